@@ -1,0 +1,20 @@
+"""Laws of claim counts and claim amounts."""
+
+from lossweave.distributions.amount import Amount, AmountFamily
+from lossweave.distributions.base import Atoms, Distribution, Moments
+from lossweave.distributions.count import Count
+from lossweave.distributions.registry import AMOUNTS, COUNTS
+from lossweave.distributions.transforms import Layer, Truncated
+
+__all__ = [
+    "AMOUNTS",
+    "COUNTS",
+    "Amount",
+    "AmountFamily",
+    "Atoms",
+    "Count",
+    "Distribution",
+    "Layer",
+    "Moments",
+    "Truncated",
+]

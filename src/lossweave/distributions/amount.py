@@ -1,0 +1,105 @@
+"""The law of a claim amount.
+
+A family gives its density, tails and quantiles. Moments and layer means then follow by quadrature,
+and a closed form overrides that where the family has one.
+"""
+
+import dataclasses
+import math
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lossweave.arrays import Floats, floats
+from lossweave.distributions import quadrature
+from lossweave.distributions.base import Distribution, Moments
+from lossweave.distributions.parameters import Family
+
+
+class Amount(Distribution):
+    @abstractmethod
+    def log_pdf(self, x: ArrayLike) -> Floats:
+        """The log density of the continuous part; -inf where there is none."""
+
+    def log_sf(self, x: ArrayLike) -> Floats:
+        with np.errstate(divide="ignore"):
+            return floats(np.log(self.sf(x)))
+
+    @property
+    def tail_index(self) -> float:
+        """Moments exist for orders below this one."""
+        return math.inf
+
+    def kinks(self) -> Floats:
+        """Where the survival function is not smooth, apart from the ends of the support."""
+        return self.atoms().values
+
+    def moment(self, order: int) -> float:
+        """E[X^order]."""
+        return self.layer_moment(order, 0.0, math.inf)
+
+    def moments(self) -> Moments:
+        return Moments.from_raw(self.moment(1), self.moment(2), self.moment(3))
+
+    def layer_moment(self, order: int, attachment: float, limit: float) -> float:
+        """E[min(max(X - attachment, 0), limit)^order]."""
+        return quadrature.layer_moment(self.log_sf, self._knots, self.tail_index, order, attachment, limit)
+
+    def limited_mean(self, x: ArrayLike) -> Floats:
+        """E[min(X, x)], for finite x ≥ 0."""
+        return quadrature.integral_up_to(self.sf, self._knots, floats(x))
+
+    def stop_loss(self, x: ArrayLike) -> Floats:
+        """E[max(X - x, 0)], for finite x ≥ 0."""
+        at = floats(x)
+        beyond = self.layer_moment(1, float(at.max(initial=0.0)), math.inf)
+        return beyond + quadrature.integral_down_to(self.sf, self._knots, at)
+
+    def layer_means(self, edges: Floats) -> Floats:
+        """The mean loss in each layer between neighbouring edges, which are finite and do not decrease."""
+        if self.tail_index <= 1:
+            return np.diff(self.limited_mean(edges))
+        # Each half takes differences of the smaller of the two functions, so that few digits cancel.
+        split = int(np.searchsorted(edges, self._median).clip(max=edges.size - 1))
+        body, tail = self.limited_mean(edges[: split + 1]), self.stop_loss(edges[split:])
+        return np.concatenate([np.diff(body), -np.diff(tail)])
+
+    @cached_property
+    def _median(self) -> float:
+        return float(self.ppf(0.5))
+
+    @cached_property
+    def _knots(self) -> Floats:
+        return quadrature.smooth_pieces(self.ppf, self.isf, self.kinks())
+
+
+@dataclass(frozen=True)
+class AmountFamily(Family, Amount):
+    """An amount that the model file can name."""
+
+    @classmethod
+    def guesses(cls, log_mean: float, log_std: float) -> Iterator[dict[str, float]]:
+        """Starting points for a fit to claims whose logarithms have this mean and deviation.
+
+        A family that gives none is not fitted by maximum likelihood. A parameter that a guess leaves
+        out is the lower end of the support, which the fit holds at the threshold.
+        """
+        return iter(())
+
+    def scaled(self, factor: float) -> Self:
+        """The law of factor × X, in the same family."""
+        changes = {}
+        for name, declared in self.declared().items():
+            value = getattr(self, name)
+            if declared.kind == "amount":
+                changes[name] = value.scaled(factor)
+            elif declared.kind == "amounts":
+                changes[name] = [part.scaled(factor) for part in value]
+            elif declared.currency:
+                changes[name] = (floats(value) * factor**declared.currency).tolist()
+        return dataclasses.replace(self, **changes)

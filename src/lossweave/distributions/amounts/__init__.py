@@ -1,0 +1,1 @@
+"""Families of claim amounts, one to a file."""

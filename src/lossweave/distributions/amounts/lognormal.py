@@ -1,0 +1,66 @@
+"""Lognormal: log X is normal with mean `mu` and standard deviation `sigma`."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from lossweave.arrays import Floats, floats
+from lossweave.distributions.amount import AmountFamily
+from lossweave.distributions.parameters import POSITIVE, REAL, parameter
+
+
+@dataclass(frozen=True)
+class Lognormal(AmountFamily):
+    family = "lognormal"
+    mu: float = parameter(REAL)
+    sigma: float = parameter(POSITIVE)
+
+    @classmethod
+    def guesses(cls, log_mean: float, log_std: float) -> Iterator[dict[str, float]]:
+        yield {"mu": log_mean, "sigma": log_std}
+
+    def scaled(self, factor: float) -> Self:
+        return replace(self, mu=self.mu + math.log(factor))
+
+    def _score(self, x: ArrayLike) -> Floats:
+        with np.errstate(divide="ignore"):
+            return floats((np.log(np.maximum(x, 0.0)) - self.mu) / self.sigma)
+
+    def log_pdf(self, x: ArrayLike) -> Floats:
+        z = self._score(x)
+        return -z * (z / 2 + self.sigma) - self.mu - math.log(self.sigma * math.sqrt(2 * math.pi))
+
+    def cdf(self, x: ArrayLike) -> Floats:
+        return special.ndtr(self._score(x))
+
+    def sf(self, x: ArrayLike) -> Floats:
+        return special.ndtr(-self._score(x))
+
+    def log_sf(self, x: ArrayLike) -> Floats:
+        return special.log_ndtr(-self._score(x))
+
+    def ppf(self, p: ArrayLike) -> Floats:
+        return floats(np.exp(self.mu + self.sigma * special.ndtri(floats(p))))
+
+    def isf(self, q: ArrayLike) -> Floats:
+        return floats(np.exp(self.mu - self.sigma * special.ndtri(floats(q))))
+
+    def moment(self, order: int) -> float:
+        with np.errstate(over="ignore"):
+            return float(np.exp(order * self.mu + (order * self.sigma) ** 2 / 2))
+
+    def limited_mean(self, x: ArrayLike) -> Floats:
+        z = self._score(x)
+        return self.moment(1) * special.ndtr(z - self.sigma) + floats(x) * special.ndtr(-z)
+
+    def stop_loss(self, x: ArrayLike) -> Floats:
+        z = self._score(x)
+        return self.moment(1) * special.ndtr(self.sigma - z) - floats(x) * special.ndtr(-z)
+
+    def sample(self, rng: np.random.Generator, size: int) -> Floats:
+        return rng.lognormal(self.mu, self.sigma, size)

@@ -1,0 +1,1 @@
+"""Families of claim counts, one to a file."""

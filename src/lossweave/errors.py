@@ -1,0 +1,31 @@
+"""The errors that a user can cause, each with the exit status it gives the command line."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class LossweaveError(Exception):
+    """A failure whose message is written for the user."""
+
+    exit_status = 1
+
+
+class InputError(LossweaveError, ValueError):
+    """Bad input. The message names the place and the cure."""
+
+    exit_status = 2
+
+
+class InadmissibleError(LossweaveError):
+    """The dependence asked for cannot exist, or the chosen model cannot reach it."""
+
+    exit_status = 3
+
+
+def suggestion(given: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the nearest choice to a mistyped name, or else lists the choices."""
+    by_folded = {choice.casefold(): choice for choice in choices}
+    if nearest := get_close_matches(given.casefold(), by_folded, n=1):
+        return f"Did you mean {by_folded[nearest[0]]!r}?"
+    names = [repr(choice) for choice in by_folded.values()]
+    return f"Choose from {', '.join(names[:30])}{', ...' if len(names) > 30 else ''}."
