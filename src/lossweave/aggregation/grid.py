@@ -1,0 +1,110 @@
+"""The automatic grid: the step is halved until VaR and TVaR stop moving."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from lossweave.aggregation.compound import Book
+from lossweave.aggregation.discretization import common_unit, on_lattice
+from lossweave.aggregation.fft import Lattice, smooth_window
+
+TOLERANCE = 1e-5
+_FEWEST_POINTS = 128
+_MOST_POINTS = 2**21
+_UNNOTICED = 1e-7
+"""A share of the tail probability too small to move a quantile."""
+
+
+@dataclass(frozen=True)
+class TailMeasures:
+    """VaR and TVaR at one level, each with a bound on its numerical error."""
+
+    var: float
+    tvar: float
+    var_error: float = 0.0
+    tvar_error: float = 0.0
+
+    @property
+    def relative_error(self) -> float:
+        pairs = ((self.var_error, self.var), (self.tvar_error, self.tvar))
+        return max(error / value if value else (math.inf if error else 0.0) for error, value in pairs)
+
+
+def tail_measures(book: Book, level: float, tolerance: float = TOLERANCE) -> TailMeasures:
+    """VaR and TVaR to the tolerance, or as near to it as the largest grid comes."""
+    if (amount := book.single_amount) is not None:
+        var = float(amount.isf(1 - level))
+        return TailMeasures(var, var + float(amount.stop_loss(var)) / (1 - level))
+    if book.chance_of_no_loss >= level:
+        return TailMeasures(0.0, book.moments.mean / (1 - level))
+    return refined(book, level, tolerance)[0]
+
+
+def refined(book: Book, level: float, tolerance: float) -> tuple[TailMeasures, Lattice]:
+    """The measures at a level above the chance of no loss, and the lattice that gave them."""
+    history: list[tuple[float, float]] = []
+    for lattice in _finer_and_finer(book, level):
+        var, tvar = lattice.tail_measures(level)
+        history.append((var, tvar))
+        point_masses, kept_exact = _chances_of_point_masses(book, lattice.step)
+        if 1 - kept_exact < 1e-12 * (1 + book.expected_claims):
+            return TailMeasures(var, tvar), lattice
+        var_error, tvar_error = (_error(values) for values in zip(*history, strict=True))
+        if point_masses - kept_exact > _UNNOTICED * (1 - level) or var < lattice.start + 16 * lattice.step:
+            var_error += lattice.step
+        measures = TailMeasures(var, tvar, var_error, tvar_error)
+        if measures.relative_error <= tolerance:
+            break
+    return measures, lattice
+
+
+def _error(values: tuple[float, ...]) -> float:
+    """A bound on the last value's error: six times the error if that falls with the step's square.
+
+    The change before the last guards against two grids that agree by accident.
+    """
+    if math.isinf(values[-1]):
+        return 0.0
+    if len(values) < 3:
+        return math.inf
+    return max(2 * abs(values[-1] - values[-2]), abs(values[-2] - values[-3]) / 2)
+
+
+def _chances_of_point_masses(book: Book, step: float) -> tuple[float, float]:
+    """The chance that all of a year's claims are point masses, and that they are all on the lattice too."""
+    atoms = [line.claim.atoms() for line in book.lines]
+    return (
+        book.chance_that_all_claims(float(masses.sum()) for _, masses in atoms),
+        book.chance_that_all_claims(
+            float(masses[on_lattice(values, step)].sum()) for values, masses in atoms
+        ),
+    )
+
+
+def _finer_and_finer(book: Book, level: float) -> Iterator[Lattice]:
+    """Windows that reach just past the VaR, each with half the step of the last."""
+    unit = common_unit(np.concatenate([line.claim.atoms().values for line in book.lines]))
+    step = unit * 2.0 ** math.ceil(math.log2(_rough_quantile(book, level) / _FEWEST_POINTS / unit))
+    while (lattice := smooth_window(book, step, _FEWEST_POINTS)).sf[-2] > 1 - level:
+        step *= 4
+    for _ in range(200):
+        yield lattice
+        step /= 2
+        span = float(lattice.curve.isf(1 - level)) - lattice.start
+        points = _FEWEST_POINTS + math.ceil(1.05 * span / step)
+        while points <= _MOST_POINTS and (lattice := smooth_window(book, step, points)).sf[-2] > 1 - level:
+            points *= 2
+        if points > _MOST_POINTS:
+            return
+
+
+def _rough_quantile(book: Book, level: float) -> float:
+    """Each line's ordinary claims and one large one."""
+    total = 0.0
+    for line in book.lines:
+        share = min((1 - level) / line.expected_claims, float(line.claim.sf(0.0)) / 2)
+        large = float(line.claim.isf(share))
+        total += large + line.expected_claims * float(line.claim.limited_mean(large))
+    return total
