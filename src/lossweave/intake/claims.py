@@ -42,7 +42,10 @@ class Tally:
     line: str
     status: str
     rows: int
+    """Over all tallies these add up to the file's rows, apart from blank ones and those up to the header."""
     amount: float
+    claims: int = 0
+    """Differs from `rows` where a claim has several rows, or a row has several amounts."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,64 +1,127 @@
-"""Read a plain comma-separated claims file, long or wide."""
+"""From the keys of `[data]` to the claims that the model uses."""
 
-import datetime
-import hashlib
+from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from lossweave.arrays import Floats
 from lossweave.errors import InputError
-from lossweave.intake.claims import Claims, LineClaims, Tally, Window
+from lossweave.intake.claims import Claims, LineClaims, Window
+from lossweave.intake.coverage import coverage_warnings
+from lossweave.intake.duplicates import warn_of_duplicates
+from lossweave.intake.files import open_table
+from lossweave.intake.frames import read_frame
+from lossweave.intake.gaps import gap_warnings
+from lossweave.intake.ledger import ROUNDING, Ledger, highest
+from lossweave.intake.payments import Book, read_book
+from lossweave.intake.status import Status, set_aside
+from lossweave.intake.table import Table
+from lossweave.intake.tallies import omission_warnings, summary, tally
+from lossweave.intake.window import Calendar, choose_window
 from lossweave.model.source import ClaimsSource
 
 
 def read_claims(source: ClaimsSource, folder: Path, frame: pd.DataFrame | None = None) -> Claims:
-    """The claims that `source` describes. `frame` stands in for the file."""
-    columns = source.amounts or [str(source.amount)]
-    if frame is None:
-        frame = _read(folder / str(source.path), columns[0])
-    values = frame[columns].to_numpy(dtype=float)
-    threshold = float(source.threshold or 0)
-    on_events = source.threshold_is_on_events
-    sizes = values.sum(axis=1, keepdims=True) * (1 + 1e-6) if on_events else values
-    used = (values > 0) & (sizes >= threshold)
-    dates, window = None, Window(source.years or 1)
-    if source.date:
-        dates = pd.to_datetime(frame[source.date].astype(str)).to_numpy().astype("datetime64[D]")
-        start = source.start or datetime.date(dates.min().item().year, 1, 1)
-        end = source.end or datetime.date(dates.max().item().year, 12, 31)
-        window = Window(end.year - start.year + (end.month - start.month + 1) / 12, start, end, "day")
-        used &= ((dates >= np.datetime64(start)) & (dates <= np.datetime64(end)))[:, None]
-    events = np.arange(len(frame)) if source.amounts else None
-    if source.event:
-        events = pd.factorize(frame[source.event])[0]
-    parts = [(name, index, used[:, index]) for index, name in enumerate(columns)]
-    if source.line:
-        labels = frame[source.line]
-        parts = [(name, 0, used[:, 0] & (labels == name).to_numpy()) for name in sorted(set(labels))]
-    lines = tuple(
-        LineClaims(
-            name,
-            values[rows, index],
-            np.full(rows.sum(), 0.0 if on_events else threshold),
-            np.zeros(rows.sum(), dtype=bool),
-            None if dates is None else dates[rows],
-            None if events is None else events[rows],
+    """The claims that `source` describes. Its path is relative to `folder`; `frame` replaces the file."""
+    book = read_book(_open(source, folder, frame), source)
+    table, claims = book.table, book.claims
+    window = _apply_window(book, source)
+    set_aside(claims.statuses, claims.amounts < 0, Status.NEGATIVE)
+    if not source.period_totals:
+        set_aside(claims.statuses, claims.amounts == 0, Status.ZERO)
+    thresholds = _apply_threshold(claims, source)
+    tallies = tally(book)
+    if not (claims.in_use & (claims.amounts > 0)).any():
+        raise InputError(
+            f"{table.name} has no positive amount to use. Its rows: {summary(tallies)}. "
+            "Check the columns named, `threshold`, `start` and `end`."
         )
-        for name, index, rows in parts
-        if rows.any()
-    )
-    tallies = [Tally("all", "used", int(used.any(axis=1).sum()), float(values[used].sum()))]
-    if unused := int((~used.any(axis=1)).sum()):
-        tallies.append(Tally("all", "not used", unused, float(values[~used].sum())))
-    digest = hashlib.sha256(frame.to_csv().encode()).hexdigest()
-    return Claims(lines, window, False, tuple(tallies), (), digest)
+    _check_repetition(book, source)
+    lines = tuple(_split_by_line(book, thresholds))
+    for message in chain(
+        coverage_warnings(book, source, window),
+        gap_warnings(lines, window, source.period_totals),
+        omission_warnings(book, tallies, [line.name for line in lines]),
+    ):
+        table.warn(message)
+    return Claims(lines, window, source.period_totals, tallies, tuple(table.warnings), table.digest)
 
 
-def _read(path: Path, column: str) -> pd.DataFrame:
-    if not path.is_file():
-        raise InputError(f"{path} does not exist. Correct `path`.")
-    for index, text in enumerate(path.read_text(encoding="utf-8-sig").splitlines()[:50]):
-        if column in [cell.strip('"') for cell in text.split(",")]:
-            return pd.read_csv(path, skiprows=index)
-    raise InputError(f"{path} has no column {column!r}.")
+def _open(source: ClaimsSource, folder: Path, frame: pd.DataFrame | None) -> Table:
+    keys = (source.amount, source.date, source.line, source.claim, source.event, source.threshold)
+    wanted = [*(source.amounts or ()), *(key for key in keys if isinstance(key, str))]
+    if frame is not None:
+        table = read_frame(frame)
+    elif source.path is not None:
+        table = open_table(folder / source.path, source, wanted)
+    else:
+        raise InputError("`[data]` does not say where the claims are. Give `path`.")
+    for name in wanted:  # a mistyped name is reported before any complaint about a cell
+        table.column(name)
+    return table
+
+
+def _apply_window(book: Book, source: ClaimsSource) -> Window:
+    claims = book.claims
+    if claims.dates is None or book.observed is None or book.precision is None:
+        return Window(float(source.years or 1))
+    set_aside(claims.statuses, np.isnat(claims.dates), Status.MISSING_DATE)
+    if not claims.in_use.any():
+        raise InputError(
+            f"{book.table.name} has no row with an amount, a date and a line. Its rows: "
+            f"{summary(tally(book))}. Check the columns named."
+        )
+    window = choose_window(source, Calendar.of(claims.dates[claims.in_use]), book.observed, book.precision)
+    outside = (claims.dates < np.datetime64(window.start)) | (claims.dates > np.datetime64(window.end))
+    set_aside(claims.statuses, outside, Status.OUTSIDE_WINDOW)
+    return window
+
+
+def _apply_threshold(claims: Ledger, source: ClaimsSource) -> Floats:
+    """Set aside what is under the threshold. Returns the point at which each claim is truncated."""
+    sizes, thresholds = claims.amounts, claims.thresholds
+    if source.threshold is None or not source.threshold_is_on_events or claims.events is None:
+        set_aside(claims.statuses, sizes < thresholds * (1 - ROUNDING), Status.UNDER_THRESHOLD)
+        return thresholds
+    # An event that straddles an end of the window is as large as all its claims.
+    counts = (claims.in_use | (claims.statuses == Status.OUTSIDE_WINDOW)) & (sizes > 0)
+    sums = np.bincount(claims.events, np.where(counts, sizes, 0))[claims.events]
+    thresholds = highest(np.where(counts, thresholds, 0), claims.events)[claims.events]
+    set_aside(claims.statuses, sums < thresholds * (1 - ROUNDING), Status.UNDER_THRESHOLD)
+    # Where no event has a second claim, a threshold on events is one on claims.
+    single = np.bincount(claims.events, counts).max() <= 1
+    return thresholds if single else np.zeros_like(thresholds)
+
+
+def _check_repetition(book: Book, source: ClaimsSource) -> None:
+    """Warn of what may be counted twice: a repeated row, or a column that sums the others."""
+    table, payments = book.table, book.payments
+    cells = np.nan_to_num(payments.amounts).reshape(-1, len(table))
+    rows, sums = book.row_statuses() == Status.USED, cells.sum(axis=0)
+    for name, column in zip(source.amounts or (), cells, strict=False):
+        if len(cells) > 2 and np.allclose(2 * column[rows], sums[rows], rtol=1e-3, atol=0):
+            table.warn(f"column {name!r} is the sum of the other `amounts`, so every loss counts twice.")
+    if len(table.columns) > len(cells):  # amounts alone repeat by nature
+        if payments.dates is not None:
+            sums += np.pi * payments.dates[: len(table)].astype(np.int64)
+        warn_of_duplicates(table, rows, sums)
+
+
+def _split_by_line(book: Book, thresholds: Floats) -> Iterator[LineClaims]:
+    claims = book.claims
+    lines = np.where(claims.in_use, claims.lines, len(book.line_names)).astype(np.uint16)
+    ends = np.cumsum(np.bincount(lines, minlength=len(book.line_names)))
+    for name, used in zip(book.line_names, np.split(np.argsort(lines, kind="stable"), ends), strict=False):
+        amounts = np.maximum(claims.amounts[used], thresholds[used])  # a sum may fall short by rounding
+        if amounts.any():
+            yield LineClaims(
+                name,
+                amounts,
+                thresholds[used],
+                claims.censored[used],
+                None if claims.dates is None else claims.dates[used],
+                None if claims.events is None else claims.events[used],
+            )

@@ -18,15 +18,16 @@ class FileFormat(Section):
     """How a file of rows and columns is written. Whatever is left out is told from the file."""
 
     sheet: str | PositiveInt | None = Field(
-        None, description="The sheet of a workbook, by its name or by its number from 1."
+        default=None, description="The sheet of a workbook, by its name or by its number from 1."
     )
     header_row: PositiveInt | None = Field(
-        None, description="The row that holds the column names, counted from 1."
+        default=None, description="The row that holds the column names, counted from 1."
     )
-    encoding: str | None = Field(None, description='The encoding of a text file, such as "cp1250".')
-    separator: str | None = Field(None, description="The character between the cells of a text file.")
+    encoding: str | None = Field(default=None, description='The encoding of a text file, such as "cp1250".')
+    separator: str | None = Field(default=None, description="The character between the cells of a text file.")
     decimal: DecimalMark | None = Field(
-        None, description='The decimal mark, which settles whether "1,234" is over a thousand or under two.'
+        default=None,
+        description='The decimal mark, which settles whether "1,234" is over a thousand or under two.',
     )
 
     @field_validator("encoding")
@@ -50,56 +51,70 @@ class FileFormat(Section):
         raise ValueError('`separator` is one character, such as ";", or "\\t" in double quotes for a tab.')
 
 
-class ClaimsSource(FileFormat):
+class RowSelection(FileFormat):
+    """Which of a file's rows are read."""
+
+    filter: dict[str, Values] | None = Field(
+        default=None, description="For each column named, the values that a row must have one of to be read."
+    )
+    exclude: dict[str, Values] | None = Field(
+        default=None, description="For each column named, the values that leave a row out."
+    )
+
+
+class ClaimsSource(RowSelection):
     """The keys of `[data]` that concern reading."""
 
     path: str | None = Field(
-        None, description="The claims file (csv, tsv, xlsx, xls, ods or parquet), relative to the model file."
+        default=None,
+        description="The claims file (csv, tsv, xlsx, xls, ods or parquet), relative to the model file.",
     )
-    date: str | None = Field(None, description="The column with each claim's date or year.")
+    date: str | None = Field(default=None, description="The column with each claim's date or year.")
     date_order: DateOrder | None = Field(
-        None, description="The order within a date such as 01/02/2024, where the column does not show it."
+        default=None,
+        description="The order within a date such as 01/02/2024, where the column does not show it.",
     )
     years: PositiveFloat | None = Field(
-        None, description="The number of years in which undated claims were observed."
+        default=None, description="The number of years in which undated claims were observed."
     )
     start: datetime.date | None = Field(
-        None, description="The first day observed; by default the start of the first year with claims."
+        default=None,
+        description="The first day observed; by default the start of the first year with claims.",
     )
     end: datetime.date | None = Field(
-        None, description="The last day observed; by default the end of the last year with claims."
+        default=None, description="The last day observed; by default the end of the last year with claims."
     )
     line: str | None = Field(
-        None, description="The column that names each claim's line; without it there is one line."
+        default=None, description="The column that names each claim's line; without it there is one line."
     )
     groups: dict[str, Values] | None = Field(
-        None, description="For each line to be formed, the labels or `amounts` columns that it takes in."
+        default=None,
+        description="For each line to be formed, the labels or `amounts` columns that it takes in.",
     )
-    amount: str | None = Field(None, description="The column of amounts, where a row is one claim.")
+    amount: str | None = Field(default=None, description="The column of amounts, where a row is one claim.")
     amounts: Annotated[list[str], Field(min_length=1)] | None = Field(
-        None, description="One column of amounts for each line, where a row is one event."
+        default=None, description="One column of amounts for each line, where a row is one event."
     )
     claim: str | None = Field(
-        None, description="The column of claim ids; the payments of one claim in one line are summed."
+        default=None, description="The column of claim ids; the payments of one claim in one line are summed."
     )
-    event: str | None = Field(None, description="The column of ids that ties the claims of one event.")
+    event: str | None = Field(
+        default=None, description="The column of ids that ties the claims of one event."
+    )
     period_totals: bool = Field(
-        False, description="Whether an amount is a period's total and not a single claim."
-    )
-    filter: dict[str, Values] | None = Field(
-        None, description="For each column named, the values that a row must have one of to be read."
-    )
-    exclude: dict[str, Values] | None = Field(
-        None, description="For each column named, the values that leave a row out."
+        default=False, description="Whether an amount is a period's total and not a single claim."
     )
     threshold: NonNegativeFloat | str | None = Field(
-        None, description="The amount, or column of amounts, under which claims are not in the data or model."
+        default=None,
+        description="The amount, or column of amounts, under which claims are not in the data or model.",
     )
     threshold_on: Literal["claim", "event"] | None = Field(
-        None, description="Whether the threshold is on each claim or, as with `amounts`, on an event's sum."
+        default=None,
+        description="Whether the threshold is on each claim or, as with `amounts`, on an event's sum.",
     )
     censored: str | dict[str, str] | None = Field(
-        None, description="The column that flags a loss cut off at a limit; with `amounts`, one for each."
+        default=None,
+        description="The column that flags a loss cut off at a limit; with `amounts`, one for each.",
     )
 
     @property
@@ -150,19 +165,21 @@ class ClaimsSource(FileFormat):
         return self
 
 
-class LossTableSource(FileFormat):
+class LossTableSource(RowSelection):
     """A catastrophe model's event-loss table (with `rate`) or year-loss table (with `year`)."""
 
     path: str = Field(description="The table's file, relative to the model file.")
     loss: str = Field(description="The column of losses.")
     rate: str | None = Field(
-        None, description="In an event-loss table, the column with each event's mean occurrences a year."
+        default=None,
+        description="In an event-loss table, the column with each event's mean occurrences a year.",
     )
     year: str | None = Field(
-        None, description="In a year-loss table, the column with the simulated year of each loss."
+        default=None, description="In a year-loss table, the column with the simulated year of each loss."
     )
     years: PositiveInt | None = Field(
-        None, description="In a year-loss table, the number of simulated years, with those free of loss."
+        default=None,
+        description="In a year-loss table, the number of simulated years, with those free of loss.",
     )
 
     @model_validator(mode="after")

@@ -1,0 +1,21 @@
+"""Names of columns and lines, which people spell with any case and spacing."""
+
+import unicodedata
+
+PADDING = " \t\r\n\x1a\u00a0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
+"""What is trimmed from both ends of a cell: spaces, invisible marks and DOS's end of file."""
+
+
+def tidy(label: str) -> str:
+    """The label as it is shown: composed, trimmed, and with single spaces."""
+    return " ".join(unicodedata.normalize("NFC", label).strip(PADDING).split())
+
+
+def fold(label: str) -> str:
+    """The same text for all labels that differ only in case or spacing."""
+    return "".join(unicodedata.normalize("NFKC", label).strip(PADDING).casefold().split())
+
+
+def counted(count: int, noun: str) -> str:
+    """A count with its noun, as in "1 row" and "1,200 rows"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
