@@ -2,9 +2,11 @@
 
 from lossweave.distributions.amount import Amount, AmountFamily
 from lossweave.distributions.base import Atoms, Distribution, Moments
+from lossweave.distributions.conditioned import Truncated
 from lossweave.distributions.count import Count
+from lossweave.distributions.layer import Layer
 from lossweave.distributions.registry import AMOUNTS, COUNTS
-from lossweave.distributions.transforms import Layer, Truncated
+from lossweave.distributions.scipy_families import from_scipy
 
 __all__ = [
     "AMOUNTS",
@@ -17,4 +19,5 @@ __all__ = [
     "Layer",
     "Moments",
     "Truncated",
+    "from_scipy",
 ]

@@ -4,6 +4,7 @@ A family gives its density, tails and quantiles. Moments and layer means then fo
 and a closed form overrides that where the family has one.
 """
 
+import bisect
 import dataclasses
 import math
 from abc import abstractmethod
@@ -19,6 +20,7 @@ from lossweave.arrays import Floats, floats
 from lossweave.distributions import quadrature
 from lossweave.distributions.base import Distribution, Moments
 from lossweave.distributions.parameters import Family
+from lossweave.errors import InputError
 
 
 class Amount(Distribution):
@@ -48,39 +50,57 @@ class Amount(Distribution):
 
     def layer_moment(self, order: int, attachment: float, limit: float) -> float:
         """E[min(max(X - attachment, 0), limit)^order]."""
-        return quadrature.layer_moment(self.log_sf, self._knots, self.tail_index, order, attachment, limit)
+        return quadrature.layer_moment(self.log_sf, self.knots, self.tail_index, order, attachment, limit)
 
     def limited_mean(self, x: ArrayLike) -> Floats:
         """E[min(X, x)], for finite x ≥ 0."""
-        return quadrature.integral_up_to(self.sf, self._knots, floats(x))
+        return quadrature.integral_up_to(self.sf, self.knots, floats(x))
 
     def stop_loss(self, x: ArrayLike) -> Floats:
         """E[max(X - x, 0)], for finite x ≥ 0."""
         at = floats(x)
         beyond = self.layer_moment(1, float(at.max(initial=0.0)), math.inf)
-        return beyond + quadrature.integral_down_to(self.sf, self._knots, at)
+        return beyond + quadrature.integral_down_to(self.sf, self.knots, at)
 
     def layer_means(self, edges: Floats) -> Floats:
         """The mean loss in each layer between neighbouring edges, which are finite and do not decrease."""
-        if self.tail_index <= 1:
-            return np.diff(self.limited_mean(edges))
-        # Each half takes differences of the smaller of the two functions, so that few digits cancel.
-        split = int(np.searchsorted(edges, self._median).clip(max=edges.size - 1))
-        body, tail = self.limited_mean(edges[: split + 1]), self.stop_loss(edges[split:])
-        return np.concatenate([np.diff(body), -np.diff(tail)])
+        # Each part takes differences of the smaller of the two functions, so that few digits cancel.
+        split = bisect.bisect(edges, self._half_mean, key=lambda edge: float(self.limited_mean(edge)))
+        means = np.diff(self.limited_mean(edges[: split + 1]))
+        if split < edges.size - 1:
+            means = np.append(means, -np.diff(self.stop_loss(edges[split:])))
+        return np.maximum(means, 0.0)
+
+    def scaled(self, factor: float) -> Self:
+        """The law of factor × X."""
+        raise InputError(f"{type(self).__name__} cannot be rescaled. Give the severity as a named family.")
+
+    @property
+    def has_quick_quantiles(self) -> bool:
+        """Whether a quantile costs about as little as a draw."""
+        return True
 
     @cached_property
-    def _median(self) -> float:
-        return float(self.ppf(0.5))
-
-    @cached_property
-    def _knots(self) -> Floats:
+    def knots(self) -> Floats:
+        """Points from 0 far into the tail, so close that a short quadrature rule is exact between them."""
         return quadrature.smooth_pieces(self.ppf, self.isf, self.kinks())
+
+    @cached_property
+    def _half_mean(self) -> float:
+        return self.moment(1) / 2
 
 
 @dataclass(frozen=True)
 class AmountFamily(Family, Amount):
     """An amount that the model file can name."""
+
+    def __post_init__(self) -> None:
+        for name, declared in self.declared().items():
+            if declared.kind in ("amount", "amounts"):
+                _check_amounts(
+                    getattr(self, name), declared.kind == "amounts", f"{name} of the {self.family} family"
+                )
+        super().__post_init__()
 
     @classmethod
     def guesses(cls, log_mean: float, log_std: float) -> Iterator[dict[str, float]]:
@@ -103,3 +123,10 @@ class AmountFamily(Family, Amount):
             elif declared.currency:
                 changes[name] = (floats(value) * factor**declared.currency).tolist()
         return dataclasses.replace(self, **changes)
+
+
+def _check_amounts(value: object, several: bool, label: str) -> None:
+    for part in value if several and isinstance(value, list | tuple) else [value]:
+        if not isinstance(part, Amount):
+            wanted = "a list of distributions" if several else "a distribution"
+            raise InputError(f"{label} must be {wanted} of amounts, such as a lognormal, not {part!r}.")

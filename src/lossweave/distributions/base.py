@@ -33,6 +33,13 @@ class Moments(NamedTuple):
         central = third - 3 * first * second + 2 * first**3 if math.isfinite(third) else math.inf
         return cls(first, variance, central)
 
+    @classmethod
+    def from_atoms(cls, atoms: "Atoms") -> "Moments":
+        values, probabilities = atoms
+        mean = float(np.sum(values * probabilities))
+        variance, third = (float(np.sum((values - mean) ** order * probabilities)) for order in (2, 3))
+        return cls(mean, variance, third)
+
 
 class Atoms(NamedTuple):
     """The values that have a probability of their own, in increasing order."""

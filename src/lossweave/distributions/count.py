@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,13 +12,21 @@ from numpy.typing import ArrayLike
 from lossweave.arrays import Complexes, Floats, floats
 from lossweave.distributions.base import Atoms, Distribution
 from lossweave.distributions.parameters import Family
+from lossweave.distributions.steps import Steps
+from lossweave.errors import InputError
 
-_NEGLIGIBLE = 1e-40
+_LOG_NEGLIGIBLE = math.log(1e-42)
+_MOST_VALUES = 50_000_000
+_BLOCK = 2**16
 
 
 @dataclass(frozen=True)
 class Count(Family, Distribution):
-    """A family gives its probabilities, both tails, moments and generating function; quantiles follow."""
+    """A family gives its probabilities, moments and generating function.
+
+    Both tails are sums of the probabilities, over the values outside which less than 1e-40 is left.
+    Quantiles stay within those values, so they are finite even at levels 0 and 1.
+    """
 
     @abstractmethod
     def log_pmf(self, n: ArrayLike) -> Floats: ...
@@ -44,34 +52,53 @@ class Count(Family, Distribution):
         return np.asarray(np.exp(self.factorial_cgf(np.asarray(z, dtype=np.complex128) - 1)))
 
     def atoms(self) -> Atoms:
-        return Atoms(self._support, self.pmf(self._support))
+        return self._steps.atoms
+
+    def cdf(self, x: ArrayLike) -> Floats:
+        return self._steps.cdf(x)
+
+    def sf(self, x: ArrayLike) -> Floats:
+        return self._steps.sf(x)
+
+    def ppf(self, p: ArrayLike) -> Floats:
+        return self._steps.ppf(p)
+
+    def isf(self, q: ArrayLike) -> Floats:
+        return self._steps.isf(q)
 
     def limited_mean(self, x: ArrayLike) -> Floats:
         """E[min(N, x)], for x ≥ 0."""
-        knots = np.append(self._support, self._support[-1] + 1)
-        at_knots = knots[0] + np.concatenate([[0.0], np.cumsum(self._tails[1])])
-        return floats(np.minimum(x, np.interp(floats(x), knots, at_knots)))
+        return self._steps.limited_mean(x)
 
-    def ppf(self, p: ArrayLike) -> Floats:
-        index = np.searchsorted(self._tails[0], floats(p))
-        return floats(self._support[np.minimum(index, self._support.size - 1)])
-
-    def isf(self, q: ArrayLike) -> Floats:
-        index = np.searchsorted(-self._tails[1], -floats(q))
-        return floats(self._support[np.minimum(index, self._support.size - 1)])
-
-    @cached_property
-    def _support(self) -> Floats:
-        """The whole numbers outside which the probability is negligible."""
+    def _span(self) -> tuple[int, int]:
+        """The least and the greatest value that matter, for a law with a single peak."""
         moments = self.moments()
-        below = above = 1 + 4 * moments.std
-        while self.cdf(moments.mean - below) > _NEGLIGIBLE:
-            below *= 1.5
-        while self.sf(moments.mean + above) > _NEGLIGIBLE:
-            above *= 1.5
-        values = floats(np.arange(max(math.floor(moments.mean - below), 0), moments.mean + above + 1))
-        return values[np.isfinite(self.log_pmf(values))]
+        distances = np.ceil((1 + moments.std) * 1.1 ** np.arange(300))
+        ends = []
+        for direction in (-1, 1):
+            values = round(moments.mean) + direction * distances
+            # What lies beyond a value this far out is less than its probability times its distance.
+            negligible = self.log_pmf(values) + np.log(distances) < _LOG_NEGLIGIBLE
+            ends.append(int(values[negligible.argmax() if negligible.any() else -1]))
+        return max(ends[0], 0), ends[1]
 
     @cached_property
-    def _tails(self) -> tuple[Floats, Floats]:
-        return self.cdf(self._support), self.sf(self._support)
+    def _steps(self) -> Steps:
+        least, greatest = self._span()
+        if greatest - least > _MOST_VALUES:
+            raise InputError(
+                f"the {self.family} count is spread over more than {_MOST_VALUES:,} values. "
+                "Lower its variance, or give the line by its annual total."
+            )
+        values = floats(np.arange(least, greatest + 1))
+        blocks = np.split(values, range(_BLOCK, values.size, _BLOCK))
+        return Steps(values, np.concatenate([self.pmf(block) for block in blocks]))
+
+
+def on_whole_numbers(log_pmf: Callable[[Floats], Floats], n: ArrayLike, most: float = math.inf) -> Floats:
+    """`log_pmf` at the whole numbers from 0 to `most`, and -inf elsewhere."""
+    count = floats(n)
+    possible = (count >= 0) & (count <= most) & (count == np.floor(count)) & np.isfinite(count)
+    result = np.where(np.isnan(count), np.nan, -np.inf)
+    result[possible] = log_pmf(count[possible])
+    return result

@@ -23,7 +23,7 @@ class HazardFamily(AmountFamily):
 
     def log_sf(self, x: ArrayLike) -> Floats:
         with np.errstate(over="ignore", divide="ignore"):
-            return -self._hazard(floats(np.maximum(x, 0.0)))
+            return floats(-self._hazard(floats(np.maximum(x, 0.0))))
 
     def sf(self, x: ArrayLike) -> Floats:
         return floats(np.exp(self.log_sf(x)))

@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any, ClassVar, Literal
 
+import numpy as np
+
 from lossweave.errors import InputError
 
 Kind = Literal["number", "numbers", "matrix", "amount", "amounts"]
@@ -96,7 +98,29 @@ def _checked(value: Any, kind: Kind, within: Range, label: str) -> Any:
         if value not in within:
             raise InputError(f"{label} must be {within}, not {value!r}.")
         return int(value) if within.whole else float(value)
-    if isinstance(value, str | dict) or not hasattr(value, "__len__") or len(value) == 0:
+    if not _is_list(value) or len(value) == 0:
         raise InputError(f"{label} must be a list that is not empty, not {value!r}.")
+    if kind == "numbers" and not within.whole and _are_plain_numbers(value):
+        # A list of claims can be long, and an interval holds them all if it holds both extremes.
+        numbers = np.asarray(value, dtype=np.float64)
+        for extreme in (numbers.min(), numbers.max()):
+            _checked(float(extreme), "number", within, f"each entry of {label}")
+        return tuple(numbers.tolist())
     inner: dict[Kind, Kind] = {"numbers": "number", "matrix": "numbers", "amounts": "amount"}
     return tuple(_checked(item, inner[kind], within, f"each entry of {label}") for item in value)
+
+
+def _is_list(value: Any) -> bool:
+    return np.iterable(value) and hasattr(value, "__len__") and not isinstance(value, str | dict | set)
+
+
+def _are_plain_numbers(values: Any) -> bool:
+    if isinstance(values, np.ndarray):
+        return values.ndim == 1 and values.dtype.kind in "fiu"
+    return set(map(type, values)) <= {float, int, np.float64}
+
+
+def check_shares(shares: tuple[float, ...], name: str) -> None:
+    """Raise an `InputError` unless the shares add up to 1."""
+    if abs(math.fsum(shares) - 1) > 1e-9:
+        raise InputError(f"the {name} must add up to 1, not {math.fsum(shares):.10g}.")

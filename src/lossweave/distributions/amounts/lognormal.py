@@ -12,6 +12,7 @@ from scipy import special
 from lossweave.arrays import Floats, floats
 from lossweave.distributions.amount import AmountFamily
 from lossweave.distributions.parameters import POSITIVE, REAL, parameter
+from lossweave.distributions.special import exp_or_inf
 
 
 @dataclass(frozen=True)
@@ -28,12 +29,13 @@ class Lognormal(AmountFamily):
         return replace(self, mu=self.mu + math.log(factor))
 
     def _score(self, x: ArrayLike) -> Floats:
-        with np.errstate(divide="ignore"):
+        with np.errstate(divide="ignore", over="ignore"):
             return floats((np.log(np.maximum(x, 0.0)) - self.mu) / self.sigma)
 
     def log_pdf(self, x: ArrayLike) -> Floats:
         z = self._score(x)
-        return -z * (z / 2 + self.sigma) - self.mu - math.log(self.sigma * math.sqrt(2 * math.pi))
+        with np.errstate(over="ignore"):
+            return -z * (z / 2 + self.sigma) - self.mu - math.log(self.sigma * math.sqrt(2 * math.pi))
 
     def cdf(self, x: ArrayLike) -> Floats:
         return special.ndtr(self._score(x))
@@ -44,23 +46,33 @@ class Lognormal(AmountFamily):
     def log_sf(self, x: ArrayLike) -> Floats:
         return special.log_ndtr(-self._score(x))
 
+    def _amount(self, score: Floats) -> Floats:
+        with np.errstate(over="ignore"):
+            return floats(np.exp(self.mu + self.sigma * score))
+
     def ppf(self, p: ArrayLike) -> Floats:
-        return floats(np.exp(self.mu + self.sigma * special.ndtri(floats(p))))
+        return self._amount(special.ndtri(floats(p)))
 
     def isf(self, q: ArrayLike) -> Floats:
-        return floats(np.exp(self.mu - self.sigma * special.ndtri(floats(q))))
+        return self._amount(-special.ndtri(floats(q)))
 
     def moment(self, order: int) -> float:
+        return exp_or_inf(order * self.mu + (order * self.sigma) ** 2 / 2)
+
+    def _share_of_mean(self, score: Floats) -> Floats:
+        """mean × Φ(score). With a wide sigma the product is in range although its factors are not."""
+        if 1e-30 < self.moment(1) < 1e30:
+            return self.moment(1) * special.ndtr(score)
         with np.errstate(over="ignore"):
-            return float(np.exp(order * self.mu + (order * self.sigma) ** 2 / 2))
+            return floats(np.exp(self.mu + self.sigma**2 / 2 + special.log_ndtr(score)))
 
     def limited_mean(self, x: ArrayLike) -> Floats:
         z = self._score(x)
-        return self.moment(1) * special.ndtr(z - self.sigma) + floats(x) * special.ndtr(-z)
+        return self._share_of_mean(z - self.sigma) + floats(x) * special.ndtr(-z)
 
     def stop_loss(self, x: ArrayLike) -> Floats:
         z = self._score(x)
-        return self.moment(1) * special.ndtr(self.sigma - z) - floats(x) * special.ndtr(-z)
+        return floats(np.maximum(self._share_of_mean(self.sigma - z) - floats(x) * special.ndtr(-z), 0.0))
 
     def sample(self, rng: np.random.Generator, size: int) -> Floats:
         return rng.lognormal(self.mu, self.sigma, size)

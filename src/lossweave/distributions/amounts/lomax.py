@@ -34,7 +34,7 @@ class Lomax(HazardFamily):
         return self.scale * np.expm1(hazard / self.shape)
 
     def log_pdf(self, x: ArrayLike) -> Floats:
-        inside = math.log(self.shape / self.scale) + (1 + 1 / self.shape) * self.log_sf(x)
+        inside = math.log(self.shape) - math.log(self.scale) + (1 + 1 / self.shape) * self.log_sf(x)
         return np.where(floats(x) < 0, -np.inf, inside)
 
     def moment(self, order: int) -> float:

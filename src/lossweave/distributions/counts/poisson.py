@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
 from lossweave.arrays import Complexes, Floats, floats
 from lossweave.distributions.base import Moments
-from lossweave.distributions.count import Count
+from lossweave.distributions.count import Count, on_whole_numbers
 from lossweave.distributions.parameters import POSITIVE, parameter
+from lossweave.distributions.special import log_poisson
 
 
 @dataclass(frozen=True)
@@ -23,16 +23,13 @@ class Poisson(Count):
         yield {"mean": mean}
 
     def log_pmf(self, n: ArrayLike) -> Floats:
-        return special.xlogy(floats(n), self.mean) - self.mean - special.gammaln(floats(n) + 1)
-
-    def cdf(self, x: ArrayLike) -> Floats:
-        return np.where(floats(x) < 0, 0.0, special.pdtr(floats(x), self.mean))
-
-    def sf(self, x: ArrayLike) -> Floats:
-        return np.where(floats(x) < 0, 1.0, special.pdtrc(floats(x), self.mean))
+        return on_whole_numbers(lambda count: log_poisson(count, self.mean), n)
 
     def moments(self) -> Moments:
         return Moments(self.mean, self.mean, self.mean)
 
     def factorial_cgf(self, t: Complexes) -> Complexes:
         return self.mean * t
+
+    def sample(self, rng: np.random.Generator, size: int) -> Floats:
+        return floats(rng.poisson(self.mean, size))

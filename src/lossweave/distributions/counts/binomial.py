@@ -1,0 +1,32 @@
+"""Binomial: each of `n` risks has one claim with probability `p`, independently of the others."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lossweave.arrays import Complexes, Floats, floats
+from lossweave.distributions.base import Moments
+from lossweave.distributions.count import Count, on_whole_numbers
+from lossweave.distributions.parameters import PROBABILITY, Range, parameter
+from lossweave.distributions.special import log_binomial, log_power
+
+
+@dataclass(frozen=True)
+class Binomial(Count):
+    family = "binomial"
+    n: int = parameter(Range(low=1, closed=True, whole=True))
+    p: float = parameter(PROBABILITY)
+
+    def log_pmf(self, n: ArrayLike) -> Floats:
+        return on_whole_numbers(lambda k: log_binomial(k, self.n - k, self.p, 1 - self.p), n, most=self.n)
+
+    def moments(self) -> Moments:
+        variance = self.n * self.p * (1 - self.p)
+        return Moments(self.n * self.p, variance, variance * (1 - 2 * self.p))
+
+    def factorial_cgf(self, t: Complexes) -> Complexes:
+        return log_power(self.p * t, self.n)
+
+    def sample(self, rng: np.random.Generator, size: int) -> Floats:
+        return floats(rng.binomial(self.n, self.p, size))

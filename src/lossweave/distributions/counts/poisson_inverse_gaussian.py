@@ -1,0 +1,86 @@
+"""Poisson-inverse-Gaussian: a Poisson count whose mean is inverse Gaussian, given by mean and variance.
+
+With beta = variance / mean - 1, the generating function is exp(mean / beta × (1 - √(1 + 2 beta (1 - z))))
+(Wang, Aggregation of Correlated Risk Portfolios, A.1). With s = √(1 + 2 beta) and w = mean × s / beta,
+
+    P(N = n) = P(N = 0) × (mean / s)^n / n! × K(n - 1/2, w) / K(1/2, w),
+
+where K is the modified Bessel function. Wang's recursion would underflow at a large mean, and take n steps.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import Polynomial
+from numpy.typing import ArrayLike
+
+from lossweave.arrays import Complexes, Floats, floats
+from lossweave.distributions.amounts.inverse_gaussian import InverseGaussian
+from lossweave.distributions.base import Moments
+from lossweave.distributions.count import on_whole_numbers
+from lossweave.distributions.overdispersed import Overdispersed
+from lossweave.distributions.special import log_poisson
+
+_FEW = 100
+_DEBYE_TERMS = 7
+"""From `_FEW` claims on, this many terms of Debye's expansion give K to double precision."""
+
+
+@dataclass(frozen=True)
+class PoissonInverseGaussian(Overdispersed):
+    family = "poisson_inverse_gaussian"
+
+    @property
+    def _root(self) -> float:
+        return math.sqrt(1 + 2 * self.beta)
+
+    @property
+    def _bessel_argument(self) -> float:
+        return self.mean * self._root / self.beta
+
+    def log_pmf(self, n: ArrayLike) -> Floats:
+        return on_whole_numbers(
+            lambda count: np.piecewise(count, [count < _FEW], [self._log_pmf_of_few, self._log_pmf_of_many]),
+            n,
+        )
+
+    def _log_pmf_of_few(self, count: Floats) -> Floats:
+        """By the recurrence for the ratio of neighbouring Bessel functions."""
+        logs, ratio = [-2 * self.mean / (1 + self._root)], 1.0
+        for n in range(1, int(count.max()) + 1):
+            logs.append(logs[-1] + math.log(self.mean / self._root * ratio / n))
+            ratio = 1 / ratio + (2 * n - 1) / self._bessel_argument
+        return floats(np.take(logs, count.astype(int)))
+
+    def _log_pmf_of_many(self, count: Floats) -> Floats:
+        """By Debye's expansion, arranged around the likeliest Poisson mean so that no large terms cancel."""
+        order, argument = count - 0.5, self._bessel_argument
+        radius = np.hypot(order, argument)
+        likeliest = (order + radius) * (self.beta / (1 + 2 * self.beta))
+        distance = (likeliest - self.mean) / likeliest * (likeliest - self.mean) / (2 * self.beta)
+        series = np.zeros_like(order)
+        for polynomial in reversed(_debye_polynomials()):
+            series = polynomial(order / radius) - series / order
+        width = np.log(argument / radius) + np.log(argument / (order + radius))
+        return floats(log_poisson(count, likeliest) - distance + width / 2 + np.log(series))
+
+    def moments(self) -> Moments:
+        return Moments(self.mean, self.variance, self.mean + 3 * self.beta * self.variance)
+
+    def factorial_cgf(self, t: Complexes) -> Complexes:
+        return np.asarray(2 * self.mean * t / (1 + np.sqrt(1 - 2 * self.beta * t)))
+
+    def sample(self, rng: np.random.Generator, size: int) -> Floats:
+        return floats(rng.poisson(InverseGaussian(self.mean, self.mean**2 / self.beta).sample(rng, size)))
+
+
+@cache
+def _debye_polynomials() -> list[Polynomial]:
+    polynomials = [Polynomial([1.0])]
+    while len(polynomials) < _DEBYE_TERMS:
+        last = polynomials[-1]
+        integral = (Polynomial([1, 0, -5]) * last).integ()
+        polynomials.append(Polynomial([0, 0, 0.5, 0, -0.5]) * last.deriv() + integral / 8)
+    return polynomials
