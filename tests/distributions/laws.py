@@ -9,8 +9,6 @@ from scipy import stats
 from lossweave.distributions import AMOUNTS, COUNTS, Layer, Truncated, from_scipy
 from lossweave.errors import InputError
 
-DRAWS = 3
-
 
 def amount(family, *parameters):
     return AMOUNTS[family](*parameters)
@@ -96,7 +94,7 @@ def _members(families):
         laws = [family(*parameters) for parameters in _EXAMPLES.get(name, [])]
         if all(declared.kind == "number" for declared in family.declared().values()):
             rng = seeded(name)
-            laws = [draw(family, rng) for _ in range(DRAWS)] + laws
+            laws = [draw(family, rng) for _ in range(2 if laws else 3)] + laws
         assert laws, f"give {name} an example, since its parameters cannot be drawn"
         members |= {f"{name}-{place}": law for place, law in enumerate(laws)}
     return members

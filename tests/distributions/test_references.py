@@ -206,3 +206,8 @@ def test_truncation_between_values_starts_at_the_next_one():
 def test_truncation_keeps_a_payment_at_the_threshold():
     law = Truncated(Layer(amount("discrete", [1001, 1003], [0.5, 0.5]), 1000), 1)
     assert law.moment(1) == 2
+
+
+def test_a_quantile_beyond_the_largest_double_is_infinite():
+    law = amount("transformed_beta", 0.05, 1, 1, 1)
+    assert_allclose(law.isf([1e-10, 1e-30]), [1e200, math.inf], rtol=1e-11)

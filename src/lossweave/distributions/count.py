@@ -4,15 +4,13 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lossweave.arrays import Complexes, Floats, floats
-from lossweave.distributions.base import Atoms, Distribution
 from lossweave.distributions.parameters import Family
-from lossweave.distributions.steps import Steps
+from lossweave.distributions.steps import Tabulated
 from lossweave.errors import InputError
 
 _LOG_NEGLIGIBLE = math.log(1e-42)
@@ -21,7 +19,7 @@ _BLOCK = 2**16
 
 
 @dataclass(frozen=True)
-class Count(Family, Distribution):
+class Count(Family, Tabulated):
     """A family gives its probabilities, moments and generating function.
 
     Both tails are sums of the probabilities, over the values outside which less than 1e-40 is left.
@@ -51,25 +49,6 @@ class Count(Family, Distribution):
         """E[z^N], for |z| ≤ 1."""
         return np.asarray(np.exp(self.factorial_cgf(np.asarray(z, dtype=np.complex128) - 1)))
 
-    def atoms(self) -> Atoms:
-        return self._steps.atoms
-
-    def cdf(self, x: ArrayLike) -> Floats:
-        return self._steps.cdf(x)
-
-    def sf(self, x: ArrayLike) -> Floats:
-        return self._steps.sf(x)
-
-    def ppf(self, p: ArrayLike) -> Floats:
-        return self._steps.ppf(p)
-
-    def isf(self, q: ArrayLike) -> Floats:
-        return self._steps.isf(q)
-
-    def limited_mean(self, x: ArrayLike) -> Floats:
-        """E[min(N, x)], for x ≥ 0."""
-        return self._steps.limited_mean(x)
-
     def _span(self) -> tuple[int, int]:
         """The least and the greatest value that matter, for a law with a single peak."""
         moments = self.moments()
@@ -82,8 +61,7 @@ class Count(Family, Distribution):
             ends.append(int(values[negligible.argmax() if negligible.any() else -1]))
         return max(ends[0], 0), ends[1]
 
-    @cached_property
-    def _steps(self) -> Steps:
+    def _weighted_values(self) -> tuple[Floats, Floats]:
         least, greatest = self._span()
         if greatest - least > _MOST_VALUES:
             raise InputError(
@@ -92,7 +70,7 @@ class Count(Family, Distribution):
             )
         values = floats(np.arange(least, greatest + 1))
         blocks = np.split(values, range(_BLOCK, values.size, _BLOCK))
-        return Steps(values, np.concatenate([self.pmf(block) for block in blocks]))
+        return values, np.concatenate([self.pmf(block) for block in blocks])
 
 
 def on_whole_numbers(log_pmf: Callable[[Floats], Floats], n: ArrayLike, most: float = math.inf) -> Floats:

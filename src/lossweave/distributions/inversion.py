@@ -60,7 +60,7 @@ class Inverted(Amount):
         kinks, at_kinks = np.append(x[is_kink], np.inf), tabled[is_kink]
         result = np.minimum(x[places], kinks[np.searchsorted(at_kinks, levels - margin)])
         lows = x[places - 1]
-        unsettled = np.flatnonzero((np.nextafter(lows, np.inf) < result) & np.isfinite(result))
+        unsettled = np.flatnonzero((lows < np.nextafter(result, -np.inf)) & np.isfinite(result))
         for start in range(0, unsettled.size, _BLOCK):
             chosen = unsettled[start : start + _BLOCK]
             result[chosen] = _root(rising, levels[chosen], lows[chosen], result[chosen])

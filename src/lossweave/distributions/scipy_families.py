@@ -73,17 +73,20 @@ def from_scipy(frozen: Any) -> Amount | Count:
     return ScipyCount(functions)
 
 
-def _as_named(frozen: Any, least: float) -> Named:
+def _in_scipy(name: str) -> Any:
     # Importing scipy.stats is slow, and a caller who has one of its distributions has already paid.
     from scipy import stats
 
-    if isinstance(frozen, stats.Binomial):
+    return getattr(stats, name, None)
+
+
+def _as_named(frozen: Any, least: float) -> Named:
+    if type(frozen) is _in_scipy("Binomial"):
         return _COUNTS["binom"](float(frozen.n), float(frozen.p))
-    if not hasattr(frozen, "dist"):
+    # The class is compared as well as the name, which a user's own distribution may borrow.
+    if not hasattr(frozen, "dist") or type(frozen.dist) is not type(_in_scipy(frozen.dist.name)):
         return None
     law = frozen.dist
-    if law.__class__ is not getattr(stats, law.name, None).__class__:  # A user's own class may borrow a name.
-        return None
     names = [*(law.shapes or "").replace(",", " ").split(), "loc", "scale"]
     given = {"loc": 0, "scale": 1} | dict(zip(names, frozen.args, strict=False)) | frozen.kwds
     *shapes, loc, scale = (float(given[name]) for name in names)

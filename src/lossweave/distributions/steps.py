@@ -1,12 +1,13 @@
 """A law on finitely many values, as the tables that answer every question about it."""
 
+from abc import abstractmethod
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lossweave.arrays import Floats, floats
-from lossweave.distributions.base import Atoms
+from lossweave.distributions.base import Atoms, Distribution
 
 ROUNDING = 1e-10
 
@@ -69,6 +70,37 @@ class Steps:
     def _stop_losses(self) -> Floats:
         layers = np.diff(self._edges) * self._above[:-1]
         return np.ascontiguousarray(_running_sum(layers[::-1])[::-1])
+
+
+class Tabulated(Distribution):
+    """A law that answers from its table, which is built when first needed."""
+
+    @abstractmethod
+    def _weighted_values(self) -> tuple[Floats, Floats]:
+        """The distinct values in increasing order, and weights in proportion to their probabilities."""
+
+    @cached_property
+    def _steps(self) -> Steps:
+        return Steps(*self._weighted_values())
+
+    def atoms(self) -> Atoms:
+        return self._steps.atoms
+
+    def cdf(self, x: ArrayLike) -> Floats:
+        return self._steps.cdf(x)
+
+    def sf(self, x: ArrayLike) -> Floats:
+        return self._steps.sf(x)
+
+    def ppf(self, p: ArrayLike) -> Floats:
+        return self._steps.ppf(p)
+
+    def isf(self, q: ArrayLike) -> Floats:
+        return self._steps.isf(q)
+
+    def limited_mean(self, x: ArrayLike) -> Floats:
+        """E[min(X, x)], for x ≥ 0."""
+        return self._steps.limited_mean(x)
 
 
 def _running_sum(terms: Floats) -> Floats:
