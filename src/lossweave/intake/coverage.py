@@ -9,11 +9,12 @@ import numpy as np
 from lossweave.intake.claims import Window
 from lossweave.intake.labels import counted
 from lossweave.intake.payments import Book
-from lossweave.intake.window import IMPLAUSIBLE, Calendar, first_day
+from lossweave.intake.window import Calendar, Odds, first_day
 from lossweave.model.source import ClaimsSource
 
 _DAY = np.timedelta64(1, "D")
 _HALF_YEAR = 183
+_WORTH_A_WARNING = Odds(short=0.001, long=0.05)
 _ENOUGH_TO_COMPARE = 20
 
 
@@ -86,7 +87,7 @@ def _empty_end(seen: Calendar, edge: _Edge, window: Window) -> str | None:
         after = first_day(int(seen.months[-1]) + 12)
     day = np.datetime64(edge.day)
     start, stop = (day, earliest) if edge.is_start else (after, day + _DAY)
-    if start >= stop or seen.chance_of_none(start, stop) >= IMPLAUSIBLE:
+    if not seen.is_surprising(start, stop, _WORTH_A_WARNING):
         return None
     return (
         f"the {edge.ordinal} period looks part-filled: no claim is dated from {start} to {stop - _DAY}. "

@@ -2,10 +2,10 @@
 
 import datetime
 import re
-import unicodedata
 from dataclasses import dataclass
 from typing import Literal
 
+from lossweave.intake.labels import without_accents
 from lossweave.model.source import DateOrder
 
 ORDERS: tuple[DateOrder, ...] = ("day_first", "month_first", "year_first")
@@ -49,7 +49,7 @@ class DateReadings:
 
 def read_date(text: str) -> DateReadings:
     """Holds no reading where the text is not a date."""
-    plain = "".join(c for c in unicodedata.normalize("NFKD", text).casefold() if not unicodedata.combining(c))
+    plain = without_accents(text).casefold()
     if number := re.fullmatch(r"([0-9]+)(?:[.,]([0-9]+))?", plain):
         if len(number[1]) == 5:
             return _in_any_order(_EXCEL_DAY_ZERO + datetime.timedelta(int(number[1])))

@@ -84,7 +84,10 @@ def _precision(cells: _Cells) -> Literal["day", "year"]:
     others = [code for code, reading in cells.readings.items() if reading.span != "year"]
     if years and others:
         cells.refuse(years, f"is only a year, unlike {cells.example(others)}. Give all dates or all years.")
-    return "year" if years else "day"
+    # Programs turn a year into its 1 January when they are asked for a date.
+    dates = [date for reading in cells.readings.values() for date in reading.under.values()]
+    new_years = len(others) > 2 and all((date.month, date.day) == (1, 1) for date in dates)
+    return "year" if years or new_years else "day"
 
 
 def _refuse_split_years(cells: _Cells) -> None:

@@ -16,6 +16,10 @@ def fold(label: str) -> str:
     return "".join(unicodedata.normalize("NFKC", label).strip(PADDING).casefold().split())
 
 
+def without_accents(text: str) -> str:
+    return "".join(each for each in unicodedata.normalize("NFKD", text) if not unicodedata.combining(each))
+
+
 def counted(count: int, noun: str) -> str:
     """A count with its noun, as in "1 row" and "1,200 rows"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

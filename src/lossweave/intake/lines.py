@@ -8,7 +8,7 @@ import numpy as np
 from lossweave import limits
 from lossweave.arrays import Bools
 from lossweave.errors import InputError, suggestion
-from lossweave.intake.labels import fold, tidy
+from lossweave.intake.labels import fold, tidy, without_accents
 from lossweave.intake.screening import as_labels, label_key
 from lossweave.intake.table import Codes, Table
 from lossweave.model.source import ClaimsSource
@@ -37,6 +37,7 @@ def assign_lines(table: Table, source: ClaimsSource, rows: Bools) -> Lines:
     present = sorted(np.flatnonzero(counts).tolist(), key=lambda code: (-counts[code], labels.texts[code]))
     grouped = _grouped(table, source, [tidy(labels.texts[code]) for code in present], labels.texts)
     names, codes = _numbered(table, grouped, by_name=True)
+    _warn_of_look_alikes(table, names)
     lookup = np.full(len(counts), NO_LINE, dtype=np.int32)
     lookup[present] = codes
     return Lines(names, lookup[labels.codes])
@@ -71,3 +72,14 @@ def _numbered(table: Table, lines: list[str], by_name: bool = False) -> tuple[li
     names = sorted(spellings.values(), key=str.casefold) if by_name else list(spellings.values())
     index = {label_key(name): code for code, name in enumerate(names)}
     return names, np.array([index[label_key(line)] if fold(line) else NO_LINE for line in lines], np.int32)
+
+
+def _warn_of_look_alikes(table: Table, names: list[str]) -> None:
+    by_letters: dict[str, str] = {}
+    for name in names:
+        letters = "".join(filter(str.isalnum, without_accents(fold(name))))
+        if (other := by_letters.setdefault(letters, name)) != name:
+            table.warn(
+                f"{other!r} and {name!r} differ only in accents or punctuation, and are two lines. "
+                "If they are one, join them with `groups`."
+            )

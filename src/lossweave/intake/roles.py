@@ -54,7 +54,7 @@ class Profile:
 
     def named(self, pattern: str) -> bool:
         words = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=ID)(?=[a-z])|[\W\d_]+", " ", self.name).lower()
-        return re.search(rf"\b(?:{pattern})", words) is not None
+        return re.search(rf"\b(?:{pattern})", f"{words} | {self.name.lower()}") is not None
 
     @cached_property
     def sample(self) -> list[str]:

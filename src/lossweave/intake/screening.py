@@ -15,7 +15,7 @@ from lossweave.intake.number_styles import is_missing, number_style
 from lossweave.intake.numbers import read_numbers
 from lossweave.intake.status import Status, Statuses, set_aside
 from lossweave.intake.table import Column, Table, bools, is_text
-from lossweave.intake.totals import find_totals, total_labels
+from lossweave.intake.totals import dateless_totals, find_totals, total_labels
 from lossweave.model.source import RowSelection, Value, Values
 
 _MAX_NOTES = 50
@@ -39,9 +39,8 @@ def screen(
     statuses = _blanks_and_notes(table)
     set_aside(statuses, _repeated_headers(amounts), Status.REPEATED_HEADER)
     labels = total_labels(table, amounts)
-    if date is not None and labels.any():
-        dateless = date.is_blank() | date.matches(r"^\PN*$") | labels.in_column(date)
-        set_aside(statuses, labels.rows & dateless, Status.TOTAL_ROW)
+    if date is not None:
+        set_aside(statuses, dateless_totals(labels, date), Status.TOTAL_ROW)
     set_aside(statuses, _left_out(table, source), Status.FILTERED_OUT)
     numbers = read_numbers(table, [*amounts, *others], statuses == Status.USED, source.decimal)
     sums = sum((np.nan_to_num(values) for values in numbers[: len(amounts)]), np.zeros(len(table)))
@@ -59,7 +58,7 @@ def claim_rows(table: Table) -> Bools:
     rows: Bools = _blanks_and_notes(table) == Status.USED
     if not rows.any():
         raise InputError(f"{table.name} has no rows of claims. Check that it is complete.")
-    labelled = total_labels(table, []).rows
+    labelled = np.any([np.zeros_like(rows), *total_labels(table, []).values()], axis=0)
     return rows & ~labelled if 2 * labelled.sum() < rows.sum() else rows
 
 

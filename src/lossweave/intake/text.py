@@ -60,7 +60,7 @@ def unicode_encoding(content: bytes) -> str | None:
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 8 > min(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
-    return "utf-8" if _is_utf8(content) else None
+    return "utf-8" if _is_utf8(content) or _is_damaged_utf8(content) else None
 
 
 def guess_code_page(content: bytes, expected: Sequence[str]) -> str:
@@ -87,7 +87,8 @@ def to_utf8(content: bytes, encoding: str, name: str, cure: str) -> bytes:
         except UnicodeError:
             raise InputError(f"{name} is not {encoding} text. {cure}") from None
     if b"\0" in content:
-        raise InputError(f"{name} is not a text file, or it is damaged or compressed. {cure}")
+        line = content.count(b"\n", 0, content.index(b"\0")) + 1
+        raise InputError(f"{name}, line {line}: a null byte shows that it is damaged or not text. {cure}")
     return content.removeprefix(codecs.BOM_UTF8)
 
 
@@ -110,6 +111,12 @@ def _is_utf8(content: bytes) -> bool:
     except UnicodeDecodeError:
         return False
     return True
+
+
+def _is_damaged_utf8(content: bytes) -> bool:
+    """Mostly UTF-8. Read in a code page, each accented name would become two different ones."""
+    text = b"\n".join(_lines_beyond_ascii(content)).decode(errors="replace")
+    return len(re.findall(r"[^\0-\x7f\ufffd]", text)) > 2 * text.count("\ufffd")
 
 
 def _lines_beyond_ascii(content: bytes) -> list[bytes]:

@@ -1,7 +1,6 @@
 """Tell a row that sums other rows from a claim. Taken for a claim, it would be the largest of all."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 import pyarrow.compute as pc
@@ -22,28 +21,21 @@ _LABELLED_TOLERANCE = 1e-3
 _UNLABELLED_TOLERANCE = 1e-6
 _ROWS_AGAINST_CHANCE = 5
 
-
-@dataclass(frozen=True, eq=False)
-class TotalLabels:
-    """The cells that hold a word such as "Total"."""
-
-    columns: dict[Column, Bools]
-    rows: Bools
-
-    def any(self) -> bool:
-        return bool(self.columns)
-
-    def in_column(self, column: Column) -> Bools:
-        return self.columns.get(column, np.zeros_like(self.rows))
+TotalLabels = dict[Column, Bools]
+"""The cells that hold a word such as "Total", for the columns that have any."""
 
 
 def total_labels(table: Table, amounts: Sequence[Column]) -> TotalLabels:
-    columns, rows = {}, np.zeros(len(table), dtype=bool)
-    for column in table.columns:
-        if column not in amounts and is_text(column.cells) and (found := column.matches(_HOLDS_WORD)).any():
-            columns[column] = found
-            rows |= found
-    return TotalLabels(columns, rows)
+    texts = [column for column in table.columns if column not in amounts and is_text(column.cells)]
+    return {column: found for column in texts if (found := column.matches(_HOLDS_WORD)).any()}
+
+
+def dateless_totals(labels: TotalLabels, date: Column) -> Bools:
+    """Rows that say "Total" in place of a date, or beside an empty one. They need no arithmetic."""
+    totals = np.zeros(len(date.cells), dtype=bool)
+    for column, labelled in labels.items():
+        totals |= labelled if column is date else column.matches(_IS_WORD) & date.matches(r"^\PN*$")
+    return totals
 
 
 def find_totals(
@@ -53,7 +45,7 @@ def find_totals(
     in_use = statuses == Status.USED
     data = statuses <= Status.FILTERED_OUT
     totals = np.zeros(len(table), dtype=bool)
-    for column, labelled in labels.columns.items():
+    for column, labelled in labels.items():
         if (labelled & data).any():
             totals |= _labelled_totals(table, column, labelled & data, data, amounts, date)
     if not (in_use & ~totals).any():  # the filter asks for the totals themselves
@@ -75,9 +67,12 @@ def _labelled_totals(
     if date is not None:
         by_date = np.bincount(date.distinct.codes, plain)
         is_sum |= _close(amounts[rows], floats(by_date[date.distinct.codes[rows]]))
-    telling = np.bincount(label.codes, amounts[rows] != 0)
-    found = (2 * np.bincount(label.codes, is_sum) > telling)[label.codes]
     bare = bools(pc.match_substring_regex(label.values, _IS_WORD))[label.codes]
+    # Longer labels, such as "Motor total" or "Total Marine Ltd", stand or fall together.
+    kinds = np.where(bare, label.codes, len(label.values))
+    found = (2 * np.bincount(kinds, is_sum) > np.bincount(kinds, amounts[rows] != 0))[kinds]
+    # Subtotals cover the file. A claim that happens to equal its neighbour does not.
+    found &= bare | (2 * amounts[rows[~bare]].sum() > plain.sum())
     if date is None:
         alone = np.bincount(label.codes)[label.codes] == 1
         found |= bare & alone & (rows > _last(data & ~labelled))

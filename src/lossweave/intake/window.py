@@ -12,13 +12,23 @@ import numpy as np
 from lossweave.arrays import Dates, Ints
 from lossweave.errors import InputError
 from lossweave.intake.claims import Window
+from lossweave.intake.labels import counted
 from lossweave.model.source import ClaimsSource
-
-IMPLAUSIBLE = 0.005
-"""An empty stretch with a smaller chance than this was not observed."""
 
 _YEARS_COMPARED = 5
 _DAY = np.timedelta64(1, "D")
+_LONG_STRETCH = np.timedelta64(120, "D")
+
+
+@dataclass(frozen=True)
+class Odds:
+    """The chances under which an empty stretch is no accident. More is at stake in a long one."""
+
+    short: float
+    long: float
+
+
+_UNOBSERVED = Odds(short=0.001, long=0.02)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +58,8 @@ class Calendar:
         Days are counted and not rows, because the claims of one storm come together.
         """
         running = np.append(0, np.cumsum(self.rows if self.period else np.ones_like(self.rows)))
-        return running[np.searchsorted(self.days, stops)] - running[np.searchsorted(self.days, starts)]
+        before, through = running[np.searchsorted(self.days, [starts, stops])]
+        return np.asarray(through - before)
 
     @cached_property
     def months(self) -> Ints:
@@ -76,7 +87,11 @@ class Calendar:
         months = max(self.period, 1)
         return first_day((int(self.months[-1]) // months + 1) * months)
 
-    def chance_of_none(self, start: np.datetime64, stop: np.datetime64) -> float:
+    def is_surprising(self, start: np.datetime64, stop: np.datetime64, odds: Odds) -> bool:
+        least = odds.long if stop - start >= _LONG_STRETCH else odds.short
+        return bool(start < stop) and self._chance_of_none(start, stop) < least
+
+    def _chance_of_none(self, start: np.datetime64, stop: np.datetime64) -> float:
         """The chance that nothing falls in [start, stop), which lies before or after all the days.
 
         The same stretch of the nearest years is the yardstick, so that a quiet season is no surprise.
@@ -108,13 +123,14 @@ def choose_window(
             f"No claim falls between `start` and `end`: the dates run from {claims.days[0]} to "
             f"{claims.days[-1]}. Correct them, or leave them out."
         )
-    start = np.datetime64(datetime.date(inside[0].item().year, 1, 1))
-    stop = np.datetime64(datetime.date(inside[-1].item().year + 1, 1, 1))
+    first, last = datetime.date(_date(inside[0]).year, 1, 1), datetime.date(_date(inside[-1]).year, 12, 31)
     if precision == "day":
-        seen = rows.within(start.item(), (stop - _DAY).item())
-        start, stop = _observed_part(seen, start, stop, source.period_totals)
-    first, last = source.start or start.item(), source.end or (stop - _DAY).item()
-    return Window(years_between(first, last), first, last, precision)
+        first, last = _observed_part(rows.within(first, last), first, last, source.period_totals)
+    first, last = source.start or first, source.end or last
+    window = Window(years_between(first, last), first, last, precision)
+    if source.period_totals:
+        _refuse_part_periods(window, rows.period)
+    return window
 
 
 def years_between(start: datetime.date, end: datetime.date) -> float:
@@ -126,15 +142,26 @@ def years_between(start: datetime.date, end: datetime.date) -> float:
 
 
 def _observed_part(
-    seen: Calendar, start: np.datetime64, stop: np.datetime64, period_totals: bool
-) -> tuple[np.datetime64, np.datetime64]:
-    low, high = seen.start, seen.stop
+    seen: Calendar, first: datetime.date, last: datetime.date, period_totals: bool
+) -> tuple[datetime.date, datetime.date]:
     # A period with no total was not observed, unless it has none in the other years either.
-    least = 1 if period_totals and len(seen.days) > 1 else IMPLAUSIBLE
-    return (
-        low if low > start and seen.chance_of_none(start, low) < least else start,
-        high if high < stop and seen.chance_of_none(high, stop) < least else stop,
-    )
+    odds = Odds(short=1, long=1) if period_totals and len(seen.days) > 1 else _UNOBSERVED
+    starts_late = seen.is_surprising(np.datetime64(first), seen.start, odds)
+    ends_early = seen.is_surprising(seen.stop, np.datetime64(last) + _DAY, odds)
+    return _date(seen.start) if starts_late else first, _date(seen.stop - _DAY) if ends_early else last
+
+
+def _date(day: np.datetime64) -> datetime.date:
+    return datetime.date.fromisoformat(str(day))
+
+
+def _refuse_part_periods(window: Window, months: int) -> None:
+    periods = window.years * 12 / max(months, 1)
+    if months and not math.isclose(periods, round(periods)):
+        raise InputError(
+            f"The totals are for periods of {counted(months, 'month')}, and {window.start} to {window.end} "
+            "is not a whole number of them. Move `start` or `end`."
+        )
 
 
 def _refuse_part_years(source: ClaimsSource) -> None:
