@@ -1,0 +1,17 @@
+"""The Prefect flow and the command line."""
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from lossweave.flows.flow import run_model
+
+__all__ = ["run_model"]
+
+
+def __getattr__(name: str) -> Any:
+    """Prefect takes seconds to import, so only those who ask for the flow wait for it."""
+    if name not in __all__:
+        raise AttributeError(f"module 'lossweave.flows' has no attribute {name!r}")
+    from lossweave.flows.flow import run_model
+
+    return run_model

@@ -1,0 +1,20 @@
+"""One Prefect task for each stage of a run."""
+
+import os
+
+# Prefect reads this when it is imported. Insurers' machines must not call out.
+os.environ.setdefault("DO_NOT_TRACK", "1")
+
+from lossweave.tasks.stages import (
+    aggregate,
+    assess,
+    calibrate,
+    check,
+    fit,
+    measure,
+    read,
+    report,
+    store,
+)
+
+__all__ = ["aggregate", "assess", "calibrate", "check", "fit", "measure", "read", "report", "store"]

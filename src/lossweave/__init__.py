@@ -1,0 +1,32 @@
+"""Dynamic Financial Analysis for insurers: from a claims file to capital.
+
+>>> import lossweave
+>>> run = lossweave.run("model.toml")  # doctest: +SKIP
+>>> run.table("risk")  # doctest: +SKIP
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from lossweave.errors import InadmissibleError, InputError, LossweaveError
+from lossweave.version import VERSION
+
+if TYPE_CHECKING:
+    from lossweave.flows.direct import run
+    from lossweave.store.run import Run, load_run
+
+__all__ = ["InadmissibleError", "InputError", "LossweaveError", "Run", "load_run", "run"]
+__version__ = VERSION
+
+# Imported on first use, so that `lossweave --help` does not wait for SciPy and pandas.
+_HOMES = {"run": "flows.direct", "Run": "store.run", "load_run": "store.run"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'lossweave' has no attribute {name!r}")
+    return getattr(import_module(f"lossweave.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,13 +1,13 @@
 """From the keys of `[data]` to the claims that the model uses."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import chain
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from lossweave.arrays import Floats
+from lossweave.arrays import Floats, floats
 from lossweave.errors import InputError
 from lossweave.intake.claims import Claims, LineClaims, Window
 from lossweave.intake.coverage import coverage_warnings
@@ -15,6 +15,7 @@ from lossweave.intake.duplicates import warn_of_duplicates
 from lossweave.intake.files import open_table
 from lossweave.intake.frames import read_frame
 from lossweave.intake.gaps import gap_warnings
+from lossweave.intake.labels import fold
 from lossweave.intake.ledger import ROUNDING, Ledger, highest
 from lossweave.intake.payments import Book, read_book
 from lossweave.intake.status import Status, set_aside
@@ -24,8 +25,16 @@ from lossweave.intake.window import Calendar, choose_window
 from lossweave.model.source import ClaimsSource
 
 
-def read_claims(source: ClaimsSource, folder: Path, frame: pd.DataFrame | None = None) -> Claims:
-    """The claims that `source` describes. Its path is relative to `folder`; `frame` replaces the file."""
+def read_claims(
+    source: ClaimsSource,
+    folder: Path,
+    frame: pd.DataFrame | None = None,
+    line_thresholds: Mapping[str, float] | None = None,
+) -> Claims:
+    """The claims that `source` describes. Its path is relative to `folder`; `frame` replaces the file.
+
+    A line's own threshold applies on top of the source's.
+    """
     book = read_book(_open(source, folder, frame), source)
     table, claims = book.table, book.claims
     window = _apply_window(book, source)
@@ -33,6 +42,8 @@ def read_claims(source: ClaimsSource, folder: Path, frame: pd.DataFrame | None =
     if not source.period_totals:
         set_aside(claims.statuses, claims.amounts == 0, Status.ZERO)
     thresholds = _apply_threshold(claims, source)
+    if line_thresholds and not source.period_totals:
+        thresholds = _apply_line_thresholds(book, thresholds, line_thresholds)
     tallies = tally(book)
     if not (claims.in_use & (claims.amounts > 0)).any():
         raise InputError(
@@ -94,6 +105,14 @@ def _apply_threshold(claims: Ledger, source: ClaimsSource) -> Floats:
     # Where no event has a second claim, a threshold on events is one on claims.
     single = np.bincount(claims.events, counts).max() <= 1
     return thresholds if single else np.zeros_like(thresholds)
+
+
+def _apply_line_thresholds(book: Book, thresholds: Floats, by_line: Mapping[str, float]) -> Floats:
+    claims, folded = book.claims, {fold(name): threshold for name, threshold in by_line.items()}
+    own = np.array([folded.get(fold(name), 0.0) for name in book.line_names])
+    own = np.where(claims.in_use, own[np.where(claims.in_use, claims.lines, 0)], 0.0)
+    set_aside(claims.statuses, claims.amounts < own * (1 - ROUNDING), Status.UNDER_THRESHOLD)
+    return floats(np.maximum(thresholds, own))
 
 
 def _check_repetition(book: Book, source: ClaimsSource) -> None:

@@ -1,0 +1,1 @@
+"""The model file: its schema, and how it is loaded."""

@@ -1,0 +1,1 @@
+"""Stored runs: their tables, manifest and folders."""

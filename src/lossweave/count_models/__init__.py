@@ -1,0 +1,1 @@
+"""Joint laws of the lines' claim counts that are not copulas."""

@@ -1,0 +1,170 @@
+"""A line fitted from its single claims."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from lossweave.arrays import Floats, Ints, floats
+from lossweave.distributions import Amount, Count
+from lossweave.fitting import Calendar, CountSample, Intensity, Sample, Selection, fit_intensity, maturity
+from lossweave.fitting.calendar import calendar_years
+from lossweave.fitting.intensity import FEWEST_YEARS_FOR_TREND, dispersion
+from lossweave.model.adjustments import Adjustments
+from lossweave.model.schema import LineSection
+from lossweave.stages.findings import rounded
+from lossweave.stages.fit_parts import frequency_of, severity_of
+from lossweave.stages.lines import History
+from lossweave.stages.restatement import Notes, Restatement
+
+_FEW_YEARS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Parts:
+    """A line's distributions, and what they were fitted to."""
+
+    frequency: Selection[Count] | None
+    severity: Selection[Amount]
+    sample: Sample | None = None
+    threshold: float = 0.0
+    history: History | None = None
+
+
+def fit_undated(section: LineSection, sample: Sample, threshold: float, years: float, notes: Notes) -> Parts:
+    severity = severity_of(section.severity, sample, threshold)
+    seen = float(1 / np.mean(1 / _chance_of_being_seen(severity.law, sample.thresholds, threshold)))
+    frequency = frequency_of(section.frequency, [CountSample(floats([sample.size]), floats([years * seen]))])
+    if section.frequency is None:
+        notes.warnings.append(
+            "undated claims cannot show how much their number varies from year to year. It is taken as "
+            "Poisson, which is usually too steady."
+        )
+    return Parts(frequency, severity, sample, threshold)
+
+
+def fit_dated(
+    section: LineSection,
+    settings: Adjustments,
+    observed: Sample,
+    threshold: float,
+    calendar: Calendar,
+    month: Ints,
+    restatement: Restatement,
+    notes: Notes,
+) -> Parts:
+    sample = observed.scaled(restatement.amounts[month])
+    severity = severity_of(section.severity, sample, threshold)
+    counts = calendar.by_month(month)
+    seen = _share_seen(severity.law, observed.thresholds, threshold, calendar, month, restatement)
+    exposure = restatement.exposure * seen
+    growth = (
+        {"auto": None, "none": 0.0}[settings.trend]
+        if isinstance(settings.trend, str)
+        else math.log1p(settings.trend)
+    )
+    intensity = fit_intensity(calendar, counts, exposure, growth, seasonal=settings.season == "auto")
+    frequency = frequency_of(section.frequency, _count_samples(calendar, counts, intensity))
+
+    if intensity.is_seasonal:
+        notes.by_period("season", np.arange(1, 13), intensity.season, "fitted")
+    if frequency.tried:
+        _note_trend(intensity, calendar, counts, notes)
+    if settings.development is None and (frequency.tried or severity.tried):
+        _note_immaturity(calendar, counts, exposure, month, sample, notes)
+    history = History(calendar, month, sample.amounts, intensity.weights)
+    return Parts(frequency, severity, sample, threshold, history)
+
+
+def _chance_of_being_seen(severity: Amount, thresholds: Floats, modelled_from: float) -> Floats:
+    """For a claim above the model's threshold; over 1 where the data's threshold is the lower one."""
+    if (thresholds == modelled_from).all():
+        return np.ones(thresholds.size)
+    just_under = 1 - 1e-12
+    return floats(
+        np.exp(severity.log_sf(thresholds * just_under) - severity.log_sf(modelled_from * just_under))
+    )
+
+
+def _share_seen(
+    severity: Amount,
+    thresholds: Floats,
+    modelled_from: float,
+    calendar: Calendar,
+    month: Ints,
+    restatement: Restatement,
+) -> Floats:
+    """For each month, the share of the modelled claims that its thresholds let into the data."""
+    if thresholds.min() == thresholds.max():
+        return _chance_of_being_seen(severity, thresholds[0] * restatement.amounts, modelled_from)
+    # Each claim stands for 1 / chance claims. A year with none takes its neighbours' share.
+    stands_for = 1 / _chance_of_being_seen(severity, thresholds * restatement.amounts[month], modelled_from)
+    years = calendar_years(calendar.months)
+    with_claims, place = np.unique(years[month], return_inverse=True)
+    return floats(np.interp(years, with_claims, np.bincount(place) / np.bincount(place, stands_for)))
+
+
+def _count_samples(calendar: Calendar, counts: Floats, intensity: Intensity) -> list[CountSample]:
+    """Counts by year, and also by month where that may show variation which the years miss."""
+
+    def sample(length: int, concentration: float) -> CountSample:
+        weights = calendar.by_period(intensity.weights, length)
+        live = weights > 0
+        times = (
+            calendar.by_period(intensity.weights * (calendar.time - 11 / 24), length)[live] / weights[live]
+        )
+        estimated_times = None if math.isnan(intensity.growth_error) else times
+        # Rounded, so that equal periods share one law.
+        shares = floats(np.float32(weights[live]))
+        shares *= weights.sum() / shares.sum()
+        return CountSample(calendar.by_period(counts, length)[live], shares, concentration, estimated_times)
+
+    yearly = sample(12, 1.0)
+    if not calendar.monthly or (
+        yearly.counts.size >= _FEW_YEARS and not _months_vary_more(calendar, counts, intensity)
+    ):
+        return [yearly]
+    return [yearly, sample(1, float(intensity.season @ intensity.season))]
+
+
+def _months_vary_more(calendar: Calendar, counts: Floats, intensity: Intensity) -> bool:
+    """A year is the sum of its months, so their over-dispersion is its own, and is better measured."""
+    by_month, freedom = dispersion(counts, intensity.expected, 13 if intensity.is_seasonal else 2)
+    by_year, _ = dispersion(calendar.by_period(counts), calendar.by_period(intensity.expected), 1)
+    return by_month > max(by_year, 1 + 4 * math.sqrt(2 / freedom)) and counts.mean() >= 2
+
+
+def _note_trend(intensity: Intensity, calendar: Calendar, counts: Floats, notes: Notes) -> None:
+    years = calendar.observed.sum() / 12
+    if intensity.growth:
+        notes.rate("trend", intensity.growth, intensity.growth_error)
+    if not math.isnan(intensity.growth_error):
+        notes.warnings.append(
+            f"claim numbers change by {math.expm1(intensity.growth):+.1%} a year, so {rounded(intensity.mean)} "
+            f"are expected in the coming year against a past average of {rounded(counts.sum() / years)}."
+        )
+    if years < FEWEST_YEARS_FOR_TREND - 1:
+        notes.warnings.append(
+            f"{years:.3g} year(s) of claims show neither a trend nor how much years differ, so the model is "
+            "likely to be too narrow. `exposure`, `trend` and a given `frequency` can add what you know."
+        )
+    if maturity.began_late(calendar, counts, intensity.expected):
+        notes.warnings.append(
+            "there are no claims in the first years of the window. If the line began later, give it an "
+            "`exposure` of 0 for those years, or its frequency is wrong."
+        )
+
+
+def _note_immaturity(
+    calendar: Calendar, counts: Floats, exposure: Floats, month: Ints, sample: Sample, notes: Notes
+) -> None:
+    cure = "Give `development` factors, or an earlier `end`."
+    if few := maturity.immature_counts(calendar, counts, exposure):
+        notes.warnings.append(
+            f"the last {few[0]} months hold {few[1]:.0%} of the claims expected, and may not be fully reported. {cure}"
+        )
+    log_sums = calendar.by_month(month, np.log(sample.amounts))
+    if small := maturity.immature_amounts(calendar, counts, log_sums, sample.log_moments[1]):
+        notes.warnings.append(
+            f"claims of the last {small[0]} months are {small[1]:.0%} of the usual size, and may not be settled. {cure}"
+        )

@@ -1,0 +1,88 @@
+"""A line fitted from its annual totals alone, or taken from a catastrophe model's table."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from lossweave.arrays import Floats, Ints, floats
+from lossweave.distributions import Amount, Count
+from lossweave.distributions.amounts.discrete import Discrete
+from lossweave.distributions.amounts.empirical import Empirical
+from lossweave.distributions.amounts.gamma import Gamma
+from lossweave.distributions.amounts.lognormal import Lognormal
+from lossweave.distributions.counts.binomial import Binomial
+from lossweave.distributions.counts.poisson import Poisson
+from lossweave.errors import InputError
+from lossweave.fitting import Calendar, Fit, Sample, Selection, select_severity
+from lossweave.intake import LossTable
+from lossweave.model.adjustments import Adjustments
+from lossweave.model.families import Choice
+from lossweave.stages.fit_claims import Parts
+from lossweave.stages.fit_parts import as_given, severity_of
+from lossweave.stages.lines import History
+from lossweave.stages.restatement import Notes, Restatement
+
+_FEWEST_YEARS = 3
+
+
+def fit_totals(
+    choice: Choice[Amount] | None,
+    settings: Adjustments,
+    amounts: Floats,
+    calendar: Calendar,
+    month: Ints,
+    restate: Callable[[Sample, Ints], Restatement],
+    notes: Notes,
+) -> Parts:
+    """`restate` gives the factors, from amounts on which to estimate inflation and their months."""
+    year = calendar.periods(12)
+    whole = calendar.by_period(calendar.observed) > 11.99
+    paid = calendar.by_period(calendar.by_month(month, amounts))
+    middles = np.searchsorted(year, np.flatnonzero(whole & (paid > 0))) + 6
+    if middles.size < _FEWEST_YEARS and (choice is None or choice.law is None):
+        raise InputError(
+            f"an annual total is fitted from {_FEWEST_YEARS} whole years with losses or more, and there are "
+            f"{middles.size}. Give `total` with its parameters."
+        )
+    restatement = restate(Sample.of(paid[year[middles]]), middles)
+    growth = math.log1p(settings.trend) if isinstance(settings.trend, float) else 0.0
+    if growth:
+        notes.rate("trend", growth)
+    weights = restatement.exposure * calendar.observed / 12 * np.exp(growth * (calendar.time - 11 / 24))
+    history = History(calendar, month, amounts * restatement.amounts[month], weights)
+    if choice is not None and choice.law is not None:
+        return Parts(None, as_given(choice), history=history)
+
+    sizes = calendar.by_period(weights)
+    used = whole & (sizes > 0)
+    totals = calendar.by_period(calendar.by_month(month, history.amounts))[used] / sizes[used]
+    if not whole.all():
+        notes.warnings.append(
+            "the window opens with a part of a year, which the fit of annual totals leaves out."
+        )
+    sample = Sample.of(totals[totals > 0])
+    severity = (
+        severity_of(choice, sample, 0.0) if choice else select_severity(sample, among=(Lognormal, Gamma))
+    )
+    return Parts(_chance_of_a_loss(sample.size, totals.size), severity, sample, history=history)
+
+
+def from_loss_table(table: LossTable) -> Parts:
+    if table.rates is None:
+        return Parts(None, as_given(Choice(Empirical.family, {}, Empirical(tuple(table.losses)))))
+    rate = float(table.rates.sum())
+    severity = Discrete(tuple(table.losses), tuple(floats(table.rates / rate)))
+    return Parts(
+        as_given(Choice(Poisson.family, {}, Poisson(rate))), as_given(Choice(Discrete.family, {}, severity))
+    )
+
+
+def _chance_of_a_loss(with_loss: int, years: int) -> Selection[Count] | None:
+    if with_loss == years:
+        return None
+    law = Binomial(1, with_loss / years)
+    log_likelihood = with_loss * math.log(law.p) + (years - with_loss) * math.log1p(-law.p)
+    errors = {"p": math.sqrt(law.p * (1 - law.p) / years)}
+    fit: Fit[Count] = Fit(law.family, law, years, "converged", log_likelihood, 1, errors)
+    return Selection(law, fit, (fit,))

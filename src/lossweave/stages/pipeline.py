@@ -1,0 +1,55 @@
+"""The order of the stages. The Prefect flow and the direct run differ only in what they pass as stages."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from lossweave.model.load import Model
+from lossweave.stages.aggregate import Aggregated, aggregate
+from lossweave.stages.assess import Assessed, assess
+from lossweave.stages.calibrate import Calibrated, calibrate
+from lossweave.stages.check import Checked, check
+from lossweave.stages.findings import Findings
+from lossweave.stages.fit import Fitted, fit
+from lossweave.stages.measure import Measured, measure
+from lossweave.stages.read import Inputs, read
+from lossweave.stages.store import Prepared, store
+from lossweave.store.folders import default_folder, refuse_to_destroy, staged
+from lossweave.store.run import Run, load_run
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pipeline:
+    read: Callable[[Model, pd.DataFrame | None], Inputs] = read
+    fit: Callable[[Model, Inputs], Fitted] = fit
+    measure: Callable[[Fitted], Measured] = measure
+    check: Callable[[Model, Inputs, Fitted, Measured], Checked] = check
+    calibrate: Callable[[Inputs, Checked], Calibrated] = calibrate
+    aggregate: Callable[[Model, Fitted, Calibrated, int], Aggregated] = aggregate
+    assess: Callable[[Model, Fitted, Calibrated, Aggregated], Assessed] = assess
+    store: Callable[[Path, Prepared, Aggregated, Assessed], None] = store
+    report: Callable[[Path], Path]
+
+    def prepare(self, model: Model, claims: pd.DataFrame | None = None) -> Prepared:
+        inputs = self.read(model, claims)
+        fitted = self.fit(model, inputs)
+        measured = self.measure(fitted)
+        checked = self.check(model, inputs, fitted, measured)
+        calibrated = self.calibrate(inputs, checked)
+        findings = Findings.merged(
+            stage.findings for stage in (inputs, fitted, measured, checked, calibrated)
+        )
+        return Prepared(model, inputs, fitted, calibrated, findings)
+
+    def run(self, model: Model, out: Path | None, claims: pd.DataFrame | None, workers: int) -> Run:
+        folder = out or default_folder(model.name)
+        refuse_to_destroy(folder)
+        prepared = self.prepare(model, claims)
+        aggregated = self.aggregate(model, prepared.fitted, prepared.calibrated, workers)
+        assessed = self.assess(model, prepared.fitted, prepared.calibrated, aggregated)
+        with staged(folder) as scratch:
+            self.store(scratch, prepared, aggregated, assessed)
+            self.report(scratch)
+        return load_run(folder)

@@ -1,0 +1,24 @@
+"""How far a run has come, for whoever is watching."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+Listener = Callable[[str, int, int], None]
+"""Is told what is being done, how much of it is done, and how much there is (0 if that is unknown)."""
+
+_listener: ContextVar[Listener | None] = ContextVar("progress", default=None)
+
+
+@contextmanager
+def watched_by(listener: Listener) -> Iterator[None]:
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
+
+
+def announce(activity: str, done: int = 0, total: int = 0) -> None:
+    if listener := _listener.get():
+        listener(activity, done, total)

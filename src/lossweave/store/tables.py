@@ -1,0 +1,90 @@
+"""The schema of every stored table. docs/results.md says what the columns mean."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pyarrow as pa
+
+Rows = Sequence[Mapping[str, Any]]
+
+_TEXT, _NUMBER, _WHOLE, _FLAG, _DATE = pa.string(), pa.float64(), pa.int64(), pa.bool_(), pa.date32()
+_PAIR = {"line_a": _TEXT, "line_b": _TEXT, "measure": _TEXT}
+_BOUNDS = {"lower": _NUMBER, "upper": _NUMBER}
+
+
+def _schema(**columns: Any) -> Any:
+    return pa.schema(columns.items())
+
+
+SCHEMAS = {
+    "intake": _schema(line=_TEXT, status=_TEXT, rows=_WHOLE, amount=_NUMBER, claims=_WHOLE),
+    "history": _schema(
+        line=_TEXT,
+        start=_DATE,
+        end=_DATE,
+        claims=_WHOLE,
+        expected_claims=_NUMBER,
+        amount=_NUMBER,
+        restated=_NUMBER,
+        on_level=_NUMBER,
+    ),
+    "adjustments": _schema(
+        line=_TEXT, kind=_TEXT, period=_WHOLE, value=_NUMBER, std_error=_NUMBER, source=_TEXT
+    ),
+    "fits": _schema(
+        line=_TEXT,
+        part=_TEXT,
+        family=_TEXT,
+        selected=_FLAG,
+        n=_WHOLE,
+        log_likelihood=_NUMBER,
+        aic=_NUMBER,
+        status=_TEXT,
+        tail_index=_NUMBER,
+        ks=_NUMBER,
+        anderson_darling=_NUMBER,
+        tail_p=_NUMBER,
+    ),
+    "severity_tails": _schema(line=_TEXT, family=_TEXT, amount=_NUMBER, exceedance=_NUMBER),
+    "marginals": _schema(
+        line=_TEXT, part=_TEXT, family=_TEXT, parameter=_TEXT, value=_NUMBER, std_error=_NUMBER, source=_TEXT
+    ),
+    "dependence": _schema(on=_TEXT, period=_TEXT, **_PAIR, estimate=_NUMBER, **_BOUNDS, n=_WHOLE),
+    "admissibility": _schema(on=_TEXT, **_PAIR, target=_NUMBER, **_BOUNDS, admissible=_FLAG, used=_NUMBER),
+    "calibration": _schema(
+        on=_TEXT, model=_TEXT, **_PAIR, target=_NUMBER, achieved=_NUMBER, parameter=_NUMBER
+    ),
+    "distribution": _schema(basis=_TEXT, line=_TEXT, loss=_NUMBER, cdf=_NUMBER),
+    "risk": _schema(
+        basis=_TEXT, line=_TEXT, measure=_TEXT, level=_NUMBER, value=_NUMBER, **_BOUNDS, method=_TEXT
+    ),
+    "years": _schema(year=_WHOLE, line=_TEXT, count=_WHOLE, gross=_NUMBER, net=_NUMBER),
+    "checks": _schema(check=_TEXT, status=_TEXT, detail=_TEXT),
+}
+
+
+def from_columns(name: str, columns: Mapping[str, Any]) -> Any:
+    """An Arrow table with the declared schema. A column may be one value for all rows, or None."""
+    schema = SCHEMAS[name]
+    if unknown := columns.keys() - set(schema.names):
+        raise KeyError(f"the table {name} has no column {sorted(unknown)}")
+    size = max(len(column) for column in columns.values() if _is_sequence(column))
+    arrays = [_array(columns.get(field.name), field.type, size) for field in schema]
+    return pa.Table.from_arrays(arrays, schema=schema)
+
+
+def from_rows(name: str, rows: Rows) -> Any:
+    keys = {key for row in rows for key in row} or SCHEMAS[name].names
+    return from_columns(name, {key: [row.get(key) for row in rows] for key in keys})
+
+
+def _is_sequence(column: Any) -> bool:
+    return hasattr(column, "__len__") and not isinstance(column, str)
+
+
+def _array(column: Any, kind: Any, size: int) -> Any:
+    if isinstance(column, pa.Array):
+        return column.cast(kind)
+    if _is_sequence(column):
+        return pa.array(column, kind, from_pandas=True)
+    return pa.repeat(pa.scalar(column, kind), size)
