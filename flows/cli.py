@@ -1,5 +1,6 @@
 """The command line. Heavy modules are imported inside the commands, so that `--help` is quick."""
 
+import atexit
 import gc
 import sys
 from pathlib import Path
@@ -124,12 +125,12 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         # A line's name in another script must not crash a console that cannot show it.
         getattr(stream, "reconfigure", lambda **_: None)(errors="backslashreplace")
-    # Importing SciPy and Prefect makes millions of lasting objects, which the collector would scan again and again.
+    # Importing SciPy and Prefect makes millions of lasting objects, which the collector would scan again and
+    # again.
     gc.set_threshold(200_000, 20, 100)
+    atexit.register(gc.freeze)
     try:
         app()
     except (LossweaveError, OSError, MemoryError) as error:
         typer.echo(f"Error: {str(error) or 'out of memory. Simulate fewer years.'}", err=True)
         sys.exit(getattr(error, "exit_status", 1))
-    finally:
-        gc.freeze()

@@ -149,7 +149,7 @@ def attainable_ranges(admissibility: pd.DataFrame, title: str) -> Chart:
         "marker": {"color": _GREY},
     }
     target = {"symbol": "circle-open", "size": 12, "color": _COLOURS[5], "line": {"width": 2}}
-    traces = [
+    traces: list[dict[str, Any]] = [
         {
             "name": "attainable",
             "x": _numbers(pairs["upper"] - pairs["lower"]),

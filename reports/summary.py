@@ -45,7 +45,10 @@ def method_sentence(run: Run) -> str:
     facts = run.manifest
     if facts["method"] == "fft":
         return f"The total is computed by FFT, because {facts['method_reason']}."
-    return f"The total is simulated over {facts['years']:,} years, because {facts['method_reason']}. Errors are 95% intervals."
+    return (
+        f"The total is simulated over {facts['years']:,} years, because {facts['method_reason']}. Errors "
+        "are 95% intervals."
+    )
 
 
 def markdown_summary(run: Run) -> str:

@@ -47,5 +47,5 @@ def common_unit(values: Floats) -> float:
         for decimals in range(7):
             unit = base / 10**decimals
             if positive.max() < 1e11 * unit and on_lattice(positive, unit).all():
-                return unit * int(np.gcd.reduce(np.round(positive / unit).astype(np.int64)))
+                return float(unit * np.gcd.reduce(np.round(positive / unit).astype(np.int64)))
     return float(positive.max())

@@ -152,4 +152,4 @@ def _first_point(book: Book, claim_tails: list[Floats]) -> int:
     log_laplace = sum(
         line.frequency.factorial_cgf(np.expm1(-rates) * (decay @ tail) + 0j) for line, tail in busy
     )
-    return max(int(np.max((_LOG_MASS_BELOW_WINDOW - np.real(log_laplace)) / rates)), 0)
+    return max(int(np.max((_LOG_MASS_BELOW_WINDOW - np.asarray(log_laplace).real) / rates)), 0)

@@ -74,9 +74,9 @@ def simulate(
 
     def keep(start: int) -> int:
         block = draw(start) if start else first
-        end = start + block.losses.shape[1]
+        end = start + len(block.losses[0])
         result.losses[:, start:end] = block.losses
-        if result.counts is not None:
+        if result.counts is not None and block.counts is not None:
             result.counts[:, start:end] = block.counts
         return end
 

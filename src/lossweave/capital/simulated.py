@@ -37,7 +37,7 @@ class SimulatedBook:
     def var(self, level: float) -> Figure:
         """The interval is between order statistics, so it holds for any distribution."""
         years = self.ordered.size
-        low, high = (int(rank) for rank in stats.binom.ppf([0.025, 0.975], years, level))
+        low, high = (int(stats.binom.ppf(chance, years, level)) for chance in (0.025, 0.975))
         return Figure(
             float(self.ordered[math.ceil(years * level - 1e-9) - 1]),
             float(self.ordered[low - 1]) if low else 0.0,

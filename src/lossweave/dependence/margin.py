@@ -18,7 +18,8 @@ _LOWEST, _HIGHEST, _FINE_WIDTH = -7.0, 12.0, 0.01
 
 def cell_probabilities(cuts: Floats) -> Floats:
     low, high = np.append(-np.inf, cuts), np.append(cuts, np.inf)
-    return np.where(low > 0, special.ndtr(-low) - special.ndtr(-high), special.ndtr(high) - special.ndtr(low))
+    upper, lower = special.ndtr(-low) - special.ndtr(-high), special.ndtr(high) - special.ndtr(low)
+    return floats(np.where(low > 0, upper, lower))
 
 
 @dataclass(frozen=True, eq=False)

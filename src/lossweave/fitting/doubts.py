@@ -31,12 +31,14 @@ def doubts(law: AmountFamily, fit: Fit[AmountFamily], sample: Sample) -> Iterato
     name = fit.family
     if fit.n < _FEW_CLAIMS:
         yield (
-            f"only {fit.n} {'amount supports' if fit.n == 1 else 'amounts support'} the simple {name} model, whose "
+            f"only {fit.n} {'amount supports' if fit.n == 1 else 'amounts support'} the simple {name} "
+            "model, whose "
             "tail is a guess. Pool the line with a similar one through `groups`, or give its parameters."
         )
     if law.tail_index <= 2:
         yield (
-            f"the fitted {name} tail has no finite {'mean' if law.tail_index <= 1 else 'variance'} (tail index "
+            f"the fitted {name} tail has no finite {'mean' if law.tail_index <= 1 else 'variance'} (tail "
+            "index "
             f"{law.tail_index:.2f}). If a claim cannot exceed some amount, give that as the line's `limit`."
         )
     if math.isfinite(ratio := mean_ratio(law, sample)) and not 1 / _NOTICEABLE < ratio < _NOTICEABLE:

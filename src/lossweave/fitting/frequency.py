@@ -66,7 +66,8 @@ def select_frequency(sample: CountSample) -> Selection[Count]:
     warnings = []
     if isinstance(chosen.law, Binomial):
         warnings.append(
-            f"claim numbers vary less than Poisson ones, so the binomial model allows {chosen.law.n:,} a year at most."
+            f"claim numbers vary less than Poisson ones, so the binomial model allows {chosen.law.n:,} a "
+            "year at most."
         )
     return Selection(chosen.law, chosen, tuple(tried), tuple(warnings))
 
@@ -91,8 +92,8 @@ def fit_count(family: type[Count], sample: CountSample, given: Mapping[str, floa
     elif "variance" in _guess(family):
         fit = _fit_variance(family, sample, mean, given.get("variance"))
     else:
-        value = sample.log_likelihood(lambda weight: family(mean=mean * weight))
-        fit = Fit(family.family, family(mean=mean), sample.counts.size, "converged", value)
+        value = sample.log_likelihood(lambda weight: _law(family, mean=mean * weight))
+        fit = Fit(family.family, _law(family, mean=mean), sample.counts.size, "converged", value)
     if fit.law is None or "mean" in given:
         return fit
     errors = {"p": sample.mean_error(fit.law) / fit.law.n} if isinstance(fit.law, Binomial) else {}
@@ -101,6 +102,10 @@ def fit_count(family: type[Count], sample: CountSample, given: Mapping[str, floa
         free_parameters=fit.free_parameters + (1 if sample.times is None else 2),
         std_errors={**fit.std_errors, "mean": sample.mean_error(fit.law), **errors},
     )
+
+
+def _law(family: type[Count], **parameters: float) -> Count:
+    return family(**parameters)
 
 
 def _guess(family: type[Count]) -> dict[str, float]:
@@ -118,20 +123,18 @@ def _fit_variance(family: type[Count], sample: CountSample, mean: float, given: 
     shares = sample.weights**2 / sample.concentration
     start = float(((sample.counts - expected) ** 2 - sample.counts).sum() / shares.sum())
     if given is not None:
-        start = family(mean=mean, variance=given).moments().variance - mean
+        start = _law(family, mean=mean, variance=given).moments().variance - mean
     elif n < 2 or start <= 0:
         return Fit(family.family, None, n, "too few claims" if n < 2 else "boundary")
 
     def log_likelihood(point: Floats) -> float:
         excess = start * math.exp(max(point.sum(), -12.0)) / sample.concentration
-        return sample.log_likelihood(
-            lambda w: family(mean=mean * w, variance=mean * w + excess * w**2)
-        )
+        return sample.log_likelihood(lambda w: _law(family, mean=mean * w, variance=mean * w + excess * w**2))
 
     best = maximize(log_likelihood, int(given is None), n)
     excess = start * math.exp(max(best.point.sum(), -12.0))
-    law = family(mean=mean, variance=mean + excess)
-    errors = {"variance": excess * float(error) for error in best.std_errors}
+    law = _law(family, mean=mean, variance=mean + excess)
+    errors = {"variance": excess * float(best.std_errors[0])} if given is None else {}
     return Fit(family.family, law, n, best.status, best.log_likelihood, best.point.size, errors)
 
 

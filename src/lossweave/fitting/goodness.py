@@ -49,7 +49,7 @@ def goodness_of_fit(law: Amount, sample: Sample) -> Goodness:
 
 
 def _weighted_squared_gap(hazards: Floats, observed: Floats) -> float:
-    """The integral of (observed - s)² / (s (1 - s)) over the modelled tail s, up to the last settled claim."""
+    """The integral of (observed - s)² / (s (1 - s)) over the model's tail s, to the last settled claim."""
     if not hazards.size:
         return math.nan
     log_tail, log_cdf = -hazards, np.log(-np.expm1(-hazards))

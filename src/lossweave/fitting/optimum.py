@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import combinations
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from scipy import optimize
@@ -47,15 +47,13 @@ def maximize(log_likelihood: Callable[[Floats], float], size: int, observations:
         return Optimum(point, -math.inf, "not converged", np.full(size, np.nan))
     if size == 0:
         return Optimum(point, log_likelihood(point), "converged", point)
+    derivatives: dict[str, Any] = {
+        "jac": lambda x: slopes(tuple(x))[0],
+        "hess": lambda x: slopes(tuple(x))[1],
+    }
+    options: Any = {"gtol": 1e-8, "maxiter": 120, "initial_trust_radius": 0.5, "max_trust_radius": 4.0}
     with np.errstate(all="ignore"):
-        point = optimize.minimize(
-            loss,
-            point,
-            method="trust-exact",
-            jac=lambda x: slopes(tuple(x))[0],
-            hess=lambda x: slopes(tuple(x))[1],
-            options={"gtol": 1e-8, "maxiter": 120, "initial_trust_radius": 0.5, "max_trust_radius": 4.0},
-        ).x
+        point = optimize.minimize(loss, point, method="trust-exact", options=options, **derivatives).x
     gradient, hessian = slopes(tuple(point))
     status = _status(gradient, hessian, observations)
     errors = np.full(size, np.nan)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lossweave.arrays import Floats
+from lossweave.arrays import Floats, floats
 from lossweave.distributions import Amount, AmountFamily
 from lossweave.distributions.amounts.discrete import Discrete
 from lossweave.distributions.amounts.generalized_pareto import GeneralizedPareto
@@ -98,7 +98,7 @@ def _observed_body(values: Floats, masses: Floats) -> Discrete:
         by_rank = np.floor((np.cumsum(masses) - masses / 2) * _MOST_BODY_VALUES / 2)
         by_size = np.floor(values / values[-1] * _MOST_BODY_VALUES / 2)
         groups = np.unique(by_rank + by_size, return_inverse=True)[1]
-        gathered = np.bincount(groups, masses)
+        gathered = floats(np.bincount(groups, masses))
         values, masses = (
             (np.bincount(groups, masses * values) / gathered).clip(values[0], values[-1]),
             gathered,

@@ -23,7 +23,7 @@ Volumes = Annotated[dict[int, NonNegativeFloat], Field(min_length=1), BeforeVali
 
 
 class Development(Section):
-    """Factors to ultimate. The first is for the calendar year of the valuation date, the next for the year before."""
+    """Factors to ultimate: first for the valuation date's calendar year, next for the year before."""
 
     counts: list[PositiveFloat] = Field([], description="Factors on each year's number of claims.")
     amounts: list[PositiveFloat] = Field([], description="Factors on the size of each year's claims.")

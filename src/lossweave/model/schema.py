@@ -22,6 +22,10 @@ class DataSection(ClaimsSource, Adjustments):
         None, description="The day on which the claims were valued; by default the window's end."
     )
 
+    @property
+    def explains_thin_periods(self) -> bool:
+        return self.period_totals or self.development is not None or self.exposure is not None
+
 
 class LineSection(Adjustments):
     frequency: CountChoice | None = Field(None, description="The number of claims in a year.")

@@ -118,6 +118,11 @@ class ClaimsSource(RowSelection):
     )
 
     @property
+    def explains_thin_periods(self) -> bool:
+        """Whether few rows in the first or last period are no sign that it is part-filled."""
+        return self.period_totals
+
+    @property
     def threshold_is_on_events(self) -> bool:
         return self.threshold_on == "event" or (self.threshold_on is None and self.amounts is not None)
 

@@ -114,7 +114,8 @@ def _given_lattices(
     points = settings.points or 2 ** math.ceil(math.log2(max(2 * needed, 64)))
     if points > limits.MAX_LATTICE_POINTS:
         raise InputError(
-            f"aggregation.step: reaching the level {level:g} in steps of {step:g} takes {points:,} points, and "
+            f"aggregation.step: reaching the level {level:g} in steps of {step:g} takes {points:,} points, "
+            "and "
             f"the limit is {limits.MAX_LATTICE_POINTS:,}. Use a larger step."
         )
     lattices = {
@@ -123,6 +124,7 @@ def _given_lattices(
     if lattices[TOTAL].sf[-1] > 1 - level:
         raise InputError(
             f"aggregation.points: {points:,} points of {step:g} hold {1 - lattices[TOTAL].sf[-1]:.6f} of the "
-            f"probability, short of the level {level:g}. Use {max(2 * needed, 2 * points):,} points or a larger step."
+            f"probability, short of the level {level:g}. Use {max(2 * needed, 2 * points):,} points or a "
+            "larger step."
         )
     return lattices

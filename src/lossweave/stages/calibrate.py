@@ -88,7 +88,8 @@ def _solved(request: Request) -> Floats:
         return nearest_correlation(latent)
     lines = listed(request.names[row] for row in conflicting_rows(latent))
     reason = (
-        f"The {family.family} copula cannot reach these values of {TITLES[request.measure]} among {lines}: each "
+        f"The {family.family} copula cannot reach these values of {TITLES[request.measure]} among {lines}: "
+        "each "
         "pair can be reached, but the latent correlations that it takes are not positive semi-definite."
     )
     raise request.refusal([reason])
@@ -109,7 +110,8 @@ def _refuse_contradiction(request: Request, target: Floats, achieved: Floats) ->
         if abs(achieved[i, j] - target[i, j]) > ACCURACY * pair.unit:
             raise InputError(
                 f"dependence.{request.on}: `rho` gives {request.names[i]!r} and {request.names[j]!r} a "
-                f"{TITLES[request.measure]} of {achieved[i, j]:.4f}, but `matrix` asks for {target[i, j]:.4g}. "
+                f"{TITLES[request.measure]} of {achieved[i, j]:.4f}, but `matrix` asks for "
+                f"{target[i, j]:.4g}. "
                 "Remove one of the two."
             )
 
@@ -117,9 +119,11 @@ def _refuse_contradiction(request: Request, target: Floats, achieved: Floats) ->
 def _repair_warning(request: Request, target: Floats, achieved: Floats, missed: list[tuple[int, int]]) -> str:
     i, j = max(missed, key=lambda pair: abs(achieved[pair] - target[pair]))
     return (
-        f"The {'estimated' if request.is_estimated else 'given'} dependence is out of reach and was repaired: "
+        f"The {'estimated' if request.is_estimated else 'given'} dependence is out of reach and was "
+        "repaired: "
         f"{len(missed)} of {len(request.pairs)} pairs moved, most of all {request.names[i]!r} and "
-        f"{request.names[j]!r}, from {target[i, j]:.3f} to {achieved[i, j]:.3f}. The admissibility table has each change."
+        f"{request.names[j]!r}, from {target[i, j]:.3f} to {achieved[i, j]:.3f}. The admissibility table "
+        "has each change."
     )
 
 

@@ -75,7 +75,7 @@ def check(model: Model, inputs: Inputs, fitted: Fitted, measured: Measured) -> C
 
     is_estimated = inputs.target is None and inputs.latent is None
     measure = section.measure or ("kendall" if inputs.target is None else "pearson")
-    target, warnings = inputs.target, []
+    target, warnings = inputs.target, list[str]()
     if is_estimated:
         if inputs.claims is None:
             raise InputError(f"dependence.{on}: there are no claims to estimate from. Give `matrix`.")
@@ -123,7 +123,8 @@ def impossibilities(request: Request, target: Floats) -> list[str]:
     if not reasons and not is_positive_semidefinite(correlations):
         rows = conflicting_rows(correlations)
         reasons.append(
-            f"No distribution has these values of {title} among {listed(names[row] for row in rows)}: each pair "
+            f"No distribution has these values of {title} among {listed(names[row] for row in rows)}: each "
+            "pair "
             "is attainable, but their matrix is not positive semi-definite (its least eigenvalue is "
             f"{least_eigenvalue(correlations[np.ix_(rows, rows)]):.3g})."
         )

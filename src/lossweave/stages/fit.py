@@ -3,9 +3,12 @@
 import datetime
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from lossweave.arrays import Ints
 from lossweave.errors import InputError
 from lossweave.fitting import Calendar, Sample
+from lossweave.fitting.calendar import months_of_year
 from lossweave.intake import Claims, LineClaims
 from lossweave.model.adjustments import Adjustments
 from lossweave.model.families import FROM_PYTHON
@@ -118,7 +121,7 @@ def _from_claims(
             )
         return _given(section)
 
-    calendar = Calendar(window.start, window.end, monthly=window.precision == "day")
+    calendar = Calendar(window.start, window.end, monthly=_shows_months(claims))
     month = calendar.month_of(own.dates)
 
     def restated(amounts: Sample, months: Ints) -> Restatement:
@@ -129,10 +132,19 @@ def _from_claims(
     return fit_dated(section, settings, sample, threshold, calendar, month, restated(sample, month), notes)
 
 
+def _shows_months(claims: Claims) -> bool:
+    """False for claims dated by their year, and for many that are dated by their quarter."""
+    days = np.concatenate([line.dates[:1000] for line in claims.lines if line.dates is not None])
+    months = days.astype("datetime64[M]")
+    quarterly = days.size > 20 and (days == months).all() and not (months_of_year(months) % 3).any()
+    return claims.window.precision == "day" and (claims.period_totals or not quarterly)
+
+
 def _valuation_date(data: DataSection, calendar: Calendar) -> datetime.date:
     if data.valuation_date is not None and data.valuation_date < calendar.end:
         raise InputError(
-            f"`valuation_date` ({data.valuation_date}) is before the window's end ({calendar.end}), and claims "
+            f"`valuation_date` ({data.valuation_date}) is before the window's end ({calendar.end}), and "
+            "claims "
             f"after it cannot be known. Set end = {data.valuation_date}."
         )
     return data.valuation_date or calendar.end

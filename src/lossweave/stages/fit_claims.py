@@ -140,7 +140,8 @@ def _note_trend(intensity: Intensity, calendar: Calendar, counts: Floats, notes:
         notes.rate("trend", intensity.growth, intensity.growth_error)
     if not math.isnan(intensity.growth_error):
         notes.warnings.append(
-            f"claim numbers change by {math.expm1(intensity.growth):+.1%} a year, so {rounded(intensity.mean)} "
+            f"claim numbers change by {math.expm1(intensity.growth):+.1%} a year, so "
+            f"{rounded(intensity.mean)} "
             f"are expected in the coming year against a past average of {rounded(counts.sum() / years)}."
         )
     if years < FEWEST_YEARS_FOR_TREND - 1:
@@ -161,10 +162,12 @@ def _note_immaturity(
     cure = "Give `development` factors, or an earlier `end`."
     if few := maturity.immature_counts(calendar, counts, exposure):
         notes.warnings.append(
-            f"the last {few[0]} months hold {few[1]:.0%} of the claims expected, and may not be fully reported. {cure}"
+            f"the last {few[0]} months hold {few[1]:.0%} of the claims expected, and may not be fully "
+            f"reported. {cure}"
         )
     log_sums = calendar.by_month(month, np.log(sample.amounts))
     if small := maturity.immature_amounts(calendar, counts, log_sums, sample.log_moments[1]):
         notes.warnings.append(
-            f"claims of the last {small[0]} months are {small[1]:.0%} of the usual size, and may not be settled. {cure}"
+            f"claims of the last {small[0]} months are {small[1]:.0%} of the usual size, and may not be "
+            f"settled. {cure}"
         )

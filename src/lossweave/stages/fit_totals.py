@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -62,7 +63,7 @@ def fit_totals(
             "the window opens with a part of a year, which the fit of annual totals leaves out."
         )
     sample = Sample.of(totals[totals > 0])
-    severity = (
+    severity: Selection[Any] = (
         severity_of(choice, sample, 0.0) if choice else select_severity(sample, among=(Lognormal, Gamma))
     )
     return Parts(_chance_of_a_loss(sample.size, totals.size), severity, sample, history=history)

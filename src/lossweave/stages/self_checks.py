@@ -35,7 +35,10 @@ def grid_accuracy(exact: Exact, tolerance: float) -> Check:
         return Check(
             "grid accuracy", "pass", f"FFT figures are within {error:.1e}, for a tolerance of {tolerance:g}."
         )
-    detail = f"The largest grid leaves an error of {error:.1e} for {name!r} at {level:g}, over the tolerance of {tolerance:g}."
+    detail = (
+        f"The largest grid leaves an error of {error:.1e} for {name!r} at {level:g}, over the tolerance of "
+        f"{tolerance:g}."
+    )
     return Check("grid accuracy", "warn", detail)
 
 
@@ -105,8 +108,10 @@ def simulated_dependence(years: Years, calibrated: Calibrated) -> Iterator[Check
     if results:
         excess, i, j, value = max(results)
         detail = (
-            f"Of {len(results)} pair(s) tested, {request.names[i]!r} and {request.names[j]!r} stray most: their "
-            f"{TITLES[request.measure]} is {value:.3f} in {size * _BATCHES:,} simulated years and {achieved[i, j]:.3f} by calculation."
+            f"Of {len(results)} pair(s) tested, {request.names[i]!r} and {request.names[j]!r} stray most: "
+            "their "
+            f"{TITLES[request.measure]} is {value:.3f} in {size * _BATCHES:,} simulated years and "
+            f"{achieved[i, j]:.3f} by calculation."
         )
         # Sample moments of skewed totals settle too slowly for a miss to prove a fault.
         conclusive = uses_ranks(request.measure) or request.on == "counts"

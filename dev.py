@@ -1,0 +1,82 @@
+"""Set up a private environment in .venv, and do one job in it. Needs only Python 3.11 or later and pip.
+
+python dev.py example         run the shipped example, in ./example
+python dev.py test [ARGS]     run the tests
+python dev.py lint            ruff, mypy and import-linter
+python dev.py benchmark [NAME]
+"""
+
+import hashlib
+import os
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+ENVIRONMENT = ROOT / ".venv"
+SCRIPTS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
+SOURCES = ("src/lossweave", "flows", "tasks", "reports", "data")
+
+
+def call(program: str, *arguments: str, folder: Path = ROOT) -> None:
+    if status := subprocess.call([str(SCRIPTS / program), *arguments], cwd=folder):
+        sys.exit(status)
+
+
+def install(extras: str) -> None:
+    """Install again whenever a file is added or the requirements change.
+
+    The strict editable mode links file by file, which mypy and import-linter need in order to see the
+    top-level folders as one package.
+    """
+    files = sorted(str(p) for s in SOURCES for p in (ROOT / s).rglob("*") if "__pycache__" not in p.parts)
+    settings = [(ROOT / name).read_text(encoding="utf-8") for name in ("pyproject.toml", "constraints.txt")]
+    state = hashlib.sha256("\n".join([*files, *settings]).encode()).hexdigest()
+    stamp = ENVIRONMENT / "installed"
+    linked = any((ROOT / "build").glob("__editable__*"))
+    if linked and stamp.exists() and stamp.read_text() in (state + extras, state + "[dev]"):
+        return
+    print("Installing into .venv; the first time takes a few minutes.", flush=True)
+    if not any(SCRIPTS.glob("pip*")):
+        venv.create(ENVIRONMENT, with_pip=True)
+    options = ["--quiet", "--disable-pip-version-check", "--config-settings", "editable_mode=strict"]
+    call("python", "-m", "pip", "install", *options, "--constraint", "constraints.txt", "-e", f".{extras}")
+    stamp.write_text(state + extras)
+
+
+def example(arguments: list[str]) -> None:
+    install("")
+    folder = ROOT / "example"
+    folder.mkdir(exist_ok=True)
+    if not (folder / "insurer.toml").exists():
+        call("lossweave", "example", folder=folder)
+    call("lossweave", "run", "example/insurer.toml", "--out", "example/run", *arguments)
+
+
+def test(arguments: list[str]) -> None:
+    install("[dev]")
+    call("pytest", "--numprocesses", "2", "--dist", "loadfile", *arguments)
+
+
+def lint(_: list[str]) -> None:
+    install("[dev]")
+    call("ruff", "check")
+    call("ruff", "format", "--check")
+    call("mypy")
+    call("lint-imports")
+
+
+def benchmark(arguments: list[str]) -> None:
+    install("[dev]")
+    call("python", "benchmarks/run.py", *arguments)
+
+
+if __name__ == "__main__":
+    jobs = {job.__name__: job for job in (example, test, lint, benchmark)}
+    if sys.version_info[:2] < (3, 11):  # noqa: UP036
+        sys.exit("lossweave needs Python 3.11 or later.")
+    if len(sys.argv) < 2 or sys.argv[1] not in jobs:
+        sys.exit(__doc__)
+    os.environ.update(DO_NOT_TRACK="1", PREFECT_SERVER_ANALYTICS_ENABLED="false")
+    jobs[sys.argv[1]](sys.argv[2:])

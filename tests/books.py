@@ -1,0 +1,66 @@
+"""Small models and claims for the tests."""
+
+import numpy as np
+import pandas as pd
+
+from lossweave.aggregation import Book, Compound
+
+EXPONENTIAL = {"family": "exponential", "mean": 1}
+NOAA = {"date": "Begin Date", "line": "Disaster", "amount": "CPI-Adjusted Cost", "threshold": 1000}
+DANISH = {"date": "Date", "amounts": ["Building", "Contents", "Profits"], "threshold": 1}
+COLUMNS = {"date": "date", "line": "line", "amount": "amount"}
+
+# Wang, Aggregation of Correlated Risk Portfolios, Table 4: P(total ≤ 0, 250,000, ..., 4,000,000).
+WANG_LOSSES = np.arange(17) * 250_000
+WANG_TABLE_4 = {
+    "independence": "0.00003 0.06888 0.30621 0.59178 0.80217 0.91753 0.96941 0.98964 0.99674 "
+    "0.99903 0.99972 0.99993 0.99998 0.99999 1 1 1",
+    "single_negative_binomial": "0.00046 0.11014 0.34756 0.59539 0.77954 0.89125 0.95038 0.97872 0.99132 "
+    "0.99661 0.99872 0.99953 0.99983 0.99994 0.99998 0.99999 1",
+    "distortion": "0.00032 0.11129 0.35292 0.59897 0.77937 0.88894 0.94777 0.97672 0.99006 "
+    "0.99590 0.99836 0.99936 0.99976 0.99991 0.99997 0.99999 1",
+}
+
+
+def book(*pairs):
+    return Book(tuple(Compound(*pair) for pair in pairs))
+
+
+def poisson_line(mean, severity=EXPONENTIAL):
+    return {"frequency": {"family": "poisson", "mean": mean}, "severity": severity}
+
+
+def poisson_model(means, years=20_000, **dependence):
+    """Lines a, b, ... with unit exponential claims, and dependence on their counts."""
+    model = {
+        "lines": dict(zip("abcdefghijk", map(poisson_line, means), strict=False)),
+        "aggregation": {"years": years},
+    }
+    return model | ({"dependence": {"counts": dependence}} if dependence else {})
+
+
+def risk(run, measure, level=None, line="total"):
+    rows = run.table("risk").query("basis == 'gross' and line == @line and measure == @measure")
+    (row,) = (rows if level is None else rows[rows["level"] == level]).itertuples()
+    return row
+
+
+def marginal(run, part, parameter, line=None):
+    rows = run.table("marginals").query("part == @part and parameter == @parameter")
+    (row,) = (rows if line is None else rows[rows["line"] == line]).itertuples()
+    return row
+
+
+def by_line(run, column):
+    return run.table("years").pivot(index="year", columns="line", values=column)
+
+
+def monthly_claims(rng, counts, amounts, line="a", first="2005-01"):
+    """Claims from their number in each month. `amounts` takes each claim's month, counted from 0."""
+    month = np.repeat(np.arange(len(counts)), counts)
+    dates = (np.datetime64(first) + month).astype("datetime64[D]") + rng.integers(0, 28, month.size)
+    return pd.DataFrame({"date": dates, "line": line, "amount": amounts(month)})
+
+
+def mentions(run, *words):
+    return any(all(word in warning for word in words) for warning in run.warnings)

@@ -1,0 +1,45 @@
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from lossweave.aggregation import Compound
+from lossweave.capital import SimulatedBook
+from lossweave.distributions import AMOUNTS, COUNTS
+
+TRIALS = 300
+FEWEST_COVERED = stats.binom.ppf(1e-3, TRIALS, 0.95)
+
+
+def comonotone_books(law, years):
+    """Two equal lines that move as one, so that every risk measure is twice a line's."""
+    line, rng = Compound(COUNTS["fixed"](1), law), np.random.default_rng(7)
+    for _ in range(TRIALS):
+        yield SimulatedBook([line, line], np.tile(law.sample(rng, years), (2, 1)))
+
+
+@pytest.mark.parametrize("shape", [1.3, 1.8, 5.0])
+def test_intervals_cover_also_without_a_variance(shape):
+    var = 0.01 ** (-1 / shape) - 1
+    tvar = var + (1 + var) / (shape - 1)
+    figures = [(b.var(0.99), b.tvar(0.99)) for b in comonotone_books(AMOUNTS["lomax"](shape, 1), 20_000)]
+    assert sum(found.lower <= 2 * var <= found.upper for found, _ in figures) >= FEWEST_COVERED
+    assert sum(found.lower <= 2 * tvar <= found.upper for _, found in figures) >= FEWEST_COVERED
+    assert max(found.upper - found.lower for _, found in figures) < 0.5 * 2 * tvar
+
+
+def test_intervals_of_the_moments_cover():
+    figures = [(b.std(), b.skewness()) for b in comonotone_books(AMOUNTS["gamma"](4, 1), 20_000)]
+    assert sum(std.lower <= 4 <= std.upper for std, _ in figures) >= FEWEST_COVERED
+    assert sum(skewness.lower <= 1 <= skewness.upper for _, skewness in figures) >= FEWEST_COVERED
+
+
+def test_measures_that_do_not_exist_are_infinite():
+    no_mean, no_variance, no_fourth = (
+        next(comonotone_books(AMOUNTS["lomax"](s, 1), 1000)) for s in (0.9, 1.9, 3.5)
+    )
+    assert no_mean.tvar(0.9).value == math.inf
+    assert no_variance.std().value == no_variance.skewness().value == math.inf
+    assert math.isfinite(no_fourth.std().value)
+    assert math.isnan(no_fourth.std().upper)

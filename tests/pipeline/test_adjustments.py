@@ -1,0 +1,157 @@
+"""Past years restated for the coming one, on claims whose true model is known."""
+
+import datetime
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from books import COLUMNS, marginal, mentions, monthly_claims, poisson_line, risk
+from lossweave import InputError
+from lossweave.data.synthetic import LINES, THRESHOLD, synthetic_claims
+
+YEAR = np.arange(240) // 12
+LOGNORMAL = {"a": {"severity": "lognormal"}}
+
+
+@pytest.fixture
+def fit(run):
+    def fitted(claims, lines=LOGNORMAL, **data):
+        return run({"data": COLUMNS | data, "lines": lines, "aggregation": {"years": 200}}, claims=claims)
+
+    return fitted
+
+
+def claims_with(monthly_mean=20, factor=lambda year: 1.0, seed=1):
+    rng = np.random.default_rng(seed)
+    counts = rng.poisson(np.broadcast_to(monthly_mean, 240))
+    return monthly_claims(rng, counts, lambda month: rng.lognormal(8, 1, month.size) * factor(month // 12))
+
+
+def assert_recovers(run, part, parameter, truth, line=None):
+    row = marginal(run, part, parameter, line)
+    assert row.value == pytest.approx(truth, abs=4 * row.std_error)
+
+
+def test_steady_claims_raise_no_warning(fit):
+    assert fit(claims_with()).warnings == ()
+
+
+@pytest.mark.parametrize("inflation", [0.06, {str(2005 + k): 1.06**k for k in range(21)}])
+def test_inflation_through_a_fixed_threshold_adds_claims(fit, inflation):
+    claims = claims_with(60, lambda year: 1.06 ** (year - 20))
+    run = fit(claims[claims["amount"] >= 2000], threshold=2000, inflation=inflation, trend="none")
+    assert_recovers(run, "severity", "mu", 8)
+    # The share that the threshold hid is estimated too, which about doubles the mean's error.
+    row = marginal(run, "frequency", "mean")
+    assert row.value == pytest.approx(720 * stats.lognorm(1, 0, math.exp(8)).sf(2000), abs=8 * row.std_error)
+
+
+@pytest.mark.parametrize("threshold", [0, 1500])
+def test_inflation_is_estimated_and_shown(fit, threshold):
+    claims = claims_with(60, lambda year: 1.05 ** (year - 20))
+    run = fit(claims[claims["amount"] >= threshold], threshold=threshold)
+    (rate,) = run.table("adjustments").query("kind == 'inflation'").itertuples()
+    assert rate.value == pytest.approx(0.05, abs=4 * rate.std_error)
+    assert mentions(run, "amounts change by")
+
+
+def test_exposure_explains_growth_and_sets_the_coming_year(fit):
+    exposure = {str(2005 + k): 100.0 + 20 * k for k in range(20)} | {"2025": 250.0}
+    run = fit(claims_with((100 + 20 * YEAR) / 10), exposure=exposure)
+    assert_recovers(run, "frequency", "mean", 300)
+    assert not mentions(run, "claim numbers change")
+
+
+def test_a_trend_is_shown_and_can_be_switched_off(fit):
+    claims = claims_with(10 * 1.05**YEAR)
+    assert_recovers(run := fit(claims), "frequency", "mean", 120 * 1.05**20)
+    assert mentions(run, "claim numbers change by")
+    assert marginal(fit(claims, trend="none"), "frequency", "mean").value == pytest.approx(len(claims) / 20)
+
+
+def test_immature_years_are_noticed_and_developed(fit):
+    reported, settled = np.array([1.0] * 18 + [0.9, 0.5]), np.array([1.0] * 19 + [0.6])
+    claims = claims_with(50 * reported[YEAR], lambda year: settled[year])
+    plain = fit(claims)
+    assert mentions(plain, "not be fully reported")
+    assert mentions(plain, "not be settled")
+    factors = {"counts": [2, 1 / 0.9], "amounts": [1 / 0.6]}
+    developed = fit(claims, development=factors, valuation_date=datetime.date(2024, 12, 31))
+    assert_recovers(developed, "frequency", "mean", 600)
+    assert_recovers(developed, "severity", "mu", 8)
+    assert developed.warnings == ()
+
+
+def test_a_line_that_began_late_is_noticed_and_exposure_cures_it(fit):
+    claims = pd.concat([claims_with(np.where(YEAR < 12, 0, 20)), claims_with(seed=2).assign(line="b")])
+    assert mentions(fit(claims), "'a'", "no claims in the first years")
+    exposure = {str(year): float(year >= 2017) for year in range(2005, 2026)}
+    assert_recovers(fit(claims, {"a": {"exposure": exposure}}), "frequency", "mean", 240, "a")
+
+
+def test_thresholds_that_rose_do_not_lower_the_frequency(fit):
+    claims = claims_with(60)
+    claims["from"] = np.where(claims["date"].dt.year < 2015, 500, 3000)
+    run = fit(claims[claims["amount"] >= claims["from"]], threshold="from", trend="none")
+    row = marginal(run, "frequency", "mean")
+    assert row.value == pytest.approx(720 * stats.lognorm(1, 0, math.exp(8)).sf(500), abs=8 * row.std_error)
+
+
+def test_years_without_claims_count_as_zero(fit):
+    claims = pd.DataFrame({"date": [2001, 2001, 2004, 2010], "line": "a", "amount": [1.0, 2, 3, 4]})
+    assert marginal(fit(claims, {}), "frequency", "mean").value == pytest.approx(0.4)
+
+
+def test_period_totals_become_a_total_line(fit):
+    totals = np.random.default_rng(3).lognormal(10, 0.3, 30)
+    claims = pd.DataFrame({"date": np.arange(1995, 2025), "line": "a", "amount": totals})
+    run = fit(claims, {"a": {"total": "lognormal"}}, period_totals=True)
+    assert marginal(run, "total", "mu").value == pytest.approx(np.log(totals).mean())
+    claims.loc[[3, 7, 11], "amount"] = 0
+    assert risk(fit(claims, {"a": {"total": "gamma"}}, period_totals=True), "mean").value == pytest.approx(
+        claims["amount"].mean()
+    )
+
+
+def test_catastrophe_tables_are_lines(run, tmp_path):
+    (tmp_path / "elt.csv").write_text("Event,Rate,Loss\n1,0.1,100\n2,0.02,1000\n")
+    (tmp_path / "ylt.csv").write_text("Year,Loss\n1,50\n1,30\n7,400\n")
+    lines = {
+        "wind": {"table": {"path": tmp_path / "elt.csv", "loss": "Loss", "rate": "Rate"}},
+        "quake": {"table": {"path": tmp_path / "ylt.csv", "loss": "Loss", "year": "Year", "years": 10}},
+    }
+    result = run({"lines": lines})
+    assert risk(result, "mean", line="wind").value == pytest.approx(30)
+    assert risk(result, "std", line="wind").value == pytest.approx(math.sqrt(0.1 * 100**2 + 0.02 * 1000**2))
+    assert (
+        risk(result, "mean", line="quake").value,
+        risk(result, "VaR", 0.99, "quake").value,
+    ) == pytest.approx((48, 400))
+
+
+def test_scipy_distributions_are_accepted(run):
+    result = run({"lines": {"a": {"frequency": stats.poisson(2), "severity": stats.uniform(0, 10)}}})
+    assert (risk(result, "mean").value, risk(result, "std").value) == pytest.approx((10, math.sqrt(200 / 3)))
+    assert mentions(result, "will not run by itself")
+
+
+def test_adjustments_without_claims_are_refused(run):
+    with pytest.raises(InputError, match="`inflation` restates past years"):
+        run({"lines": {"a": poisson_line(1) | {"inflation": 0.03}}})
+
+
+def test_the_synthetic_insurer_is_recovered(run):
+    data = {"date": "Loss date", "line": "Line", "amount": "Incurred", "threshold": THRESHOLD}
+    result = run({"data": data, "aggregation": {"years": 200}}, claims=synthetic_claims())
+    motor = LINES["Motor"]
+    assert_recovers(result, "frequency", "mean", motor.claims * motor.severity.sf(THRESHOLD), "Motor")
+    assert_recovers(result, "severity", "sigma", motor.severity.sigma, "Motor")
+    assert_recovers(result, "severity", "shape", LINES["Property"].severity.shape, "Property")
+    assert set(result.table("adjustments").query("kind == 'season'")["line"]) == {
+        "Motor",
+        "Property",
+        "Storm",
+    }
