@@ -1,1 +1,6 @@
 """Joint laws of the lines' claim counts that are not copulas."""
+
+from lossweave.count_models.base import CountModel
+from lossweave.count_models.registry import COUNT_MODELS
+
+__all__ = ["COUNT_MODELS", "CountModel"]

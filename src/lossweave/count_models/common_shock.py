@@ -1,0 +1,111 @@
+"""Common shock: independent Poisson streams of events, each of which hits a fixed set of lines.
+
+Sources: Wang, Aggregation of Correlated Risk Portfolios, examples 11.1 and 11.2; Kreinin, Correlated
+Poisson Processes and Their Applications in Financial Modeling, section 9.3.1. An event brings a Poisson
+line one claim. It brings an overdispersed line a cluster of claims, of a size independent of the other
+lines', so that the line keeps its law. A line has -log P(N = 0) events a year, shared or its own.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.random import Generator
+
+from lossweave.arrays import Complexes, Floats, Ints, floats
+from lossweave.count_models.base import ROUNDING, CountModel
+from lossweave.count_models.clusters import Clusters, cluster_rate
+from lossweave.count_models.given import Given
+from lossweave.count_models.intensity import MIXED_FAMILIES, is_divisible
+from lossweave.count_models.lines import Lines
+from lossweave.count_models.shock_rates import Shock, nearest_shocks, rates_used
+from lossweave.distributions.parameters import NON_NEGATIVE
+from lossweave.errors import InadmissibleError
+
+
+@dataclass(frozen=True, eq=False)
+class CommonShock(CountModel):
+    family = "common_shock"
+    reach = "Common shock is never negative, and the shocks that hit a line cannot outnumber its own events."
+    keys = ("shocks",)
+
+    shocks: list[Shock]
+
+    @classmethod
+    def _built(cls, given: Given, target: Floats | None) -> Self:
+        lines = given.lines
+        lines.require(is_divisible, cls.family, f"poisson, {MIXED_FAMILIES} counts", "gaussian")
+        rates = _event_rates(lines)
+        if target is not None:
+            return cls(lines, nearest_shocks(lines, rates, target))
+        shocks = [_shock(entry) for entry in given.tables("shocks", ("lines", "rate"))]
+        for name, used, rate in zip(lines.names, rates_used(shocks, len(lines)), rates, strict=True):
+            if used > rate * (1 + 2 * ROUNDING):
+                raise InadmissibleError(
+                    f"The shocks that hit line {name!r} have a rate of {used:.8g} together, but the line has "
+                    f"only {rate:.8g} events a year. Lower their rates."
+                )
+        return cls(lines, shocks)
+
+    def parameters(self) -> dict[str, Any]:
+        names = self.lines.names
+        return {"shocks": [{"lines": [names[k] for k in hit], "rate": rate} for hit, rate in self.shocks]}
+
+    @cached_property
+    def _rates(self) -> Floats:
+        return _event_rates(self.lines)
+
+    @cached_property
+    def _own_rates(self) -> Floats:
+        return np.maximum(self._rates - rates_used(self.shocks, len(self.lines)), 0.0)
+
+    @cached_property
+    def _clusters(self) -> list[Clusters]:
+        return [Clusters.of(count.factorial_cgf) for count in self.lines.counts]
+
+    def _pair_parameters(self) -> Floats:
+        """The rate of the events that hit both lines."""
+        rates = np.zeros((len(self.lines),) * 2)
+        for members, rate in self.shocks:
+            rates[np.ix_(members, members)] += rate
+        return rates
+
+    def _covariances(self) -> Floats:
+        cluster_sizes = self.lines.means / self._rates
+        return floats(self._pair_parameters() * np.outer(cluster_sizes, cluster_sizes))
+
+    def _joint_cgf(self, ts: Sequence[Complexes]) -> Complexes:
+        # Each is a cluster's generating function less one.
+        clusters = [
+            count.factorial_cgf(t) / rate
+            for count, t, rate in zip(self.lines.counts, ts, self._rates, strict=True)
+        ]
+        total = np.asarray(sum(rate * each for rate, each in zip(self._own_rates, clusters, strict=True)))
+        for members, rate in self.shocks:
+            product_less_one = clusters[members[0]]
+            for member in members[1:]:
+                product_less_one = product_less_one + clusters[member] * (1 + product_less_one)
+            total += rate * product_less_one
+        return total
+
+    def _draw(self, own: Sequence[Generator], shared: Generator, size: int) -> Iterator[Ints]:
+        events = [rng.poisson(rate, size) for rate, rng in zip(self._own_rates, own, strict=True)]
+        for members, rate in self.shocks:
+            hits = shared.poisson(rate, size)
+            for member in members:
+                events[member] += hits
+        for clusters, numbers, rng in zip(self._clusters, events, own, strict=True):
+            yield clusters.claims(numbers, rng)
+
+
+def _event_rates(lines: Lines) -> Floats:
+    return floats([cluster_rate(count.factorial_cgf) for count in lines.counts])
+
+
+def _shock(entry: Given) -> Shock:
+    members = entry.members("lines")
+    if len(members) < 2:
+        raise entry.refusal("lines", "a list of two or more lines")
+    return Shock(members, entry.number("rate", NON_NEGATIVE))
