@@ -85,7 +85,7 @@ def test_a_fit_that_runs_to_a_boundary_says_so_and_is_not_selected():
 def test_a_tail_without_a_mean_loses_to_one_that_fits_about_as_well():
     close_calls = 0
     for seed in range(12):
-        selection = select_severity(observed(Lognormal(0, 2.6), 40, seed))
+        selection = select_severity(observed(AMOUNTS["loglogistic"](0.9, 1), 40, seed))
         ranked = sorted(
             (fit for fit in selection.tried if fit.status == "converged"), key=lambda fit: fit.aicc
         )
