@@ -1,9 +1,43 @@
 """Copulas: the ways in which the lines' ranks can move together."""
 
 from lossweave.copulas.base import Copula
+from lossweave.copulas.blocks import Blocks
+from lossweave.copulas.bounds import Comonotone, Countermonotone
+from lossweave.copulas.clayton import Clayton, SurvivalClayton
 from lossweave.copulas.elliptical import EllipticalCopula
+from lossweave.copulas.fgm import FarlieGumbelMorgenstern
+from lossweave.copulas.frank import Frank
+from lossweave.copulas.frechet import Frechet, Mardia
 from lossweave.copulas.gaussian import Gaussian
+from lossweave.copulas.gumbel import Gumbel, SurvivalGumbel
 from lossweave.copulas.independence import Independence
+from lossweave.copulas.mixture import Mixture
+from lossweave.copulas.one_parameter import OneParameterCopula
+from lossweave.copulas.plackett import Plackett
+from lossweave.copulas.reflected import Reflected
+from lossweave.copulas.registry import COPULAS
 from lossweave.copulas.student import Student
 
-__all__ = ["Copula", "EllipticalCopula", "Gaussian", "Independence", "Student"]
+__all__ = [
+    "COPULAS",
+    "Blocks",
+    "Clayton",
+    "Comonotone",
+    "Copula",
+    "Countermonotone",
+    "EllipticalCopula",
+    "FarlieGumbelMorgenstern",
+    "Frank",
+    "Frechet",
+    "Gaussian",
+    "Gumbel",
+    "Independence",
+    "Mardia",
+    "Mixture",
+    "OneParameterCopula",
+    "Plackett",
+    "Reflected",
+    "Student",
+    "SurvivalClayton",
+    "SurvivalGumbel",
+]

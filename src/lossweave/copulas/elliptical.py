@@ -2,27 +2,31 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
-from scipy import special
+from scipy import linalg
 
 from lossweave.arrays import Floats, floats
-from lossweave.copulas.base import Copula
+from lossweave.copulas.base import Copula, Streams
+from lossweave.copulas.checks import check_semi_definite, correlation_matrix
+from lossweave.copulas.numerics import comonotone_excess
+
+_POINTS_AT_ONCE = 2**15
 
 
-def _angle_rule() -> tuple[Floats, Floats]:
-    """A rule on (0, 1) whose panels shrink towards 0, where the integrand has a thin layer."""
-    nodes, weights = np.polynomial.legendre.leggauss(7)
-    edges = np.append(0.0, 3.0 ** np.arange(-7, 1))
+def panel_rule(edges: Floats, order: int) -> tuple[Floats, Floats]:
+    """Gauss-Legendre nodes and weights on each panel between the edges."""
+    nodes, weights = np.polynomial.legendre.leggauss(order)
     half_widths = np.diff(edges)[:, None] / 2
     return (edges[:-1, None] + half_widths * (nodes + 1)).ravel(), (half_widths * weights).ravel()
 
 
-_ANGLES, _ANGLE_WEIGHTS = _angle_rule()
+# The panels shrink towards 0, where the integrand has a thin layer.
+_FROM_BOUND = panel_rule(np.append(0.0, 3.0 ** np.arange(-7, 1)), 7)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,17 +34,41 @@ class EllipticalCopula(Copula):
     rho: Floats
     """The latent correlation matrix, which is positive semi-definite."""
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "rho", floats(self.rho))
+
     @abstractmethod
-    def _from_normal_scores(self, scores: Floats) -> Floats:
+    def quantiles(self, scores: Floats) -> Floats:
         """The family's own quantiles at the probabilities that have these normal scores."""
 
     @abstractmethod
-    def _tails(self, normals: Floats, shared: np.random.Generator) -> Floats:
-        """1 - U, from correlated standard normal draws."""
+    def conditional_on_quantiles(self, x: Floats, y: Floats) -> Floats:
+        """P(Y ≤ y | X = x)."""
 
     @abstractmethod
     def _radial_tail(self, squared_radius: Floats) -> Floats:
         """The chance that an uncorrelated pair of the family lies outside this radius."""
+
+    @abstractmethod
+    def _log_radial_density(self, squared_radius: Floats, dimension: int) -> Floats:
+        """The logarithm of the density of an uncorrelated vector of the family."""
+
+    @abstractmethod
+    def _joint_cdf(self, point: Floats) -> float:
+        """The chance that all lines are below these quantiles, by SciPy's seeded quasi-Monte Carlo."""
+
+    @property
+    def dimension(self) -> int:
+        return len(self.rho)
+
+    @classmethod
+    def from_parameters(cls, parameters: Mapping[str, Any], dimension: int) -> Self:
+        rho = correlation_matrix(parameters["rho"], dimension, f"rho of the {cls.family} copula")
+        arguments = {**parameters, "rho": rho}
+        return cls(**arguments)
+
+    def parameters(self) -> dict[str, Any]:
+        return super().parameters() | {"rho": self.rho.tolist()}
 
     def pair_with(self, rho: float) -> Self:
         """The same family in two dimensions, with another latent correlation."""
@@ -49,29 +77,56 @@ class EllipticalCopula(Copula):
     def kendall(self) -> float:
         return 2 / math.pi * math.asin(self.rho[0, 1])
 
-    def sample_tails(
-        self, own: Sequence[np.random.Generator], shared: np.random.Generator, size: int
+    def excess_at(self, first: Floats, second: Floats) -> Floats:
+        """By Plackett's identity, integrated over the angle arccos(rho) from the nearer Fréchet bound."""
+        rho = float(self.rho[0, 1])
+        sign = math.copysign(1.0, rho)
+        excess = comonotone_excess(first, sign * second)
+        if abs(rho) < 1:
+            excess -= self._over_angles(first, sign * second, 0.0, math.acos(abs(rho)), _FROM_BOUND)
+        return floats(sign * excess)
+
+    def cdf_at(self, scores: Floats) -> Floats:
+        if self.dimension == 2:
+            return super().cdf_at(scores)
+        return floats([self._joint_cdf(point) for point in self.quantiles(scores)])
+
+    def log_pdf_at(self, scores: Floats) -> Floats:
+        pivots, x = np.diag(self._factor), self.quantiles(scores)
+        if not pivots.all():
+            raise self._no_density()
+        squared_radius = (linalg.solve_triangular(self._factor, x.T, lower=True) ** 2).sum(axis=0)
+        margins = self._log_radial_density(x**2, 1).sum(axis=1)
+        return floats(
+            self._log_radial_density(squared_radius, self.dimension) - np.log(pivots).sum() - margins
+        )
+
+    def conditional_at(self, first: Floats, second: Floats) -> Floats:
+        if abs(self.rho[0, 1]) == 1:
+            raise self._no_density()
+        return self.conditional_on_quantiles(self.quantiles(first), self.quantiles(second))
+
+    def _over_angles(
+        self, first: Floats, second: Floats, start: float, width: float, rule: tuple[Floats, Floats]
     ) -> Floats:
+        """How much the cdf falls while arccos(rho) rises by `width` from `start`."""
+        x, y = self.quantiles(first), self.quantiles(second)
+        gap, product, angles = (x - y) ** 2, 2 * x * y, start + width * rule[0]
+        across, along, weights = np.sin(angles) ** -2, 1 / (1 + np.cos(angles)), width * rule[1] / (2 * np.pi)
+
+        def integral(gap: Floats, product: Floats) -> Floats:
+            heights = self._radial_tail(gap[:, None] * across + product[:, None] * along)
+            return floats(np.einsum("ij,j->i", heights, weights))
+
+        return _in_pieces(integral, gap, product, _POINTS_AT_ONCE // angles.size)
+
+    def _normals(self, own: Streams, size: int) -> Floats:
+        self._check_streams(own)
         # Not a matrix product, whose rounding depends on the processor and the number of threads.
         normals = np.zeros((len(own), size))
         for column, rng in enumerate(own):
             normals[column:] += self._factor[column:, column, None] * rng.standard_normal(size)
-        return self._tails(normals, shared)
-
-    def excess(self, first: Floats, second: Floats) -> Floats:
-        """By Plackett's identity, integrated over the angle arccos(rho) from the comonotone copula."""
-        rho = float(self.rho[0, 1])
-        sign = math.copysign(1.0, rho)
-        a, b = first[:, None], sign * second[None, :]
-        excess = special.ndtr(np.minimum(a, b)) * special.ndtr(-np.maximum(a, b))
-        if abs(rho) < 1:
-            x, y = self._from_normal_scores(a), self._from_normal_scores(b)
-            gap, product, widest = (x - y) ** 2, 2 * x * y, math.acos(abs(rho))
-            for angle, weight in zip(widest * _ANGLES, widest * _ANGLE_WEIGHTS / (2 * math.pi), strict=True):
-                excess -= weight * self._radial_tail(
-                    gap / math.sin(angle) ** 2 + product / (1 + math.cos(angle))
-                )
-        return floats(sign * excess)
+        return normals
 
     @cached_property
     def _factor(self) -> Floats:
@@ -81,4 +136,21 @@ class EllipticalCopula(Copula):
             if remainder[k, k] > 1e-10:
                 factor[k:, k] = remainder[k:, k] / math.sqrt(remainder[k, k])
                 remainder -= np.outer(factor[:, k], factor[:, k])
+        if np.abs(remainder).max() > 1e-4:
+            check_semi_definite(self.rho, f"rho of the {self.family} copula")
         return floats(factor / np.sqrt((factor**2).sum(axis=1, keepdims=True)))
+
+    def _pair(self, i: int, j: int) -> Copula:
+        return self.pair_with(self.rho[i, j])
+
+    def _reflected(self, lines: frozenset[int]) -> Copula:
+        signs = np.where(np.isin(np.arange(self.dimension), list(lines)), -1.0, 1.0)
+        return replace(self, rho=self.rho * np.outer(signs, signs))
+
+
+def _in_pieces(function: Callable[[Floats, Floats], Floats], a: Floats, b: Floats, size: int) -> Floats:
+    """A function of two arrays of one shape, on pieces small enough to stay in the processor's cache."""
+    result, flat_a, flat_b = np.empty(a.size), a.ravel(), b.ravel()
+    for start in range(0, a.size, size):
+        result[start : start + size] = function(flat_a[start : start + size], flat_b[start : start + size])
+    return result.reshape(a.shape)
