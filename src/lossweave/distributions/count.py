@@ -9,7 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lossweave.arrays import Complexes, Floats, floats
+from lossweave.distributions.base import Moments
 from lossweave.distributions.parameters import Family
+from lossweave.distributions.recursions import Recursion
 from lossweave.distributions.steps import Tabulated
 from lossweave.errors import InputError
 
@@ -49,9 +51,32 @@ class Count(Family, Tabulated):
         """E[z^N], for |z| ≤ 1."""
         return np.asarray(np.exp(self.factorial_cgf(np.asarray(z, dtype=np.complex128) - 1)))
 
+    def recursion(self) -> Recursion | None:
+        """The constants for Panjer's method, if the family has any."""
+        return None
+
+    def thinned(self, share: float) -> "Count":
+        """The number of claims kept, when each is kept with this chance independently of the others."""
+        # Imported here, as in `_thinned`, because it is itself a count.
+        from lossweave.distributions.counts.binomial import Binomial
+
+        if not 0 <= share <= 1:
+            raise InputError(f"the share of claims kept must be from 0 to 1, not {share!r}.")
+        if share == 1:
+            return self
+        return self._thinned(float(share)) if share * self.moments().mean > 0 else Binomial(1, 0.0)
+
+    def _thinned(self, share: float) -> "Count":
+        """For a share strictly between 0 and 1. A family that is closed under thinning overrides this."""
+        from lossweave.distributions.thinning import Thinned
+
+        return Thinned(self, share)
+
     def _span(self) -> tuple[int, int]:
         """The least and the greatest value that matter, for a law with a single peak."""
-        moments = self.moments()
+        return self._span_around(self.moments())
+
+    def _span_around(self, moments: Moments) -> tuple[int, int]:
         distances = np.ceil((1 + moments.std) * 1.1 ** np.arange(300))
         ends = []
         for direction in (-1, 1):

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from lossweave.distributions.count import Count
+from lossweave.distributions.counts.poisson import Poisson
 from lossweave.distributions.parameters import POSITIVE, parameter
 from lossweave.errors import InputError
 
@@ -29,3 +30,9 @@ class Overdispersed(Count):
     def beta(self) -> float:
         """variance / mean - 1."""
         return (self.variance - self.mean) / self.mean
+
+    def _thinned(self, share: float) -> Count:
+        """Thinning scales the random Poisson mean, and so beta too, until that is lost in rounding."""
+        mean = share * self.mean
+        variance = mean + mean * (share * self.beta)
+        return type(self)(mean, variance) if variance > mean else Poisson(mean)

@@ -9,6 +9,7 @@ from lossweave.arrays import Complexes, Floats, floats
 from lossweave.distributions.base import Moments
 from lossweave.distributions.count import Count, on_whole_numbers
 from lossweave.distributions.parameters import PROBABILITY, Range, parameter
+from lossweave.distributions.recursions import Trials
 from lossweave.distributions.special import log_binomial, log_power
 
 
@@ -27,6 +28,12 @@ class Binomial(Count):
 
     def factorial_cgf(self, t: Complexes) -> Complexes:
         return log_power(self.p * t, self.n)
+
+    def recursion(self) -> Trials:
+        return Trials(self.n, self.p)
+
+    def _thinned(self, share: float) -> Count:
+        return Binomial(self.n, share * self.p)
 
     def sample(self, rng: np.random.Generator, size: int) -> Floats:
         return floats(rng.binomial(self.n, self.p, size))

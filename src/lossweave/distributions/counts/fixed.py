@@ -8,7 +8,9 @@ from numpy.typing import ArrayLike
 from lossweave.arrays import Complexes, Floats, floats
 from lossweave.distributions.base import Moments
 from lossweave.distributions.count import Count
+from lossweave.distributions.counts.binomial import Binomial
 from lossweave.distributions.parameters import Range, parameter
+from lossweave.distributions.recursions import Trials
 from lossweave.distributions.special import log_power
 
 
@@ -25,3 +27,9 @@ class Fixed(Count):
 
     def factorial_cgf(self, t: Complexes) -> Complexes:
         return log_power(t, self.n)
+
+    def recursion(self) -> Trials:
+        return Trials(self.n, 1.0)
+
+    def _thinned(self, share: float) -> Count:
+        return Binomial(self.n, share)

@@ -12,6 +12,7 @@ from lossweave.arrays import Complexes, Floats, floats
 from lossweave.distributions.base import Moments
 from lossweave.distributions.count import Count, on_whole_numbers
 from lossweave.distributions.parameters import POSITIVE, parameter
+from lossweave.distributions.recursions import Ratios
 from lossweave.distributions.steps import slack
 
 
@@ -67,3 +68,9 @@ class Geometric(Count):
 
     def factorial_cgf(self, t: Complexes) -> Complexes:
         return -special.log1p(-self.mean * t)
+
+    def recursion(self) -> Ratios:
+        return Ratios(self.mean, self.mean)
+
+    def _thinned(self, share: float) -> Count:
+        return Geometric(share * self.mean)

@@ -14,6 +14,7 @@ from lossweave.arrays import Complexes, Floats, floats
 from lossweave.distributions.base import Moments
 from lossweave.distributions.count import on_whole_numbers
 from lossweave.distributions.overdispersed import Overdispersed
+from lossweave.distributions.recursions import Ratios
 from lossweave.distributions.special import log_binomial
 
 
@@ -37,6 +38,9 @@ class NegativeBinomial(Overdispersed):
 
     def factorial_cgf(self, t: Complexes) -> Complexes:
         return -self.shape * special.log1p(-self.beta * t)
+
+    def recursion(self) -> Ratios:
+        return Ratios(self.beta, self.mean)
 
     def sample(self, rng: np.random.Generator, size: int) -> Floats:
         return floats(rng.poisson(rng.gamma(self.shape, self.beta, size)))

@@ -10,6 +10,7 @@ from lossweave.arrays import Complexes, Floats, floats
 from lossweave.distributions.base import Moments
 from lossweave.distributions.count import Count, on_whole_numbers
 from lossweave.distributions.parameters import POSITIVE, parameter
+from lossweave.distributions.recursions import Ratios
 from lossweave.distributions.special import log_poisson
 
 
@@ -30,6 +31,12 @@ class Poisson(Count):
 
     def factorial_cgf(self, t: Complexes) -> Complexes:
         return self.mean * t
+
+    def recursion(self) -> Ratios:
+        return Ratios(0.0, self.mean)
+
+    def _thinned(self, share: float) -> Count:
+        return Poisson(share * self.mean)
 
     def sample(self, rng: np.random.Generator, size: int) -> Floats:
         return floats(rng.poisson(self.mean, size))

@@ -21,6 +21,7 @@ from lossweave.distributions.amounts.inverse_gaussian import InverseGaussian
 from lossweave.distributions.base import Moments
 from lossweave.distributions.count import on_whole_numbers
 from lossweave.distributions.overdispersed import Overdispersed
+from lossweave.distributions.recursions import Clusters, Ratios
 from lossweave.distributions.special import log_poisson
 
 _FEW = 100
@@ -71,6 +72,10 @@ class PoissonInverseGaussian(Overdispersed):
 
     def factorial_cgf(self, t: Complexes) -> Complexes:
         return np.asarray(2 * self.mean * t / (1 + np.sqrt(1 - 2 * self.beta * t)))
+
+    def recursion(self) -> Clusters:
+        # A cluster's size is a zero-truncated negative binomial, extended to the shape -1/2.
+        return Clusters(Ratios(2 * self.beta, -self.beta))
 
     def sample(self, rng: np.random.Generator, size: int) -> Floats:
         return floats(rng.poisson(InverseGaussian(self.mean, self.mean**2 / self.beta).sample(rng, size)))
