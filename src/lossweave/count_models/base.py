@@ -47,8 +47,9 @@ class CountModel(ABC):
         """
         lines = Lines(tuple(marginals), tuple(names))
         given = Given(parameters, cls.keys, f"the {cls.family} model", lines)
-        is_solved = covariance is not None and cls.keys[0] not in given
-        return cls._built(given, lines.selected(floats(covariance)) if is_solved else None)
+        if covariance is None or not cls._solves(given):
+            return cls._built(given, None)
+        return cls._built(given, lines.selected(floats(covariance)))
 
     @property
     def marginals(self) -> tuple[Count, ...]:
@@ -103,6 +104,11 @@ class CountModel(ABC):
             if place not in places and count.moments().mean > 0:
                 total += count.factorial_cgf(t)
         return total
+
+    @classmethod
+    def _solves(cls, given: Given) -> bool:
+        """Whether these parameters leave anything for a target to settle."""
+        return any(key not in given for key in cls.keys[:1])
 
     @classmethod
     @abstractmethod

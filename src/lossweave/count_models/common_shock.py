@@ -1,4 +1,4 @@
-"""Common shock: independent Poisson streams of events, each of which hits a fixed set of lines.
+"""Common shock: independent Poisson streams of events, each of which can hit several lines.
 
 Sources: Wang, Aggregation of Correlated Risk Portfolios, examples 11.1 and 11.2; Kreinin, Correlated
 Poisson Processes and Their Applications in Financial Modeling, section 9.3.1. An event brings a Poisson
@@ -20,8 +20,9 @@ from lossweave.count_models.clusters import Clusters, cluster_rate
 from lossweave.count_models.given import Given
 from lossweave.count_models.intensity import MIXED_FAMILIES, is_divisible
 from lossweave.count_models.lines import Lines
-from lossweave.count_models.shock_rates import Shock, nearest_shocks, rates_used
-from lossweave.distributions.parameters import NON_NEGATIVE
+from lossweave.count_models.shock import Shock, joint_rates, rates_used
+from lossweave.count_models.shock_rates import nearest_shocks
+from lossweave.distributions.parameters import NON_NEGATIVE, PROBABILITY
 from lossweave.errors import InadmissibleError
 
 
@@ -40,7 +41,7 @@ class CommonShock(CountModel):
         rates = _event_rates(lines)
         if target is not None:
             return cls(lines, nearest_shocks(lines, rates, target))
-        shocks = [_shock(entry) for entry in given.tables("shocks", ("lines", "rate"))]
+        shocks = [_shock(entry) for entry in given.tables("shocks", ("lines", "rate", "chances"))]
         for name, used, rate in zip(lines.names, rates_used(shocks, len(lines)), rates, strict=True):
             if used > rate * (1 + 2 * ROUNDING):
                 raise InadmissibleError(
@@ -50,8 +51,13 @@ class CommonShock(CountModel):
         return cls(lines, shocks)
 
     def parameters(self) -> dict[str, Any]:
-        names = self.lines.names
-        return {"shocks": [{"lines": [names[k] for k in hit], "rate": rate} for hit, rate in self.shocks]}
+        return {
+            "shocks": [
+                {"lines": [self.lines.names[member] for member in members], "rate": rate}
+                | ({"chances": list(chances)} if min(chances) < 1 else {})
+                for members, rate, chances in self.shocks
+            ]
+        }
 
     @cached_property
     def _rates(self) -> Floats:
@@ -66,11 +72,7 @@ class CommonShock(CountModel):
         return [Clusters.of(count.factorial_cgf) for count in self.lines.counts]
 
     def _pair_parameters(self) -> Floats:
-        """The rate of the events that hit both lines."""
-        rates = np.zeros((len(self.lines),) * 2)
-        for members, rate in self.shocks:
-            rates[np.ix_(members, members)] += rate
-        return rates
+        return joint_rates(self.shocks, len(self.lines))
 
     def _covariances(self) -> Floats:
         cluster_sizes = self.lines.means / self._rates
@@ -83,19 +85,19 @@ class CommonShock(CountModel):
             for count, t, rate in zip(self.lines.counts, ts, self._rates, strict=True)
         ]
         total = np.asarray(sum(rate * each for rate, each in zip(self._own_rates, clusters, strict=True)))
-        for members, rate in self.shocks:
-            product_less_one = clusters[members[0]]
-            for member in members[1:]:
-                product_less_one = product_less_one + clusters[member] * (1 + product_less_one)
+        for members, rate, chances in self.shocks:
+            product_less_one = np.zeros_like(total)
+            for member, chance in zip(members, chances, strict=True):
+                product_less_one += chance * clusters[member] * (1 + product_less_one)
             total += rate * product_less_one
         return total
 
     def _draw(self, own: Sequence[Generator], shared: Generator, size: int) -> Iterator[Ints]:
         events = [rng.poisson(rate, size) for rate, rng in zip(self._own_rates, own, strict=True)]
-        for members, rate in self.shocks:
+        for members, rate, chances in self.shocks:
             hits = shared.poisson(rate, size)
-            for member in members:
-                events[member] += hits
+            for member, chance in zip(members, chances, strict=True):
+                events[member] += hits if chance == 1 else own[member].binomial(hits, chance)
         for clusters, numbers, rng in zip(self._clusters, events, own, strict=True):
             yield clusters.claims(numbers, rng)
 
@@ -105,7 +107,9 @@ def _event_rates(lines: Lines) -> Floats:
 
 
 def _shock(entry: Given) -> Shock:
-    members = entry.members("lines")
+    members, rate = entry.members("lines"), entry.number("rate", NON_NEGATIVE)
     if len(members) < 2:
         raise entry.refusal("lines", "a list of two or more lines")
-    return Shock(members, entry.number("rate", NON_NEGATIVE))
+    if "chances" not in entry:
+        return Shock.certain(members, rate)
+    return Shock(list(members), rate, entry.numbers("chances", PROBABILITY, len(members)).tolist())

@@ -70,10 +70,11 @@ class FactorModel(CountModel):
         limit, line = self._tightest
         if self.omega <= limit * (1 + ROUNDING):
             return None
+        count, name = self.lines.counts[line], self.lines.names[line]
         return (
-            f"The {self.family} model is no distribution at a covariance coefficient of {self.omega:.6g}: "
-            f"{self._condition} The {self.lines.counts[line].family} count of line {self.lines.names[line]!r} "
-            f"allows at most {limit:.6g}, and beyond that the formula gives negative probabilities."
+            f"The {self.family} model is no distribution at a covariance coefficient of {self.omega:.6g}. "
+            f"{self._condition} The {count.family} count of line {name!r} allows at most {limit:.10g}, and "
+            "beyond that the formula can give negative probabilities."
         )
 
     def without_defect(self) -> Self:

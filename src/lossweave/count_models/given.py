@@ -22,14 +22,15 @@ class Given:
     def __post_init__(self) -> None:
         for key in self.table:
             if key not in self.keys:
-                raise InputError(f"{self.place} has no parameter {key!r}. {suggestion(key, self.keys)}")
+                hint = suggestion(key, self.keys) if self.keys else "Remove it."
+                raise InputError(f"There is no parameter {key!r} of {self.place}. {hint}")
 
     def __contains__(self, key: str) -> bool:
         return key in self.table
 
     def refusal(self, key: str, expected: str) -> InputError:
         if key not in self:
-            return InputError(f"{self.place} needs `{key}`: {expected}.")
+            return InputError(f"`{key}` of {self.place} is missing. It must be {expected}.")
         return InputError(f"`{key}` of {self.place} must be {expected}, not {self.table[key]!r}.")
 
     def number(self, key: str, within: Range) -> float:
@@ -46,11 +47,13 @@ class Given:
             )
         return str(value)
 
+    def numbers(self, key: str, within: Range, size: int) -> Floats:
+        """From a list, or one number for all."""
+        return self._array(key, within, (size,), f"a list of {size} such numbers")
+
     def per_line(self, key: str, within: Range) -> Floats:
         """A value for each varying line, from one number or a list over all lines."""
-        size = len(self.lines.all_names)
-        values = self._array(key, within, (size,), f"a list of {size} such numbers")
-        return values[self.lines.places]
+        return self.numbers(key, within, len(self.lines.all_names))[self.lines.places]
 
     def matrix(self, key: str, within: Range) -> Floats:
         """The varying lines' matrix, with a diagonal of 0, from one number or rows over all lines."""
@@ -80,10 +83,10 @@ class Given:
                 raise InputError(f"`{key}` of {self.place}: there is no line {name!r}. {hint}")
             if name not in self.lines.names:
                 raise InputError(f"`{key}` of {self.place}: the count of {name!r} is constant. Leave it out.")
-        return tuple(sorted(map(self.lines.names.index, names)))
+        return tuple(map(self.lines.names.index, names))
 
     def _array(self, key: str, within: Range, shape: tuple[int, ...], or_else: str) -> Floats:
-        values = np.array(self.table[key], dtype=object)
+        values = np.array(self.table.get(key), dtype=object)
         if values.shape not in ((), shape) or not all(value in within for value in values.flat):
             raise self.refusal(key, f"{within}, or {or_else} in the order of the lines")
         return floats(np.broadcast_to(values, shape))

@@ -29,7 +29,7 @@ def nearest_combination(
         weights = non_negative_weights(matrix, target)
         residual = target - matrix @ weights
         used, weights = pool[weights > 0], weights[weights > 0]
-        before, distance = distance, np.linalg.norm(residual)
+        before, distance = distance, float(np.linalg.norm(residual))
         if distance < _EXACT or distance > before * (1 - 1e-10):
             break
         pool = np.unique(np.concatenate([start, used, promising(residual)]), axis=0)
