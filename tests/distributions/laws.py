@@ -85,6 +85,15 @@ _EXAMPLES = {
     "geometric": [(1e-3,), (1e3,)],
     "binomial": [(1, 1e-3), (10**7, 0.1), (4, 0.0), (4, 1.0), (2, 0.5)],
     "fixed": [(10**6,)],
+    "zero_modified_poisson": [(1e-9, 0.0), (0.11, 0.0), (3.0, 0.0), (1e6, 0.0), (1e6, 0.3), (2.0, 0.9999)],
+    "zero_modified_negative_binomial": [
+        (1e-3, 2e-3, 0.0),
+        (1e-3, 1.001e-3, 0.2),
+        (1e6, 2e7, 0.0),
+        (1e3, 5e3, 0.6),
+        (0.1, 20.0, 0.0),
+    ],
+    "logarithmic": [(1e-9,), (0.1,), (0.6,), (0.999,), (0.999, 0.9)],
 }
 
 
@@ -123,4 +132,6 @@ ALL_AMOUNTS |= {
 ALL_COUNTS = _members(COUNTS) | {
     "scipy-betabinom": from_scipy(stats.betabinom(12, 2, 3)),
     "scipy-shifted-poisson": from_scipy(stats.poisson(4, loc=2)),
+    "thinned-scipy": from_scipy(stats.betabinom(12, 2, 3)).thinned(0.3),
+    "thinned-rare": count("zero_modified_poisson", 500, 0.2).thinned(1e-7),
 }

@@ -28,9 +28,12 @@ from lossweave.distributions.counts import (
     binomial,
     fixed,
     geometric,
+    logarithmic,
     negative_binomial,
     poisson,
     poisson_inverse_gaussian,
+    zero_modified_negative_binomial,
+    zero_modified_poisson,
 )
 
 _COUNTS: tuple[type[Count], ...] = (
@@ -40,6 +43,9 @@ _COUNTS: tuple[type[Count], ...] = (
     geometric.Geometric,
     binomial.Binomial,
     fixed.Fixed,
+    zero_modified_poisson.ZeroModifiedPoisson,
+    zero_modified_negative_binomial.ZeroModifiedNegativeBinomial,
+    logarithmic.Logarithmic,
 )
 _AMOUNTS: tuple[type[AmountFamily], ...] = (
     exponential.Exponential,

@@ -40,6 +40,12 @@ def log_power(t: Complexes, power: float) -> Complexes:
     return np.asarray(power * logarithm.real + 1j * (power * logarithm.imag))
 
 
+def log_near_one(less_one: ArrayLike, value: ArrayLike) -> Complexes:
+    """The logarithm of a value that is also known less 1, from whichever form has the digits."""
+    with np.errstate(divide="ignore"):
+        return np.where(np.abs(less_one) < 0.5, special.log1p(np.asarray(less_one)), np.log(value))
+
+
 def log_poisson(n: ArrayLike, mean: ArrayLike) -> Floats:
     """log(exp(-mean) mean^n / Γ(n + 1)), for any n ≥ 0.
 
