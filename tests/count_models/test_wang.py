@@ -102,6 +102,11 @@ def test_a_negative_distortion_needs_more_than_the_theorem_says():
     assert calibrated("distortion", WANG, omega=-0.09).without_defect().parameters() == {"omega": -1 / 11}
 
 
+def test_a_fractional_power_of_a_base_that_changes_sign_is_no_generating_function():
+    assert not calibrated("distortion", WANG, omega=-0.37).has_pgf
+    assert calibrated("distortion", WANG, omega=-0.09).has_pgf
+
+
 def test_binomials_at_minus_one_over_n_are_multinomial():
     model = calibrated("distortion", [binomial(5, 0.2), binomial(5, 0.5)], coefficient=-0.2)
     assert model.defect is None

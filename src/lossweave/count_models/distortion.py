@@ -45,8 +45,7 @@ class Distortion(FactorModel):
     def defect(self) -> str | None:
         if self.omega >= 0 or self._is_independent:
             return super().defect
-        spells = round(-1 / self.omega)
-        if abs(spells * self.omega + 1) <= ROUNDING and self._divides_into(spells):
+        if self._has_whole_power and self._divides_into(round(-1 / self.omega)):
             return None
         return (
             f"The distortion model is not known to be a distribution at a covariance coefficient of "
@@ -55,16 +54,28 @@ class Distortion(FactorModel):
             f"{self._nearest_negative:.10g}."
         )
 
+    @property
+    def has_pgf(self) -> bool:
+        """A fractional power of a base that passes through 0 has no coefficients, not even negative ones."""
+        return self.omega >= 0 or self._has_whole_power or self._base_at_zero(-1 / self.omega) >= 0
+
     def without_defect(self) -> Self:
         if self.omega < 0 and self.defect is not None:
             return replace(self, omega=self._nearest_negative)
         return super().without_defect()
 
+    @property
+    def _has_whole_power(self) -> bool:
+        return abs(round(-1 / self.omega) * self.omega + 1) <= ROUNDING
+
+    def _base_at_zero(self, spells: float) -> float:
+        return 1 + sum(math.expm1(log / spells) for log in self._logs_of_no_claim)
+
     def _divides_into(self, spells: int) -> bool:
         for count in self.lines.counts:
             if not (is_divisible(count) or (isinstance(count, Binomial) and count.n % spells == 0)):
                 return False
-        return -sum(math.expm1(log / spells) for log in self._logs_of_no_claim) <= 1 + 1e-12
+        return self._base_at_zero(spells) >= -1e-12
 
     @cached_property
     def _logs_of_no_claim(self) -> list[float]:
@@ -73,6 +84,8 @@ class Distortion(FactorModel):
     @cached_property
     def _nearest_negative(self) -> float:
         """The nearest omega of the form -1 / n that is a distribution, or 0."""
+        if not all(is_divisible(count) or isinstance(count, Binomial) for count in self.lines.counts):
+            return 0.0
         if trials := math.gcd(*(count.n for count in self.lines.counts if isinstance(count, Binomial))):
             low = [k for k in range(1, math.isqrt(trials) + 1) if trials % k == 0]
             candidates = low + [trials // k for k in low]
