@@ -4,6 +4,7 @@ from lossweave.copulas.base import Copula
 from lossweave.copulas.blocks import Blocks
 from lossweave.copulas.bounds import Comonotone, Countermonotone
 from lossweave.copulas.clayton import Clayton, SurvivalClayton
+from lossweave.copulas.distance import schweizer_wolff
 from lossweave.copulas.elliptical import EllipticalCopula
 from lossweave.copulas.fgm import FarlieGumbelMorgenstern
 from lossweave.copulas.frank import Frank
@@ -16,7 +17,9 @@ from lossweave.copulas.one_parameter import OneParameterCopula
 from lossweave.copulas.plackett import Plackett
 from lossweave.copulas.reflected import Reflected
 from lossweave.copulas.registry import COPULAS
+from lossweave.copulas.reordering import iman_conover
 from lossweave.copulas.student import Student
+from lossweave.copulas.vine import Vine
 
 __all__ = [
     "COPULAS",
@@ -40,4 +43,7 @@ __all__ = [
     "Student",
     "SurvivalClayton",
     "SurvivalGumbel",
+    "Vine",
+    "iman_conover",
+    "schweizer_wolff",
 ]

@@ -8,7 +8,6 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from scipy import linalg
 
 from lossweave.arrays import Floats, floats
 from lossweave.copulas.base import Copula, Streams
@@ -92,10 +91,13 @@ class EllipticalCopula(Copula):
         return floats([self._joint_cdf(point) for point in self.quantiles(scores)])
 
     def log_pdf_at(self, scores: Floats) -> Floats:
-        pivots, x = np.diag(self._factor), self.quantiles(scores)
+        return self.log_pdf_on_quantiles(self.quantiles(scores))
+
+    def log_pdf_on_quantiles(self, x: Floats) -> Floats:
+        pivots = np.diag(self._factor)
         if not pivots.all():
             raise self._no_density()
-        squared_radius = (linalg.solve_triangular(self._factor, x.T, lower=True) ** 2).sum(axis=0)
+        squared_radius = ((np.linalg.inv(self._factor) @ x.T) ** 2).sum(axis=0)
         margins = self._log_radial_density(x**2, 1).sum(axis=1)
         return floats(
             self._log_radial_density(squared_radius, self.dimension) - np.log(pivots).sum() - margins

@@ -15,7 +15,7 @@ from scipy import special
 from lossweave.arrays import Floats, floats
 from lossweave.copulas.base import Copula, Streams
 from lossweave.copulas.checks import number
-from lossweave.copulas.numerics import normal_scores
+from lossweave.copulas.numerics import concordance, normal_scores
 from lossweave.errors import InputError
 
 _CELLS = 400
@@ -91,11 +91,7 @@ class Mixture(Copula):
         cuts = normal_scores(np.sin(np.linspace(0, np.pi / 2, cells + 1)) ** 2)
         product = np.outer(special.ndtr(cuts), special.ndtr(cuts))
         cdfs = [(weight, product + part.excess(cuts, cuts)) for weight, part in self._parts]
-        total = 0.0
-        for (weight, cdf), (other_weight, other) in combinations(cdfs, 2):
-            corners = cdf[1:, 1:] + cdf[:-1, 1:] + cdf[1:, :-1] + cdf[:-1, :-1]
-            total += 2 * weight * other_weight * ((np.diff(np.diff(other, axis=0)) * corners).sum() - 1)
-        return float(total)
+        return sum(2 * v * w * concordance(cdf, other) for (v, cdf), (w, other) in combinations(cdfs, 2))
 
     def _pair(self, i: int, j: int) -> Copula:
         return Mixture([component.pair(i, j) for component in self.components], self.weights)

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from scipy import special
 
-from lossweave.arrays import Floats, floats
+from lossweave.arrays import Floats, Ints, floats
 
 TINY = 1e-300
 FARTHEST_SCORE = 37.0
@@ -37,6 +37,24 @@ def comonotone_excess(first: Floats, second: Floats) -> Floats:
     """min(u, v) - uv at these normal scores."""
     u, v, not_u, not_v = (special.ndtr(scores) for scores in (first, second, -first, -second))
     return floats(np.minimum(u, v) * np.minimum(not_u, not_v))
+
+
+def concordance(cdf: Floats, other: Floats) -> float:
+    """P(concordant) - P(discordant) for a draw from each of two cdfs on one grid; a tie is neither."""
+    corners = cdf[1:, 1:] + cdf[:-1, 1:] + cdf[1:, :-1] + cdf[:-1, :-1]
+    return float((np.diff(np.diff(other, axis=0)) * corners).sum() - 1)
+
+
+def table_cdf(first: Ints, second: Ints) -> Floats:
+    """The empirical cdf of pairs of bin numbers at the bins' edges, from 0 to 1 along both axes."""
+    shape = (first.max() + 2, second.max() + 2)
+    counts = np.bincount((first + 1) * shape[1] + second + 1, minlength=shape[0] * shape[1])
+    return floats(counts.reshape(shape).cumsum(axis=0).cumsum(axis=1) / first.size)
+
+
+def table_excess(cdf: Floats) -> Floats:
+    """A table of a cdf, less the product of its margins."""
+    return floats(cdf - np.outer(cdf[:, -1], cdf[-1]))
 
 
 @cache

@@ -13,6 +13,7 @@ from lossweave.copulas.independence import Independence
 from lossweave.copulas.mixture import Mixture
 from lossweave.copulas.plackett import Plackett
 from lossweave.copulas.student import Student
+from lossweave.copulas.vine import Vine
 
 _FAMILIES: tuple[type[Copula], ...] = (
     Independence,
@@ -31,6 +32,7 @@ _FAMILIES: tuple[type[Copula], ...] = (
     Mardia,
     Mixture,
     Blocks,
+    Vine,
 )
 
 COPULAS: dict[str, type[Copula]] = {copula.family: copula for copula in _FAMILIES}
