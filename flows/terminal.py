@@ -18,7 +18,6 @@ from rich.progress import (
 from rich.table import Table
 from rich.text import Text
 
-from lossweave.dependence import TITLES
 from lossweave.reports.figures import printable
 from lossweave.reports.summary import method_sentence, risk_grid
 from lossweave.stages.findings import rounded
@@ -90,11 +89,11 @@ def show_check(prepared: Prepared) -> None:
     rows = [[f"{row['line_a']}, {row['line_b']}", *(f"{row[key]:.4f}" for key in numbers)] for row in pairs]
     if request := prepared.calibrated.request:
         _show_table(
-            [f"{TITLES[request.measure]} of {request.on}", "Target", "Least", "Greatest", "Used"],
+            [f"{request.title} of {request.plan.on}", "Target", "Least", "Greatest", "Used"],
             rows[:_MOST_ROWS],
         )
     _show_warnings(prepared.findings.warnings)
-    _say("\nThe model can be run." if request else "\nThe model can be run; its lines are independent.")
+    _say(f"\nThe model can be run. Its dependence model is {prepared.calibrated.joint.model.family}.")
 
 
 def _show_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:

@@ -177,7 +177,9 @@ class Content:
         if calibration.empty:
             return None
         on, measure, model = calibration.iloc[0][["on", "measure", "model"]]
-        observed = self._table("dependence").query("on == @on and measure == @measure and period == 'year'")
+        observed = self._table("dependence").query(
+            "on == @on and measure == @measure and period in ['year', 'event']"
+        )
         keys = ["line_a", "line_b"]
         pairs = admissibility.merge(calibration[[*keys, "achieved", "parameter"]], on=keys)
         pairs = pairs.merge(

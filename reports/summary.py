@@ -43,8 +43,8 @@ def risk_grid(run: Run, most_levels: int) -> list[list[str]]:
 
 def method_sentence(run: Run) -> str:
     facts = run.manifest
-    if facts["method"] == "fft":
-        return f"The total is computed by FFT, because {facts['method_reason']}."
+    if method := {"fft": "FFT", "panjer": "Panjer's recursion"}.get(facts["method"]):
+        return f"The total is computed by {method}, because {facts['method_reason']}."
     return (
         f"The total is simulated over {facts['years']:,} years, because {facts['method_reason']}. Errors "
         "are 95% intervals."

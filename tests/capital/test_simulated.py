@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from lossweave.aggregation import Compound
+from books import book
+from lossweave.aggregation import BookTotal
 from lossweave.capital import SimulatedBook
 from lossweave.distributions import AMOUNTS, COUNTS
 
@@ -14,9 +15,9 @@ FEWEST_COVERED = stats.binom.ppf(1e-3, TRIALS, 0.95)
 
 def comonotone_books(law, years):
     """Two equal lines that move as one, so that every risk measure is twice a line's."""
-    line, rng = Compound(COUNTS["fixed"](1), law), np.random.default_rng(7)
+    line, rng = BookTotal(book((COUNTS["fixed"](1), law))), np.random.default_rng(7)
     for _ in range(TRIALS):
-        yield SimulatedBook([line, line], np.tile(law.sample(rng, years), (2, 1)))
+        yield SimulatedBook.of_lines([line, line], np.tile(law.sample(rng, years), (2, 1)))
 
 
 @pytest.mark.parametrize("shape", [1.3, 1.8, 5.0])

@@ -1,21 +1,34 @@
-"""From claim counts and amounts to the distribution of a year's loss, by FFT or simulation."""
+"""From claim counts and amounts to the distribution of a year's loss, by FFT, recursion or simulation."""
 
 from lossweave.aggregation.annual import annual_distribution
-from lossweave.aggregation.compound import Book, Compound
+from lossweave.aggregation.book import Book
+from lossweave.aggregation.compound import Compound
+from lossweave.aggregation.copula_counts import CopulaCounts
 from lossweave.aggregation.discretization import Discretization
-from lossweave.aggregation.fft import Lattice, given_window
 from lossweave.aggregation.grid import TOLERANCE, TailMeasures, tail_measures
-from lossweave.aggregation.simulation import ClaimSampler, Sampler, TotalSampler, Years, simulate
+from lossweave.aggregation.lattice import Lattice, given_window
+from lossweave.aggregation.multiplier import MultipliedTotal, Multiplier
+from lossweave.aggregation.samplers import ClaimSampler, EventSampler, MultipliedSampler, TotalSampler
+from lossweave.aggregation.simulation import Sampler, Years, simulate
+from lossweave.aggregation.totals import BookTotal, ComonotoneTotal, Total
 
 __all__ = [
     "TOLERANCE",
     "Book",
+    "BookTotal",
     "ClaimSampler",
+    "ComonotoneTotal",
     "Compound",
+    "CopulaCounts",
     "Discretization",
+    "EventSampler",
     "Lattice",
+    "MultipliedSampler",
+    "MultipliedTotal",
+    "Multiplier",
     "Sampler",
     "TailMeasures",
+    "Total",
     "TotalSampler",
     "Years",
     "annual_distribution",

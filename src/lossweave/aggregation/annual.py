@@ -6,20 +6,20 @@ joined from windows whose step grows fourfold, each used only beyond the one bef
 
 import numpy as np
 
-from lossweave.aggregation.compound import Book
-from lossweave.aggregation.fft import smooth_window
+from lossweave.aggregation.book import Book
 from lossweave.aggregation.grid import refined
+from lossweave.aggregation.lattice import smooth_window
 from lossweave.aggregation.tabulated import SurvivalCurve, Tabulated
 from lossweave.arrays import floats
-from lossweave.distributions import Distribution
+from lossweave.distributions import Amount
 
 _SMALLEST_TAIL = 1e-9
 """Under this, the transform's rounding error would show."""
 _FEWEST_POINTS = 2**13
-_BODY_TOLERANCE = 1e-4
+BODY_TOLERANCE = 1e-4
 
 
-def annual_distribution(book: Book) -> Distribution:
+def annual_distribution(book: Book, tolerance: float = BODY_TOLERANCE) -> Tabulated | Amount:
     if (amount := book.single_amount) is not None:
         return amount
     chance_of_loss = 1 - book.chance_of_no_loss
@@ -28,9 +28,9 @@ def annual_distribution(book: Book) -> Distribution:
 
     # A narrow distribution needs a step that is small beside its spread, not only beside its size.
     spread = book.moments.std / book.moments.mean if 0 < book.moments.std < np.inf else 1.0
-    _, body = refined(book, 1 - 0.9 * chance_of_loss, _BODY_TOLERANCE * min(1.0, 10 * spread))
-    step, points = body.step, min(max(4 * body.sf.size, _FEWEST_POINTS), 2**21)
-    smallest = _SMALLEST_TAIL * chance_of_loss
+    _, body = refined(book, 1 - 0.9 * chance_of_loss, tolerance * min(1.0, 10 * spread))
+    step, points = body.step, min(max(4 * body.sf.size, _FEWEST_POINTS), book.most_points)
+    smallest = _SMALLEST_TAIL * (1.0 if book.by_recursion else chance_of_loss)
     curve = smooth_window(book, step, points).curve
     while curve.tails[-1] > smallest and curve.losses[-1] < 1e250:
         step *= 4

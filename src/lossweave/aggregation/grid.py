@@ -2,29 +2,28 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from lossweave.aggregation.compound import Book
+from lossweave.aggregation.book import Book
 from lossweave.aggregation.discretization import common_unit, on_lattice
-from lossweave.aggregation.fft import Lattice, smooth_window
+from lossweave.aggregation.lattice import Lattice, smooth_window
 
 TOLERANCE = 1e-5
 _FEWEST_POINTS = 128
-_MOST_POINTS = 2**21
 _UNNOTICED = 1e-7
 """A share of the tail probability too small to move a quantile."""
 
 
-@dataclass(frozen=True)
-class TailMeasures:
+class TailMeasures(NamedTuple):
     """VaR and TVaR at one level, each with a bound on its numerical error."""
 
     var: float
     tvar: float
     var_error: float = 0.0
     tvar_error: float = 0.0
+    stray_mass: float = 0.0
 
     @property
     def relative_error(self) -> float:
@@ -50,11 +49,11 @@ def refined(book: Book, level: float, tolerance: float) -> tuple[TailMeasures, L
         history.append((var, tvar))
         point_masses, kept_exact = _chances_of_point_masses(book, lattice.step)
         if 1 - kept_exact < 1e-12 * (1 + book.expected_claims):
-            return TailMeasures(var, tvar), lattice
+            return TailMeasures(var, tvar, stray_mass=lattice.stray_mass), lattice
         var_error, tvar_error = (_error(values) for values in zip(*history, strict=True))
         if point_masses - kept_exact > _UNNOTICED * (1 - level) or var < lattice.start + 16 * lattice.step:
             var_error += lattice.step
-        measures = TailMeasures(var, tvar, var_error, tvar_error)
+        measures = TailMeasures(var, tvar, var_error, tvar_error, lattice.stray_mass)
         if measures.relative_error <= tolerance:
             break
     return measures, lattice
@@ -74,7 +73,9 @@ def _error(values: tuple[float, ...]) -> float:
 
 def _chances_of_point_masses(book: Book, step: float) -> tuple[float, float]:
     """The chance that all of a year's claims are point masses, and that they are all on the lattice too."""
-    atoms = [line.claim.atoms() for line in book.lines]
+    atoms = book.claim_atoms
+    if not any(values.any() for values, _ in atoms):
+        return book.chance_of_no_loss, book.chance_of_no_loss
     return (
         book.chance_that_all_claims(float(masses.sum()) for _, masses in atoms),
         book.chance_that_all_claims(
@@ -85,7 +86,7 @@ def _chances_of_point_masses(book: Book, step: float) -> tuple[float, float]:
 
 def _finer_and_finer(book: Book, level: float) -> Iterator[Lattice]:
     """Windows that reach just past the VaR, each with half the step of the last."""
-    unit = common_unit(np.concatenate([line.claim.atoms().values for line in book.lines]))
+    unit = common_unit(np.concatenate([atoms.values for atoms in book.claim_atoms]))
     step = unit * 2.0 ** math.ceil(math.log2(_rough_quantile(book, level) / _FEWEST_POINTS / unit))
     while (lattice := smooth_window(book, step, _FEWEST_POINTS)).sf[-2] > 1 - level:
         step *= 4
@@ -94,9 +95,11 @@ def _finer_and_finer(book: Book, level: float) -> Iterator[Lattice]:
         step /= 2
         span = float(lattice.curve.isf(1 - level)) - lattice.start
         points = _FEWEST_POINTS + math.ceil(1.05 * span / step)
-        while points <= _MOST_POINTS and (lattice := smooth_window(book, step, points)).sf[-2] > 1 - level:
+        while (
+            points <= book.most_points and (lattice := smooth_window(book, step, points)).sf[-2] > 1 - level
+        ):
             points *= 2
-        if points > _MOST_POINTS:
+        if points > book.most_points:
             return
 
 

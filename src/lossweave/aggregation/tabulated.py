@@ -1,6 +1,8 @@
 """A distribution given by a table of its survival function."""
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -34,6 +36,26 @@ class SurvivalCurve:
         share = np.divide(high - tail, high - low, out=np.zeros_like(tail), where=high > low).clip(0.0, 1.0)
         return floats(self.losses[after - 1] + share * (self.losses[after] - self.losses[after - 1]))
 
+    def stop_loss(self, x: ArrayLike) -> Floats:
+        """The area under the curve beyond x."""
+        at = floats(x)
+        after = np.searchsorted(self.losses, at).clip(max=self.losses.size - 1)
+        width = np.maximum(self.losses[after] - at, 0.0)
+        return floats(self._areas[after] + width * (self.sf(at) + self.tails[after]) / 2)
+
+    @cached_property
+    def _areas(self) -> Floats:
+        pieces = np.diff(self.losses) * (self.tails[1:] + self.tails[:-1]) / 2
+        return floats(np.append(np.cumsum(pieces[::-1])[::-1], 0.0) + self._area_beyond())
+
+    def _area_beyond(self) -> float:
+        """As if the curve went on as the power law through its last two knots."""
+        (near, far), (higher, lower) = self.losses[-2:], self.tails[-2:]
+        if not (0 < near < far and 0 < lower < higher):
+            return 0.0
+        index = math.log(higher / lower) / math.log(far / near)
+        return float(far * lower / (index - 1)) if index > 1 else math.inf
+
     def continued_by(self, other: "SurvivalCurve") -> "SurvivalCurve":
         beyond = other.losses > self.losses[-1]
         return self.through(
@@ -62,6 +84,9 @@ class Tabulated(Distribution):
 
     def ppf(self, p: ArrayLike) -> Floats:
         return self.isf(1.0 - floats(p))
+
+    def stop_loss(self, x: ArrayLike) -> Floats:
+        return self.curve.stop_loss(x)
 
     def moments(self) -> Moments:
         return self.exact_moments

@@ -1,7 +1,7 @@
-"""Risk measures of a simulated total whose lines' own distributions are known exactly.
+"""Risk measures of a simulated total.
 
-Simulation is asked only for what dependence adds. That narrows the intervals, and keeps them valid
-when a line has no finite variance.
+Where its lines' own distributions are known, simulation is asked only for what dependence adds. That
+narrows the intervals, and keeps them valid when a line has no finite variance.
 """
 
 import math
@@ -12,9 +12,10 @@ from functools import cached_property
 import numpy as np
 from scipy import stats
 
-from lossweave.aggregation import Book, Compound, tail_measures
+from lossweave.aggregation import Total
 from lossweave.arrays import Floats, floats
 from lossweave.capital.figure import Figure
+from lossweave.distributions import Moments
 
 _Z95 = 1.959963984540054
 _RAREST_CONTROL = 1e-6
@@ -22,13 +23,18 @@ _RAREST_CONTROL = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class SimulatedBook:
-    lines: Sequence[Compound]
-    losses: Floats
-    """A row for each line and a column for each year."""
+    totals: Floats
+    known: Moments
+    """The sums of the lines' moments; without `lines`, the total's own."""
+    tail_index: float
+    lines: Sequence[tuple[Total, Floats]] = ()
+    """Each line's distribution and its simulated years."""
 
-    @cached_property
-    def totals(self) -> Floats:
-        return floats(self.losses.sum(axis=0))
+    @classmethod
+    def of_lines(cls, lines: Sequence[Total], losses: Floats) -> "SimulatedBook":
+        known = Moments(*map(sum, zip(*(line.moments for line in lines), strict=True)))
+        tail_index = min(line.tail_index for line in lines)
+        return cls(floats(losses.sum(axis=0)), known, tail_index, list(zip(lines, losses, strict=True)))
 
     @cached_property
     def ordered(self) -> Floats:
@@ -49,20 +55,21 @@ class SimulatedBook:
 
         What is left to average is bounded, however heavy the tails are.
         """
-        if math.isinf(self._independent.moments.mean):
+        if math.isinf(self.known.mean):
             return Figure.within(math.inf)
         var = self.var(level).value
         excess, known, known_error = np.maximum(self.totals - var, 0.0), 0.0, 0.0
-        for line, losses in zip(self.lines, self.losses, strict=True):
-            # Near the VaR for a line that can reach it alone; never so low that ordinary years count.
-            chance = line.expected_claims * float(line.claim.sf(max(var - line.moments.mean, var / 2)))
-            if chance > _RAREST_CONTROL or line.claim.tail_index <= 4:
+        for line, losses in self.lines:
+            chance = float(line.law.sf(var))
+            if chance > _RAREST_CONTROL or line.tail_index <= 4:
                 chance = min(max(chance, _RAREST_CONTROL), 1 - level)
-                own = tail_measures(Book((line,)), 1 - chance, tolerance=1e-4)
+                own = line.tail_measures(1 - chance, tolerance=1e-4)
                 excess -= np.maximum(losses - own.var, 0.0)
                 known += (own.tvar - own.var) * chance
                 known_error += own.tvar_error * chance
         value = var + max(float(excess.mean()) + known, 0.0) / (1 - level)
+        if not self.lines and self.tail_index <= 2:
+            return Figure(value)
         return Figure.within(value, (_half_width(excess) + known_error) / (1 - level))
 
     def std(self) -> Figure:
@@ -78,22 +85,21 @@ class SimulatedBook:
         ends = [moment / spread**3 for moment in third[1:] for spread in std[1:]]
         return Figure(third.value / std.value**3, min(ends), max(ends))
 
-    @cached_property
-    def _independent(self) -> Book:
-        return Book(tuple(self.lines))
-
     def _central_moment(self, order: int) -> Figure:
         """The lines' exact moments, plus the simulated products of different lines."""
-        exact = self._independent.moments
-        if math.isinf(exact[order - 1]):
-            return Figure.within(math.inf)
-        cross = math.prod([self.totals - exact.mean] * order, start=np.ones(1))
-        for line, losses in zip(self.lines, self.losses, strict=True):
-            cross -= math.prod([losses - line.moments.mean] * order)
-        value = exact[order - 1] + float(cross.mean())
-        if min(line.claim.tail_index for line in self.lines) <= 2 * order:
-            return Figure(value)
-        return Figure.within(value, _half_width(cross))
+        known = self.known[order - 1]
+        if math.isinf(known) or not self.lines:
+            return Figure.within(known)
+        cross = _power(self.totals - self.known.mean, order)
+        for line, losses in self.lines:
+            cross -= _power(losses - line.moments.mean, order)
+        value = known + float(cross.mean())
+        return Figure(value) if self.tail_index <= 2 * order else Figure.within(value, _half_width(cross))
+
+
+def _power(values: Floats, order: int) -> Floats:
+    """NumPy's own is slow for a cube."""
+    return values * values if order == 2 else values * values * values
 
 
 def _half_width(draws: Floats) -> float:

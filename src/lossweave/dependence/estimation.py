@@ -1,54 +1,86 @@
-"""Dependence measured on observed periods, with 95% intervals.
+"""Measured dependence with 95% intervals.
 
-Intervals are on Fisher's z scale, with the variances of Fieller, Hartley and Pearson for Kendall's
-tau and of Bonett and Wright for Spearman's rho.
+An interval is the wider of two: the jackknife's over groups of observations, which allows for heavy
+tails and for periods of one year moving together, and the one that independence would give, which
+holds where a few groups happen to agree.
 """
 
 import math
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
 
-from lossweave.arrays import Floats
-from lossweave.dependence.measures import Measure
+from lossweave.arrays import Bools, Floats, Ints, floats
+from lossweave.dependence.measures import TAIL, TAIL_SHARE, sample_measures
 
-FEWEST_PERIODS = 5
+FEWEST_OBSERVATIONS = 5
+MOST_GROUPS = 20
+_FEWEST_FOR_TAIL = 50
 _Z95 = 1.959963984540054
+
+Statistics = Callable[[Bools], Mapping[str, Floats]]
+"""Matrices of measures, from the observations that a mask keeps."""
 
 
 class Estimate(NamedTuple):
-    value: float
-    lower: float = math.nan
-    upper: float = math.nan
+    """Matrices, with NaN for a pair that cannot be measured."""
+
+    value: Floats
+    lower: Floats
+    upper: Floats
 
 
-def sample_measure(x: Floats, y: Floats, measure: Measure) -> float:
-    """The measure on paired observations; NaN where one of them never varies."""
-    if np.ptp(x) == 0 or np.ptp(y) == 0:
-        return math.nan
-    match measure:
-        case "kendall":
-            return float(stats.kendalltau(x, y).statistic)
-        case "spearman":
-            return float(np.corrcoef(stats.rankdata(x), stats.rankdata(y))[0, 1])
-        case "pearson":
-            return float(np.corrcoef(x, y)[0, 1])
-        case "covariance_coefficient":
-            return float(np.cov(x, y)[0, 1] / (x.mean() * y.mean()))
+def estimate_rows(table: Floats) -> dict[str, Estimate]:
+    """The measures between the columns, for rows that are independent observations."""
+    return with_intervals(lambda kept: sample_measures(table[kept]), np.arange(len(table)) % MOST_GROUPS)
 
 
-def estimate(x: Floats, y: Floats, measure: Measure) -> Estimate:
-    value, n = sample_measure(x, y, measure), x.size
-    if math.isnan(value) or n < FEWEST_PERIODS:
-        return Estimate(value)
-    unit = 1.0
-    if measure == "covariance_coefficient":
-        unit = float(x.std(ddof=1) * y.std(ddof=1) / (x.mean() * y.mean()))
-    variances = {"kendall": 0.437 / (n - 4), "spearman": (1 + value**2 / 2) / (n - 3)}
-    half_width = _Z95 * math.sqrt(variances.get(measure, 1 / (n - 3)))
-    # A perfect correlation in a few periods is no proof of one: stay half a swap away from it.
+def with_intervals(
+    statistics: Statistics, groups: Ints, values: Mapping[str, Floats] | None = None
+) -> dict[str, Estimate]:
+    """`values` may be more precise versions of the statistics on all the observations."""
+    n = groups.size
+    values = values or statistics(np.ones(n, dtype=bool))
+    without = [statistics(groups != group) for group in np.unique(groups)]
+
+    def replicates(name: str) -> Floats:
+        return floats([replicate[name] for replicate in without])
+
+    # Kendall's tau varies two thirds as much as the others; its variance is Fieller, Hartley and Pearson's.
+    null_variances = {"kendall": 0.437 / (n - 4), "spearman": 1.06 / (n - 3), "pearson": 1 / (n - 3)}
+    found = {name: _correlation(values[name], replicates(name), v, n) for name, v in null_variances.items()}
+    coefficients = values["covariance_coefficient"]
+    spreads = np.sqrt(np.diag(coefficients))
+    half_width = _half_width(replicates("covariance_coefficient"), np.outer(spreads, spreads) ** 2 / (n - 3))
+    found["covariance_coefficient"] = Estimate(
+        coefficients, coefficients - half_width, coefficients + half_width
+    )
+    if n >= _FEWEST_FOR_TAIL:
+        share = values[TAIL].clip(TAIL_SHARE, 1 - TAIL_SHARE)
+        half_width = _half_width(replicates(TAIL), share * (1 - share) / (n * TAIL_SHARE))
+        found[TAIL] = Estimate(
+            values[TAIL], (values[TAIL] - half_width).clip(0, 1), (values[TAIL] + half_width).clip(0, 1)
+        )
+    return found
+
+
+def _correlation(value: Floats, replicates: Floats, null_variance: float, n: int) -> Estimate:
+    """The interval is symmetric on Fisher's z scale."""
+    # A perfect correlation in a few observations is no proof of one: stay half a swap away from it.
     reach = 1 - 2 / (n * (n - 1))
-    centre = math.atanh(min(max(value / unit, -reach), reach))
-    lower, upper = unit * math.tanh(centre - half_width), unit * math.tanh(centre + half_width)
-    return Estimate(value, min(lower, value), max(upper, value))
+    centre = np.arctanh(value.clip(-reach, reach))
+    half_width = _half_width(np.arctanh(replicates.clip(-reach, reach)), null_variance)
+    return Estimate(
+        value,
+        np.minimum(np.tanh(centre - half_width), value),
+        np.maximum(np.tanh(centre + half_width), value),
+    )
+
+
+def _half_width(replicates: Floats, null_variance: Floats | float) -> Floats:
+    """Infinite where leaving out one group leaves nothing to measure."""
+    groups = len(replicates)
+    jackknife = stats.t.ppf(0.975, groups - 1) * math.sqrt(groups - 1) * replicates.std(axis=0)
+    return floats(np.maximum(np.nan_to_num(jackknife, nan=np.inf), _Z95 * np.sqrt(null_variance)))

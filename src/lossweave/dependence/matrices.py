@@ -50,3 +50,17 @@ def nearest_correlation(matrix: Floats) -> Floats:
     nearest = (semidefinite + semidefinite.T) / (2 * np.outer(scale, scale))
     np.fill_diagonal(nearest, 1.0)
     return floats(nearest.clip(-1.0, 1.0))
+
+
+def broken_triangle(tau: Floats) -> tuple[int, int, int] | None:
+    """Three lines without ties whose Kendall's taus cannot hold together.
+
+    Between two years each line moves up or down, and of three lines at least two move the same way. So
+    the three taus add up to -1 or more, also with any one line turned around.
+    """
+    for first in range(len(tau) - 2):
+        own, rest = tau[first, first + 1 :], tau[first + 1 :, first + 1 :]
+        slack = np.minimum(1 + rest - np.abs(own[:, None] + own), 1 - rest - np.abs(own[:, None] - own))
+        for second, third in np.argwhere(np.triu(slack < -1e-6, 1))[:1].tolist():
+            return first, first + 1 + second, first + 1 + third
+    return None

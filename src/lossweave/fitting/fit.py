@@ -43,3 +43,5 @@ class Selection(Generic[Law]):
     warnings: tuple[str, ...] = ()
     given: tuple[str, ...] = ()
     """The parameters that the user fixed."""
+    derived: bool = False
+    """True for a law that follows from other parts of the model."""

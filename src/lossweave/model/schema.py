@@ -41,10 +41,9 @@ class LineSection(Adjustments):
     limit: PositiveFloat | None = Field(None, description="The most that is paid on one claim.")
     note: str | None = Field(None, description="The reason for a judgement, shown in the report.")
 
-    @property
-    def is_complete(self) -> bool:
+    def is_complete(self, needs_frequency: bool) -> bool:
         """Whether the line needs no claims."""
-        parts = [self.total] if self.total else [self.frequency, self.severity]
+        parts = [self.total] if self.total else [self.severity, *[self.frequency] * needs_frequency]
         return self.table is not None or all(part is not None and part.law is not None for part in parts)
 
     @property
@@ -68,8 +67,11 @@ class LineSection(Adjustments):
 
 
 class AggregationSection(Section):
-    method: Literal["auto", "fft", "simulation"] = Field(
-        "auto", description="`auto` takes FFT where that is exact, and otherwise simulates."
+    method: Literal["auto", "fft", "panjer", "simulation"] = Field(
+        "auto",
+        description=(
+            "`fft`, `panjer`, `simulation`, or `auto`: FFT where that is exact, and otherwise simulation."
+        ),
     )
     step: PositiveFloat | None = Field(
         None, description="The lattice's step, in place of the automatic grid."
@@ -88,7 +90,7 @@ class AggregationSection(Section):
         None,
         ge=1,
         le=limits.MAX_YEARS,
-        description="Years to simulate; a million, or fewer for a cross-check.",
+        description="Years to simulate; by default a million, or fewer where each has many claims.",
     )
     seed: NonNegativeInt = Field(1, description="The seed of all random draws.")
     keep_years: bool = Field(True, description="Whether simulated years are stored.")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from lossweave.aggregation import Book, Lattice, TailMeasures, annual_distribution, tail_measures
+from lossweave.aggregation import Book, BookTotal, Lattice, TailMeasures, Total, Years
 from lossweave.arrays import Floats
 from lossweave.capital import Figure, SimulatedBook
 from lossweave.distributions import Distribution
@@ -18,7 +18,7 @@ from lossweave.stages import self_checks
 from lossweave.stages.aggregate import Aggregated
 from lossweave.stages.calibrate import Calibrated
 from lossweave.stages.findings import Findings, listed
-from lossweave.stages.fit import Fitted
+from lossweave.stages.joint import Joint
 from lossweave.stages.progress import announce
 
 Row = dict[str, Any]
@@ -32,53 +32,67 @@ class Assessed:
     findings: Findings
 
 
-def assess(model: Model, fitted: Fitted, calibrated: Calibrated, aggregated: Aggregated) -> Assessed:
-    levels, tolerance = model.file.risk.levels, model.file.aggregation.tolerance
-    laws = {line.name: line for line in fitted.lines}
+def assess(model: Model, calibrated: Calibrated, aggregated: Aggregated) -> Assessed:
+    levels, tolerance, joint = model.file.risk.levels, model.file.aggregation.tolerance, calibrated.joint
+    method = "panjer" if aggregated.method == "panjer" else "fft"
     risk, curves, exact = [], {}, {}
-    for done, (name, book) in enumerate(aggregated.books.items()):
-        announce("Computing risk measures", done, len(aggregated.books))
-        exact[name] = {level: tail_measures(book, level, tolerance) for level in levels}
+    for done, (name, total) in enumerate(aggregated.totals.items()):
+        announce("Computing risk measures", done, len(aggregated.totals))
+        exact[name] = {level: total.tail_measures(level, tolerance) for level in levels}
         lattice = aggregated.lattices.get(name)
-        risk += [{"line": name} | row for row in _exact_rows(book, exact[name], lattice)]
-        if lattice is not None:
-            curves[name] = lattice.losses, 1 - lattice.sf
-        else:
-            curves[name] = _exact_curve(
-                laws[name].annual_loss if name in laws else annual_distribution(book), levels
-            )
+        risk += [{"line": name} | row for row in _exact_rows(total, exact[name], lattice, method)]
+        curves[name] = (lattice.losses, 1 - lattice.sf) if lattice else _exact_curve(total.law, levels)
 
-    checks = [
-        self_checks.grid_accuracy(exact, tolerance),
-        *self_checks.given_lattice(aggregated.lattices, exact),
-    ]
+    announce("Checking the results")
+    checks = list(self_checks.of_computed(aggregated, exact, tolerance, joint.can_be_drawn))
     if years := aggregated.years:
-        announce("Checking the results")
-        simulated = SimulatedBook([line.compound for line in fitted.lines], years.losses)
-        samples = dict(zip(fitted.names, years.losses, strict=True)) | {TOTAL: simulated.totals}
-        checks.append(self_checks.simulation_against_fft(samples, aggregated.books, exact))
         if aggregated.method == "simulation":
-            risk += [{"line": TOTAL} | row for row in _simulated_rows(simulated, levels)]
-            curves[TOTAL] = _simulated_curve(simulated, levels)
-            checks += [self_checks.tail_years(simulated.totals.size, max(levels))]
-            checks += self_checks.simulated_dependence(years, calibrated)
+            for name, simulated in _simulated_books(joint, aggregated.totals, years).items():
+                risk += [{"line": name} | row for row in _simulated_rows(simulated, levels)]
+                curves[name] = _simulated_curve(simulated, levels)
+            checks.append(self_checks.tail_years(years.losses.shape[1], max(levels)))
+        checks += self_checks.of_simulated(years, calibrated, aggregated.totals, exact)
 
     warnings = [f"{'CHECK FAILED: ' * (c.status == 'fail')}{c.detail}" for c in checks if c.status != "pass"]
     tables = {
         "risk": [{"basis": "gross"} | row for row in risk],
         "checks": [check._asdict() for check in checks],
     }
-    return Assessed(curves, Findings(tables, (*warnings, *_infinite_measures(fitted))))
+    return Assessed(curves, Findings(tables, (*warnings, *_infinite_measures(joint))))
+
+
+def _simulated_books(joint: Joint, totals: Mapping[str, Total], years: Years) -> dict[str, SimulatedBook]:
+    """The whole book, and the lines too where their own distributions are not known."""
+    if not joint.drives_counts or joint.multiplier is None:
+        return {TOTAL: SimulatedBook.of_lines(list(totals.values()), years.losses)}
+    members = {line.name: [row] for row, line in enumerate(joint.lines)} | {
+        TOTAL: list(range(len(joint.lines)))
+    }
+    books = {}
+    for name, rows in members.items():
+        plain = BookTotal(Book(tuple(joint.lines[row].compound for row in rows)))
+        moments, tail_index = (
+            joint.multiplier.mixed_moments(plain.moments),
+            min(plain.tail_index, joint.multiplier.tail_index),
+        )
+        books[name] = SimulatedBook(years.losses[rows].sum(axis=0), moments, tail_index)
+    return books
 
 
 def _row(measure: str, figure: Figure, method: str, level: float | None = None) -> Row:
     return {"measure": measure, "level": level, "method": method} | figure._asdict()
 
 
-def _exact_rows(book: Book, by_level: Mapping[float, TailMeasures], lattice: Lattice | None) -> Iterator[Row]:
-    for measure in ("mean", "std", "skewness"):
-        yield _row(measure, Figure.within(getattr(book.moments, measure)), "exact")
-    method = "exact" if book.single_amount is not None and lattice is None else "fft"
+def _exact_rows(
+    total: Total, by_level: Mapping[float, TailMeasures], lattice: Lattice | None, method: str
+) -> Iterator[Row]:
+    yield _row("mean", Figure.within(total.moments.mean), "exact")
+    for measure in ("std", "skewness"):
+        value = getattr(total.moments, measure)
+        error = total.moment_error * abs(value) if math.isfinite(value) else 0.0
+        yield _row(measure, Figure.within(value, error), method if error else "exact")
+    if isinstance(total, BookTotal) and total.book.single_amount is not None and lattice is None:
+        method = "exact"
     for level, found in by_level.items():
         figures = [Figure.within(found.var, found.var_error), Figure.within(found.tvar, found.tvar_error)]
         if lattice is not None:
@@ -92,9 +106,9 @@ def _exact_rows(book: Book, by_level: Mapping[float, TailMeasures], lattice: Lat
 
 
 def _simulated_rows(simulated: SimulatedBook, levels: Sequence[float]) -> Iterator[Row]:
-    yield _row("mean", Figure.within(sum(line.moments.mean for line in simulated.lines)), "exact")
-    yield _row("std", simulated.std(), "simulation")
-    yield _row("skewness", simulated.skewness(), "simulation")
+    yield _row("mean", Figure.within(simulated.known.mean), "exact")
+    for measure, figure in (("std", simulated.std()), ("skewness", simulated.skewness())):
+        yield _row(measure, figure, "exact" if figure.lower == figure.upper else "simulation")
     for level in levels:
         yield _row("VaR", simulated.var(level), "simulation", level)
         yield _row("TVaR", simulated.tvar(level), "simulation", level)
@@ -112,10 +126,10 @@ def _simulated_curve(simulated: SimulatedBook, levels: Sequence[float]) -> tuple
     return losses, np.searchsorted(ordered, losses, side="right") / ordered.size
 
 
-def _infinite_measures(fitted: Fitted) -> list[str]:
-    if names := [line.name for line in fitted.lines if math.isinf(line.compound.moments.mean)]:
+def _infinite_measures(joint: Joint) -> list[str]:
+    if names := [line.name for line in joint.lines if math.isinf(line.compound.moments.mean)]:
         return [f"The mean and TVaR are infinite, through {listed(names)}. VaR still holds."]
-    if names := [line.name for line in fitted.lines if math.isinf(line.compound.moments.variance)]:
+    if names := [line.name for line in joint.lines if math.isinf(line.compound.moments.variance)]:
         return [
             f"The standard deviation is infinite, through {listed(names)}. The mean, VaR and TVaR still hold."
         ]

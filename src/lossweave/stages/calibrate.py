@@ -1,149 +1,205 @@
-"""Calibrate: the copula's parameters at which the fitted lines have the target dependence."""
+"""Calibrate: the model of dependence that gives the fitted lines the target, or why there is none."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from lossweave.aggregation import Multiplier
 from lossweave.arrays import Floats
-from lossweave.copulas import Copula, EllipticalCopula, Gaussian, Independence, Student
-from lossweave.dependence import TITLES, conflicting_rows, is_positive_semidefinite, nearest_correlation
-from lossweave.errors import InadmissibleError, InputError
-from lossweave.stages.check import Checked, Request, check_correlations, is_attainable
-from lossweave.stages.findings import Findings, listed
+from lossweave.copulas import Copula, EllipticalCopula, Gaussian, Independence, Reflected
+from lossweave.count_models import COUNT_MODELS, CountModel
+from lossweave.dependence import uses_ranks
+from lossweave.errors import InadmissibleError, InputError, LossweaveError
+from lossweave.model.dependence import AUTO
+from lossweave.model.load import Model
+from lossweave.stages.check import Checked, attainable
+from lossweave.stages.copula_choice import choose_copula
+from lossweave.stages.event_check import check_event_totals
+from lossweave.stages.findings import Findings
+from lossweave.stages.fit import Fitted
+from lossweave.stages.joint import Joint
 from lossweave.stages.progress import announce
-from lossweave.stages.read import Inputs
+from lossweave.stages.request import Request
+from lossweave.stages.solutions import Solution, as_given, given_copula, of_counts, solve, solve_counts
 
-ACCURACY = 2e-3
-"""What the calculation of an achieved value may be off by, at the worst."""
-_USUAL_DF = 4.0
+TOLERANCE = 1e-3
+"""An achieved value this close to its target, on the scale of a correlation, has reached it."""
+_FAR_REACHING_COUNTS = "extreme_mixture"
 
 
 @dataclass(frozen=True, eq=False)
 class Calibrated:
-    copula: Copula
+    joint: Joint
     request: Request | None
     achieved: Floats | None
     findings: Findings
 
-    def resolved(self) -> dict[str, Any]:
-        """The section of a model file that gives this dependence without any data."""
-        if self.request is None or self.achieved is None or not isinstance(self.copula, EllipticalCopula):
-            return {}
-        parameters: dict[str, Any] = {"rho": self.copula.rho.tolist()}
-        if isinstance(self.copula, Student):
-            parameters["df"] = self.copula.df
-        section = {"model": self.copula.family, "measure": self.request.measure, "parameters": parameters}
-        note = {"note": self.request.section.note} if self.request.section.note else {}
-        return {self.request.on: section | note}
+
+def calibrate(model: Model, fitted: Fitted, checked: Checked) -> Calibrated:
+    announce("Calibrating")
+    request, events = checked.request, fitted.events.events if fitted.events else None
+    apart = Independence(max(len(events.lines) if events else len(fitted.lines), 2))
+    joint = Joint(fitted.lines, "events" if events else "counts", apart, events, _multiplier(model))
+    achieved, findings = None, [_multiplier_warnings(joint.multiplier)]
+    if request is not None:
+        solution, found = _delivered(request)
+        joint, achieved = replace(joint, on=request.plan.on, model=solution.model), solution.achieved
+        findings += [found, Findings(_tables(request, solution))]
+    if fitted.events and fitted.events.observed:
+        findings.append(check_event_totals(joint, fitted.events.observed))
+    joint.refuse_undriven_counts()
+    return Calibrated(joint, request, achieved, Findings.merged(findings))
 
 
-def calibrate(inputs: Inputs, checked: Checked) -> Calibrated:
-    request = checked.request
-    if request is None:
-        return Calibrated(Independence(), None, None, Findings())
-    warnings = []
-    if request.section.model == "t" and request.section.parameters.df is None:
+def _delivered(request: Request) -> tuple[Solution, Findings]:
+    plan = request.plan
+    try:
+        solution, findings = _attempt(request)
+    except InputError as error:
+        raise InputError(f"{plan.place}: {error}") from None
+    solution, warnings = _without_defect(request, solution)
+    if isinstance(solution.model, CountModel) and not solution.model.keeps_marginals:
         warnings.append(
-            f"The t copula has {_USUAL_DF:g} degrees of freedom. Set others with parameters = {{ df = 8 }}."
+            f"The {solution.model.family} model matches only the mean and variance of the total count. The "
+            "lines' own variances and correlations differ from those given."
         )
-
-    given = inputs.latent
-    copula = _copula(request, _solved(request) if given is None else _checked(given, request))
-    achieved = np.eye(len(request.names))
-    for (i, j), pair in request.pairs.items():
-        achieved[i, j] = achieved[j, i] = pair.under(copula.pair_with(copula.rho[i, j]))
-    target = achieved if request.target is None else request.target
-    missed = [
-        (i, j)
-        for (i, j), pair in request.pairs.items()
-        if abs(achieved[i, j] - target[i, j]) > 1e-5 * pair.unit
-    ]
-    if given is not None:
-        _refuse_contradiction(request, target, achieved)
-    elif missed:
-        warnings.append(_repair_warning(request, target, achieved, missed))
-    tables = _tables(request, copula, target, achieved, missed if given is None else [])
-    return Calibrated(copula, request, achieved, Findings(tables, tuple(warnings)))
-
-
-def _copula(request: Request, rho: Floats) -> EllipticalCopula:
-    return (
-        Student(rho, request.section.parameters.df or _USUAL_DF)
-        if request.section.model == "t"
-        else Gaussian(rho)
-    )
-
-
-def _solved(request: Request) -> Floats:
-    assert request.target is not None
-    latent = np.eye(len(request.names))
-    family = _copula(request, latent)
-    for done, ((i, j), pair) in enumerate(request.pairs.items()):
-        announce("Calibrating pairs", done, len(request.pairs))
-        latent[i, j] = latent[j, i] = pair.latent_correlation(family, request.target[i, j])
-    if is_positive_semidefinite(latent):
-        return latent
-    if request.may_repair:
-        return nearest_correlation(latent)
-    lines = listed(request.names[row] for row in conflicting_rows(latent))
-    reason = (
-        f"The {family.family} copula cannot reach these values of {TITLES[request.measure]} among {lines}: "
-        "each "
-        "pair can be reached, but the latent correlations that it takes are not positive semi-definite."
-    )
-    raise request.refusal([reason])
-
-
-def _checked(given: Floats, request: Request) -> Floats:
-    place = f"dependence.{request.on}.parameters.rho"
-    check_correlations(given, place)
-    latent = np.where(np.eye(len(given), dtype=bool), 1.0, given)
-    if not is_positive_semidefinite(latent):
-        lines = listed(request.names[row] for row in conflicting_rows(latent))
-        raise InadmissibleError(f"{place} is not positive semi-definite among {lines}. Weaken those entries.")
-    return latent
-
-
-def _refuse_contradiction(request: Request, target: Floats, achieved: Floats) -> None:
-    for (i, j), pair in request.pairs.items():
-        if abs(achieved[i, j] - target[i, j]) > ACCURACY * pair.unit:
+    if (missed := request.misses(solution.achieved, TOLERANCE)) and request.target is not None:
+        pair, family = missed[0], solution.model.family
+        wanted, got = request.target[pair], solution.achieved[pair]
+        if plan.parameters and not plan.is_left_to_solve:
             raise InputError(
-                f"dependence.{request.on}: `rho` gives {request.names[i]!r} and {request.names[j]!r} a "
-                f"{TITLES[request.measure]} of {achieved[i, j]:.4f}, but `matrix` asks for "
-                f"{target[i, j]:.4g}. "
-                "Remove one of the two."
+                f"{plan.place}: `parameters` give {request.between(pair)} a {request.title} of {got:.4f}, "
+                "but "
+                f"`matrix` asks for {wanted:.4g}. Remove one of the two."
             )
+        if solution.reach is not None and not request.may_repair:
+            reason = (
+                f"The {family} model cannot reach this {request.title}: its nearest gives "
+                f"{request.between(pair)} "
+                f"{got:.4f} for a target of {wanted:.4g}. {solution.reach}"
+            )
+            other = _other_model(request, family)
+            if other is None or plan.section.model != AUTO:
+                cure = (
+                    f'model = "{other.model.family}" reaches it.'
+                    if other
+                    else "No other model that was tried reaches it."
+                )
+                raise request.refusal([reason], cure)
+            solution = other
+            warnings.append(f"{reason} The {other.model.family} model is used instead.")
+        elif solution.reach is not None:
+            warnings.append(
+                f"The {'estimated' if request.evidence else 'given'} dependence is beyond the {family} "
+                "model and was "
+                f"repaired: {len(missed)} of {len(request.pairs)} pairs moved, most of all "
+                f"{request.between(pair)}, "
+                f"from {wanted:.3f} to {got:.3f}. {solution.reach} The admissibility table has each change."
+            )
+    return solution, Findings.merged([findings, Findings(warnings=tuple(warnings))])
 
 
-def _repair_warning(request: Request, target: Floats, achieved: Floats, missed: list[tuple[int, int]]) -> str:
-    i, j = max(missed, key=lambda pair: abs(achieved[pair] - target[pair]))
-    return (
-        f"The {'estimated' if request.is_estimated else 'given'} dependence is out of reach and was "
-        "repaired: "
-        f"{len(missed)} of {len(request.pairs)} pairs moved, most of all {request.names[i]!r} and "
-        f"{request.names[j]!r}, from {target[i, j]:.3f} to {achieved[i, j]:.3f}. The admissibility table "
-        "has each change."
+def _attempt(request: Request) -> tuple[Solution, Findings]:
+    plan = request.plan
+    if plan.section.model in COUNT_MODELS:
+        return solve_counts(request, plan.section.model, plan.parameters), Findings()
+    choice = choose_copula(request)
+    if choice.fitted is not None:
+        return as_given(request, choice.fitted), choice.findings
+    if plan.is_left_to_solve:
+        return solve(request, choice.family, choice.parameters), choice.findings
+    solution = as_given(request, given_copula(request, choice.family, choice.parameters))
+    return replace(solution, reach="It has no parameter to adjust."), choice.findings
+
+
+def _without_defect(request: Request, solution: Solution) -> tuple[Solution, list[str]]:
+    model = solution.model
+    if not isinstance(model, CountModel) or model.defect is None:
+        return solution, []
+    if request.plan.section.if_inadmissible == "allow":
+        return solution, [
+            f"THE MODEL IS NOT ADMISSIBLE, and runs only because that is allowed. {model.defect}"
+        ]
+    if request.may_repair:
+        return of_counts(request, model.without_defect()), [
+            f"{model.defect} The nearest admissible model is used."
+        ]
+    raise InadmissibleError(
+        f'{model.defect}\nWeaken the dependence, use model = "gaussian", or set if_inadmissible to '
+        '"repair" or, to '
+        'compute with it all the same, "allow".'
     )
 
 
-def _tables(
-    request: Request,
-    copula: EllipticalCopula,
-    target: Floats,
-    achieved: Floats,
-    repaired: list[tuple[int, int]],
-) -> dict[str, list[dict[str, Any]]]:
+def _other_model(request: Request, failed: str) -> Solution | None:
+    """A model of wide reach that has the target."""
+    plain = replace(
+        request, plan=replace(request.plan, section=request.plan.section.model_copy(update={"reflect": []}))
+    )
+    families = [
+        Gaussian.family,
+        *[_FAR_REACHING_COUNTS] * (request.plan.on == "counts" and not uses_ranks(request.measure)),
+    ]
+    for family in (family for family in families if family != failed):
+        try:
+            solution = solve(plain, family, {})
+        except LossweaveError:  # It does not take these lines, or so many, and so is not to be suggested.
+            continue
+        if not request.misses(solution.achieved, TOLERANCE):
+            return solution
+    return None
+
+
+def _tables(request: Request, solution: Solution) -> dict[str, list[dict[str, Any]]]:
+    achieved, family = solution.achieved, solution.model.family
+    target = achieved if request.target is None else request.target
+    moved = set(request.misses(achieved, TOLERANCE))
+    # Plain lists, because 100 lines make 4,950 rows of each table.
+    matrices = (target, achieved, *request.pairs.attainable, attainable(request.pairs, target))
+    wanted, got, lower, upper, admissible = (matrix.tolist() for matrix in matrices)
+    if isinstance(solution.model, Reflected):
+        family = solution.model.original.family
     admissibility, calibration = [], []
-    for (i, j), pair in request.pairs.items():
-        names = {"line_a": request.names[i], "line_b": request.names[j]}
-        shared = {"on": request.on, **names, "measure": request.measure}
-        used = achieved[i, j] if (i, j) in repaired else target[i, j]
-        bounds = dict(zip(("lower", "upper"), pair.attainable, strict=True))
-        admissible = is_attainable(pair, target[i, j])
-        admissibility.append(
-            shared | bounds | {"target": target[i, j], "admissible": admissible, "used": used}
+    for (i, j), parameter in zip(request.pairs, _pair_parameters(request, solution.model), strict=True):
+        shared = {
+            "on": request.plan.on,
+            "line_a": request.names[i],
+            "line_b": request.names[j],
+            "measure": request.measure,
+        }
+        used = got[i][j] if (i, j) in moved else wanted[i][j]
+        bounds = {"lower": lower[i][j], "upper": upper[i][j], "admissible": admissible[i][j]}
+        admissibility.append(shared | bounds | {"target": wanted[i][j], "used": used})
+        aimed_at = wanted[i][j] if solution.reach is None else used
+        calibration.append(
+            shared | {"model": family, "target": aimed_at, "achieved": got[i][j], "parameter": parameter}
         )
-        result = {"target": used, "achieved": achieved[i, j], "parameter": copula.rho[i, j]}
-        calibration.append(shared | {"model": copula.family} | result)
     return {"admissibility": admissibility, "calibration": calibration}
+
+
+def _pair_parameters(request: Request, model: Copula | CountModel) -> Iterator[float]:
+    for i, j in request.pairs:
+        if isinstance(model, CountModel):
+            yield model.pair_parameter(i, j)
+        elif isinstance(model, EllipticalCopula):
+            yield float(model.rho[i, j])
+        else:
+            yield getattr(model.original if isinstance(model, Reflected) else model, "theta", math.nan)
+
+
+def _multiplier(model: Model) -> Multiplier | None:
+    section = model.file.dependence.multiplier
+    return (
+        Multiplier(section.distribution.law, section.frequency_power)
+        if section and section.distribution.law
+        else None
+    )
+
+
+def _multiplier_warnings(multiplier: Multiplier | None) -> Findings:
+    if multiplier is None or np.isclose(mean := multiplier.law.moment(1), 1, atol=1e-3):
+        return Findings()
+    return Findings(warnings=(f"The multiplier's mean is {mean:.4g}, so it changes every line's mean loss.",))

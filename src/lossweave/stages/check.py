@@ -1,158 +1,151 @@
 """Check: whether any joint distribution of the fitted lines has the dependence asked for."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from lossweave.arrays import Floats
+from lossweave.arrays import Bools, Floats
+from lossweave.count_models import COUNT_MODELS
 from lossweave.dependence import (
     TITLES,
     Margin,
     Measure,
-    Pair,
+    Pairs,
+    broken_triangle,
     conflicting_rows,
     index_pairs,
     is_positive_semidefinite,
     least_eigenvalue,
     uses_ranks,
 )
-from lossweave.errors import InadmissibleError, InputError
-from lossweave.model.dependence import Dependence, On
-from lossweave.model.load import Model
+from lossweave.distributions import Distribution
+from lossweave.errors import InputError
+from lossweave.model.dependence import AUTO
 from lossweave.stages.findings import Findings, listed
 from lossweave.stages.fit import Fitted
 from lossweave.stages.lines import Line
-from lossweave.stages.measure import Measured
+from lossweave.stages.measure import Evidence, Measured
 from lossweave.stages.progress import announce
 from lossweave.stages.read import Inputs
+from lossweave.stages.read_dependence import Plan
+from lossweave.stages.request import Request
 
-ROUNDING = 1e-6
+_ROUNDING = 1e-6
 """A target this close to a bound is taken to be on it."""
-_MOST_SHOWN = 10
-
-
-@dataclass(frozen=True, eq=False)
-class Request:
-    """The dependence asked for, and the marginals that it must hold between."""
-
-    on: On
-    section: Dependence
-    measure: Measure
-    target: Floats | None
-    """None where only the copula's parameters are given."""
-    is_estimated: bool
-    names: list[str]
-    pairs: Mapping[tuple[int, int], Pair]
-
-    @property
-    def may_repair(self) -> bool:
-        return self.section.if_inadmissible == "repair" or (
-            self.section.if_inadmissible is None and self.is_estimated
-        )
-
-    def refusal(self, reasons: list[str]) -> InadmissibleError:
-        cure = f'Change dependence.{self.on}.matrix, or set if_inadmissible = "repair" to use a near one.'
-        if self.section.if_inadmissible == "allow":
-            cure = f'"allow" does not help: no copula gives this target. {cure}'
-        more = [f"... and {len(reasons) - _MOST_SHOWN} more."] if len(reasons) > _MOST_SHOWN else []
-        return InadmissibleError("\n".join([*reasons[:_MOST_SHOWN], *more, cure]))
 
 
 @dataclass(frozen=True, eq=False)
 class Checked:
     request: Request | None
-    """None where the lines are independent."""
+    """None where there is nothing to calibrate."""
     findings: Findings
 
 
-def check(model: Model, inputs: Inputs, fitted: Fitted, measured: Measured) -> Checked:
+def check(inputs: Inputs, fitted: Fitted, measured: Measured) -> Checked:
     announce("Checking dependence")
-    chosen = model.file.dependence.chosen()
-    on, section = chosen or ("totals", Dependence())
-    if section.model == "independence" or len(fitted.lines) < 2 or not (chosen or inputs.claims):
+    plan = inputs.plan
+    if plan is None or len(plan.rows) < 2 or (plan.section.model == "independence" and plan.target is None):
         return Checked(None, Findings())
+    lines = [fitted.lines[row] for row in plan.rows]
+    names, model = [line.name for line in lines], plan.section.model
+    measure = plan.section.measure or (
+        "kendall" if plan.target is None and model not in COUNT_MODELS else "pearson"
+    )
 
-    is_estimated = inputs.target is None and inputs.latent is None
-    measure = section.measure or ("kendall" if inputs.target is None else "pearson")
-    target, warnings = inputs.target, list[str]()
-    if is_estimated:
+    target, evidence, warnings = plan.target, None, tuple[str, ...]()
+    if target is None and plan.is_left_to_solve:
+        if inputs.claims is None and model == AUTO and plan.on == "events":
+            return Checked(None, Findings())
         if inputs.claims is None:
-            raise InputError(f"dependence.{on}: there are no claims to estimate from. Give `matrix`.")
-        target, warnings = _estimated(measured.matrices[on, measure], fitted.names)
-        if not target.any():
-            return Checked(None, Findings(warnings=tuple(warnings)))
+            raise InputError(
+                f"{plan.place}: there are no claims to estimate from. Give `matrix` or `parameters`."
+            )
+        evidence = measured.evidence or Evidence({})
+        estimated = evidence.matrices.get(measure, np.full((len(lines),) * 2, np.nan))
+        target, warnings = np.nan_to_num(estimated), _gaps(estimated, names, plan)
+        if not np.triu(target, 1).any():
+            return Checked(None, Findings(warnings=warnings))
     elif target is not None and measure != "covariance_coefficient":
-        check_correlations(target, f"dependence.{on}.matrix")
+        _check_correlations(target, f"{plan.place}.matrix")
 
-    margins = [_margin(line, on, measure) for line in fitted.lines]
-    pairs = {(i, j): Pair(margins[i], margins[j], measure) for i, j in index_pairs(len(margins))}
-    request = Request(on, section, measure, target, is_estimated, fitted.names, pairs)
-    if target is not None and not request.may_repair and (reasons := impossibilities(request, target)):
+    pairs = Pairs([_margin(line, plan, measure) for line in lines], measure)
+    request = Request(plan, names, [line.compound.frequency for line in lines], pairs, target, evidence)
+    if target is not None and not request.may_repair and (reasons := _impossibilities(request, target)):
         raise request.refusal(reasons)
-    return Checked(request, Findings(warnings=tuple(warnings)))
+    return Checked(request, Findings(warnings=warnings))
 
 
-def check_correlations(matrix: Floats, place: str) -> None:
+def attainable(pairs: Pairs, target: Floats) -> Bools:
+    lower, upper = pairs.attainable
+    return (lower - _ROUNDING <= target) & (target <= upper + _ROUNDING)
+
+
+def _check_correlations(matrix: Floats, place: str) -> None:
     if (np.abs(matrix) > 1).any():
         worst = matrix.flat[np.nanargmax(np.abs(matrix))]
         raise InputError(
             f"{place} holds {worst:g}, but a correlation lies between -1 and 1. Write 30% as 0.3."
         )
-    if (np.abs(np.diag(matrix) - 1) > ROUNDING).any():
+    if (np.abs(np.diag(matrix) - 1) > _ROUNDING).any():
         raise InputError(f"{place} must have 1 on its diagonal.")
 
 
-def is_attainable(pair: Pair, target: float) -> bool:
-    return pair.attainable[0] - ROUNDING <= target <= pair.attainable[1] + ROUNDING
-
-
-def impossibilities(request: Request, target: Floats) -> list[str]:
+def _impossibilities(request: Request, target: Floats) -> list[str]:
     """Proofs that no joint distribution has the target."""
-    title, names = TITLES[request.measure], request.names
-    reasons = [
-        f"No distribution has a {title} of {target[i, j]:.6g} between the {request.on} of {names[i]!r} and "
-        f"{names[j]!r}: their attainable range is [{pair.attainable[0]:.6f}, {pair.attainable[1]:.6f}]."
-        for (i, j), pair in request.pairs.items()
-        if not is_attainable(pair, target[i, j])
-    ]
-    # Each of these measures is a correlation between functions of the lines, or a multiple of one.
-    correlations = np.eye(len(names))
-    for (i, j), pair in request.pairs.items():
-        correlations[i, j] = correlations[j, i] = target[i, j] / pair.unit
-    if not reasons and not is_positive_semidefinite(correlations):
+    pairs, quantities = request.pairs, "amounts" if request.plan.on == "events" else request.plan.on
+    (lower, upper), outside = pairs.attainable, np.triu(~attainable(pairs, target), 1)
+    if outside.any():
+        return [
+            f"No distribution has a {request.title} of {target[i, j]:.6g} between the {quantities} of "
+            f"{request.between((i, j))}: their attainable range is [{lower[i, j]:.6f}, {upper[i, j]:.6f}]."
+            for i, j in np.argwhere(outside).tolist()
+        ]
+
+    def refusal(rows: list[int], why: str) -> list[str]:
+        lines = listed(request.names[row] for row in rows)
+        return [
+            f"No distribution has these values of {request.title} among {lines}: each pair is attainable, "
+            f"but {why}."
+        ]
+
+    # Each of the measures is a correlation between functions of the lines, or a multiple of one.
+    correlations = np.where(np.eye(len(target), dtype=bool), 1.0, target / pairs.units)
+    if not is_positive_semidefinite(correlations):
         rows = conflicting_rows(correlations)
-        reasons.append(
-            f"No distribution has these values of {title} among {listed(names[row] for row in rows)}: each "
-            "pair "
-            "is attainable, but their matrix is not positive semi-definite (its least eigenvalue is "
-            f"{least_eigenvalue(correlations[np.ix_(rows, rows)]):.3g})."
+        least = least_eigenvalue(correlations[np.ix_(rows, rows)])
+        return refusal(
+            rows, f"their matrix is not positive semi-definite (its least eigenvalue is {least:.3g})"
         )
-    return reasons
+    untied = [row for row, margin in enumerate(pairs.margins) if margin.chance_of_tie < 1e-9]
+    if request.measure == "kendall" and (three := broken_triangle(correlations[np.ix_(untied, untied)])):
+        return refusal(
+            [untied[row] for row in three], "three taus add up to -1 or more, also with one line reversed"
+        )
+    return []
 
 
-def _estimated(matrix: Floats, names: list[str]) -> tuple[Floats, list[str]]:
+def _gaps(matrix: Floats, names: list[str], plan: Plan) -> tuple[str, ...]:
     unknown = [(names[i], names[j]) for i, j in index_pairs(len(names)) if np.isnan(matrix[i, j])]
     if not unknown:
-        return np.nan_to_num(matrix), []
-    which = "the lines"
-    if not np.isnan(matrix).all():
-        which = "; ".join(map(listed, unknown[:3])) + (
-            f" and {len(unknown) - 3} more pairs" if len(unknown) > 3 else ""
-        )
-    warning = (
-        f"The claims say too little about the dependence between {which}, so it is taken as 0. "
-        "That understates capital if they move together; give a `matrix` in [dependence.totals]."
+        return ()
+    which = "; ".join(map(listed, unknown[:3])) + (
+        f" and {len(unknown) - 3} more pairs" if len(unknown) > 3 else ""
     )
-    return np.nan_to_num(matrix), [warning]
+    return (
+        f"The claims say too little about the dependence between {which}, so it is taken as 0. That "
+        f"understates capital if they move together; give a `matrix` in [{plan.place}].",
+    )
 
 
-def _margin(line: Line, on: On, measure: Measure) -> Margin:
-    margin = Margin.of(line.compound.frequency if on == "counts" else line.annual_loss)
+def _margin(line: Line, plan: Plan, measure: Measure) -> Margin:
+    law: Distribution = line.compound.frequency
+    if plan.on != "counts":
+        law = line.total.law if plan.on == "totals" else line.compound.claim
+    margin = Margin.of(law)
     if not (uses_ranks(measure) or margin.is_constant or margin.has_usable_variance):
-        why = "is infinite" if np.isinf(margin.moments.variance) else "comes from years too rare to compute"
+        why = "is infinite" if np.isinf(margin.moments.variance) else "comes from losses too rare to compute"
         raise InputError(
-            f"dependence.{on}.measure: line {line.name!r} has no {TITLES[measure]} with another, because its "
+            f"{plan.place}.measure: line {line.name!r} has no {TITLES[measure]} with another, because its "
             f'variance {why}. Use measure = "kendall" or "spearman", or give the line a `limit`.'
         )
     return margin

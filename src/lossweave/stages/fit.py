@@ -1,23 +1,27 @@
 """Fit: each line's frequency and severity for the coming year."""
 
 import datetime
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lossweave.arrays import Ints
 from lossweave.errors import InputError
-from lossweave.fitting import Calendar, Sample
+from lossweave.fitting import Calendar, Fit, Sample, Selection
 from lossweave.fitting.calendar import months_of_year
 from lossweave.intake import Claims, LineClaims
 from lossweave.model.adjustments import Adjustments
+from lossweave.model.dependence import EventDependence
 from lossweave.model.families import FROM_PYTHON
 from lossweave.model.load import Model
 from lossweave.model.schema import DataSection, LineSection
 from lossweave.stages.findings import Findings, listed
 from lossweave.stages.fit_claims import Parts, fit_dated, fit_undated
+from lossweave.stages.fit_events import FittedEvents, fit_events, one_claim_for_each_event
 from lossweave.stages.fit_parts import as_given
-from lossweave.stages.fit_tables import describe_fit
+from lossweave.stages.fit_tables import describe_events, describe_fit
 from lossweave.stages.fit_totals import fit_totals, from_loss_table
 from lossweave.stages.lines import Line
 from lossweave.stages.progress import announce
@@ -28,6 +32,7 @@ from lossweave.stages.restatement import Notes, Restatement, restate
 @dataclass(frozen=True, eq=False)
 class Fitted:
     lines: tuple[Line, ...]
+    events: FittedEvents | None
     findings: Findings
 
     @property
@@ -36,58 +41,89 @@ class Fitted:
 
 
 def fit(model: Model, inputs: Inputs) -> Fitted:
+    plan, data, claims = inputs.plan, model.file.data, inputs.claims
+    in_events = plan.rows if plan and plan.on == "events" else ()
+    given, parts, notes = list(inputs.lines), [], [Notes() for _ in inputs.lines]
+    for row, line in enumerate(inputs.lines):
+        announce("Fitting lines", row, len(given))
+        with _about(line):
+            if row in in_events:
+                given[row], notes[row].warnings = one_claim_for_each_event(line)
+            parts.append(_fit_parts(given[row], data, claims, notes[row]))
+
+    events = None
+    if plan and isinstance(plan.section, EventDependence):
+        events = fit_events(plan.section, given, parts, in_events, claims.window.years if claims else 0.0)
+        for row in in_events:
+            law = events.events.count_of(row)
+            thinned = Selection(law, Fit(law.family, law, 0, "converged"), (), derived=True)
+            parts[row] = replace(parts[row], frequency=thinned)
+
     lines, findings = [], []
-    lines_warned: dict[str, list[str]] = {}
-    for done, given in enumerate(inputs.lines):
-        announce("Fitting lines", done, len(inputs.lines))
-        try:
-            line, found = _fit_line(given, model.file.data, inputs.claims)
-        except InputError as error:
-            raise InputError(f"Line {given.name!r}: {error}") from None
-        lines.append(line)
-        findings.append(replace(found, warnings=()))
-        for warning in found.warnings:
-            lines_warned.setdefault(warning, []).append(line.name)
-    warnings = tuple(f"{_subject(names, len(lines))}: {warning}" for warning, names in lines_warned.items())
-    return Fitted(tuple(lines), replace(Findings.merged(findings), warnings=warnings))
+    for line, own, own_notes in zip(given, parts, notes, strict=True):
+        with _about(line):
+            lines.append(_line(line, own, bool(line.claims and claims and claims.period_totals)))
+            findings.append(_findings(lines[-1], line, own, own_notes))
+    gathered = Findings.merged(findings).tables, _by_subject([line.name for line in lines], findings)
+    of_events = Findings(describe_events(events.frequency), events.warnings) if events else Findings()
+    return Fitted(tuple(lines), events, Findings.merged([Findings(*gathered), of_events]))
 
 
-def _subject(names: list[str], lines: int) -> str:
-    if len(names) == 1:
-        return f"Line {names[0]!r}"
-    return "All lines" if len(names) == lines else f"Lines {listed(names)}"
+@contextmanager
+def _about(line: LineInput) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"Line {line.name!r}: {error}") from None
 
 
-def _fit_line(given: LineInput, data: DataSection | None, claims: Claims | None) -> tuple[Line, Findings]:
-    section, notes = given.section, Notes()
-    if data and claims and given.claims:
-        parts = _from_claims(section, data, claims, given.claims, notes)
-    else:
-        _refuse_adjustments(section, "it has no claims")
-        parts = replace(
-            from_loss_table(given.table) if given.table else _given(section),
-            threshold=section.threshold or 0.0,
-        )
+def _by_subject(names: list[str], findings: list[Findings]) -> tuple[str, ...]:
+    """Each warning once, with the lines that it is about."""
+    warned: dict[str, list[str]] = {}
+    for name, found in zip(names, findings, strict=True):
+        for warning in dict.fromkeys(found.warnings):
+            warned.setdefault(warning, []).append(name)
+
+    def subject(lines: list[str]) -> str:
+        if len(lines) == 1:
+            return f"Line {lines[0]!r}"
+        return "All lines" if len(lines) == len(names) else f"Lines {listed(lines)}"
+
+    return tuple(f"{subject(lines)}: {warning}" for warning, lines in warned.items())
+
+
+def _fit_parts(line: LineInput, data: DataSection | None, claims: Claims | None, notes: Notes) -> Parts:
+    if data and claims and line.claims:
+        return _from_claims(line.section, data, claims, line.claims, notes)
+    _refuse_adjustments(line.section, "it has no claims")
+    parts = from_loss_table(line.table) if line.table else _given(line.section)
+    return replace(parts, threshold=line.section.threshold or 0.0)
+
+
+def _line(given: LineInput, parts: Parts, from_period_totals: bool) -> Line:
     frequency = parts.frequency.law if parts.frequency else None
-    by_total = (
-        frequency is None or section.total is not None or bool(given.claims and data and data.period_totals)
+    counted = frequency is not None and given.section.total is None and not from_period_totals
+    return Line(
+        given.name, given.section, frequency, parts.severity.law, parts.threshold, parts.history, counted
     )
-    line = Line(
-        given.name, section, frequency, parts.severity.law, parts.threshold, parts.history, not by_total
-    )
-    line.compound  # noqa: B018 - a threshold above every claim is refused here, where the line is named
+
+
+def _findings(line: Line, given: LineInput, parts: Parts, notes: Notes) -> Findings:
+    warnings = [
+        *notes.warnings,
+        *(parts.frequency.warnings if parts.frequency else ()),
+        *parts.severity.warnings,
+    ]
+    if line.compound.moments.mean == 0:
+        warnings.append("no claim is ever paid. Check the deductible.")
+    section = given.section
     if any(
         part and part.family == FROM_PYTHON for part in (section.frequency, section.severity, section.total)
     ):
-        notes.warnings.append(
-            "model.toml cannot hold its distribution from Python, and will not run by itself."
-        )
+        warnings.append("model.toml cannot hold its distribution from Python, and will not run by itself.")
     tables = describe_fit(line, parts, given.claims.amounts if given.claims else None)
     tables["adjustments"] = [{"line": line.name} | row for row in notes.adjustments]
-    return line, Findings(
-        tables,
-        (*notes.warnings, *(parts.frequency.warnings if parts.frequency else ()), *parts.severity.warnings),
-    )
+    return Findings(tables, tuple(warnings))
 
 
 def _given(section: LineSection) -> Parts:

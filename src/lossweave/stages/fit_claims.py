@@ -64,7 +64,7 @@ def fit_dated(
         else math.log1p(settings.trend)
     )
     intensity = fit_intensity(calendar, counts, exposure, growth, seasonal=settings.season == "auto")
-    frequency = frequency_of(section.frequency, _count_samples(calendar, counts, intensity))
+    frequency = frequency_of(section.frequency, count_samples(calendar, counts, intensity))
 
     if intensity.is_seasonal:
         notes.by_period("season", np.arange(1, 13), intensity.season, "fitted")
@@ -72,7 +72,7 @@ def fit_dated(
         _note_trend(intensity, calendar, counts, notes)
     if settings.development is None and (frequency.tried or severity.tried):
         _note_immaturity(calendar, counts, exposure, month, sample, notes)
-    history = History(calendar, month, sample.amounts, intensity.weights)
+    history = History(calendar, month, sample.amounts, intensity.weights, intensity.season)
     return Parts(frequency, severity, sample, threshold, history)
 
 
@@ -104,7 +104,7 @@ def _share_seen(
     return floats(np.interp(years, with_claims, np.bincount(place) / np.bincount(place, stands_for)))
 
 
-def _count_samples(calendar: Calendar, counts: Floats, intensity: Intensity) -> list[CountSample]:
+def count_samples(calendar: Calendar, counts: Floats, intensity: Intensity) -> list[CountSample]:
     """Counts by year, and also by month where that may show variation which the years miss."""
 
     def sample(length: int, concentration: float) -> CountSample:

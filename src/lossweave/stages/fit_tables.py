@@ -10,6 +10,7 @@ from lossweave.arrays import Floats, floats
 from lossweave.distributions import Amount
 from lossweave.fitting import Sample, Selection
 from lossweave.fitting.sample import product_limit
+from lossweave.intake import ALL_LINES
 from lossweave.model.families import describe
 from lossweave.stages.fit_claims import Parts
 from lossweave.stages.lines import History, Line
@@ -38,6 +39,14 @@ def describe_fit(line: Line, parts: Parts, paid: Floats | None) -> dict[str, Row
     return {name: [{"line": line.name} | row for row in rows] for name, rows in tables.items()}
 
 
+def describe_events(frequency: Selection[Any]) -> dict[str, Rows]:
+    place = {"line": ALL_LINES, "part": "events"}
+    return {
+        "fits": [place | row for row in _fits(frequency)],
+        "marginals": [place | row for row in _marginals(frequency)],
+    }
+
+
 def _fits(selection: Selection[Any]) -> Iterator[Row]:
     for fit in selection.tried:
         row = {key: getattr(fit, key) for key in ("family", "n", "log_likelihood", "aic", "status")}
@@ -53,7 +62,7 @@ def _marginals(selection: Selection[Any]) -> Iterator[Row]:
     table, errors = describe(selection.law), selection.chosen.std_errors
     for name, value in _flattened(table, ""):
         fitted = bool(selection.tried) and name not in selection.given
-        source = "fitted" if fitted else "given"
+        source = "fitted" if fitted else "derived" if selection.derived else "given"
         yield {
             "family": table["family"],
             "parameter": name,

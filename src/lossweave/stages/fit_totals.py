@@ -51,7 +51,7 @@ def fit_totals(
     if growth:
         notes.rate("trend", growth)
     weights = restatement.exposure * calendar.observed / 12 * np.exp(growth * (calendar.time - 11 / 24))
-    history = History(calendar, month, amounts * restatement.amounts[month], weights)
+    history = History(calendar, month, amounts * restatement.amounts[month], weights, np.full(12, 1 / 12))
     if choice is not None and choice.law is not None:
         return Parts(None, as_given(choice), history=history)
 

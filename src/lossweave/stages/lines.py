@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from lossweave.aggregation import Book, Compound, annual_distribution
+from lossweave.aggregation import Book, BookTotal, Compound
 from lossweave.arrays import Floats, Ints
-from lossweave.distributions import Amount, Count, Distribution, Layer, Truncated
+from lossweave.distributions import Amount, Count, Layer, Truncated
 from lossweave.distributions.counts.fixed import Fixed
 from lossweave.fitting import Calendar
 from lossweave.model.families import describe
@@ -25,6 +25,8 @@ class History:
     """Restated, before any deductible or limit."""
     weights: Floats
     """The claims that each month is expected to show, as a share of the coming year's."""
+    season: Floats
+    """Each calendar month's share of a year's claims, from January."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,8 +57,8 @@ class Line:
         return Compound(self.frequency or Fixed(1), paid)
 
     @cached_property
-    def annual_loss(self) -> Distribution:
-        return annual_distribution(Book((self.compound,)))
+    def total(self) -> BookTotal:
+        return BookTotal(Book((self.compound,)))
 
     def resolved(self) -> dict[str, Any]:
         """The section of a model file that gives this line without any data."""

@@ -24,20 +24,20 @@ from lossweave.store.run import Run, load_run
 class Pipeline:
     read: Callable[[Model, pd.DataFrame | None], Inputs] = read
     fit: Callable[[Model, Inputs], Fitted] = fit
-    measure: Callable[[Fitted], Measured] = measure
-    check: Callable[[Model, Inputs, Fitted, Measured], Checked] = check
-    calibrate: Callable[[Inputs, Checked], Calibrated] = calibrate
-    aggregate: Callable[[Model, Fitted, Calibrated, int], Aggregated] = aggregate
-    assess: Callable[[Model, Fitted, Calibrated, Aggregated], Assessed] = assess
+    measure: Callable[[Inputs, Fitted], Measured] = measure
+    check: Callable[[Inputs, Fitted, Measured], Checked] = check
+    calibrate: Callable[[Model, Fitted, Checked], Calibrated] = calibrate
+    aggregate: Callable[[Model, Calibrated, int], Aggregated] = aggregate
+    assess: Callable[[Model, Calibrated, Aggregated], Assessed] = assess
     store: Callable[[Path, Prepared, Aggregated, Assessed], None] = store
     report: Callable[[Path], Path]
 
     def prepare(self, model: Model, claims: pd.DataFrame | None = None) -> Prepared:
         inputs = self.read(model, claims)
         fitted = self.fit(model, inputs)
-        measured = self.measure(fitted)
-        checked = self.check(model, inputs, fitted, measured)
-        calibrated = self.calibrate(inputs, checked)
+        measured = self.measure(inputs, fitted)
+        checked = self.check(inputs, fitted, measured)
+        calibrated = self.calibrate(model, fitted, checked)
         findings = Findings.merged(
             stage.findings for stage in (inputs, fitted, measured, checked, calibrated)
         )
@@ -47,8 +47,8 @@ class Pipeline:
         folder = out or default_folder(model.name)
         refuse_to_destroy(folder)
         prepared = self.prepare(model, claims)
-        aggregated = self.aggregate(model, prepared.fitted, prepared.calibrated, workers)
-        assessed = self.assess(model, prepared.fitted, prepared.calibrated, aggregated)
+        aggregated = self.aggregate(model, prepared.calibrated, workers)
+        assessed = self.assess(model, prepared.calibrated, aggregated)
         with staged(folder) as scratch:
             self.store(scratch, prepared, aggregated, assessed)
             self.report(scratch)

@@ -7,17 +7,21 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy import stats
 
-from lossweave.aggregation import Book, Lattice, TailMeasures, Years, tail_measures
+from lossweave.aggregation import TailMeasures, Total, Years
+from lossweave.aggregation.moment_gaps import moment_gaps
 from lossweave.arrays import Floats, floats
-from lossweave.dependence import TITLES, Pair, sample_measure, uses_ranks
+from lossweave.dependence import Pair, sample_measure, uses_ranks
 from lossweave.model.schema import TOTAL
-from lossweave.stages.calibrate import ACCURACY, Calibrated
+from lossweave.stages.aggregate import Aggregated
+from lossweave.stages.calibrate import Calibrated
 
 Exact = Mapping[str, Mapping[float, TailMeasures]]
 
 _FALSE_ALARM = 1e-6
 """The chance that a statistical check fails on a right result."""
 _BATCHES, _BATCH_YEARS, _MOST_PAIRS = 40, 2500, 10
+_CALCULATION_ERROR = 2e-3
+_STRAY_MASS = 1e-7
 
 
 class Check(NamedTuple):
@@ -26,54 +30,61 @@ class Check(NamedTuple):
     detail: str
 
 
-def grid_accuracy(exact: Exact, tolerance: float) -> Check:
-    errors = [
-        (m.relative_error, name, level) for name, by_level in exact.items() for level, m in by_level.items()
+def of_computed(
+    aggregated: Aggregated, exact: Exact, tolerance: float, is_admissible: bool
+) -> Iterator[Check]:
+    if not exact:
+        return
+    found = [
+        (measures, name, level) for name, by_level in exact.items() for level, measures in by_level.items()
     ]
-    error, name, level = max(errors)
+    error, name, level = max((measures.relative_error, name, level) for measures, name, level in found)
     if error <= tolerance:
-        return Check(
-            "grid accuracy", "pass", f"FFT figures are within {error:.1e}, for a tolerance of {tolerance:g}."
+        yield Check(
+            "grid accuracy",
+            "pass",
+            f"Computed figures are within {error:.1e}, for a tolerance of {tolerance:g}.",
         )
-    detail = (
-        f"The largest grid leaves an error of {error:.1e} for {name!r} at {level:g}, over the tolerance of "
-        f"{tolerance:g}."
+    else:
+        detail = (
+            f"The largest grid leaves an error of {error:.1e} for {name!r} at {level:g}, over the "
+            f"tolerance of {tolerance:g}."
+        )
+        yield Check("grid accuracy", "warn", detail)
+
+    strays = [(m.stray_mass, name) for m, name, _ in found] + [
+        (own.stray_mass, name) for name, own in aggregated.lattices.items()
+    ]
+    stray, name = max(strays)
+    detail = f"At most {stray:.1e} of the probability is negative or lost, for {name!r}."
+    yield Check(
+        "probability mass", "pass" if stray <= _STRAY_MASS else "fail" if is_admissible else "warn", detail
     )
-    return Check("grid accuracy", "warn", detail)
+
+    gaps = [(gap, name) for name, total in aggregated.totals.items() for gap in moment_gaps(total.law)]
+    if gaps:
+        gap, name = max(gaps, key=lambda found: found[0].size / found[0].allowed)
+        detail = (
+            f"Of {len(gaps)} moments compared with the exact ones, the {gap.moment} of {name!r} strays "
+            f"most, by {gap.size:.1e}."
+        )
+        yield Check("moments", "pass" if gap.size <= gap.allowed else "fail", detail)
+
+    if lattice := aggregated.lattices.get(TOTAL):
+        pairs = [(lattice.tail_measures(level)[0], measures.var) for level, measures in exact[TOTAL].items()]
+        apart = max(abs(own - fine) / max(own, fine, 1e-300) for own, fine in pairs)
+        detail = f"VaR on the lattice of `step` is up to {apart:.2%} from that on the automatic grid."
+        yield Check("given lattice", "pass" if apart < 0.01 else "warn", detail)
 
 
-def given_lattice(lattices: Mapping[str, Lattice], exact: Exact) -> Iterator[Check]:
-    if lattices:
-        pairs = [
-            (lattices[TOTAL].tail_measures(level)[0], found.var) for level, found in exact[TOTAL].items()
-        ]
-        gap = max(abs(own - fine) / max(own, fine, 1e-300) for own, fine in pairs)
-        detail = f"VaR on the lattice of `step` is up to {gap:.2%} from that on the automatic grid."
-        yield Check("given lattice", "pass" if gap < 0.01 else "warn", detail)
-
-
-def simulation_against_fft(samples: Mapping[str, Floats], books: Mapping[str, Book], exact: Exact) -> Check:
-    """Binomial tests of how many simulated years lie beyond each FFT quantile."""
-    tests = []
-    for name, book in books.items():
-        body = {level: tail_measures(book, level, tolerance=1e-4) for level in (0.5, 0.9)}
-        losses = samples[name]
-        for level, found in (body | dict(exact[name])).items():
-            slack = found.var_error + 1e-9 * found.var
-            beyond, reaching = (
-                int((losses > found.var + slack).sum()),
-                int((losses >= found.var - slack).sum()),
-            )
-            law = stats.binom(losses.size, 1 - level)
-            tests.append(
-                (float(min(law.sf(beyond - 1), law.cdf(reaching))), name, level, beyond / losses.size)
-            )
-    p, name, level, share = min(tests)
-    if 2 * len(tests) * p < _FALSE_ALARM:
-        detail = f"{share:.4%} of the simulated years of {name!r} exceed its FFT quantile at {level:g}."
-        return Check("simulation against FFT", "fail", detail)
-    detail = f"{samples[TOTAL].size:,} simulated years agree with {len(tests)} FFT quantiles."
-    return Check("simulation against FFT", "pass", detail)
+def of_simulated(
+    years: Years, calibrated: Calibrated, totals: Mapping[str, Total], exact: Exact
+) -> Iterator[Check]:
+    names = [line.name for line in calibrated.joint.lines]
+    if totals:
+        samples = dict(zip(names, years.losses, strict=True)) | {TOTAL: years.losses.sum(axis=0)}
+        yield _against_quantiles(samples, totals, exact)
+    yield from _simulated_dependence(years, calibrated)
 
 
 def tail_years(years: int, level: float) -> Check:
@@ -86,35 +97,69 @@ def tail_years(years: int, level: float) -> Check:
     )
 
 
-def simulated_dependence(years: Years, calibrated: Calibrated) -> Iterator[Check]:
-    """The strongest pairs' dependence in the simulated years, against the calibration's calculation."""
-    request, achieved = calibrated.request, calibrated.achieved
-    size = min(years.losses.shape[1] // _BATCHES, _BATCH_YEARS)
-    if request is None or achieved is None or size < 250:
-        return
-    draws = years.counts if request.on == "counts" and years.counts is not None else years.losses
-    results = []
-    for i, j in sorted(request.pairs, key=lambda pair: -abs(achieved[pair]))[:_MOST_PAIRS]:
-        x, y = (floats(draws[row, : size * _BATCHES]).reshape(_BATCHES, size) for row in (i, j))
-        found = _by_batch(request.pairs[i, j], x, y)
-        if np.isfinite(found).all():
-            allowed = (
-                stats.t.isf(_FALSE_ALARM / 2 / _MOST_PAIRS, _BATCHES - 1)
-                * found.std(ddof=1)
-                / math.sqrt(_BATCHES)
+def _against_quantiles(samples: Mapping[str, Floats], totals: Mapping[str, Total], exact: Exact) -> Check:
+    """Binomial tests of how many simulated years lie beyond each computed quantile."""
+    tests = []
+    for name, total in totals.items():
+        body = {level: total.tail_measures(level, tolerance=1e-4) for level in (0.5, 0.9)}
+        losses = samples[name]
+        for level, found in (body | dict(exact[name])).items():
+            slack = found.var_error + 1e-9 * found.var
+            beyond, reaching = (
+                int((losses > found.var + slack).sum()),
+                int((losses >= found.var - slack).sum()),
             )
-            gap = abs(found.mean() - achieved[i, j])
-            results.append((gap / (allowed + ACCURACY * request.pairs[i, j].unit), i, j, float(found.mean())))
+            tails = (
+                stats.binom.sf(beyond - 1, losses.size, 1 - level),
+                stats.binom.cdf(reaching, losses.size, 1 - level),
+            )
+            tests.append((float(min(tails)), name, level, beyond / losses.size))
+    p, name, level, share = min(tests)
+    if 2 * len(tests) * p < _FALSE_ALARM:
+        detail = f"{share:.4%} of the simulated years of {name!r} exceed its computed quantile at {level:g}."
+        return Check("simulation against FFT", "fail", detail)
+    detail = f"{samples[TOTAL].size:,} simulated years agree with {len(tests)} computed quantiles."
+    return Check("simulation against FFT", "pass", detail)
+
+
+def _simulated_dependence(years: Years, calibrated: Calibrated) -> Iterator[Check]:
+    """The strongest pairs' dependence in the simulated years, against the calibration's calculation."""
+    request, achieved, joint = calibrated.request, calibrated.achieved, calibrated.joint
+    size = min(years.losses.shape[1] // _BATCHES, _BATCH_YEARS)
+    if (
+        request is None
+        or achieved is None
+        or size < 250
+        or joint.on == "events"
+        or joint.lines is not joint.fitted_lines
+    ):
+        return
+    used = slice(size * _BATCHES)
+    draws = years.losses[:, used] / (1.0 if years.factors is None else years.factors[used])
+    # In single precision, so that dividing the multiplier out again leaves ties tied.
+    draws = floats(
+        years.counts[:, used]
+        if joint.on == "counts" and years.counts is not None
+        else draws.astype(np.float32)
+    )
+    quantile = stats.t.isf(_FALSE_ALARM / 2 / _MOST_PAIRS, _BATCHES - 1)
+    results = []
+    for pair in sorted(request.pairs, key=lambda pair: -abs(achieved[pair]))[:_MOST_PAIRS]:
+        found = _by_batch(request.pairs[pair], *(draws[row].reshape(_BATCHES, size) for row in pair))
+        if np.isfinite(found).all():
+            calculation = (
+                _CALCULATION_ERROR + 5 * getattr(joint.model, "accuracy", 0.0)
+            ) * request.pairs.units[pair]
+            allowed = quantile * found.std(ddof=1) / math.sqrt(_BATCHES) + calculation
+            results.append((abs(found.mean() - achieved[pair]) / allowed, pair, float(found.mean())))
     if results:
-        excess, i, j, value = max(results)
+        excess, pair, value = max(results)
         detail = (
-            f"Of {len(results)} pair(s) tested, {request.names[i]!r} and {request.names[j]!r} stray most: "
-            "their "
-            f"{TITLES[request.measure]} is {value:.3f} in {size * _BATCHES:,} simulated years and "
-            f"{achieved[i, j]:.3f} by calculation."
+            f"Of {len(results)} pair(s) tested, {request.between(pair)} stray most: their {request.title} is "
+            f"{value:.3f} in {size * _BATCHES:,} simulated years and {achieved[pair]:.3f} by calculation."
         )
         # Sample moments of skewed totals settle too slowly for a miss to prove a fault.
-        conclusive = uses_ranks(request.measure) or request.on == "counts"
+        conclusive = uses_ranks(request.measure) or joint.on == "counts"
         yield Check(
             "simulated dependence", "pass" if excess <= 1 else "fail" if conclusive else "warn", detail
         )

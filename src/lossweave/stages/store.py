@@ -65,7 +65,7 @@ def _facts(prepared: Prepared, aggregated: Aggregated) -> dict[str, Any]:
             "end": window.end and str(window.end),
             "years": window.years,
         },
-        "dependence_estimated": request.is_estimated if request else None,
+        "dependence_estimated": request.evidence is not None if request else None,
         "method": aggregated.method,
         "method_reason": aggregated.reason,
         "years": aggregated.years.losses.shape[1] if aggregated.years else 0,
@@ -76,12 +76,15 @@ def _facts(prepared: Prepared, aggregated: Aggregated) -> dict[str, Any]:
 
 
 def _resolved_model(prepared: Prepared) -> str:
-    file = prepared.model.file
+    file, request, joint = prepared.model.file, prepared.calibrated.request, prepared.calibrated.joint
+    resolved = joint.resolved()
+    if request and joint.on in resolved["dependence"]:
+        note = request.plan.section.note
+        resolved["dependence"][joint.on] |= {"measure": request.measure} | ({"note": note} if note else {})
     document = {
         "name": prepared.model.name,
         "currency": file.currency,
-        "lines": {line.name: line.resolved() for line in prepared.fitted.lines},
-        "dependence": prepared.calibrated.resolved(),
+        **resolved,
         "aggregation": file.aggregation.model_dump(exclude_none=True),
         "risk": file.risk.model_dump(),
     }

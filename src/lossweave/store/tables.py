@@ -49,7 +49,9 @@ SCHEMAS = {
     "marginals": _schema(
         line=_TEXT, part=_TEXT, family=_TEXT, parameter=_TEXT, value=_NUMBER, std_error=_NUMBER, source=_TEXT
     ),
-    "dependence": _schema(on=_TEXT, period=_TEXT, **_PAIR, estimate=_NUMBER, **_BOUNDS, n=_WHOLE),
+    "dependence": _schema(
+        on=_TEXT, period=_TEXT, **_PAIR, estimate=_NUMBER, **_BOUNDS, n=_WHOLE, source=_TEXT
+    ),
     "admissibility": _schema(on=_TEXT, **_PAIR, target=_NUMBER, **_BOUNDS, admissible=_FLAG, used=_NUMBER),
     "calibration": _schema(
         on=_TEXT, model=_TEXT, **_PAIR, target=_NUMBER, achieved=_NUMBER, parameter=_NUMBER
