@@ -10,9 +10,11 @@ from lossweave.copulas import (
     Countermonotone,
     Frank,
     Frechet,
+    GammaShock,
     Gaussian,
     Gumbel,
     Independence,
+    InverseGaussianFrailty,
     Mixture,
     OneParameterCopula,
     Student,
@@ -54,6 +56,7 @@ SMOOTH_AND_SINGULAR = dict(sorted(_one_parameter_cases())) | {
     "t": Student(RHO, 4.5),
     "t-negative": Student(common(-0.4), 2),
     "frechet-both": Frechet.from_weights(0.2, 0.5),
+    "gamma_shock-unequal": GammaShock(0.8, 3, (4.0, 1.5, 0.7)),
     "survival-frank": Frank(4, 3).survival(),
     "reflected-first": Clayton(2).reflected([0]),
     "reflected-second": Gumbel(2, 3).reflected([1]),
@@ -67,7 +70,7 @@ SMOOTH_AND_SINGULAR = dict(sorted(_one_parameter_cases())) | {
 SINGULAR = {
     name
     for name in SMOOTH_AND_SINGULAR
-    if any(k in name for k in ("monotone", "frechet", "mardia", "singular"))
+    if any(k in name for k in ("monotone", "frechet", "mardia", "singular", "gamma_shock"))
 }
 
 
@@ -82,6 +85,9 @@ EXTREME = dict(sorted(_extreme_cases())) | {
     "clayton-many": Clayton(500, 6),
     "gumbel-many": Gumbel(300, 6),
     "frank-many": Frank(2000, 6),
+    "inverse_gaussian_frailty-many": InverseGaussianFrailty(1e50, 6),
+    "gamma_shock-skewed": GammaShock(0.5, 2, 0.05),
+    "gamma_shock-all-shared": GammaShock(1, 2, (0.3, 40.0)),
     "gaussian-strong": Gaussian(common(0.99999)),
     "gaussian-bound": Gaussian(common(-1.0)),
     "t-heavy": Student(common(0.3), 0.5),

@@ -136,7 +136,8 @@ def test_a_singular_copula_says_that_it_has_no_density(name):
         ALL[name].log_pdf(points(ALL[name], 1))
 
 
-@moderate
+# The gamma shock nears its limits too slowly for any float; its own tests hold its corners to a formula.
+@pytest.mark.parametrize("name", [n for n, c in SMOOTH_AND_SINGULAR.items() if c.family != "gamma_shock"])
 def test_tail_coefficients_are_the_limits_of_the_excess(name):
     for copula in (ALL[name], ALL[name].reflected([1])):
         ends = np.array([-15.0, 15.0])

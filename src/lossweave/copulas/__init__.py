@@ -9,9 +9,11 @@ from lossweave.copulas.elliptical import EllipticalCopula
 from lossweave.copulas.fgm import FarlieGumbelMorgenstern
 from lossweave.copulas.frank import Frank
 from lossweave.copulas.frechet import Frechet, Mardia
+from lossweave.copulas.gamma_shock import GammaShock
 from lossweave.copulas.gaussian import Gaussian
 from lossweave.copulas.gumbel import Gumbel, SurvivalGumbel
 from lossweave.copulas.independence import Independence
+from lossweave.copulas.inverse_gaussian_frailty import InverseGaussianFrailty
 from lossweave.copulas.mixture import Mixture
 from lossweave.copulas.one_parameter import OneParameterCopula
 from lossweave.copulas.plackett import Plackett
@@ -32,9 +34,11 @@ __all__ = [
     "FarlieGumbelMorgenstern",
     "Frank",
     "Frechet",
+    "GammaShock",
     "Gaussian",
     "Gumbel",
     "Independence",
+    "InverseGaussianFrailty",
     "Mardia",
     "Mixture",
     "OneParameterCopula",

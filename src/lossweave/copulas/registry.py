@@ -7,9 +7,11 @@ from lossweave.copulas.clayton import Clayton, SurvivalClayton
 from lossweave.copulas.fgm import FarlieGumbelMorgenstern
 from lossweave.copulas.frank import Frank
 from lossweave.copulas.frechet import Frechet, Mardia
+from lossweave.copulas.gamma_shock import GammaShock
 from lossweave.copulas.gaussian import Gaussian
 from lossweave.copulas.gumbel import Gumbel, SurvivalGumbel
 from lossweave.copulas.independence import Independence
+from lossweave.copulas.inverse_gaussian_frailty import InverseGaussianFrailty
 from lossweave.copulas.mixture import Mixture
 from lossweave.copulas.plackett import Plackett
 from lossweave.copulas.student import Student
@@ -30,6 +32,8 @@ _FAMILIES: tuple[type[Copula], ...] = (
     FarlieGumbelMorgenstern,
     Frechet,
     Mardia,
+    InverseGaussianFrailty,
+    GammaShock,
     Mixture,
     Blocks,
     Vine,
