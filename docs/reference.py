@@ -17,6 +17,8 @@ SECTIONS: dict[str, tuple[type[BaseModel], tuple[type[BaseModel], ...]]] = {
     "line": (schema.LineSection, (adjustments.Adjustments,)),
     "table": (source.LossTableSource, (source.FileFormat, source.RowSelection)),
     "dependence": (dependence.Dependence, ()),
+    "events": (dependence.EventDependence, (dependence.Dependence,)),
+    "multiplier": (dependence.MultiplierSection, ()),
     "aggregation": (schema.AggregationSection, ()),
     "risk": (schema.RiskSection, ()),
 }

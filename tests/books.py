@@ -1,9 +1,12 @@
 """Small models and claims for the tests."""
 
+import tomllib
+
 import numpy as np
 import pandas as pd
 
 from lossweave.aggregation import Book, Compound
+from lossweave.data import example_files
 
 EXPONENTIAL = {"family": "exponential", "mean": 1}
 NOAA = {"date": "Begin Date", "line": "Disaster", "amount": "CPI-Adjusted Cost", "threshold": 1000}
@@ -20,6 +23,19 @@ WANG_TABLE_4 = {
     "distortion": "0.00032 0.11129 0.35292 0.59897 0.77937 0.88894 0.94777 0.97672 0.99006 "
     "0.99590 0.99836 0.99936 0.99976 0.99991 0.99997 0.99999 1",
 }
+
+# Kreinin, Correlated Poisson Processes, with -0.23 in both of the places where he prints ±0.23.
+KREININ = np.array([
+    [1, 0.14, 0.29, 0.32, 0.15, 0.16, 0.03, 0.05, -0.06],
+    [0.14, 1, 0.55, -0.12, 0.49, 0.52, -0.16, 0.2, 0.02],
+    [0.29, 0.55, 1, 0.11, 0.27, 0.17, -0.31, 0.05, 0.08],
+    [0.32, -0.12, 0.11, 1, -0.12, -0.23, 0.19, -0.18, -0.11],
+    [0.15, 0.49, 0.27, -0.12, 1, 0.49, -0.17, 0.44, -0.03],
+    [0.16, 0.52, 0.17, -0.23, 0.49, 1, -0.02, 0.13, 0.29],
+    [0.03, -0.16, -0.31, 0.19, -0.17, -0.02, 1, 0.32, 0.5],
+    [0.05, 0.2, 0.05, -0.18, 0.44, 0.13, 0.32, 1, 0.16],
+    [-0.06, 0.02, 0.08, -0.11, -0.03, 0.29, 0.5, 0.16, 1],
+])  # fmt: skip
 
 
 def book(*pairs):
@@ -60,6 +76,14 @@ def monthly_claims(rng, counts, amounts, line="a", first="2005-01"):
     month = np.repeat(np.arange(len(counts)), counts)
     dates = (np.datetime64(first) + month).astype("datetime64[D]") + rng.integers(0, 28, month.size)
     return pd.DataFrame({"date": dates, "line": line, "amount": amounts(month)})
+
+
+def wang_model():
+    return tomllib.loads(example_files("wang")["wang.toml"])
+
+
+def statuses(run):
+    return run.table("checks").set_index("check")["status"].to_dict()
 
 
 def mentions(run, *words):

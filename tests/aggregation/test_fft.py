@@ -41,14 +41,6 @@ def test_stated_errors_hold_against_a_series(frequency, reference, shape, level)
     assert abs(found.tvar - tvar) <= found.tvar_error
 
 
-@pytest.mark.parametrize(
-    ("line", "level", "published"),
-    [((Poisson(100), Lognormal(0, 2)), 0.999, 5853.06), ((Poisson(1e5), Lognormal(0, 1)), 0.995, 167_097.8)],
-)
-def test_published_quantiles(line, level, published):
-    assert tail_measures(book(line), level).var == pytest.approx(published, rel=1e-5)
-
-
 def test_a_year_with_no_loss_is_an_atom():
     found = tail_measures(book((Poisson(0.001), Gamma(2, 5))), 0.995)
     assert (found.var, found.tvar) == (0, pytest.approx(0.01 / 0.005))

@@ -6,21 +6,68 @@ from pathlib import Path
 import pytest
 
 import lossweave
-from books import WANG_LOSSES, WANG_TABLE_4, by_line, poisson_line, poisson_model, risk
+from books import EXPONENTIAL, WANG_LOSSES, WANG_TABLE_4, by_line, poisson_line, poisson_model, risk, statuses
 
 
-def test_wangs_independence_column(cli):
+@pytest.mark.parametrize(
+    ("model", "cv"), [("independence", 0.503), ("single_negative_binomial", 0.584), ("distortion", 0.593)]
+)
+def test_wangs_table_4(cli, model, cv):
     assert cli("example", "wang").returncode == 0
-    done = cli("run", "wang.toml", "--direct", "--out", "out")
+    section = f"{{model='{model}', measure='covariance_coefficient', matrix=0.2, if_inadmissible='allow'}}"
+    dependence = [] if model == "independence" else ["--set", f"dependence.counts={section}"]
+    done = cli("run", "wang.toml", "--direct", "--out", "out", *dependence)
     run = lossweave.load_run("out")
     cdf = run.table("distribution").query("line == 'total'").set_index("loss")["cdf"]
     assert len(cdf) == 4096
-    assert cdf[WANG_LOSSES].tolist() == pytest.approx(
-        list(map(float, WANG_TABLE_4["independence"].split())), abs=6e-6
-    )
-    assert risk(run, "std").value / risk(run, "mean").value == pytest.approx(0.503, abs=5e-4)
+    # The table is rounded to 5e-6, and holds the few millionths that wrapped around in Wang's transform.
+    assert cdf[WANG_LOSSES].tolist() == pytest.approx(list(map(float, WANG_TABLE_4[model].split())), abs=1e-5)
+    assert risk(run, "std").value / risk(run, "mean").value == pytest.approx(cv, abs=5e-4)
     assert "715,361" in done.stdout
+    assert ("NOT ADMISSIBLE" in done.stdout) == (model == "distortion")
     assert done.stdout.rstrip().endswith(str(Path("out", "report.html")))
+
+
+WHOLE_CLAIMS = {"family": "discrete", "values": [1, 2, 3], "probabilities": [0.5, 0.3, 0.2]}
+
+
+@pytest.mark.parametrize("method", ["auto", "panjer"])
+def test_wangs_panjer_example_on_the_automatic_grid(cli, method):
+    model = {"lines": {"a": poisson_line(3, WHOLE_CLAIMS)}, "aggregation": {"method": method}}
+    cli("run", "model.toml", "--direct", "--out", "out", model=model)
+    cdf = lossweave.load_run("out").table("distribution").query("line == 'total'").set_index("loss")["cdf"]
+    assert cdf[[0, 1, 2, 3]].diff().fillna(cdf[0]).tolist() == pytest.approx(
+        [0.049787, 0.074681, 0.100819, 0.125090], abs=1e-6
+    )
+
+
+@pytest.mark.parametrize(
+    ("lines", "dependence", "level", "var"),
+    [
+        ([(100, {"family": "lognormal", "mu": 0, "sigma": 2})], {}, 0.999, 5853.06),
+        ([(100_000, {"family": "lognormal", "mu": 0, "sigma": 1})], {}, 0.995, 167_097.8),
+        (
+            [(3, {"family": "gamma", "shape": 2, "scale": 1}), (6, EXPONENTIAL)],
+            {"counts": {"matrix": -0.5}},
+            0.995,
+            26.592,
+        ),
+    ],
+)
+def test_published_quantiles_on_the_automatic_grid(cli, lines, dependence, level, var):
+    model = {
+        "lines": {str(k): poisson_line(*line) for k, line in enumerate(lines)},
+        "risk": {"levels": [level]},
+    }
+    assert (
+        "by FFT"
+        in cli(
+            "run", "model.toml", "--direct", "--out", "out", model=model | {"dependence": dependence}
+        ).stdout
+    )
+    run = lossweave.load_run("out")
+    assert risk(run, "VaR", level).value == pytest.approx(var, rel=1e-5, abs=5e-4)
+    assert set(statuses(run).values()) == {"pass"}
 
 
 def test_the_stored_years_show_the_target(cli):
@@ -62,7 +109,7 @@ def test_check_shows_the_ranges_and_writes_nothing(cli, tmp_path):
         ({"lines": {"a": {"severity": "gamma"}}}, "There are no claims"),
         (poisson_model([1, 2], matrix=30), "Write 30% as 0.3"),
         (poisson_model([1, 2], matrix=[[1, 0.2], [0.3, 1]]), "entry (1, 2)"),
-        (poisson_model([1, 2], years=50, matrix=0.2), "Simulate 20,000 or more"),
+        (poisson_model([1, 2, 3], years=50, matrix=0.2), "Simulate 20,000 or more"),
         ({"lines": {"a": poisson_line(9)}, "aggregation": {"step": 0.1, "points": 16}}, "short of the level"),
     ],
 )

@@ -16,20 +16,9 @@ from count_models.books import (
 )
 from scipy import optimize, stats
 
+from books import KREININ
 from lossweave.count_models import extreme_joint
 from lossweave.errors import InputError
-
-KREININ = np.array([
-    [1, 0.14, 0.29, 0.32, 0.15, 0.16, 0.03, 0.05, -0.06],
-    [0.14, 1, 0.55, -0.12, 0.49, 0.52, -0.16, 0.2, 0.02],
-    [0.29, 0.55, 1, 0.11, 0.27, 0.17, -0.31, 0.05, 0.08],
-    [0.32, -0.12, 0.11, 1, -0.12, -0.23, 0.19, -0.18, -0.11],
-    [0.15, 0.49, 0.27, -0.12, 1, 0.49, -0.17, 0.44, -0.03],
-    [0.16, 0.52, 0.17, -0.23, 0.49, 1, -0.02, 0.13, 0.29],
-    [0.03, -0.16, -0.31, 0.19, -0.17, -0.02, 1, 0.32, 0.5],
-    [0.05, 0.2, 0.05, -0.18, 0.44, 0.13, 0.32, 1, 0.16],
-    [-0.06, 0.02, 0.08, -0.11, -0.03, 0.29, 0.5, 0.16, 1],
-])  # fmt: skip
 
 
 def extreme_correlations(counts, directions):

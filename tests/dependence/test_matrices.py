@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lossweave.dependence import conflicting_rows, nearest_correlation
+from lossweave.dependence import broken_triangle, conflicting_rows, nearest_correlation
 
 
 def test_highams_example():
@@ -29,3 +29,18 @@ def test_only_the_rows_at_fault_are_named():
     for i, j in ((1, 3), (1, 4), (3, 4)):
         matrix[i, j] = matrix[j, i] = -0.6
     assert conflicting_rows(matrix) == [1, 3, 4]
+
+
+@pytest.mark.parametrize(
+    ("taus", "broken"),
+    [
+        ((-0.4, -0.4, -0.4), True),
+        ((0.4, 0.4, -0.4), True),
+        ((-0.33, -0.33, -0.33), False),
+        ((0.9, 0.9, 0.8), False),
+    ],
+)
+def test_three_taus_that_cannot_hold_together(taus, broken):
+    matrix = np.eye(3)
+    matrix[np.triu_indices(3, 1)] = matrix[np.tril_indices(3, -1)] = taus
+    assert broken_triangle(matrix) == ((0, 1, 2) if broken else None)

@@ -7,7 +7,7 @@ from scipy import stats
 from books import book
 from lossweave.aggregation import annual_distribution
 from lossweave.copulas import Gaussian, Student
-from lossweave.dependence import Margin, Pair, sample_measure
+from lossweave.dependence import Margin, Pair, Pairs, sample_measure
 from lossweave.distributions import AMOUNTS, COUNTS
 
 Poisson, Lognormal = COUNTS["poisson"], AMOUNTS["lognormal"]
@@ -89,3 +89,25 @@ def test_a_variance_out_of_reach_is_noticed():
     assert Margin.of(AMOUNTS["lomax"](3, 1)).has_usable_variance
     assert not Margin.of(AMOUNTS["lomax"](2.02, 1)).has_usable_variance
     assert not Margin.of(AMOUNTS["lomax"](1.5, 1)).has_usable_variance
+
+
+@pytest.mark.parametrize("measure", ["pearson", "spearman", "covariance_coefficient"])
+def test_the_series_for_all_pairs_agrees_with_the_integral_for_each(measure):
+    laws = [
+        Poisson(0.05),
+        Poisson(7),
+        COUNTS["fixed"](2),
+        Lognormal(0, 0.8),
+        COUNTS["negative_binomial"](900, 5000),
+    ]
+    pairs = Pairs([Margin.of(law) for law in laws], measure)
+    rho = np.outer(loadings := [0.999, 0.995, 0.5, -0.7, 0.4], loadings)
+    np.fill_diagonal(rho, 1)
+    achieved = pairs.under(Gaussian(rho))
+    latent = pairs.latent(NORMAL, achieved)
+    for i, j in pairs:
+        assert (pairs.attainable[0][i, j], pairs.attainable[1][i, j]) == pytest.approx(
+            pairs[i, j].attainable, abs=1e-7
+        )
+        assert achieved[i, j] == pytest.approx(pairs[i, j].under(NORMAL.pair_with(rho[i, j])), abs=1e-4)
+        assert pairs[i, j].under(NORMAL.pair_with(latent[i, j])) == pytest.approx(achieved[i, j], abs=1e-4)

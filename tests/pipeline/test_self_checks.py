@@ -5,15 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from books import mentions, poisson_model
+from books import mentions, poisson_model, statuses
 from lossweave.flows.direct import PIPELINE, run_with
 from lossweave.stages.aggregate import aggregate
 
 MODEL = poisson_model([3, 6], years=100_000, matrix=0.4)
-
-
-def statuses(run):
-    return run.table("checks").set_index("check")["status"].to_dict()
 
 
 @pytest.fixture
@@ -45,7 +41,7 @@ def test_lost_dependence_fails(run_with_fault):
 
 
 def test_few_years_a_coarse_lattice_and_an_unmet_tolerance_warn(run):
-    assert mentions(run(poisson_model([3, 6], years=1000, matrix=0.4)), "Only 5 simulated years")
+    assert mentions(run(poisson_model([3, 6, 1], years=1000, matrix=0.4)), "Only 5 simulated years")
     assert statuses(run(poisson_model([3]), overrides=["aggregation.step=3"]))["given lattice"] == "warn"
     huge = poisson_model([1e7], years=1)
     assert (

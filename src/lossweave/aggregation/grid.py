@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -38,43 +39,58 @@ def tail_measures(book: Book, level: float, tolerance: float = TOLERANCE) -> Tai
         return TailMeasures(var, var + float(amount.stop_loss(var)) / (1 - level))
     if book.chance_of_no_loss >= level:
         return TailMeasures(0.0, book.moments.mean / (1 - level))
-    return refined(book, level, tolerance)[0]
+    return refined(book, level, tolerance, extrapolate=True)[0]
 
 
-def refined(book: Book, level: float, tolerance: float) -> tuple[TailMeasures, Lattice]:
-    """The measures at a level above the chance of no loss, and the lattice that gave them."""
+def refined(
+    book: Book, level: float, tolerance: float, extrapolate: bool = False
+) -> tuple[TailMeasures, Lattice]:
+    """The measures at a level above the chance of no loss, and the last lattice.
+
+    That lattice itself is within the tolerance only without `extrapolate`.
+    """
     history: list[tuple[float, float]] = []
     for lattice in _finer_and_finer(book, level):
-        var, tvar = lattice.tail_measures(level)
-        history.append((var, tvar))
+        history.append(lattice.tail_measures(level))
         point_masses, kept_exact = _chances_of_point_masses(book, lattice.step)
         if 1 - kept_exact < 1e-12 * (1 + book.expected_claims):
-            return TailMeasures(var, tvar, stray_mass=lattice.stray_mass), lattice
-        var_error, tvar_error = (_error(values) for values in zip(*history, strict=True))
+            return TailMeasures(*history[-1], stray_mass=lattice.stray_mass), lattice
+        is_smooth = point_masses - book.chance_of_no_loss <= _UNNOTICED * (1 - level)
+        (var, var_error), (tvar, tvar_error) = (
+            _limit(values, extrapolate and is_smooth) for values in zip(*history, strict=True)
+        )
         if point_masses - kept_exact > _UNNOTICED * (1 - level) or var < lattice.start + 16 * lattice.step:
             var_error += lattice.step
+        # Grids that agree far better than was asked may do so by luck.
+        var_error = max(var_error, tolerance / 4 * var)
+        tvar_error = max(tvar_error, tolerance / 4 * tvar) if math.isfinite(tvar) else 0.0
         measures = TailMeasures(var, tvar, var_error, tvar_error, lattice.stray_mass)
         if measures.relative_error <= tolerance:
             break
     return measures, lattice
 
 
-def _error(values: tuple[float, ...]) -> float:
-    """A bound on the last value's error: six times the error if that falls with the step's square.
-
-    The change before the last guards against two grids that agree by accident.
-    """
+def _limit(values: tuple[float, ...], extrapolate: bool) -> tuple[float, float]:
+    """Where the values are heading as the step halves, and a bound on the error."""
     if math.isinf(values[-1]):
-        return 0.0
+        return math.inf, 0.0
     if len(values) < 3:
-        return math.inf
-    return max(2 * abs(values[-1] - values[-2]), abs(values[-2] - values[-3]) / 2)
+        return values[-1], math.inf
+    changes = [later - earlier for earlier, later in pairwise(values[-4:])]
+    ratios = [earlier / later for earlier, later in pairwise(changes) if later]
+    if extrapolate and len(ratios) == 2 and min(ratios) > 2.2 and max(ratios) < min(4.3, 1.25 * min(ratios)):
+        # The changes fall steadily, so Aitken's formula can add up those still to come.
+        before, now = (change / (ratio - 1) for change, ratio in zip(changes[1:], ratios, strict=True))
+        return values[-1] + now, max(2 * abs(changes[-1] + now - before), abs(now) / 2)
+    # Six times the error if that falls with the step's square. The earlier change guards against two
+    # grids that agree by accident.
+    return values[-1], max(2 * abs(changes[-1]), abs(changes[-2]) / 2)
 
 
 def _chances_of_point_masses(book: Book, step: float) -> tuple[float, float]:
     """The chance that all of a year's claims are point masses, and that they are all on the lattice too."""
     atoms = book.claim_atoms
-    if not any(values.any() for values, _ in atoms):
+    if not any(values.size for values, _ in atoms):
         return book.chance_of_no_loss, book.chance_of_no_loss
     return (
         book.chance_that_all_claims(float(masses.sum()) for _, masses in atoms),

@@ -2,7 +2,7 @@
 
 Line j's sum has the shape `shape[j]`, and G₀ has θ times the smallest of them. Given G₀ the lines are
 independent, so each probability is one integral over it.
-Source: Wang, Aggregation of Correlated Risk Portfolios, section 11.1.
+It is a component model in the sense of Wang, Aggregation of Correlated Risk Portfolios, section 11.
 """
 
 import math

@@ -4,7 +4,6 @@ A family gives its density, tails and quantiles. Moments and layer means then fo
 and a closed form overrides that where the family has one.
 """
 
-import bisect
 import dataclasses
 import math
 from abc import abstractmethod
@@ -65,7 +64,9 @@ class Amount(Distribution):
     def layer_means(self, edges: Floats) -> Floats:
         """The mean loss in each layer between neighbouring edges, which are finite and do not decrease."""
         # Each part takes differences of the smaller of the two functions, so that few digits cancel.
-        split = bisect.bisect(edges, self._half_mean, key=lambda edge: float(self.limited_mean(edge)))
+        places = np.minimum(2 ** np.arange(edges.size.bit_length() + 1) - 1, edges.size - 1)
+        beyond_half = places[self.limited_mean(edges[places]) > self._half_mean]
+        split = int(beyond_half[0]) if beyond_half.size else edges.size
         means = np.diff(self.limited_mean(edges[: split + 1]))
         if split < edges.size - 1:
             means = np.append(means, -np.diff(self.stop_loss(edges[split:])))

@@ -1,7 +1,7 @@
 """A body for the ordinary claims, joined to a generalized Pareto tail for the large ones."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -18,10 +18,13 @@ from lossweave.fitting.likelihood import fit_family
 from lossweave.fitting.sample import Sample, product_limit
 
 FEWEST_FOR_SPLICE = 100
-_FEWEST_IN_TAIL = 25
+_FEWEST_IN_TAIL = 15
 _MOST_BODY_VALUES = 500
 _ADEQUATE = 0.75
 """A right generalized Pareto fit has an Anderson-Darling statistic above this about one time in ten."""
+_CLEAR_EVIDENCE = 4.0
+_UNSTABLE = 7.0
+"""In twice the log-likelihood. Two right parameters lose this much about three times in a hundred."""
 
 
 def fit_splice(
@@ -34,6 +37,7 @@ def fit_splice(
 ) -> Fit[AmountFamily]:
     """Without a `body` family, the claims up to the threshold are used as they are."""
     values, survival = product_limit(sample)
+    is_automatic = threshold is None and not tail_given
     if threshold is None:
         threshold = _automatic_threshold(sample)
     elif not values[0] <= threshold < values[-1]:
@@ -45,7 +49,11 @@ def fit_splice(
         return Fit(Spliced.family, None, sample.size, "too few claims")
 
     large = sample.above(threshold)
-    tail = fit_family(GeneralizedPareto, large, floor=threshold, given=tail_given)
+    tail = (
+        _tempered_tail(large, threshold)
+        if is_automatic
+        else fit_family(GeneralizedPareto, large, floor=threshold, given=tail_given)
+    )
     if tail.law is None or tail.status != "converged":
         return Fit(Spliced.family, None, sample.size, tail.status)
     in_body = values <= threshold
@@ -71,24 +79,53 @@ def fit_splice(
 
 
 def _automatic_threshold(sample: Sample) -> float | None:
-    """The lowest of a ladder of thresholds above which the tail fits, or else the one where it fits best."""
-    most = min(sample.size // 3, MOST_CLAIMS)
-    if most < _FEWEST_IN_TAIL:
-        return None
-    top = np.sort(np.partition(sample.amounts, -most - 1)[-most - 1 :])
-    ladder = np.unique(top[-1 - np.geomspace(_FEWEST_IN_TAIL, most, 14).astype(np.int64)])
+    """The lowest threshold whose tail fits, and also describes the claims above every higher one.
+
+    A fit can pass as a whole and still be wrong about the largest claims, as where a few events tower
+    over the ordinary ones.
+    """
+    rungs = [
+        (threshold, large, fit.law, fit.log_likelihood)
+        for threshold, large, fit in _ladder(sample)
+        if fit.law
+    ]
     misfits = {}
-    for threshold in map(float, ladder):
-        large = sample.above(threshold)
-        if np.count_nonzero(~large.censored) < _FEWEST_IN_TAIL // 2:
-            break
-        fit = fit_family(GeneralizedPareto, large, floor=threshold)
-        if fit.law is not None and fit.status == "converged":
-            goodness = goodness_of_fit(fit.law, large)
+    for place, (threshold, large, law, _) in enumerate(rungs):
+        with np.errstate(all="ignore"):
+            losses = [2 * (best - higher.log_likelihood(law)) for _, higher, _, best in rungs[place + 1 :]]
+        if all(loss < _UNSTABLE for loss in losses):
+            goodness = goodness_of_fit(law, large)
             if goodness.anderson_darling < _ADEQUATE and goodness.tail_p > 0.05:
                 return threshold
             misfits[threshold] = goodness.anderson_darling
     return min(misfits, key=misfits.__getitem__, default=None)
+
+
+def _ladder(sample: Sample) -> Iterator[tuple[float, Sample, Fit[AmountFamily]]]:
+    """Rising thresholds, each with the claims above it and their fit."""
+    most = min(sample.size // 3, MOST_CLAIMS)
+    if most < _FEWEST_IN_TAIL:
+        return
+    top = np.sort(np.partition(sample.amounts, -most - 1)[-most - 1 :])
+    large = sample
+    for threshold in np.unique(top[-1 - np.geomspace(_FEWEST_IN_TAIL, most, 14).astype(np.int64)]).tolist():
+        large = large.above(threshold)
+        if np.count_nonzero(~large.censored) >= _FEWEST_IN_TAIL * 2 // 3:
+            yield threshold, large, _tempered_tail(large, threshold)
+
+
+def _tempered_tail(large: Sample, threshold: float) -> Fit[AmountFamily]:
+    """A few large claims leave xi wide open, and both its ends are drastic.
+
+    A negative xi would cap all claims near the largest one seen, so an exponential tail stands in.
+    One above a half, towards an infinite mean, is kept only on clear evidence.
+    """
+    fit = fit_family(GeneralizedPareto, large, floor=threshold)
+    xi = fit.law.xi if isinstance(fit.law, GeneralizedPareto) and fit.status == "converged" else -1.0
+    if 0 <= xi <= 0.5:
+        return fit
+    held = fit_family(GeneralizedPareto, large, floor=threshold, given={"xi": 0.0 if xi < 0 else 0.5})
+    return held if xi < 0 or 2 * (fit.log_likelihood - held.log_likelihood) < _CLEAR_EVIDENCE else fit
 
 
 def _observed_body(values: Floats, masses: Floats) -> Discrete:

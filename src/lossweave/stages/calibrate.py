@@ -9,7 +9,7 @@ import numpy as np
 
 from lossweave.aggregation import Multiplier
 from lossweave.arrays import Floats
-from lossweave.copulas import Copula, EllipticalCopula, Gaussian, Independence, Reflected
+from lossweave.copulas import Copula, EllipticalCopula, Gaussian, Independence, OneParameterCopula, Reflected
 from lossweave.count_models import COUNT_MODELS, CountModel
 from lossweave.dependence import uses_ranks
 from lossweave.errors import InadmissibleError, InputError, LossweaveError
@@ -61,6 +61,14 @@ def _delivered(request: Request) -> tuple[Solution, Findings]:
     except InputError as error:
         raise InputError(f"{plan.place}: {error}") from None
     solution, warnings = _without_defect(request, solution)
+    if isinstance(copula := solution.model, OneParameterCopula) and "theta" in copula.parameter_names:
+        unset = {
+            key: value for key, value in copula.parameters().items() if key not in {"theta", *plan.parameters}
+        }
+        warnings += [
+            f"The {copula.family} copula has {key} = {value}. Set it in `parameters`."
+            for key, value in unset.items()
+        ]
     if isinstance(solution.model, CountModel) and not solution.model.keeps_marginals:
         warnings.append(
             f"The {solution.model.family} model matches only the mean and variance of the total count. The "

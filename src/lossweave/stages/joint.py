@@ -132,7 +132,11 @@ class Joint:
         if isinstance(model, Gaussian):
             return int((model.rho != 0).sum()) == len(model.rho)
         if isinstance(model, OneParameterCopula):
-            return model == model.at_strength(0.0, model.dimension)
+            return (
+                model == replace(model, theta=model.at_strength(0.0, model.dimension).theta)
+                and not model.kendall()
+                and not model.corners().any()
+            )
         return isinstance(model, Independence)
 
     def _unmultiplied_total(self, by_recursion: bool) -> tuple[Total | None, str]:

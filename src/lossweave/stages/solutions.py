@@ -114,9 +114,8 @@ def _solve_theta(request: Request, target: Floats, name: str, others: Mapping[st
     if strength and miss(end) * at_independence < 0:
         strength = optimize.brentq(miss, 0.0, end, xtol=1e-10)
     copula = copula_at(strength)
-    reach = f"Its Kendall's tau lies between {low:.3g} and {high:.3g}" + (
-        ", and is the same for all pairs." if size > 2 else "."
-    )
+    reach = f"Its Kendall's tau cannot leave the range from {low:.3g} to {high:.3g}."
+    reach += " It has one parameter for all pairs." * (size > 2)
     return Solution(copula, request.pairs.under(copula, _progress), reach)
 
 
