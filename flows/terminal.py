@@ -48,7 +48,7 @@ def progress() -> Iterator[Callable[[str], None]]:
         nonlocal last_line
         bar.tasks[0].total = total or None
         bar.update(task, description=activity, completed=done)
-        if not console.is_terminal and total and time.monotonic() - last_line > _SECONDS_BETWEEN_LINES:
+        if not console.is_terminal and done and time.monotonic() - last_line > _SECONDS_BETWEEN_LINES:
             last_line = time.monotonic()
             console.print(f"{activity}: {done:,} of {total:,}")
 

@@ -43,12 +43,13 @@ def test_links_lead_to_pages_and_the_readme_lists_them_all():
 
 
 @pytest.mark.parametrize(
-    "text", blocks("toml", "README.md", "model-file.md", "dependence.md", "aggregation.md")
+    "text", blocks("toml", "README.md", "model-file.md", "dependence.md", "aggregation.md", "simulation.md")
 )
 def test_model_files_run(cli, text):
     cli("example")
     model = tomllib.loads(text)
-    done = cli("run", "model.toml", "--direct", "--set", "aggregation.years=20000", model=model)
+    model["aggregation"] = {"years": 20_000} | model.get("aggregation", {})
+    done = cli("run", "model.toml", "--direct", model=model)
     assert done.returncode == 0, done.stderr
 
 

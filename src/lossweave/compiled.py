@@ -1,21 +1,28 @@
 """Hot loops, compiled by Numba when they are first called."""
 
 import functools
+import threading
 from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar
 
 P = ParamSpec("P")
 R = TypeVar("R")
 
+_unregistered: list[Callable[..., Any]] = []
+_registering = threading.Lock()
+
 
 def compiled(function: Callable[P, R]) -> Callable[P, R]:
-    """The machine code releases the GIL and is kept on disk. It cannot call another compiled function."""
+    """The machine code releases the GIL and is kept on disk."""
 
     @functools.cache
     def machine_code() -> Any:
-        # Importing Numba takes longer than many whole runs, which never get here.
-        import numba
+        # Importing Numba is slow, and checking a model may never get here.
+        import numba.extending
 
+        with _registering:
+            while _unregistered:
+                numba.extending.register_jitable(inline="always")(_unregistered.pop())
         try:
             return numba.njit(cache=True, nogil=True)(function)
         except RuntimeError:  # Neither the install folder nor the user's cache can be written.
@@ -27,3 +34,9 @@ def compiled(function: Callable[P, R]) -> Callable[P, R]:
         return result
 
     return call
+
+
+def inlined(function: Callable[P, R]) -> Callable[P, R]:
+    """A part of compiled functions in the same file; the disk cache notices changes only there."""
+    _unregistered.append(function)
+    return function

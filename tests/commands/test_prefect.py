@@ -136,7 +136,7 @@ def test_danish_fires_appear_on_the_users_server(flow, server, public_data, tmp_
 def test_a_refusal_inside_the_flow_keeps_its_status_and_has_no_traceback(flow):
     done = flow(poisson_model([3, 6], matrix=-0.97))
     assert done.returncode == 3
-    assert done.stderr.startswith("Error: No distribution has")
+    assert noise(done)[0].startswith("Error: No distribution has")
     assert "Traceback" not in done.stderr
 
 

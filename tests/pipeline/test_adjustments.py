@@ -155,3 +155,59 @@ def test_the_synthetic_insurer_is_recovered(run):
         "Property",
         "Storm",
     }
+
+
+def test_growth_of_totals_is_not_counted_as_exposure_and_again_as_inflation(fit):
+    level = np.random.default_rng(4).lognormal(0, 0.05, 20)
+    claims = pd.DataFrame(
+        {"date": np.arange(2005, 2025), "line": "a", "amount": level * 1.08 ** np.arange(20)}
+    )
+    run = fit(claims, {}, period_totals=True, exposure={str(2005 + k): 1.08**k for k in range(21)})
+    assert risk(run, "mean").value == pytest.approx(1.08**20 * level.mean(), rel=1e-3)
+
+
+def test_a_splice_has_the_claims_that_inflation_lifts_over_the_threshold(fit):
+    rng = np.random.default_rng(5)
+    claims = monthly_claims(
+        rng, rng.poisson(400, 60), lambda m: 500 * rng.random(m.size) ** -0.5 * 1.1 ** (m // 12 - 5)
+    )
+    run = fit(
+        claims[claims["amount"] >= 1000],
+        {"a": {"severity": "spliced"}},
+        threshold=1000,
+        inflation=0.1,
+        trend="none",
+    )
+    # The last year's thousand claims fix the share lifted over to about 2%.
+    assert marginal(run, "frequency", "mean").value == pytest.approx(4800 / 4, rel=0.06)
+
+
+def test_count_factors_already_hold_the_claims_that_grow_past_the_threshold(fit):
+    claims = claims_with(100, lambda year: np.where(year == 19, 0.7, 1.0))
+    above = stats.lognorm(1, 0, math.exp(8)).sf
+    factors = {"counts": [float(above(3000) / above(3000 / 0.7))], "amounts": [1 / 0.7]}
+    run = fit(claims[claims["amount"] >= 3000], threshold=3000, development=factors)
+    last = run.table("history").iloc[-1]
+    assert last["claims"] == pytest.approx(last["expected_claims"], abs=4 * math.sqrt(last["claims"]))
+
+
+@pytest.mark.parametrize(
+    ("data", "lines", "message"),
+    [
+        (
+            {"amounts": ["amount", "other"], "threshold": 100, "inflation": 0.05},
+            {},
+            "threshold is on the event's sum",
+        ),
+        ({"amount": "amount", "censored": "cut"}, {"amount": {"total": "gamma"}}, "annual totals too low"),
+        (
+            {"amount": "amount", "threshold": 100, "inflation": 0.05},
+            {"amount": {"total": "gamma"}},
+            "totals do not show",
+        ),
+    ],
+)
+def test_restatements_that_would_mislead_are_refused(run, data, lines, message):
+    claims = claims_with().assign(other=5.0, cut=lambda frame: frame["amount"] > 9000)
+    with pytest.raises(InputError, match=message):
+        run({"data": {"date": "date"} | data, "lines": lines}, claims=claims)

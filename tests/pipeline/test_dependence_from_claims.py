@@ -23,12 +23,11 @@ def measured(run, on, period, measure="kendall"):
 def shared_event_claims(rng, years):
     """Two lines of 240 small claims a year, and an event in every other year that costs both alike."""
     months = 12 * years
-    shared = monthly_claims(
-        rng,
-        rng.poisson(0.5 / 12, months),
-        lambda month: rng.lognormal(math.log(60), 0.5, month.size),
-        first="1925-01",
-    )
+    # The events' number and sizes are their expected ones, so that a miss is the method's and not the
+    # sample's.
+    sizes = stats.lognorm(0.5, scale=60).ppf((np.arange(years // 2) + 0.5) / (years // 2))
+    when = np.bincount(rng.integers(months, size=sizes.size), minlength=months)
+    shared = monthly_claims(rng, when, lambda _: rng.permutation(sizes), first="1925-01")
     parts = [
         monthly_claims(
             rng, rng.poisson(20, months), lambda month: rng.lognormal(0, 1, month.size), line, "1925-01"
@@ -59,7 +58,7 @@ def test_a_rare_shared_event_is_weak_by_month_but_decides_the_capital(run):
     def capital_of(run):
         return risk(run, "VaR", 0.995).value - risk(run, "mean").value
 
-    # Fifty events fix the events' rate and size, and so the capital, to about 10%.
+    # The exponential tail fitted to fifty events has a standard error of 14%, and bears half of the capital.
     assert capital_of(result) == pytest.approx(capital, rel=0.2)
     monthly = {"totals": {"model": "gaussian", "measure": "kendall", "matrix": month.estimate}}
     assert capital_of(run(model | {"dependence": monthly}, claims=claims)) < 0.9 * capital_of(result)
@@ -158,3 +157,44 @@ def test_event_ids_tie_long_rows_together(run):
     both = events.iloc[::2]["amount"], second["amount"]
     assert measured(result, "events", "event").estimate == pytest.approx(stats.kendalltau(*both).statistic)
     assert mentions(result, "'b'", "added up")
+
+
+def test_inflation_through_a_threshold_is_no_dependence(run):
+    rng = np.random.default_rng(6)
+    parts = [
+        monthly_claims(
+            rng, rng.poisson(100, 240), lambda m: rng.lognormal(8, 1, m.size) * 1.06 ** (m // 12 - 20), line
+        )
+        for line in "ab"
+    ]
+    claims = pd.concat(parts).query("amount >= 2000")
+    result = run(
+        {"data": COLUMNS | {"threshold": 2000, "inflation": 0.06}, "aggregation": {"years": 2000}},
+        claims=claims,
+    )
+    year = measured(result, "totals", "year")
+    assert year.lower < 0 < year.upper < 0.3
+
+
+def test_the_season_of_period_totals_is_no_dependence(run):
+    rng, season = np.random.default_rng(7), np.tile(1 + 0.8 * np.sin(np.arange(12) / 2), 3)
+    dates = np.arange(np.datetime64("2021-01"), np.datetime64("2024-01")).astype("datetime64[D]")
+    totals = pd.concat(
+        pd.DataFrame({"date": dates, "line": line, "amount": season * rng.lognormal(5, 0.1, 36)})
+        for line in "ab"
+    )
+    result = run({"data": COLUMNS | {"period_totals": True}, "aggregation": {"years": 2000}}, claims=totals)
+    assert all(
+        row.lower < 0 < row.upper
+        for row in (measured(result, "totals", period) for period in ("month", "year"))
+    )
+
+
+def test_a_deductible_does_not_change_an_events_copula(run):
+    amounts = np.exp(np.random.default_rng(8).multivariate_normal([0, 0], [[1, 0.6], [0.6, 1]], 2000))
+    lines = {line: {"severity": "lognormal", "deductible": 2} for line in "ab"}
+    model = {"data": {"amounts": ["a", "b"], "years": 100}, "lines": lines, "aggregation": {"years": 2000}}
+    found = (
+        run(model, claims=pd.DataFrame(amounts, columns=["a", "b"])).table("calibration")["parameter"].item()
+    )
+    assert found == pytest.approx(0.6, abs=4 * (1 - 0.6**2) / math.sqrt(2000))

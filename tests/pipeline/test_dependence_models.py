@@ -180,3 +180,18 @@ def test_a_multiplier_may_drive_the_claim_numbers_too(run):
 def test_asking_for_a_lattice_where_none_applies_is_an_error(run, key, message):
     with pytest.raises(InputError, match=message):
         run(poisson_model([1, 2, 3], matrix=0.2), overrides=[f"aggregation.{key}"])
+
+
+def test_a_multiplier_on_a_lumpy_total(run):
+    lumps = {
+        "total": {"family": "discrete", "values": [10, 1000, 2500], "probabilities": [0.9, 0.092, 0.008]}
+    }
+    factor = {"distribution": {"family": "lognormal", "mu": -0.00125, "sigma": 0.05}}
+    result = run(
+        {"lines": {"a": lumps}, "dependence": {"multiplier": factor}, "aggregation": {"years": YEARS}}
+    )
+    var = 2500 * stats.lognorm(0.05, scale=math.exp(-0.00125)).isf(0.005 / 0.008)
+    curve = result.table("distribution").query("line == 'total'")
+    assert risk(result, "VaR", 0.995).value == pytest.approx(var, rel=1e-5)
+    assert np.interp(0.995, curve["cdf"], curve["loss"]) == pytest.approx(var, rel=1e-3)
+    assert_sound(result, run)

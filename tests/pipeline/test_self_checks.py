@@ -17,7 +17,7 @@ def run_with_fault(tmp_path):
     def faulty_run(spoil):
         def faulty(*arguments):
             aggregated = aggregate(*arguments)
-            spoil(aggregated.years)
+            spoil(aggregated.simulated.first_years)
             return aggregated
 
         return run_with(replace(PIPELINE, aggregate=faulty), MODEL, tmp_path / "out", None, (), 1)
@@ -48,3 +48,8 @@ def test_few_years_a_coarse_lattice_and_an_unmet_tolerance_warn(run):
         statuses(run(huge, overrides=["aggregation.tolerance=1e-9", "risk.levels=[0.9]"]))["grid accuracy"]
         == "warn"
     )
+
+
+def test_rare_claims_raise_no_false_alarm(run):
+    rare = poisson_model([0.002, 0.002], 100_000, matrix=0.01)
+    assert "simulated dependence" not in statuses(run(rare))

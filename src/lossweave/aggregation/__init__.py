@@ -10,9 +10,11 @@ from lossweave.aggregation.lattice import Lattice, given_window
 from lossweave.aggregation.multiplier import MultipliedTotal, Multiplier
 from lossweave.aggregation.samplers import ClaimSampler, EventSampler, MultipliedSampler, TotalSampler
 from lossweave.aggregation.simulation import Sampler, Years, simulate
+from lossweave.aggregation.streams import BLOCK_YEARS, Streams
 from lossweave.aggregation.totals import BookTotal, ComonotoneTotal, Total
 
 __all__ = [
+    "BLOCK_YEARS",
     "TOLERANCE",
     "Book",
     "BookTotal",
@@ -27,6 +29,7 @@ __all__ = [
     "MultipliedTotal",
     "Multiplier",
     "Sampler",
+    "Streams",
     "TailMeasures",
     "Total",
     "TotalSampler",

@@ -4,6 +4,7 @@ Source: Wang, Aggregation of Correlated Risk Portfolios, appendix D.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -16,6 +17,8 @@ from lossweave.aggregation.totals import Total
 from lossweave.arrays import Floats, floats
 from lossweave.dependence import Margin
 from lossweave.distributions import Amount, Moments
+
+_MOST_KNOTS = 30_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,9 +96,9 @@ class MultipliedTotal:
         rough_var, rough_tvar = self._measures(self.inner.law, values, probabilities, level)
         errors = abs(var - rough_var), abs(tvar - rough_tvar) if math.isfinite(tvar) else 0.0
         # Errors of the two kinds may cancel, so neither is trusted under what the tables are built to.
-        return TailMeasures(
-            var, tvar, max(errors[0], 5e-6 * var), max(errors[1], 5e-6 * tvar if math.isfinite(tvar) else 0.0)
-        )
+        # Without a variance, much of TVaR comes from their extrapolated end.
+        least = 0.0 if math.isinf(tvar) else tvar * (5e-6 if self.tail_index > 2 else 2e-4)
+        return TailMeasures(var, tvar, max(errors[0], 5e-6 * var), max(errors[1], least))
 
     @cached_property
     def _finer_law(self) -> Tabulated | Amount:
@@ -104,11 +107,11 @@ class MultipliedTotal:
     def _measures(
         self, law: Tabulated | Amount, values: Floats, chances: Floats, level: float
     ) -> tuple[float, float]:
-        var = 0.0
+        var, sf = 0.0, self._survival(law, values, chances)
         if law.sf(0.0) > 1 - level:
             high = float(law.isf((1 - level) / 4) * self.multiplier.law.isf((1 - level) / 4)) * 1.01
             var = optimize.brentq(
-                lambda x: float(chances @ law.sf(x / values)) - (1 - level),
+                lambda x: float(sf(floats([x]))[0]) - (1 - level),
                 0,
                 high,
                 xtol=1e-300,
@@ -121,12 +124,46 @@ class MultipliedTotal:
 
     def _tabulated(self, law: Tabulated | Amount) -> Tabulated:
         values, chances = self.multiplier.nodes
-        tails = special.ndtr(-np.linspace(-6, 9, 1501))
+        tails = special.ndtr(-np.linspace(-6, 9, 501))
         # The product's quantiles lie between those of a constant factor and of a comonotone one.
         powers = np.outer(
             [1.0, 0.5, 0.0], np.log(self.multiplier.law.isf(tails) / self.multiplier.law.ppf(0.5))
         )
         losses = np.unique(np.exp(powers) * law.isf(tails * law.sf(0.0)) * self.multiplier.law.ppf(0.5))
+        survival = self._survival(law, values, chances)
         losses = np.append(0.0, losses[losses > 0])
-        sf = floats([chances @ law.sf(x / values) for x in losses])
+        losses, sf = _straightened(survival, losses, survival(losses))
         return Tabulated(SurvivalCurve.through(np.append(0.0, losses), np.append(1.0, sf)), self.moments)
+
+    def _survival(
+        self, law: Tabulated | Amount, values: Floats, chances: Floats
+    ) -> Callable[[Floats], Floats]:
+        """The total's point masses are spread by the factor's own law, where its nodes would leave steps."""
+        points, masses = law.atoms()
+        kept = (points > 0) & (masses > 1e-4) & (not self.multiplier.law.atoms().values.size)
+        points, masses = points[kept], masses[kept]
+        above = np.append(np.cumsum(masses[::-1])[::-1], 0.0)
+
+        def at(x: Floats) -> Floats:
+            scaled = x[:, None] / values
+            smooth = law.sf(scaled) - above[np.searchsorted(points, scaled, side="right")]
+            return floats(
+                (smooth * chances).sum(axis=1)
+                + (self.multiplier.law.sf(x[:, None] / points) * masses).sum(axis=1)
+            )
+
+        return lambda x: np.concatenate([at(part) for part in np.array_split(x, x.size // 256 + 1)])
+
+
+def _straightened(survival: Callable[[Floats], Floats], losses: Floats, sf: Floats) -> tuple[Floats, Floats]:
+    """Adds knots where the curve is not straight between them, as around the lumps of a lumpy total."""
+    doubtful = np.ones(losses.size - 1, dtype=bool)
+    while doubtful.any() and losses.size < _MOST_KNOTS:
+        left = np.flatnonzero(doubtful)
+        middles = (losses[left] + losses[left + 1]) / 2
+        found = survival(middles)
+        bent = np.abs(found - (sf[left] + sf[left + 1]) / 2) > 1e-4 * np.maximum(found, 1e-4)
+        doubtful[left] = bent & (losses[left + 1] - losses[left] > 1e-9 * middles)
+        doubtful = np.insert(doubtful, left, doubtful[left])
+        losses, sf = np.insert(losses, left + 1, middles), np.insert(sf, left + 1, found)
+    return losses, sf

@@ -1,136 +1,134 @@
-"""How a block of years is drawn under each kind of dependence."""
+"""How years are drawn under each kind of dependence."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
 
 import numpy as np
-from numpy.random import Generator
 
+from lossweave import kernels
 from lossweave.aggregation.compound import Compound
 from lossweave.aggregation.multiplier import Multiplier
-from lossweave.aggregation.simulation import Sampler, Years
-from lossweave.aggregation.streams import stream
-from lossweave.arrays import Floats, Ints, floats
+from lossweave.aggregation.quantiles import quantile_pieces
+from lossweave.aggregation.simulation import Sampler, Years, years_in_part
+from lossweave.aggregation.streams import BLOCK_YEARS, Streams
+from lossweave.arrays import Ints, floats
 from lossweave.copulas import Copula
 from lossweave.count_models import CountModel
 from lossweave.dependence import Events
-from lossweave.distributions import Amount, Distribution
+from lossweave.distributions import Distribution
 
-_AT_ONCE = 2**17
+_EVENTS_AT_ONCE, _EVENTS_IN_PART = 2**14, 2**20
 
 
-@dataclass(frozen=True)
 class ClaimSampler:
     """Draws the lines' claim counts together, and then every claim on its own."""
 
-    lines: Mapping[str, Compound]
-    joint: Copula | CountModel
+    def __init__(self, lines: Mapping[str, Compound], joint: Copula | CountModel) -> None:
+        self._lines, self._joint = lines, joint
+        self._counts = [quantile_pieces(line.frequency) for line in lines.values()]
+        self.claims = [quantile_pieces(line.claim) for line in lines.values()]
+        self.part_years = years_in_part(sum(line.expected_claims for line in lines.values()))
 
-    def __call__(self, seed: int, block: int, size: int) -> Years:
-        own, shared = _rank_streams(self.lines, seed, block)
-        if isinstance(self.joint, CountModel):
-            return _with_claims(self.lines, self.joint.sample(own, shared, size), seed, block)
-        tails = self.joint.sample_tails(own, shared, size)
-        counts = [line.frequency.isf(q) for line, q in zip(self.lines.values(), tails, strict=True)]
-        return _with_claims(self.lines, np.array(counts, dtype=np.int64), seed, block)
+    def __call__(self, streams: Streams, start: int, size: int) -> Years:
+        return self.with_claims(self.counts(streams, start, size), streams, start)
+
+    def counts(self, streams: Streams, start: int, size: int) -> Ints:
+        block, part = _place(start, size)
+        own, shared = streams.ranks(block, list(self._lines))
+        if isinstance(self._joint, CountModel):
+            return self._joint.sample(own, shared, BLOCK_YEARS)[:, part]
+        tails = self._joint.sample_tails(own, shared, BLOCK_YEARS)[:, part]
+        return np.rint([table.at(q) for table, q in zip(self._counts, tails, strict=True)]).astype(np.int64)
+
+    def with_claims(self, counts: Ints, streams: Streams, start: int) -> Years:
+        rows = zip(self._lines, self.claims, np.ascontiguousarray(counts), strict=True)
+        return Years(
+            floats([kernels.claim_sums(*table, streams.key(name), start, own) for name, table, own in rows]),
+            counts,
+        )
 
 
-@dataclass(frozen=True)
 class TotalSampler:
     """Draws each line's total from its own distribution, through the copula. It needs no claims."""
 
-    totals: Mapping[str, Distribution]
-    copula: Copula
+    part_years = BLOCK_YEARS
 
-    def __call__(self, seed: int, block: int, size: int) -> Years:
-        tails = self.copula.sample_tails(*_rank_streams(self.totals, seed, block), size)
-        return Years(np.array([law.isf(q) for law, q in zip(self.totals.values(), tails, strict=True)]), None)
+    def __init__(self, totals: Mapping[str, Distribution], copula: Copula) -> None:
+        self._tables, self._copula = {name: quantile_pieces(law) for name, law in totals.items()}, copula
+
+    def __call__(self, streams: Streams, start: int, size: int) -> Years:
+        block, part = _place(start, size)
+        tails = self._copula.sample_tails(*streams.ranks(block, list(self._tables)), BLOCK_YEARS)[:, part]
+        return Years(
+            floats([table.at(q) for table, q in zip(self._tables.values(), tails, strict=True)]), None
+        )
 
 
-@dataclass(frozen=True)
 class EventSampler:
-    """Draws events, the lines that each hits, and their amounts through the copula."""
+    """Draws events, the lines that each hits, and their amounts through the copula of those lines."""
 
-    lines: Mapping[str, Compound]
-    events: Events
-    copula: Copula
-    """Of the lines that events hit."""
+    def __init__(self, apart: ClaimSampler, names: list[str], events: Events, copula: Copula) -> None:
+        """`apart` draws all the lines independently, and serves those that events do not hit."""
+        self._apart, self._names, self._events, self._copula = apart, names, events, copula
+        self.part_years = years_in_part(events.frequency.moments().mean, _EVENTS_IN_PART)
 
-    def __call__(self, seed: int, block: int, size: int) -> Years:
-        names, lines = list(self.lines), list(self.lines.values())
-        counts = np.zeros((len(lines), size), dtype=np.int64)
-        for row in set(range(len(lines))) - set(self.events.lines):
-            counts[row] = lines[row].frequency.sample(stream(seed, block, "rank", names[row]), size)
-        losses = _with_claims(self.lines, counts, seed, block).losses
+    def __call__(self, streams: Streams, start: int, size: int) -> Years:
+        events, counts = self._events, self._apart.counts(streams, start, size)
+        counts[events.lines] = 0
+        losses = self._apart.with_claims(counts, streams, start).losses
 
-        own, shared = _rank_streams([names[row] for row in self.events.lines], seed, block)
-        numbers = self.events.frequency.sample(stream(seed, block, "events"), size).astype(np.int64)
-        kinds, edges = stream(seed, block, "hits"), np.cumsum(self.events.probabilities)[:-1]
+        own = [streams.generator(start, "event rank", self._names[row]) for row in events.lines]
+        shared, kinds, how_many = (
+            streams.generator(start, purpose) for purpose in ("event", "hits", "events")
+        )
+        numbers = events.frequency.sample(how_many, self.part_years).astype(np.int64)[:size]
+        edges = np.cumsum(events.probabilities)[:-1]
         for years, starts, batch in _batches(numbers):
-            hits = self.events.hits.T[:, np.searchsorted(edges, kinds.random(batch), side="right")]
-            for row, tails in zip(
-                self.events.lines, self.copula.sample_tails(own, shared, batch), strict=True
-            ):
-                amounts = np.zeros(batch)
-                amounts[hits[row]] = lines[row].claim.isf(tails[hits[row]])
-                losses[row, years] += np.add.reduceat(amounts, starts)
+            hits = events.hits.T[:, np.searchsorted(edges, kinds.random(batch), side="right")]
+            tails = self._copula.sample_tails(own, shared, _EVENTS_AT_ONCE)[:, :batch]
+            for row, q in zip(events.lines, tails, strict=True):
+                losses[row, years] += np.add.reduceat(self._apart.claims[row].at(q) * hits[row], starts)
                 counts[row, years] += np.add.reduceat(hits[row], starts, dtype=np.int64)
         return Years(losses, counts)
 
 
-@dataclass(frozen=True)
 class MultipliedSampler:
     """Multiplies each year's losses by that year's factor."""
 
-    inner: Sampler
-    lines: Mapping[str, Compound]
-    multiplier: Multiplier
+    def __init__(self, inner: Sampler, lines: Mapping[str, Compound], multiplier: Multiplier) -> None:
+        """A multiplier that drives claim numbers needs a `ClaimSampler` of Poisson lines."""
+        self._inner, self._lines, self._multiplier = inner, lines, multiplier
+        self.part_years = inner.part_years
 
-    def __call__(self, seed: int, block: int, size: int) -> Years:
-        factors = self.multiplier.law.sample(stream(seed, block, "multiplier"), size)
-        if self.multiplier.frequency_power == 0:
-            years = self.inner(seed, block, size)
-        else:
-            own, _ = _rank_streams(self.lines, seed, block)
-            intensity = self.multiplier.intensity(factors)
+    def __call__(self, streams: Streams, start: int, size: int) -> Years:
+        block, part = _place(start, size)
+        factors = self._multiplier.law.sample(streams.generator(block, "multiplier"), BLOCK_YEARS)
+        if self._multiplier.frequency_power and isinstance(self._inner, ClaimSampler):
+            intensity = self._multiplier.intensity(factors)
             counts = [
-                rng.poisson(line.expected_claims * intensity)
-                for rng, line in zip(own, self.lines.values(), strict=True)
+                streams.generator(block, "rank", name).poisson(line.expected_claims * intensity)
+                for name, line in self._lines.items()
             ]
-            years = _with_claims(self.lines, np.array(counts), seed, block)
-        return Years(years.losses * factors, years.counts, factors)
+            years = self._inner.with_claims(np.array(counts)[:, part], streams, start)
+        else:
+            years = self._inner(streams, start, size)
+        return Years(years.losses * factors[part], years.counts, factors[part])
 
 
-def _rank_streams(
-    names: Sequence[str] | Mapping[str, object], seed: int, block: int
-) -> tuple[list[Generator], Generator]:
-    return [stream(seed, block, "rank", name) for name in names], stream(seed, block, "shared")
-
-
-def _with_claims(lines: Mapping[str, Compound], counts: Ints, seed: int, block: int) -> Years:
-    pairs = zip(lines.items(), counts, strict=True)
-    return Years(
-        floats([_sums(line.claim, own, stream(seed, block, "claims", name)) for (name, line), own in pairs]),
-        counts,
-    )
-
-
-def _sums(claim: Amount, counts: Ints, rng: Generator) -> Floats:
-    sums = np.zeros(counts.size)
-    for years, starts, batch in _batches(counts):
-        sums[years] += np.add.reduceat(claim.sample(rng, batch), starts)
-    return sums
+def _place(start: int, size: int) -> tuple[int, slice]:
+    """The block that holds these years, and where in it they lie."""
+    block, offset = divmod(start, BLOCK_YEARS)
+    return block, slice(offset, offset + size)
 
 
 def _batches(counts: Ints) -> Iterator[tuple[Ints, Ints, int]]:
-    """Cuts the years' claims into batches, however many one year has.
+    """Cuts the years' events into batches, however many one year has.
 
     Gives the years that a batch touches, where each starts in it, and its size.
     """
     years = np.flatnonzero(counts)
     firsts, total = np.cumsum(counts[years]) - counts[years], int(counts.sum())
-    for start in range(0, total, _AT_ONCE):
-        batch = min(_AT_ONCE, total - start)
+    for start in range(0, total, _EVENTS_AT_ONCE):
+        batch = min(_EVENTS_AT_ONCE, total - start)
         touched = slice(
             int(np.searchsorted(firsts, start, side="right")) - 1, int(np.searchsorted(firsts, start + batch))
         )

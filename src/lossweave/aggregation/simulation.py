@@ -1,14 +1,16 @@
-"""Simulated years, in blocks that give the same draws on any number of threads."""
+"""Simulated years, in parts that come out the same, and in order, on any number of threads."""
 
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple, Protocol
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import NamedTuple, Protocol, TypeVar
 
-import numpy as np
-
+from lossweave.aggregation.streams import BLOCK_YEARS, Streams
 from lossweave.arrays import Floats, Ints
 
-BLOCK_YEARS = 2**14
+Result = TypeVar("Result")
+
+_CLAIMS_IN_PART = 2**25
 
 
 class Years(NamedTuple):
@@ -22,31 +24,34 @@ class Years(NamedTuple):
 
 
 class Sampler(Protocol):
-    def __call__(self, seed: int, block: int, size: int) -> Years:
-        """The first `size` years of a block."""
+    @property
+    def part_years(self) -> int:
+        """How many years to draw at once. It divides a block."""
+
+    def __call__(self, streams: Streams, start: int, size: int) -> Years:
+        """`start` counts from 0, and is a multiple of `part_years`."""
+
+
+def years_in_part(claims_a_year: float, claims_in_part: int = _CLAIMS_IN_PART) -> int:
+    """Few enough that a part takes a moment, so that progress shows and an interrupt is heard."""
+    return min(1 << max(int(claims_in_part / max(claims_a_year, 1.0)).bit_length() - 1, 0), BLOCK_YEARS)
 
 
 def simulate(
-    sampler: Sampler, years: int, seed: int, workers: int = 1, on_years: Callable[[int], None] | None = None
-) -> Years:
-    """Simulate `years` years. `on_years` is told how many are done after each block."""
-    shapes = sampler(seed, 0, 1)
-    result = Years._make(
-        None if part is None else np.empty((*part.shape[:-1], years), part.dtype) for part in shapes
-    )
+    sampler: Sampler, streams: Streams, years: range, workers: int, digest: Callable[[int, Years], Result]
+) -> Iterator[Result]:
+    """What `digest` makes of each part, given its first year. Only a few parts are in memory at a time."""
 
-    def draw(start: int) -> int:
-        end = min(start + BLOCK_YEARS, years)
-        for whole, part in zip(result, sampler(seed, start // BLOCK_YEARS, end - start), strict=True):
-            if whole is not None and part is not None:
-                whole[..., start:end] = part
-        return end
+    def work(start: int) -> Result:
+        return digest(start, sampler(streams, start, min(sampler.part_years, years.stop - start)))
 
-    pool = ThreadPoolExecutor(workers)
+    pool, pending = ThreadPoolExecutor(workers), deque[Future[Result]]()
     try:
-        for done in pool.map(draw, range(0, years, BLOCK_YEARS)):
-            if on_years:
-                on_years(done)
+        for start in years[:: sampler.part_years]:
+            pending.append(pool.submit(work, start))
+            if len(pending) > workers + 1:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
-    return result

@@ -66,7 +66,11 @@ class ComonotoneTotal:
     """Lines that have their good and bad years together, so that their quantiles add up."""
 
     lines: Sequence[Total]
-    moment_error = 1e-3
+
+    @property
+    def moment_error(self) -> float:
+        """Unknown where a moment barely exists, and so comes from beyond the tails that are summed."""
+        return math.nan if 2 < self.tail_index < 2.5 or 3 < self.tail_index < 3.75 else 1e-3
 
     @property
     def tail_index(self) -> float:

@@ -12,8 +12,9 @@ from functools import cached_property
 import numpy as np
 from scipy import stats
 
-from lossweave.aggregation import Total
+from lossweave.aggregation import BLOCK_YEARS, Total
 from lossweave.arrays import Floats, floats
+from lossweave.capital.digest import COMMONEST_CONTROL, Digest, LargeYears
 from lossweave.capital.figure import Figure
 from lossweave.distributions import Moments
 
@@ -27,14 +28,33 @@ class SimulatedBook:
     known: Moments
     """The sums of the lines' moments; without `lines`, the total's own."""
     tail_index: float
-    lines: Sequence[tuple[Total, Floats]] = ()
-    """Each line's distribution and its simulated years."""
+    by_blocks: bool = False
+    """True where only whole blocks of years are independent, as with Sobol points."""
+    lines: Sequence[tuple[Total, LargeYears]] = ()
+    crosses: Floats | None = None
+    """Those of `Digest`, for each block."""
 
     @classmethod
-    def of_lines(cls, lines: Sequence[Total], losses: Floats) -> "SimulatedBook":
+    def of_lines(
+        cls, lines: Sequence[Total], digests: Sequence[Digest], by_blocks: bool = False
+    ) -> "SimulatedBook":
         known = Moments(*map(sum, zip(*(line.moments for line in lines), strict=True)))
-        tail_index = min(line.tail_index for line in lines)
-        return cls(floats(losses.sum(axis=0)), known, tail_index, list(zip(lines, losses, strict=True)))
+        large = [
+            LargeYears(*map(np.concatenate, zip(*parts, strict=True)))
+            for parts in zip(*(d.large for d in digests), strict=True)
+        ]
+        crosses = np.zeros((digests[-1].start // BLOCK_YEARS + 1, 2, 2))
+        with np.errstate(invalid="ignore", over="ignore"):
+            np.add.at(
+                crosses,
+                [digest.start // BLOCK_YEARS for digest in digests],
+                [digest.crosses for digest in digests],
+            )
+        totals, tail_index = (
+            np.concatenate([digest.totals for digest in digests]),
+            min(line.tail_index for line in lines),
+        )
+        return cls(totals, known, tail_index, by_blocks, list(zip(lines, large, strict=True)), crosses)
 
     @cached_property
     def ordered(self) -> Floats:
@@ -43,9 +63,14 @@ class SimulatedBook:
     def var(self, level: float) -> Figure:
         """The interval is between order statistics, so it holds for any distribution."""
         years = self.ordered.size
-        low, high = (int(stats.binom.ppf(chance, years, level)) for chance in (0.025, 0.975))
+        value = float(self.ordered[math.ceil(years * level - 1e-9) - 1])
+        if self.by_blocks:
+            reach = years * self._half_width(floats(self.totals <= value)) + 1
+            low, high = max(math.floor(years * level - reach), 0), math.ceil(years * level + reach)
+        else:
+            low, high = (int(stats.binom.ppf(chance, years, level)) for chance in (0.025, 0.975))
         return Figure(
-            float(self.ordered[math.ceil(years * level - 1e-9) - 1]),
+            value,
             float(self.ordered[low - 1]) if low else 0.0,
             float(self.ordered[high]) if high < years else math.inf,
         )
@@ -59,18 +84,18 @@ class SimulatedBook:
             return Figure.within(math.inf)
         var = self.var(level).value
         excess, known, known_error = np.maximum(self.totals - var, 0.0), 0.0, 0.0
-        for line, losses in self.lines:
+        for line, large in self.lines:
             chance = float(line.law.sf(var))
             if chance > _RAREST_CONTROL or line.tail_index <= 4:
-                chance = min(max(chance, _RAREST_CONTROL), 1 - level)
+                chance = min(max(chance, _RAREST_CONTROL), 1 - level, COMMONEST_CONTROL)
                 own = line.tail_measures(1 - chance, tolerance=1e-4)
-                excess -= np.maximum(losses - own.var, 0.0)
+                excess[large.years] -= np.maximum(large.losses - own.var, 0.0)
                 known += (own.tvar - own.var) * chance
                 known_error += own.tvar_error * chance
         value = var + max(float(excess.mean()) + known, 0.0) / (1 - level)
         if not self.lines and self.tail_index <= 2:
             return Figure(value)
-        return Figure.within(value, (_half_width(excess) + known_error) / (1 - level))
+        return Figure.within(value, (self._half_width(excess) + known_error) / (1 - level))
 
     def std(self) -> Figure:
         variance = self._central_moment(2)
@@ -87,20 +112,25 @@ class SimulatedBook:
 
     def _central_moment(self, order: int) -> Figure:
         """The lines' exact moments, plus the simulated products of different lines."""
-        known = self.known[order - 1]
-        if math.isinf(known) or not self.lines:
+        known, years = self.known[order - 1], self.totals.size
+        if math.isinf(known) or self.crosses is None:
             return Figure.within(known)
-        cross = _power(self.totals - self.known.mean, order)
-        for line, losses in self.lines:
-            cross -= _power(losses - line.moments.mean, order)
-        value = known + float(cross.mean())
-        return Figure(value) if self.tail_index <= 2 * order else Figure.within(value, _half_width(cross))
+        mean, mean_square = (float(total) / years for total in self.crosses[:, order - 2].sum(axis=0))
+        if self.tail_index <= 2 * order:
+            return Figure(known + mean)
+        if self.by_blocks:
+            return Figure.within(
+                known + mean, _between(self.crosses[: years // BLOCK_YEARS, order - 2, 0] / BLOCK_YEARS)
+            )
+        return Figure.within(known + mean, _Z95 * math.sqrt(max(mean_square - mean**2, 0.0) / years))
+
+    def _half_width(self, draws: Floats) -> float:
+        if self.by_blocks:
+            return _between(
+                draws[: draws.size - draws.size % BLOCK_YEARS].reshape(-1, BLOCK_YEARS).mean(axis=1)
+            )
+        return _Z95 * float(draws.std()) / math.sqrt(draws.size)
 
 
-def _power(values: Floats, order: int) -> Floats:
-    """NumPy's own is slow for a cube."""
-    return values * values if order == 2 else values * values * values
-
-
-def _half_width(draws: Floats) -> float:
-    return _Z95 * float(draws.std()) / math.sqrt(draws.size)
+def _between(replicates: Floats) -> float:
+    return float(stats.t.ppf(0.975, replicates.size - 1) * stats.sem(replicates))

@@ -9,6 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from lossweave import kernels
 from lossweave.arrays import Floats, floats
 from lossweave.copulas.base import Copula, Streams
 from lossweave.copulas.checks import check_semi_definite, correlation_matrix
@@ -124,11 +125,7 @@ class EllipticalCopula(Copula):
 
     def _normals(self, own: Streams, size: int) -> Floats:
         self._check_streams(own)
-        # Not a matrix product, whose rounding depends on the processor and the number of threads.
-        normals = np.zeros((len(own), size))
-        for column, rng in enumerate(own):
-            normals[column:] += self._factor[column:, column, None] * rng.standard_normal(size)
-        return normals
+        return kernels.correlated(self._factor, np.array([rng.standard_normal(size) for rng in own]))
 
     @cached_property
     def _factor(self) -> Floats:

@@ -30,8 +30,9 @@ def kendall_matrix(table: Floats, workers: int = 1) -> Floats:
             scores[column, other] = scores[other, column] = _concordance(first, ranks[other], orders[column])
 
     with ThreadPoolExecutor(workers) as pool:
-        list(pool.map(rank, range(columns)))
-        list(pool.map(score, range(columns)))
+        each = pool.map if workers > 1 else map
+        list(each(rank, range(columns)))
+        list(each(score, range(columns)))
     untied = np.sqrt(np.where(np.diag(scores) > 0, np.diag(scores), np.nan))
     return floats((scores / np.outer(untied, untied)).clip(-1.0, 1.0))
 

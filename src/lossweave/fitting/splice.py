@@ -37,6 +37,8 @@ def fit_splice(
 ) -> Fit[AmountFamily]:
     """Without a `body` family, the claims up to the threshold are used as they are."""
     values, survival = product_limit(sample)
+    if body is None and 0 < floor < (lowest := float(sample.thresholds.min())):
+        values, survival = _extended_down(values, survival, lowest, floor)
     is_automatic = threshold is None and not tail_given
     if threshold is None:
         threshold = _automatic_threshold(sample)
@@ -126,6 +128,19 @@ def _tempered_tail(large: Sample, threshold: float) -> Fit[AmountFamily]:
         return fit
     held = fit_family(GeneralizedPareto, large, floor=threshold, given={"xi": 0.0 if xi < 0 else 0.5})
     return held if xi < 0 or 2 * (fit.log_likelihood - held.log_likelihood) < _CLEAR_EVIDENCE else fit
+
+
+def _extended_down(values: Floats, survival: Floats, lowest: float, floor: float) -> tuple[Floats, Floats]:
+    """Adds the claims between the model's threshold and the lowest restated one, which no year has seen.
+
+    They are taken to thin out as the claims do over the same ratio of amounts just above it.
+    """
+    copied = (values * floor / lowest < lowest) & (survival > 0.25)
+    if not copied.any():
+        return values, survival
+    return np.append(values[copied] * floor / lowest, values), np.append(
+        survival[copied], survival[copied][-1] * survival
+    )
 
 
 def _observed_body(values: Floats, masses: Floats) -> Discrete:

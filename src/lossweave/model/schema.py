@@ -92,6 +92,17 @@ class AggregationSection(Section):
         le=limits.MAX_YEARS,
         description="Years to simulate; by default a million, or fewer where each has many claims.",
     )
+    precision: float | None = Field(
+        None,
+        gt=0,
+        lt=1,
+        description=(
+            "Simulate until the total's VaR and TVaR are within this share; `years` is then the most."
+        ),
+    )
+    sampling: Literal["random", "sobol"] = Field(
+        "random", description="`random`, or `sobol` for randomised Sobol points."
+    )
     seed: NonNegativeInt = Field(1, description="The seed of all random draws.")
     keep_years: bool = Field(True, description="Whether simulated years are stored.")
 

@@ -2,20 +2,24 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal
 
 from lossweave import limits
-from lossweave.aggregation import BookTotal, Lattice, Total, Years, given_window, simulate
+from lossweave.aggregation import BLOCK_YEARS, BookTotal, Lattice, Streams, Total, given_window
 from lossweave.errors import InputError
 from lossweave.model.load import Model
 from lossweave.model.schema import TOTAL, AggregationSection
 from lossweave.stages.calibrate import Calibrated
-from lossweave.stages.joint import Joint
 from lossweave.stages.progress import announce
+from lossweave.stages.simulating import Simulated, Simulation, most_years, refuse_too_many, to_precision
+from lossweave.store.writer import table_writer
 
-_USUAL_YEARS, _FEWEST_USUAL_YEARS, _USUAL_CLAIMS = 1_000_000, 100_000, 100_000_000
-_CROSS_CHECK_YEARS, _CROSS_CHECK_CLAIMS = 100_000, 20_000_000
+_USUAL_YEARS, _FEWEST_USUAL_YEARS, _USUAL_CLAIMS = 1_000_000, 100_000, 1_000_000_000
+_CROSS_CHECK_YEARS, _CROSS_CHECK_CLAIMS = 100_000, 100_000_000
+_FEWEST_REPLICATES = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,13 +30,14 @@ class Aggregated:
     """Each line, and the whole book, whose distribution is computed."""
     lattices: Mapping[str, Lattice]
     """The same on the user's own lattice, where there is one."""
-    years: Years | None
-    """Unless the method is simulation, these serve as a cross-check."""
+    simulated: Simulated | None
+    """Unless the method is simulation, this serves as a cross-check."""
 
 
-def aggregate(model: Model, calibrated: Calibrated, workers: int = 1) -> Aggregated:
+def aggregate(model: Model, calibrated: Calibrated, folder: Path, workers: int = 1) -> Aggregated:
+    """Simulated years that are to be kept go straight into the run's folder."""
     announce("Aggregating")
-    settings, joint, level = model.file.aggregation, calibrated.joint, max(model.file.risk.levels)
+    settings, joint, levels = model.file.aggregation, calibrated.joint, model.file.risk.levels
     by_recursion = settings.method == "panjer"
     if by_recursion and not joint.is_independent:
         raise InputError('aggregation.method: Panjer\'s recursion is for independent lines. Use "auto".')
@@ -41,48 +46,49 @@ def aggregate(model: Model, calibrated: Calibrated, workers: int = 1) -> Aggrega
         key = "step" if settings.method == "auto" else "method"
         raise InputError(f"aggregation.{key} asks for a lattice, but {reason}. Remove the key to simulate.")
 
-    claims = sum(line.compound.expected_claims for line in joint.lines) if joint.draws_claims else 1.0
+    lines = list(totals.values())
+    claims = (
+        max(sum(line.compound.expected_claims for line in joint.lines), 1.0) if joint.draws_claims else 1.0
+    )
+
+    def simulated(years: int, precision: float | None) -> Simulated:
+        refuse_too_many(years, len(joint.lines), claims)
+        with table_writer(folder, "years") if settings.keep_years else nullcontext() as keep:
+            simulation = Simulation(
+                joint, lines, Streams(settings.seed, settings.sampling == "sobol"), workers, keep
+            )
+            return (
+                to_precision(simulation, levels, precision, years)
+                if precision
+                else simulation.extend_to(years)
+            )
+
     if whole is None or settings.method == "simulation":
-        years = settings.years or min(
-            max(int(round(_USUAL_CLAIMS / claims, -4)), _FEWEST_USUAL_YEARS), _USUAL_YEARS
-        )
-        _refuse_too_few(years, level)
-        simulated = _simulate(joint, years, claims, settings.seed, workers)
-        return Aggregated(
-            "simulation", "the model file asks for it" if whole else reason, totals, {}, simulated
-        )
+        usual = min(max(int(round(_USUAL_CLAIMS / claims, -4)), _FEWEST_USUAL_YEARS), _USUAL_YEARS)
+        years = settings.years or (most_years(len(joint.lines), claims) if settings.precision else usual)
+        years = _enough(years, max(levels), settings)
+        reason = "the model file asks for it" if whole else reason
+        return Aggregated("simulation", reason, totals, {}, simulated(years, settings.precision))
 
     totals[TOTAL] = whole
-    lattices = _given_lattices(totals, settings, level)
+    lattices = _given_lattices(totals, settings, max(levels))
     years = settings.years or min(_CROSS_CHECK_YEARS, int(_CROSS_CHECK_CLAIMS / claims))
-    cross_check = (
-        _simulate(joint, years, claims, settings.seed, workers) if years and joint.can_be_drawn else None
-    )
+    cross_check = simulated(years, None) if years and joint.can_be_drawn else None
     return Aggregated("panjer" if by_recursion else "fft", reason, totals, lattices, cross_check)
 
 
-def _refuse_too_few(years: int, level: float) -> None:
+def _enough(years: int, level: float, settings: AggregationSection) -> int:
+    fewest = _FEWEST_REPLICATES * BLOCK_YEARS if settings.sampling == "sobol" else 1
+    if settings.years is None:
+        return max(years, fewest, math.ceil(10 / (1 - level)))
+    if years < fewest:
+        raise InputError(f"aggregation.years: the errors of Sobol points need {fewest:,} years or more.")
     if years * (1 - level) < 1 - 1e-9:
         raise InputError(
             f"aggregation.years: {years:,} years hold none beyond the level {level:g}. "
             f"Simulate {math.ceil(round(100 / (1 - level), 2)):,} or more."
         )
-
-
-def _simulate(joint: Joint, years: int, claims_a_year: float, seed: int, workers: int) -> Years:
-    if years * len(joint.lines) > limits.MAX_LINE_YEARS:
-        raise InputError(
-            f"aggregation.years: {years:,} years of {len(joint.lines)} lines exceed the limit of "
-            f"{limits.MAX_LINE_YEARS:,} line-years. Simulate fewer."
-        )
-    if years * claims_a_year > limits.MAX_SIMULATED_CLAIMS:
-        raise InputError(
-            f"aggregation.years: {years:,} years hold {years * claims_a_year:.2g} claims, and the limit is "
-            f"{limits.MAX_SIMULATED_CLAIMS:.0e}. Simulate fewer, or put the dependence on totals."
-        )
-    return simulate(
-        joint.sampler(), years, seed, workers, lambda done: announce("Simulating years", done, years)
-    )
+    return years
 
 
 def _given_lattices(

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from lossweave.aggregation import Book, BookTotal, Lattice, TailMeasures, Total, Years
+from lossweave.aggregation import BookTotal, Lattice, TailMeasures, Total
 from lossweave.arrays import Floats
 from lossweave.capital import Figure, SimulatedBook
 from lossweave.distributions import Distribution
@@ -20,6 +20,7 @@ from lossweave.stages.calibrate import Calibrated
 from lossweave.stages.findings import Findings, listed
 from lossweave.stages.joint import Joint
 from lossweave.stages.progress import announce
+from lossweave.stages.simulating import relative_error
 
 Row = dict[str, Any]
 _CURVE_LEVELS = special.ndtr(np.linspace(-3.7, 4.75, 339))
@@ -45,13 +46,17 @@ def assess(model: Model, calibrated: Calibrated, aggregated: Aggregated) -> Asse
 
     announce("Checking the results")
     checks = list(self_checks.of_computed(aggregated, exact, tolerance, joint.can_be_drawn))
-    if years := aggregated.years:
+    if simulated := aggregated.simulated:
         if aggregated.method == "simulation":
-            for name, simulated in _simulated_books(joint, aggregated.totals, years).items():
-                risk += [{"line": name} | row for row in _simulated_rows(simulated, levels)]
-                curves[name] = _simulated_curve(simulated, levels)
-            checks.append(self_checks.tail_years(years.losses.shape[1], max(levels)))
-        checks += self_checks.of_simulated(years, calibrated, aggregated.totals, exact)
+            for name, book in simulated.books.items():
+                risk += [{"line": name} | row for row in _simulated_rows(book, levels)]
+                curves[name] = _simulated_curve(book, levels)
+            checks.append(self_checks.tail_years(simulated.years, max(levels)))
+            if precision := model.file.aggregation.precision:
+                checks.append(
+                    self_checks.precision(relative_error(simulated.books[TOTAL], levels), precision)
+                )
+        checks += self_checks.of_simulated(simulated.first_years, calibrated, aggregated.totals, exact)
 
     warnings = [f"{'CHECK FAILED: ' * (c.status == 'fail')}{c.detail}" for c in checks if c.status != "pass"]
     tables = {
@@ -59,24 +64,6 @@ def assess(model: Model, calibrated: Calibrated, aggregated: Aggregated) -> Asse
         "checks": [check._asdict() for check in checks],
     }
     return Assessed(curves, Findings(tables, (*warnings, *_infinite_measures(joint))))
-
-
-def _simulated_books(joint: Joint, totals: Mapping[str, Total], years: Years) -> dict[str, SimulatedBook]:
-    """The whole book, and the lines too where their own distributions are not known."""
-    if not joint.drives_counts or joint.multiplier is None:
-        return {TOTAL: SimulatedBook.of_lines(list(totals.values()), years.losses)}
-    members = {line.name: [row] for row, line in enumerate(joint.lines)} | {
-        TOTAL: list(range(len(joint.lines)))
-    }
-    books = {}
-    for name, rows in members.items():
-        plain = BookTotal(Book(tuple(joint.lines[row].compound for row in rows)))
-        moments, tail_index = (
-            joint.multiplier.mixed_moments(plain.moments),
-            min(plain.tail_index, joint.multiplier.tail_index),
-        )
-        books[name] = SimulatedBook(years.losses[rows].sum(axis=0), moments, tail_index)
-    return books
 
 
 def _row(measure: str, figure: Figure, method: str, level: float | None = None) -> Row:

@@ -140,12 +140,12 @@ def _gaps(matrix: Floats, names: list[str], plan: Plan) -> tuple[str, ...]:
 def _margin(line: Line, plan: Plan, measure: Measure) -> Margin:
     law: Distribution = line.compound.frequency
     if plan.on != "counts":
-        law = line.total.law if plan.on == "totals" else line.compound.claim
+        law = line.total.law if plan.on == "totals" else line.claim
     margin = Margin.of(law)
     if not (uses_ranks(measure) or margin.is_constant or margin.has_usable_variance):
         why = "is infinite" if np.isinf(margin.moments.variance) else "comes from losses too rare to compute"
         raise InputError(
             f"{plan.place}.measure: line {line.name!r} has no {TITLES[measure]} with another, because its "
-            f'variance {why}. Use measure = "kendall" or "spearman", or give the line a `limit`.'
+            f'variance {why}. Use measure = "kendall" or "spearman".'
         )
     return margin

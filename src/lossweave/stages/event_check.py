@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lossweave.aggregation.streams import stream
+from lossweave.aggregation import Streams
 from lossweave.arrays import floats
 from lossweave.copulas import Copula
 from lossweave.distributions.amounts.empirical import Empirical
@@ -26,7 +26,7 @@ def check_event_totals(joint: Joint, observed: ObservedEvents) -> Findings:
         or len(observed.amounts) < _FEWEST
     ):
         return Findings()
-    rng, *own = (stream(0, row, "event check") for row in range(len(events.lines) + 1))
+    rng, *own = (Streams(0).generator(row, "event check") for row in range(len(events.lines) + 1))
     hits = events.hits[rng.choice(len(events.hits), _EVENTS, p=events.probabilities)]
     tails = copula.sample_tails(own, rng, _EVENTS)
     modelled = floats(

@@ -160,12 +160,43 @@ def _from_claims(
     calendar = Calendar(window.start, window.end, monthly=_shows_months(claims))
     month = calendar.month_of(own.dates)
 
-    def restated(amounts: Sample, months: Ints) -> Restatement:
-        return restate(calendar, settings, _valuation_date(data, calendar), amounts, months, notes)
+    if data.threshold and data.threshold_is_on_events and not own.thresholds.any():
+        settings = _at_recorded_prices(settings)
 
-    if claims.period_totals or section.total:
-        return fit_totals(section.total, settings, own.amounts, calendar, month, restated, notes)
-    return fit_dated(section, settings, sample, threshold, calendar, month, restated(sample, month), notes)
+    def restated(amounts: Sample, months: Ints, growth: float | None = None) -> Restatement:
+        return restate(calendar, settings, _valuation_date(data, calendar), amounts, months, notes, growth)
+
+    if not (claims.period_totals or section.total):
+        return fit_dated(
+            section, settings, sample, threshold, calendar, month, restated(sample, month), notes
+        )
+    if section.total is None or section.total.law is None:
+        _refuse_misleading_totals(own, settings)
+    return fit_totals(section.total, settings, own.amounts, calendar, month, restated, notes)
+
+
+def _refuse_misleading_totals(own: LineClaims, settings: Adjustments) -> None:
+    if own.censored.any():
+        raise InputError(
+            "censored claims would make its annual totals too low. Fit `frequency` and `severity`."
+        )
+    if own.thresholds.any() and isinstance(settings.inflation, float | dict):
+        raise InputError(
+            "`inflation` lifts claims over the threshold, which totals do not show. Fit `severity`."
+        )
+
+
+def _at_recorded_prices(settings: Adjustments) -> Adjustments:
+    """Restating amounts would lift events over their threshold, which no line's own fit can allow for."""
+    if settings.inflation not in (None, "auto", "none") or (
+        settings.development and settings.development.amounts
+    ):
+        raise InputError(
+            "amounts cannot be restated when the threshold is on the event's sum. Restate them in the "
+            "file and "
+            'raise `threshold` to its highest restated value, or use threshold_on = "claim".'
+        )
+    return settings.model_copy(update={"inflation": "none"})
 
 
 def _shows_months(claims: Claims) -> bool:

@@ -72,8 +72,23 @@ def fit_dated(
         _note_trend(intensity, calendar, counts, notes)
     if settings.development is None and (frequency.tried or severity.tried):
         _note_immaturity(calendar, counts, exposure, month, sample, notes)
-    history = History(calendar, month, sample.amounts, intensity.weights, intensity.season)
+    history = History(
+        calendar,
+        month,
+        sample.amounts,
+        intensity.weights,
+        intensity.season,
+        seen,
+        _common_threshold(calendar, month, sample),
+    )
     return Parts(frequency, severity, sample, threshold, history)
+
+
+def _common_threshold(calendar: Calendar, month: Ints, sample: Sample) -> float:
+    lowest = np.full(calendar.months.size, np.inf)
+    np.minimum.at(lowest, month, sample.thresholds)
+    years = calendar_years(calendar.months)
+    return max(float(lowest[years == year].min()) for year in np.unique(years[np.isfinite(lowest)]))
 
 
 def _chance_of_being_seen(severity: Amount, thresholds: Floats, modelled_from: float) -> Floats:
@@ -96,9 +111,11 @@ def _share_seen(
 ) -> Floats:
     """For each month, the share of the modelled claims that its thresholds let into the data."""
     if thresholds.min() == thresholds.max():
-        return _chance_of_being_seen(severity, thresholds[0] * restatement.amounts, modelled_from)
+        return _chance_of_being_seen(severity, thresholds[0] * restatement.thresholds, modelled_from)
     # Each claim stands for 1 / chance claims. A year with none takes its neighbours' share.
-    stands_for = 1 / _chance_of_being_seen(severity, thresholds * restatement.amounts[month], modelled_from)
+    stands_for = 1 / _chance_of_being_seen(
+        severity, thresholds * restatement.thresholds[month], modelled_from
+    )
     years = calendar_years(calendar.months)
     with_claims, place = np.unique(years[month], return_inverse=True)
     return floats(np.interp(years, with_claims, np.bincount(place) / np.bincount(place, stands_for)))

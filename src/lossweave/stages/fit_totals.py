@@ -16,6 +16,7 @@ from lossweave.distributions.counts.binomial import Binomial
 from lossweave.distributions.counts.poisson import Poisson
 from lossweave.errors import InputError
 from lossweave.fitting import Calendar, Fit, Sample, Selection, select_severity
+from lossweave.fitting.calendar import months_of_year
 from lossweave.intake import LossTable
 from lossweave.model.adjustments import Adjustments
 from lossweave.model.families import Choice
@@ -33,10 +34,10 @@ def fit_totals(
     amounts: Floats,
     calendar: Calendar,
     month: Ints,
-    restate: Callable[[Sample, Ints], Restatement],
+    restate: Callable[[Sample, Ints, float], Restatement],
     notes: Notes,
 ) -> Parts:
-    """`restate` gives the factors, from amounts on which to estimate inflation and their months."""
+    """`restate` gives the factors, from annual totals, their months and the growth of their volume."""
     year = calendar.periods(12)
     whole = calendar.by_period(calendar.observed) > 11.99
     paid = calendar.by_period(calendar.by_month(month, amounts))
@@ -46,12 +47,15 @@ def fit_totals(
             f"an annual total is fitted from {_FEWEST_YEARS} whole years with losses or more, and there are "
             f"{middles.size}. Give `total` with its parameters."
         )
-    restatement = restate(Sample.of(paid[year[middles]]), middles)
     growth = math.log1p(settings.trend) if isinstance(settings.trend, float) else 0.0
     if growth:
         notes.rate("trend", growth)
-    weights = restatement.exposure * calendar.observed / 12 * np.exp(growth * (calendar.time - 11 / 24))
-    history = History(calendar, month, amounts * restatement.amounts[month], weights, np.full(12, 1 / 12))
+    restatement = restate(Sample.of(paid[year[middles]]), middles, growth)
+    volume = restatement.exposure * calendar.observed * np.exp(growth * (calendar.time - 11 / 24))
+    restated = amounts * restatement.amounts[month]
+    season = _season(calendar, calendar.by_month(month, restated), volume)
+    history = History(calendar, month, restated, volume * season[months_of_year(calendar.months)], season)
+    weights = volume / 12
     if choice is not None and choice.law is not None:
         return Parts(None, as_given(choice), history=history)
 
@@ -67,6 +71,16 @@ def fit_totals(
         severity_of(choice, sample, 0.0) if choice else select_severity(sample, among=(Lognormal, Gamma))
     )
     return Parts(_chance_of_a_loss(sample.size, totals.size), severity, sample, history=history)
+
+
+def _season(calendar: Calendar, totals: Floats, volume: Floats) -> Floats:
+    """Each month's share of the totals. It does not change a year's, but would pass for dependence."""
+    month = months_of_year(calendar.months)
+    if not calendar.monthly or np.bincount(month, volume > 0, minlength=12).min() < 2:
+        return np.full(12, 1 / 12)
+    shares = np.bincount(month, totals) / np.bincount(month, volume)
+    shares += 1e-6 * shares.sum()
+    return floats(shares / shares.sum())
 
 
 def from_loss_table(table: LossTable) -> Parts:

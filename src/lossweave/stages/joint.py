@@ -92,11 +92,15 @@ class Joint:
 
     def sampler(self) -> Sampler:
         compounds = {line.name: line.compound for line in self.lines}
-        inner: Sampler = ClaimSampler(compounds, self.model)
+        inner: Sampler
         if self.events is not None and isinstance(self.model, Copula):
-            inner = EventSampler(compounds, self.events, self.model)
+            inner = EventSampler(
+                ClaimSampler(compounds, Independence()), list(compounds), self.events, self.model
+            )
         elif not self.draws_claims and isinstance(self.model, Copula):
             inner = TotalSampler({line.name: line.total.law for line in self.lines}, self.model)
+        else:
+            inner = ClaimSampler(compounds, self.model)
         return MultipliedSampler(inner, compounds, self.multiplier) if self.multiplier else inner
 
     def resolved(self) -> dict[str, Any]:

@@ -27,6 +27,10 @@ class History:
     """The claims that each month is expected to show, as a share of the coming year's."""
     season: Floats
     """Each calendar month's share of a year's claims, from January."""
+    seen: Floats | float = 1.0
+    """The part of `weights` that is due to each month's threshold."""
+    common_threshold: float = 0.0
+    """The restated amount from which every year's claims are in the data."""
 
 
 @dataclass(frozen=True, eq=False)

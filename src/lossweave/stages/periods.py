@@ -54,12 +54,14 @@ def cut_into_periods(lines: Sequence[Line], on: On, period: Period) -> Periods |
 
 
 def _line_periods(line: Line, history: History, on: On, length: int, kept: Bools) -> LinePeriods:
-    calendar = history.calendar
-    paid = line.layer.payment(history.amounts) if line.has_claim_counts else history.amounts
-    counts, totals = (
-        calendar.by_period(calendar.by_month(history.month, v), length)[kept] for v in (None, paid)
-    )
-    weights = calendar.by_period(history.weights, length)[kept]
+    calendar, month, amounts, weights = history.calendar, history.month, history.amounts, history.weights
+    if on == "totals":
+        # Years whose restated threshold is higher have larger claims, which would pass for dependence.
+        large = amounts >= history.common_threshold
+        month, amounts, weights = month[large], amounts[large], weights / history.seen
+    paid = line.layer.payment(amounts) if line.has_claim_counts else amounts
+    counts, totals = (calendar.by_period(calendar.by_month(month, v), length)[kept] for v in (None, paid))
+    weights = calendar.by_period(weights, length)[kept]
     if not line.has_claim_counts:
         return LinePeriods(totals, weights)
     return (

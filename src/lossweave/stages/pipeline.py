@@ -27,7 +27,7 @@ class Pipeline:
     measure: Callable[[Inputs, Fitted], Measured] = measure
     check: Callable[[Inputs, Fitted, Measured], Checked] = check
     calibrate: Callable[[Model, Fitted, Checked], Calibrated] = calibrate
-    aggregate: Callable[[Model, Calibrated, int], Aggregated] = aggregate
+    aggregate: Callable[[Model, Calibrated, Path, int], Aggregated] = aggregate
     assess: Callable[[Model, Calibrated, Aggregated], Assessed] = assess
     store: Callable[[Path, Prepared, Aggregated, Assessed], None] = store
     report: Callable[[Path], Path]
@@ -47,9 +47,9 @@ class Pipeline:
         folder = out or default_folder(model.name)
         refuse_to_destroy(folder)
         prepared = self.prepare(model, claims)
-        aggregated = self.aggregate(model, prepared.calibrated, workers)
-        assessed = self.assess(model, prepared.calibrated, aggregated)
         with staged(folder) as scratch:
+            aggregated = self.aggregate(model, prepared.calibrated, scratch, workers)
+            assessed = self.assess(model, prepared.calibrated, aggregated)
             self.store(scratch, prepared, aggregated, assessed)
             self.report(scratch)
         return load_run(folder)

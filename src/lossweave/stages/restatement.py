@@ -41,6 +41,8 @@ class Restatement:
     """The volume whose claims have been reported, beside the coming year's whole volume."""
     amounts: Floats
     """Turns an amount into its settled value at the coming year's prices."""
+    thresholds: Floats
+    """The part of `amounts` that lifts claims over a threshold, beyond what `exposure` allows for."""
 
 
 def restate(
@@ -50,17 +52,23 @@ def restate(
     sample: Sample,
     month: Ints,
     notes: Notes,
+    growth_of_totals: float | None = None,
 ) -> Restatement:
-    """`month` is each claim's place in the calendar."""
+    """`month` is each amount's place in the calendar. With `growth_of_totals`, they are annual totals."""
     years = calendar_years(calendar.months)
     development = settings.development or Development()
     reported = 1 / _developed(development.counts, "count_development", years, valuation, notes)
     settled = _developed(development.amounts, "amount_development", years, valuation, notes)
-    volume = _volume(settings.exposure, calendar, notes)
-    if (bare := years[month][volume[month] == 0]).size:
+    exposure = _volume(settings.exposure, calendar, notes) * reported
+    if (bare := years[month][exposure[month] == 0]).size:
         raise InputError(f"`exposure` is 0 in {bare[0]}, a year with claims. Correct it, or change `start`.")
-    prices = _prices(settings, calendar, sample.scaled(settled[month]), years[month], notes)
-    return Restatement(volume * reported, settled * prices)
+    # Growth of a total that more business explains is not inflation.
+    explained = (
+        1.0 if growth_of_totals is None else exposure[month] * np.exp(growth_of_totals * calendar.time[month])
+    )
+    prices = _prices(settings, calendar, sample.scaled(settled[month] / explained), years[month], notes)
+    # Factors on claim numbers already hold the claims that will grow past the threshold.
+    return Restatement(exposure, settled * prices, prices if development.counts else settled * prices)
 
 
 def _developed(

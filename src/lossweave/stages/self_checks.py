@@ -19,8 +19,9 @@ Exact = Mapping[str, Mapping[float, TailMeasures]]
 
 _FALSE_ALARM = 1e-6
 """The chance that a statistical check fails on a right result."""
-_BATCHES, _BATCH_YEARS, _MOST_PAIRS = 40, 2500, 10
+_BATCHES, _BATCH_YEARS, _MOST_PAIRS = 40, 1250, 10
 _CALCULATION_ERROR = 2e-3
+_TABLE_ERROR = 3e-4
 _STRAY_MASS = 1e-7
 
 
@@ -97,11 +98,24 @@ def tail_years(years: int, level: float) -> Check:
     )
 
 
+def precision(reached: float, wanted: float) -> Check:
+    detail = f"VaR and TVaR of the total are within {reached:.2%}, for a `precision` of {wanted:.2%}."
+    return (
+        Check("precision", "pass", detail)
+        if reached <= wanted
+        else Check("precision", "warn", f"The years ran out: {detail}")
+    )
+
+
 def _against_quantiles(samples: Mapping[str, Floats], totals: Mapping[str, Total], exact: Exact) -> Check:
     """Binomial tests of how many simulated years lie beyond each computed quantile."""
     tests = []
     for name, total in totals.items():
-        body = {level: total.tail_measures(level, tolerance=1e-4) for level in (0.5, 0.9)}
+        middle = {level: float(total.law.ppf(level)) for level in (0.5, 0.9)}
+        body = {
+            level: TailMeasures(var, math.nan, _TABLE_ERROR * min(var, 10 * total.moments.std))
+            for level, var in middle.items()
+        }
         losses = samples[name]
         for level, found in (body | dict(exact[name])).items():
             slack = found.var_error + 1e-9 * found.var
@@ -144,7 +158,10 @@ def _simulated_dependence(years: Years, calibrated: Calibrated) -> Iterator[Chec
     )
     quantile = stats.t.isf(_FALSE_ALARM / 2 / _MOST_PAIRS, _BATCHES - 1)
     results = []
-    for pair in sorted(request.pairs, key=lambda pair: -abs(achieved[pair]))[:_MOST_PAIRS]:
+    # Where nearly all years are tied, a batch holds too few of the others for its spread to mean much.
+    varied = [margin.chance_of_tie < 0.9 for margin in request.pairs.margins]
+    pairs = [(i, j) for i, j in request.pairs if varied[i] and varied[j]]
+    for pair in sorted(pairs, key=lambda pair: -abs(achieved[pair]))[:_MOST_PAIRS]:
         found = _by_batch(request.pairs[pair], *(draws[row].reshape(_BATCHES, size) for row in pair))
         if np.isfinite(found).all():
             calculation = (

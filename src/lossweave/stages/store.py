@@ -1,15 +1,11 @@
 """Store: the tables, the resolved model and the manifest."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import pyarrow as pa
 import tomli_w
 
-from lossweave.aggregation import Years
 from lossweave.model.load import Model
 from lossweave.stages.aggregate import Aggregated
 from lossweave.stages.assess import Assessed
@@ -21,7 +17,6 @@ from lossweave.stages.read import Inputs
 from lossweave.store.tables import from_columns, from_rows
 from lossweave.store.writer import write_run
 
-_ROWS_IN_PART = 2**20
 _HEADING = "# The model as it was run, with every fitted parameter filled in. It needs no other file.\n\n"
 
 
@@ -44,8 +39,6 @@ def store(folder: Path, prepared: Prepared, aggregated: Aggregated, assessed: As
         from_columns("distribution", {"basis": "gross", "line": name, "loss": losses, "cdf": cdf})
         for name, (losses, cdf) in assessed.curves.items()
     ]
-    if aggregated.years and prepared.model.file.aggregation.keep_years:
-        tables["years"] = _year_parts(aggregated.years, prepared.fitted)
     failures_first = sorted(findings.warnings, key=lambda warning: not warning.startswith("CHECK FAILED"))
     write_run(
         folder, tables, _resolved_model(prepared), _facts(prepared, aggregated) | {"warnings": failures_first}
@@ -68,7 +61,7 @@ def _facts(prepared: Prepared, aggregated: Aggregated) -> dict[str, Any]:
         "dependence_estimated": request.evidence is not None if request else None,
         "method": aggregated.method,
         "method_reason": aggregated.reason,
-        "years": aggregated.years.losses.shape[1] if aggregated.years else 0,
+        "years": aggregated.simulated.years if aggregated.simulated else 0,
         "seed": model.file.aggregation.seed,
         "overrides": list(model.overrides),
         "inputs": ({"model": model.digest} if model.digest else {}) | dict(prepared.inputs.digests),
@@ -89,22 +82,3 @@ def _resolved_model(prepared: Prepared) -> str:
         "risk": file.risk.model_dump(),
     }
     return _HEADING + tomli_w.dumps({key: value for key, value in document.items() if value})
-
-
-def _year_parts(years: Years, fitted: Fitted) -> Iterator[Any]:
-    lines, total = years.losses.shape
-    names, size = pa.array(fitted.names), max(_ROWS_IN_PART // lines, 1)
-    uncounted = np.array([not line.has_claim_counts for line in fitted.lines])
-    for start in range(0, total, size):
-        announce("Storing years", start, total)
-        part = slice(start, min(start + size, total))
-        losses = years.losses[:, part].T.ravel()
-        line = np.tile(np.arange(lines, dtype=np.int32), part.stop - start)
-        counts = (
-            None if years.counts is None else pa.array(years.counts[:, part].T.ravel(), mask=uncounted[line])
-        )
-        numbers = np.repeat(np.arange(start + 1, part.stop + 1), lines)
-        yield from_columns(
-            "years",
-            {"year": numbers, "line": names.take(line), "count": counts, "gross": losses, "net": losses},
-        )

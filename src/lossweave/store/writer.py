@@ -5,7 +5,8 @@ import hashlib
 import json
 import os
 import platform
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -22,8 +23,19 @@ _PACKAGES = ("numpy", "scipy", "pandas", "pyarrow", "prefect")
 def write_run(
     folder: Path, tables: Mapping[str, Iterable[Any]], model_text: str, facts: Mapping[str, Any]
 ) -> None:
-    """Each table comes as Arrow tables that are its parts. `facts` go into the manifest."""
-    stored = {name: _write_table(folder, name, tables[name]) for name in SCHEMAS if name in tables}
+    """Each table comes as Arrow tables that are its parts. `facts` go into the manifest.
+
+    Tables that are in the folder already are part of the run too.
+    """
+    for name, parts in tables.items():
+        with table_writer(folder, name) as write:
+            for part in parts:
+                write(part)
+    paths = {name: path for name in SCHEMAS if (path := folder / f"{name}.parquet").exists()}
+    stored = {
+        name: {"rows": pq.read_metadata(path).num_rows, "sha256": _digest(path)}
+        for name, path in paths.items()
+    }
     write_text(folder / MODEL, model_text)
     manifest = {
         "format_version": FORMAT_VERSION,
@@ -50,18 +62,16 @@ def write_text(path: Path, text: str) -> None:
         scratch.unlink(missing_ok=True)
 
 
-def _write_table(folder: Path, name: str, parts: Iterable[Any]) -> dict[str, Any]:
-    path, schema, rows = folder / f"{name}.parquet", SCHEMAS[name], 0
+@contextmanager
+def table_writer(folder: Path, name: str) -> Iterator[Callable[[Any], None]]:
+    """Gives a function that appends an Arrow table as a row group."""
     # Dictionaries only slow the writing of numbers that never repeat.
-    repeating = [field.name for field in schema if field.type != "double"]
-    with path.open("wb") as file:
-        with pq.ParquetWriter(file, schema, use_dictionary=repeating) as writer:
-            for part in parts:
-                writer.write_table(part)
-                rows += part.num_rows
+    repeating = [field.name for field in SCHEMAS[name] if field.type != "double"]
+    with (folder / f"{name}.parquet").open("wb") as file:
+        with pq.ParquetWriter(file, SCHEMAS[name], use_dictionary=repeating) as writer:
+            yield writer.write_table
         file.flush()
         os.fsync(file.fileno())
-    return {"rows": rows, "sha256": _digest(path)}
 
 
 def _digest(path: Path) -> str:

@@ -1,0 +1,88 @@
+"""A million years of ten dependent lines, from the model to its risk measures and checks."""
+
+import os
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import peer_simulation as peer
+import tomli_w
+from big_file import peak_gigabytes
+from peers import PeerError, run_peer
+from timing import best_of, compare
+
+import lossweave
+from lossweave.flows.direct import PIPELINE
+from lossweave.stages.opening import open_model
+
+LOGNORMAL = {"family": "lognormal", "mu": peer.MU, "sigma": peer.SIGMA}
+OTHERS = [
+    {"family": "gamma", "shape": 0.5, "scale": 1e5},
+    {"family": "burr", "shape": 2, "power": 1.3, "scale": 6e4},
+]
+PAL = "proteusllp-actuarial-library"
+
+
+def book(
+    on: str, lines: int = peer.LINES, severity: Any = LOGNORMAL, years: int = peer.YEARS, **df: float
+) -> dict[str, Any]:
+    line = {"frequency": {"family": "poisson", "mean": peer.CLAIMS}, "severity": severity}
+    return {
+        "lines": {f"line {k}": line for k in range(lines)},
+        "dependence": {on: {"model": "t" if df else "gaussian", "parameters": {"rho": peer.RHO, **df}}},
+        "aggregation": {"years": years, "keep_years": False},
+        "risk": {"levels": [0.995]},
+    }
+
+
+def seconds(document: dict[str, Any], repeats: int = 3) -> float:
+    """All the stages before storing."""
+
+    def stages() -> None:
+        model = open_model(document)
+        calibrated = PIPELINE.prepare(model).calibrated
+        PIPELINE.assess(model, calibrated, PIPELINE.aggregate(model, calibrated, Path(), os.cpu_count() or 1))
+
+    return best_of(repeats, stages)[0]
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        # First, because a child's peak memory starts from its parent's.
+        Path(folder, "model.toml").write_text(tomli_w.dumps(book("counts", years=10**7)))
+        command = [
+            sys.executable,
+            "-m",
+            "lossweave",
+            "run",
+            "model.toml",
+            "--direct",
+            "--set",
+            "aggregation.keep_years=true",
+        ]
+        print(f"  10^7 years, stored: peak memory {peak_gigabytes(command, folder):.2g} GB")
+
+        counts, numpy_counts = seconds(book("counts")), best_of(2, peer.numpy_counts)[0]
+        compare("Counts", counts, "blocked NumPy", numpy_counts)
+        whole = best_of(3, lambda: lossweave.run(book("counts"), out=Path(folder, "run")))[0]
+        compare("Counts, stored and reported", whole, "blocked NumPy", numpy_counts)
+    for severity in OTHERS:
+        compare(
+            f"Counts with {severity['family']} claims",
+            seconds(book("counts", severity=severity)),
+            "lognormal",
+            counts,
+        )
+
+    peers = {"NumPy": best_of(2, peer.numpy_totals)[0]}
+    try:
+        peers["PAL"] = run_peer(PAL, "peer_simulation.py")["seconds"]
+        print(f"  PAL: {peers['PAL']:.3g} s")
+    except PeerError as error:
+        print(f"  PAL: {error}")
+    fastest, totals = min(peers, key=peers.__getitem__), seconds(book("totals"))
+    compare("Totals", totals, fastest, peers[fastest])
+    compare("Totals with a t copula", seconds(book("totals", df=4)), fastest, peers[fastest])
+    compare("Counts on 100 lines", seconds(book("counts", lines=100), 1), "10 lines", counts)
+    compare("Totals on 100 lines", seconds(book("totals", lines=100), 1), "10 lines", totals)

@@ -1,0 +1,112 @@
+"""The compiled loops of simulation.
+
+They use no fused or reordered arithmetic, so that they give the same bits on every processor.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lossweave.arrays import Floats, Ints
+from lossweave.compiled import compiled, inlined
+
+Guide = NDArray[np.int32]
+
+LEADING_BITS = 5
+OCTAVES = 63
+SMALLEST = 2.0**-64
+CELLS = OCTAVES << LEADING_BITS
+"""On each side. A cell holds the numbers from `SMALLEST` to 1/2 that share an exponent and leading bits."""
+
+_FIRST_CELL = (1023 - 64) << LEADING_BITS
+_UNDER_HALF = float(np.nextafter(0.5, 0))
+_YEARS_AT_ONCE = 256
+
+
+@inlined
+def _look_up(guide: Guide, rows: Floats, side: Any, t: float) -> Any:
+    cell = side * CELLS + (np.float64(t).view(np.int64) >> (52 - LEADING_BITS)) - _FIRST_CELL
+    # Unsigned, so that no index needs a test for counting from the end.
+    low, high = np.uint32(guide[np.uint32(cell), 0]), np.uint32(guide[np.uint32(cell), 1])
+    while low < high:
+        middle = np.uint32((low + high + np.uint32(1)) >> np.uint32(1))
+        if rows[middle, 0] <= t:
+            low = middle
+        else:
+            high = np.uint32(middle - np.uint32(1))
+    offset = t - rows[low, 0]
+    return rows[low, 1] + offset * (rows[low, 2] + offset * (rows[low, 3] + offset * rows[low, 4]))
+
+
+@compiled
+def values_at(guide: Guide, rows: Floats, tails: Floats) -> Floats:
+    """The first side serves numbers under a half, and the second one less those above."""
+    values = np.empty(tails.size)
+    for k in range(tails.size):
+        t = min(max(min(tails[k], 1 - tails[k]), SMALLEST), _UNDER_HALF)
+        values[k] = max(_look_up(guide, rows, int(tails[k] >= 0.5), t), 0.0)
+    return values
+
+
+@inlined
+def _split_mix(key: np.uint64, year: np.uint64) -> Any:
+    z = key + year * np.uint64(0x9E3779B97F4A7C15)
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return z ^ (z >> np.uint64(31))
+
+
+@inlined
+def _rotated(bits: np.uint64, by: int) -> Any:
+    return (bits << np.uint64(by)) | (bits >> np.uint64(64 - by))
+
+
+@compiled
+def claim_sums(guide: Guide, rows: Floats, key: NDArray[np.uint64], first_year: int, counts: Ints) -> Floats:
+    """Each year's claims, drawn and added up.
+
+    A year has its own xoroshiro128++ generator (Blackman and Vigna), whose state SplitMix64 makes from the
+    key and the year. The last bit of a draw picks the side, and the others are the distance from its end.
+    """
+    sums = np.empty(counts.size)
+    for k in range(counts.size):
+        year = np.uint64(first_year + k)
+        s0, s1, total = _split_mix(key[0], year), _split_mix(key[1], year), 0.0
+        for _ in range(counts[k]):
+            bits = _rotated(s0 + s1, 17) + s0
+            s1 ^= s0
+            s0, s1 = _rotated(s0, 49) ^ s1 ^ (s1 << np.uint64(21)), _rotated(s1, 28)
+            t = min(np.int64((bits >> np.uint64(1)) | np.uint64(1)) * SMALLEST, _UNDER_HALF)
+            total += _look_up(guide, rows, np.int64(bits & np.uint64(1)), t)
+        sums[k] = max(total, 0.0)
+    return sums
+
+
+@compiled
+def correlated(factor: Floats, normals: Floats) -> Floats:
+    """A lower triangular matrix times the draws. BLAS would round differently with other threads."""
+    result = np.zeros_like(normals)
+    for start in range(0, normals.shape[1], _YEARS_AT_ONCE):
+        for row in range(factor.shape[0]):
+            sums = result[row, start : start + _YEARS_AT_ONCE]
+            for column in range(row + 1):
+                weight, draws = factor[row, column], normals[column, start : start + _YEARS_AT_ONCE]
+                for k in range(sums.size):
+                    sums[k] += weight * draws[k]
+    return result
+
+
+@compiled
+def cross_products(losses: Floats, means: Floats) -> Floats:
+    """For each year, the second and third power of the total's deviation, less those of its lines'."""
+    sums = np.zeros((3, losses.shape[1]))
+    first, second, third = sums[0], sums[1], sums[2]
+    for line in range(losses.shape[0]):
+        for k in range(losses.shape[1]):
+            # Built up line by line, so that no large power is subtracted from another.
+            gap = losses[line, k] - means[line]
+            third[k] += 3 * gap * first[k] * (first[k] + gap)
+            second[k] += 2 * gap * first[k]
+            first[k] += gap
+    return sums[1:]
