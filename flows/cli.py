@@ -1,6 +1,5 @@
 """The command line. Heavy modules are imported inside the commands, so that `--help` is quick."""
 
-import atexit
 import gc
 import sys
 from pathlib import Path
@@ -128,7 +127,6 @@ def main() -> None:
     # Importing SciPy and Prefect makes millions of lasting objects, which the collector would scan again and
     # again.
     gc.set_threshold(200_000, 20, 100)
-    atexit.register(gc.freeze)
     try:
         app()
     except (LossweaveError, OSError, MemoryError) as error:

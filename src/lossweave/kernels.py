@@ -21,14 +21,21 @@ CELLS = OCTAVES << LEADING_BITS
 
 _FIRST_CELL = (1023 - 64) << LEADING_BITS
 _UNDER_HALF = float(np.nextafter(0.5, 0))
+_UNDER_TWO_TO_63 = 2**63 - 1024
 _YEARS_AT_ONCE = 256
+_ONE, _TWO, _THREE = np.uint64(1), np.uint64(2), np.uint64(3)
 
 
 @inlined
-def _look_up(guide: Guide, rows: Floats, side: Any, t: float) -> Any:
-    cell = side * CELLS + (np.float64(t).view(np.int64) >> (52 - LEADING_BITS)) - _FIRST_CELL
+def _look_up(cells: Floats, guide: Guide, rows: Floats, side: Any, t: float) -> Any:
+    leading = np.float64(t).view(np.int64) >> (52 - LEADING_BITS)
     # Unsigned, so that no index needs a test for counting from the end.
-    low, high = np.uint32(guide[np.uint32(cell), 0]), np.uint32(guide[np.uint32(cell), 1])
+    cell = np.uint64(side * CELLS + leading - _FIRST_CELL)
+    offset, k = t - np.int64(leading << (52 - LEADING_BITS)).view(np.float64), cell << np.uint64(2)
+    value = cells[k] + offset * (cells[k + _ONE] + offset * (cells[k + _TWO] + offset * cells[k + _THREE]))
+    if not np.isnan(value):
+        return value
+    low, high = np.uint32(guide[cell, 0]), np.uint32(guide[cell, 1])
     while low < high:
         middle = np.uint32((low + high + np.uint32(1)) >> np.uint32(1))
         if rows[middle, 0] <= t:
@@ -40,13 +47,24 @@ def _look_up(guide: Guide, rows: Floats, side: Any, t: float) -> Any:
 
 
 @compiled
-def values_at(guide: Guide, rows: Floats, tails: Floats) -> Floats:
+def values_at(cells: Floats, guide: Guide, rows: Floats, tails: Floats) -> Floats:
     """The first side serves numbers under a half, and the second one less those above."""
     values = np.empty(tails.size)
     for k in range(tails.size):
         t = min(max(min(tails[k], 1 - tails[k]), SMALLEST), _UNDER_HALF)
-        values[k] = max(_look_up(guide, rows, int(tails[k] >= 0.5), t), 0.0)
+        values[k] = max(_look_up(cells, guide, rows, int(tails[k] >= 0.5), t), 0.0)
     return values
+
+
+@compiled
+def symmetric_tails(cells: Floats, guide: Guide, rows: Floats, draws: Floats) -> Floats:
+    """P(X > draw) for a symmetric law, from a table of P(X > x) against 1 / (2 + 2x)."""
+    tails = np.empty(draws.size)
+    for k in range(draws.size):
+        t = min(max(0.5 / (1 + abs(draws[k])), SMALLEST), _UNDER_HALF)
+        nearer, is_negative = max(_look_up(cells, guide, rows, 0, t), 1e-300), np.float64(draws[k] < 0)
+        tails[k] = is_negative + (1 - 2 * is_negative) * nearer
+    return tails
 
 
 @inlined
@@ -63,7 +81,9 @@ def _rotated(bits: np.uint64, by: int) -> Any:
 
 
 @compiled
-def claim_sums(guide: Guide, rows: Floats, key: NDArray[np.uint64], first_year: int, counts: Ints) -> Floats:
+def claim_sums(
+    cells: Floats, guide: Guide, rows: Floats, key: NDArray[np.uint64], first_year: int, counts: Ints
+) -> Floats:
     """Each year's claims, drawn and added up.
 
     A year has its own xoroshiro128++ generator (Blackman and Vigna), whose state SplitMix64 makes from the
@@ -77,8 +97,8 @@ def claim_sums(guide: Guide, rows: Floats, key: NDArray[np.uint64], first_year: 
             bits = _rotated(s0 + s1, 17) + s0
             s1 ^= s0
             s0, s1 = _rotated(s0, 49) ^ s1 ^ (s1 << np.uint64(21)), _rotated(s1, 28)
-            t = min(np.int64((bits >> np.uint64(1)) | np.uint64(1)) * SMALLEST, _UNDER_HALF)
-            total += _look_up(guide, rows, np.int64(bits & np.uint64(1)), t)
+            t = min(np.int64((bits >> _ONE) | _ONE), _UNDER_TWO_TO_63) * SMALLEST
+            total += _look_up(cells, guide, rows, np.int64(bits & np.uint64(1)), t)
         sums[k] = max(total, 0.0)
     return sums
 

@@ -33,6 +33,8 @@ class Side(NamedTuple):
 
 
 class Pieces(NamedTuple):
+    cells: Floats
+    """The four coefficients of each cell that is exactly one piece, which saves a search; else NaN."""
     guide: kernels.Guide
     """For each cell, its first and last piece."""
     rows: Floats
@@ -48,12 +50,12 @@ class Pieces(NamedTuple):
                 np.searchsorted(rows[:, 0], edges[1:]),
             )
             guides.append(np.column_stack(starts) - 1 + before)
-        return cls(np.concatenate(guides).astype(np.int32), np.concatenate(tables))
+        guide, rows = np.concatenate(guides).astype(np.int32), np.concatenate(tables)
+        is_one_piece = (guide[:, 0] == guide[:, 1]) & (rows[guide[:, 0], 0] == np.tile(edges[:-1], 2))
+        return cls(np.where(is_one_piece[:, None], rows[guide[:, 0], 1:], np.nan).ravel(), guide, rows)
 
     def at(self, tails: Floats) -> Floats:
-        return kernels.values_at(self.guide, self.rows, np.ascontiguousarray(tails).ravel()).reshape(
-            tails.shape
-        )
+        return kernels.values_at(*self, np.ascontiguousarray(tails).ravel()).reshape(tails.shape)
 
 
 def _edges(bits: int) -> Floats:

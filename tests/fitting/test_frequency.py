@@ -81,3 +81,8 @@ def test_a_part_year_counts_for_its_season():
     calendar = Calendar(datetime.date(2020, 1, 1), datetime.date(2024, 3, 31), monthly=True)
     counts = np.where(MONTHS[:51] % 12 < 3, 1000.0, 100.0)
     assert fit_intensity(calendar, counts, np.ones(51)).mean == pytest.approx(3900, rel=1e-3)
+
+
+def test_a_binomial_is_not_carried_to_a_higher_level():
+    weights = np.linspace(0.4, 0.9, 10)
+    assert select_frequency(CountSample(np.round(33 * weights), weights)).chosen.family == "poisson"

@@ -124,6 +124,11 @@ def test_catastrophe_tables_are_lines(run, tmp_path):
         "quake": {"table": {"path": tmp_path / "ylt.csv", "loss": "Loss", "year": "Year", "years": 10}},
     }
     result = run({"lines": lines})
+    assert mentions(
+        run({"lines": lines | {"again": lines["quake"]}}), "'quake' and 'again' come from one table"
+    )
+    with pytest.raises(InputError, match="`threshold` is for single claims"):
+        run({"lines": {"wind": lines["wind"] | {"threshold": 500}}})
     assert risk(result, "mean", line="wind").value == pytest.approx(30)
     assert risk(result, "std", line="wind").value == pytest.approx(math.sqrt(0.1 * 100**2 + 0.02 * 1000**2))
     assert (
@@ -211,3 +216,24 @@ def test_restatements_that_would_mislead_are_refused(run, data, lines, message):
     claims = claims_with().assign(other=5.0, cut=lambda frame: frame["amount"] > 9000)
     with pytest.raises(InputError, match=message):
         run({"data": {"date": "date"} | data, "lines": lines}, claims=claims)
+
+
+def test_falling_amounts_are_not_projected_unasked(fit):
+    claims = claims_with(factor=lambda year: 0.95**year)
+    assert mentions(run := fit(claims), "amounts fall by")
+    assert marginal(run, "severity", "mu").value == pytest.approx(np.log(claims["amount"]).mean())
+
+
+def test_growth_that_neither_test_proves_is_still_mentioned(fit):
+    assert mentions(fit(claims_with(factor=lambda year: 1.05**year), inflation="none"), "still grow by 5.")
+
+
+def test_a_given_severity_is_held_against_the_claims(fit):
+    given = {"a": {"severity": {"family": "pareto", "shape": 3, "minimum": 50_000}}}
+    assert mentions(fit(claims_with(), given), "given severity is up to")
+
+
+def test_a_deductible_above_every_claim_warns_and_fails_no_check(fit):
+    run = fit(claims_with(), {"a": {"severity": "lognormal", "deductible": 1e12}})
+    assert mentions(run, "no claim is ever paid")
+    assert not mentions(run, "CHECK FAILED")

@@ -141,3 +141,7 @@ def test_a_constant_line_is_repaired_to_no_dependence_not_to_nan():
     model = poisson_model([3, 6, 1], matrix=0.4, if_inadmissible="repair")
     model["lines"]["c"]["frequency"] = {"family": "fixed", "n": 2}
     assert calibration(model)["achieved"].tolist() == pytest.approx([0.4, 0, 0])
+
+
+def test_a_target_on_its_exact_bound_is_reached():
+    assert calibration(totals_model("ab", matrix=-1 / math.e))["parameter"].item() == -1

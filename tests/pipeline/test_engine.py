@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 import tomli_w
 from scipy import stats
+from threadpoolctl import threadpool_limits
 
 from books import EXPONENTIAL, poisson_line, poisson_model, risk, statuses
 from lossweave import InputError
@@ -161,3 +162,18 @@ def test_compiled_loops_run_where_nothing_can_be_cached(tmp_path):
         [sys.executable, "loop.py"], cwd=tmp_path, env=environment, capture_output=True, text=True
     )
     assert done.stdout == "42\n", done.stderr
+
+
+def test_the_threads_of_blas_change_nothing(run):
+    model = {
+        "lines": {
+            "a": poisson_line(20_000),
+            "b": poisson_line(1, {"family": "lomax", "shape": 1.5, "scale": 900}),
+        },
+        "aggregation": {"years": 100},
+    }
+    tables = []
+    for threads in (1, 2):
+        with threadpool_limits(threads):
+            tables.append(run(model).manifest["tables"])
+    assert tables[0] == tables[1]

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from books import marginal, mentions
+from books import marginal, mentions, risk
 from lossweave.intake import starter_model
 
 
@@ -66,7 +66,8 @@ def test_heaped_claims_get_a_splice_that_keeps_the_heap(fit):
     fits = severity_fits(run)
     assert fits.index[fits["selected"]].tolist() == ["spliced"]
     assert mentions(run, "no single family fits")
-    assert "1204.0" in (run.folder / "model.toml").read_text()
+    assert not mentions(run, "off the claims' distribution")
+    assert "1204.0," in (run.folder / "model.toml").read_text()
 
 
 DATED = [
@@ -90,4 +91,5 @@ def test_the_starter_model_runs_and_its_median_year_is_plausible(run, public_dat
     else:
         recent = pd.Series(result.table("intake").query("status == 'used'")["amount"].sum())
     assert recent.min() / 1.25 < median < recent.max() * 1.25
+    assert np.isfinite(risk(result, "mean").value)
     assert (result.table("checks")["status"] != "fail").all()

@@ -15,7 +15,7 @@ from lossweave.distributions import Amount
 
 _SMALLEST_TAIL = 1e-9
 """Under this, the transform's rounding error would show."""
-_FEWEST_POINTS = 2**13
+_FEWEST_POINTS = 2**12
 BODY_TOLERANCE = 1e-4
 
 

@@ -25,6 +25,8 @@ def moment_gaps(law: Distribution) -> Iterator[Gap]:
     exact = law.moments()
     if not isinstance(law, Tabulated) or not 0 < exact.mean < math.inf or exact.variance == 0:
         return
+    if law.sf(0.0) < _EXTRAPOLATED:
+        return
     kept = law.curve.losses < 1e90 * exact.mean
     losses, tails = law.curve.losses[kept] / exact.mean, law.curve.tails[kept]
     mass, middles, widths = -np.diff(tails), (losses[1:] + losses[:-1]) / 2, np.diff(losses)

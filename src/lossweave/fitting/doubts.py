@@ -1,13 +1,14 @@
 """What an actuary should know about a fitted severity before signing it."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from lossweave.arrays import Floats
 from lossweave.distributions import Amount, AmountFamily
 from lossweave.fitting.fit import Fit
+from lossweave.fitting.goodness import MOST_CLAIMS, goodness_of_fit
 from lossweave.fitting.sample import Sample
 
 _FEW_CLAIMS = 20
@@ -49,3 +50,28 @@ def doubts(law: AmountFamily, fit: Fit[AmountFamily], sample: Sample) -> Iterato
         yield f"the {name} fit is up to {fit.goodness.ks:.0%} off the claims' distribution."
     if fit.goodness and fit.goodness.misses_tail:
         yield f"the largest claims do not agree with the fitted {name} tail. See the tail plot."
+
+
+def close_rival(chosen: Fit[AmountFamily], tried: Sequence[Fit[AmountFamily]], floor: float) -> Iterator[str]:
+    """A family that the claims cannot tell from the chosen one, and that has a very different tail."""
+    if chosen.law is None or chosen.n < _FEW_CLAIMS:
+        return
+    odds, gaps = 10 * chosen.n, {}
+    own = float(chosen.law.isf(chosen.law.sf(floor) / odds))
+    for fit in tried:
+        if fit.law is not None and fit.status == "converged" and fit.aicc < chosen.aicc + 2:
+            gaps[fit.family] = float(fit.law.isf(fit.law.sf(floor) / odds)) / own
+    family, ratio = max(gaps.items(), key=lambda gap: abs(math.log(gap[1])), default=("", 1.0))
+    if not 0.5 < ratio < 2:
+        yield (
+            f"{family} fits about as well as {chosen.family}, but makes a claim ten times rarer than the "
+            "largest "
+            f"seen {ratio:.2g} times as large. The choice of family decides the tail."
+        )
+
+
+def contradiction(law: Amount, sample: Sample) -> Iterator[str]:
+    """For a severity that was given although there are claims."""
+    goodness = goodness_of_fit(law, sample.thinned(MOST_CLAIMS))
+    if goodness.misses_body and goodness.ks > 0.1:
+        yield f"the given severity is up to {goodness.ks:.0%} off the claims' distribution."

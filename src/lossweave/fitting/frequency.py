@@ -17,7 +17,7 @@ from lossweave.errors import InputError
 from lossweave.fitting.fit import Fit, Selection
 from lossweave.fitting.optimum import maximize
 
-_BOUNDED_HANDICAP = 4.0
+_BOUNDED_HANDICAP = 8.0
 """Added to the AICc of a family with a largest count, so that it wins only on clear evidence."""
 
 
@@ -57,7 +57,7 @@ class CountSample:
 
 
 def select_frequency(sample: CountSample) -> Selection[Count]:
-    tried = [fit_count(family, sample, {}) for family in COUNTS.values() if _is_candidate(family)]
+    tried = [fit_count(family, sample, {}) for family in COUNTS.values() if _is_candidate(family, sample)]
     usable = [fit for fit in tried if fit.status == "converged"]
     chosen = min(
         usable, key=lambda fit: round(fit.aicc + _BOUNDED_HANDICAP * isinstance(fit.law, Binomial), 3)
@@ -112,9 +112,12 @@ def _guess(family: type[Count]) -> dict[str, float]:
     return next(family.guesses(1.0, 2.0), {})
 
 
-def _is_candidate(family: type[Count]) -> bool:
+def _is_candidate(family: type[Count], sample: CountSample) -> bool:
+    if family is Binomial:
+        # Carried to a higher level than was seen, its largest count would leave no room above the mean.
+        return bool(sample.weights.mean() > 0.9)
     # The geometric has no parameter for its spread, and would win on a few years merely by having one less.
-    return family is Binomial or "variance" in _guess(family) or family.family == "poisson"
+    return "variance" in _guess(family) or family.family == "poisson"
 
 
 def _fit_variance(family: type[Count], sample: CountSample, mean: float, given: float | None) -> Fit[Count]:

@@ -16,6 +16,8 @@ from lossweave.fitting.sample import Sample, product_limit
 
 MOST_CLAIMS = 100_000
 """Larger samples are judged on this many evenly spaced order statistics."""
+_JUST_UNDER = 1 - 1e-12
+_GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,9 @@ class Goodness:
 
 def goodness_of_fit(law: Amount, sample: Sample) -> Goodness:
     with np.errstate(all="ignore"):
-        hazards = np.nan_to_num(law.log_sf(sample.thresholds) - law.log_sf(sample.amounts), nan=np.inf)
+        hazards = np.nan_to_num(
+            law.log_sf(sample.thresholds * _JUST_UNDER) - _log_tails(law, sample), nan=np.inf
+        )
     hazards = hazards.clip(0.01 / sample.size, 700.0)
     distinct, after = product_limit(Sample(hazards, np.zeros(sample.size), sample.censored))
     before = np.append(1.0, after[:-1])
@@ -46,6 +50,15 @@ def goodness_of_fit(law: Amount, sample: Sample) -> Goodness:
     ks = float(np.maximum(before - modelled, modelled - after).max(initial=0.0))
     squared_gap = _weighted_squared_gap(distinct, after)
     return Goodness(sample.size, ks, sample.size * squared_gap, _tail_p(hazards, sample))
+
+
+def _log_tails(law: Amount, sample: Sample) -> Floats:
+    """Claims on a point mass are spread evenly over it, or a right model would seem to miss them all."""
+    if not law.atoms().values.size:
+        return law.log_sf(sample.amounts)
+    after, before = law.sf(sample.amounts), law.sf(sample.amounts * _JUST_UNDER)
+    within = np.where(sample.censored, 1.0, np.arange(1, sample.size + 1) * _GOLDEN_RATIO % 1)
+    return floats(np.log(after + within * (before - after)))
 
 
 def _weighted_squared_gap(hazards: Floats, observed: Floats) -> float:

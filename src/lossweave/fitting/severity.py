@@ -10,7 +10,7 @@ from lossweave.distributions import AMOUNTS, Amount, AmountFamily
 from lossweave.distributions.amounts.discrete import Discrete
 from lossweave.distributions.amounts.spliced import Spliced
 from lossweave.errors import InputError
-from lossweave.fitting.doubts import doubts, mean_ratio
+from lossweave.fitting.doubts import close_rival, doubts, mean_ratio
 from lossweave.fitting.fit import Fit, Selection
 from lossweave.fitting.goodness import MOST_CLAIMS, goodness_of_fit
 from lossweave.fitting.likelihood import fit_family, fitted_parameters
@@ -150,4 +150,13 @@ def _selected(
     chosen: Fit[AmountFamily], tried: list[Fit[AmountFamily]], sample: Sample, *reasons: str
 ) -> Selection[AmountFamily]:
     assert chosen.law is not None
-    return Selection(chosen.law, chosen, tuple(tried), (*reasons, *doubts(chosen.law, chosen, sample)))
+    return Selection(
+        chosen.law,
+        chosen,
+        tuple(tried),
+        (
+            *reasons,
+            *doubts(chosen.law, chosen, sample),
+            *close_rival(chosen, tried, float(sample.thresholds.min())),
+        ),
+    )

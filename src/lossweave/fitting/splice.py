@@ -124,10 +124,11 @@ def _tempered_tail(large: Sample, threshold: float) -> Fit[AmountFamily]:
     """
     fit = fit_family(GeneralizedPareto, large, floor=threshold)
     xi = fit.law.xi if isinstance(fit.law, GeneralizedPareto) and fit.status == "converged" else -1.0
-    if 0 <= xi <= 0.5:
-        return fit
-    held = fit_family(GeneralizedPareto, large, floor=threshold, given={"xi": 0.0 if xi < 0 else 0.5})
-    return held if xi < 0 or 2 * (fit.log_likelihood - held.log_likelihood) < _CLEAR_EVIDENCE else fit
+    for milder in [0.0] if xi < 0 else [step for step in (0.5, 0.75, 0.9) if step < xi]:
+        held = fit_family(GeneralizedPareto, large, floor=threshold, given={"xi": milder})
+        if xi < 0 or 2 * (fit.log_likelihood - held.log_likelihood) < _CLEAR_EVIDENCE:
+            return held
+    return fit
 
 
 def _extended_down(values: Floats, survival: Floats, lowest: float, floor: float) -> tuple[Floats, Floats]:
@@ -149,10 +150,10 @@ def _observed_body(values: Floats, masses: Floats) -> Discrete:
     if values.size > _MOST_BODY_VALUES:
         by_rank = np.floor((np.cumsum(masses) - masses / 2) * _MOST_BODY_VALUES / 2)
         by_size = np.floor(values / values[-1] * _MOST_BODY_VALUES / 2)
-        groups = np.unique(by_rank + by_size, return_inverse=True)[1]
+        # A heap is a group of its own, and keeps its exact amount.
+        heaps = masses > 2 / _MOST_BODY_VALUES
+        starts = (np.diff(by_rank + by_size, prepend=-1) > 0) | heaps | np.append(False, heaps[:-1])
+        groups, firsts = np.cumsum(starts) - 1, values[starts]
         gathered = floats(np.bincount(groups, masses))
-        values, masses = (
-            (np.bincount(groups, masses * values) / gathered).clip(values[0], values[-1]),
-            gathered,
-        )
+        values, masses = firsts + np.bincount(groups, masses * (values - firsts[groups])) / gathered, gathered
     return Discrete(tuple(values), tuple(masses / masses.sum()))

@@ -59,6 +59,10 @@ class LineSection(Adjustments):
     @model_validator(mode="after")
     def _one_description(self) -> Self:
         ways = [self.frequency or self.severity, self.total, self.table]
+        if self.threshold and (self.table or (self.total and self.total.law is not None)):
+            raise ValueError(
+                "`threshold` is for single claims, not for a table or a given total. Use `deductible`."
+            )
         if sum(way is not None for way in ways) > 1:
             raise ValueError(
                 "give `frequency` and `severity`, or `total`, or `table`, but only one of these."

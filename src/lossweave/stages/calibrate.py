@@ -27,6 +27,7 @@ from lossweave.stages.solutions import Solution, as_given, given_copula, of_coun
 
 TOLERANCE = 1e-3
 """An achieved value this close to its target, on the scale of a correlation, has reached it."""
+_FAR = 0.1
 _FAR_REACHING_COUNTS = "extreme_mixture"
 
 
@@ -106,6 +107,11 @@ def _delivered(request: Request) -> tuple[Solution, Findings]:
                 f"repaired: {len(missed)} of {len(request.pairs)} pairs moved, most of all "
                 f"{request.between(pair)}, "
                 f"from {wanted:.3f} to {got:.3f}. {solution.reach} The admissibility table has each change."
+            )
+        elif request.evidence and abs(got - wanted) > _FAR * request.pairs.units[pair]:
+            warnings.append(
+                f"The fitted {family} model gives {request.between(pair)} {got:.2f}, where the claims show "
+                f"{wanted:.2f}."
             )
     return solution, Findings.merged([findings, Findings(warnings=tuple(warnings))])
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lossweave.arrays import Bools, Floats
+from lossweave.arrays import Bools, Floats, floats
 from lossweave.count_models import COUNT_MODELS
 from lossweave.dependence import (
     TITLES,
@@ -32,6 +32,7 @@ from lossweave.stages.request import Request
 
 _ROUNDING = 1e-6
 """A target this close to a bound is taken to be on it."""
+_BOUND_ERROR = 5e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +78,10 @@ def check(inputs: Inputs, fitted: Fitted, measured: Measured) -> Checked:
 
 def attainable(pairs: Pairs, target: Floats) -> Bools:
     lower, upper = pairs.attainable
-    return (lower - _ROUNDING <= target) & (target <= upper + _ROUNDING)
+    # Bounds are exact between counts. Elsewhere they are numerical, and prove nothing within their error.
+    discrete = np.array([margin.tied.all() for margin in pairs.margins])
+    slack = np.where(np.outer(discrete, discrete), _ROUNDING, _BOUND_ERROR) * pairs.units
+    return floats(np.maximum(lower - target, target - upper)) <= slack
 
 
 def _check_correlations(matrix: Floats, place: str) -> None:
@@ -94,6 +98,14 @@ def _impossibilities(request: Request, target: Floats) -> list[str]:
     """Proofs that no joint distribution has the target."""
     pairs, quantities = request.pairs, "amounts" if request.plan.on == "events" else request.plan.on
     (lower, upper), outside = pairs.attainable, np.triu(~attainable(pairs, target), 1)
+    for row in (
+        row for pair in np.argwhere(outside).tolist() for row in pair if pairs.margins[row].is_constant
+    ):
+        return [
+            f"The {quantities} of {request.names[row]!r} never vary (a line given by its total has no "
+            "count), so its "
+            f"{request.title} with any other line can only be 0."
+        ]
     if outside.any():
         return [
             f"No distribution has a {request.title} of {target[i, j]:.6g} between the {quantities} of "

@@ -114,7 +114,7 @@ def _findings(line: Line, given: LineInput, parts: Parts, notes: Notes) -> Findi
         *(parts.frequency.warnings if parts.frequency else ()),
         *parts.severity.warnings,
     ]
-    if line.compound.moments.mean == 0:
+    if line.total.book.chance_of_no_loss > 1 - 1e-12:
         warnings.append("no claim is ever paid. Check the deductible.")
     section = given.section
     if any(

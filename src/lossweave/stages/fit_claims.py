@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import stats
 
 from lossweave.arrays import Floats, Ints, floats
 from lossweave.distributions import Amount, Count
@@ -70,6 +71,8 @@ def fit_dated(
         notes.by_period("season", np.arange(1, 13), intensity.season, "fitted")
     if frequency.tried:
         _note_trend(intensity, calendar, counts, notes)
+    if settings.trend == "auto" and frequency.tried and severity.tried:
+        _note_drift(calendar, calendar.by_month(month, sample.amounts), intensity.weights, notes)
     if settings.development is None and (frequency.tried or severity.tried):
         _note_immaturity(calendar, counts, exposure, month, sample, notes)
     history = History(
@@ -170,6 +173,22 @@ def _note_trend(intensity: Intensity, calendar: Calendar, counts: Floats, notes:
         notes.warnings.append(
             "there are no claims in the first years of the window. If the line began later, give it an "
             "`exposure` of 0 for those years, or its frequency is wrong."
+        )
+
+
+def _note_drift(calendar: Calendar, amounts: Floats, weights: Floats, notes: Notes) -> None:
+    """Growth can be too weak to prove in claim numbers or in amounts, and yet be plain in their product."""
+    totals, sizes = calendar.by_period(amounts), calendar.by_period(weights)
+    years = np.flatnonzero(sizes > 0)
+    if years.size < FEWEST_YEARS_FOR_TREND or not totals[years].all():
+        return
+    drift = stats.linregress(years, np.log(totals[years] / sizes[years]))
+    shortfall = math.expm1(drift.slope * (sizes.size - years.mean()))
+    if drift.pvalue < 0.1 and shortfall > 0.2:
+        notes.warnings.append(
+            f"restated annual losses still grow by {math.expm1(drift.slope):.1%} a year. If that goes on, "
+            "the coming "
+            f"year is {shortfall:.0%} above the model. Give `inflation` or `trend` if you know the cause."
         )
 
 

@@ -19,6 +19,7 @@ from lossweave.fitting import (
     select_frequency,
     select_severity,
 )
+from lossweave.fitting.doubts import contradiction
 from lossweave.fitting.severity import accept
 from lossweave.fitting.splice import fit_splice
 from lossweave.model.families import Choice
@@ -32,7 +33,7 @@ def severity_of(choice: Choice[Amount] | None, sample: Sample, floor: float) -> 
     if choice is None:
         return select_severity(sample, floor)
     if choice.law is not None:
-        return as_given(choice)
+        return replace(as_given(choice), warnings=tuple(contradiction(choice.law, sample)))
     if choice.family == Spliced.family:
         return replace(accept(_named_splice(choice, sample, floor), sample), given=tuple(choice.given))
     if choice.family == Empirical.family:

@@ -88,6 +88,7 @@ def _by_period(fitted: Fitted, on: Any, plan: Plan, inputs: Inputs) -> Measured:
     annual = observed if period == "year" else periods.annual()
     if period != "year":
         rows += _rows(on, "year", f"resampled {period}s", names, annual, periods.years.size)
+    warnings += _doubtful_relief(annual["kendall"], names)
     matrices = {
         name: _embedded(estimate.value, places, len(fitted.lines)) for name, estimate in annual.items()
     }
@@ -95,6 +96,18 @@ def _by_period(fitted: Fitted, on: Any, plan: Plan, inputs: Inputs) -> Measured:
         Evidence(matrices, *_ranks(periods)) if len(places) == len(fitted.lines) else Evidence(matrices)
     )
     return Measured(evidence, Findings({"dependence": rows}, tuple(warnings)))
+
+
+def _doubtful_relief(tau: Estimate, names: list[str]) -> list[str]:
+    doubtful = np.where((tau.value < -0.2) & (tau.upper > 0), tau.value, 0.0)
+    if not doubtful.any():
+        return []
+    i, j = np.argwhere(doubtful == doubtful.min())[0]
+    return [
+        f"{names[i]!r} and {names[j]!r} have a Kendall's tau of {tau.value[i, j]:.2f}, which lowers "
+        "capital but may be "
+        f"chance: its interval reaches {tau.upper[i, j]:.2f}. Consider giving a `matrix`."
+    ]
 
 
 def _period(lines: Sequence[Line], plan: Plan, inputs: Inputs) -> Period:

@@ -1,10 +1,12 @@
 """The order of the stages. The Prefect flow and the direct run differ only in what they pass as stages."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from lossweave.model.load import Model
 from lossweave.stages.aggregate import Aggregated, aggregate
@@ -20,6 +22,12 @@ from lossweave.store.folders import default_folder, refuse_to_destroy, staged
 from lossweave.store.run import Run, load_run
 
 
+def _one_blas_thread() -> AbstractContextManager[object]:
+    """With more, the last digits of a sum would depend on how many cores the machine has."""
+    limited: AbstractContextManager[object] = threadpool_limits(1, user_api="blas")
+    return limited
+
+
 @dataclass(frozen=True, kw_only=True)
 class Pipeline:
     read: Callable[[Model, pd.DataFrame | None], Inputs] = read
@@ -33,11 +41,12 @@ class Pipeline:
     report: Callable[[Path], Path]
 
     def prepare(self, model: Model, claims: pd.DataFrame | None = None) -> Prepared:
-        inputs = self.read(model, claims)
-        fitted = self.fit(model, inputs)
-        measured = self.measure(inputs, fitted)
-        checked = self.check(inputs, fitted, measured)
-        calibrated = self.calibrate(model, fitted, checked)
+        with _one_blas_thread():
+            inputs = self.read(model, claims)
+            fitted = self.fit(model, inputs)
+            measured = self.measure(inputs, fitted)
+            checked = self.check(inputs, fitted, measured)
+            calibrated = self.calibrate(model, fitted, checked)
         findings = Findings.merged(
             stage.findings for stage in (inputs, fitted, measured, checked, calibrated)
         )
@@ -47,7 +56,7 @@ class Pipeline:
         folder = out or default_folder(model.name)
         refuse_to_destroy(folder)
         prepared = self.prepare(model, claims)
-        with staged(folder) as scratch:
+        with staged(folder) as scratch, _one_blas_thread():
             aggregated = self.aggregate(model, prepared.calibrated, scratch, workers)
             assessed = self.assess(model, prepared.calibrated, aggregated)
             self.store(scratch, prepared, aggregated, assessed)

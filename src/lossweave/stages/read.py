@@ -1,6 +1,6 @@
 """Read: the claims, loss tables and matrices that the model file names."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, replace
 
 import pandas as pd
@@ -13,9 +13,15 @@ from lossweave.model.dependence import EventDependence
 from lossweave.model.load import Model
 from lossweave.model.messages import dotted
 from lossweave.model.schema import TOTAL, LineSection
-from lossweave.stages.findings import Findings
+from lossweave.stages.findings import Findings, listed
 from lossweave.stages.progress import announce
-from lossweave.stages.read_dependence import Plan, event_line_names, plan_dependence, where_it_acts
+from lossweave.stages.read_dependence import (
+    Plan,
+    event_line_names,
+    plan_dependence,
+    shares_events,
+    where_it_acts,
+)
 
 _RENAMED_TOTAL = f"{TOTAL} (line)"
 
@@ -61,7 +67,11 @@ def read(model: Model, frame: pd.DataFrame | None = None) -> Inputs:
             tallies += [replace(tally, line=line.name) for tally in line.table.tallies]
             warnings += line.table.warnings
             digests[dotted(["lines", line.name, "table"])] = line.table.digest
-    warnings += [*(plan.warnings if plan else ()), *_naming_warnings(lines)]
+    warnings += [
+        *(plan.warnings if plan else ()),
+        *_naming_warnings(lines),
+        *_lost_links(model, claims, lines, plan),
+    ]
     intake = [asdict(tally) | {"line": _stored_name(tally.line)} for tally in tallies]
     renamed = tuple(replace(line, name=_stored_name(line.name)) for line in lines)
     return Inputs(renamed, claims, plan, digests, Findings({"intake": intake}, tuple(warnings)))
@@ -105,6 +115,25 @@ def _lines(model: Model, claims: Claims | None, in_events: set[str]) -> list[Lin
             f"The model has {len(lines)} lines, and the limit is {limits.MAX_LINES}. Group some."
         )
     return lines
+
+
+def _lost_links(
+    model: Model, claims: Claims | None, lines: list[LineInput], plan: Plan | None
+) -> Iterator[str]:
+    """Dependence that the input holds and the model will not use, unless the model file says otherwise."""
+    if model.file.dependence.chosen():
+        return
+    if claims and plan and plan.on == "totals" and shares_events(claims):
+        yield (
+            "A line has its own `frequency` or `total`, so dependence acts on totals and the shared "
+            "events are not used."
+        )
+    digests = [line.table.digest for line in lines if line.table]
+    if together := [line.name for line in lines if line.table and digests.count(line.table.digest) > 1]:
+        yield (
+            f"{listed(together)} come from one table, but its shared events and years do not link them. Give "
+            "their dependence in [dependence.totals], or add their columns up into one line."
+        )
 
 
 def _naming_warnings(lines: list[LineInput]) -> list[str]:

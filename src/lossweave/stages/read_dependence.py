@@ -51,13 +51,11 @@ def where_it_acts(model: Model, claims: Claims | None) -> tuple[On, Dependence] 
     """As the model file says; else on events where the claims share any, else on totals."""
     if (chosen := model.file.dependence.chosen()) or claims is None:
         return chosen
-    sections = model.file.lines.values()
-    described_apart = any(line.frequency or line.total for line in sections)
-    return (
-        ("events", EventDependence())
-        if shares_events(claims) and not described_apart
-        else ("totals", Dependence())
+    observed = {fold(line.name) for line in claims.lines}
+    apart = any(
+        line.frequency or line.total for name, line in model.file.lines.items() if fold(name) in observed
     )
+    return ("events", EventDependence()) if shares_events(claims) and not apart else ("totals", Dependence())
 
 
 def shares_events(claims: Claims) -> bool:
@@ -92,7 +90,10 @@ def plan_dependence(
     def matrix(given: object, key: str) -> Floats:
         place = f"dependence.{on}.{key}"
         if isinstance(given, str):
-            found = read_matrix(model.folder / given, joined)
+            try:
+                found = read_matrix(model.folder / given, joined)
+            except InputError as error:
+                raise InputError(f"{place} (text in quotes names a file): {error}") from None
             digests[place] = hashlib.sha256((model.folder / given).read_bytes()).hexdigest()
             return _symmetric(found, place, joined)
         if isinstance(given, list) and len(joined) > 2 and len(model.file.lines) < len(names):

@@ -122,6 +122,13 @@ def _estimated_rate(sample: Sample, claim_years: Ints, demanded: bool, notes: No
         raise InputError("the claims are too few, or of too few years, to estimate `inflation`. Give a rate.")
     if growth is None:
         return 0.0
+    if growth.rate < 0 and not demanded:
+        notes.warnings.append(
+            f"amounts fall by {-math.expm1(growth.rate):.1%} a year. That is more often a change in what "
+            "is recorded "
+            'than in prices, so they are not restated; inflation = "estimate" would.'
+        )
+        return 0.0
     notes.rate("inflation", growth.rate, growth.std_error)
     if not demanded:
         notes.warnings.append(

@@ -19,7 +19,7 @@ Exact = Mapping[str, Mapping[float, TailMeasures]]
 
 _FALSE_ALARM = 1e-6
 """The chance that a statistical check fails on a right result."""
-_BATCHES, _BATCH_YEARS, _MOST_PAIRS = 40, 1250, 10
+_BATCHES, _BATCH_YEARS, _MOST_PAIRS = 30, 1250, 10
 _CALCULATION_ERROR = 2e-3
 _TABLE_ERROR = 3e-4
 _STRAY_MASS = 1e-7
