@@ -36,7 +36,7 @@ def book(
     }
 
 
-def seconds(document: dict[str, Any], repeats: int = 3) -> float:
+def seconds(document: dict[str, Any], repeats: int = 5) -> float:
     """All the stages before storing."""
 
     def stages() -> None:

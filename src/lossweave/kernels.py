@@ -97,7 +97,8 @@ def claim_sums(
             bits = _rotated(s0 + s1, 17) + s0
             s1 ^= s0
             s0, s1 = _rotated(s0, 49) ^ s1 ^ (s1 << np.uint64(21)), _rotated(s1, 28)
-            t = min(np.int64((bits >> _ONE) | _ONE), _UNDER_TWO_TO_63) * SMALLEST
+            distance: Any = np.int64((bits >> _ONE) | _ONE)
+            t = min(distance, _UNDER_TWO_TO_63) * SMALLEST
             total += _look_up(cells, guide, rows, np.int64(bits & np.uint64(1)), t)
         sums[k] = max(total, 0.0)
     return sums

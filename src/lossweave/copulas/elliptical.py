@@ -14,7 +14,6 @@ from lossweave.arrays import Floats, floats
 from lossweave.copulas.base import Copula, Streams
 from lossweave.copulas.checks import check_semi_definite, correlation_matrix
 from lossweave.copulas.numerics import comonotone_excess
-from lossweave.pieces import Pieces, Side
 
 _POINTS_AT_ONCE = 2**15
 
@@ -123,24 +122,6 @@ class EllipticalCopula(Copula):
             return floats(np.einsum("ij,j->i", heights, weights))
 
         return _in_pieces(integral, gap, product, _POINTS_AT_ONCE // angles.size)
-
-    def sample_tails(self, own: Streams, shared: np.random.Generator, size: int) -> Floats:
-        draws = self._draws(own, shared, size)
-        return kernels.symmetric_tails(*self._tail_table, draws.ravel()).reshape(draws.shape)
-
-    @abstractmethod
-    def _draws(self, own: Streams, shared: np.random.Generator, size: int) -> Floats:
-        """Of the family's own law, with a row for each line."""
-
-    @abstractmethod
-    def _tail(self, x: Floats) -> Floats:
-        """The chance that a draw exceeds x."""
-
-    @cached_property
-    def _tail_table(self) -> Pieces:
-        """The exact function would take much of a simulation's time."""
-        tail = Side(lambda t: self._tail(0.5 / t - 1), np.empty(0), floor=1e-20)
-        return Pieces.of(tail, Side(np.zeros_like, np.empty(0)), tolerance=1e-9)
 
     def _normals(self, own: Streams, size: int) -> Floats:
         self._check_streams(own)

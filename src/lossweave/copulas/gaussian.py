@@ -25,11 +25,8 @@ class Gaussian(EllipticalCopula):
     def corners(self) -> Floats:
         return floats(self.rho[0, 1] == np.array([[1, -1], [-1, 1]]))
 
-    def _tail(self, x: Floats) -> Floats:
-        return special.ndtr(-x)
-
-    def _draws(self, own: Streams, shared: np.random.Generator, size: int) -> Floats:
-        return self._normals(own, size)
+    def sample_tails(self, own: Streams, shared: np.random.Generator, size: int) -> Floats:
+        return special.ndtr(-self._normals(own, size))
 
     def sample_logs(self, own: Streams, shared: np.random.Generator, size: int) -> Floats:
         return special.log_ndtr(self._normals(own, size))

@@ -5,18 +5,20 @@ The shared divisor makes extremes coincide, even between lines whose latent corr
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 from scipy import special
 
+from lossweave import kernels
 from lossweave.arrays import Floats, floats
 from lossweave.copulas.base import Streams
 from lossweave.copulas.checks import number
 from lossweave.copulas.elliptical import EllipticalCopula
 from lossweave.copulas.numerics import TINY, log_complement, unit_rule
 from lossweave.errors import InputError
+from lossweave.pieces import Pieces, Side
 
 _LEAST_DF, _MOST_DF = 0.5, 1e6
 _FARTHEST_SCORE = 17.0
@@ -49,8 +51,15 @@ class Student(EllipticalCopula):
         angles = np.arccos(self.rho[0, 1] * np.array([[1, -1], [-1, 1]]))
         return floats(2 * special.stdtr(self.df + 1, -math.sqrt(self.df + 1) * np.tan(angles / 2)))
 
-    def _tail(self, x: Floats) -> Floats:
-        return floats(special.stdtr(self.df, -x))
+    def sample_tails(self, own: Streams, shared: np.random.Generator, size: int) -> Floats:
+        draws = self._draws(own, shared, size)
+        return kernels.symmetric_tails(*self._tail_table, draws.ravel()).reshape(draws.shape)
+
+    @cached_property
+    def _tail_table(self) -> Pieces:
+        """P(T > x) against 1 / (2 + 2x). The exact function would take most of a simulation's time."""
+        tail = Side(lambda t: floats(special.stdtr(self.df, 1 - 0.5 / t)), np.empty(0), floor=1e-25)
+        return Pieces.of(tail, Side(np.zeros_like, np.empty(0)), tolerance=1e-7)
 
     def sample_logs(self, own: Streams, shared: np.random.Generator, size: int) -> Floats:
         draws = self._draws(own, shared, size)
