@@ -63,17 +63,20 @@ def main() -> None:
         ]
         print(f"  10^7 years, stored: peak memory {peak_gigabytes(command, folder):.2g} GB")
 
-        counts, numpy_counts = seconds(book("counts")), best_of(2, peer.numpy_counts)[0]
+        # In turns, so that a slow spell of the machine does not fall on one of them.
+        rounds = [
+            [
+                *(seconds(book("counts", severity=own), 2) for own in (LOGNORMAL, *OTHERS)),
+                best_of(1, peer.numpy_counts)[0],
+            ]
+            for _ in range(3)
+        ]
+        counts, *others, numpy_counts = map(min, zip(*rounds, strict=True))
         compare("Counts", counts, "blocked NumPy", numpy_counts)
         whole = best_of(3, lambda: lossweave.run(book("counts"), out=Path(folder, "run")))[0]
         compare("Counts, stored and reported", whole, "blocked NumPy", numpy_counts)
-    for severity in OTHERS:
-        compare(
-            f"Counts with {severity['family']} claims",
-            seconds(book("counts", severity=severity)),
-            "lognormal",
-            counts,
-        )
+    for severity, own in zip(OTHERS, others, strict=True):
+        compare(f"Counts with {severity['family']} claims", own, "lognormal", counts)
 
     peers = {"NumPy": best_of(2, peer.numpy_totals)[0]}
     try:

@@ -2,32 +2,21 @@
 
 import math
 import tomllib
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
-from lossweave.dependence import TITLES
 from lossweave.model.schema import TOTAL
 from lossweave.reports import charts
+from lossweave.reports.dependence import dependence_section
 from lossweave.reports.figures import error_of, figure, half_width, number, percent
+from lossweave.reports.grids import Grid, rivals, rows_of
 from lossweave.reports.summary import Risk, method_sentence, risk_grid
 from lossweave.store.run import MODEL, Run
 from lossweave.store.tables import SCHEMAS
 
 Section = dict[str, Any]
-_MOST_PAIRS = 60
-
-
-@dataclass(frozen=True)
-class Grid:
-    header: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    text_columns: int = 1
-    """How many columns come before the numbers."""
-    strong_row: int | None = None
 
 
 class Content:
@@ -100,7 +89,9 @@ class Content:
         intake, history = self._table("intake"), self._table("history")
         if intake.empty:
             return None
-        rows = [[r.line, r.status, f"{r.rows:,}", f"{r.claims:,}", f"{r.amount:,.2f}"] for r in _rows(intake)]
+        rows = [
+            [r.line, r.status, f"{r.rows:,}", f"{r.claims:,}", f"{r.amount:,.2f}"] for r in rows_of(intake)
+        ]
         rows.append(
             [
                 "All",
@@ -134,7 +125,7 @@ class Content:
                 number(r.value, r.std_error / 10),
                 number(r.std_error, digits=2),
             ]
-            for r in _rows(self._table("marginals", name))
+            for r in rows_of(self._table("marginals", name))
         ]
         assumptions += [
             ["each claim", key, "given", number(section[key]), ""]
@@ -150,11 +141,11 @@ class Content:
                 f"{r.value:+.1%}",
                 "" if pd.isna(r.std_error) else f"{r.std_error:.1%}",
             ]
-            for r in _rows(adjustments[adjustments["period"].isna()])
+            for r in rows_of(adjustments[adjustments["period"].isna()])
         ]
         series = {
             str(kind).replace("_", " "): ", ".join(
-                f"{r.period:.0f}: {number(r.value, digits=3)}" for r in _rows(rows)
+                f"{r.period:.0f}: {number(r.value, digits=3)}" for r in rows_of(rows)
             )
             for kind, rows in adjustments.dropna(subset="period").groupby("kind", sort=False)
         }
@@ -165,80 +156,15 @@ class Content:
             "assumptions": Grid(["Part", "Parameter", "Source", "Value", "Std. error"], assumptions, 3),
             "series": series,
             "charts": plots + ([] if tails.empty else [charts.severity_tail(tails, self.unit)]),
-            "rivals": _rivals(self._table("fits", name)),
+            "rivals": rivals(self._table("fits", name)),
         }
 
-    def dependence(self) -> Section | None:
-        admissibility, calibration, lines = (
-            self._table("admissibility"),
-            self._table("calibration"),
-            self.run.manifest["lines"],
-        )
-        if calibration.empty:
-            return None
-        on, measure, model = calibration.iloc[0][["on", "measure", "model"]]
-        observed = self._table("dependence").query(
-            "on == @on and measure == @measure and period in ['year', 'event']"
-        )
-        keys = ["line_a", "line_b"]
-        pairs = admissibility.merge(calibration[[*keys, "achieved", "parameter"]], on=keys)
-        pairs = pairs.merge(
-            observed[[*keys, "estimate", "lower", "upper"]], on=keys, how="left", suffixes=("", "_observed")
-        )
-        shown = pairs.loc[pairs["target"].abs().nlargest(_MOST_PAIRS).index].sort_index()
-        rows = [
-            [
-                f"{r.line_a} – {r.line_b}",
-                ""
-                if pd.isna(r.estimate)
-                else f"{r.estimate:.2f} ({r.lower_observed:.2f} to {r.upper_observed:.2f})",
-                f"{r.lower:.3f} to {r.upper:.3f}",
-                f"{r.target:.3f}",
-                f"{r.achieved:.3f}" + (" (repaired)" if r.used != r.target else ""),
-                "" if pd.isna(r.parameter) else f"{r.parameter:.3f}",
-            ]
-            for r in _rows(shown)
-        ]
-        section = self.model["dependence"][on]
-        return {
-            "on": on,
-            "model": model,
-            "title": TITLES[measure],
-            "df": section.get("parameters", {}).get("df"),
-            "note": section.get("note"),
-            "hidden_pairs": len(pairs) - len(shown),
-            "grid": Grid(["Pair", "Observed (95%)", "Attainable", "Target", "Achieved", "Parameter"], rows),
-            "charts": [
-                charts.heat_map(pairs, "achieved", lines),
-                charts.attainable_ranges(admissibility, TITLES[measure]),
-            ],
-        }
+    def dependence(self) -> Section:
+        return dependence_section(self._table, self.model.get("dependence", {}))
 
     def checks(self) -> Grid:
         return Grid(
             ["Check", "Status", "Detail"],
-            [[r.check, r.status, r.detail] for r in _rows(self._table("checks"))],
+            [[r.check, r.status, r.detail] for r in rows_of(self._table("checks"))],
             3,
         )
-
-
-def _rivals(fits: pd.DataFrame) -> Grid | None:
-    if fits.empty:
-        return None
-    rows = [
-        [
-            r.part,
-            r.family,
-            "selected" if r.selected else "" if r.status == "converged" else r.status,
-            *(
-                "" if pd.isna(value) else f"{value:,.{decimals}f}"
-                for value, decimals in ((r.aic, 1), (r.ks, 3), (r.anderson_darling, 2), (r.tail_p, 3))
-            ),
-        ]
-        for r in _rows(fits.sort_values(["part", "selected", "aic"], ascending=[True, False, True]))
-    ]
-    return Grid(["Part", "Family", "Outcome", "AIC", "KS", "Anderson-Darling", "Tail p-value"], rows, 3)
-
-
-def _rows(table: pd.DataFrame) -> Iterable[Any]:
-    return table.itertuples()

@@ -23,7 +23,8 @@ class Dependence(Section):
     measure: Measure | None = Field(
         None,
         description="`pearson`, `kendall`, `spearman` or `covariance_coefficient`; by default "
-        "`kendall` for a copula's estimated target and otherwise `pearson`.",
+        "`pearson` for a given `matrix` and for a count model or given `parameters` on counts, else "
+        "`kendall`.",
     )
     matrix: Matrix | None = Field(
         None, description="The target: one number, rows in the order of the lines, or a labelled file."

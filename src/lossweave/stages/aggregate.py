@@ -20,6 +20,8 @@ from lossweave.store.writer import table_writer
 _USUAL_YEARS, _FEWEST_USUAL_YEARS, _USUAL_CLAIMS = 1_000_000, 100_000, 1_000_000_000
 _CROSS_CHECK_YEARS, _CROSS_CHECK_CLAIMS = 100_000, 100_000_000
 _FEWEST_REPLICATES = 10
+_COST_IN_EVENTS = 10
+"""What a claim counts for in the default years, where an event's copula makes it slow to draw."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +53,8 @@ def aggregate(model: Model, calibrated: Calibrated, folder: Path, workers: int =
         max(sum(line.compound.expected_claims for line in joint.lines), 1.0) if joint.draws_claims else 1.0
     )
 
+    work = claims * (_COST_IN_EVENTS if joint.events else 1)
+
     def simulated(years: int, precision: float | None) -> Simulated:
         refuse_too_many(years, len(joint.lines), claims)
         with table_writer(folder, "years") if settings.keep_years else nullcontext() as keep:
@@ -64,7 +68,7 @@ def aggregate(model: Model, calibrated: Calibrated, folder: Path, workers: int =
             )
 
     if whole is None or settings.method == "simulation":
-        usual = min(max(int(round(_USUAL_CLAIMS / claims, -4)), _FEWEST_USUAL_YEARS), _USUAL_YEARS)
+        usual = min(max(int(round(_USUAL_CLAIMS / work, -4)), _FEWEST_USUAL_YEARS), _USUAL_YEARS)
         years = settings.years or (most_years(len(joint.lines), claims) if settings.precision else usual)
         years = _enough(years, max(levels), settings)
         reason = "the model file asks for it" if whole else reason
@@ -72,7 +76,7 @@ def aggregate(model: Model, calibrated: Calibrated, folder: Path, workers: int =
 
     totals[TOTAL] = whole
     lattices = _given_lattices(totals, settings, max(levels))
-    years = settings.years or min(_CROSS_CHECK_YEARS, int(_CROSS_CHECK_CLAIMS / claims))
+    years = settings.years or min(_CROSS_CHECK_YEARS, int(_CROSS_CHECK_CLAIMS / work))
     cross_check = simulated(years, None) if years and joint.can_be_drawn else None
     return Aggregated("panjer" if by_recursion else "fft", reason, totals, lattices, cross_check)
 

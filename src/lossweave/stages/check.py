@@ -49,9 +49,7 @@ def check(inputs: Inputs, fitted: Fitted, measured: Measured) -> Checked:
         return Checked(None, Findings())
     lines = [fitted.lines[row] for row in plan.rows]
     names, model = [line.name for line in lines], plan.section.model
-    measure = plan.section.measure or (
-        "kendall" if plan.target is None and model not in COUNT_MODELS else "pearson"
-    )
+    measure = plan.section.measure or _usual_measure(plan)
 
     target, evidence, warnings = plan.target, None, tuple[str, ...]()
     if target is None and plan.is_left_to_solve:
@@ -74,6 +72,13 @@ def check(inputs: Inputs, fitted: Fitted, measured: Measured) -> Checked:
     if target is not None and not request.may_repair and (reasons := _impossibilities(request, target)):
         raise request.refusal(reasons)
     return Checked(request, Findings(warnings=warnings))
+
+
+def _usual_measure(plan: Plan) -> Measure:
+    """Ranks for estimating, which outliers do not sway, and for amounts that may have no variance."""
+    if plan.target is not None or plan.section.model in COUNT_MODELS:
+        return "pearson"
+    return "kendall" if plan.is_left_to_solve or plan.on != "counts" else "pearson"
 
 
 def attainable(pairs: Pairs, target: Floats) -> Bools:
