@@ -40,7 +40,13 @@ def install(extras: str) -> None:
     print("Installing into .venv; the first time takes a few minutes.", flush=True)
     if not any(SCRIPTS.glob("pip*")):
         venv.create(ENVIRONMENT, with_pip=True)
-    options = ["--quiet", "--disable-pip-version-check", "--config-settings", "editable_mode=strict"]
+    options = [
+        "--quiet",
+        "--quiet",
+        "--disable-pip-version-check",
+        "--config-settings",
+        "editable_mode=strict",
+    ]
     call("python", "-m", "pip", "install", *options, "--constraint", "constraints.txt", "-e", f".{extras}")
     stamp.write_text(state + extras)
 

@@ -41,22 +41,30 @@ def kendall_matrix(table: Floats, workers: int = 1) -> Floats:
 def _concordance(first: Ranks, second: Ranks, order: Ranks) -> int:
     """Concordant less discordant pairs. `first` is sorted, and `order` is what sorted it.
 
-    A binary tree counts the rows met so far by their second rank. Rows tied in the first enter it
-    together, after all of them have been compared.
+    A tree with four branches counts the rows met so far by their second rank. Each branch holds the rows
+    in the branches before it, so a count takes one read on each level. Rows tied in the first rank enter
+    together, after all of them have been compared. Indices are unsigned to spare their test for a sign.
     """
-    depth = 1
-    while 1 << depth < first.size:
-        depth += 1
-    tree = np.zeros(2 << depth, dtype=np.int32)
-    total, entered = 0, 0
+    levels = 1
+    while 1 << (2 * levels) < first.size:
+        levels += 1
+    starts = np.zeros(levels + 1, dtype=np.int64)
+    for level in range(levels):
+        starts[level + 1] = starts[level] + 4 * ((first.size >> (2 * level + 2)) + 1)
+    tree, equal = np.zeros(starts[levels], dtype=np.int32), np.zeros(first.size, dtype=np.int32)
+    ranks, total, entered = second[order], 0, 0
     for row in range(first.size):
         while first[entered] != first[row]:
-            leaf = (1 << depth) + second[order[entered]]
-            for level in range(depth):
-                tree[leaf >> level] += 1
+            rank = ranks[entered]
+            equal[np.uint32(rank)] += 1
+            for level in range(levels):
+                branch = rank >> (2 * level)
+                node = starts[level] + (branch & ~3)
+                for later in range(1, 4):
+                    tree[np.uint64(node + later)] += (branch & 3) < later
             entered += 1
-        leaf, smaller = (1 << depth) + second[order[row]], 0
-        for level in range(depth):
-            smaller += ((leaf >> level) & 1) * tree[(leaf >> level) ^ 1]
-        total += 2 * smaller + tree[leaf] - entered
+        smaller = 0
+        for level in range(levels):
+            smaller += tree[np.uint64(starts[level] + (ranks[row] >> (2 * level)))]
+        total += 2 * smaller + equal[np.uint32(ranks[row])] - entered
     return total
