@@ -48,7 +48,7 @@ class Book:
 
     @cached_property
     def moments(self) -> Moments:
-        apart = Moments(*map(sum, zip(*(line.moments for line in self.lines), strict=True)))
+        apart = Moments.added(line.moments for line in self.lines)
         if self.counts is None or math.isinf(apart.variance):
             return apart
         means = floats([line.claim.moment(1) for line in self.lines])

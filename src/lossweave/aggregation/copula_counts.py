@@ -10,6 +10,7 @@ from scipy import special
 
 from lossweave.arrays import Complexes, Floats, floats
 from lossweave.copulas import Copula
+from lossweave.dependence.margin import normal_scores_at
 from lossweave.distributions import Count
 
 MOST_VALUES = 300
@@ -58,8 +59,4 @@ class CopulaCounts:
 
     @cached_property
     def _excess(self) -> Floats:
-        scores = []
-        for count, values in zip(self.marginals, self._values, strict=True):
-            below = count.cdf(values)
-            scores.append(np.where(below < 0.5, special.ndtri(below), -special.ndtri(count.sf(values))))
-        return self.copula.excess(*scores)
+        return self.copula.excess(*map(normal_scores_at, self.marginals, self._values))

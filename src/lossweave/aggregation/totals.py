@@ -79,7 +79,7 @@ class ComonotoneTotal:
     @cached_property
     def moments(self) -> Moments:
         """The lines' exact moments, and the products of different lines by quadrature."""
-        exact = [sum(line.moments[order] for line in self.lines) for order in range(3)]
+        exact = list(Moments.added(line.moments for line in self.lines))
         tails = self._tails
         middles, mass = (tails[1:] + tails[:-1]) / 2, -np.diff(tails)
         for order in (2, 3):

@@ -16,9 +16,9 @@ from lossweave.aggregation import BLOCK_YEARS, Total
 from lossweave.arrays import Floats, floats
 from lossweave.capital.digest import COMMONEST_CONTROL, Digest, LargeYears
 from lossweave.capital.figure import Figure
+from lossweave.dependence.estimation import Z95
 from lossweave.distributions import Moments
 
-_Z95 = 1.959963984540054
 _RAREST_CONTROL = 1e-6
 
 
@@ -38,7 +38,7 @@ class SimulatedBook:
     def of_lines(
         cls, lines: Sequence[Total], digests: Sequence[Digest], by_blocks: bool = False
     ) -> "SimulatedBook":
-        known = Moments(*map(sum, zip(*(line.moments for line in lines), strict=True)))
+        known = Moments.added(line.moments for line in lines)
         large = [
             LargeYears(*map(np.concatenate, zip(*parts, strict=True)))
             for parts in zip(*(d.large for d in digests), strict=True)
@@ -122,14 +122,14 @@ class SimulatedBook:
             return Figure.within(
                 known + mean, _between(self.crosses[: years // BLOCK_YEARS, order - 2, 0] / BLOCK_YEARS)
             )
-        return Figure.within(known + mean, _Z95 * math.sqrt(max(mean_square - mean**2, 0.0) / years))
+        return Figure.within(known + mean, Z95 * math.sqrt(max(mean_square - mean**2, 0.0) / years))
 
     def _half_width(self, draws: Floats) -> float:
         if self.by_blocks:
             return _between(
                 draws[: draws.size - draws.size % BLOCK_YEARS].reshape(-1, BLOCK_YEARS).mean(axis=1)
             )
-        return _Z95 * float(draws.std()) / math.sqrt(draws.size)
+        return Z95 * float(draws.std()) / math.sqrt(draws.size)
 
 
 def _between(replicates: Floats) -> float:

@@ -18,7 +18,7 @@ from lossweave.dependence.measures import TAIL, TAIL_SHARE, sample_measures
 FEWEST_OBSERVATIONS = 5
 MOST_GROUPS = 20
 _FEWEST_FOR_TAIL = 50
-_Z95 = 1.959963984540054
+Z95 = 1.959963984540054
 
 Statistics = Callable[[Bools], Mapping[str, Floats]]
 """Matrices of measures, from the observations that a mask keeps."""
@@ -83,4 +83,4 @@ def _half_width(replicates: Floats, null_variance: Floats | float) -> Floats:
     """Infinite where leaving out one group leaves nothing to measure."""
     groups = len(replicates)
     jackknife = stats.t.ppf(0.975, groups - 1) * math.sqrt(groups - 1) * replicates.std(axis=0)
-    return floats(np.maximum(np.nan_to_num(jackknife, nan=np.inf), _Z95 * np.sqrt(null_variance)))
+    return floats(np.maximum(np.nan_to_num(jackknife, nan=np.inf), Z95 * np.sqrt(null_variance)))

@@ -34,7 +34,7 @@ class Margin:
     @classmethod
     def of(cls, law: Distribution) -> "Margin":
         atoms = law.atoms().values
-        starts, ends = _normal_scores(law, np.nextafter(atoms, -np.inf)), _normal_scores(law, atoms)
+        starts, ends = normal_scores_at(law, np.nextafter(atoms, -np.inf)), normal_scores_at(law, atoms)
 
         def in_atom(scores: Floats) -> Bools:
             return np.searchsorted(starts, scores) > np.searchsorted(ends, scores)
@@ -117,6 +117,7 @@ class CoarseMargin:
         return cls(cuts[kept], merged(scores), float(mass @ (normal - merged(normal)[group]) ** 2))
 
 
-def _normal_scores(law: Distribution, x: Floats) -> Floats:
+def normal_scores_at(law: Distribution, x: Floats) -> Floats:
+    """Of P(X ≤ x), each from the tail that keeps its digits."""
     below = law.cdf(x)
     return np.where(below < 0.5, special.ndtri(below), -special.ndtri(law.sf(x)))

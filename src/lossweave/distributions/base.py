@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,11 @@ class Moments(NamedTuple):
         if math.isinf(self.third):
             return math.inf
         return self.third / self.std**3 if self.variance > 0 else math.nan
+
+    @classmethod
+    def added(cls, parts: Iterable["Moments"]) -> "Moments":
+        """Those of a sum of independent parts."""
+        return cls(*map(sum, zip(*parts, strict=True)))
 
     @classmethod
     def from_raw(cls, first: float, second: float, third: float) -> "Moments":

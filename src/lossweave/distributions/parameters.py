@@ -45,7 +45,6 @@ REAL = Range()
 POSITIVE = Range(low=0)
 NON_NEGATIVE = Range(low=0, closed=True)
 PROBABILITY = Range(0, 1, closed=True)
-WHOLE = Range(low=0, closed=True, whole=True)
 
 
 @dataclass(frozen=True)

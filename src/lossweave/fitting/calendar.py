@@ -41,6 +41,11 @@ class Calendar:
         """Each month's distance from the start of the coming year, in years: negative."""
         return floats((self.months - self.coming_months[0]).astype(np.int64) / 12)
 
+    @property
+    def time_from_middle(self) -> Floats:
+        """The same from the coming year's average month."""
+        return self.time - 11 / 24
+
     def periods(self, length: int) -> Ints:
         """Each month's period of so many months, from 0. Periods are counted back from the coming year."""
         back = (self.months - self.coming_months[0]).astype(np.int64) // length

@@ -9,7 +9,7 @@ from lossweave.arrays import Floats
 from lossweave.distributions import Amount, AmountFamily
 from lossweave.fitting.fit import Fit
 from lossweave.fitting.goodness import MOST_CLAIMS, goodness_of_fit
-from lossweave.fitting.sample import Sample
+from lossweave.fitting.sample import JUST_UNDER, Sample
 
 _FEW_CLAIMS = 20
 _NOTICEABLE = 1.25
@@ -21,7 +21,7 @@ def mean_ratio(law: Amount, sample: Sample) -> float:
         return math.inf
 
     def mean_above(levels: Floats) -> float:
-        distinct, claims = np.unique(levels * (1 - 1e-12), return_counts=True)
+        distinct, claims = np.unique(levels * JUST_UNDER, return_counts=True)
         return float(claims @ (distinct + law.stop_loss(distinct) / np.maximum(law.sf(distinct), 1e-300)))
 
     observed = float(sample.amounts[~sample.censored].sum()) + mean_above(sample.amounts[sample.censored])

@@ -12,11 +12,10 @@ from scipy import stats
 
 from lossweave.arrays import Floats, floats
 from lossweave.distributions import Amount
-from lossweave.fitting.sample import Sample, product_limit
+from lossweave.fitting.sample import JUST_UNDER, Sample, product_limit
 
 MOST_CLAIMS = 100_000
 """Larger samples are judged on this many evenly spaced order statistics."""
-_JUST_UNDER = 1 - 1e-12
 _GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 
 
@@ -41,7 +40,7 @@ class Goodness:
 def goodness_of_fit(law: Amount, sample: Sample) -> Goodness:
     with np.errstate(all="ignore"):
         hazards = np.nan_to_num(
-            law.log_sf(sample.thresholds * _JUST_UNDER) - _log_tails(law, sample), nan=np.inf
+            law.log_sf(sample.thresholds * JUST_UNDER) - _log_tails(law, sample), nan=np.inf
         )
     hazards = hazards.clip(0.01 / sample.size, 700.0)
     distinct, after = product_limit(Sample(hazards, np.zeros(sample.size), sample.censored))
@@ -56,7 +55,7 @@ def _log_tails(law: Amount, sample: Sample) -> Floats:
     """Claims on a point mass are spread evenly over it, or a right model would seem to miss them all."""
     if not law.atoms().values.size:
         return law.log_sf(sample.amounts)
-    after, before = law.sf(sample.amounts), law.sf(sample.amounts * _JUST_UNDER)
+    after, before = law.sf(sample.amounts), law.sf(sample.amounts * JUST_UNDER)
     within = np.where(sample.censored, 1.0, np.arange(1, sample.size + 1) * _GOLDEN_RATIO % 1)
     return floats(np.log(after + within * (before - after)))
 

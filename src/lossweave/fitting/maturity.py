@@ -6,7 +6,7 @@ import numpy as np
 from scipy import stats
 
 from lossweave.arrays import Floats
-from lossweave.fitting.calendar import Calendar
+from lossweave.fitting.calendar import Calendar, months_of_year
 from lossweave.fitting.intensity import dispersion, fit_intensity
 
 _EVIDENCE = 0.005
@@ -21,7 +21,7 @@ def immature_counts(calendar: Calendar, counts: Floats, exposure: Floats) -> tup
         if not counts[earlier].any():
             continue
         before = fit_intensity(calendar, counts * earlier, exposure * earlier)
-        season = before.season[calendar.months.astype(np.int64) % 12]
+        season = before.season[months_of_year(calendar.months)]
         shape = exposure * calendar.observed * season * np.exp(before.growth * calendar.time)
         expected = calendar.by_period(shape * counts[earlier].sum() / shape[earlier].sum(), length)
         observed = calendar.by_period(counts, length)

@@ -8,6 +8,8 @@ import numpy as np
 from lossweave.arrays import Bools, Floats, floats
 from lossweave.distributions import Amount
 
+JUST_UNDER = 1 - 1e-12
+"""An amount times this has the claims equal to it in its tail, as a threshold does."""
 _BINS = 600
 _BATCH = 2**16
 

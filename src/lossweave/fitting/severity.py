@@ -14,7 +14,7 @@ from lossweave.fitting.doubts import close_rival, doubts, mean_ratio
 from lossweave.fitting.fit import Fit, Selection
 from lossweave.fitting.goodness import MOST_CLAIMS, goodness_of_fit
 from lossweave.fitting.likelihood import fit_family, fitted_parameters
-from lossweave.fitting.sample import Sample
+from lossweave.fitting.sample import JUST_UNDER, Sample
 from lossweave.fitting.splice import FEWEST_FOR_SPLICE, fit_splice
 
 _CLAIMS_NEEDED = {1: 1, 2: 5, 3: 60}
@@ -135,7 +135,7 @@ def _tail_likelihood(law: Amount, sample: Sample, threshold: float) -> float:
     in_full = Sample(sample.amounts[large], sample.thresholds[large], sample.censored[large]).log_likelihood(
         law
     )
-    hazards = law.log_sf(sample.thresholds[small] * (1 - 1e-12)) - law.log_sf(threshold)
+    hazards = law.log_sf(sample.thresholds[small] * JUST_UNDER) - law.log_sf(threshold)
     return in_full + float(np.log(-np.expm1(-np.maximum(hazards, 1e-12))).sum())
 
 

@@ -23,6 +23,7 @@ from lossweave.stages.progress import announce
 from lossweave.stages.simulating import relative_error
 
 Row = dict[str, Any]
+FAILED = "CHECK FAILED: "
 _CURVE_LEVELS = special.ndtr(np.linspace(-3.7, 4.75, 339))
 
 
@@ -58,7 +59,7 @@ def assess(model: Model, calibrated: Calibrated, aggregated: Aggregated) -> Asse
                 )
         checks += self_checks.of_simulated(simulated.first_years, calibrated, aggregated.totals, exact)
 
-    warnings = [f"{'CHECK FAILED: ' * (c.status == 'fail')}{c.detail}" for c in checks if c.status != "pass"]
+    warnings = [f"{FAILED * (c.status == 'fail')}{c.detail}" for c in checks if c.status != "pass"]
     tables = {
         "risk": [{"basis": "gross"} | row for row in risk],
         "checks": [check._asdict() for check in checks],

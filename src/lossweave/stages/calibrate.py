@@ -62,58 +62,56 @@ def _delivered(request: Request) -> tuple[Solution, Findings]:
     except InputError as error:
         raise InputError(f"{plan.place}: {error}") from None
     solution, warnings = _without_defect(request, solution)
-    if isinstance(copula := solution.model, OneParameterCopula) and "theta" in copula.parameter_names:
-        unset = {
-            key: value for key, value in copula.parameters().items() if key not in {"theta", *plan.parameters}
-        }
-        warnings += [
-            f"The {copula.family} copula has {key} = {value}. Set it in `parameters`."
-            for key, value in unset.items()
-        ]
-    if isinstance(solution.model, CountModel) and not solution.model.keeps_marginals:
-        warnings.append(
-            f"The {solution.model.family} model matches only the mean and variance of the total count. The "
+    warnings += _model_warnings(request, solution.model)
+    solution, about_misses = _after_misses(request, solution)
+    return solution, Findings.merged([findings, Findings(warnings=(*warnings, *about_misses))])
+
+
+def _model_warnings(request: Request, model: Copula | CountModel) -> Iterator[str]:
+    if isinstance(model, OneParameterCopula) and "theta" in model.parameter_names:
+        for key, value in model.parameters().items():
+            if key not in {"theta", *request.plan.parameters}:
+                yield f"The {model.family} copula has {key} = {value}. Set it in `parameters`."
+    if isinstance(model, CountModel) and not model.keeps_marginals:
+        yield (
+            f"The {model.family} model matches only the mean and variance of the total count. The "
             "lines' own variances and correlations differ from those given."
         )
-    if (missed := request.misses(solution.achieved, TOLERANCE)) and request.target is not None:
-        pair, family = missed[0], solution.model.family
-        wanted, got = request.target[pair], solution.achieved[pair]
-        if plan.parameters and not plan.is_left_to_solve:
-            raise InputError(
-                f"{plan.place}: `parameters` give {request.between(pair)} a {request.title} of {got:.4f}, "
-                "but "
-                f"`matrix` asks for {wanted:.4g}. Remove one of the two."
-            )
-        if solution.reach is not None and not request.may_repair:
-            reason = (
-                f"The {family} model cannot reach this {request.title}: its nearest gives "
-                f"{request.between(pair)} "
-                f"{got:.4f} for a target of {wanted:.4g}. {solution.reach}"
-            )
-            other = _other_model(request, family)
-            if other is None or plan.section.model != AUTO:
-                cure = (
-                    f'model = "{other.model.family}" reaches it.'
-                    if other
-                    else "No other model that was tried reaches it."
-                )
-                raise request.refusal([reason], cure)
-            solution = other
-            warnings.append(f"{reason} The {other.model.family} model is used instead.")
-        elif solution.reach is not None:
-            warnings.append(
-                f"The {'estimated' if request.evidence else 'given'} dependence is beyond the {family} "
-                "model and was "
-                f"repaired: {len(missed)} of {len(request.pairs)} pairs moved, most of all "
-                f"{request.between(pair)}, "
-                f"from {wanted:.3f} to {got:.3f}. {solution.reach} The admissibility table has each change."
-            )
-        elif request.evidence and abs(got - wanted) > _FAR * request.pairs.units[pair]:
-            warnings.append(
-                f"The fitted {family} model gives {request.between(pair)} {got:.2f}, where the claims show "
-                f"{wanted:.2f}."
-            )
-    return solution, Findings.merged([findings, Findings(warnings=tuple(warnings))])
+
+
+def _after_misses(request: Request, solution: Solution) -> tuple[Solution, list[str]]:
+    """The solution to use and what to say of it, unless missing the target stops the run."""
+    missed, plan, family = request.misses(solution.achieved, TOLERANCE), request.plan, solution.model.family
+    if not missed or request.target is None:
+        return solution, []
+    pair = missed[0]
+    lines, wanted, got = request.between(pair), request.target[pair], solution.achieved[pair]
+    if plan.parameters and not plan.is_left_to_solve:
+        raise InputError(
+            f"{plan.place}: `parameters` give {lines} a {request.title} of {got:.4f}, but `matrix` asks "
+            f"for {wanted:.4g}. Remove one of the two."
+        )
+    if solution.reach is None:
+        is_far = request.evidence and abs(got - wanted) > _FAR * request.pairs.units[pair]
+        warning = f"The fitted {family} model gives {lines} {got:.2f}, where the claims show {wanted:.2f}."
+        return solution, [warning] if is_far else []
+    if request.may_repair:
+        warning = (
+            f"The {'estimated' if request.evidence else 'given'} dependence is beyond the {family} model and "
+            f"was repaired: {len(missed)} of {len(request.pairs)} pairs moved, most of all {lines}, from "
+            f"{wanted:.3f} to {got:.3f}. {solution.reach} The admissibility table has each change."
+        )
+        return solution, [warning]
+
+    reason = (
+        f"The {family} model cannot reach this {request.title}: its nearest gives {lines} {got:.4f} for a "
+        f"target of {wanted:.4g}. {solution.reach}"
+    )
+    if (other := _other_model(request, family)) is None:
+        raise request.refusal([reason], "No other model that was tried reaches it.")
+    if plan.section.model != AUTO:
+        raise request.refusal([reason], f'model = "{other.model.family}" reaches it.')
+    return other, [f"{reason} The {other.model.family} model is used instead."]
 
 
 def _attempt(request: Request) -> tuple[Solution, Findings]:

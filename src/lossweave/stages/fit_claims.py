@@ -11,6 +11,7 @@ from lossweave.distributions import Amount, Count
 from lossweave.fitting import Calendar, CountSample, Intensity, Sample, Selection, fit_intensity, maturity
 from lossweave.fitting.calendar import calendar_years
 from lossweave.fitting.intensity import FEWEST_YEARS_FOR_TREND, dispersion
+from lossweave.fitting.sample import JUST_UNDER
 from lossweave.model.adjustments import Adjustments
 from lossweave.model.schema import LineSection
 from lossweave.stages.findings import rounded
@@ -98,9 +99,8 @@ def _chance_of_being_seen(severity: Amount, thresholds: Floats, modelled_from: f
     """For a claim above the model's threshold; over 1 where the data's threshold is the lower one."""
     if (thresholds == modelled_from).all():
         return np.ones(thresholds.size)
-    just_under = 1 - 1e-12
     return floats(
-        np.exp(severity.log_sf(thresholds * just_under) - severity.log_sf(modelled_from * just_under))
+        np.exp(severity.log_sf(thresholds * JUST_UNDER) - severity.log_sf(modelled_from * JUST_UNDER))
     )
 
 
@@ -131,7 +131,7 @@ def count_samples(calendar: Calendar, counts: Floats, intensity: Intensity) -> l
         weights = calendar.by_period(intensity.weights, length)
         live = weights > 0
         times = (
-            calendar.by_period(intensity.weights * (calendar.time - 11 / 24), length)[live] / weights[live]
+            calendar.by_period(intensity.weights * calendar.time_from_middle, length)[live] / weights[live]
         )
         estimated_times = None if math.isnan(intensity.growth_error) else times
         # Rounded, so that equal periods share one law.

@@ -9,7 +9,7 @@ import numpy as np
 from lossweave.arrays import Floats, floats
 from lossweave.distributions import Amount
 from lossweave.fitting import Sample, Selection
-from lossweave.fitting.sample import product_limit
+from lossweave.fitting.sample import JUST_UNDER, product_limit
 from lossweave.intake import ALL_LINES
 from lossweave.model.families import describe
 from lossweave.stages.fit_claims import Parts
@@ -129,7 +129,7 @@ def _tails(severity: Selection[Amount], sample: Sample) -> Iterator[Row]:
     amounts = floats(np.geomspace(values[0], 3 * values[-1], _CURVE_POINTS))
     for fit in (severity.chosen, *rivals):
         if fit.law is not None:
-            seen = max(float(fit.law.sf(sample.thresholds.min() * (1 - 1e-12))), 1e-300)
+            seen = max(float(fit.law.sf(sample.thresholds.min() * JUST_UNDER)), 1e-300)
             curves[fit.family] = amounts, fit.law.sf(amounts) / seen
     for family, (x, y) in curves.items():
         yield from ({"family": family, "amount": a, "exceedance": p} for a, p in zip(x, y, strict=True))

@@ -51,15 +51,14 @@ def fit_totals(
     if growth:
         notes.rate("trend", growth)
     restatement = restate(Sample.of(paid[year[middles]]), middles, growth)
-    volume = restatement.exposure * calendar.observed * np.exp(growth * (calendar.time - 11 / 24))
+    volume = restatement.exposure * calendar.observed * np.exp(growth * calendar.time_from_middle)
     restated = amounts * restatement.amounts[month]
     season = _season(calendar, calendar.by_month(month, restated), volume)
     history = History(calendar, month, restated, volume * season[months_of_year(calendar.months)], season)
-    weights = volume / 12
     if choice is not None and choice.law is not None:
         return Parts(None, as_given(choice), history=history)
 
-    sizes = calendar.by_period(weights)
+    sizes = calendar.by_period(volume / 12)
     used = whole & (sizes > 0)
     totals = calendar.by_period(calendar.by_month(month, history.amounts))[used] / sizes[used]
     if not whole.all():

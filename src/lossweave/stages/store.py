@@ -8,7 +8,7 @@ import tomli_w
 
 from lossweave.model.load import Model
 from lossweave.stages.aggregate import Aggregated
-from lossweave.stages.assess import Assessed
+from lossweave.stages.assess import FAILED, Assessed
 from lossweave.stages.calibrate import Calibrated
 from lossweave.stages.findings import Findings
 from lossweave.stages.fit import Fitted
@@ -39,7 +39,7 @@ def store(folder: Path, prepared: Prepared, aggregated: Aggregated, assessed: As
         from_columns("distribution", {"basis": "gross", "line": name, "loss": losses, "cdf": cdf})
         for name, (losses, cdf) in assessed.curves.items()
     ]
-    failures_first = sorted(findings.warnings, key=lambda warning: not warning.startswith("CHECK FAILED"))
+    failures_first = sorted(findings.warnings, key=lambda warning: not warning.startswith(FAILED))
     write_run(
         folder, tables, _resolved_model(prepared), _facts(prepared, aggregated) | {"warnings": failures_first}
     )
