@@ -204,3 +204,23 @@ def test_the_report_does_not_call_joined_lines_independent(run):
     factor = {"multiplier": {"distribution": GAMMA | {"scale": 0.5}}}
     multiplied = run(poisson_model([1, 2], 100) | {"dependence": factor}).report.read_text(encoding="utf-8")
     assert "One factor, gamma (shape 2, scale 0.5)" in multiplied
+
+
+MIXED = {"components": [{"model": "comonotone"}, {"model": "independence"}], "weights": [0.4, 0.6]}
+BLOCK = {"blocks": [{"lines": ["a", "b"], "model": "clayton", "parameters": {"theta": 2}}]}
+
+
+@pytest.mark.parametrize(
+    ("section", "tau"),
+    [
+        ({"model": "mixture", "parameters": MIXED}, 0.4 * 2.4 / 3),
+        ({"model": "blocks", "parameters": BLOCK}, 2 / (2 + 2)),
+        ({"model": "countermonotone"}, -1),
+    ],
+)
+def test_a_copula_given_in_full_has_its_known_tau(run, section, tau):
+    lines = {"a": {"total": GAMMA}, "b": {"total": EXPONENTIAL}}
+    result = run({"lines": lines, "dependence": {"totals": section}, "aggregation": {"years": YEARS}})
+    assert result.table("calibration")["achieved"].item() == pytest.approx(tau, abs=1e-3)
+    assert batch_estimate(by_line(result, "gross"), lambda batch: stats.kendalltau(*batch.T).statistic) == tau
+    assert_sound(result, run)
