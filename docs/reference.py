@@ -1,32 +1,27 @@
-"""Writes the key tables of model-file.md from the schema: python docs/reference.py"""
+"""Writes the key tables of the manual from the schema: python docs/reference.py [PAGE]..."""
 
 import json
 import re
+import sys
+from importlib import import_module
 from pathlib import Path
 
 from pydantic import BaseModel
 
-from lossweave.model import adjustments, dependence, schema, source
+from lossweave.model import adjustments, dependence, source
 
-PAGE = Path(__file__).with_name("model-file.md")
-SECTIONS: dict[str, tuple[type[BaseModel], tuple[type[BaseModel], ...]]] = {
-    "top": (schema.ModelFile, ()),
-    "data": (schema.DataSection, (adjustments.Adjustments,)),
-    "adjustments": (adjustments.Adjustments, ()),
-    "development": (adjustments.Development, ()),
-    "line": (schema.LineSection, (adjustments.Adjustments,)),
-    "table": (source.LossTableSource, (source.FileFormat, source.RowSelection)),
-    "dependence": (dependence.Dependence, ()),
-    "events": (dependence.EventDependence, (dependence.Dependence,)),
-    "multiplier": (dependence.MultiplierSection, ()),
-    "aggregation": (schema.AggregationSection, ()),
-    "risk": (schema.RiskSection, ()),
+_LISTED_ELSEWHERE: dict[str, tuple[type[BaseModel], ...]] = {
+    "DataSection": (adjustments.Adjustments,),
+    "LineSection": (adjustments.Adjustments,),
+    "LossTableSource": (source.FileFormat, source.RowSelection),
+    "EventDependence": (dependence.Dependence,),
+    "CountDependence": (dependence.Dependence,),
 }
 
 
-def key_table(name: str) -> str:
-    section, listed_elsewhere = SECTIONS[name]
-    skipped = {key for other in listed_elsewhere for key in other.model_fields}
+def key_table(module: str, name: str) -> str:
+    section = getattr(import_module(f"lossweave.model.{module}"), name)
+    skipped = {key for other in _LISTED_ELSEWHERE.get(name, ()) for key in other.model_fields}
     rows = ["| Key | Default | Meaning |", "|---|---|---|"]
     for key, field in section.model_fields.items():
         if key not in skipped and field.description:
@@ -37,9 +32,11 @@ def key_table(name: str) -> str:
 
 
 def refreshed(page: str) -> str:
-    """The page with each table that follows a `<!-- keys: NAME -->` comment written anew."""
-    return re.sub(r"(<!-- keys: (\w+) -->\n)(?:\|.*\n)*", lambda m: f"{m[1]}{key_table(m[2])}\n", page)
+    """The page with each table that follows a `<!-- keys: MODULE.CLASS -->` comment written anew."""
+    pattern = r"(<!-- keys: (\w+)\.(\w+) -->\n)(?:\|.*\n)*"
+    return re.sub(pattern, lambda found: f"{found[1]}{key_table(found[2], found[3])}\n", page)
 
 
 if __name__ == "__main__":
-    PAGE.write_text(refreshed(PAGE.read_text(encoding="utf-8")), encoding="utf-8")
+    for path in map(Path, sys.argv[1:]) if sys.argv[1:] else Path(__file__).parent.glob("*.md"):
+        path.write_text(refreshed(path.read_text(encoding="utf-8")), encoding="utf-8")

@@ -21,8 +21,8 @@ from rich.text import Text
 from lossweave.reports.figures import printable
 from lossweave.reports.summary import method_sentence, risk_grid
 from lossweave.stages.findings import rounded
+from lossweave.stages.prepared import Prepared
 from lossweave.stages.progress import announce, watched_by
-from lossweave.stages.store import Prepared
 from lossweave.store.run import Run
 
 _SECONDS_BETWEEN_LINES = 10

@@ -8,13 +8,33 @@ os.environ.setdefault("DO_NOT_TRACK", "1")
 from lossweave.tasks.stages import (
     aggregate,
     assess,
+    backtest,
+    bootstrap,
     calibrate,
     check,
     fit,
     measure,
+    project,
     read,
     report,
+    ruin,
     store,
+    stress,
 )
 
-__all__ = ["aggregate", "assess", "calibrate", "check", "fit", "measure", "read", "report", "store"]
+__all__ = [
+    "aggregate",
+    "assess",
+    "backtest",
+    "bootstrap",
+    "calibrate",
+    "check",
+    "fit",
+    "measure",
+    "project",
+    "read",
+    "report",
+    "ruin",
+    "store",
+    "stress",
+]

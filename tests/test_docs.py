@@ -23,7 +23,7 @@ def blocks(language, *pages):
 
 def test_the_key_tables_are_current():
     refreshed = runpy.run_path(str(ROOT / "docs" / "reference.py"))["refreshed"]
-    assert refreshed(PAGES["model-file.md"]) == PAGES["model-file.md"], "run python docs/reference.py"
+    assert {name: refreshed(page) for name, page in PAGES.items()} == PAGES, "run python docs/reference.py"
 
 
 def test_every_stored_column_is_listed():

@@ -12,6 +12,7 @@ from lossweave.arrays import Floats, Ints
 from lossweave.compiled import compiled, inlined
 
 Guide = NDArray[np.int32]
+Key = NDArray[np.uint64]
 
 LEADING_BITS = 5
 OCTAVES = 63
@@ -80,28 +81,66 @@ def _rotated(bits: np.uint64, by: int) -> Any:
     return (bits << np.uint64(by)) | (bits >> np.uint64(64 - by))
 
 
-@compiled
-def claim_sums(
-    cells: Floats, guide: Guide, rows: Floats, key: NDArray[np.uint64], first_year: int, counts: Ints
-) -> Floats:
-    """Each year's claims, drawn and added up.
+@inlined
+def _next(s0: np.uint64, s1: np.uint64) -> Any:
+    """A draw of xoroshiro128++ (Blackman and Vigna), and its new state."""
+    bits = _rotated(s0 + s1, 17) + s0
+    s1 ^= s0
+    return bits, _rotated(s0, 49) ^ s1 ^ (s1 << np.uint64(21)), _rotated(s1, 28)
 
-    A year has its own xoroshiro128++ generator (Blackman and Vigna), whose state SplitMix64 makes from the
-    key and the year. The last bit of a draw picks the side, and the others are the distance from its end.
+
+@inlined
+def _amount(cells: Floats, guide: Guide, rows: Floats, bits: np.uint64) -> Any:
+    """The last bit picks the side, and the others are the distance from its end."""
+    distance: Any = np.int64((bits >> _ONE) | _ONE)
+    t = min(distance, _UNDER_TWO_TO_63) * SMALLEST
+    return _look_up(cells, guide, rows, np.int64(bits & _ONE), t)
+
+
+@compiled
+def claim_sums(cells: Floats, guide: Guide, rows: Floats, key: Key, years: Ints, counts: Ints) -> Floats:
+    """Each year's claims, drawn and added up, and in a second row its largest.
+
+    A year has its own generator, whose state SplitMix64 makes from the key and the year.
     """
-    sums = np.empty(counts.size)
+    found = np.empty((2, counts.size))
     for k in range(counts.size):
-        year = np.uint64(first_year + k)
-        s0, s1, total = _split_mix(key[0], year), _split_mix(key[1], year), 0.0
+        s0, s1 = _split_mix(key[0], np.uint64(years[k])), _split_mix(key[1], np.uint64(years[k]))
+        total = largest = 0.0
         for _ in range(counts[k]):
-            bits = _rotated(s0 + s1, 17) + s0
-            s1 ^= s0
-            s0, s1 = _rotated(s0, 49) ^ s1 ^ (s1 << np.uint64(21)), _rotated(s1, 28)
-            distance: Any = np.int64((bits >> _ONE) | _ONE)
-            t = min(distance, _UNDER_TWO_TO_63) * SMALLEST
-            total += _look_up(cells, guide, rows, np.int64(bits & np.uint64(1)), t)
-        sums[k] = max(total, 0.0)
-    return sums
+            bits, s0, s1 = _next(s0, s1)
+            amount = _amount(cells, guide, rows, bits)
+            total += amount
+            largest = amount if amount > largest else largest
+        found[0, k], found[1, k] = max(total, 0.0), largest
+    return found
+
+
+@compiled
+def claim_amounts(cells: Floats, guide: Guide, rows: Floats, key: Key, years: Ints, counts: Ints) -> Floats:
+    """The claims that `claim_sums` adds up."""
+    amounts, place = np.empty(counts.sum()), np.uint64(0)
+    for k in range(counts.size):
+        s0, s1 = _split_mix(key[0], np.uint64(years[k])), _split_mix(key[1], np.uint64(years[k]))
+        for _ in range(counts[k]):
+            bits, s0, s1 = _next(s0, s1)
+            amounts[place] = max(_amount(cells, guide, rows, bits), 0.0)
+            place += _ONE
+    return amounts
+
+
+@compiled
+def uniforms(key: Key, years: Ints, counts: Ints) -> Floats:
+    """The tail probabilities at which `claim_amounts` would draw, to 52 bits."""
+    draws, place = np.empty(counts.sum()), np.uint64(0)
+    for k in range(counts.size):
+        s0, s1 = _split_mix(key[0], np.uint64(years[k])), _split_mix(key[1], np.uint64(years[k]))
+        for _ in range(counts[k]):
+            bits, s0, s1 = _next(s0, s1)
+            distance, side = np.int64((bits >> np.uint64(12)) | _ONE) * 2.0**-53, np.float64(bits & _ONE)
+            draws[place] = side + (1 - 2 * side) * distance
+            place += _ONE
+    return draws
 
 
 @compiled

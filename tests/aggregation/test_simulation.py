@@ -6,9 +6,9 @@ from scipy import stats
 
 from lossweave import kernels
 from lossweave.aggregation import BLOCK_YEARS, ClaimSampler, Compound, Streams
-from lossweave.aggregation.quantiles import quantile_pieces
 from lossweave.copulas import Gaussian, Independence, Student
 from lossweave.distributions import AMOUNTS, COUNTS, Layer, Truncated
+from lossweave.distributions.quantiles import quantile_pieces
 from lossweave.pieces import Pieces, Side
 
 Poisson, Gamma, Lomax = COUNTS["poisson"], AMOUNTS["gamma"], AMOUNTS["lomax"]
@@ -32,7 +32,9 @@ UNIFORM = Pieces.of(Side(lambda t: 1 - t, np.empty(0)), Side(lambda t: t, np.emp
 
 
 def first_draws(line, seed=1, years=200_000):
-    return kernels.claim_sums(*UNIFORM, Streams(seed).key(line), 0, np.ones(years, dtype=np.int64))
+    return kernels.claim_sums(
+        *UNIFORM, Streams(seed).key(line), np.arange(years), np.ones(years, dtype=np.int64)
+    )[0]
 
 
 @pytest.mark.parametrize("law", LAWS, ids=lambda law: type(law).__name__)
@@ -73,12 +75,14 @@ def test_the_generator_is_xoroshiro128_plus_plus_seeded_by_split_mix():
         s1 ^= s0
         s0, s1 = rotated(s0, 49) ^ s1 ^ s1 << 21 & mask, rotated(s1, 28)
         total += (bits >> 1) / 2**64 if bits & 1 else 1 - (bits >> 1) / 2**64
-    assert kernels.claim_sums(*UNIFORM, key, year, np.array([1000])).item() == pytest.approx(total, rel=1e-12)
+    assert kernels.claim_sums(*UNIFORM, key, np.array([year]), np.array([1000]))[0, 0] == pytest.approx(
+        total, rel=1e-12
+    )
 
 
 def test_streams_of_neighbouring_years_lines_and_seeds_are_independent():
     draws = first_draws("a")
-    two = kernels.claim_sums(*UNIFORM, Streams(1).key("a"), 0, np.full(draws.size, 2))
+    two = kernels.claim_sums(*UNIFORM, Streams(1).key("a"), np.arange(draws.size), np.full(draws.size, 2))[0]
     others = [
         np.roll(draws, 1),
         np.roll(draws, BLOCK_YEARS),

@@ -10,8 +10,8 @@ from lossweave.aggregation.lattice import Lattice, given_window
 from lossweave.aggregation.multiplier import MultipliedTotal, Multiplier
 from lossweave.aggregation.samplers import ClaimSampler, EventSampler, MultipliedSampler, TotalSampler
 from lossweave.aggregation.simulation import Sampler, Years, simulate
-from lossweave.aggregation.streams import BLOCK_YEARS, Streams
 from lossweave.aggregation.totals import BookTotal, ComonotoneTotal, Total
+from lossweave.streams import BLOCK_YEARS, Streams
 
 __all__ = [
     "BLOCK_YEARS",

@@ -7,14 +7,15 @@ import numpy as np
 from lossweave import kernels
 from lossweave.aggregation.compound import Compound
 from lossweave.aggregation.multiplier import Multiplier
-from lossweave.aggregation.quantiles import quantile_pieces
-from lossweave.aggregation.simulation import Sampler, Years, years_in_part
-from lossweave.aggregation.streams import BLOCK_YEARS, Streams
+from lossweave.aggregation.simulation import CLAIMS_IN_PART, Sampler, Years
+from lossweave.aggregation.tabulated import Tabulated
 from lossweave.arrays import Ints, floats
 from lossweave.copulas import Copula
 from lossweave.count_models import CountModel
 from lossweave.dependence import Events
 from lossweave.distributions import Distribution
+from lossweave.distributions.quantiles import quantile_pieces
+from lossweave.streams import BLOCK_YEARS, Streams, place_in_block, years_in_part
 
 _EVENTS_AT_ONCE, _EVENTS_IN_PART = 2**14, 2**20
 
@@ -26,13 +27,13 @@ class ClaimSampler:
         self._lines, self._joint = lines, joint
         self._counts = [quantile_pieces(line.frequency) for line in lines.values()]
         self.claims = [quantile_pieces(line.claim) for line in lines.values()]
-        self.part_years = years_in_part(sum(line.expected_claims for line in lines.values()))
+        self.part_years = years_in_part(sum(line.expected_claims for line in lines.values()), CLAIMS_IN_PART)
 
     def __call__(self, streams: Streams, start: int, size: int) -> Years:
         return self.with_claims(self.counts(streams, start, size), streams, start)
 
     def counts(self, streams: Streams, start: int, size: int) -> Ints:
-        block, part = _place(start, size)
+        block, part = place_in_block(start, size)
         own, shared = streams.ranks(block, list(self._lines))
         if isinstance(self._joint, CountModel):
             return self._joint.sample(own, shared, BLOCK_YEARS)[:, part]
@@ -42,7 +43,12 @@ class ClaimSampler:
     def with_claims(self, counts: Ints, streams: Streams, start: int) -> Years:
         rows = zip(self._lines, self.claims, np.ascontiguousarray(counts), strict=True)
         return Years(
-            floats([kernels.claim_sums(*table, streams.key(name), start, own) for name, table, own in rows]),
+            floats(
+                [
+                    kernels.claim_sums(*table, streams.key(name), start + np.arange(own.size), own)[0]
+                    for name, table, own in rows
+                ]
+            ),
             counts,
         )
 
@@ -53,10 +59,16 @@ class TotalSampler:
     part_years = BLOCK_YEARS
 
     def __init__(self, totals: Mapping[str, Distribution], copula: Copula) -> None:
-        self._tables, self._copula = {name: quantile_pieces(law) for name, law in totals.items()}, copula
+        self._tables, self._copula = (
+            {
+                name: quantile_pieces(law, 1e-5 if isinstance(law, Tabulated) else 1e-8)
+                for name, law in totals.items()
+            },
+            copula,
+        )
 
     def __call__(self, streams: Streams, start: int, size: int) -> Years:
-        block, part = _place(start, size)
+        block, part = place_in_block(start, size)
         tails = self._copula.sample_tails(*streams.ranks(block, list(self._tables)), BLOCK_YEARS)[:, part]
         return Years(
             floats([table.at(q) for table, q in zip(self._tables.values(), tails, strict=True)]), None
@@ -100,7 +112,7 @@ class MultipliedSampler:
         self.part_years = inner.part_years
 
     def __call__(self, streams: Streams, start: int, size: int) -> Years:
-        block, part = _place(start, size)
+        block, part = place_in_block(start, size)
         factors = self._multiplier.law.sample(streams.generator(block, "multiplier"), BLOCK_YEARS)
         if self._multiplier.frequency_power and isinstance(self._inner, ClaimSampler):
             intensity = self._multiplier.intensity(factors)
@@ -112,12 +124,6 @@ class MultipliedSampler:
         else:
             years = self._inner(streams, start, size)
         return Years(years.losses * factors[part], years.counts, factors[part])
-
-
-def _place(start: int, size: int) -> tuple[int, slice]:
-    """The block that holds these years, and where in it they lie."""
-    block, offset = divmod(start, BLOCK_YEARS)
-    return block, slice(offset, offset + size)
 
 
 def _batches(counts: Ints) -> Iterator[tuple[Ints, Ints, int]]:

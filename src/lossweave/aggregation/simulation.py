@@ -1,16 +1,16 @@
 """Simulated years, in parts that come out the same, and in order, on any number of threads."""
 
-from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
 from typing import NamedTuple, Protocol, TypeVar
 
-from lossweave.aggregation.streams import BLOCK_YEARS, Streams
 from lossweave.arrays import Floats, Ints
+from lossweave.streams import Streams
+from lossweave.workers import Workers
 
 Result = TypeVar("Result")
 
-_CLAIMS_IN_PART = 2**25
+CLAIMS_IN_PART = 2**25
+"""Few enough that a part takes a moment, so that progress shows and an interrupt is heard."""
 
 
 class Years(NamedTuple):
@@ -21,6 +21,13 @@ class Years(NamedTuple):
     """None where totals were drawn without their claims."""
     factors: Floats | None = None
     """Each year's shared multiplier, which is already in the losses."""
+    net: Floats | None = None
+    """None where there are no treaties."""
+
+    def totals(self) -> dict[str, Floats]:
+        """The book's, by basis."""
+        bases = {"gross": self.losses, "net": self.net}
+        return {basis: lines.sum(axis=0) for basis, lines in bases.items() if lines is not None}
 
 
 class Sampler(Protocol):
@@ -32,26 +39,16 @@ class Sampler(Protocol):
         """`start` counts from 0, and is a multiple of `part_years`."""
 
 
-def years_in_part(claims_a_year: float, claims_in_part: int = _CLAIMS_IN_PART) -> int:
-    """Few enough that a part takes a moment, so that progress shows and an interrupt is heard."""
-    return min(1 << max(int(claims_in_part / max(claims_a_year, 1.0)).bit_length() - 1, 0), BLOCK_YEARS)
-
-
 def simulate(
-    sampler: Sampler, streams: Streams, years: range, workers: int, digest: Callable[[int, Years], Result]
+    sampler: Sampler,
+    streams: Streams,
+    years: range,
+    workers: Workers,
+    digest: Callable[[int, Years], Result],
 ) -> Iterator[Result]:
-    """What `digest` makes of each part, given its first year. Only a few parts are in memory at a time."""
+    """What `digest` makes of each part, given its first year."""
 
     def work(start: int) -> Result:
         return digest(start, sampler(streams, start, min(sampler.part_years, years.stop - start)))
 
-    pool, pending = ThreadPoolExecutor(workers), deque[Future[Result]]()
-    try:
-        for start in years[:: sampler.part_years]:
-            pending.append(pool.submit(work, start))
-            if len(pending) > workers + 1:
-                yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
-    finally:
-        pool.shutdown(cancel_futures=True)
+    return workers.map(work, years[:: sampler.part_years])

@@ -3,7 +3,7 @@
 import hashlib
 import tomllib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -20,8 +20,15 @@ class Model:
     name: str
     folder: Path
     """What the paths in the file are relative to."""
+    document: Mapping[str, Any]
+    """As it was written, with the overrides."""
     digest: str | None = None
     overrides: tuple[str, ...] = ()
+
+    def overridden(self, overrides: Sequence[str]) -> "Model":
+        document = _as_toml_types(self.document)
+        file = _validated(document, overrides, "")
+        return replace(self, file=file, document=document, overrides=(*self.overrides, *overrides))
 
 
 def model_from_text(text: str, path: Path, overrides: Sequence[str] = ()) -> Model:
@@ -32,12 +39,13 @@ def model_from_text(text: str, path: Path, overrides: Sequence[str] = ()) -> Mod
         raise InputError(f"{path} is not valid TOML: {error}.{hint}") from None
     file = _validated(document, overrides, f"{path}: ")
     digest = hashlib.sha256(text.encode()).hexdigest()
-    return Model(file, file.name or path.stem, path.parent, digest, tuple(overrides))
+    return Model(file, file.name or path.stem, path.parent, document, digest, tuple(overrides))
 
 
 def model_from_mapping(document: Mapping[str, Any], overrides: Sequence[str] = ()) -> Model:
-    file = _validated(_as_toml_types(document), overrides, "")
-    return Model(file, file.name or "model", Path(), overrides=tuple(overrides))
+    document = _as_toml_types(document)
+    file = _validated(document, overrides, "")
+    return Model(file, file.name or "model", Path(), document, overrides=tuple(overrides))
 
 
 def _validated(document: dict[str, Any], overrides: Sequence[str], prefix: str) -> ModelFile:

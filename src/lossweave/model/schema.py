@@ -9,9 +9,15 @@ from lossweave import limits
 from lossweave.aggregation import TOLERANCE, Discretization
 from lossweave.model.adjustments import Adjustments
 from lossweave.model.dependence import DependenceSection
+from lossweave.model.drivers import DriverSection
 from lossweave.model.families import AmountChoice, CountChoice
+from lossweave.model.projection import ProjectionSection
+from lossweave.model.ruin import RuinSection
 from lossweave.model.section import Section
+from lossweave.model.sensitivity import SensitivitySection
 from lossweave.model.source import ClaimsSource, LossTableSource
+from lossweave.model.treaties import TreatySection
+from lossweave.model.uncertainty import UncertaintySection
 
 TOTAL = "total"
 """The name of the whole book in the result tables."""
@@ -147,6 +153,12 @@ class ModelFile(Section):
     dependence: DependenceSection = DependenceSection()
     aggregation: AggregationSection = AggregationSection()
     risk: RiskSection = RiskSection()
+    drivers: dict[str, DriverSection] = {}
+    treaties: list[TreatySection] = []
+    sensitivity: SensitivitySection | None = None
+    uncertainty: UncertaintySection | None = None
+    ruin: RuinSection | None = None
+    projection: ProjectionSection | None = None
 
     @model_validator(mode="after")
     def _has_lines(self) -> Self:

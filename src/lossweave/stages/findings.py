@@ -11,16 +11,22 @@ from lossweave.store.tables import Rows
 class Findings:
     tables: Mapping[str, Rows] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    sections: Mapping[str, Any] = field(default_factory=dict)
+    """For the resolved model, which must run without any other file."""
 
     @classmethod
     def merged(cls, parts: Iterable["Findings"]) -> "Findings":
         tables: dict[str, list[Mapping[str, Any]]] = {}
         warnings: list[str] = []
+        sections: dict[str, Any] = {}
         for part in parts:
+            sections |= part.sections
             warnings += part.warnings
             for name, rows in part.tables.items():
                 tables.setdefault(name, []).extend(rows)
-        return cls({name: rows for name, rows in tables.items() if rows}, tuple(dict.fromkeys(warnings)))
+        return cls(
+            {name: rows for name, rows in tables.items() if rows}, tuple(dict.fromkeys(warnings)), sections
+        )
 
 
 def listed(names: Iterable[str]) -> str:

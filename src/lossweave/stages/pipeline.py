@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -11,15 +12,23 @@ from threadpoolctl import threadpool_limits
 from lossweave.model.load import Model
 from lossweave.stages.aggregate import Aggregated, aggregate
 from lossweave.stages.assess import Assessed, assess
+from lossweave.stages.backtest import backtest
+from lossweave.stages.baseline import Baseline
+from lossweave.stages.bootstrap import bootstrap
 from lossweave.stages.calibrate import Calibrated, calibrate
 from lossweave.stages.check import Checked, check
 from lossweave.stages.findings import Findings
 from lossweave.stages.fit import Fitted, fit
 from lossweave.stages.measure import Measured, measure
+from lossweave.stages.prepared import Prepared
+from lossweave.stages.project import project
 from lossweave.stages.read import Inputs, read
-from lossweave.stages.store import Prepared, store
+from lossweave.stages.ruin import ruin
+from lossweave.stages.store import store
+from lossweave.stages.stress import stress
 from lossweave.store.folders import default_folder, refuse_to_destroy, staged
 from lossweave.store.run import Run, load_run
+from lossweave.workers import Workers
 
 
 def _one_blas_thread() -> AbstractContextManager[object]:
@@ -37,7 +46,12 @@ class Pipeline:
     calibrate: Callable[[Model, Fitted, Checked], Calibrated] = calibrate
     aggregate: Callable[[Model, Calibrated, Path, int], Aggregated] = aggregate
     assess: Callable[[Model, Calibrated, Aggregated], Assessed] = assess
-    store: Callable[[Path, Prepared, Aggregated, Assessed], None] = store
+    stress: Callable[[Baseline], Findings] = stress
+    bootstrap: Callable[[Baseline], Findings] = bootstrap
+    backtest: Callable[[Baseline], Findings] = backtest
+    ruin: Callable[[Baseline], Findings] = ruin
+    project: Callable[[Baseline], Findings] = project
+    store: Callable[[Path, Prepared, Aggregated, Assessed, Findings], None] = store
     report: Callable[[Path], Path]
 
     def prepare(self, model: Model, claims: pd.DataFrame | None = None) -> Prepared:
@@ -59,6 +73,10 @@ class Pipeline:
         with staged(folder) as scratch, _one_blas_thread():
             aggregated = self.aggregate(model, prepared.calibrated, scratch, workers)
             assessed = self.assess(model, prepared.calibrated, aggregated)
-            self.store(scratch, prepared, aggregated, assessed)
+            again = partial(Pipeline(report=self.report).prepare, claims=claims)
+            baseline = Baseline(prepared, aggregated, assessed, Workers(workers), again)
+            analyses = (self.stress, self.bootstrap, self.backtest, self.ruin, self.project)
+            found = Findings.merged(analysis(baseline) for analysis in analyses)
+            self.store(scratch, prepared, aggregated, assessed, found)
             self.report(scratch)
         return load_run(folder)

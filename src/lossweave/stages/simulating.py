@@ -16,6 +16,7 @@ from lossweave.model.schema import TOTAL
 from lossweave.stages.joint import Joint
 from lossweave.stages.progress import announce
 from lossweave.store.tables import from_columns
+from lossweave.workers import Workers
 
 _YEARS_FOR_CHECKS = 8 * BLOCK_YEARS
 
@@ -55,7 +56,7 @@ class Simulation:
     def extend_to(self, years: int) -> Simulated:
         """The years so far must be whole blocks."""
         parts = simulate(
-            self._sampler, self._streams, range(self.years, years), self._workers, self._digested
+            self._sampler, self._streams, range(self.years, years), Workers(self._workers), self._digested
         )
         for part, digest, table in parts:
             self._digests.append(digest)

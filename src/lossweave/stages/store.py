@@ -1,39 +1,26 @@
 """Store: the tables, the resolved model and the manifest."""
 
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import tomli_w
 
-from lossweave.model.load import Model
 from lossweave.stages.aggregate import Aggregated
 from lossweave.stages.assess import FAILED, Assessed
-from lossweave.stages.calibrate import Calibrated
 from lossweave.stages.findings import Findings
-from lossweave.stages.fit import Fitted
+from lossweave.stages.prepared import Prepared
 from lossweave.stages.progress import announce
-from lossweave.stages.read import Inputs
 from lossweave.store.tables import from_columns, from_rows
 from lossweave.store.writer import write_run
 
 _HEADING = "# The model as it was run, with every fitted parameter filled in. It needs no other file.\n\n"
 
 
-@dataclass(frozen=True, eq=False)
-class Prepared:
-    """A model that is ready to aggregate."""
-
-    model: Model
-    inputs: Inputs
-    fitted: Fitted
-    calibrated: Calibrated
-    findings: Findings
-
-
-def store(folder: Path, prepared: Prepared, aggregated: Aggregated, assessed: Assessed) -> None:
+def store(
+    folder: Path, prepared: Prepared, aggregated: Aggregated, assessed: Assessed, analyses: Findings
+) -> None:
     announce("Storing")
-    findings = Findings.merged([prepared.findings, assessed.findings])
+    findings = Findings.merged([prepared.findings, assessed.findings, analyses])
     tables: dict[str, Any] = {name: [from_rows(name, rows)] for name, rows in findings.tables.items()}
     tables["distribution"] = [
         from_columns("distribution", {"basis": "gross", "line": name, "loss": losses, "cdf": cdf})
@@ -41,7 +28,10 @@ def store(folder: Path, prepared: Prepared, aggregated: Aggregated, assessed: As
     ]
     failures_first = sorted(findings.warnings, key=lambda warning: not warning.startswith(FAILED))
     write_run(
-        folder, tables, _resolved_model(prepared), _facts(prepared, aggregated) | {"warnings": failures_first}
+        folder,
+        tables,
+        _resolved_model(prepared, findings),
+        _facts(prepared, aggregated) | {"warnings": failures_first},
     )
 
 
@@ -68,7 +58,7 @@ def _facts(prepared: Prepared, aggregated: Aggregated) -> dict[str, Any]:
     }
 
 
-def _resolved_model(prepared: Prepared) -> str:
+def _resolved_model(prepared: Prepared, findings: Findings) -> str:
     file, request, joint = prepared.model.file, prepared.calibrated.request, prepared.calibrated.joint
     resolved = joint.resolved()
     if request and joint.on in resolved["dependence"]:
@@ -79,6 +69,8 @@ def _resolved_model(prepared: Prepared) -> str:
         "currency": file.currency,
         **resolved,
         "aggregation": file.aggregation.model_dump(exclude_none=True),
-        "risk": file.risk.model_dump(),
+        "risk": file.risk.model_dump(exclude_none=True),
     }
-    return _HEADING + tomli_w.dumps({key: value for key, value in document.items() if value})
+    return _HEADING + tomli_w.dumps(
+        {key: value for key, value in document.items() if value} | dict(findings.sections)
+    )

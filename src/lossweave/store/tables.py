@@ -10,6 +10,8 @@ Rows = Sequence[Mapping[str, Any]]
 _TEXT, _NUMBER, _WHOLE, _FLAG, _DATE = pa.string(), pa.float64(), pa.int64(), pa.bool_(), pa.date32()
 _PAIR = {"line_a": _TEXT, "line_b": _TEXT, "measure": _TEXT}
 _BOUNDS = {"lower": _NUMBER, "upper": _NUMBER}
+_MEASURE = {"measure": _TEXT, "level": _NUMBER}
+_FIGURE = {"value": _NUMBER, **_BOUNDS, "method": _TEXT}
 
 
 def _schema(**columns: Any) -> Any:
@@ -61,6 +63,24 @@ SCHEMAS = {
         basis=_TEXT, line=_TEXT, measure=_TEXT, level=_NUMBER, value=_NUMBER, **_BOUNDS, method=_TEXT
     ),
     "years": _schema(year=_WHOLE, line=_TEXT, count=_WHOLE, gross=_NUMBER, net=_NUMBER),
+    "events": _schema(year=_WHOLE, event=_WHOLE, line=_TEXT, time=_NUMBER, gross=_NUMBER, net=_NUMBER),
+    "drivers": _schema(year=_WHOLE, series=_TEXT, value=_NUMBER, index=_NUMBER),
+    "capital": _schema(basis=_TEXT, line=_TEXT, **_MEASURE, parameter=_NUMBER, **_FIGURE),
+    "exceedance": _schema(basis=_TEXT, line=_TEXT, kind=_TEXT, return_period=_NUMBER, **_FIGURE),
+    "treaties": _schema(treaty=_TEXT, **_MEASURE, **_FIGURE),
+    "allocation": _schema(basis=_TEXT, line=_TEXT, method=_TEXT, **_MEASURE, value=_NUMBER, **_BOUNDS),
+    "worst_years": _schema(basis=_TEXT, return_period=_NUMBER, year=_WHOLE, line=_TEXT, loss=_NUMBER),
+    "sensitivity": _schema(scenario=_TEXT, kind=_TEXT, basis=_TEXT, **_MEASURE, **_FIGURE),
+    "uncertainty": _schema(basis=_TEXT, **_MEASURE, value=_NUMBER, **_BOUNDS, predictive=_NUMBER),
+    "predictive": _schema(basis=_TEXT, loss=_NUMBER, cdf=_NUMBER),
+    "backtest": _schema(line=_TEXT, start=_DATE, end=_DATE, loss=_NUMBER, percentile=_NUMBER),
+    "ruin": _schema(
+        assumption=_TEXT, capital=_NUMBER, horizon=_NUMBER, probability=_NUMBER, **_BOUNDS, method=_TEXT
+    ),
+    "ruin_measures": _schema(
+        assumption=_TEXT, measure=_TEXT, capital=_NUMBER, horizon=_NUMBER, value=_NUMBER, **_BOUNDS
+    ),
+    "projection": _schema(year=_WHOLE, item=_TEXT, **_MEASURE, value=_NUMBER, **_BOUNDS),
     "checks": _schema(check=_TEXT, status=_TEXT, detail=_TEXT),
 }
 

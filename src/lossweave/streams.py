@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from scipy import special
 from scipy.stats import qmc
 
-from lossweave.arrays import Floats
+from lossweave import kernels
+from lossweave.arrays import Floats, Ints
 
 BLOCK_YEARS = 2**14
 """Ranks are drawn a whole block at a time, so that a longer run begins with a shorter one."""
@@ -24,13 +25,19 @@ class Streams:
     seed: int
     sobol: bool = False
     """Whether each block's ranks are an independently scrambled set of Sobol points."""
+    year: int = 0
+    """Of a projection, whose paths take the place of the years. Its first year is the annual simulation's."""
 
     def generator(self, block: int, purpose: str, line: str = "") -> Generator:
         return Generator(np.random.PCG64DXSM(int.from_bytes(self._digest(block, purpose, line), "little")))
 
-    def key(self, line: str) -> NDArray[np.uint64]:
-        """For a line's claims, which have a stream for each year."""
-        return np.frombuffer(self._digest("claims", line)[:16], dtype="<u8").astype(np.uint64)
+    def key(self, line: str, purpose: str = "claims") -> NDArray[np.uint64]:
+        """For what has a stream for each line and year."""
+        return np.frombuffer(self._digest(purpose, line)[:16], dtype="<u8").astype(np.uint64)
+
+    def uniforms(self, purpose: str, line: str, years: Ints, counts: Ints) -> Floats:
+        """So many numbers strictly between 0 and 1 for each of these years, from that year's own stream."""
+        return kernels.uniforms(self.key(line, purpose), years, np.ascontiguousarray(counts))
 
     def ranks(self, block: int, names: Sequence[str]) -> tuple[list[Generator], Generator]:
         """Each line's own generator, and the one that they share."""
@@ -46,7 +53,19 @@ class Streams:
         return own, self.generator(block, "shared")
 
     def _digest(self, *purpose: object) -> bytes:
-        return hashlib.sha256(json.dumps([self.seed, *purpose]).encode()).digest()
+        later = [self.year] if self.year else []
+        return hashlib.sha256(json.dumps([self.seed, *purpose, *later]).encode()).digest()
+
+
+def years_in_part(draws_a_year: float, draws_in_part: int) -> int:
+    """The largest power of two, up to a block, of years that have no more than so many draws."""
+    return min(1 << max(int(draws_in_part / max(draws_a_year, 1.0)).bit_length() - 1, 0), BLOCK_YEARS)
+
+
+def place_in_block(start: int, size: int) -> tuple[int, slice]:
+    """The block that holds these years, and where in it they lie."""
+    block, offset = divmod(start, BLOCK_YEARS)
+    return block, slice(offset, offset + size)
 
 
 class _Spread(Generator):

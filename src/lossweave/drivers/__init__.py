@@ -1,0 +1,1 @@
+"""Economic series: claims inflation, interest and asset returns."""

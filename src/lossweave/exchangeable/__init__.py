@@ -1,0 +1,1 @@
+"""Amounts that are independent only given a level which they share."""

@@ -1,0 +1,7 @@
+"""The `[drivers]` section."""
+
+from lossweave.model.section import Section
+
+
+class DriverSection(Section):
+    pass

@@ -1,0 +1,7 @@
+"""The `[sensitivity]` section."""
+
+from lossweave.model.section import Section
+
+
+class SensitivitySection(Section):
+    pass

@@ -1,0 +1,7 @@
+"""The `[treaties]` section."""
+
+from lossweave.model.section import Section
+
+
+class TreatySection(Section):
+    pass

@@ -1,0 +1,7 @@
+"""The `[uncertainty]` section."""
+
+from lossweave.model.section import Section
+
+
+class UncertaintySection(Section):
+    pass

@@ -1,0 +1,1 @@
+"""A company's surplus over several years."""

@@ -1,0 +1,1 @@
+"""Renewal theory, for independent and for exchangeable waiting times."""

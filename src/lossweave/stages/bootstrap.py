@@ -1,0 +1,8 @@
+"""Bootstrap: not built yet."""
+
+from lossweave.stages.baseline import Baseline
+from lossweave.stages.findings import Findings
+
+
+def bootstrap(baseline: Baseline) -> Findings:
+    return Findings()

@@ -1,0 +1,8 @@
+"""Project: not built yet."""
+
+from lossweave.stages.baseline import Baseline
+from lossweave.stages.findings import Findings
+
+
+def project(baseline: Baseline) -> Findings:
+    return Findings()

@@ -1,0 +1,8 @@
+"""Stress: not built yet."""
+
+from lossweave.stages.baseline import Baseline
+from lossweave.stages.findings import Findings
+
+
+def stress(baseline: Baseline) -> Findings:
+    return Findings()
