@@ -1,6 +1,6 @@
 """Claims that arrive in clusters: every infinitely divisible count is a Poisson number of them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Self
 
@@ -42,17 +42,45 @@ class Clusters:
             points *= 2
         raise InputError("A count is too dispersed for this model to simulate. Use a copula.")
 
+    @property
+    def are_single(self) -> bool:
+        """Whether every cluster is one claim."""
+        return self.tail.size == 2
+
     def claims(self, clusters: Ints, rng: np.random.Generator) -> Ints:
         """The number of claims in so many clusters."""
-        if self.tail.size == 2:
+        if self.are_single:
             return clusters
-        # While clusters are many, count those that reach each size; then draw the rest one by one.
-        claims, reaching, size = clusters.copy(), clusters, 1
-        while reaching.sum() > _FEW_A_YEAR * reaching.size:
-            reaching = rng.binomial(reaching, self.tail[size] / self.tail[size - 1])
+        claims, reaching, size = np.zeros_like(clusters), clusters, 0
+        for reaching in self._reaching(clusters, rng):
             claims += reaching
             size += 1
+        years, further = self._further(reaching, size, rng)
+        return claims + np.bincount(years, further, minlength=claims.size).astype(np.int64)
+
+    def sizes(self, clusters: Ints, rng: np.random.Generator, kept: slice) -> tuple[Ints, Ints, Ints]:
+        """The clusters that `claims` adds up from the same generator, in some of the years.
+
+        Gives each year's numbers of clusters of 1, 2, ... claims, its number of others, and their sizes.
+        """
+        ladder, reaching = [], clusters
+        for reaching in self._reaching(clusters, rng):
+            ladder.append(reaching[kept].copy())
+        years, further = self._further(reaching, len(ladder), rng)
+        sizes = len(ladder) + further[(years >= kept.start) & (years < kept.stop)]
+        return -np.diff(np.column_stack(ladder)), ladder[-1], sizes
+
+    def _reaching(self, clusters: Ints, rng: np.random.Generator) -> Iterator[Ints]:
+        """The clusters with at least 1, 2, ... claims, for as long as they are many."""
+        reaching, size = clusters, 1
+        yield reaching
+        while reaching.sum() > _FEW_A_YEAR * reaching.size:
+            reaching = rng.binomial(reaching, self.tail[size] / self.tail[size - 1])
+            size += 1
+            yield reaching
+
+    def _further(self, reaching: Ints, size: int, rng: np.random.Generator) -> tuple[Ints, Ints]:
+        """One by one for the clusters that reach a size: the year, and the claims beyond that size."""
         years = np.repeat(np.arange(reaching.size), reaching)
         levels = self.tail[size - 1] * rng.random(years.size)
-        further = np.searchsorted(-self.tail[size:], -levels)
-        return claims + np.bincount(years, further, minlength=claims.size).astype(np.int64)
+        return years, np.searchsorted(-self.tail[size:], -levels)

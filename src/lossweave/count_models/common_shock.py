@@ -60,16 +60,33 @@ class CommonShock(CountModel):
         }
 
     @cached_property
+    def clusters(self) -> list[Clusters]:
+        return [Clusters.of(count.factorial_cgf) for count in self.lines.counts]
+
+    @cached_property
+    def sources(self) -> list[Shock]:
+        """Each varying line's own events, and then the shocks."""
+        return [Shock.certain([line], rate) for line, rate in enumerate(self._own_rates)] + self.shocks
+
+    def draw_sources(
+        self, own: Sequence[Generator], shared: Generator, size: int
+    ) -> Iterator[tuple[list[int], Ints, list[Ints]]]:
+        """For each of `sources`: its members, its number of events, and how many of them hit each member."""
+        for place, (members, rate, chances) in enumerate(self.sources):
+            events = (own[place] if place < len(own) else shared).poisson(rate, size)
+            hits = [
+                events if chance == 1 else own[member].binomial(events, chance)
+                for member, chance in zip(members, chances, strict=True)
+            ]
+            yield members, events, hits
+
+    @cached_property
     def _rates(self) -> Floats:
         return _event_rates(self.lines)
 
     @cached_property
     def _own_rates(self) -> Floats:
         return np.maximum(self._rates - rates_used(self.shocks, len(self.lines)), 0.0)
-
-    @cached_property
-    def _clusters(self) -> list[Clusters]:
-        return [Clusters.of(count.factorial_cgf) for count in self.lines.counts]
 
     def _pair_parameters(self) -> Floats:
         return joint_rates(self.shocks, len(self.lines))
@@ -93,12 +110,11 @@ class CommonShock(CountModel):
         return total
 
     def _draw(self, own: Sequence[Generator], shared: Generator, size: int) -> Iterator[Ints]:
-        events = [rng.poisson(rate, size) for rate, rng in zip(self._own_rates, own, strict=True)]
-        for members, rate, chances in self.shocks:
-            hits = shared.poisson(rate, size)
-            for member, chance in zip(members, chances, strict=True):
-                events[member] += hits if chance == 1 else own[member].binomial(hits, chance)
-        for clusters, numbers, rng in zip(self._clusters, events, own, strict=True):
+        events = np.zeros((len(self.lines), size), dtype=np.int64)
+        for members, _, hits in self.draw_sources(own, shared, size):
+            for member, count in zip(members, hits, strict=True):
+                events[member] += count
+        for clusters, numbers, rng in zip(self.clusters, events, own, strict=True):
             yield clusters.claims(numbers, rng)
 
 

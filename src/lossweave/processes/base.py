@@ -1,5 +1,6 @@
 """What the simulation asks of every arrival process."""
 
+from collections.abc import Sequence
 from typing import Protocol
 
 from lossweave.arrays import Floats, Ints
@@ -27,6 +28,10 @@ class Arrivals(Protocol):
 
 
 class ArrivalProcess(Protocol):
+    @property
+    def names(self) -> Sequence[str]:
+        """Of its lines."""
+
     @property
     def part_years(self) -> int:
         """The most paths to draw at once: a power of two, up to a block."""

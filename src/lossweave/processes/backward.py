@@ -1,0 +1,129 @@
+"""Backward simulation: dependent counts first, and then an independent time for every claim.
+
+Sources: Pfeifer and Nešlehová, Modeling and Generating Dependent Risk Processes for IRM and DFA, method
+II of section 4; Kreinin, Correlated Poisson Processes and Their Applications in Financial Modeling,
+section 9.4.2. A Poisson count gives a Poisson process, and a mixed Poisson count a mixed one.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from lossweave.arrays import Floats, Ints, floats
+from lossweave.copulas import Copula
+from lossweave.count_models import CountModel
+from lossweave.dependence import Margin, Pair
+from lossweave.distributions import Count
+from lossweave.distributions.quantiles import quantile_pieces
+from lossweave.errors import InputError
+from lossweave.processes.base import Arrivals
+from lossweave.processes.blocks import MOST_BLOCKS
+from lossweave.processes.checks import check_lines, check_whole, place_in_part
+from lossweave.processes.season import Season
+from lossweave.processes.windows import Window, WindowMoments, overlap
+from lossweave.streams import BLOCK_YEARS, Streams, years_in_part
+
+_BLOCKS_IN_PART = 2**17
+
+
+@dataclass(frozen=True, eq=False)
+class BackwardArrivals:
+    names: Sequence[str]
+    seasons: Sequence[Season]
+    streams: Streams
+    start: int
+    counts: Ints
+    tails: Floats | None = None
+    """The copula's draws of 1 - U behind the counts; None for a count model, or with blocks."""
+    in_blocks: Ints | None = None
+    """The counts by line, column and block; None where the year is one block."""
+
+    def times(self, line: int, columns: Ints) -> Floats:
+        counts = self.counts[line][columns]
+        shares = self.streams.uniforms("times", self.names[line], self.start + columns, counts)
+        if self.in_blocks is not None:
+            blocks = self.in_blocks.shape[2]
+            shares += np.tile(np.arange(float(blocks)), columns.size).repeat(
+                self.in_blocks[line][columns].ravel()
+            )
+            shares /= blocks
+        return self.seasons[line].calendar(shares)
+
+    def events(self, line: int, columns: Ints) -> None:
+        return None
+
+
+def with_counts(
+    names: Sequence[str], seasons: Sequence[Season], streams: Streams, start: int, counts: Ints
+) -> BackwardArrivals:
+    """Arrivals for counts that were drawn elsewhere, with a row for each line."""
+    check_lines(names, seasons=seasons, counts=counts)
+    return BackwardArrivals(names, seasons, streams, start, counts)
+
+
+class Backward(WindowMoments):
+    def __init__(
+        self,
+        names: Sequence[str],
+        counts: Sequence[Count],
+        joint: Copula | CountModel,
+        seasons: Sequence[Season],
+        blocks: int = 1,
+    ) -> None:
+        """`counts` and `joint` are those of one block. A line's blocks have equal expected claims."""
+        check_lines(names, joint if isinstance(joint, Copula) else None, counts=counts, seasons=seasons)
+        check_whole("blocks", blocks, MOST_BLOCKS)
+        if isinstance(joint, CountModel) and tuple(counts) not in (joint.lines.all_counts, joint.marginals):
+            raise InputError(f"the {joint.family} model joins other counts. Build it on those of one block.")
+        self.names, self._joint, self._seasons, self._blocks = tuple(names), joint, tuple(seasons), blocks
+        self._counts = joint.marginals if isinstance(joint, CountModel) else tuple(counts)
+        self._tables = [quantile_pieces(count) for count in counts] if isinstance(joint, Copula) else []
+        self.part_years = years_in_part(blocks, _BLOCKS_IN_PART)
+
+    def draw(
+        self, streams: Streams, start: int, size: int, before: Arrivals | None = None
+    ) -> BackwardArrivals:
+        first, part = place_in_part(start, size, self.part_years)
+        names, blocks = self.names, self._blocks
+        if blocks == 1:
+            counts, tails = self._joint_draws(*streams.ranks(first // BLOCK_YEARS, names), part)
+            return BackwardArrivals(names, self._seasons, streams, start, counts, tails)
+        own = [streams.generator(first, "block rank", name) for name in names]
+        shared = streams.generator(first, "block shared", names[0])
+        counts, _ = self._joint_draws(own, shared, slice(part.start * blocks, part.stop * blocks))
+        in_blocks = counts.reshape(len(names), size, blocks)
+        return BackwardArrivals(names, self._seasons, streams, start, in_blocks.sum(axis=2), None, in_blocks)
+
+    def _joint_draws(
+        self, own: list[Generator], shared: Generator, kept: slice
+    ) -> tuple[Ints, Floats | None]:
+        """A whole part is drawn, so that a path does not depend on how many are asked for."""
+        size = self.part_years * self._blocks
+        if isinstance(self._joint, CountModel):
+            return self._joint.sample(own, shared, size)[:, kept], None
+        tails = self._joint.sample_tails(own, shared, size)[:, kept]
+        counts = np.empty(tails.shape, np.int64)
+        for row, table, q in zip(counts, self._tables, tails, strict=True):
+            row[:] = np.rint(table.at(q))
+        return counts, tails
+
+    def _covariance(self, i: int, j: int, a: Window, b: Window) -> float:
+        both = float(self._block_shares(i, a) @ self._block_shares(j, b))
+        if i != j:
+            return self._block_covariance(i, j) * both
+        mean, variance, _ = self._counts[i].moments()
+        return (variance - mean) * both + mean * float(self._block_shares(i, overlap(a, b)).sum())
+
+    def _block_shares(self, line: int, window: Window) -> Floats:
+        """For each block, the chance that a claim of it falls in the window."""
+        start, end = self._seasons[line].operational(window) * self._blocks
+        return floats(np.diff(np.clip(np.arange(self._blocks + 1.0), start, end)))
+
+    def _block_covariance(self, i: int, j: int) -> float:
+        if isinstance(self._joint, CountModel):
+            return float(self._joint.covariance()[i, j])
+        first, second = Margin.of(self._counts[i]), Margin.of(self._counts[j])
+        correlation = Pair(first, second, "pearson").under(self._joint.pair(i, j))
+        return correlation * first.moments.std * second.moments.std
