@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lossweave.arrays import Floats, Ints
+from lossweave.arrays import Floats, Ints, floats
 from lossweave.compiled import compiled
 from lossweave.drivers.base import MONTHS, Draws, Process, Year
 from lossweave.drivers.tie import Tie
@@ -56,7 +56,7 @@ class DriverYear:
             np.ascontiguousarray(columns, dtype=np.int64),
             np.ascontiguousarray(times, dtype=np.float64),
         )
-        return np.exp(logs, out=logs)
+        return floats(np.exp(logs, out=logs))
 
 
 @dataclass(frozen=True, eq=False)

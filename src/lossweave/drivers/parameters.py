@@ -5,9 +5,10 @@ from numpy.typing import ArrayLike
 
 from lossweave.arrays import Floats, floats
 from lossweave.dependence import is_positive_semidefinite, least_eigenvalue
+from lossweave.drivers.base import RATE_CAP
 from lossweave.errors import InputError
 
-FASTEST_REVERSION = 100.0
+_FASTEST_REVERSION = 100.0
 _SLOWEST_REVERSION = 1e-4
 
 
@@ -24,6 +25,12 @@ def vector(name: str, value: ArrayLike, size: int, least: float = -np.inf) -> Fl
     return np.full(size, values)
 
 
+def rates(name: str, value: ArrayLike, size: int) -> Floats:
+    if np.abs(values := vector(name, value, size)).max() >= RATE_CAP:
+        raise InputError(f"`{name}` must lie between -{RATE_CAP:g} and {RATE_CAP:g}. Write 3% as 0.03.")
+    return values
+
+
 def square(name: str, value: ArrayLike, size: int) -> Floats:
     if (matrix := _numbers(name, value)).shape != (size, size):
         raise InputError(f"`{name}` must have {size} rows of {size} numbers, in the order of the series.")
@@ -32,10 +39,10 @@ def square(name: str, value: ArrayLike, size: int) -> Floats:
 
 def check_speeds(name: str, speeds: ArrayLike) -> None:
     for speed in floats(speeds).ravel():
-        if not _SLOWEST_REVERSION <= speed <= FASTEST_REVERSION:
+        if not _SLOWEST_REVERSION <= speed <= _FASTEST_REVERSION:
             raise InputError(
-                f"`{name}` must give speeds from {_SLOWEST_REVERSION:g} to {FASTEST_REVERSION:g} a year, not "
-                f"{speed:.4g}. A speed is 0.693 divided by the years in which a deviation halves."
+                f"`{name}` must give speeds from {_SLOWEST_REVERSION:g} to {_FASTEST_REVERSION:g} a year, "
+                f"not {speed:.4g}. A speed is 0.693 divided by the years in which a deviation halves."
             )
 
 

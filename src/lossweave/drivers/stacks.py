@@ -13,7 +13,7 @@ _NEGLIGIBLE = 1e-13
 def applied(matrix: Floats, vectors: Floats) -> Floats:
     """One matrix, or one for each path, times each path's vector."""
     matrix = matrix[..., None] if matrix.ndim == 2 else matrix
-    total = matrix[:, 0] * vectors[0]
+    total: Floats = matrix[:, 0] * vectors[0]
     for column in range(1, len(vectors)):
         total += matrix[:, column] * vectors[column]
     return total

@@ -17,6 +17,9 @@ from lossweave.drivers.base import GaussianProcess, Year
 from lossweave.drivers.completion import completed
 from lossweave.drivers.stacks import applied, power
 
+_SINGULAR = 1e-7
+"""Well above the slack with which a matrix counts as semi-definite, which an inverse would magnify."""
+
 
 def poisson_wiener_bound(count: Count) -> float:
     """The greatest correlation between the count and a normal variable; the least is its negative.
@@ -63,7 +66,7 @@ class Tie:
         if (joint := completed(np.block([[shocks, cross], [cross.T, scores]]))) is None:
             return None
         shared = spread[:, None] * joint[:size, size:]
-        loadings = shared @ power(scores, -1)
+        loadings = shared @ np.linalg.pinv(scores, rtol=_SINGULAR, hermitian=True)
         own = power(covariance - loadings @ shared.T, 0.5) @ power(covariance, -0.5)
         return cls(process, lines, loadings, own)
 
