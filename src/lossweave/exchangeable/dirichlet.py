@@ -11,7 +11,8 @@ from lossweave.arrays import Floats, floats
 from lossweave.exchangeable.one_level import normal_rule
 
 _REACH = 7.0
-_MOST_GAUSS_BREAKS = 3
+_GAUSS_POINTS = (1, 16, 6, 4, 3)
+"""For each break, by the number of breaks."""
 
 
 def dirichlet_rule(
@@ -19,17 +20,18 @@ def dirichlet_rule(
 ) -> tuple[Floats, Floats]:
     if concentration.size == 1:
         return np.ones((1, 1)), np.ones(1)
+    if np.isinf(split) or np.ptp(means) == 0:
+        return _breaks(concentration, fineness)
     low, *others, high = np.argsort(means, kind="stable")
     pair = concentration[high], concentration[low]
-    outer, outer_weights = _first_breaks(np.append(concentration[others], sum(pair)), fineness)
+    outer, outer_weights = _breaks(np.append(concentration[others], sum(pair)), fineness)
     left = outer[:, -1]
 
     edges = np.tile(np.linspace(-_REACH, _REACH, 4 * fineness + 1), (left.size, 1))
-    if np.isfinite(split) and means[high] > means[low]:
-        with np.errstate(divide="ignore", invalid="ignore"):
-            wanted = ((split - outer[:, :-1] @ means[others]) / left - means[low]) / np.ptp(means)
-        cuts = special.ndtri(special.betainc(*pair, np.nan_to_num(wanted).clip(0.0, 1.0)))
-        edges = np.sort(np.column_stack([edges, cuts.clip(-_REACH, _REACH)]))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        wanted = ((split - outer[:, :-1] @ means[others]) / left - means[low]) / np.ptp(means)
+    cuts = special.ndtri(special.betainc(*pair, np.nan_to_num(wanted).clip(0.0, 1.0)))
+    edges = np.sort(np.column_stack([edges, cuts.clip(-_REACH, _REACH)]))
     scores, weights = normal_rule(edges)
     shares = special.betaincinv(*pair, special.ndtr(scores))
 
@@ -40,10 +42,10 @@ def dirichlet_rule(
     return levels[weights > 0], weights[weights > 0]
 
 
-def _first_breaks(concentration: Floats, fineness: int) -> tuple[Floats, Floats]:
+def _breaks(concentration: Floats, fineness: int) -> tuple[Floats, Floats]:
     """Gauss's rule for each of a few breaks; Sobol's points for many."""
     betas = list(zip(concentration[:-1], np.cumsum(concentration[::-1])[-2::-1], strict=True))
-    if len(betas) > _MOST_GAUSS_BREAKS:
+    if len(betas) >= len(_GAUSS_POINTS):
         from scipy.stats import qmc  # Slow to import, and seldom needed.
 
         bits = 7 + 2 * (fineness - 1).bit_length()
@@ -52,14 +54,14 @@ def _first_breaks(concentration: Floats, fineness: int) -> tuple[Floats, Floats]
     else:
         shares, weights = np.empty((1, 0)), np.ones(1)
         for a, b in betas:
-            values, own = beta_rule(a, b, (10 - 2 * len(betas)) * fineness)
+            values, own = _beta_rule(a, b, _GAUSS_POINTS[len(betas)] * fineness)
             shares = np.column_stack([np.repeat(shares, own.size, axis=0), np.tile(values, weights.size)])
             weights = np.outer(weights, own).ravel()
     left = np.cumprod(np.column_stack([np.ones(weights.size), 1 - shares]), axis=1)
     return left * np.column_stack([shares, np.ones(weights.size)]), weights
 
 
-def beta_rule(a: float, b: float, size: int) -> tuple[Floats, Floats]:
+def _beta_rule(a: float, b: float, size: int) -> tuple[Floats, Floats]:
     """Gauss's rule for a beta law, from its continued fraction. SciPy's overflows for large parameters."""
     k = np.arange(1.0, size)
     odd = np.append(a / (a + b), (k + a) * (k + a + b - 1) / ((2 * k + a + b - 1) * (2 * k + a + b)))
