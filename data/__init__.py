@@ -4,7 +4,7 @@ from importlib.resources import files
 
 from lossweave.errors import InputError, suggestion
 
-EXAMPLES = ("insurer", "wang")
+EXAMPLES = ("insurer", "wang", "dfa")
 
 
 def example_files(name: str) -> dict[str, str]:

@@ -57,11 +57,7 @@ class Ruins(NamedTuple):
         return self.times[ruined, cushion], self.deficits[ruined, cushion]
 
     def probability(self, horizon: float, cushion: int = 0) -> Figure:
-        """With Clopper and Pearson's interval, which holds however few are ruined."""
-        ruined, paths = self.by(horizon, cushion)[0].size, len(self.times)
-        lower = stats.beta.ppf(0.025, ruined, paths - ruined + 1) if ruined else 0.0
-        upper = stats.beta.ppf(0.975, ruined + 1, paths - ruined) if ruined < paths else 1.0
-        return Figure(ruined / paths, float(lower), float(upper))
+        return Figure.of_chance(self.by(horizon, cushion)[0].size, len(self.times))
 
     def means(self, horizon: float, cushion: int = 0) -> tuple[Figure, Figure]:
         """Of the time and the deficit, given ruin by then. NaN where no path is ruined."""

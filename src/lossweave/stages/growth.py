@@ -28,6 +28,7 @@ from lossweave.distributions.counts.geometric import Geometric
 from lossweave.distributions.counts.poisson import Poisson
 from lossweave.distributions.overdispersed import Overdispersed
 from lossweave.errors import InadmissibleError, InputError
+from lossweave.processes import divided
 from lossweave.stages.findings import listed
 from lossweave.stages.joint import Joint
 from lossweave.stages.lines import Line
@@ -38,15 +39,21 @@ def grown(joint: Joint, factors: Floats) -> Joint:
     if (factors == 1).all():
         return joint
     lines, events, model = list(joint.fitted_lines), joint.events, joint.model
+    changed = (line for line, factor in zip(lines, factors, strict=True) if factor != 1)
+    if waiting := [line.name for line in changed if line.waiting or joint.timing.waiting]:
+        raise InputError(
+            f"the claims of {listed(waiting)} come after waiting times that run on from year to year, and "
+            "cannot follow a trend. Set trend = 0."
+        )
     if events is not None:
-        events = _grown_events(events, factors, [line.name for line in lines])
+        events = _grown_events(events, factors, joint.names)
     for row, factor in enumerate(factors.tolist()):
         if events is not None and row in events.lines:
             lines[row] = replace(lines[row], frequency=events.count_of(row))
         elif factor != 1:
             lines[row] = _grown_line(lines[row], factor)
     if isinstance(model, CountModel):
-        counts = tuple(line.compound.frequency for line in lines)
+        counts = tuple(divided(line.compound.frequency, joint.timing.blocks) for line in lines)
         model = _grown_model(model, Lines(counts, model.lines.all_names), factors)
         if model.defect is not None:
             raise InadmissibleError(f"{model.defect} Weaken the dependence, or lower `trend`.")

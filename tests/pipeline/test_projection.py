@@ -1,0 +1,206 @@
+"""The projection, and ruin within a horizon, on the full model."""
+
+import math
+import tomllib
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import lossweave
+from books import COLUMNS, EXPONENTIAL, mentions, monthly_claims, poisson_line, risk, statuses
+from lossweave.data import example_files
+from lossweave.errors import InputError
+
+STATEMENT = [
+    *("premium", "expenses", "reinsurance_premium", "claims", "recoveries", "reinstatement_premium"),
+    "investment_income",
+]
+
+
+def certain(amount, claims=1):
+    severity = {"family": "discrete", "values": [amount], "probabilities": [1]}
+    return {"frequency": {"family": "fixed", "n": claims}, "severity": severity}
+
+
+def model(lines, sections=None, /, **projection):
+    defaults = {"years": 3, "paths": 4096, "capital": 100}
+    return {"lines": lines, "aggregation": {"years": 20_000}, "projection": defaults | projection} | (
+        sections or {}
+    )
+
+
+def rows(run, item, measure="mean", level=None):
+    found = run.table("projection").query("item == @item and measure == @measure and year > 0")
+    return found if level is None else found[found["level"] == level]
+
+
+def values(run, item, measure="mean", level=None):
+    return rows(run, item, measure, level)["value"].to_numpy()
+
+
+def agrees(found, expected, column="value"):
+    """Within twice the 95% interval, which is about four standard errors."""
+    return bool((np.abs(found[column] - expected) <= found["upper"] - found["lower"]).all())
+
+
+def test_a_certain_future_worked_by_hand(run):
+    layer = {"type": "excess_of_loss", "attachment": 40, "limit": 20, "premium": 16}
+    layer |= {"reinstatements": 1, "reinstatement_rate": 0.5}
+    result = run(
+        model(
+            {"a": certain(50, 2) | {"deductible": 5}},
+            {"treaties": [layer]},
+            years=2,
+            paths=64,
+            premium=200,
+            premium_growth=0.05,
+            expense_ratio=0.2,
+            fixed_expenses=10,
+            expense_growth=0.1,
+            inflation=0.2,
+            reinsurance_growth=0.5,
+            payments=[0.75, 0.25],
+            dividend={"share": 0.5},
+        )
+    )
+    # Each claim pays 45 and then 55, of which the layer takes 5 and then 15.
+    expected = {
+        "premium": [200, 210],
+        "expenses": [-50, -53],
+        "reinsurance_premium": [-16, -24],
+        "claims": [-90, -110],
+        "recoveries": [10, 30],
+        "reinstatement_premium": [-4, -12],
+        "profit": [50, 41],
+        "dividends": [-25, -20.5],
+        "surplus": [125, 145.5],
+        "unpaid_claims": [20, 20],
+        "assets": [145, 165.5],
+    }
+    for item, amounts in expected.items():
+        assert values(result, item) == pytest.approx(amounts), item
+    assert statuses(result)["surplus moves by its cash flows"] == "pass"
+
+
+def test_a_loading_follows_trend_and_inflation_through_the_limit(run):
+    lines = {"a": poisson_line(4) | {"limit": 1}, "b": {"total": EXPONENTIAL}}
+    result = run(model(lines, loading=0.25, trend=0.1, inflation=0.2))
+    volume, price = 1.1 ** np.arange(3), 1.2 ** np.arange(3)
+    claims = volume * price * (4 * (1 - np.exp(-1 / price)) + 1)
+    assert values(result, "premium") == pytest.approx(1.25 * claims)
+    assert agrees(rows(result, "claims"), -claims)
+    assert mentions(result, "'b'", "evenly")
+
+
+def test_the_first_year_agrees_with_the_risk_table_under_a_copula_on_totals(run):
+    lines = {"a": poisson_line(3), "b": poisson_line(5)}
+    dependence = {"totals": {"model": "comonotone"}}
+    result = run(model(lines, {"dependence": dependence}, years=2, paths=16384, premium=10, trend=0.1))
+    assert agrees(rows(result, "surplus", "quantile", 0.01)[:1], 110 - risk(result, "VaR", 0.99).value)
+    assert agrees(rows(result, "claims"), [-8, -8.8])
+    assert mentions(result, "premium stays")
+
+
+def test_a_level_is_drawn_once_for_each_path(run):
+    """Given the rate, the 20 claims add up to a gamma. The rate is gamma too, so the sum is beta prime."""
+    line = {"frequency": {"family": "fixed", "n": 4}}
+    line["exchangeable"] = {"model": "exponential_gamma", "shape": 6, "rate": 5}
+    result = run(model({"a": line}, years=5, paths=16384, capital=0, premium=0))
+    last = rows(result, "surplus", "quantile").query("year == 5")
+    assert agrees(last, -stats.betaprime(20, 6, scale=5).isf(last["level"]))
+
+    # 20 Var(Y) + 20 × 19 Cov(Y, Y') = 125, against 45 with a level for each year.
+    mean = rows(result, "surplus").iloc[-1]
+    variance = ((mean["upper"] - mean["value"]) / 1.96) ** 2 * 16384
+    kurtosis = stats.betaprime(20, 6).stats("k")
+    assert variance == pytest.approx(20 * 1.5 + 380 * 0.25, rel=4 * math.sqrt((kurtosis + 2) / 16384))
+
+
+def test_ruin_by_times_10_and_50(run):
+    """Exp(1) claims, one a year, a premium of 1.1 and a capital of 10."""
+    ruin = {"capital": [0, 10], "premium": 1.1, "horizons": [0.5, 10, 50], "paths": 32768}
+    result = run(
+        model({"a": poisson_line(1)}, {"ruin": ruin}, years=10, paths=32768, capital=10, premium=1.1)
+    )
+    found = result.table("ruin").query("assumption == 'simulated'").set_index(["capital", "horizon"])
+    assert agrees(found.loc[[(10, 10), (10, 50)]], [0.031903, 0.183686], "probability")
+    assert values(result, "ruin", "probability")[-1] == found.loc[(10, 10), "probability"]
+
+    # Without capital, Takács gives the chance of no ruin as E(pt - S)+ / pt.
+    n, earned = np.arange(1, 30), 0.55
+    short = earned * stats.gamma.cdf(earned, n) - n * stats.gamma.cdf(earned, n + 1)
+    sound = math.exp(-0.5) + stats.poisson.pmf(n, 0.5) @ short / earned
+    assert agrees(found.loc[[(0, 0.5)]], 1 - sound, "probability")
+
+    # An exponential claim has no memory, so the deficit is exponential too.
+    assert agrees(
+        result.table("ruin_measures").query("assumption == 'simulated' and measure == 'mean_deficit'"), 1
+    )
+    assert agrees(rows(result, "deficit", "quantile", 0.5)[-1:], math.log(2))
+
+
+def test_fitted_rates_carry_on_and_the_resolved_model_keeps_them(run, tmp_path):
+    rng = np.random.default_rng(1)
+    claims = monthly_claims(rng, rng.poisson(1, 120), lambda month: rng.exponential(1, month.size))
+    line = {"frequency": "poisson", "severity": "exponential", "trend": 0.05, "inflation": 0.1}
+    first = run(model({"a": line}, {"data": COLUMNS}, paths=256, loading=0.1), claims=claims)
+    premium = values(first, "premium")
+    assert premium / premium[0] == pytest.approx((1.05 * 1.1) ** np.arange(3))
+    assert mentions(first, "trend of +5.0% for 'a'", "inflation of +10.0% for 'a'")
+    pd.testing.assert_frame_equal(
+        run(first.folder / "model.toml").table("projection"), first.table("projection")
+    )
+
+
+@pytest.mark.parametrize(("shape", "claims"), [(1.5, math.nan), (0.9, -math.inf)])
+def test_means_that_heavy_tails_spoil_have_no_interval(run, shape, claims):
+    result = run(model({"a": poisson_line(1, {"family": "lomax", "shape": shape, "scale": 1})}, premium=3))
+    for item in ("claims", "profit", "surplus"):
+        assert rows(result, item)["upper"].tolist() == pytest.approx([claims] * 3, nan_ok=True)
+    assert np.isfinite(rows(result, "surplus", "quantile")[["lower", "upper"]]).all(axis=None)
+    assert mentions(result, "projection's", "no finite")
+
+
+@pytest.mark.parametrize(
+    ("projection", "message"),
+    [
+        ({}, "no premium for 'motor'"),
+        ({"premium": 1, "loading": 0.1}, "not both"),
+        ({"loading": 0.1, "lines": {"moter": {"trend": 0.1}}}, "Did you mean 'motor'"),
+        ({"loading": 0.1, "payments": [0.5, 0.8, 1]}, "add up to 2.3"),
+        ({"loading": 0.1, "investments": {"shares": 0.5}}, "no driver's series 'shares'"),
+        ({"loading": 0.1, "reinsurance_growth": 0.1}, "there are no"),
+        ({"loading": 0.1, "trend": 0.1}, "in year 2: the fixed count of line 'motor' cannot grow"),
+        ({"loading": 0.1, "paths": 10**8}, "Simulate at most 10,000,000"),
+    ],
+)
+def test_refusals(run, projection, message):
+    with pytest.raises(InputError, match=message):
+        run(model({"motor": certain(1)}, **projection))
+
+
+@pytest.fixture(scope="module")
+def example(tmp_path_factory):
+    small = tomllib.loads(example_files("dfa")["dfa.toml"])
+    small["aggregation"]["years"], small["projection"]["paths"] = 20_000, 17_000
+    del small["ruin"]
+    return [lossweave.run(small, out=tmp_path_factory.mktemp("dfa") / "run", workers=n) for n in (1, 2)]
+
+
+def test_the_income_statement_adds_up_to_the_change_in_surplus(example):
+    result = example[0]
+    means = (
+        result.table("projection")
+        .query("measure == 'mean'")
+        .pivot(index="year", columns="item", values="value")
+    )
+    assert (means.loc[1:, [*STATEMENT, "dividends"]] != 0).all(axis=None)
+    assert means.loc[1:, STATEMENT].sum(axis=1).tolist() == pytest.approx(values(result, "profit"))
+    assert np.diff(means["surplus"]) == pytest.approx(values(result, "profit") + values(result, "dividends"))
+    assert statuses(result)["surplus moves by its cash flows"] == "pass"
+
+
+def test_workers_do_not_change_the_projection(example):
+    pd.testing.assert_frame_equal(*(own.table("projection") for own in example), check_exact=True)
