@@ -42,7 +42,8 @@ def seconds(document: dict[str, Any], repeats: int = 5) -> float:
     def stages() -> None:
         model = open_model(document)
         calibrated = PIPELINE.prepare(model).calibrated
-        PIPELINE.assess(model, calibrated, PIPELINE.aggregate(model, calibrated, Path(), os.cpu_count() or 1))
+        threads = os.cpu_count() or 1
+        PIPELINE.assess(model, calibrated, PIPELINE.aggregate(model, calibrated, Path(), threads), threads)
 
     return best_of(repeats, stages)[0]
 

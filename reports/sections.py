@@ -77,7 +77,10 @@ class Content:
     def results(self) -> Section:
         header, *rows = risk_grid(self.run, most_levels=3)
         curve = charts.exceedance(
-            self._table("distribution"), self._by_importance, self.risk.headline_level, self.unit
+            self._table("distribution").query("basis == 'gross'"),
+            self._by_importance,
+            self.risk.headline_level,
+            self.unit,
         )
         return {
             "method": method_sentence(self.run),

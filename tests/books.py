@@ -5,8 +5,10 @@ import tomllib
 import numpy as np
 import pandas as pd
 
-from lossweave.aggregation import Book, Compound
+from lossweave.aggregation import Book, ClaimSampler, Compound, LineAmounts, TimedSampler
 from lossweave.data import example_files
+from lossweave.distributions import Layer
+from lossweave.processes import Backward, Season
 
 EXPONENTIAL = {"family": "exponential", "mean": 1}
 NOAA = {"date": "Begin Date", "line": "Disaster", "amount": "CPI-Adjusted Cost", "threshold": 1000}
@@ -42,6 +44,15 @@ def book(*pairs):
     return Book(tuple(Compound(*pair) for pair in pairs))
 
 
+def claim_sampler(lines, joint):
+    """For compounds by name, with a copula or a count model on their counts."""
+    process = Backward(
+        list(lines), [line.frequency for line in lines.values()], joint, [Season.flat()] * len(lines)
+    )
+    amounts = [LineAmounts(name, Layer(line.claim)) for name, line in lines.items()]
+    return ClaimSampler(TimedSampler(process, amounts, sum(line.expected_claims for line in lines.values())))
+
+
 def poisson_line(mean, severity=EXPONENTIAL):
     return {"frequency": {"family": "poisson", "mean": mean}, "severity": severity}
 
@@ -55,8 +66,8 @@ def poisson_model(means, years=20_000, **dependence):
     return model | ({"dependence": {"counts": dependence}} if dependence else {})
 
 
-def risk(run, measure, level=None, line="total"):
-    rows = run.table("risk").query("basis == 'gross' and line == @line and measure == @measure")
+def risk(run, measure, level=None, line="total", basis="gross"):
+    rows = run.table("risk").query("basis == @basis and line == @line and measure == @measure")
     (row,) = (rows if level is None else rows[rows["level"] == level]).itertuples()
     return row
 

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from books import claim_sampler
 from lossweave import kernels
-from lossweave.aggregation import BLOCK_YEARS, ClaimSampler, Compound, Streams
+from lossweave.aggregation import BLOCK_YEARS, Compound, Streams
 from lossweave.copulas import Gaussian, Independence, Student
 from lossweave.distributions import AMOUNTS, COUNTS, Layer, Truncated
 from lossweave.distributions.quantiles import quantile_pieces
@@ -97,7 +98,7 @@ def test_streams_of_neighbouring_years_lines_and_seeds_are_independent():
 
 def test_changing_one_severity_leaves_the_other_line_alone_and_scales_its_own_claims():
     changed = LINES | {"a": Compound(Poisson(0.5), Gamma(2, 9))}
-    before, after = (ClaimSampler(lines, JOINED)(Streams(3), 0, 5000) for lines in (LINES, changed))
+    before, after = (claim_sampler(lines, JOINED)(Streams(3), 0, 5000) for lines in (LINES, changed))
     assert np.array_equal(before.losses[1], after.losses[1])
     assert after.losses[0] == pytest.approx(9 * before.losses[0], rel=1e-6)
 
@@ -105,13 +106,13 @@ def test_changing_one_severity_leaves_the_other_line_alone_and_scales_its_own_cl
 @pytest.mark.parametrize(("mean", "years"), [(0.2, 10_000), (37, 10_000), (400_000, 5)])
 def test_every_claim_lands_in_its_own_year(mean, years):
     lines = {"a": Compound(Poisson(mean), AMOUNTS["discrete"]([2], [1]))}
-    simulated = ClaimSampler(lines, Independence())(Streams(1), 0, years)
+    simulated = claim_sampler(lines, Independence())(Streams(1), 0, years)
     assert np.array_equal(simulated.losses, 2 * simulated.counts)
 
 
 @pytest.mark.parametrize("sobol", [False, True])
 def test_totals_given_their_counts_are_gamma(sobol):
-    simulated = ClaimSampler(LINES, JOINED)(Streams(5, sobol), BLOCK_YEARS, BLOCK_YEARS)
+    simulated = claim_sampler(LINES, JOINED)(Streams(5, sobol), BLOCK_YEARS, BLOCK_YEARS)
     assert stats.kstest(stats.gamma.cdf(simulated.losses[1], simulated.counts[1]), "uniform").pvalue > 1e-3
     assert simulated.counts[1].mean() == pytest.approx(40, abs=4 * math.sqrt(40 / BLOCK_YEARS))
 

@@ -6,7 +6,7 @@ from scipy import stats
 
 from books import book
 from lossweave.aggregation import BookTotal
-from lossweave.capital import Digester, SimulatedBook
+from lossweave.capital import Digest, Digester, SimulatedBook
 from lossweave.distributions import AMOUNTS, COUNTS
 
 TRIALS = 300
@@ -18,7 +18,7 @@ def comonotone_books(law, years):
     line, rng = BookTotal(book((COUNTS["fixed"](1), law))), np.random.default_rng(7)
     for _ in range(TRIALS):
         digest = Digester([line, line])(0, np.tile(law.sample(rng, years), (2, 1)))
-        yield SimulatedBook.of_lines([line, line], [digest])
+        yield SimulatedBook.of_lines([line, line], Digest.joined([digest]))
 
 
 @pytest.mark.parametrize("shape", [1.3, 1.8, 5.0])

@@ -13,21 +13,21 @@ import tomli_w
 from scipy import stats
 from threadpoolctl import threadpool_limits
 
-from books import EXPONENTIAL, poisson_line, poisson_model, risk, statuses
+from books import EXPONENTIAL, claim_sampler, poisson_line, poisson_model, risk, statuses
 from lossweave import InputError
 from lossweave.aggregation import (
     BLOCK_YEARS,
     Book,
     BookTotal,
-    ClaimSampler,
     Compound,
     CopulaCounts,
     Streams,
     simulate,
 )
-from lossweave.capital import Digester, SimulatedBook
+from lossweave.capital import Digest, Digester, SimulatedBook
 from lossweave.copulas import Gaussian
 from lossweave.distributions import AMOUNTS, COUNTS
+from lossweave.workers import Workers
 
 LINES = {"a": poisson_line(3), "b": poisson_line(5), "c": poisson_line(0.5)}
 FACTOR = {"distribution": {"family": "gamma", "shape": 10, "scale": 0.1}}
@@ -70,7 +70,7 @@ def test_intervals_cover_the_figures_of_fft(shape, sobol):
     ).tail_measures(0.995)
     totals, sampler = (
         [BookTotal(Book((line,))) for line in lines],
-        ClaimSampler(dict(zip("ab", lines, strict=True)), copula),
+        claim_sampler(dict(zip("ab", lines, strict=True)), copula),
     )
     digester, covered = Digester(totals), np.zeros(2)
     for seed in range(trials):
@@ -79,11 +79,11 @@ def test_intervals_cover_the_figures_of_fft(shape, sobol):
                 sampler,
                 Streams(seed, sobol),
                 range(10 * BLOCK_YEARS),
-                1,
+                Workers(),
                 lambda start, part: digester(start, part.losses),
             )
         )
-        book = SimulatedBook.of_lines(totals, digests, sobol)
+        book = SimulatedBook.of_lines(totals, Digest.joined(digests), sobol)
         covered += [
             found.lower <= true <= found.upper
             for found, true in ((book.var(0.995), exact.var), (book.tvar(0.995), exact.tvar))

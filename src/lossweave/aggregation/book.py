@@ -51,11 +51,17 @@ class Book:
         apart = Moments.added(line.moments for line in self.lines)
         if self.counts is None or math.isinf(apart.variance):
             return apart
-        means = floats([line.claim.moment(1) for line in self.lines])
-        variance = max(apart.variance + 2 * float(means @ np.triu(self.counts.covariance(), 1) @ means), 0.0)
+        variance = max(float(self.covariance().sum()), 0.0)
         return Moments(
             apart.mean, variance, self._third_cumulant(variance) if math.isfinite(apart.third) else math.inf
         )
+
+    def covariance(self) -> Floats:
+        """Of the lines' totals, where their variances are finite."""
+        means = floats([line.claim.moment(1) for line in self.lines])
+        covariance = np.outer(means, means) * (0.0 if self.counts is None else self.counts.covariance())
+        np.fill_diagonal(covariance, [line.moments.variance for line in self.lines])
+        return floats(covariance)
 
     def log_transform(self, claim_transforms: Iterable[Complexes]) -> Complexes:
         """The logarithm of the sum's transform, from each line's claim transform less one."""

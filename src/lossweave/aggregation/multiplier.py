@@ -17,6 +17,7 @@ from lossweave.aggregation.totals import Total
 from lossweave.arrays import Floats, floats
 from lossweave.dependence import Margin
 from lossweave.distributions import Amount, Moments
+from lossweave.streams import BLOCK_YEARS, Streams, place_in_block
 
 _MOST_KNOTS = 30_000
 
@@ -32,6 +33,11 @@ class Multiplier:
         """Values and their probabilities, for integrating over the factor."""
         margin = Margin.of(self.law)
         return margin.values, margin.probabilities
+
+    def factors(self, streams: Streams, start: int, size: int) -> Floats:
+        """Of these simulated years, which lie in one block."""
+        block, part = place_in_block(start, size)
+        return self.law.sample(streams.generator(block, "multiplier"), BLOCK_YEARS)[part]
 
     def intensity(self, factors: Floats) -> Floats:
         """What multiplies the expected claim numbers. Its mean is 1."""

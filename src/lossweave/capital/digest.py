@@ -1,4 +1,4 @@
-"""What risk measures need of the simulated years, which is far less than every line's every year."""
+"""What is worked out from each part of the simulated years while it is still in the processor's cache."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -6,16 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from lossweave import kernels
-from lossweave.aggregation import Total
-from lossweave.arrays import Floats, Ints, floats
-
-COMMONEST_CONTROL = 0.01
-"""A line's own excess serves as a control variate beyond this tail probability at most."""
-
-
-class LargeYears(NamedTuple):
-    years: Ints
-    losses: Floats
+from lossweave.aggregation import BLOCK_YEARS, Total
+from lossweave.arrays import Floats, floats
+from lossweave.capital.controls import COMMONEST, LargeYears
 
 
 class Digest(NamedTuple):
@@ -28,17 +21,31 @@ class Digest(NamedTuple):
     crosses: Floats
     """For the second and third moment: the sum of the years' cross terms, and of their squares."""
 
+    @classmethod
+    def joined(cls, parts: Sequence["Digest"]) -> "Digest":
+        """Its `crosses` has an entry for each block."""
+        large = [
+            LargeYears(*map(np.concatenate, zip(*own, strict=True)))
+            for own in zip(*(part.large for part in parts), strict=True)
+        ]
+        crosses = np.zeros((parts[-1].start // BLOCK_YEARS + 1, 2, 2))
+        with np.errstate(invalid="ignore", over="ignore"):
+            np.add.at(
+                crosses, [part.start // BLOCK_YEARS for part in parts], [part.crosses for part in parts]
+            )
+        return cls(0, np.concatenate([part.totals for part in parts]), large, crosses)
+
 
 class Digester:
-    def __init__(self, lines: Sequence[Total]) -> None:
-        """`lines` is empty where their own distributions are not known."""
-        self._cuts = [float(line.law.isf(2 * COMMONEST_CONTROL)) * (1 - 1e-3) for line in lines]
-        self._means = np.nan_to_num(floats([line.moments.mean for line in lines]), posinf=0.0)
+    def __init__(self, lines: Sequence[Total | None]) -> None:
+        """None stands for a line whose own distribution is not known."""
+        self._cuts = [float(line.law.isf(2 * COMMONEST)) * (1 - 1e-3) if line else np.inf for line in lines]
+        self._means = np.nan_to_num(floats([line.moments.mean if line else 0 for line in lines]), posinf=0.0)
 
     def __call__(self, start: int, losses: Floats) -> Digest:
-        places = [np.flatnonzero(own > cut) for own, cut in zip(losses, self._cuts, strict=False)]
-        large = [LargeYears(start + years, own[years]) for own, years in zip(losses, places, strict=False)]
-        cross = kernels.cross_products(losses[: self._means.size], self._means)
+        places = [np.flatnonzero(own > cut) for own, cut in zip(losses, self._cuts, strict=True)]
+        large = [LargeYears(start + years, own[years]) for own, years in zip(losses, places, strict=True)]
+        cross = kernels.cross_products(losses, self._means)
         with np.errstate(over="ignore", invalid="ignore"):  # Only where the moment is infinite, and not used.
             crosses = np.column_stack([cross.sum(axis=1), (cross * cross).sum(axis=1)])
         return Digest(start, floats(losses.sum(axis=0)), large, crosses)

@@ -1,7 +1,10 @@
 """A figure with the bounds of its numerical error."""
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
+
+from scipy import special
 
 
 class Figure(NamedTuple):
@@ -14,3 +17,26 @@ class Figure(NamedTuple):
     @classmethod
     def within(cls, value: float, error: float = 0.0) -> "Figure":
         return cls(value, value - error, value + error)
+
+    @classmethod
+    def added(cls, parts: Iterable["Figure"]) -> "Figure":
+        """The errors add up, so the bounds hold however the errors are related."""
+        return cls(*map(sum, zip(cls.within(0.0), *parts, strict=True)))
+
+    @classmethod
+    def of_chance(cls, hits: int, trials: int) -> "Figure":
+        """With Clopper and Pearson's 95% interval, which holds however rare the event is."""
+        lower = special.betaincinv(hits, trials - hits + 1, 0.025) if hits else 0.0
+        upper = special.betaincinv(hits + 1, trials - hits, 0.975) if hits < trials else 1.0
+        return cls(hits / trials, float(lower), float(upper))
+
+    @property
+    def error(self) -> float:
+        return 0.0 if math.isinf(self.value) else max(self.value - self.lower, self.upper - self.value)
+
+    def less(self, other: "Figure") -> "Figure":
+        return Figure(self.value - other.value, self.lower - other.upper, self.upper - other.lower)
+
+    def times(self, factor: float) -> "Figure":
+        """For a factor that is not negative."""
+        return Figure(*(end * factor for end in self))

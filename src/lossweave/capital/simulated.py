@@ -14,88 +14,105 @@ from scipy import stats
 
 from lossweave.aggregation import BLOCK_YEARS, Total
 from lossweave.arrays import Floats, floats
-from lossweave.capital.digest import COMMONEST_CONTROL, Digest, LargeYears
+from lossweave.capital.controls import Control, Excess
+from lossweave.capital.digest import Digest
+from lossweave.capital.distortion import Distortion, distorted_sample
 from lossweave.capital.figure import Figure
+from lossweave.capital.measures import CURVE_LEVELS
 from lossweave.dependence.estimation import Z95
 from lossweave.distributions import Moments
 
-_RAREST_CONTROL = 1e-6
+UNKNOWN = Moments(math.nan, math.nan, math.nan)
 
 
 @dataclass(frozen=True, eq=False)
 class SimulatedBook:
     totals: Floats
     known: Moments
-    """The sums of the lines' moments; without `lines`, the total's own."""
+    """With `crosses`, the sums of the lines' moments; else the total's own, or NaN."""
     tail_index: float
     by_blocks: bool = False
     """True where only whole blocks of years are independent, as with Sobol points."""
-    lines: Sequence[tuple[Total, LargeYears]] = ()
+    controls: Sequence[Control | None] = ()
+    """For each line, if there are any."""
+    uncontrolled_index: float | None = None
+    """The tail index of what the controls leave."""
     crosses: Floats | None = None
     """Those of `Digest`, for each block."""
+    method = "simulation"
 
     @classmethod
-    def of_lines(
-        cls, lines: Sequence[Total], digests: Sequence[Digest], by_blocks: bool = False
-    ) -> "SimulatedBook":
-        known = Moments.added(line.moments for line in lines)
-        large = [
-            LargeYears(*map(np.concatenate, zip(*parts, strict=True)))
-            for parts in zip(*(d.large for d in digests), strict=True)
-        ]
-        crosses = np.zeros((digests[-1].start // BLOCK_YEARS + 1, 2, 2))
-        with np.errstate(invalid="ignore", over="ignore"):
-            np.add.at(
-                crosses,
-                [digest.start // BLOCK_YEARS for digest in digests],
-                [digest.crosses for digest in digests],
-            )
-        totals, tail_index = (
-            np.concatenate([digest.totals for digest in digests]),
-            min(line.tail_index for line in lines),
+    def of_lines(cls, lines: Sequence[Total], digest: Digest, by_blocks: bool = False) -> "SimulatedBook":
+        known, tail_index = (
+            Moments.added(line.moments for line in lines),
+            min(own.tail_index for own in lines),
         )
-        return cls(totals, known, tail_index, by_blocks, list(zip(lines, large, strict=True)), crosses)
+        controls = [Control(*own) for own in zip(lines, digest.large, strict=True)]
+        return cls(digest.totals, known, tail_index, by_blocks, controls, math.inf, digest.crosses)
 
     @cached_property
     def ordered(self) -> Floats:
         return np.sort(self.totals)
+
+    @property
+    def has_mean(self) -> bool:
+        return self.tail_index > 1 and not math.isinf(self.known.mean)
+
+    @property
+    def has_bounds(self) -> bool:
+        """Whether what is left to average has a variance."""
+        return (self.uncontrolled_index or self.tail_index) > 2
+
+    def mean(self) -> Figure:
+        return self.stop_loss(0.0) if math.isnan(self.known.mean) else Figure.within(self.known.mean)
 
     def var(self, level: float) -> Figure:
         """The interval is between order statistics, so it holds for any distribution."""
         years = self.ordered.size
         value = float(self.ordered[math.ceil(years * level - 1e-9) - 1])
         if self.by_blocks:
-            reach = years * self._half_width(floats(self.totals <= value)) + 1
+            reach = years * self.half_width(floats(self.totals <= value)) + 1
             low, high = max(math.floor(years * level - reach), 0), math.ceil(years * level + reach)
         else:
-            low, high = (int(stats.binom.ppf(chance, years, level)) for chance in (0.025, 0.975))
+            low, high = map(int, floats(stats.binom.ppf([0.025, 0.975], years, level)))
         return Figure(
             value,
             float(self.ordered[low - 1]) if low else 0.0,
             float(self.ordered[high]) if high < years else math.inf,
         )
 
-    def tvar(self, level: float) -> Figure:
-        """VaR plus the mean excess over it, with each line's own excess as a control variate.
+    quantile = var
 
-        What is left to average is bounded, however heavy the tails are.
-        """
-        if math.isinf(self.known.mean):
-            return Figure.within(math.inf)
+    def tvar(self, level: float) -> Figure:
         var = self.var(level).value
-        excess, known, known_error = np.maximum(self.totals - var, 0.0), 0.0, 0.0
-        for line, large in self.lines:
-            chance = float(line.law.sf(var))
-            if chance > _RAREST_CONTROL or line.tail_index <= 4:
-                chance = min(max(chance, _RAREST_CONTROL), 1 - level, COMMONEST_CONTROL)
-                own = line.tail_measures(1 - chance, tolerance=1e-4)
-                excess[large.years] -= np.maximum(large.losses - own.var, 0.0)
-                known += (own.tvar - own.var) * chance
-                known_error += own.tvar_error * chance
-        value = var + max(float(excess.mean()) + known, 0.0) / (1 - level)
-        if not self.lines and self.tail_index <= 2:
+        return Figure.added([Figure.within(var), self.stop_loss(var, 1 - level).times(1 / (1 - level))])
+
+    def stop_loss(self, retention: float, commonest: float = 1.0) -> Figure:
+        """With the controls taken off, what is left to average is bounded, however heavy the tails are."""
+        if not self.has_mean:
+            return Figure.within(math.inf)
+        excess, known, known_error = self.totals - retention, 0.0, 0.0
+        np.maximum(excess, 0.0, out=excess)
+        for own in filter(None, self.excesses(retention, commonest)):
+            excess[own.years] -= own.amounts
+            known, known_error = known + own.mean, known_error + own.error
+        value = max(float(excess.mean()) + known, 0.0)
+        if not self.has_bounds:
             return Figure(value)
-        return Figure.within(value, (self._half_width(excess) + known_error) / (1 - level))
+        error = self.half_width(excess) + known_error
+        return Figure(value, max(value - error, 0.0), value + error)
+
+    def excesses(self, retention: float, commonest: float) -> list[Excess | None]:
+        return [control.excess(retention, commonest) if control else None for control in self.controls]
+
+    def distorted(self, distortion: Distortion) -> Figure:
+        return distorted_sample(distortion, self.ordered, self.tail_index)
+
+    def curve(self, levels: Sequence[float]) -> tuple[Floats, Floats]:
+        ordered = self.ordered
+        ranks = np.ceil(np.append(CURVE_LEVELS, levels) * ordered.size - 1e-9).astype(np.int64) - 1
+        losses = np.unique(ordered[ranks])
+        return losses, np.searchsorted(ordered, losses, side="right") / ordered.size
 
     def std(self) -> Figure:
         variance = self._central_moment(2)
@@ -110,26 +127,38 @@ class SimulatedBook:
         ends = [moment / spread**3 for moment in third[1:] for spread in std[1:]]
         return Figure(third.value / std.value**3, min(ends), max(ends))
 
+    def half_width(self, draws: Floats) -> float:
+        """Of the 95% interval for the mean of one number for each year."""
+        if self.by_blocks:
+            return _between(
+                draws[: draws.size - draws.size % BLOCK_YEARS].reshape(-1, BLOCK_YEARS).mean(axis=1)
+            )
+        mean = float(draws.mean())
+        return Z95 * math.sqrt(max(float(draws @ draws) / draws.size - mean**2, 0.0) / draws.size)
+
     def _central_moment(self, order: int) -> Figure:
         """The lines' exact moments, plus the simulated products of different lines."""
         known, years = self.known[order - 1], self.totals.size
+        if self.tail_index <= order:
+            return Figure.within(math.inf)
+        if math.isnan(known):
+            return self._sample_moment(order)
         if math.isinf(known) or self.crosses is None:
             return Figure.within(known)
         mean, mean_square = (float(total) / years for total in self.crosses[:, order - 2].sum(axis=0))
         if self.tail_index <= 2 * order:
             return Figure(known + mean)
         if self.by_blocks:
-            return Figure.within(
-                known + mean, _between(self.crosses[: years // BLOCK_YEARS, order - 2, 0] / BLOCK_YEARS)
-            )
+            blocks = self.crosses[: years // BLOCK_YEARS, order - 2, 0] / BLOCK_YEARS
+            return Figure.within(known + mean, _between(blocks))
         return Figure.within(known + mean, Z95 * math.sqrt(max(mean_square - mean**2, 0.0) / years))
 
-    def _half_width(self, draws: Floats) -> float:
-        if self.by_blocks:
-            return _between(
-                draws[: draws.size - draws.size % BLOCK_YEARS].reshape(-1, BLOCK_YEARS).mean(axis=1)
-            )
-        return Z95 * float(draws.std()) / math.sqrt(draws.size)
+    def _sample_moment(self, order: int) -> Figure:
+        gaps = self.totals - self.totals.mean()
+        squares = gaps * gaps
+        powers = squares if order == 2 else gaps * (squares - 3 * squares.mean())
+        value = float(powers.mean())
+        return Figure.within(value, self.half_width(powers)) if self.tail_index > 2 * order else Figure(value)
 
 
 def _between(replicates: Floats) -> float:

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat
+from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeFloat, PositiveFloat
 
 from lossweave.model.section import Section
 
@@ -17,6 +17,13 @@ def _year_keys(table: Any) -> Any:
     return {int(key): value for key, value in table.items()}
 
 
+def _some_claims(weights: list[float]) -> list[float]:
+    if len(weights) != 12 or not any(weights):
+        raise ValueError("give twelve weights, from January, that are not all 0.")
+    return weights
+
+
+Months = Annotated[list[NonNegativeFloat], AfterValidator(_some_claims)]
 Rate = Annotated[float, Field(gt=-1, lt=1)]
 Index = Annotated[dict[int, PositiveFloat], Field(min_length=1), BeforeValidator(_year_keys)]
 Volumes = Annotated[dict[int, NonNegativeFloat], Field(min_length=1), BeforeValidator(_year_keys)]
@@ -33,8 +40,10 @@ class Adjustments(Section):
     trend: Literal["auto", "none"] | Rate = Field(
         "auto", description="The yearly growth of claim numbers: kept on good evidence, none, or a rate."
     )
-    season: Literal["auto", "none"] = Field(
-        "auto", description="Whether a pattern over the months is looked for in claim numbers."
+    season: Literal["auto", "none"] | Months = Field(
+        "auto",
+        description="The pattern of claim numbers over the months: kept on good evidence, none, or twelve "
+        "weights from January.",
     )
     exposure: Volumes | None = Field(
         None, description="The volume of business in each calendar year, the coming one included."

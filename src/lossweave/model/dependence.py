@@ -11,6 +11,7 @@ from lossweave.dependence import Measure
 from lossweave.errors import suggestion
 from lossweave.model.families import AmountChoice, CountChoice
 from lossweave.model.section import Section
+from lossweave.processes.blocks import MOST_BLOCKS
 
 On = Literal["counts", "totals", "events"]
 Period = Literal["year", "quarter", "month"]
@@ -72,6 +73,33 @@ class Dependence(Section):
         return self
 
 
+class CountDependence(Dependence):
+    blocks: int = Field(
+        1,
+        ge=1,
+        le=MOST_BLOCKS,
+        description="Counts depend on each other within each of so many parts of the year.",
+    )
+
+    @model_validator(mode="after")
+    def _blocks_keep_the_target(self) -> Self:
+        if self.blocks > 1 and self.measure not in (None, "pearson"):
+            raise ValueError(
+                'only Pearson\'s correlation is the same in a block and a year. Use measure = "pearson".'
+            )
+        if self.blocks > 1 and self.model in ("common_shock", "single_negative_binomial"):
+            raise ValueError(
+                f"the {self.model} model cannot be drawn in `blocks`. Remove the key, or use a copula."
+            )
+        return self
+
+
+class GivenCopula(Section):
+    model: str = Field(description="A copula.")
+    parameters: dict[str, Any] = Field({}, description="All of its parameters.")
+    reflect: list[str] = Field([], description="Lines whose ranks it turns upside down.")
+
+
 class Hit(Section):
     lines: Annotated[list[str], Field(min_length=1)]
     probability: float = Field(gt=0, le=1)
@@ -84,6 +112,22 @@ class EventDependence(Dependence):
         description="The kinds of event, each as `{ lines = [...], probability = ... }`. Without claims, an "
         "event by default hits every line that has a `severity` and no `frequency`.",
     )
+    times: GivenCopula | None = Field(
+        None,
+        description=(
+            "A copula of the times at which one event reaches the lines; by default they are the same."
+        ),
+    )
+    delays: dict[str, AmountChoice] = Field(
+        {}, description="For a line, the law of the years from an event to its claim."
+    )
+
+    @field_validator("delays")
+    @classmethod
+    def _are_given(cls, delays: dict[str, Any]) -> dict[str, Any]:
+        for name in (name for name, choice in delays.items() if choice.law is None):
+            raise ValueError(f"the delay of {name!r} is not fitted. Give all its parameters.")
+        return delays
 
     @field_validator("hits")
     @classmethod
@@ -114,15 +158,18 @@ class MultiplierSection(Section):
 
 
 class DependenceSection(Section):
-    counts: Dependence | None = None
+    counts: CountDependence | None = None
     totals: Dependence | None = None
     events: EventDependence | None = None
+    waiting: GivenCopula | None = None
     multiplier: MultiplierSection | None = None
 
     @model_validator(mode="after")
     def _one_place(self) -> Self:
-        if sum(section is not None for section in (self.counts, self.totals, self.events)) > 1:
-            raise ValueError("dependence acts in one place. Keep one of `counts`, `totals` and `events`.")
+        if sum(section is not None for section in (self.counts, self.totals, self.events, self.waiting)) > 1:
+            raise ValueError(
+                "dependence acts in one place. Keep one of `counts`, `totals`, `events` and `waiting`."
+            )
         if (other := self.totals or self.events) and other.model in COUNT_MODELS:
             raise ValueError(f"{other.model} is a count model. Put it in [dependence.counts].")
         return self

@@ -10,6 +10,7 @@ from lossweave.aggregation import TOLERANCE, Discretization
 from lossweave.model.adjustments import Adjustments
 from lossweave.model.dependence import DependenceSection
 from lossweave.model.drivers import DriverSection
+from lossweave.model.exchangeable import ExchangeableChoice, WaitingChoice
 from lossweave.model.families import AmountChoice, CountChoice
 from lossweave.model.projection import ProjectionSection
 from lossweave.model.ruin import RuinSection
@@ -40,6 +41,21 @@ class LineSection(Adjustments):
     table: LossTableSource | None = Field(
         None, description="A catastrophe model's event-loss or year-loss table, in place of the three above."
     )
+    waiting: WaitingChoice | None = Field(
+        None,
+        description="The law of the years between claims, in place of `frequency`; it may be exchangeable.",
+    )
+    start: Literal["stationary", "renewal"] | None = Field(
+        None,
+        description=(
+            "With `waiting`: whether the year starts at a random moment, which is the default, or just "
+            "after a claim."
+        ),
+    )
+    exchangeable: ExchangeableChoice | None = Field(
+        None, description="Claims that share an unknown level, in place of `severity`."
+    )
+    indexed_by: str | None = Field(None, description="A driver's series, whose index inflates the claims.")
     threshold: NonNegativeFloat | None = Field(
         None, description="The line models only claims from this amount."
     )
@@ -49,8 +65,14 @@ class LineSection(Adjustments):
 
     def is_complete(self, needs_frequency: bool) -> bool:
         """Whether the line needs no claims."""
-        parts = [self.total] if self.total else [self.severity, *[self.frequency] * needs_frequency]
-        return self.table is not None or all(part is not None and part.law is not None for part in parts)
+        if self.table or self.total:
+            return bool(self.table or (self.total and self.total.law))
+        has_arrivals = not needs_frequency or self.waiting or (self.frequency and self.frequency.law)
+        return bool(has_arrivals and (self.exchangeable or (self.severity and self.severity.law)))
+
+    @property
+    def describes_more_than_a_claim(self) -> bool:
+        return bool(self.frequency or self.waiting or self.exchangeable or self.total or self.table)
 
     @property
     def own_threshold(self) -> float:
@@ -64,7 +86,16 @@ class LineSection(Adjustments):
 
     @model_validator(mode="after")
     def _one_description(self) -> Self:
-        ways = [self.frequency or self.severity, self.total, self.table]
+        ways = [self.frequency or self.severity or self.waiting or self.exchangeable, self.total, self.table]
+        for key, other in (
+            ("waiting", "frequency"),
+            ("exchangeable", "severity"),
+            ("exchangeable", "threshold"),
+        ):
+            if getattr(self, key) and getattr(self, other):
+                raise ValueError(f"give `{key}` or `{other}`, not both.")
+        if self.start and not self.waiting:
+            raise ValueError("`start` is for a line with `waiting` times. Remove it.")
         if self.threshold and (self.table or (self.total and self.total.law is not None)):
             raise ValueError(
                 "`threshold` is for single claims, not for a table or a given total. Use `deductible`."
@@ -115,6 +146,15 @@ class AggregationSection(Section):
     )
     seed: NonNegativeInt = Field(1, description="The seed of all random draws.")
     keep_years: bool = Field(True, description="Whether simulated years are stored.")
+    keep_events: bool = Field(
+        False, description="Whether every simulated claim is stored, with its time and event."
+    )
+    draw_claims: bool = Field(
+        False,
+        description=(
+            "With dependence on totals: draw the claims all the same, for their number and the largest event."
+        ),
+    )
 
     @field_validator("years", "points", mode="before")
     @classmethod
@@ -135,6 +175,19 @@ class RiskSection(Section):
     levels: Annotated[list[float], Field(min_length=1, max_length=100)] = Field(
         [0.99, 0.995], description="The probabilities at which VaR and TVaR are given."
     )
+    return_periods: Annotated[list[Annotated[float, Field(gt=1, le=1e6)]], Field(max_length=100)] = Field(
+        [2, 5, 10, 25, 50, 100, 200, 250, 500, 1000],
+        description="The years at which exceedance curves are given.",
+    )
+    retentions: list[NonNegativeFloat] = Field([], description="Where the book's stop-loss premiums start.")
+    wang: list[Annotated[float, Field(gt=0, le=4)]] = Field([], description="Shifts of Wang's transform.")
+    proportional_hazard: list[Annotated[float, Field(ge=0.1, lt=1)]] = Field(
+        [], description="Powers to which the proportional-hazard transform raises tail probabilities."
+    )
+    correlation: float | list[list[float]] | None = Field(
+        None,
+        description="The variance-covariance formula's matrix, or one number; by default the model's own.",
+    )
 
     @field_validator("levels")
     @classmethod
@@ -148,13 +201,22 @@ class RiskSection(Section):
 class ModelFile(Section):
     name: str | None = Field(None, description="The model's name; by default that of its file.")
     currency: str | None = Field(None, description='The unit of the amounts, such as "USD million".')
+    first_month: int | None = Field(
+        None,
+        ge=1,
+        le=12,
+        description=(
+            "The month in which the modelled year starts; by default the one after the claims' window, or "
+            "January."
+        ),
+    )
     data: DataSection | None = None
     lines: dict[str, LineSection] = Field({}, max_length=limits.MAX_LINES)
     dependence: DependenceSection = DependenceSection()
     aggregation: AggregationSection = AggregationSection()
     risk: RiskSection = RiskSection()
-    drivers: dict[str, DriverSection] = {}
-    treaties: list[TreatySection] = []
+    drivers: dict[str, DriverSection] = Field({})
+    treaties: list[TreatySection] = Field([])
     sensitivity: SensitivitySection | None = None
     uncertainty: UncertaintySection | None = None
     ruin: RuinSection | None = None

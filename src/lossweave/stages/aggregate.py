@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Mapping
-from contextlib import nullcontext
-from dataclasses import dataclass
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
@@ -13,33 +13,82 @@ from lossweave.errors import InputError
 from lossweave.model.load import Model
 from lossweave.model.schema import TOTAL, AggregationSection
 from lossweave.stages.calibrate import Calibrated
+from lossweave.stages.cessions import ExactCessions, Key, exact_cessions
+from lossweave.stages.joint import Joint
+from lossweave.stages.kept_years import KeptYears
 from lossweave.stages.progress import announce
-from lossweave.stages.simulating import Simulated, Simulation, most_years, refuse_too_many, to_precision
+from lossweave.stages.simulated import Simulated
+from lossweave.stages.simulating import Simulation, most_years, refuse_too_many
+from lossweave.stages.year_tables import refuse_too_many_events, store_events
 from lossweave.store.writer import table_writer
+from lossweave.workers import Workers
 
 _USUAL_YEARS, _FEWEST_USUAL_YEARS, _USUAL_CLAIMS = 1_000_000, 100_000, 1_000_000_000
 _CROSS_CHECK_YEARS, _CROSS_CHECK_CLAIMS = 100_000, 100_000_000
 _FEWEST_REPLICATES = 10
-_COST_IN_EVENTS = 10
-"""What a claim counts for in the default years, where an event's copula makes it slow to draw."""
 
 
 @dataclass(frozen=True, eq=False)
 class Aggregated:
     method: Literal["fft", "panjer", "simulation"]
+    """Of the gross total."""
     reason: str
-    totals: Mapping[str, Total]
-    """Each line, and the whole book, whose distribution is computed."""
-    lattices: Mapping[str, Lattice]
-    """The same on the user's own lattice, where there is one."""
-    simulated: Simulated | None
-    """Unless the method is simulation, this serves as a cross-check."""
+    computed: Mapping[Key, Total]
+    """By basis and line, the whole book included: those whose distribution is computed."""
+    cessions: ExactCessions
+    lattices: Mapping[Key, Lattice]
+    """On the user's own lattice, where there is one."""
+    simulated: Simulated | None = None
+    """For what is computed, this serves as a cross-check."""
+    relies_on_simulation: bool = False
+
+    @property
+    def totals(self) -> dict[str, Total]:
+        """The gross ones among `computed`."""
+        return {line: total for (basis, line), total in self.computed.items() if basis == "gross"}
 
 
 def aggregate(model: Model, calibrated: Calibrated, folder: Path, workers: int = 1) -> Aggregated:
-    """Simulated years that are to be kept go straight into the run's folder."""
+    """Simulated years and events that are to be kept go straight into the run's folder."""
     announce("Aggregating")
-    settings, joint, levels = model.file.aggregation, calibrated.joint, model.file.risk.levels
+    settings, joint, level = model.file.aggregation, calibrated.joint, max(model.file.risk.levels)
+    exact = _computed(joint, settings, level, workers)
+    relies = len(exact.computed) < len(joint.bases) * (len(joint.lines) + 1) or any(
+        None in own for own in exact.cessions.treaties
+    )
+    if relies and settings.precision and not settings.years:
+        years = most_years(len(joint.lines), _claims_drawn(joint))
+    elif relies:
+        usual = min(max(int(round(_USUAL_CLAIMS / joint.cost, -4)), _FEWEST_USUAL_YEARS), _USUAL_YEARS)
+        years = _enough(settings.years or usual, level, settings)
+    else:
+        years = settings.years or min(_CROSS_CHECK_YEARS, int(_CROSS_CHECK_CLAIMS / joint.cost))
+    if not (relies or settings.keep_events or (years and joint.can_be_drawn)):
+        return exact
+
+    refuse_too_many(years := max(years, 1), len(joint.lines), _claims_drawn(joint))
+    precision = settings.precision if relies else None
+    if settings.keep_events and not precision:
+        refuse_too_many_events(joint, years)
+    streams, lines = (
+        Streams(settings.seed, settings.sampling == "sobol"),
+        list(map(exact.totals.get, joint.names)),
+    )
+    with ExitStack() as files:
+        kept = ["years", *["drivers"] * bool(joint.economy)] if settings.keep_years else []
+        writers = {name: files.enter_context(table_writer(folder / f"{name}.parquet", name)) for name in kept}
+        simulation = Simulation(joint, lines, streams, KeptYears(folder.parent), writers)
+        if precision:
+            simulated = simulation.to_precision(model.file.risk.levels, precision, years, Workers(workers))
+        else:
+            simulated = simulation.extend_to(years, Workers(workers))
+    if settings.keep_events:
+        refuse_too_many_events(joint, simulated.years)
+        store_events(joint, streams, simulated.years, folder, workers)
+    return replace(exact, simulated=simulated, relies_on_simulation=relies)
+
+
+def _computed(joint: Joint, settings: AggregationSection, level: float, workers: int) -> Aggregated:
     by_recursion = settings.method == "panjer"
     if by_recursion and not joint.is_independent:
         raise InputError('aggregation.method: Panjer\'s recursion is for independent lines. Use "auto".')
@@ -47,38 +96,20 @@ def aggregate(model: Model, calibrated: Calibrated, folder: Path, workers: int =
     if whole is None and (settings.method in ("fft", "panjer") or settings.step is not None):
         key = "step" if settings.method == "auto" else "method"
         raise InputError(f"aggregation.{key} asks for a lattice, but {reason}. Remove the key to simulate.")
+    if whole is not None and settings.method == "simulation":
+        whole, reason = None, "the model file asks for it"
+    gross = {("gross", name): total for name, total in (totals | ({TOTAL: whole} if whole else {})).items()}
+    cessions = exact_cessions(joint, totals, with_book=settings.method != "simulation")
+    computed = gross | dict(cessions.totals)
+    for _ in Workers(workers).map(lambda total: total.law, totals.values()):
+        announce("Computing the lines")
+    method: Literal["fft", "panjer"] = "panjer" if by_recursion else "fft"
+    lattices = _given_lattices(computed, settings, level)
+    return Aggregated(method if whole else "simulation", reason, computed, cessions, lattices)
 
-    lines = list(totals.values())
-    claims = (
-        max(sum(line.compound.expected_claims for line in joint.lines), 1.0) if joint.draws_claims else 1.0
-    )
 
-    work = claims * (_COST_IN_EVENTS if joint.events else 1)
-
-    def simulated(years: int, precision: float | None) -> Simulated:
-        refuse_too_many(years, len(joint.lines), claims)
-        with table_writer(folder, "years") if settings.keep_years else nullcontext() as keep:
-            simulation = Simulation(
-                joint, lines, Streams(settings.seed, settings.sampling == "sobol"), workers, keep
-            )
-            return (
-                to_precision(simulation, levels, precision, years)
-                if precision
-                else simulation.extend_to(years)
-            )
-
-    if whole is None or settings.method == "simulation":
-        usual = min(max(int(round(_USUAL_CLAIMS / work, -4)), _FEWEST_USUAL_YEARS), _USUAL_YEARS)
-        years = settings.years or (most_years(len(joint.lines), claims) if settings.precision else usual)
-        years = _enough(years, max(levels), settings)
-        reason = "the model file asks for it" if whole else reason
-        return Aggregated("simulation", reason, totals, {}, simulated(years, settings.precision))
-
-    totals[TOTAL] = whole
-    lattices = _given_lattices(totals, settings, max(levels))
-    years = settings.years or min(_CROSS_CHECK_YEARS, int(_CROSS_CHECK_CLAIMS / work))
-    cross_check = simulated(years, None) if years and joint.can_be_drawn else None
-    return Aggregated("panjer" if by_recursion else "fft", reason, totals, lattices, cross_check)
+def _claims_drawn(joint: Joint) -> float:
+    return max(joint.expected_claims, 1.0) if joint.draws_claims else 1.0
 
 
 def _enough(years: int, level: float, settings: AggregationSection) -> int:
@@ -96,18 +127,22 @@ def _enough(years: int, level: float, settings: AggregationSection) -> int:
 
 
 def _given_lattices(
-    totals: Mapping[str, Total], settings: AggregationSection, level: float
-) -> dict[str, Lattice]:
+    totals: Mapping[Key, Total], settings: AggregationSection, level: float
+) -> dict[Key, Lattice]:
     if (step := settings.step) is None:
         return {}
-    books = {name: total.book for name, total in totals.items() if isinstance(total, BookTotal)}
-    if len(books) < len(totals):
+    books, whole = (
+        {key: own.book for key, own in totals.items() if isinstance(own, BookTotal)},
+        ("gross", TOTAL),
+    )
+    if any(key not in books for key in totals if key[0] == "gross"):
         raise InputError(
-            "aggregation.step: comonotone totals and a multiplier have no single lattice. Remove it."
+            "aggregation.step: comonotone totals, a multiplier and exchangeable claims have no single "
+            "lattice. Remove it."
         )
-    needed = math.ceil(totals[TOTAL].tail_measures(level, tolerance=1e-3).var / step)
+    needed = math.ceil(totals[whole].tail_measures(level, tolerance=1e-3).var / step)
     points = settings.points or 2 ** math.ceil(math.log2(max(2 * needed, 64)))
-    most = 2 * books[TOTAL].most_points if books[TOTAL].by_recursion else limits.MAX_LATTICE_POINTS
+    most = 2 * books[whole].most_points if books[whole].by_recursion else limits.MAX_LATTICE_POINTS
     if points > most:
         raise InputError(
             f"aggregation.step: the lattice has {points:,} points, and the limit is {most:,}. Use a larger "
@@ -116,9 +151,9 @@ def _given_lattices(
     lattices = {
         name: given_window(book, step, points, settings.discretization) for name, book in books.items()
     }
-    if lattices[TOTAL].sf[-1] > 1 - level:
+    if lattices[whole].sf[-1] > 1 - level:
         raise InputError(
-            f"aggregation.points: {points:,} points of {step:g} hold {1 - lattices[TOTAL].sf[-1]:.6f} of the "
+            f"aggregation.points: {points:,} points of {step:g} hold {1 - lattices[whole].sf[-1]:.6f} of the "
             f"probability, short of the level {level:g}. Use {max(2 * needed, 2 * points):,} points or a "
             "larger step."
         )

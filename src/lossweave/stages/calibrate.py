@@ -22,8 +22,10 @@ from lossweave.stages.findings import Findings
 from lossweave.stages.fit import Fitted
 from lossweave.stages.joint import Joint
 from lossweave.stages.progress import announce
+from lossweave.stages.read import Inputs
 from lossweave.stages.request import Request
 from lossweave.stages.solutions import Solution, as_given, given_copula, of_counts, solve, solve_counts
+from lossweave.stages.surroundings import surrounded
 
 TOLERANCE = 1e-3
 """An achieved value this close to its target, on the scale of a correlation, has reached it."""
@@ -39,7 +41,7 @@ class Calibrated:
     findings: Findings
 
 
-def calibrate(model: Model, fitted: Fitted, checked: Checked) -> Calibrated:
+def calibrate(model: Model, inputs: Inputs, fitted: Fitted, checked: Checked) -> Calibrated:
     announce("Calibrating")
     request, events = checked.request, fitted.events.events if fitted.events else None
     apart = Independence(max(len(events.lines) if events else len(fitted.lines), 2))
@@ -51,8 +53,8 @@ def calibrate(model: Model, fitted: Fitted, checked: Checked) -> Calibrated:
         findings += [found, Findings(_tables(request, solution))]
     if fitted.events and fitted.events.observed:
         findings.append(check_event_totals(joint, fitted.events.observed))
-    joint.refuse_undriven_counts()
-    return Calibrated(joint, request, achieved, Findings.merged(findings))
+    joint, around = surrounded(joint, model, inputs)
+    return Calibrated(joint, request, achieved, Findings.merged([*findings, around]))
 
 
 def _delivered(request: Request) -> tuple[Solution, Findings]:

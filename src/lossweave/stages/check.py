@@ -18,9 +18,10 @@ from lossweave.dependence import (
     least_eigenvalue,
     uses_ranks,
 )
-from lossweave.distributions import Distribution
+from lossweave.distributions import Count, Distribution
 from lossweave.errors import InputError
 from lossweave.model.dependence import AUTO
+from lossweave.processes import divided
 from lossweave.stages.findings import Findings, listed
 from lossweave.stages.fit import Fitted
 from lossweave.stages.lines import Line
@@ -67,8 +68,9 @@ def check(inputs: Inputs, fitted: Fitted, measured: Measured) -> Checked:
     elif target is not None and measure != "covariance_coefficient":
         _check_correlations(target, f"{plan.place}.matrix")
 
-    pairs = Pairs([_margin(line, plan, measure) for line in lines], measure)
-    request = Request(plan, names, [line.compound.frequency for line in lines], pairs, target, evidence)
+    counts = [_joined_count(line, plan) for line in lines]
+    pairs = Pairs([_margin(*own, plan, measure) for own in zip(lines, counts, strict=True)], measure)
+    request = Request(plan, names, counts, pairs, target, evidence)
     if target is not None and not request.may_repair and (reasons := _impossibilities(request, target)):
         raise request.refusal(reasons)
     return Checked(request, Findings(warnings=warnings))
@@ -76,7 +78,7 @@ def check(inputs: Inputs, fitted: Fitted, measured: Measured) -> Checked:
 
 def _usual_measure(plan: Plan) -> Measure:
     """Ranks for estimating, which outliers do not sway, and for amounts that may have no variance."""
-    if plan.target is not None or plan.section.model in COUNT_MODELS:
+    if plan.target is not None or plan.section.model in COUNT_MODELS or plan.blocks > 1:
         return "pearson"
     return "kendall" if plan.is_left_to_solve or plan.on != "counts" else "pearson"
 
@@ -154,8 +156,20 @@ def _gaps(matrix: Floats, names: list[str], plan: Plan) -> tuple[str, ...]:
     )
 
 
-def _margin(line: Line, plan: Plan, measure: Measure) -> Margin:
-    law: Distribution = line.compound.frequency
+def _joined_count(line: Line, plan: Plan) -> Count:
+    if line.waiting and plan.on == "counts":
+        raise InputError(
+            f"{plan.place}: the claim numbers of line {line.name!r} come from its `waiting` times. Put the "
+            "dependence in [dependence.waiting] or [dependence.totals]."
+        )
+    try:
+        return divided(line.compound.frequency, plan.blocks)
+    except InputError as error:
+        raise InputError(f"{plan.place}.blocks: line {line.name!r}: {error}") from None
+
+
+def _margin(line: Line, count: Count, plan: Plan, measure: Measure) -> Margin:
+    law: Distribution = count
     if plan.on != "counts":
         law = line.total.law if plan.on == "totals" else line.claim
     margin = Margin.of(law)

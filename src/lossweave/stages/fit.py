@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lossweave.aggregation import Book
 from lossweave.arrays import Ints
 from lossweave.errors import InputError
 from lossweave.fitting import Calendar, Fit, Sample, Selection
@@ -14,16 +15,17 @@ from lossweave.fitting.calendar import months_of_year
 from lossweave.intake import Claims, LineClaims
 from lossweave.model.adjustments import Adjustments
 from lossweave.model.dependence import EventDependence
-from lossweave.model.families import FROM_PYTHON
+from lossweave.model.families import FROM_PYTHON, Choice
 from lossweave.model.load import Model
 from lossweave.model.schema import DataSection, LineSection
+from lossweave.stages.economy import series_named
 from lossweave.stages.findings import Findings, listed
 from lossweave.stages.fit_claims import Parts, fit_dated, fit_undated
 from lossweave.stages.fit_events import FittedEvents, fit_events, one_claim_for_each_event
 from lossweave.stages.fit_parts import as_given
 from lossweave.stages.fit_tables import describe_events, describe_fit
 from lossweave.stages.fit_totals import fit_totals, from_loss_table
-from lossweave.stages.lines import Line
+from lossweave.stages.lines import History, Line
 from lossweave.stages.progress import announce
 from lossweave.stages.read import Inputs, LineInput
 from lossweave.stages.restatement import Notes, Restatement, restate
@@ -62,7 +64,7 @@ def fit(model: Model, inputs: Inputs) -> Fitted:
     lines, findings = [], []
     for line, own, own_notes in zip(given, parts, notes, strict=True):
         with _about(line):
-            lines.append(_line(line, own, bool(line.claims and claims and claims.period_totals)))
+            lines.append(_line(model, line, own, bool(line.claims and claims and claims.period_totals)))
             findings.append(_findings(lines[-1], line, own, own_notes))
     gathered = Findings.merged(findings).tables, _by_subject([line.name for line in lines], findings)
     of_events = Findings(describe_events(events.frequency), events.warnings) if events else Findings()
@@ -100,12 +102,28 @@ def _fit_parts(line: LineInput, data: DataSection | None, claims: Claims | None,
     return replace(parts, threshold=line.section.threshold or 0.0)
 
 
-def _line(given: LineInput, parts: Parts, from_period_totals: bool) -> Line:
-    frequency = parts.frequency.law if parts.frequency else None
-    counted = frequency is not None and given.section.total is None and not from_period_totals
+def _line(model: Model, given: LineInput, parts: Parts, from_period_totals: bool) -> Line:
+    section, frequency = given.section, parts.frequency.law if parts.frequency else None
+    settings = model.file.data.overridden_by(section) if model.file.data and given.claims else section
     return Line(
-        given.name, given.section, frequency, parts.severity.law, parts.threshold, parts.history, counted
+        given.name,
+        section,
+        frequency,
+        parts.severity.law,
+        parts.threshold,
+        parts.history,
+        has_claim_counts=frequency is not None and section.total is None and not from_period_totals,
+        exchangeable=section.exchangeable,
+        waiting=section.waiting,
+        season=_season(settings, parts.history),
+        indexed_by=section.indexed_by and series_named(model, "indexed_by", section.indexed_by),
     )
+
+
+def _season(settings: Adjustments, history: History | None) -> tuple[float, ...] | None:
+    if isinstance(settings.season, list):
+        return tuple(settings.season)
+    return tuple(history.season.tolist()) if history and np.ptp(history.season) else None
 
 
 def _findings(line: Line, given: LineInput, parts: Parts, notes: Notes) -> Findings:
@@ -114,7 +132,7 @@ def _findings(line: Line, given: LineInput, parts: Parts, notes: Notes) -> Findi
         *(parts.frequency.warnings if parts.frequency else ()),
         *parts.severity.warnings,
     ]
-    if line.total.book.chance_of_no_loss > 1 - 1e-12:
+    if Book((line.compound,)).chance_of_no_loss > 1 - 1e-12:
         warnings.append("no claim is ever paid. Check the deductible.")
     section = given.section
     if any(
@@ -127,9 +145,15 @@ def _findings(line: Line, given: LineInput, parts: Parts, notes: Notes) -> Findi
 
 
 def _given(section: LineSection) -> Parts:
-    amount = section.total or section.severity
+    amount, frequency = section.total or section.severity, section.frequency
+    if section.exchangeable is not None:
+        amount = Choice(section.exchangeable.model, {}, section.exchangeable.marginal)
+    if section.waiting is not None:
+        from lossweave.renewal import RenewalCount
+
+        frequency = Choice(RenewalCount.family, {}, RenewalCount(section.waiting, section.start != "renewal"))
     assert amount is not None
-    return Parts(as_given(section.frequency) if section.frequency else None, as_given(amount))
+    return Parts(as_given(frequency) if frequency else None, as_given(amount))
 
 
 def _from_claims(
@@ -219,5 +243,5 @@ def _valuation_date(data: DataSection, calendar: Calendar) -> datetime.date:
 
 def _refuse_adjustments(section: Adjustments, reason: str) -> None:
     for key in Adjustments.model_fields:
-        if getattr(section, key) not in (None, "auto", "none"):
+        if key != "season" and getattr(section, key) not in (None, "auto", "none"):
             raise InputError(f"`{key}` restates past years, but {reason}. Remove it.")

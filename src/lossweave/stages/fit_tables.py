@@ -28,10 +28,18 @@ def describe_fit(line: Line, parts: Parts, paid: Floats | None) -> dict[str, Row
     selections: dict[str, Selection[Any]] = {"total": parts.severity}
     if parts.frequency is not None:
         selections = {"frequency": parts.frequency, "severity": parts.severity}
+    written = line.resolved()
+    described = {
+        part: written[key]
+        for part, key in (("frequency", "waiting"), ("severity", "exchangeable"))
+        if key in written
+    }
     tables = {
         "fits": [row | {"part": part} for part, found in selections.items() for row in _fits(found)],
         "marginals": [
-            row | {"part": part} for part, found in selections.items() for row in _marginals(found)
+            row | {"part": part}
+            for part, found in selections.items()
+            for row in _marginals(found, described.get(part))
         ],
         "history": list(_history(line, line.history, paid)) if line.history and paid is not None else [],
         "severity_tails": list(_tails(parts.severity, parts.sample)) if parts.sample else [],
@@ -58,13 +66,14 @@ def _fits(selection: Selection[Any]) -> Iterator[Row]:
         yield row
 
 
-def _marginals(selection: Selection[Any]) -> Iterator[Row]:
-    table, errors = describe(selection.law), selection.chosen.std_errors
+def _marginals(selection: Selection[Any], written: Mapping[str, Any] | None = None) -> Iterator[Row]:
+    """`written` is the table of a law that the selected one only follows from."""
+    table, errors = written or describe(selection.law), selection.chosen.std_errors
     for name, value in _flattened(table, ""):
         fitted = bool(selection.tried) and name not in selection.given
         source = "fitted" if fitted else "derived" if selection.derived else "given"
         yield {
-            "family": table["family"],
+            "family": table.get("model") or table["family"],
             "parameter": name,
             "value": value,
             "std_error": errors.get(name),

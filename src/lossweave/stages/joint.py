@@ -1,33 +1,40 @@
-"""The lines together with what joins them: how to add them up exactly, draw them, and write them down."""
+"""The lines together with what joins them, and how to add them up exactly."""
 
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 from lossweave.aggregation import (
     Book,
     BookTotal,
-    ClaimSampler,
     ComonotoneTotal,
+    Compound,
     CopulaCounts,
-    EventSampler,
-    MultipliedSampler,
     MultipliedTotal,
     Multiplier,
     Sampler,
+    TimedSampler,
     Total,
-    TotalSampler,
 )
+from lossweave.aggregation.book import JointCounts
 from lossweave.aggregation.copula_counts import MOST_VALUES, likely_values
+from lossweave.arrays import Floats, floats
 from lossweave.copulas import Comonotone, Copula, Gaussian, Independence, OneParameterCopula
 from lossweave.count_models import CountModel
+from lossweave.count_models.common_shock import CommonShock
 from lossweave.dependence import EventCounts, Events
+from lossweave.distributions import Count, Moments
+from lossweave.distributions.amounts.discrete import Discrete
 from lossweave.distributions.counts.poisson import Poisson
+from lossweave.drivers import Economy
 from lossweave.errors import InputError
-from lossweave.model.copulas import copula_table
 from lossweave.model.dependence import On
-from lossweave.model.families import describe
+from lossweave.processes import RepeatedCounts, divided
+from lossweave.reinsurance import Programme
+from lossweave.stages import drawing
 from lossweave.stages.lines import Line
+from lossweave.stages.timing import Timing
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +44,13 @@ class Joint:
     model: Copula | CountModel
     events: Events | None = None
     multiplier: Multiplier | None = None
+    timing: Timing = field(default_factory=Timing)
+    economy: Economy | None = None
+    programme: Programme | None = None
+    wants_claims: bool = False
+    """Whether claims are drawn even where the totals could do without."""
+    standard_correlation: Floats | None = None
+    """For the variance-covariance formula, if it is given."""
 
     @cached_property
     def lines(self) -> tuple[Line, ...]:
@@ -47,9 +61,58 @@ class Joint:
         return tuple(replace(line, frequency=count) if line.frequency else line for line, count in pairs)
 
     @property
+    def names(self) -> list[str]:
+        return [line.name for line in self.lines]
+
+    @property
+    def bases(self) -> tuple[str, ...]:
+        return ("gross", "ceded", "net") if self.programme else ("gross",)
+
+    @cached_property
+    def expected_claims(self) -> float:
+        return sum(line.compound.expected_claims for line in self.lines)
+
+    @cached_property
+    def tail_indices(self) -> Floats:
+        """Of each line's annual loss."""
+        most = self.multiplier.tail_index if self.multiplier else math.inf
+        return floats([min(line.layer.tail_index, most) for line in self.lines])
+
+    @cached_property
+    def block_counts(self) -> list[Count]:
+        """The counts that dependence on counts joins."""
+        return [divided(line.compound.frequency, self.timing.blocks) for line in self.lines]
+
+    @property
     def is_independent(self) -> bool:
-        """Apart from any multiplier."""
-        return self.events is None and self._copula_is_independence
+        """Apart from any multiplier or driver."""
+        return self.events is None and self.timing.waiting is None and self.has_independent_model
+
+    @property
+    def joins_totals(self) -> bool:
+        return self.on == "totals" and not self.is_independent
+
+    @property
+    def shares_events(self) -> bool:
+        return self.events is not None or isinstance(self.model, CommonShock)
+
+    @property
+    def has_clusters(self) -> bool:
+        """Whether one event can bring a line several claims."""
+        return isinstance(self.model, CommonShock) and not all(
+            isinstance(own, Poisson) for own in self.block_counts
+        )
+
+    @property
+    def shares_a_factor(self) -> bool:
+        return self.multiplier is not None or any(line.indexed_by for line in self.lines)
+
+    @property
+    def cost(self) -> float:
+        """Of a simulated year, in plain claims."""
+        if not self.draws_claims:
+            return 1.0
+        return max(self.expected_claims, 1.0) * (10 if self.events else 5 if self.lists_claims else 1)
 
     @property
     def drives_counts(self) -> bool:
@@ -61,7 +124,15 @@ class Joint:
 
     @property
     def draws_claims(self) -> bool:
-        return self.on != "totals" or self.is_independent
+        return not self.joins_totals or self.wants_claims or self.lists_claims
+
+    @property
+    def lists_claims(self) -> bool:
+        """Whether a year's losses, or its largest event, need each claim's time or event."""
+        is_treated = self.programme is not None and self.programme.needs_claims
+        return (
+            is_treated or isinstance(self.model, CommonShock) or any(line.indexed_by for line in self.lines)
+        )
 
     def refuse_undriven_counts(self) -> None:
         if self.drives_counts and not (
@@ -73,13 +144,21 @@ class Joint:
                 'each line frequency = "poisson", and [dependence.totals] model = "independence".'
             )
 
+    def driven_moments(self, rows: Sequence[int]) -> Moments | None:
+        """Of the sum of these lines, under a multiplier that drives their counts."""
+        lines = [self.lines[row] for row in rows]
+        if self.multiplier is None or not all(line.is_plain for line in lines):
+            return None
+        return self.multiplier.mixed_moments(Moments.added(line.compound.moments for line in lines))
+
     def line_totals(self, by_recursion: bool) -> dict[str, Total]:
-        """Empty where only simulation gives them."""
-        if self.drives_counts:
-            return {}
+        """Without the lines that only simulation gives."""
         own = {
-            line.name: BookTotal(Book((line.compound,), by_recursion=True)) if by_recursion else line.total
+            line.name: BookTotal(Book((line.compound,), by_recursion=True))
+            if by_recursion and line.is_plain
+            else line.total
             for line in self.lines
+            if not (self.drives_counts or line.indexed_by)
         }
         return {name: self._multiplied(total) for name, total in own.items()}
 
@@ -87,51 +166,35 @@ class Joint:
         """The book's total where it can be computed, and why it can or cannot."""
         if self.drives_counts:
             return None, "the multiplier drives claim numbers too"
+        if any(line.indexed_by for line in self.lines):
+            return None, "a driver inflates the claims"
         total, reason = self._unmultiplied_total(by_recursion)
         return total and self._multiplied(total), reason
 
-    def sampler(self) -> Sampler:
-        compounds = {line.name: line.compound for line in self.lines}
-        inner: Sampler
-        if self.events is not None and isinstance(self.model, Copula):
-            inner = EventSampler(
-                ClaimSampler(compounds, Independence()), list(compounds), self.events, self.model
-            )
-        elif not self.draws_claims and isinstance(self.model, Copula):
-            inner = TotalSampler({line.name: line.total.law for line in self.lines}, self.model)
-        else:
-            inner = ClaimSampler(compounds, self.model)
-        return MultipliedSampler(inner, compounds, self.multiplier) if self.multiplier else inner
+    def total_of(self, compounds: Sequence[Compound | None]) -> Total | None:
+        """The sum of plain lines whose claims pay something else, or nothing, before any multiplier."""
+        kept = tuple(compound for compound in compounds if compound)
+        if all(own is line.compound for own, line in zip(compounds, self.lines, strict=True)):
+            return self._unmultiplied_total(by_recursion=False)[0]
+        if self.is_independent:
+            return BookTotal(Book(kept))
+        if (counts := self._joint_counts[0]) is None:
+            return None
+        nothing = Discrete((0.0,), (1.0,))
+        pairs = zip(compounds, self.lines, strict=True)
+        return BookTotal(
+            Book(tuple(own or replace(line.compound, claim=nothing) for own, line in pairs), counts)
+        )
 
-    def resolved(self) -> dict[str, Any]:
-        """The `lines` and `dependence` of a model file that gives this joint law without any data."""
-        lines = {line.name: line.resolved() for line in self.fitted_lines}
-        names, section = list(lines), dict[str, Any]()
-        if self.events is not None:
-            kinds = zip(self.events.hits, self.events.probabilities.tolist(), strict=True)
-            hits = [
-                {"lines": [name for name, is_hit in zip(names, hit, strict=True) if is_hit], "probability": p}
-                for hit, p in kinds
-            ]
-            section = {"frequency": describe(self.events.frequency), "hits": hits}
-            names = [names[row] for row in self.events.lines]
-            for name in names:
-                del lines[name]["frequency"]
-        if isinstance(self.model, CountModel):
-            section = {"model": self.model.family, "parameters": self.model.parameters()}
-            section |= {} if self.can_be_drawn else {"if_inadmissible": "allow"}
-        elif section or not isinstance(self.model, Independence):
-            section = copula_table(self.model, names) | section
-        dependence: dict[str, Any] = {self.on: section} if section else {}
-        if self.multiplier:
-            dependence["multiplier"] = {
-                "distribution": describe(self.multiplier.law),
-                "frequency_power": self.multiplier.frequency_power,
-            }
-        return {"lines": lines, "dependence": dependence}
+    def sampler(self) -> Sampler:
+        return drawing.sampler(self)
+
+    def timed_sampler(self, prices: Sequence[float] | None = None) -> TimedSampler:
+        """`prices` has a factor for each line's claims, before the deductible and the limit."""
+        return drawing.timed_sampler(self, prices)
 
     @cached_property
-    def _copula_is_independence(self) -> bool:
+    def has_independent_model(self) -> bool:
         model = self.model
         if isinstance(model, Gaussian):
             return int((model.rho != 0).sum()) == len(model.rho)
@@ -145,25 +208,39 @@ class Joint:
 
     def _unmultiplied_total(self, by_recursion: bool) -> tuple[Total | None, str]:
         model, compounds = self.model, tuple(line.compound for line in self.lines)
-        counts = [compound.frequency for compound in compounds]
-        if self.is_independent:
-            reason = "the lines are independent" if len(compounds) > 1 else "there is one line"
-            return BookTotal(Book(compounds, by_recursion=by_recursion)), reason
-        if isinstance(model, CountModel):
-            reason = (
-                f"the {model.family} model has {'a' if model.has_pgf else 'no'} joint generating function"
-            )
-            return BookTotal(Book(compounds, model)) if model.has_pgf else None, reason
-        if self.events is not None and self._copula_is_independence:
-            return BookTotal(
-                Book(compounds, EventCounts(self.events, counts))
-            ), "an event's amounts are independent"
+        if len(compounds) == 1 and not by_recursion:
+            return self.lines[0].total, "there is one line"
         if self.on == "totals" and (
             isinstance(model, Comonotone) or (isinstance(model, Gaussian) and (model.rho == 1).all())
         ):
             return ComonotoneTotal(
                 [line.total for line in self.lines]
             ), "the quantiles of comonotone totals add up"
+        if any(line.exchangeable for line in self.lines):
+            return None, "the claims of an exchangeable line are not independent"
+        if self.is_independent:
+            reason = "the lines are independent" if len(compounds) > 1 else "there is one line"
+            return BookTotal(Book(compounds, by_recursion=by_recursion)), reason
+        counts, reason = self._joint_counts
+        return BookTotal(Book(compounds, counts)) if counts else None, reason
+
+    @cached_property
+    def _joint_counts(self) -> tuple[JointCounts | None, str]:
+        """Where all the dependence is in the counts, and their generating function is known."""
+        model, counts, blocks = self.model, self.block_counts, self.timing.blocks
+
+        def annual(in_block: JointCounts) -> JointCounts:
+            return RepeatedCounts(in_block, blocks) if blocks > 1 else in_block
+
+        if self.timing.waiting is not None:
+            return None, "a copula on waiting times has no transform that FFT could use"
+        if isinstance(model, CountModel):
+            reason = (
+                f"the {model.family} model has {'a' if model.has_pgf else 'no'} joint generating function"
+            )
+            return annual(model) if model.has_pgf else None, reason
+        if self.events is not None and self.has_independent_model:
+            return EventCounts(self.events, counts), "an event's amounts are independent"
         if self.on != "counts" or len(counts) > 2 or model.accuracy:
             where = {
                 "counts": f"the counts of {len(counts)} lines",
@@ -176,8 +253,9 @@ class Joint:
                 None,
                 f"the two counts' joint probabilities are too many, at over {MOST_VALUES} values each",
             )
-        pair = CopulaCounts(model, (counts[0], counts[1]))
-        return BookTotal(Book(compounds, pair)), "the two counts' joint probabilities are known"
+        return annual(
+            CopulaCounts(model, (counts[0], counts[1]))
+        ), "the two counts' joint probabilities are known"
 
     def _multiplied(self, total: Total) -> Total:
         return MultipliedTotal(total, self.multiplier) if self.multiplier else total

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from lossweave.aggregation import Book, BookTotal, Compound
+from lossweave.aggregation import Book, BookTotal, Compound, Total
 from lossweave.arrays import Floats, Ints
 from lossweave.distributions import Amount, Count, Layer, Truncated
 from lossweave.distributions.counts.fixed import Fixed
+from lossweave.exchangeable import Exchangeable
 from lossweave.fitting import Calendar
+from lossweave.model.exchangeable import describe_exchangeable
 from lossweave.model.families import describe
 from lossweave.model.schema import LineSection
 
@@ -44,6 +46,18 @@ class Line:
     history: History | None = None
     has_claim_counts: bool = True
     """False where the line is known only through its annual total."""
+    exchangeable: Exchangeable | None = None
+    """Then `severity` is one claim's law."""
+    waiting: Amount | Exchangeable | None = None
+    """Between a renewal line's claims. Then `frequency` follows from it."""
+    season: tuple[float, ...] | None = None
+    """Each month's share of the claims, from January; None if they are equal."""
+    indexed_by: str | None = None
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether its year is the sum that `compound` describes."""
+        return self.exchangeable is None and self.indexed_by is None
 
     @cached_property
     def claim(self) -> Amount:
@@ -61,15 +75,30 @@ class Line:
         return Compound(self.frequency or Fixed(1), paid)
 
     @cached_property
-    def total(self) -> BookTotal:
+    def total(self) -> Total:
+        """Before any driver's index."""
+        if self.exchangeable is not None:
+            from lossweave.aggregation.mixed import MixedTotal
+
+            return MixedTotal(
+                self.compound.frequency, self.exchangeable, self.layer.deductible, self.layer.limit
+            )
         return BookTotal(Book((self.compound,)))
 
     def resolved(self) -> dict[str, Any]:
         """The section of a model file that gives this line without any data."""
         parts: dict[str, Any] = {"total": describe(self.severity)}
         if self.frequency is not None:
-            parts = {"frequency": describe(self.frequency), "severity": describe(self.severity)}
-        terms = {"threshold": self.threshold} | {
-            key: getattr(self.section, key) for key in ("deductible", "limit", "note")
+            arrivals = {"frequency": describe(self.frequency)}
+            if self.waiting is not None:
+                arrivals = {"waiting": _described(self.waiting)}
+            amounts = self.exchangeable or self.severity
+            parts = arrivals | {"exchangeable" if self.exchangeable else "severity": _described(amounts)}
+        terms = {"threshold": self.threshold, "season": self.season, "indexed_by": self.indexed_by} | {
+            key: getattr(self.section, key) for key in ("deductible", "limit", "start", "note")
         }
         return {key: value for key, value in terms.items() if value} | parts
+
+
+def _described(law: Amount | Exchangeable) -> dict[str, Any]:
+    return describe_exchangeable(law) if isinstance(law, Exchangeable) else describe(law)

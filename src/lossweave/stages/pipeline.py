@@ -43,9 +43,9 @@ class Pipeline:
     fit: Callable[[Model, Inputs], Fitted] = fit
     measure: Callable[[Inputs, Fitted], Measured] = measure
     check: Callable[[Inputs, Fitted, Measured], Checked] = check
-    calibrate: Callable[[Model, Fitted, Checked], Calibrated] = calibrate
+    calibrate: Callable[[Model, Inputs, Fitted, Checked], Calibrated] = calibrate
     aggregate: Callable[[Model, Calibrated, Path, int], Aggregated] = aggregate
-    assess: Callable[[Model, Calibrated, Aggregated], Assessed] = assess
+    assess: Callable[[Model, Calibrated, Aggregated, int], Assessed] = assess
     stress: Callable[[Baseline], Findings] = stress
     bootstrap: Callable[[Baseline], Findings] = bootstrap
     backtest: Callable[[Baseline], Findings] = backtest
@@ -60,7 +60,7 @@ class Pipeline:
             fitted = self.fit(model, inputs)
             measured = self.measure(inputs, fitted)
             checked = self.check(inputs, fitted, measured)
-            calibrated = self.calibrate(model, fitted, checked)
+            calibrated = self.calibrate(model, inputs, fitted, checked)
         findings = Findings.merged(
             stage.findings for stage in (inputs, fitted, measured, checked, calibrated)
         )
@@ -72,7 +72,7 @@ class Pipeline:
         prepared = self.prepare(model, claims)
         with staged(folder) as scratch, _one_blas_thread():
             aggregated = self.aggregate(model, prepared.calibrated, scratch, workers)
-            assessed = self.assess(model, prepared.calibrated, aggregated)
+            assessed = self.assess(model, prepared.calibrated, aggregated, workers)
             again = partial(Pipeline(report=self.report).prepare, claims=claims)
             baseline = Baseline(prepared, aggregated, assessed, Workers(workers), again)
             analyses = (self.stress, self.bootstrap, self.backtest, self.ruin, self.project)

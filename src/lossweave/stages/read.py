@@ -13,6 +13,7 @@ from lossweave.model.dependence import EventDependence
 from lossweave.model.load import Model
 from lossweave.model.messages import dotted
 from lossweave.model.schema import TOTAL, LineSection
+from lossweave.stages.economy import Histories, read_histories
 from lossweave.stages.findings import Findings, listed
 from lossweave.stages.progress import announce
 from lossweave.stages.read_dependence import (
@@ -40,6 +41,7 @@ class Inputs:
     claims: Claims | None
     plan: Plan | None
     """None where nothing joins the lines."""
+    histories: Histories
     digests: Mapping[str, str]
     findings: Findings
 
@@ -61,7 +63,10 @@ def read(model: Model, frame: pd.DataFrame | None = None) -> Inputs:
     plan = plan_dependence(model, *acting, [line.name for line in lines], claims) if acting else None
 
     tallies, warnings = list(claims.tallies if claims else ()), list(claims.warnings if claims else ())
-    digests = ({"claims": claims.digest} if claims else {}) | dict(plan.digests if plan else {})
+    histories = read_histories(model)
+    digests = (
+        histories.digests | ({"claims": claims.digest} if claims else {}) | dict(plan.digests if plan else {})
+    )
     for line in lines:
         if line.table:
             tallies += [replace(tally, line=line.name) for tally in line.table.tallies]
@@ -74,7 +79,7 @@ def read(model: Model, frame: pd.DataFrame | None = None) -> Inputs:
     ]
     intake = [asdict(tally) | {"line": _stored_name(tally.line)} for tally in tallies]
     renamed = tuple(replace(line, name=_stored_name(line.name)) for line in lines)
-    return Inputs(renamed, claims, plan, digests, Findings({"intake": intake}, tuple(warnings)))
+    return Inputs(renamed, claims, plan, histories, digests, Findings({"intake": intake}, tuple(warnings)))
 
 
 def _lines(model: Model, claims: Claims | None, in_events: set[str]) -> list[LineInput]:
@@ -89,11 +94,15 @@ def _lines(model: Model, claims: Claims | None, in_events: set[str]) -> list[Lin
             raise InputError(
                 f"{place}: the claims file has this line too. Give the table's line another name."
             )
-        if fold(name) in in_events and (section.frequency or section.total or section.table):
+        if own and (section.exchangeable or section.waiting):
+            raise InputError(
+                f"{place}: `exchangeable` and `waiting` are not fitted to claims, and the claims file has "
+                "this line. Give the line another name, or leave its claims out."
+            )
+        if fold(name) in in_events and section.describes_more_than_a_claim:
             raise InputError(
                 f"{place}: a line that events hit takes its claim numbers from them. Give only its "
-                "`severity`, "
-                "or put the dependence on counts or totals."
+                "`severity`, or put the dependence on counts or totals."
             )
         if own is None and not section.is_complete(needs_frequency=fold(name) not in in_events):
             known = [line.name for line in observed.values()]

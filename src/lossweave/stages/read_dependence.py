@@ -13,7 +13,7 @@ from lossweave.count_models import COUNT_MODELS
 from lossweave.errors import InputError, suggestion
 from lossweave.intake import Claims, read_matrix
 from lossweave.intake.labels import fold
-from lossweave.model.dependence import AUTO, Dependence, EventDependence, On
+from lossweave.model.dependence import AUTO, CountDependence, Dependence, EventDependence, On
 from lossweave.model.load import Model
 from lossweave.stages.findings import listed
 
@@ -35,6 +35,10 @@ class Plan:
         return f"dependence.{self.on}"
 
     @property
+    def blocks(self) -> int:
+        return self.section.blocks if isinstance(self.section, CountDependence) else 1
+
+    @property
     def is_left_to_solve(self) -> bool:
         """Whether the model has a parameter that a target, or the claims, must settle."""
         model = self.section.model
@@ -49,7 +53,7 @@ class Plan:
 
 def where_it_acts(model: Model, claims: Claims | None) -> tuple[On, Dependence] | None:
     """As the model file says; else on events where the claims share any, else on totals."""
-    if (chosen := model.file.dependence.chosen()) or claims is None:
+    if (chosen := model.file.dependence.chosen()) or claims is None or model.file.dependence.waiting:
         return chosen
     observed = {fold(line.name) for line in claims.lines}
     apart = any(
@@ -71,7 +75,11 @@ def event_line_names(model: Model, section: EventDependence, claims: Claims | No
         return {fold(name) for hit in section.hits for name in hit.lines}
     if claims is not None:
         return {fold(line.name) for line in claims.lines}
-    return {fold(name) for name, line in model.file.lines.items() if line.severity and not line.frequency}
+    return {
+        fold(name)
+        for name, line in model.file.lines.items()
+        if line.severity and not line.describes_more_than_a_claim
+    }
 
 
 def plan_dependence(
@@ -98,7 +106,7 @@ def plan_dependence(
             return _symmetric(found, place, joined)
         if isinstance(given, list) and len(joined) > 2 and len(model.file.lines) < len(names):
             warnings.append(f"The matrix's rows are taken to be in the order {listed(joined)}.")
-        return _symmetric(_from_values(given, place, joined), place, joined)
+        return matrix_of(given, place, joined)
 
     if len(joined) < 2 and (section.matrix is not None or section.parameters):
         raise InputError(f"dependence.{on}: dependence needs two lines or more, and there are {len(joined)}.")
@@ -110,14 +118,19 @@ def plan_dependence(
     return Plan(on, section, rows, target, parameters, digests, tuple(warnings))
 
 
-def _from_values(given: object, place: str, names: list[str]) -> Floats:
+def matrix_of(given: object, place: str, names: list[str]) -> Floats:
+    """From rows of numbers, or from one number, which leaves the diagonal NaN."""
     size, cells = len(names), np.array(given, dtype=object)
     numeric = all(type(cell) in (int, float) and np.isfinite(cell) for cell in cells.flat)
     if not numeric or cells.shape not in ((), (size, size)):
         raise InputError(
             f"{place}: give one number, or {size} rows of {size} numbers in the order {listed(names)}."
         )
-    return floats(cells) if cells.shape else np.where(np.eye(size, dtype=bool), np.nan, floats(cells))
+    return (
+        _symmetric(floats(cells), place, names)
+        if cells.shape
+        else np.where(np.eye(size, dtype=bool), np.nan, floats(cells))
+    )
 
 
 def _symmetric(matrix: Floats, place: str, names: list[str]) -> Floats:

@@ -1,27 +1,29 @@
 """Checks of a run's figures by methods other than the ones that gave them."""
 
 import math
-from collections.abc import Iterator, Mapping
-from typing import Literal, NamedTuple
+from collections.abc import Iterator
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from scipy import stats
 
-from lossweave.aggregation import TailMeasures, Total, Years
+from lossweave.aggregation import TailMeasures, Years
 from lossweave.aggregation.moment_gaps import moment_gaps
 from lossweave.arrays import Floats, floats
-from lossweave.dependence import Pair, sample_measure, uses_ranks
+from lossweave.capital.computed import TABLE_ERROR
+from lossweave.capital.standard_formula import correlation_of
+from lossweave.dependence import Pair, index_pairs, sample_measure, uses_ranks
 from lossweave.model.schema import TOTAL
-from lossweave.stages.aggregate import Aggregated
 from lossweave.stages.calibrate import Calibrated
-
-Exact = Mapping[str, Mapping[float, TailMeasures]]
+from lossweave.stages.cessions import Key
+from lossweave.stages.findings import rounded
+from lossweave.stages.results import Results
+from lossweave.stages.simulating import relative_error
 
 _FALSE_ALARM = 1e-6
 """The chance that a statistical check fails on a right result."""
 _BATCHES, _BATCH_YEARS, _MOST_PAIRS = 30, 1250, 10
 _CALCULATION_ERROR = 2e-3
-_TABLE_ERROR = 3e-4
 _STRAY_MASS = 1e-7
 
 
@@ -31,9 +33,40 @@ class Check(NamedTuple):
     detail: str
 
 
-def of_computed(
-    aggregated: Aggregated, exact: Exact, tolerance: float, is_admissible: bool
-) -> Iterator[Check]:
+def of_results(results: Results, calibrated: Calibrated) -> Iterator[Check]:
+    aggregated, settings, levels = results.aggregated, results.file.aggregation, results.file.risk.levels
+    yield from _of_computed(results, settings.tolerance, calibrated.joint.can_be_drawn)
+    if (simulated := aggregated.simulated) is None:
+        return
+    if aggregated.relies_on_simulation:
+        yield _tail_years(simulated.years, max(levels))
+        if settings.precision:
+            yield _precision(relative_error(simulated, levels), settings.precision)
+    if results.computed:
+        yield _against_quantiles(results)
+    yield from _against_recoveries(results)
+    yield from _simulated_dependence(simulated.first_years, calibrated)
+
+
+def counts_from_waiting_times(results: Results) -> Iterator[dict[str, Any]]:
+    """Calibration rows with the correlation of annual counts that a copula of waiting times leads to."""
+    if (copula := results.joint.timing.waiting) is None:
+        return
+    names, correlation = (
+        results.joint.names,
+        correlation_of(np.cov(np.asarray(results.simulated.first_years.counts))),
+    )
+    for i, j in index_pairs(len(names)):
+        pair = {"line_a": names[i], "line_b": names[j], "measure": "pearson", "achieved": correlation[i, j]}
+        yield {"on": "waiting", "model": copula.family} | pair
+
+
+def _named(key: Key) -> str:
+    return repr(key[1]) if key[0] == "gross" else f"{key[1]!r}, {key[0]},"
+
+
+def _of_computed(results: Results, tolerance: float, is_admissible: bool) -> Iterator[Check]:
+    aggregated, exact = results.aggregated, {_named(key): own.found for key, own in results.computed.items()}
     if not exact:
         return
     found = [
@@ -48,47 +81,42 @@ def of_computed(
         )
     else:
         detail = (
-            f"The largest grid leaves an error of {error:.1e} for {name!r} at {level:g}, over the "
+            f"The largest grid leaves an error of {error:.1e} for {name} at {level:g}, over the "
             f"tolerance of {tolerance:g}."
         )
         yield Check("grid accuracy", "warn", detail)
 
     strays = [(m.stray_mass, name) for m, name, _ in found] + [
-        (own.stray_mass, name) for name, own in aggregated.lattices.items()
+        (own.stray_mass, _named(key)) for key, own in aggregated.lattices.items()
     ]
     stray, name = max(strays)
-    detail = f"At most {stray:.1e} of the probability is negative or lost, for {name!r}."
+    detail = f"At most {stray:.1e} of the probability is negative or lost, for {name}."
     yield Check(
         "probability mass", "pass" if stray <= _STRAY_MASS else "fail" if is_admissible else "warn", detail
     )
 
-    gaps = [(gap, name) for name, total in aggregated.totals.items() for gap in moment_gaps(total.law)]
+    gaps = [
+        (gap, _named(key)) for key, total in aggregated.computed.items() for gap in moment_gaps(total.law)
+    ]
     if gaps:
         gap, name = max(gaps, key=lambda found: found[0].size / found[0].allowed)
         detail = (
-            f"Of {len(gaps)} moments compared with the exact ones, the {gap.moment} of {name!r} strays "
+            f"Of {len(gaps)} moments compared with the exact ones, the {gap.moment} of {name} strays "
             f"most, by {gap.size:.1e}."
         )
         yield Check("moments", "pass" if gap.size <= gap.allowed else "fail", detail)
 
-    if lattice := aggregated.lattices.get(TOTAL):
-        pairs = [(lattice.tail_measures(level)[0], measures.var) for level, measures in exact[TOTAL].items()]
+    if lattice := aggregated.lattices.get(whole := ("gross", TOTAL)):
+        pairs = [
+            (lattice.tail_measures(level)[0], measures.var)
+            for level, measures in exact[_named(whole)].items()
+        ]
         apart = max(abs(own - fine) / max(own, fine, 1e-300) for own, fine in pairs)
         detail = f"VaR on the lattice of `step` is up to {apart:.2%} from that on the automatic grid."
         yield Check("given lattice", "pass" if apart < 0.01 else "warn", detail)
 
 
-def of_simulated(
-    years: Years, calibrated: Calibrated, totals: Mapping[str, Total], exact: Exact
-) -> Iterator[Check]:
-    names = [line.name for line in calibrated.joint.lines]
-    if totals:
-        samples = dict(zip(names, years.losses, strict=True)) | {TOTAL: years.losses.sum(axis=0)}
-        yield _against_quantiles(samples, totals, exact)
-    yield from _simulated_dependence(years, calibrated)
-
-
-def tail_years(years: int, level: float) -> Check:
+def _tail_years(years: int, level: float) -> Check:
     beyond = round(years * (1 - level))
     detail = f"{beyond:,} simulated years lie beyond the level {level:g}."
     if beyond >= 100:
@@ -98,7 +126,7 @@ def tail_years(years: int, level: float) -> Check:
     )
 
 
-def precision(reached: float, wanted: float) -> Check:
+def _precision(reached: float, wanted: float) -> Check:
     detail = f"VaR and TVaR of the total are within {reached:.2%}, for a `precision` of {wanted:.2%}."
     return (
         Check("precision", "pass", detail)
@@ -107,17 +135,18 @@ def precision(reached: float, wanted: float) -> Check:
     )
 
 
-def _against_quantiles(samples: Mapping[str, Floats], totals: Mapping[str, Total], exact: Exact) -> Check:
+def _against_quantiles(results: Results) -> Check:
     """Binomial tests of how many simulated years lie beyond each computed quantile."""
     tests = []
-    for name, total in totals.items():
+    for (basis, line), computed in results.computed.items():
+        total, name, lines = computed.total, _named((basis, line)), results.first_years(basis)
         middle = {level: float(total.law.ppf(level)) for level in (0.5, 0.9)}
         body = {
-            level: TailMeasures(var, math.nan, _TABLE_ERROR * min(var, 10 * total.moments.std))
+            level: TailMeasures(var, math.nan, TABLE_ERROR * min(var, 10 * total.moments.std))
             for level, var in middle.items()
         }
-        losses = samples[name]
-        for level, found in (body | dict(exact[name])).items():
+        losses = lines.sum(axis=0) if line == TOTAL else lines[results.joint.names.index(line)]
+        for level, found in (body | computed.found).items():
             slack = found.var_error + 1e-9 * found.var
             beyond, reaching = (
                 int((losses > found.var + slack).sum()),
@@ -130,10 +159,42 @@ def _against_quantiles(samples: Mapping[str, Floats], totals: Mapping[str, Total
             tests.append((float(min(tails)), name, level, beyond / losses.size))
     p, name, level, share = min(tests)
     if 2 * len(tests) * p < _FALSE_ALARM:
-        detail = f"{share:.4%} of the simulated years of {name!r} exceed its computed quantile at {level:g}."
+        detail = f"{share:.4%} of the simulated years of {name} exceed its computed quantile at {level:g}."
         return Check("simulation against FFT", "fail", detail)
-    detail = f"{samples[TOTAL].size:,} simulated years agree with {len(tests)} computed quantiles."
+    detail = f"{losses.size:,} simulated years agree with {len(tests)} computed quantiles."
     return Check("simulation against FFT", "pass", detail)
+
+
+def _against_recoveries(results: Results) -> Iterator[Check]:
+    """Each treaty's computed mean and chance of attaching, against the simulated years."""
+    if (programme := results.joint.programme) is None:
+        return
+    tests = []
+    for row, (treaty, exact) in enumerate(
+        zip(programme.treaties, results.aggregated.cessions.treaties, strict=True)
+    ):
+        if exact.recovery and exact.attached:
+            book = results.simulated.recoveries(row)
+            attached, mean = int(np.count_nonzero(book.totals)), book.mean()
+            chances = np.clip([exact.attached.upper, exact.attached.lower], 0, 1)
+            tails = (
+                stats.binom.sf(attached - 1, book.totals.size, chances[0]),
+                stats.binom.cdf(attached, book.totals.size, chances[1]),
+            )
+            # A mean of few or wild recoveries is far from normal, and proves nothing.
+            is_off = (
+                attached > 1000
+                and abs(mean.value - exact.recovery.value)
+                > 4 * mean.error + exact.recovery.error + 1e-6 * mean.value
+            )
+            tests.append((is_off or min(tails) < _FALSE_ALARM, treaty.name, mean.value, exact.recovery.value))
+    if tests:
+        failed, name, simulated, computed = max(tests, key=lambda test: test[0])
+        detail = (
+            f"Treaty {name!r} recovers {rounded(simulated)} in the mean simulated year, and "
+            f"{rounded(computed)} by FFT."
+        )
+        yield Check("treaties against FFT", "fail" if failed else "pass", detail)
 
 
 def _simulated_dependence(years: Years, calibrated: Calibrated) -> Iterator[Check]:
@@ -146,6 +207,7 @@ def _simulated_dependence(years: Years, calibrated: Calibrated) -> Iterator[Chec
         or size < 250
         or joint.on == "events"
         or joint.lines is not joint.fitted_lines
+        or (joint.on == "totals" and any(line.indexed_by for line in joint.lines))
     ):
         return
     used = slice(size * _BATCHES)
@@ -156,6 +218,10 @@ def _simulated_dependence(years: Years, calibrated: Calibrated) -> Iterator[Chec
         if joint.on == "counts" and years.counts is not None
         else draws.astype(np.float32)
     )
+    if (blocks := joint.timing.blocks) > 1:
+        # The request is about one block, whose mean and spread these then have.
+        means = floats([[count.moments().mean] for count in request.counts])
+        draws = means + (draws - blocks * means) / math.sqrt(blocks)
     quantile = stats.t.isf(_FALSE_ALARM / 2 / _MOST_PAIRS, _BATCHES - 1)
     results = []
     # Where nearly all years are tied, a batch holds too few of the others for its spread to mean much.

@@ -5,6 +5,7 @@ from typing import Any
 
 import tomli_w
 
+from lossweave.stages import resolving
 from lossweave.stages.aggregate import Aggregated
 from lossweave.stages.assess import FAILED, Assessed
 from lossweave.stages.findings import Findings
@@ -23,8 +24,8 @@ def store(
     findings = Findings.merged([prepared.findings, assessed.findings, analyses])
     tables: dict[str, Any] = {name: [from_rows(name, rows)] for name, rows in findings.tables.items()}
     tables["distribution"] = [
-        from_columns("distribution", {"basis": "gross", "line": name, "loss": losses, "cdf": cdf})
-        for name, (losses, cdf) in assessed.curves.items()
+        from_columns("distribution", {"basis": basis, "line": name, "loss": losses, "cdf": cdf})
+        for (basis, name), (losses, cdf) in assessed.curves.items()
     ]
     failures_first = sorted(findings.warnings, key=lambda warning: not warning.startswith(FAILED))
     write_run(
@@ -60,7 +61,7 @@ def _facts(prepared: Prepared, aggregated: Aggregated) -> dict[str, Any]:
 
 def _resolved_model(prepared: Prepared, findings: Findings) -> str:
     file, request, joint = prepared.model.file, prepared.calibrated.request, prepared.calibrated.joint
-    resolved = joint.resolved()
+    resolved = resolving.resolved(joint)
     if request and joint.on in resolved["dependence"]:
         note = request.plan.section.note
         resolved["dependence"][joint.on] |= {"measure": request.measure} | ({"note": note} if note else {})

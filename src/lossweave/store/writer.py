@@ -28,14 +28,11 @@ def write_run(
     Tables that are in the folder already are part of the run too.
     """
     for name, parts in tables.items():
-        with table_writer(folder, name) as write:
+        with table_writer(folder / f"{name}.parquet", name) as write:
             for part in parts:
                 write(part)
     paths = {name: path for name in SCHEMAS if (path := folder / f"{name}.parquet").exists()}
-    stored = {
-        name: {"rows": pq.read_metadata(path).num_rows, "sha256": _digest(path)}
-        for name, path in paths.items()
-    }
+    stored = {name: described_table(path) for name, path in paths.items()}
     write_text(folder / MODEL, model_text)
     manifest = {
         "format_version": FORMAT_VERSION,
@@ -63,15 +60,25 @@ def write_text(path: Path, text: str) -> None:
 
 
 @contextmanager
-def table_writer(folder: Path, name: str) -> Iterator[Callable[[Any], None]]:
+def table_writer(path: Path, name: str) -> Iterator[Callable[[Any], None]]:
     """Gives a function that appends an Arrow table as a row group."""
     # Dictionaries only slow the writing of numbers that never repeat.
     repeating = [field.name for field in SCHEMAS[name] if field.type != "double"]
-    with (folder / f"{name}.parquet").open("wb") as file:
+    with path.open("wb") as file:
         with pq.ParquetWriter(file, SCHEMAS[name], use_dictionary=repeating) as writer:
             yield writer.write_table
         file.flush()
         os.fsync(file.fileno())
+
+
+def described_table(path: Path) -> dict[str, Any]:
+    """Its rows and digest. That of a folder of parts is the digest of theirs, in their order."""
+    parts = sorted(path.iterdir()) if path.is_dir() else [path]
+    digests = "".join(map(_digest, parts))
+    return {
+        "rows": sum(pq.read_metadata(part).num_rows for part in parts),
+        "sha256": hashlib.sha256(digests.encode()).hexdigest() if path.is_dir() else digests,
+    }
 
 
 def _digest(path: Path) -> str:

@@ -1,0 +1,171 @@
+"""Years drawn claim by claim: when the claims arrive, and what each costs."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from lossweave.aggregation.amounts import LineAmounts
+from lossweave.aggregation.event_amounts import EventAmounts, EventCopula
+from lossweave.aggregation.multiplier import Multiplier
+from lossweave.aggregation.reordering import Reordering
+from lossweave.aggregation.simulation import CLAIMS_IN_PART
+from lossweave.arrays import Floats, Ints, floats
+from lossweave.claim_list import ClaimList
+from lossweave.drivers import DriverYear, Economy
+from lossweave.processes import ArrivalProcess, Arrivals
+from lossweave.processes.backward import BackwardArrivals
+from lossweave.streams import BLOCK_YEARS, Streams, years_in_part
+from lossweave.workers import stop_if_abandoned
+
+_CLAIMS_IN_SLICE, _CLAIMS_OF_LINE_IN_SLICE = 2**17, 2**14
+"""Few enough to stay in the processor's cache, and enough to make each line's calls worth their cost."""
+
+
+@dataclass(frozen=True, eq=False)
+class TimedSampler:
+    process: ArrivalProcess
+    lines: Sequence[LineAmounts]
+    expected_claims: float
+    events: EventCopula | None = None
+    reordering: Reordering | None = None
+    multiplier: Multiplier | None = None
+    economy: Economy | None = None
+
+    @property
+    def part_years(self) -> int:
+        if self.reordering:
+            return BLOCK_YEARS
+        return min(self.process.part_years, years_in_part(self.expected_claims, CLAIMS_IN_PART))
+
+    def draw(self, streams: Streams, start: int, size: int, before: "TimedYear | None" = None) -> "TimedYear":
+        """As `ArrivalProcess.draw`. An exchangeable line keeps the level that it had `before`."""
+        if self.reordering and size < BLOCK_YEARS:
+            raise ValueError("reordered years are drawn a whole block at a time")
+        arrivals = self.process.draw(streams, start, size, before.arrivals if before else None)
+        levels = before.levels if before else [line.levels(streams, start, size) for line in self.lines]
+        drivers = None
+        if self.economy:
+            scores = _count_scores(arrivals) if self.economy.lines else None
+            drivers = self.economy.draw(streams, start, size, scores, before.drivers if before else None)
+        return TimedYear(self, streams, start, arrivals, levels, drivers)
+
+
+def _count_scores(arrivals: Arrivals) -> Floats:
+    """The normal scores behind the counts."""
+    assert isinstance(arrivals, BackwardArrivals)
+    assert arrivals.tails is not None
+    return floats(-special.ndtri(np.minimum(arrivals.tails, 1 - 2.0**-53)))
+
+
+@dataclass(frozen=True, eq=False)
+class TimedYear:
+    """One year of some paths. Its claims are drawn when they are asked for, and are the same each time."""
+
+    sampler: TimedSampler
+    streams: Streams
+    start: int
+    arrivals: Arrivals
+    levels: Sequence[Floats | None]
+    drivers: DriverYear | None
+
+    @cached_property
+    def factors(self) -> Floats | None:
+        multiplier = self.sampler.multiplier
+        return multiplier.factors(self.streams, self.start, self._size) if multiplier else None
+
+    @cached_property
+    def counts(self) -> Ints:
+        counts = self.arrivals.counts
+        return np.take_along_axis(counts, self._sources, 1) if self._is_reordered else counts
+
+    def sums(self, years: int) -> tuple[Floats, Floats]:
+        """The lines' totals and the largest event of the first so many paths, with no times and no index."""
+        if self._is_reordered:
+            found = np.take_along_axis(self._pool, self._sources[:, None, :years], 2)
+        else:
+            found = self._line_sums(years)
+        losses, largest = np.ascontiguousarray(found[:, 0]), found[:, 1].max(axis=0)
+        if events := self._event_amounts:
+            losses[events.rows], largest_event = events.sums(years)
+            largest = np.maximum(largest, largest_event)
+        return (
+            (losses, largest)
+            if self.factors is None
+            else (losses * self.factors[:years], largest * self.factors[:years])
+        )
+
+    def slices(self, years: int) -> Iterator[tuple[int, ClaimList]]:
+        """The claims of the first so many paths, in pieces, each with its first column."""
+        most = max(_CLAIMS_IN_SLICE, _CLAIMS_OF_LINE_IN_SLICE * len(self.sampler.lines))
+        step, counts = years_in_part(self.sampler.expected_claims, most), self.counts[:, :years]
+        for first in range(0, years, step):
+            stop_if_abandoned()
+            columns = np.arange(first, min(first + step, years))
+            yield first, self._listed(columns, np.ascontiguousarray(counts[:, first : first + step]))
+
+    def _listed(self, columns: Ints, counts: Ints) -> ClaimList:
+        times, labels, amounts = [], [], []
+        for row, own in enumerate(counts):
+            sources = self._sources[row, columns] if self._is_reordered else columns
+            times.append(self.arrivals.times(row, sources))
+            labels.append(self.arrivals.events(row, sources))
+            amounts.append(self._paid(row, columns, sources, own, times[-1]))
+        shared = np.empty(0, np.int64)
+        if any(own is not None for own in labels):
+            shared = np.concatenate(
+                [
+                    np.full(when.size, -1) if own is None else own
+                    for own, when in zip(labels, times, strict=True)
+                ]
+            )
+        return ClaimList.in_order(counts, np.concatenate(times), shared, np.concatenate(amounts))
+
+    def _paid(self, row: int, columns: Ints, sources: Ints, counts: Ints, times: Floats) -> Floats:
+        line, levels, economy = self.sampler.lines[row], self.levels[row], self.sampler.economy
+        if self._event_amounts and row in self._event_amounts.rows:
+            drawn = self._event_amounts.drawn(row, columns)
+        else:
+            drawn = line.drawn(
+                self.streams, self.start + sources, counts, None if levels is None else levels[sources]
+            )
+        index: Floats | float = 1.0
+        if line.series is not None and self.drivers and economy:
+            index = self.drivers.index_at(line.series, np.repeat(columns, counts), times)
+            index = index / economy.mid_year_index(line.series)
+        paid = line.paid(drawn, index)
+        return paid if self.factors is None else floats(paid * np.repeat(self.factors[columns], counts))
+
+    def _line_sums(self, years: int) -> Floats:
+        """Lines × (total, largest claim) × years; 0 for the lines that events hit."""
+        found, numbers = np.zeros((len(self.sampler.lines), 2, years)), self.start + np.arange(years)
+        hit = self.sampler.events.rows if self.sampler.events else ()
+        for row, (line, levels) in enumerate(zip(self.sampler.lines, self.levels, strict=True)):
+            if row not in hit:
+                counts = np.ascontiguousarray(self.arrivals.counts[row, :years])
+                found[row] = line.sums(self.streams, numbers, counts, levels)
+        return found
+
+    @property
+    def _size(self) -> int:
+        return int(self.arrivals.counts.shape[1])
+
+    @property
+    def _is_reordered(self) -> bool:
+        return self.sampler.reordering is not None
+
+    @cached_property
+    def _pool(self) -> Floats:
+        return self._line_sums(self._size)
+
+    @cached_property
+    def _sources(self) -> Ints:
+        assert self.sampler.reordering is not None
+        return self.sampler.reordering.sources(self.streams, self.start, self._pool[:, 0])
+
+    @cached_property
+    def _event_amounts(self) -> EventAmounts | None:
+        events = self.sampler.events
+        return events.drawn(self.streams, self.start, self.arrivals, self.sampler.lines) if events else None
