@@ -49,7 +49,7 @@ class BackwardArrivals:
                 self.in_blocks[line][columns].ravel()
             )
             shares /= blocks
-        return self.seasons[line].calendar(shares)
+        return self.seasons[line].overwritten(shares)
 
     def events(self, line: int, columns: Ints) -> None:
         return None

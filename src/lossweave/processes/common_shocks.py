@@ -108,7 +108,7 @@ class ShockArrivals:
             shares = self.streams.uniforms(hits.purpose, hits.owner, self.start + columns, drawn)
             if numbers.size < shares.size:
                 shares = shares[numbers + starts_of(drawn).repeat(counts)]
-            lists.append((counts, hits.season.calendar(shares)))
+            lists.append((counts, hits.season.overwritten(shares)))
         return self._for_each_claim(line, columns, lists)
 
     def events(self, line: int, columns: Ints) -> Ints:

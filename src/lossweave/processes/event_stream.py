@@ -89,10 +89,10 @@ class EventStream(WindowMoments):
     def _event_times(self, kinds: Ints, uniforms: Floats) -> Floats:
         first = self._seasons[0]
         if all(np.array_equal(season.shares, first.shares) for season in self._seasons):
-            return first.calendar(uniforms)
+            return first.overwritten(uniforms)
         size = len(self._hits)
         return floats(
-            (self._end_to_end.calendar((kinds + uniforms) / size) * size - kinds).clip(0, LAST_MOMENT)
+            (self._end_to_end.overwritten((kinds + uniforms) / size) * size - kinds).clip(0, LAST_MOMENT)
         )
 
     def _covariance(self, i: int, j: int, a: Window, b: Window) -> float:
@@ -139,7 +139,7 @@ class EventArrivals:
         if process._copula is None:
             times = self._shared_times[own]
         else:
-            times = process._seasons[line].calendar(1 - self._tails[line][own])
+            times = process._seasons[line].overwritten(1 - self._tails[line][own])
         if (table := process._delay_tables[line]) is not None:
             paths, counts = self.start + columns, self.counts[line][columns]
             times += table.at(self.streams.uniforms("delays", process.names[line], paths, counts))

@@ -13,24 +13,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lossweave.arrays import Floats, Ints, floats
+from lossweave.arrays import Bools, Floats, Ints, floats
 from lossweave.copulas import Copula
 from lossweave.distributions import Amount
-from lossweave.distributions.equilibrium import equilibrium
-from lossweave.distributions.quantiles import quantile_pieces
 from lossweave.errors import InputError
 from lossweave.exchangeable import Exchangeable
 from lossweave.processes.base import Arrivals
 from lossweave.processes.checks import check_lines, place_in_part
 from lossweave.processes.columns import places_of, runs, starts_of
 from lossweave.processes.season import Season
+from lossweave.processes.waits import SLACK, Batch, Waits
 from lossweave.streams import BLOCK_YEARS, Streams
 
 MOST_ARRIVALS = 1000
 """Expected in a year, in all lines together."""
 _WIDEST, _MOST_ROUNDS, _MOST_IN_PART = 32, 2**13, 4 * MOST_ARRIVALS * BLOCK_YEARS
-_YEAR_END = 1 + 1e-12
-"""An arrival at the year's end counts for that year, even if twelve twelfths add up to a little more."""
 
 
 class _Round(NamedTuple):
@@ -41,19 +38,28 @@ class _Round(NamedTuple):
     times: Floats
 
 
+class _State(NamedTuple):
+    """Where each line and column stands at the turn of a year, in operational time."""
+
+    due: Floats
+    """The time to the next arrival."""
+    ages: Floats
+    """The time since the last, or since the path's start."""
+    begun: Bools
+    """Whether there has been one."""
+    levels: Sequence[Floats | None]
+
+
 @dataclass(frozen=True, eq=False)
 class ForwardArrivals:
     seasons: Sequence[Season]
     start: int
     counts: Ints
-    overshoots: Floats
-    """For each line, the operational time from the year's end to its next arrival."""
-    levels: Sequence[Floats | None]
-    """For each line with exchangeable waits, a row for each column."""
     rounds: Sequence[Sequence[_Round]]
+    closing: _State
 
     def times(self, line: int, columns: Ints) -> Floats:
-        return self.seasons[line].calendar(self._operational[line][places_of(self.counts[line], columns)])
+        return self.seasons[line].overwritten(self._operational[line][places_of(self.counts[line], columns)])
 
     def events(self, line: int, columns: Ints) -> None:
         return None
@@ -67,55 +73,6 @@ class ForwardArrivals:
                 values[runs(free[columns], taken)] = times
                 free[columns] += taken
         return lines
-
-
-class _Line:
-    def __init__(self, name: str, waits: Amount | Exchangeable, stationary: bool) -> None:
-        if not isinstance(waits, Amount | Exchangeable):
-            raise InputError(f"the waits of line {name!r} must be an amount or exchangeable, not {waits!r}.")
-        self.name, self.waits, self._stationary = name, waits, stationary
-        law = waits if isinstance(waits, Amount) else waits.marginal
-        if stationary and isinstance(waits, Amount) and math.isinf(waits.moment(1)):
-            raise InputError(
-                f"the waits of line {name!r} have no finite mean, so it has no equilibrium. "
-                "Start it at a renewal."
-            )
-        self.rate = 1 / max(float(law.limited_mean(1.0)), 1e-300)
-        """About the arrivals in a year, by Wald's identity for waits cut off at a year."""
-        if isinstance(waits, Amount):
-            self._table = quantile_pieces(waits)
-            self._first_table = quantile_pieces(equilibrium(waits)) if stationary else self._table
-
-    def levels(self, streams: Streams, first: int, part: slice) -> Floats | None:
-        if isinstance(self.waits, Amount):
-            return None
-        return self.waits.draw_levels(streams.generator(first, "wait level", self.name), BLOCK_YEARS)[part]
-
-    def at(self, tails: Floats, batch: int) -> Floats:
-        return (self._table if batch else self._first_table).at(tails)
-
-    def alone(self, batch: "_Batch", levels: Floats | None) -> Floats:
-        """From each path's own stream."""
-        paths, widths = batch.start + batch.columns, np.full(batch.columns.size, batch.width)
-
-        def uniforms(k: int) -> Floats:
-            return batch.streams.uniforms(f"waits {batch.number} {k}", self.name, paths, widths)
-
-        if isinstance(self.waits, Amount):
-            return self.at(uniforms(0), batch.number)
-        assert levels is not None
-        draws = self.waits.residual_draws if self._stationary and not batch.number else self.waits.draws
-        return draws(levels, batch.columns.repeat(batch.width), uniforms)
-
-
-class _Batch(NamedTuple):
-    """So many waits for each of some columns. Batch 0 is the wait for a path's very first arrival."""
-
-    streams: Streams
-    start: int
-    number: int
-    columns: Ints
-    width: int
 
 
 class Forward:
@@ -136,10 +93,8 @@ class Forward:
         flags = [stationary] * len(names) if isinstance(stationary, bool) else list(stationary)
         check_lines(names, copula, waits=waits, seasons=seasons, stationary=flags)
         self.names, self._seasons, self._copula = tuple(names), tuple(seasons), copula
-        self._lines = [_Line(*line) for line in zip(names, waits, flags, strict=True)]
-        if copula is not None and (
-            mixed := [x.name for x in self._lines if isinstance(x.waits, Exchangeable)]
-        ):
+        self._lines = [Waits(*line) for line in zip(names, waits, flags, strict=True)]
+        if copula is not None and (mixed := [x.name for x in self._lines if isinstance(x.law, Exchangeable)]):
             raise InputError(
                 f"a copula cannot join the exchangeable waits of line {mixed[0]!r}. "
                 "Leave that line out of it."
@@ -154,44 +109,52 @@ class Forward:
     def draw(
         self, streams: Streams, start: int, size: int, before: Arrivals | None = None
     ) -> ForwardArrivals:
-        first, part = place_in_part(start, size, BLOCK_YEARS)
         rows = list(range(len(self.names)))
+        state = self._opening(Batch(streams, start, 0, np.arange(size), 1), before)
         groups = [[row] for row in rows] if self._copula is None else [rows]
+        rounds = [own for group in groups for own in self._run(group, streams, start, state)]
+        counts, ages = np.zeros(state.due.shape, np.int64), state.ages + 1
+        for total, age, own in zip(counts, ages, rounds, strict=True):
+            for columns, taken, times in own:
+                total[columns] += taken
+                age[columns[taken > 0]] = 1 - times[taken.cumsum()[taken > 0] - 1]
+        closing = _State(state.due - 1, ages, state.begun | (counts > 0), state.levels)
+        return ForwardArrivals(self._seasons, start, counts, rounds, closing)
+
+    def _opening(self, batch: Batch, before: Arrivals | None) -> _State:
+        first, part = place_in_part(batch.start, batch.columns.size, BLOCK_YEARS)
+        shape = len(self.names), batch.columns.size
         if before is None:
-            levels = [line.levels(streams, first, part) for line in self._lines]
-            opening = _Batch(streams, start, 0, np.arange(size), 1)
-            due = np.concatenate([self._waits(group, opening, levels)[:, :, 0] for group in groups])
-        elif isinstance(before, ForwardArrivals) and (before.start, before.counts.shape) == (
-            start,
-            (len(rows), size),
+            levels = [line.levels(batch.streams, first, part) for line in self._lines]
+            due = self._waits(range(shape[0]), batch, levels).reshape(shape)
+            return _State(due, np.zeros(shape), np.zeros(shape, np.bool_), levels)
+        if not (
+            isinstance(before, ForwardArrivals)
+            and (before.start, before.counts.shape) == (batch.start, shape)
         ):
-            levels, due = list(before.levels), before.overshoots.copy()
-        else:
             raise InputError(
                 "`before` must be the same paths' last year, by forward simulation of these lines."
             )
-        rounds = [own for group in groups for own in self._run(group, streams, start, due, levels)]
-        counts = np.zeros(due.shape, np.int64)
-        for total, own in zip(counts, rounds, strict=True):
-            for columns, taken, _ in own:
-                total[columns] += taken
-        return ForwardArrivals(self._seasons, start, counts, due - 1, levels, rounds)
+        state = before.closing
+        if self._copula is None:
+            return state._replace(due=state.due.copy())
+        # The old overshoots are hardly joined, so with them the dependence would fade after the first year.
+        rows = zip(self._lines, self._tails(batch).reshape(shape), state.ages, state.begun, strict=True)
+        return state._replace(due=floats([line.resumed(q, ages, begun) for line, q, ages, begun in rows]))
 
-    def _run(
-        self, group: list[int], streams: Streams, start: int, due: Floats, levels: list[Floats | None]
-    ) -> list[list[_Round]]:
-        """Moves the group's next arrivals, `due`, beyond the year's end."""
+    def _run(self, group: list[int], streams: Streams, start: int, state: _State) -> list[list[_Round]]:
+        """Moves the group's next arrivals beyond the year's end."""
         rounds: list[list[_Round]] = [[] for _ in group]
-        columns, arrived = np.arange(due.shape[1]), 0
+        due, columns, arrived = state.due, np.arange(state.due.shape[1]), 0
         half_year = math.ceil(max(self._lines[row].rate for row in group) / 2)
         for number in range(1, _MOST_ROUNDS):
-            columns = columns[(due[group][:, columns] <= _YEAR_END).any(axis=0)]
+            columns = columns[(due[group][:, columns] <= 1 + SLACK).any(axis=0)]
             if not columns.size:
                 return rounds
-            batch = _Batch(streams, start, number, columns, min(half_year + number, _WIDEST))
-            for row, waits, own in zip(group, self._waits(group, batch, levels), rounds, strict=True):
+            batch = Batch(streams, start, number, columns, min(half_year + number, _WIDEST))
+            for row, waits, own in zip(group, self._waits(group, batch, state.levels), rounds, strict=True):
                 times = np.column_stack([due[row, columns], waits]).cumsum(axis=1)
-                inside = times[:, :-1] <= _YEAR_END
+                inside = times[:, :-1] <= 1 + SLACK
                 taken = inside.sum(axis=1)
                 own.append(_Round(columns, taken, times[:, :-1][inside]))
                 due[row, columns] = times[np.arange(columns.size), taken]
@@ -203,17 +166,20 @@ class Forward:
             "that their arrivals cannot be listed. Keep the mean wait further from 0."
         )
 
-    def _waits(self, group: list[int], batch: _Batch, levels: list[Floats | None]) -> Floats:
+    def _waits(self, group: Sequence[int], batch: Batch, levels: Sequence[Floats | None]) -> Floats:
         """By line, column and place in the batch."""
         if self._copula is None:
             waits = [self._lines[row].alone(batch, levels[row]) for row in group]
         else:
-            offset = batch.start % BLOCK_YEARS
-            first, paths, purpose = batch.start - offset, offset + batch.columns, f"waits {batch.number}"
-            own = [batch.streams.generator(first, purpose, name) for name in self.names]
-            shared = batch.streams.generator(first, f"{purpose} shared", self.names[0])
-            # Each path has its fixed place among the block's draws, whichever others still need waits.
-            tails = self._copula.sample_tails(own, shared, int(paths[-1] + 1) * batch.width)
-            kept = tails.reshape(len(group), -1, batch.width)[:, paths]
-            waits = [line.at(q, batch.number) for line, q in zip(self._lines, kept, strict=True)]
+            waits = [line.at(q, batch) for line, q in zip(self._lines, self._tails(batch), strict=True)]
         return floats(waits).reshape(len(group), batch.columns.size, batch.width)
+
+    def _tails(self, batch: Batch) -> Floats:
+        """Each path has its fixed place among the block's draws, whichever others still need waits."""
+        assert self._copula is not None
+        offset = batch.start % BLOCK_YEARS
+        first, paths, purpose = batch.start - offset, offset + batch.columns, f"waits {batch.number}"
+        own = [batch.streams.generator(first, purpose, name) for name in self.names]
+        shared = batch.streams.generator(first, f"{purpose} shared", self.names[0])
+        tails = self._copula.sample_tails(own, shared, int(paths[-1] + 1) * batch.width)
+        return tails.reshape(len(own), -1, batch.width)[:, paths]

@@ -16,7 +16,7 @@ from lossweave.dependence import Margin, Pair
 from lossweave.distributions.counts.poisson import Poisson
 from lossweave.errors import InputError
 
-_DAMPING, _AVERAGED, _FEWEST_TERMS, _MOST_TERMS = 14.0, 40, 100, 600
+_DAMPING, _AVERAGED, _FEWEST_TERMS, _MOST_TERMS = 16.0, 40, 100, 600
 
 
 class CorrelationRange(NamedTuple):

@@ -59,10 +59,16 @@ class Season:
 
     def calendar(self, operational: ArrayLike) -> Floats:
         """The inverse of `operational`: always under 1, and never in a period without claims."""
-        given = floats(operational)
+        times = np.array(operational, np.float64, order="C")
+        return self.overwritten(times.reshape(-1)).reshape(times.shape)
+
+    def overwritten(self, operational: Floats) -> Floats:
+        """`calendar` in the list that is given. A second long list would cost more than the look-up."""
         if self.is_flat:
-            return floats(given.clip(0.0, LAST_MOMENT))
-        return _calendar(*self._table, given.ravel()).reshape(given.shape)
+            operational.clip(0.0, LAST_MOMENT, out=operational)
+        else:
+            _to_calendar(*self._table, operational)
+        return operational
 
     @cached_property
     def _passed(self) -> Floats:
@@ -89,12 +95,10 @@ def on_common_periods(seasons: Sequence[Season]) -> Floats:
 
 
 @compiled
-def _calendar(guide: Ints, rows: Floats, operational: Floats) -> Floats:
-    times = np.empty(operational.size)
-    for k in range(operational.size):
-        share = min(operational[k], LAST_MOMENT) if operational[k] > 0 else 0.0
+def _to_calendar(guide: Ints, rows: Floats, times: Floats) -> None:
+    for k in range(times.size):
+        share = min(times[k], LAST_MOMENT) if times[k] > 0 else 0.0
         row = np.uint64(guide[np.uint32(share * guide.size)])
         while rows[row, 1] <= share:
             row += np.uint64(1)
         times[k] = min(rows[row, 3] + (share - rows[row, 0]) * rows[row, 2], rows[row, 4])
-    return times

@@ -1,7 +1,7 @@
 """Independent processes on different lines, as one."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -72,10 +72,10 @@ class Superposed:
         drawn, ranks_taken = [], False
         for rows, process in self._parts:
             own = streams
-            # A seed has one shared generator of ranks and one Sobol set. A second user needs another seed.
+            # A seed has one shared generator of ranks. Two Sobol sets side by side are far from independent.
             if isinstance(process, Backward | CommonShocks | Superposed):
                 if ranks_taken:
-                    own = replace(streams, seed=int(streams.key(process.names[0], "superposed")[0]))
+                    own = Streams(int(streams.key(process.names[0], "superposed")[0]), year=streams.year)
                 ranks_taken = True
             drawn.append((rows, process.draw(own, start, size, earlier.get(tuple(rows)))))
         return SuperposedArrivals(drawn)
