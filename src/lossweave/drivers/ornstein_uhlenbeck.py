@@ -6,7 +6,7 @@ Dependence Structures, §1.4.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -66,7 +66,7 @@ class _OrnsteinUhlenbeck(RateProcess, GaussianProcess):
 
     def step(self, draws: Draws, state: Floats, length: float) -> Floats:
         noise = applied(power(self._noise(length), 0.5), draws.normal(self.dimension))
-        return self._expected(state, self._decay(length)) + noise
+        return self._expected(state, length) + noise
 
     def year(self, draws: Draws, state: Floats) -> Year:
         size, month, mean = self.dimension, self._month, self._mean[:, None]
@@ -78,7 +78,7 @@ class _OrnsteinUhlenbeck(RateProcess, GaussianProcess):
         return Year(np.stack(growth, axis=1), deviation + mean, deviation + mean)
 
     def shock(self, state: Floats, year: Year) -> Floats:
-        return year.values - self._expected(state, self._annual_decay)
+        return year.values - self._expected(state, 1.0)
 
     def bridged(self, year: Year, change: Floats) -> Year:
         growth = np.stack([applied(gain, change) for gain in self._bridge_gains], axis=1)
@@ -95,18 +95,14 @@ class _OrnsteinUhlenbeck(RateProcess, GaussianProcess):
             return floats(sum(special.ndtr((sign * self._mean - RATE_CAP) / std) for sign in (-1, 1)))
 
     def _decay(self, length: float) -> Floats:
-        return floats(linalg.expm(-self._reversion * length))
+        return _exponential((-self._reversion * length).tobytes(), self.dimension)
 
     def _noise(self, length: float) -> Floats:
         decay = self._decay(length)
         return self._covariance - decay @ self._covariance @ decay.T
 
-    def _expected(self, state: Floats, decay: Floats) -> Floats:
-        return self._mean[:, None] + applied(decay, state - self._mean[:, None])
-
-    @cached_property
-    def _annual_decay(self) -> Floats:
-        return self._decay(1.0)
+    def _expected(self, state: Floats, length: float) -> Floats:
+        return self._mean[:, None] + applied(self._decay(length), state - self._mean[:, None])
 
     @cached_property
     def _month(self) -> _Month:
@@ -172,6 +168,12 @@ class GaussianGaussian(_OrnsteinUhlenbeck):
         _check_reversible(matrix, covariance)
         check_speeds("reversion", np.linalg.eigvals(matrix).real)
         super().__init__(mean, matrix, covariance, start)
+
+
+@lru_cache(maxsize=256)
+def _exponential(matrix: bytes, size: int) -> Floats:
+    """Kept, because a grid has few different steps and this costs more than the rest of one."""
+    return floats(linalg.expm(np.frombuffer(matrix).reshape(size, size)))
 
 
 def _check_reversible(reversion: Floats, covariance: Floats) -> None:
