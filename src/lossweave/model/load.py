@@ -9,7 +9,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from lossweave.errors import InputError
+from lossweave.errors import InputError, suggestion
 from lossweave.model.messages import dotted, explain
 from lossweave.model.schema import ModelFile
 
@@ -75,11 +75,33 @@ def _apply(override: str, document: dict[str, Any]) -> None:
     except tomllib.TOMLDecodeError:
         # Shells strip quotes, so text arrives bare.
         value = text
-    for depth, key in enumerate(keys[:-1], start=1):
-        document = document.setdefault(key, {})
-        if not isinstance(document, dict):
+    holder: Any = document
+    place: Any = keys[0]
+    for depth, key in enumerate(keys[1:], start=1):
+        if keys[:depth] == ["treaties"] and isinstance(treaties := document.get("treaties", []), list):
+            holder, place = treaties, _treaty_named(key, treaties, override)
+            continue
+        holder, place = holder[place] if isinstance(holder, list) else holder.setdefault(place, {}), key
+        if not isinstance(holder, dict):
             raise InputError(f"--set {override}: {dotted(keys[:depth])} is not a table.")
-    document[keys[-1]] = value
+    holder[place] = value
+
+
+def _treaty_named(name: str, treaties: list[Any], override: str) -> int:
+    """Its place in the list. Case and spacing do not matter."""
+    names = [
+        str((isinstance(treaty, dict) and treaty.get("name")) or f"treaty {number}")
+        for number, treaty in enumerate(treaties, start=1)
+    ]
+    for place, own in enumerate(names):
+        if "".join(own.casefold().split()) == "".join(name.casefold().split()):
+            return place
+    cure = (
+        suggestion(name, names)
+        if names
+        else "The model has none: give the whole list, as treaties = [{...}]."
+    )
+    raise InputError(f"--set {override}: there is no treaty {name!r}. {cure}")
 
 
 def _split(override: str) -> tuple[list[str], str]:

@@ -1,0 +1,141 @@
+"""Users' own stresses: the model with some keys changed, read, fitted and calibrated again."""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any, NamedTuple, get_args
+
+from lossweave.errors import InputError, LossweaveError, suggestion
+from lossweave.model.dependence import On
+from lossweave.model.load import Model
+from lossweave.model.messages import dotted
+from lossweave.stages.baseline import Baseline
+from lossweave.stages.joint import Joint
+from lossweave.stages.prepared import Prepared
+from lossweave.stages.progress import announce
+from lossweave.stages.resolving import resolved
+from lossweave.stages.stress_scenarios import Scenario
+
+_OPEN_TO_STRESS = ("data", "lines", "dependence", "drivers", "treaties")
+_PLACES = (*get_args(On), "waiting")
+
+
+def stressed_models(model: Model) -> dict[str, Model]:
+    """Each stress's model, by name. This takes no time, and refuses keys and values that are wrong."""
+    models = {}
+    for name, changes in model.file.sensitivity.stresses.items() if model.file.sensitivity else ():
+        with _blaming(name):
+            overrides = list(_overrides(changes))
+            models[name] = _with_room_for(overrides, model).overridden(overrides)
+    return models
+
+
+class NamedStress(NamedTuple):
+    scenario: Scenario
+    warnings: list[str]
+    """Those that the model itself does not have."""
+    resolved: dict[str, Any] | None
+    """The same stress on the resolved model, where it can be written."""
+
+
+def named_stresses(baseline: Baseline) -> Iterator[NamedStress]:
+    models, base = stressed_models(baseline.model), baseline.prepared
+    for done, (name, model) in enumerate(models.items()):
+        announce("Preparing stresses", done, len(models))
+        with _blaming(name):
+            prepared = baseline.prepare(model)
+        new = [text for text in prepared.findings.warnings if text not in base.findings.warnings]
+        changes = _resolved_changes(base, prepared)
+        warnings = [f"Stress {name!r}: {text}" for text in new + ["It changes nothing."] * (changes == {})]
+        assert model.file.sensitivity is not None
+        note = model.file.sensitivity.stresses[name].get("note")
+        detail = note or "; ".join(model.overrides[len(base.model.overrides) :])
+        joint = _sharing_lines(prepared.calibrated.joint, baseline.joint)
+        scenario = Scenario(name, "stress", joint, detail, keeps_marginals=False)
+        yield NamedStress(scenario, warnings, {"note": detail} | changes if changes else None)
+
+
+def _resolved_changes(base: Prepared, stressed: Prepared) -> dict[str, Any] | None:
+    """The tables of the resolved model that differ. These mean the same without the claims.
+
+    None where no stress could say it: a line or driver is gone, or the lines' order or the year has moved.
+    """
+    old, new = _written(base), _written(stressed)
+    places = {f"dependence.{place}" for place in _PLACES}
+    if places & old.keys() and not places & new.keys():
+        new["dependence.totals"] = {"model": "independence"}
+    changes = {key: value for key, value in new.items() if old.get(key) != value}
+    names = base.fitted.names
+    is_whole = old.keys() - places <= new.keys() and stressed.fitted.names[: len(names)] == names
+    return changes if is_whole and "first_month" not in changes else None
+
+
+def _written(prepared: Prepared) -> dict[str, Any]:
+    """The resolved model, as the keys of a stress that would set each of its tables."""
+    written: dict[str, Any] = {"treaties": []}
+    for section, content in (resolved(prepared.calibrated.joint) | dict(prepared.findings.sections)).items():
+        if isinstance(content, Mapping):
+            written |= {dotted([section, name]): table for name, table in content.items()}
+        else:
+            written[section] = content
+    return written
+
+
+def _sharing_lines(joint: Joint, base: Joint) -> Joint:
+    """With the base's own objects for unchanged lines, whose distributions are computed already."""
+    known = {line.name: line for line in base.fitted_lines}
+    lines = [
+        old if (old := known.get(line.name)) and old.resolved() == line.resolved() else line
+        for line in joint.fitted_lines
+    ]
+    return replace(joint, fitted_lines=tuple(lines))
+
+
+@contextmanager
+def _blaming(name: str) -> Iterator[None]:
+    try:
+        yield
+    except LossweaveError as error:
+        place = dotted(["sensitivity", "stresses", name])
+        raise type(error)(f"{place}: {str(error).removeprefix('--set ')}") from None
+
+
+def _overrides(changes: Mapping[str, Any]) -> Iterator[str]:
+    """As `--set` takes them. A whole path in quotes replaces what is there; nested keys change their part."""
+    for key, value in changes.items():
+        if key == "note":
+            continue
+        if (section := key.partition(".")[0]) not in _OPEN_TO_STRESS:
+            raise InputError(f"a stress cannot change `{section}`. {suggestion(section, _OPEN_TO_STRESS)}")
+        yield from _leaves([key], value) if key == section else [f"{key} = {_inline(value)}"]
+
+
+def _leaves(keys: list[str], value: Any) -> Iterator[str]:
+    # Another family has other parameters, so a table that names one replaces the old.
+    if isinstance(value, Mapping) and value and "family" not in value:
+        for key, item in value.items():
+            yield from _leaves([*keys, str(key)], item)
+    else:
+        yield f"{dotted(keys)} = {_inline(value)}"
+
+
+def _inline(value: Any) -> str:
+    """The value in TOML, on one line."""
+    if isinstance(value, Mapping):
+        return (
+            "{ " + ", ".join(f"{dotted([str(key)])} = {_inline(item)}" for key, item in value.items()) + " }"
+        )
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_inline, value))}]"
+    return json.dumps(value, ensure_ascii=False) if isinstance(value, str | bool) else str(value)
+
+
+def _with_room_for(overrides: Sequence[str], model: Model) -> Model:
+    """Dependence acts in one place, so a stress that puts it elsewhere takes the model's own away."""
+    named = {on for on in _PLACES if any(text.startswith(f"dependence.{on}") for text in overrides)}
+    if not named:
+        return model
+    others = set(_PLACES) - named
+    kept = {key: table for key, table in model.document.get("dependence", {}).items() if key not in others}
+    return replace(model, document={**model.document, "dependence": kept})
