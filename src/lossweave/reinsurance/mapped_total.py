@@ -11,9 +11,8 @@ from lossweave.aggregation.tabulated import SurvivalCurve, Tabulated
 from lossweave.distributions import Amount, Moments
 from lossweave.reinsurance.mapped_amount import mapped
 from lossweave.reinsurance.ramp import Ramp
-from lossweave.reinsurance.thresholds import Estimate, Thresholds
+from lossweave.reinsurance.thresholds import TABLE_ERROR, Estimate, Thresholds
 
-_TABLE_ERROR = 1e-3
 _MOST_TIGHTENING = 30
 _RULE = np.polynomial.legendre.leggauss(2)
 
@@ -28,18 +27,16 @@ class MappedTotal:
         if self._is_proportional:
             own = enumerate(self.inner.total.moments, 1)
             return Moments(*(moment * self._last_slope**order for order, moment in own))
-        return self._from_tables[1]._replace(mean=self._mean(self.ramp).value)
+        return self._from_table._replace(mean=self._mean(self.ramp).value)
 
     @cached_property
     def moment_error(self) -> float:
         """Judged by a coarser table, and by how far the table's own mean strays."""
         if self._is_proportional:
             return self.inner.total.moment_error
-        (rough, fine), mean = self._from_tables, self.moments.mean
-        gaps = [(fine.mean, mean), (rough.std, fine.std), (rough.skewness, fine.skewness)]
-        return _TABLE_ERROR + 3 * max(
-            (abs(a / b - 1) for a, b in gaps if b and math.isfinite(b)), default=0.0
-        )
+        rough, fine = self._moments_of(self.inner.coarse_law), self._from_table
+        gaps = [(fine.mean, self.moments.mean), (rough.std, fine.std), (rough.skewness, fine.skewness)]
+        return TABLE_ERROR + 3 * max((abs(a / b - 1) for a, b in gaps if b and math.isfinite(b)), default=0.0)
 
     @property
     def tail_index(self) -> float:
@@ -110,9 +107,8 @@ class MappedTotal:
         return SurvivalCurve.through(losses[ends], tails[ends])
 
     @cached_property
-    def _from_tables(self) -> tuple[Moments, Moments]:
-        total = self.inner.total
-        return self._moments_of(total.law), self._moments_of(total.law_within(TOLERANCE))
+    def _from_table(self) -> Moments:
+        return self._moments_of(self.inner.total.law)
 
     def _moments_of(self, law: Tabulated | Amount) -> Moments:
         if isinstance(law, Amount):

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -18,9 +19,10 @@ from lossweave.reinsurance.ramp import Ramp
 
 NUDGE = 1e-11
 """Keeps a point mass on its side of an amount that equals it but for rounding."""
+TABLE_ERROR = 1e-3
+"""The least relative error that is claimed for a figure from a table."""
 _NOISE = 1e-10
-_TABLE_ERROR = 1e-3
-_FEWEST_POINTS, _CHEAP_POINTS, _MOST_UNITS = 128, 2**13, 2**15
+_FEWEST_POINTS, _CHEAP_POINTS, _MOST_UNITS = 128, 2**12, 2**15
 _LOOSER_FOR_CHANCES = 30
 """Beside a point mass, their error falls only with the step and not with its square."""
 
@@ -61,11 +63,16 @@ class Thresholds:
             value, error = value + weight * limited.value, error + abs(weight) * limited.error
         return Estimate(value, error)
 
+    @cached_property
+    def coarse_law(self) -> Tabulated | Amount:
+        """For judging the error of figures that come from the total's own table."""
+        return self.total.law_within(TABLE_ERROR)
+
     def _found(self, x: float, tolerance: float) -> tuple[Floats, Floats]:
         total = self.total
         if not isinstance(total, BookTotal):
-            rough, fine = _from_law(total.law, x), _from_law(total.law_within(TOLERANCE), x)
-            return fine, 2 * np.abs(fine - rough) + _TABLE_ERROR * _smaller_sides(fine, total.moments.mean)
+            rough, fine = _from_law(self.coarse_law, x), _from_law(total.law, x)
+            return fine, 2 * np.abs(fine - rough) + TABLE_ERROR * _smaller_sides(fine, total.moments.mean)
         if (amount := total.book.single_amount) is not None:
             return _from_law(amount, x), np.zeros(3)
         chance = 1 - total.book.chance_of_no_loss

@@ -14,8 +14,9 @@ from lossweave.stages.lines import Line
 
 
 def programme_of(
-    sections: Sequence[TreatySection], lines: Sequence[Line]
+    sections: Sequence[TreatySection], lines: Sequence[Line], shares_events: bool = True
 ) -> tuple[Programme | None, Findings]:
+    """`shares_events` is False where every claim is an event of its own."""
     if not sections:
         return None, Findings()
     treaties: list[Treaty] = []
@@ -31,7 +32,7 @@ def programme_of(
     warnings = list(_unmarked_towers(programme))
     for treaty in treaties:
         if isinstance(treaty, ExcessOfLoss):
-            warnings += _doubts(treaty, [lines[row] for row in treaty.lines])
+            warnings += _doubts(treaty, [lines[row] for row in treaty.lines], shares_events)
     resolved = [
         {"name": treaty.name}
         | section.model_dump(exclude_unset=True, exclude_none=True, exclude={"name"})
@@ -100,9 +101,14 @@ def _unmarked_towers(programme: Programme) -> Iterator[str]:
             )
 
 
-def _doubts(treaty: ExcessOfLoss, lines: Sequence[Line]) -> Iterator[str]:
+def _doubts(treaty: ExcessOfLoss, lines: Sequence[Line], shares_events: bool) -> Iterator[str]:
+    if treaty.per == "event" and len(lines) > 1 and not shares_events:
+        yield (
+            f"Treaty {treaty.name!r} is per event, but no event of this model hits several lines, so it "
+            "applies to each claim. Claims share events under [dependence.events] or a common shock."
+        )
     limits = [line.section.limit or math.inf for line in lines]
-    if treaty.per == "claim" and max(limits) <= treaty.attachment:
+    if (treaty.per == "claim" or not shares_events) and max(limits) <= treaty.attachment:
         yield (
             f"Treaty {treaty.name!r} can never pay: it attaches at {rounded(treaty.attachment)}, and the "
             f"`limit` of its lines holds each claim to {rounded(max(limits))}."
