@@ -11,13 +11,7 @@ import numpy as np
 from lossweave.aggregation.compound import Compound
 from lossweave.arrays import Complexes, Floats, floats
 from lossweave.distributions import Amount, Atoms, Moments
-
-
-class JointCounts(Protocol):
-    def factorial_cgf(self, ts: Sequence[Complexes]) -> Complexes:
-        """log E[∏ (1 + t_j)^N_j]."""
-
-    def covariance(self) -> Floats: ...
+from lossweave.processes.blocks import JointCounts
 
 
 @dataclass(frozen=True)

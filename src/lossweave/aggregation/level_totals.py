@@ -1,9 +1,9 @@
 """A year's total as a mixture of its distributions at the nodes of a rule over a shared level."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -20,69 +20,78 @@ _SMALLEST_TAIL = 1e-10
 """Under this, the transform's rounding error would show."""
 _NEGLIGIBLE = 1e-14
 _MANY_CLAIMS = 200
+_SIZES = 2.0 ** np.arange(-200, 200, 0.5)
 _BODY = special.ndtr(-np.arange(-6.0, 6.5, 0.5))
 
 
 @dataclass(frozen=True, eq=False)
-class LevelTotal:
-    """The total at one level, on windows whose step grows fourfold. Each serves beyond the one before."""
+class Node:
+    """One line at one level."""
 
     book: Book
     weight: float
-    points: int
 
     @cached_property
-    def mean(self) -> float:
-        return self.book.moments.mean
+    def smallest_tail(self) -> float:
+        """That is worth computing."""
+        return max(_SMALLEST_TAIL * (1 - self.book.chance_of_no_loss), _NEGLIGIBLE / self.weight)
 
     @cached_property
-    def _chance_of_loss(self) -> float:
-        return 1 - self.book.chance_of_no_loss
-
-    @cached_property
-    def _windows(self) -> list[Lattice]:
-        if self.weight * self._chance_of_loss < _NEGLIGIBLE:
-            return []
-        smallest = max(_SMALLEST_TAIL * self._chance_of_loss, _NEGLIGIBLE / self.weight)
-        windows = [smooth_window(self.book, self._first_span() / self.points, self.points)]
-        while windows[-1].sf[-1] > smallest and windows[-1].step < 1e200:
-            windows.append(smooth_window(self.book, 4 * windows[-1].step, self.points))
-        return windows
-
-    def _first_span(self) -> float:
+    def span(self) -> float:
         """The width of the body: with many claims a window starts near it, and otherwise at 0."""
         (line,) = self.book.lines
         claims, paying = line.expected_claims, float(line.claim.sf(0.0))
-        large = float(line.claim.isf(min(1 / claims, paying / 4)))
-        ordinary = claims * float(line.claim.limited_mean(large))
+        large = _SIZES[np.sum(line.claim.sf(_SIZES[:-1]) > min(1 / claims, paying / 4))]
+        ordinary = claims * float(line.claim.layer_means(floats([0.0, large]))[0])
         span = 12 * math.sqrt(ordinary * large) if claims >= _MANY_CLAIMS else large + ordinary
         unit = common_unit(self.book.claim_atoms[0].values)
         return float(unit * 2.0 ** math.ceil(math.log2(span / unit)))
 
-    @cached_property
-    def curve(self) -> SurvivalCurve:
-        if not self._windows:
-            return SurvivalCurve(np.zeros(2), floats([1.0, 0.0]))
-        joined = reduce(SurvivalCurve.continued_by, (window.curve for window in self._windows))
-        # What little is left is spread over as long again.
-        return SurvivalCurve(np.append(joined.losses, 2 * joined.losses[-1]), np.append(joined.tails, 0.0))
+
+class LevelTotal:
+    """The total at one level, on windows whose step grows fourfold. Each serves beyond the one before."""
+
+    def __init__(self, node: Node, points: int) -> None:
+        self.node, self._points = node, points
+        self._built: dict[int, Lattice] = {}
+
+    def windows(self) -> Iterator[Lattice]:
+        """Each is computed when it is first reached."""
+        tail, number = 1 - self.node.book.chance_of_no_loss, 0
+        while tail > self.node.smallest_tail and number < 200:
+            if number not in self._built:
+                step = self.node.span * 4**number / self._points
+                self._built[number] = smooth_window(self.node.book, step, self._points)
+            yield self._built[number]
+            tail, number = self._built[number].sf[-1], number + 1
+
+    def sf(self, x: Floats) -> Floats:
+        """For x that do not decrease and are not negative."""
+        tails, done = np.zeros(x.size), 0
+        for window in self.windows():
+            covered = max(int(x.searchsorted(window.curve.losses[-1])), done)
+            tails[done:covered], done = window.curve.sf(x[done:covered]), covered
+            if done == x.size:
+                break
+        return tails
 
     def stop_loss(self, x: float) -> float:
         """The mean brings in the tail beyond the window."""
-        for window in self._windows:
-            if x < window.start + window.step * window.sf.size:
-                covered = np.clip(x - window.losses, 0.0, window.step)
-                return max(self.mean - min(window.start, x) - float((covered * window.sf).sum()), 0.0)
-        (line,) = self.book.lines
-        return max(line.expected_claims * float(line.claim.stop_loss(x)), self.mean - x)
+        (line,), mean = self.node.book.lines, self.node.book.moments.mean
+        if (window := self._window_at(x)) is None:
+            return max(line.expected_claims * float(line.claim.stop_loss(x)), mean - x)
+        covered = np.clip(x - window.losses, 0.0, window.step)
+        return max(mean - min(window.start, x) - float((covered * window.sf).sum()), 0.0)
 
     def blur(self, x: float, chance: float) -> float:
         """The step at x, if point masses that are off its lattice have more than this chance."""
-        step = next((window.step for window in self._windows if x < window.losses[-1]), 0.0)
-        if not step or not self.book.claim_atoms[0].values.any():
+        if not self.node.book.claim_atoms[0].values.any() or (window := self._window_at(x)) is None:
             return 0.0
-        point_masses, kept_exact = _chances_of_point_masses(self.book, step)
-        return step if self.weight * (point_masses - kept_exact) > chance else 0.0
+        point_masses, kept_exact = _chances_of_point_masses(self.node.book, window.step)
+        return window.step if self.node.weight * (point_masses - kept_exact) > chance else 0.0
+
+    def _window_at(self, x: float) -> Lattice | None:
+        return next((window for window in self.windows() if x < window.curve.losses[-1]), None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,10 +99,12 @@ class LevelMixture:
     parts: Sequence[LevelTotal]
 
     def sf(self, x: Floats) -> Floats:
-        return floats(sum(part.weight * part.curve.sf(x) for part in self.parts))
+        distinct, places = np.unique(x, return_inverse=True)
+        tails = floats(sum(part.node.weight * part.sf(distinct) for part in self.parts))
+        return tails[places].reshape(x.shape)
 
     def stop_loss(self, x: float) -> float:
-        return math.fsum(part.weight * part.stop_loss(x) for part in self.parts)
+        return math.fsum(part.node.weight * part.stop_loss(x) for part in self.parts)
 
     def blur(self, x: float, tail: float) -> float:
         """How far the lattices may have moved a point mass near this quantile."""
@@ -101,36 +112,36 @@ class LevelMixture:
 
     def isf(self, tails: Floats) -> Floats:
         """By searching ever finer grids, which a jump or a flat stretch does not mislead."""
-        knots, tabled = self._outline
-        wanted = tails * (1 + 1e-9)
-        places = np.searchsorted(-tabled, -wanted).clip(max=knots.size - 1)
-        low, high, rows = knots[np.maximum(places - 1, 0)], knots[places], np.arange(tails.size)
+        wanted, rows = tails * (1 + 1e-9), np.arange(tails.size)
+        is_positive = self.sf(np.zeros(1)) > wanted
+        if not is_positive.any():
+            return np.zeros(tails.size)
+        likeliest = max(
+            self.parts, key=lambda part: part.node.weight * (1 - part.node.book.chance_of_no_loss)
+        )
+        ends = floats([0.0, likeliest.node.span])
+        while self.sf(ends[-1:])[0] > wanted.min():
+            ends = np.append(ends, 2 * ends[-1])
+        first = np.maximum((self.sf(ends) > wanted[:, None]).sum(axis=1), 1)
+        low, high = ends[first - 1], ends[first]
         for _ in range(6):
-            grid = np.linspace(low, high, 65, axis=1)
+            grid = np.linspace(low, high, 129, axis=1)
             first = np.maximum((self.sf(grid)[:, :-1] > wanted[:, None]).sum(axis=1), 1)
             low, high = grid[rows, first - 1], grid[rows, first]
-        return floats(high)
+        return np.where(is_positive, high, 0.0)
 
     @cached_property
     def curve(self) -> SurvivalCurve:
-        losses, sf = _straightened(self.sf, *self._outline)
-        before = self.sf(np.nextafter(self._jumps, -np.inf))
-        places = np.searchsorted(losses, self._jumps)
-        return SurvivalCurve.through(np.insert(losses, places, self._jumps), np.insert(sf, places, before))
-
-    @cached_property
-    def _jumps(self) -> Floats:
-        found = [np.zeros(1)]
+        jumps, bodies, end = [np.zeros(1)], [np.zeros(1)], 0.0
         for part in self.parts:
-            losses, tails = part.curve.losses, part.curve.tails
-            found.append(losses[1:][(np.diff(losses) == 0) & (part.weight * -np.diff(tails) > 1e-12)])
-        return np.unique(np.concatenate(found))
-
-    @cached_property
-    def _outline(self) -> tuple[Floats, Floats]:
-        """Knots that miss no part of the distribution, with the tail at each."""
-        bodies = np.concatenate([part.curve.isf(_BODY) for part in self.parts])
-        end = max(float(part.curve.losses[-1]) for part in self.parts)
-        spread = np.geomspace(bodies[bodies > 0].min(initial=end), end, 3000) if end else np.zeros(1)
-        knots = np.unique(np.concatenate([np.sort(bodies)[:: 1 + bodies.size // 2000], spread, self._jumps]))
-        return knots, floats(np.minimum.accumulate(self.sf(knots)))
+            for window in part.windows():
+                jumps.append(window.losses[part.node.weight * window.atoms > 1e-12])
+                bodies.append(window.curve.isf(_BODY))
+                end = max(end, float(window.curve.losses[-1]))
+        points, marks = np.unique(np.concatenate(jumps)), np.unique(np.concatenate(bodies))
+        spread = np.geomspace(marks[marks > 0].min(initial=end), end, 4000) if end else np.ones(1)
+        knots = np.unique(np.concatenate([marks[:: 1 + marks.size // 2000], spread, points]))
+        losses, sf = _straightened(self.sf, knots, self.sf(knots))
+        before = np.append(1.0, self.sf(np.nextafter(points[1:], -np.inf)))
+        places = np.searchsorted(losses, points)
+        return SurvivalCurve.through(np.insert(losses, places, points), np.insert(sf, places, before))

@@ -26,6 +26,9 @@ def planned(section: ProjectionSection, baseline: Baseline) -> tuple[Future, Fin
     joint, (terms, findings) = baseline.joint, line_terms(section, baseline)
     volumes = _compounded([own.trend or 0.0 for own in terms], section.years)
     prices = _compounded([own.inflation or 0.0 for own in terms], section.years)
+    accrues, about_totals = accruing_lines(joint)
+    # A total has no claim numbers, so more business makes it larger.
+    volumes, prices = np.where(accrues, 1.0, volumes), np.where(accrues, volumes * prices, prices)
     samplers = _samplers(joint, volumes, prices)
     levels = index_levels(samplers[0], baseline.streams.seed, section.years) * prices[:, :, None]
     growth = (
@@ -39,7 +42,6 @@ def planned(section: ProjectionSection, baseline: Baseline) -> tuple[Future, Fin
     expenses = fixed + (premiums * [own.expense_ratio for own in terms]).sum(axis=1)
     costs = [sum(treaty.price(0.0) for treaty in own.treaties) if own else 0.0 for own in programmes]
     budgets = tuple(map(Budget, premiums.sum(axis=1).tolist(), expenses.tolist(), costs))
-    accrues, about_totals = accruing_lines(joint)
     company = Company(section.capital, budgets, _payments(terms), accrues, _dividend(section))
     future = Future(company, list(map(Cover, samplers, programmes)), _portfolio(section, samplers[0]))
     warnings = (*_about_flat_premiums(terms, joint, growth), *about_treaties, *about_totals)

@@ -18,6 +18,7 @@ from lossweave.model.dependence import EventDependence
 from lossweave.model.families import FROM_PYTHON, Choice
 from lossweave.model.load import Model
 from lossweave.model.schema import DataSection, LineSection
+from lossweave.renewal import RenewalCount
 from lossweave.stages.economy import series_named
 from lossweave.stages.findings import Findings, listed
 from lossweave.stages.fit_claims import Parts, fit_dated, fit_undated
@@ -149,8 +150,6 @@ def _given(section: LineSection) -> Parts:
     if section.exchangeable is not None:
         amount = Choice(section.exchangeable.model, {}, section.exchangeable.marginal)
     if section.waiting is not None:
-        from lossweave.renewal import RenewalCount
-
         frequency = Choice(RenewalCount.family, {}, RenewalCount(section.waiting, section.start != "renewal"))
     assert amount is not None
     return Parts(as_given(frequency) if frequency else None, as_given(amount))

@@ -17,7 +17,7 @@ from lossweave.aggregation import (
     TimedSampler,
     Total,
 )
-from lossweave.aggregation.book import JointCounts
+from lossweave.processes.blocks import JointCounts
 from lossweave.aggregation.copula_counts import MOST_VALUES, likely_values
 from lossweave.arrays import Floats, floats
 from lossweave.copulas import Comonotone, Copula, Gaussian, Independence, OneParameterCopula

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from lossweave.aggregation import Book, BookTotal, Compound, Total
+from lossweave.aggregation.mixed import MixedTotal
 from lossweave.arrays import Floats, Ints
 from lossweave.distributions import Amount, Count, Layer, Truncated
 from lossweave.distributions.counts.fixed import Fixed
@@ -78,8 +79,6 @@ class Line:
     def total(self) -> Total:
         """Before any driver's index."""
         if self.exchangeable is not None:
-            from lossweave.aggregation.mixed import MixedTotal
-
             return MixedTotal(
                 self.compound.frequency, self.exchangeable, self.layer.deductible, self.layer.limit
             )

@@ -32,7 +32,14 @@ def surrounded(joint: Joint, model: Model, inputs: Inputs) -> tuple[Joint, Findi
         wants_claims=settings.keep_events or settings.draw_claims,
         standard_correlation=_standard_correlation(model, joint.names),
     )
-    return whole, Findings.merged([of_economy, of_programme])
+    return whole, Findings.merged([of_economy, of_programme, Findings(warnings=_blended_seasons(joint) if settings.keep_events else ())])
+
+
+def _blended_seasons(joint: Joint) -> tuple[str, ...]:
+    rows = joint.events.lines if joint.events else range(len(joint.lines))
+    if not joint.shares_events or joint.timing.event_times or len({joint.lines[row].season for row in rows}) < 2:
+        return ()
+    return ("Claims of one event share its time, so events follow a blend of their lines' different seasons.",)
 
 
 def _count_scores(joint: Joint) -> tuple[Floats | None, str]:

@@ -83,7 +83,9 @@ SCHEMAS = {
         years=_WHOLE,
         detail=_TEXT,
     ),
-    "uncertainty": _schema(basis=_TEXT, **_MEASURE, value=_NUMBER, **_BOUNDS, predictive=_NUMBER),
+    "uncertainty": _schema(
+        basis=_TEXT, **_MEASURE, value=_NUMBER, **_BOUNDS, predictive=_NUMBER, confidence=_NUMBER, replicates=_WHOLE
+    ),
     "predictive": _schema(basis=_TEXT, loss=_NUMBER, cdf=_NUMBER),
     "backtest": _schema(line=_TEXT, start=_DATE, end=_DATE, loss=_NUMBER, percentile=_NUMBER),
     "ruin": _schema(

@@ -1,0 +1,137 @@
+"""Capital, its allocation, premiums and exceedance curves, against closed forms."""
+
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from books import by_line, poisson_line, poisson_model, risk
+from lossweave.stages import kept_years
+
+SPREADS, MEAN = np.array([1.0, 2.0, 4.0]), 100.0
+RHO = np.array([[1, 0.5, -0.3], [0.5, 1, 0.2], [-0.3, 0.2, 1]])
+COVARIANCE = RHO * np.outer(SPREADS, SPREADS)
+STD, Z = math.sqrt(COVARIANCE.sum()), stats.norm.ppf(0.99)
+MULTIPLES = {"VaR": Z, "TVaR": stats.norm.pdf(Z) / 0.01}
+
+
+def assert_covers(rows, expected):
+    """Twice the 95% interval is about four standard errors."""
+    assert len(rows) == np.size(expected)
+    assert (
+        np.abs(rows["value"] - expected) <= (rows["upper"] - rows["lower"]) + 1e-9 * np.abs(expected)
+    ).all(), rows
+
+
+def test_jointly_normal_lines(run):
+    lines = {
+        name: {"total": stats.truncnorm(-10, 10, MEAN, spread)}
+        for name, spread in zip("abc", SPREADS, strict=True)
+    }
+    result = run(
+        {
+            "lines": lines,
+            "dependence": {"totals": {"model": "gaussian", "parameters": {"rho": RHO}}},
+            "aggregation": {"years": 400_000, "keep_years": False},
+            "risk": {"levels": [0.99], "wang": [0.5], "retentions": [305]},
+        }
+    )
+    allocation, capital = result.table("allocation"), result.table("capital")
+    for (_, measure), rows in allocation.groupby(["method", "measure"]):
+        assert_covers(rows, MEAN + COVARIANCE.sum(axis=1) / STD * MULTIPLES[measure])
+        assert (rows["upper"] - rows["lower"]).max() < 0.3
+        assert rows["value"].sum() == pytest.approx(risk(result, measure, 0.99).value, rel=1e-9)
+        assert rows["capital"].to_numpy() == pytest.approx(rows["value"].to_numpy() - MEAN)
+    assert allocation.groupby(["method", "measure"]).ngroups == 4
+
+    assert_covers(capital.query("measure == 'TVaR' and line != 'total'"), SPREADS * MULTIPLES["TVaR"])
+    kinds = {"model": STD, "stand_alone": 7, "diversification": 7 - STD, "variance_covariance": STD}
+    for kind, spread in kinds.items():
+        assert_covers(capital.query("measure == 'VaR' and line == 'total' and kind == @kind"), spread * Z)
+
+    premiums, z = result.table("premiums"), 5 / STD
+    assert_covers(premiums.query("measure == 'wang'"), [*(MEAN + SPREADS / 2), 3 * MEAN + STD / 2])
+    assert_covers(premiums.query("measure == 'stop_loss'"), STD * (stats.norm.pdf(z) - z * stats.norm.sf(z)))
+
+
+@pytest.mark.parametrize("method", ["fft", "simulation"])
+def test_poisson_lines_with_one_severity_share_in_proportion(run, method):
+    model = poisson_model([1, 3]) | {
+        "aggregation": {"method": method, "years": 200_000},
+        "risk": {"correlation": 1.0},
+    }
+    result = run(model)
+    for (_, measure, level), rows in result.table("allocation").groupby(["method", "measure", "level"]):
+        assert_covers(rows, np.array([0.25, 0.75]) * risk(result, measure, level).value)
+    capital = (
+        result.table("capital")
+        .query("line == 'total' and measure == 'VaR' and level == 0.995")
+        .set_index("kind")
+    )
+    assert capital["value"]["variance_covariance"] == pytest.approx(capital["value"]["stand_alone"])
+
+    for line, mean in (("a", 1), ("total", 4)):
+        rows = result.table("exceedance").query("line == @line and kind == 'largest_event'")
+        assert_covers(rows, np.maximum(np.log(mean / -np.log1p(-1 / rows["return_period"].to_numpy())), 0))
+    annual = (
+        result.table("exceedance").query("line == 'total' and kind == 'annual'").set_index("return_period")
+    )
+    assert annual["value"][200] == risk(result, "VaR", 0.995).value
+
+    worst, totals = result.table("worst_years"), by_line(result, "gross")
+    assert worst["loss"].tolist() == [totals.loc[row.year, row.line] for row in worst.itertuples()]
+    ranked = totals.sum(axis=1).sort_values(ascending=False).index
+    assert worst.query("return_period == 200")["year"].tolist() == [ranked[999]] * 2
+
+
+@pytest.mark.parametrize("method", ["fft", "simulation"])
+def test_distortions_and_stop_loss_of_an_exponential_total(run, method):
+    # A geometric sum of unit exponentials is 0, or else exponential with mean 4.
+    line = poisson_line(1) | {"frequency": {"family": "geometric", "mean": 3}}
+    settings = {"retentions": [0, 10], "proportional_hazard": [0.6]}
+    result = run(
+        {"lines": {"a": line}, "aggregation": {"method": method, "years": 200_000}, "risk": settings}
+    )
+    rows = result.table("premiums").query("line == 'total'")
+    assert_covers(rows, [3, 3 * math.exp(-2.5), 0.75**0.6 * 4 / 0.6])
+    assert ((rows["upper"] - rows["lower"]) < (0.002 if method == "fft" else 0.06) * rows["value"]).all()
+
+
+def test_a_distortion_of_a_power_tail_is_finite_only_while_it_has_a_mean(run):
+    model = {
+        "lines": {"a": {"total": {"family": "lomax", "shape": 2, "scale": 1}}},
+        "risk": {"proportional_hazard": [0.5, 0.55]},
+    }
+    rows = run(model).table("premiums").query("line == 'a'")
+    assert rows["value"].tolist() == pytest.approx([math.inf, 1 / (2 * 0.55 - 1)], rel=1e-4)
+
+
+def test_net_intervals_hold_where_the_kept_tail_has_no_variance(run):
+    heavy = {"total": {"family": "lomax", "shape": 1.5, "scale": 1}}
+    model = {
+        "lines": {"a": heavy, "b": heavy},
+        "dependence": {"totals": {"model": "comonotone"}},
+        "treaties": [{"type": "quota_share", "share": 0.4, "lines": ["a"]}],
+        "aggregation": {"years": 100_000, "keep_years": False},
+    }
+    result, var = run(model), 0.005 ** (-1 / 1.5) - 1
+    net = result.table("risk").query("basis == 'net' and line == 'total' and level == 0.995")
+    assert_covers(net, [1.6 * var, 1.6 * (var + (1 + var) / 0.5)])
+    assert (net["upper"] - net["lower"] < 0.2 * net["value"]).all()
+
+
+def test_years_that_spill_to_disk_give_the_same_tables(run, monkeypatch):
+    model = poisson_model([1, 2, 3], 50_000, matrix=0.3) | {
+        "treaties": [{"type": "stop_loss", "attachment": 9}]
+    }
+    in_memory = run(model)
+    monkeypatch.setattr(kept_years, "_BYTES_IN_MEMORY", 2**21)
+    spilt = run(model)
+    assert spilt.manifest["tables"] == in_memory.manifest["tables"]
+    means = (
+        spilt.table("risk").query("measure == 'mean'").pivot(index="line", columns="basis", values="value")
+    )
+    pd.testing.assert_series_equal(means["ceded"] + means["net"], means["gross"], check_names=False)
+    pd.testing.assert_series_equal(means.drop("total").sum(), means.loc["total"], check_names=False)
