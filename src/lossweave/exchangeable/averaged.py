@@ -15,7 +15,7 @@ from lossweave.distributions.parameters import NON_NEGATIVE, PROBABILITY, parame
 
 @dataclass(frozen=True, repr=False)
 class Averaged(Inverted, Blend):
-    """The laws at a rule's nodes, mixed with its weights. No rule can tell which moments exist, so it is told."""
+    """The laws at a rule's nodes, with its weights. No rule can tell which moments exist, so it is told."""
 
     family = "marginal"
     laws: tuple[Amount, ...] = parameter(kind="amounts")

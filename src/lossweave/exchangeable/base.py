@@ -26,7 +26,7 @@ class Exchangeable(Family, ABC):
 
     @property
     def simplest(self) -> "Exchangeable":
-        """The same law of all the amounts as a `Scaled` or a `Finite`, if it is one. Its levels are its own."""
+        """The same model as a `Scaled` or a `Finite`, if it is one. That has levels of its own."""
         return self
 
     @property

@@ -35,7 +35,7 @@ class ErlangGeometric(Exchangeable):
     def _check_together(self) -> None:
         if self.phi > _GREATEST_RATIO * self.beta:
             raise InputError(
-                f"phi can be at most {_GREATEST_RATIO:,} times beta, where amounts have a correlation of 0.999. "
+                f"phi can be at most {_GREATEST_RATIO:,} times beta, which is a correlation of 0.999. "
                 "Both are rates, the inverse of an amount: check their unit."
             )
 

@@ -78,7 +78,7 @@ def at_scores(law: Amount | Normal, scores: Floats) -> Floats:
 def rule_over(
     law: Amount | Normal, width: float, reach: float, cuts: ArrayLike = ()
 ) -> tuple[Floats, Floats]:
-    """Values and weights: Gauss's rule on panels of normal scores, which end at the cuts and the law's kinks."""
+    """Values and weights: Gauss's rule on panels of normal scores, which end at cuts and at kinks."""
     edges = np.append(np.linspace(-reach, reach, math.ceil(2 * reach / width) + 1), cuts)
     if isinstance(law, Amount):
         if is_discrete(law):

@@ -5,8 +5,13 @@ Source: Coen, On Some Applications of Exchangeable and Stationary Dependence Str
 
 from lossweave.distributions.equilibrium import equilibrium
 from lossweave.renewal.count import RenewalCount
-from lossweave.renewal.equations import renewal_function, renewal_lower_bound, renewal_transform, solve_renewal
 from lossweave.renewal.current_wait import age_cdf, residual_life_cdf, spread_cdf
+from lossweave.renewal.equations import (
+    renewal_function,
+    renewal_lower_bound,
+    renewal_transform,
+    solve_renewal,
+)
 
 __all__ = [
     "RenewalCount",

@@ -18,9 +18,9 @@ from lossweave.distributions.counts.negative_binomial import NegativeBinomial
 from lossweave.distributions.counts.poisson import Poisson
 from lossweave.distributions.equilibrium import equilibrium
 from lossweave.errors import InputError
-from lossweave.exchangeable import Exchangeable, ExponentialGamma
-from lossweave.renewal.epochs import by_number
-from lossweave.renewal.levels import Waiting, averaged
+from lossweave.exchangeable import Exchangeable, ExponentialGamma, Scaled
+from lossweave.renewal.epochs import MOST_ARRIVALS, before_random_time, by_number, rough_arrivals
+from lossweave.renewal.levels import TOLERANCE, Waiting, averaged
 
 _NOISE = 2e-12
 """The rounding error of a probability that comes from a lattice."""
@@ -91,16 +91,33 @@ class RenewalCount(Count):
         if isinstance(self.waiting, ExponentialGamma):
             mean = self.waiting.shape / self.waiting.rate
             return _listed(NegativeBinomial(mean, mean * (1 + 1 / self.waiting.rate)))
-        probabilities = averaged(self.waiting, 1.0, self._given)
+        probabilities = self._on_one_lattice()
+        if probabilities is None:
+            probabilities = averaged(self.waiting, 1.0, self._given)
         return floats(probabilities / math.fsum(probabilities))
+
+    def _on_one_lattice(self) -> Floats | None:
+        """Waits that share a factor F count as unscaled waits do until the time 1 / F."""
+        model = self.waiting.simplest if isinstance(self.waiting, Exchangeable) else None
+        if not isinstance(model, Scaled) or model.factor.atoms().values.size:
+            return None
+        wait, factor = model.amount, model.factor
+        horizon = 1 / max(float(factor.ppf(_NOISE / 10)), 1e-100)
+        if rough_arrivals(wait, horizon) > MOST_ARRIVALS:
+            return None
+        delay = equilibrium(wait) if self.stationary else None
+        terms = before_random_time(wait, delay, lambda s: factor.cdf(1 / (s + 1e-150)), horizon, TOLERANCE)
+        return self._from_terms(terms)
 
     def _given(self, wait: Amount, tolerance: float) -> Floats:
         if isinstance(wait, Exponential):
             return _listed(Poisson(1 / wait.mean))
-        if self.stationary:
-            at_least = np.append(1.0, by_number(wait, 1.0, equilibrium(wait).cdf, tolerance))
-        else:
-            at_least = by_number(wait, 1.0, np.ones_like, tolerance)
+        known = equilibrium(wait).cdf if self.stationary else np.ones_like
+        return self._from_terms(by_number(wait, 1.0, known, tolerance))
+
+    def _from_terms(self, terms: Floats) -> Floats:
+        """Term n is the chance that n whole waits, after any first part of one, end in time."""
+        at_least = np.append(1.0, terms if self.stationary else terms[1:])
         # Rounding grows with the number of waits that are added up.
         noise = _NOISE * math.sqrt(1 + at_least.sum() / 10)
         at_least = np.where(at_least < noise, 0.0, np.where(at_least > 1 - noise, 1.0, at_least))

@@ -15,12 +15,13 @@ from scipy import fft
 from lossweave.arrays import Complexes, Floats, floats
 from lossweave.compiled import compiled
 from lossweave.distributions import Amount, Atoms
+from lossweave.distributions.quadrature import Function
 from lossweave.errors import InputError
 
 MOST_ARRIVALS = 100_000
-_FEWEST_POINTS, _MOST_POINTS = 32, 2**20
+_FEWEST_POINTS, _MOST_POINTS = 32, 2**21
 _TILT = 32.0
-"""Over a transform four times as long as the horizon: wrap-around is exp(-32), and rounding grows by exp(8)."""
+"""A transform is four horizons long, so wrap-around shrinks by exp(-32) and rounding grows by exp(8)."""
 _VANISHING = 1e-19
 _GIVING_UP = 100
 """The finest lattice may miss the tolerance by this factor."""
@@ -32,10 +33,8 @@ def rough_arrivals(wait: Amount, horizon: float) -> float:
     return 1 / kept if kept > 0 else math.inf
 
 
-def by_number(
-    wait: Amount, horizon: float, a: Callable[[Floats], Floats], tolerance: float, summed: bool = False
-) -> Floats:
-    """The terms from n = 0 until they vanish, each to the tolerance; or their sum, relatively if it passes 1."""
+def by_number(wait: Amount, horizon: float, a: Function, tolerance: float, summed: bool = False) -> Floats:
+    """The terms from n = 0 until they vanish, or their sum. Above 1 the tolerance is relative."""
     values, masses = wait.atoms()
     within = values <= horizon * (1 + 1e-12)
     atoms = Atoms(values[within], masses[within])
@@ -47,23 +46,41 @@ def by_number(
     if horizon == 0 or float(wait.cdf(horizon)) <= atoms.probabilities.sum() * (1 + 1e-12):
         return exact
 
-    def rest(points: int) -> Floats:
+    def on_lattice(points: int) -> Floats:
         terms = _from_lattice(wait, atoms, horizon, a, points)
-        return terms.sum(keepdims=True) if summed else terms
+        return added(exact, terms.sum(keepdims=True) if summed else terms)
 
-    points = max(_FEWEST_POINTS, 2 ** math.ceil(math.log2(2 * rough_arrivals(wait, horizon))))
-    coarse, estimates, error = rest(points), [], math.inf
+    return _refined(on_lattice, rough_arrivals(wait, horizon), tolerance)
+
+
+def before_random_time(
+    wait: Amount, delay: Amount | None, time_sf: Function, horizon: float, tolerance: float
+) -> Floats:
+    """P(delay + Sₙ ≤ T) from n = 0, for an independent time T that has no atoms and ends by the horizon."""
+
+    def on_lattice(points: int) -> Floats:
+        step = horizon / points
+        times = floats(step * np.arange(points + 1))
+        delays = None if delay is None else np.diff(delay.cdf(times + step / 2), prepend=0.0)
+        return _against_powers(_masses(wait, step, points), time_sf(times), delays)
+
+    return _refined(on_lattice, rough_arrivals(wait, horizon), tolerance)
+
+
+def _refined(on_lattice: Callable[[int], Floats], arrivals: float, tolerance: float) -> Floats:
+    points = max(_FEWEST_POINTS, 2 ** math.ceil(math.log2(2 * arrivals)))
+    coarse, estimates, error = on_lattice(points), [], math.inf
     while error > tolerance and points < _MOST_POINTS:
         points *= 2
-        fine = rest(points)
-        estimates.append(added(exact, 4 / 3 * fine, -coarse / 3))
+        fine = on_lattice(points)
+        estimates.append(added(4 / 3 * fine, -coarse / 3))
         coarse = fine
         if len(estimates) > 2:
             # The earlier change guards against two lattices that agree by accident.
             error = max(gap(*estimates[-2:]), gap(*estimates[-3:-1]) / 16)
     if not error <= _GIVING_UP * tolerance:
         raise InputError(
-            "the law of the arrivals cannot be computed accurately, because the waiting times are nearly fixed "
+            "the law of the arrivals cannot be computed accurately, because the waits are nearly fixed "
             "or far too uneven. Use a smoother law, or discrete waits that are whole numbers of days."
         )
     return estimates[-1]
@@ -81,13 +98,12 @@ def gap(first: Floats, second: Floats) -> float:
     return float(np.abs(added(first, -second)).max() / max(np.abs(second).max(), 1.0))
 
 
-def _from_lattice(wait: Amount, atoms: Atoms, horizon: float, a: Callable[[Floats], Floats], points: int) -> Floats:
+def _from_lattice(wait: Amount, atoms: Atoms, horizon: float, a: Function, points: int) -> Floats:
     """The terms through sums in which some wait is not one of the atoms."""
     step = horizon / points
-    tail = wait.layer_means(floats(step * np.arange(points + 2))) / step
     # The last point stands for a cell that is half beyond the horizon.
     weights = a(np.append(step * np.arange(points, 0, -1), step * 1e-200)) * np.append(np.ones(points), 0.5)
-    terms = _against_powers(-np.diff(tail, prepend=1.0), weights)
+    terms = _against_powers(_masses(wait, step, points), weights)
     if atoms.values.size:
         shares, below = np.modf(atoms.values / step)
         places = np.append(below, below + 1).astype(np.int64)
@@ -97,7 +113,11 @@ def _from_lattice(wait: Amount, atoms: Atoms, horizon: float, a: Callable[[Float
     return terms
 
 
-def _from_atoms(atoms: Atoms, horizon: float, a: Callable[[Floats], Floats]) -> Floats | None:
+def _masses(wait: Amount, step: float, points: int) -> Floats:
+    return floats(-np.diff(wait.layer_means(floats(step * np.arange(points + 2))) / step, prepend=1.0))
+
+
+def _from_atoms(atoms: Atoms, horizon: float, a: Function) -> Floats | None:
     """The terms through sums of atoms alone, if some lattice holds them all."""
     if not atoms.values.size:
         return None
@@ -112,13 +132,15 @@ def _from_atoms(atoms: Atoms, horizon: float, a: Callable[[Floats], Floats]) -> 
     return _against_powers(floats(masses)[: left.size], a(np.where(left > 1e-12 * horizon, left, 0.0)))
 
 
-def _against_powers(masses: Floats, weights: Floats) -> Floats:
-    """The sum of the weights times each convolution power of the masses."""
+def _against_powers(masses: Floats, weights: Floats, delays: Floats | None = None) -> Floats:
+    """The sum of the weights times each convolution power of the masses, shifted by any delay."""
     size = 2 * fft.next_fast_len(2 * max(weights.size - 1, 1), real=True)
     tilt = np.exp(np.arange(weights.size) * (-_TILT / size))
     ratios = fft.rfft(masses * tilt[: masses.size], size)
     starts = np.conj(fft.rfft(weights / tilt, size)) * (2 / size)
     starts[[0, -1]] /= 2
+    if delays is not None:
+        starts *= fft.rfft(delays * tilt, size)
     largest = float(np.abs(weights).max())
     most = (math.log(_VANISHING) - _TILT / 4) / math.log(max(ratios[0].real, _VANISHING))
     return largest * _geometric_sums(starts / (largest or 1.0), ratios, math.ceil(most) + 1)

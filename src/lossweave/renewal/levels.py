@@ -16,12 +16,14 @@ Quantity = Callable[[Amount, float], Floats]
 """Its values for independent waits with this law, to this tolerance."""
 
 ALL_MEANS = (0.0, math.inf)
-_TOLERANCE = 2e-7
+TOLERANCE = 2e-7
 _MOST_NODES = 2500
 _WORST_GAP = 1e-3
 
 
-def averaged(waiting: Waiting, horizon: float, of: Quantity, means: tuple[float, float] = ALL_MEANS) -> Floats:
+def averaged(
+    waiting: Waiting, horizon: float, of: Quantity, means: tuple[float, float] = ALL_MEANS
+) -> Floats:
     """The expected value, given that the level's mean wait is at least `means[0]` and under `means[1]`."""
     if isinstance(waiting, Amount):
         if means != ALL_MEANS:
@@ -37,7 +39,7 @@ def averaged(waiting: Waiting, horizon: float, of: Quantity, means: tuple[float,
         sizes.append(weights.size)
         change = gap(*estimates[-2:]) if fineness > 1 else math.inf
         # Gauss's rule gains digits so fast that the finer one is far better than the change suggests.
-        if change < 10 * _TOLERANCE or (change < _WORST_GAP and 2 * weights.size > _MOST_NODES):
+        if change < 10 * TOLERANCE or (change < _WORST_GAP and 2 * weights.size > _MOST_NODES):
             return estimates[-1]
         if fineness > 1 and weights.size > _MOST_NODES:
             raise InputError(
@@ -59,14 +61,16 @@ def _nodes(waiting: Exchangeable, fineness: int, means: tuple[float, float]) -> 
     levels, places = np.unique(np.concatenate([own for own, _ in rules]), axis=0, return_inverse=True)
     weights = floats(np.bincount(places.ravel(), np.concatenate([own for _, own in rules])))
     if not (means[0] < means[1] and weights.sum() > 1e-10):
-        raise InputError(f"no level has a mean wait from {means[0]:g} to under {means[1]:g}. Widen the range.")
+        raise InputError(
+            f"no level has a mean wait from {means[0]:g} to under {means[1]:g}. Widen the range."
+        )
     return levels[weights != 0], weights[weights != 0] / weights.sum()
 
 
 def _weighted(laws: list[Amount], weights: Floats, horizon: float, of: Quantity) -> Floats:
     arrivals = floats([rough_arrivals(law, horizon) for law in laws])
     loads, too_busy = np.abs(weights) * np.minimum(arrivals, 1e300), arrivals > MOST_ARRIVALS
-    if loads[too_busy].sum() > _TOLERANCE * loads.sum():
+    if loads[too_busy].sum() > TOLERANCE * loads.sum():
         raise InputError(
             f"the waiting times can be so short that more than {MOST_ARRIVALS:,} arrivals are expected. "
             "They are in years: check their unit, and that no likely level has a mean wait near 0."
@@ -75,5 +79,5 @@ def _weighted(laws: list[Amount], weights: Floats, horizon: float, of: Quantity)
     total = np.zeros(1)
     for k in np.flatnonzero(~too_busy & (shares > 1e-16)):
         # A rare level needs few digits.
-        total = added(total, weights[k] * of(laws[k], _TOLERANCE * max(0.2 / (shares[k] * len(laws)), 1.0)))
+        total = added(total, weights[k] * of(laws[k], TOLERANCE * max(0.2 / (shares[k] * len(laws)), 1.0)))
     return total
