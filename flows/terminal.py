@@ -84,7 +84,8 @@ def show_check(prepared: Prepared) -> None:
         for line in prepared.fitted.lines
     ]
     _show_table(["Line", "Frequency", "Claims a year", "Severity", "Mean loss"], lines)
-    pairs = sorted(prepared.findings.tables.get("admissibility", ()), key=lambda row: -abs(row["target"]))
+    pairs = [row for row in prepared.findings.tables.get("admissibility", ()) if row["on"] != "drivers"]
+    pairs = sorted((row for row in pairs if row["on"] != "waiting"), key=lambda row: -abs(row["target"]))
     numbers = ("target", "lower", "upper", "used")
     rows = [[f"{row['line_a']}, {row['line_b']}", *(f"{row[key]:.4f}" for key in numbers)] for row in pairs]
     if request := prepared.calibrated.request:

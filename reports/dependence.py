@@ -22,7 +22,7 @@ def dependence_section(table: Tables, sections: Mapping[str, Any]) -> dict[str, 
     return {
         "events": events and {"frequency": _in_words(events["frequency"]), "grid": _hits(events["hits"])},
         "multiplier": multiplier and multiplier | {"distribution": _in_words(multiplier["distribution"])},
-        "pairs": None if table("calibration").empty else _pairs(table, sections),
+        "pairs": None if of_lines(table("admissibility")).empty else _pairs(table, sections),
         "rivals": rivals(fits[fits["line"] == ALL_LINES]),
     }
 
@@ -43,7 +43,8 @@ def _hits(hits: list[Mapping[str, Any]]) -> Grid:
 
 
 def _pairs(table: Tables, sections: Mapping[str, Any]) -> dict[str, Any]:
-    admissibility, calibration, measured = table("admissibility"), table("calibration"), table("dependence")
+    admissibility, calibration = of_lines(table("admissibility")), of_lines(table("calibration"))
+    measured = table("dependence")
     on, measure, model = calibration.iloc[0][["on", "measure", "model"]]
     observed = measured[
         (measured["on"] == on) & (measured["measure"] == measure) & measured["period"].isin(["year", "event"])
@@ -81,3 +82,7 @@ def _pairs(table: Tables, sections: Mapping[str, Any]) -> dict[str, Any]:
             charts.attainable_ranges(admissibility, TITLES[measure]),
         ],
     }
+
+
+def of_lines(pairs: pd.DataFrame) -> pd.DataFrame:
+    return pairs[~pairs["on"].isin(["drivers", "waiting"])]
