@@ -46,6 +46,12 @@ class Calendar:
         """The same from the coming year's average month."""
         return self.time - 11 / 24
 
+    @cached_property
+    def year_spans(self) -> list[tuple[datetime.date, datetime.date]]:
+        """The first and the last observed day of each year that `periods` counts."""
+        firsts = self.months[np.flatnonzero(np.diff(self.periods(12))) + 1].astype("datetime64[D]")
+        return list(zip([self.start, *firsts.tolist()], [*(firsts - 1).tolist(), self.end], strict=True))
+
     def periods(self, length: int) -> Ints:
         """Each month's period of so many months, from 0. Periods are counted back from the coming year."""
         back = (self.months - self.coming_months[0]).astype(np.int64) // length

@@ -31,7 +31,7 @@ def estimate_inflation(sample: Sample, years: Floats, evidence: float) -> Growth
     The evidence is judged on yearly averages: many claims in a few years do not tell a trend from
     years that merely differ.
     """
-    plain = _slope_of_yearly_means(np.log(sample.amounts), years)
+    plain = slope_of_yearly_means(np.log(sample.amounts), years)
     if plain is None or plain.p_value > evidence:
         return None
     if evidence < 1 and np.unique(years).size < FEWEST_YEARS_FOR_TREND:
@@ -45,7 +45,7 @@ def estimate_inflation(sample: Sample, years: Floats, evidence: float) -> Growth
     return growth if growth is not None and growth.p_value <= evidence else None
 
 
-def _slope_of_yearly_means(logs: Floats, years: Floats) -> Growth | None:
+def slope_of_yearly_means(logs: Floats, years: Floats) -> Growth | None:
     places = (years - years.min()).astype(np.int64)
     claims = np.bincount(places)
     time = np.flatnonzero(claims)

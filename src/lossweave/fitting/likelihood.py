@@ -21,7 +21,7 @@ from lossweave.fitting.sample import Sample
 
 
 @dataclass(frozen=True)
-class _Axis:
+class Axis:
     """One parameter as a coordinate that is 0 at the guess and has no forbidden values."""
 
     declared: Parameter
@@ -66,12 +66,12 @@ def fit_family(
     if np.count_nonzero(~sample.censored) < len(free):
         return Fit(family.family, None, sample.size, "too few claims")
 
-    def law_at(axes: list[_Axis], point: Floats) -> AmountFamily:
+    def law_at(axes: list[Axis], point: Floats) -> AmountFamily:
         return family(
             **held, **{name: axis.value(x) for name, axis, x in zip(free, axes, point, strict=True)}
         )
 
-    def search(axes: list[_Axis]) -> tuple[Optimum, list[_Axis]]:
+    def search(axes: list[Axis]) -> tuple[Optimum, list[Axis]]:
         def log_likelihood(point: Floats) -> float:
             try:
                 return sample.quick_log_likelihood(within(law_at(axes, point)))
@@ -82,7 +82,7 @@ def fit_family(
 
     log_mean, log_std = sample.log_moments
     guesses = family.guesses(log_mean, max(log_std, 0.05))
-    searches = [search([_Axis(declared[name], guess[name]) for name in free]) for guess in guesses]
+    searches = [search([Axis(declared[name], guess[name]) for name in free]) for guess in guesses]
     best, axes = max(
         searches, key=lambda found: found[0].log_likelihood + 1e-3 * (found[0].status == "converged")
     )

@@ -40,7 +40,7 @@ def maximize(log_likelihood: Callable[[Floats], float], size: int, observations:
 
     @lru_cache(maxsize=2)
     def slopes(point: tuple[float, ...]) -> tuple[Floats, Floats]:
-        return _derivatives(loss, floats(point))
+        return derivatives_at(loss, floats(point))
 
     point = np.zeros(size)
     if loss(point) == _FAR:
@@ -72,7 +72,7 @@ def _status(gradient: Floats, hessian: Floats, observations: float) -> Status:
     return "converged" if still_to_gain < 1e-3 else "not converged"
 
 
-def _derivatives(loss: Callable[[Floats], float], point: Floats) -> tuple[Floats, Floats]:
+def derivatives_at(loss: Callable[[Floats], float], point: Floats) -> tuple[Floats, Floats]:
     """Gradient and Hessian by central differences."""
     steps, centre = _STEP * np.eye(point.size), loss(point)
     bends = floats([loss(point + step) + loss(point - step) - 2 * centre for step in steps])

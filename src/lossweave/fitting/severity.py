@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -24,6 +25,7 @@ Four parameters are rarely told apart by claims. Where three do not fit, a splic
 """
 _SPLICE_HANDICAP = 10.0
 """AIC's price of the splice's three tail parameters, and 4 for having chosen its threshold."""
+_OUT_OF_THE_RUNNING = 8.0
 
 
 def select_severity(
@@ -46,7 +48,7 @@ def select_severity(
     if not usable:
         raise InputError("no family could be fitted to the claims. Give the severity and its parameters.")
 
-    chosen, law = min(usable, key=lambda pair: round(pair[0].aicc + _handicap(pair[1], judged), 3))
+    chosen, law = min(usable, key=lambda pair: _score(pair[0], pair[1], judged))
     if among or sample.size < FEWEST_FOR_SPLICE:
         return _selected(chosen, tried, judged)
     splice = _judged(fit_splice(sample, floor), judged)
@@ -57,6 +59,24 @@ def select_severity(
         f"observed claims are used up to {splice.law.threshold:,.6g} and a generalized Pareto tail above."
     )
     return _selected(splice, [*tried, splice], judged, reason)
+
+
+def plausible_fits(selection: Selection[Amount], sample: Sample) -> list[tuple[Amount, float]]:
+    """The laws that the claims cannot tell from the chosen one, itself included, with Akaike's weights."""
+    if isinstance(selection.law, Spliced) or len(selection.tried) < 2:
+        return [(selection.law, 1.0)]
+    judged = sample.thinned(MOST_CLAIMS)
+    scores = [
+        (fit.law, _score(fit, fit.law, judged))
+        for fit in selection.tried
+        if fit.status == "converged" and fit.law is not None and not isinstance(fit.law, Spliced)
+    ]
+    best = min(score for _, score in scores)
+    close = [
+        (law, math.exp((best - score) / 2)) for law, score in scores if score < best + _OUT_OF_THE_RUNNING
+    ]
+    total = sum(weight for _, weight in close)
+    return [(law, weight / total) for law, weight in close]
 
 
 def fit_named(
@@ -101,6 +121,10 @@ def _candidates(sample: Sample, floor: float) -> list[type[AmountFamily]]:
 
 def _judged(fit: Fit[AmountFamily], sample: Sample) -> Fit[AmountFamily]:
     return fit if fit.law is None else replace(fit, goodness=goodness_of_fit(fit.law, sample))
+
+
+def _score(fit: Fit[Any], law: Amount, sample: Sample) -> float:
+    return round(fit.aicc + _handicap(law, sample), 3)
 
 
 def _handicap(law: Amount, sample: Sample) -> float:

@@ -1,7 +1,8 @@
 """A line fitted from its single claims."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 from scipy import stats
@@ -11,6 +12,7 @@ from lossweave.distributions import Amount, Count
 from lossweave.fitting import Calendar, CountSample, Intensity, Sample, Selection, fit_intensity, maturity
 from lossweave.fitting.calendar import calendar_years
 from lossweave.fitting.intensity import FEWEST_YEARS_FOR_TREND, dispersion
+from lossweave.fitting.plausible_counts import PlausibleCounts
 from lossweave.fitting.sample import JUST_UNDER
 from lossweave.model.adjustments import Adjustments
 from lossweave.model.schema import LineSection
@@ -23,6 +25,18 @@ _FEW_YEARS = 5
 
 
 @dataclass(frozen=True, eq=False)
+class Dated:
+    """What it takes to carry the claims to the coming year again, at other rates."""
+
+    restatement: Restatement
+    month: Ints
+    """The place in the calendar of each amount that the severity was fitted to."""
+    thresholds: Floats
+    """Of those amounts, as recorded."""
+    trend: Literal["kept", "unproven", "fixed"] = "fixed"
+
+
+@dataclass(frozen=True, eq=False)
 class Parts:
     """A line's distributions, and what they were fitted to."""
 
@@ -31,18 +45,27 @@ class Parts:
     sample: Sample | None = None
     threshold: float = 0.0
     history: History | None = None
+    counts: PlausibleCounts | None = None
+    """The other laws of the claim numbers that the claims allow; None where that law is given."""
+    dated: Dated | None = None
 
 
 def fit_undated(section: LineSection, sample: Sample, threshold: float, years: float, notes: Notes) -> Parts:
     severity = severity_of(section.severity, sample, threshold)
-    seen = float(1 / np.mean(1 / _chance_of_being_seen(severity.law, sample.thresholds, threshold)))
-    frequency = frequency_of(section.frequency, [CountSample(floats([sample.size]), floats([years * seen]))])
+    exposure = years * undated_share_seen(severity.law, sample.thresholds, threshold)
+    frequency, counts = frequency_of(
+        section.frequency, [CountSample(floats([sample.size]), floats([exposure]))]
+    )
     if section.frequency is None:
         notes.warnings.append(
             "undated claims cannot show how much their number varies from year to year. It is taken as "
             "Poisson, which is usually too steady."
         )
-    return Parts(frequency, severity, sample, threshold)
+    return Parts(frequency, severity, sample, threshold, counts=counts)
+
+
+def undated_share_seen(severity: Amount, thresholds: Floats, modelled_from: float) -> float:
+    return float(1 / np.mean(1 / _chance_of_being_seen(severity, thresholds, modelled_from)))
 
 
 def fit_dated(
@@ -58,15 +81,15 @@ def fit_dated(
     sample = observed.scaled(restatement.amounts[month])
     severity = severity_of(section.severity, sample, threshold)
     counts = calendar.by_month(month)
-    seen = _share_seen(severity.law, observed.thresholds, threshold, calendar, month, restatement)
+    seen = share_seen(severity.law, observed.thresholds, threshold, calendar, month, restatement.thresholds)
     exposure = restatement.exposure * seen
     growth = (
         {"auto": None, "none": 0.0}[settings.trend]
         if isinstance(settings.trend, str)
         else math.log1p(settings.trend)
     )
-    intensity = fit_intensity(calendar, counts, exposure, growth, seasonal=settings.season == "auto")
-    frequency = frequency_of(section.frequency, count_samples(calendar, counts, intensity))
+    intensity = fit_intensity(calendar, counts, exposure, growth, seasonal=settings.season != "none")
+    frequency, plausible = frequency_of(section.frequency, count_samples(calendar, counts, intensity))
 
     if intensity.is_seasonal:
         notes.by_period("season", np.arange(1, 13), intensity.season, "fitted")
@@ -85,7 +108,10 @@ def fit_dated(
         seen,
         _common_threshold(calendar, month, sample),
     )
-    return Parts(frequency, severity, sample, threshold, history)
+    dated = Dated(restatement, month, observed.thresholds)
+    if growth is None and np.count_nonzero(calendar.by_period(intensity.weights)) >= FEWEST_YEARS_FOR_TREND:
+        dated = replace(dated, trend="unproven" if math.isnan(intensity.growth_error) else "kept")
+    return Parts(frequency, severity, sample, threshold, history, plausible, dated)
 
 
 def _common_threshold(calendar: Calendar, month: Ints, sample: Sample) -> float:
@@ -104,21 +130,22 @@ def _chance_of_being_seen(severity: Amount, thresholds: Floats, modelled_from: f
     )
 
 
-def _share_seen(
+def share_seen(
     severity: Amount,
     thresholds: Floats,
     modelled_from: float,
     calendar: Calendar,
     month: Ints,
-    restatement: Restatement,
+    lift: Floats,
 ) -> Floats:
-    """For each month, the share of the modelled claims that its thresholds let into the data."""
+    """For each month, the share of the modelled claims that its thresholds let into the data.
+
+    `lift` restates each month's thresholds.
+    """
     if thresholds.min() == thresholds.max():
-        return _chance_of_being_seen(severity, thresholds[0] * restatement.thresholds, modelled_from)
+        return _chance_of_being_seen(severity, thresholds[0] * lift, modelled_from)
     # Each claim stands for 1 / chance claims. A year with none takes its neighbours' share.
-    stands_for = 1 / _chance_of_being_seen(
-        severity, thresholds * restatement.thresholds[month], modelled_from
-    )
+    stands_for = 1 / _chance_of_being_seen(severity, thresholds * lift[month], modelled_from)
     years = calendar_years(calendar.months)
     with_claims, place = np.unique(years[month], return_inverse=True)
     return floats(np.interp(years, with_claims, np.bincount(place) / np.bincount(place, stands_for)))

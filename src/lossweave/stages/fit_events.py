@@ -11,6 +11,7 @@ from lossweave.dependence.events import matching_rates
 from lossweave.distributions import Count
 from lossweave.errors import InputError
 from lossweave.fitting import CountSample, Intensity, Selection
+from lossweave.fitting.plausible_counts import PlausibleCounts
 from lossweave.intake import LineClaims
 from lossweave.intake.labels import fold
 from lossweave.model.dependence import EventDependence
@@ -35,6 +36,8 @@ class FittedEvents:
     frequency: Selection[Count]
     observed: ObservedEvents | None
     warnings: tuple[str, ...] = ()
+    counts: PlausibleCounts | None = None
+    """The other laws of the number of events that the claims allow; None where that law is given."""
 
 
 def one_claim_for_each_event(line: LineInput) -> tuple[LineInput, list[str]]:
@@ -82,7 +85,7 @@ def fit_events(
     kinds, repeats = np.unique(hit, axis=0, return_counts=True)
     means = floats([_mean_count(parts[row]) for row in rows])
     rates = matching_rates(kinds, floats(repeats), means)
-    frequency = frequency_of(
+    frequency, counts = frequency_of(
         section.frequency, _count_samples([parts[row] for row in rows], observed[1], float(rates.sum()))
     )
     hits = np.zeros((len(kinds), len(lines)), dtype=bool)
@@ -101,7 +104,9 @@ def fit_events(
         )
     if hit.sum(axis=1).max() < 2:
         warnings.append(f"none of the {len(hit):,} events in {years:.3g} years hits two lines.")
-    return FittedEvents(events, frequency, observed[0], tuple(f"Events: {warning}" for warning in warnings))
+    return FittedEvents(
+        events, frequency, observed[0], tuple(f"Events: {warning}" for warning in warnings), counts
+    )
 
 
 def _mean_count(parts: Parts) -> float:

@@ -20,6 +20,7 @@ from lossweave.fitting import (
     select_severity,
 )
 from lossweave.fitting.doubts import contradiction
+from lossweave.fitting.plausible_counts import PlausibleCounts
 from lossweave.fitting.severity import accept
 from lossweave.fitting.splice import fit_splice
 from lossweave.model.families import Choice
@@ -45,21 +46,25 @@ def severity_of(choice: Choice[Amount] | None, sample: Sample, floor: float) -> 
     return replace(fit_named(AMOUNTS[choice.family], sample, floor, choice.given), given=tuple(choice.given))
 
 
-def frequency_of(choice: Choice[Count] | None, samples: Sequence[CountSample]) -> Selection[Count]:
+def frequency_of(
+    choice: Choice[Count] | None, samples: Sequence[CountSample]
+) -> tuple[Selection[Count], PlausibleCounts | None]:
     """Of several ways to cut the window into periods, the one that shows the most variation is used."""
     if choice is not None and choice.law is not None:
-        return as_given(choice)
+        return as_given(choice), None
     selections, refusals = [], []
     for sample in samples:
         try:
             named = choice and fit_named_count(COUNTS[choice.family], sample, choice.given)
-            selections.append(named or select_frequency(sample))
+            selections.append((named or select_frequency(sample), sample))
         except InputError as refusal:
             refusals.append(refusal)
     if not selections:
         raise refusals[0]
-    widest = max(selections, key=lambda selection: round(selection.law.moments().variance, 6))
-    return replace(widest, given=tuple(choice.given if choice else ()))
+    widest, sample = max(selections, key=lambda pair: round(pair[0].law.moments().variance, 6))
+    sample = sample if sample.counts.size > 1 else samples[-1]  # One year says nothing of their spread.
+    given = tuple(choice.given if choice else ())
+    return replace(widest, given=given), PlausibleCounts(widest.law, sample, given, choice is not None)
 
 
 def _named_splice(choice: Choice[Amount], sample: Sample, floor: float) -> Fit[Any]:

@@ -20,7 +20,7 @@ from lossweave.fitting.calendar import months_of_year
 from lossweave.intake import LossTable
 from lossweave.model.adjustments import Adjustments
 from lossweave.model.families import Choice
-from lossweave.stages.fit_claims import Parts
+from lossweave.stages.fit_claims import Dated, Parts
 from lossweave.stages.fit_parts import as_given, severity_of
 from lossweave.stages.lines import History
 from lossweave.stages.restatement import Notes, Restatement
@@ -69,7 +69,8 @@ def fit_totals(
     severity: Selection[Any] = (
         severity_of(choice, sample, 0.0) if choice else select_severity(sample, among=(Lognormal, Gamma))
     )
-    return Parts(_chance_of_a_loss(sample.size, totals.size), severity, sample, history=history)
+    dated = Dated(restatement, middles, np.zeros(middles.size))
+    return Parts(_chance_of_a_loss(sample.size, totals.size), severity, sample, history=history, dated=dated)
 
 
 def _season(calendar: Calendar, totals: Floats, volume: Floats) -> Floats:

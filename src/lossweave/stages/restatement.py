@@ -11,8 +11,9 @@ from lossweave.arrays import Floats, Ints, floats
 from lossweave.errors import InputError
 from lossweave.fitting import Calendar, Sample
 from lossweave.fitting.calendar import calendar_years
-from lossweave.fitting.inflation import estimate_inflation
-from lossweave.fitting.intensity import EVIDENCE
+from lossweave.fitting.inflation import estimate_inflation, slope_of_yearly_means
+from lossweave.fitting.intensity import EVIDENCE, FEWEST_YEARS_FOR_TREND
+from lossweave.fitting.plausible_rate import PlausibleRate
 from lossweave.model.adjustments import Adjustments, Development
 
 
@@ -43,6 +44,8 @@ class Restatement:
     """Turns an amount into its settled value at the coming year's prices."""
     thresholds: Floats
     """The part of `amounts` that lifts claims over a threshold, beyond what `exposure` allows for."""
+    inflation: PlausibleRate | None = None
+    """How far the true rate may lie from the one used, where that was left to the claims."""
 
 
 def restate(
@@ -66,9 +69,10 @@ def restate(
     explained = (
         1.0 if growth_of_totals is None else exposure[month] * np.exp(growth_of_totals * calendar.time[month])
     )
-    prices = _prices(settings, calendar, sample.scaled(settled[month] / explained), years[month], notes)
+    comparable = sample.scaled(settled[month] / explained)
+    prices, doubt = _prices(settings, calendar, comparable, years[month], notes)
     # Factors on claim numbers already hold the claims that will grow past the threshold.
-    return Restatement(exposure, settled * prices, prices if development.counts else settled * prices)
+    return Restatement(exposure, settled * prices, prices if development.counts else settled * prices, doubt)
 
 
 def _developed(
@@ -96,7 +100,7 @@ def _volume(exposure: Mapping[int, float] | None, calendar: Calendar, notes: Not
 
 def _prices(
     settings: Adjustments, calendar: Calendar, sample: Sample, claim_years: Ints, notes: Notes
-) -> Floats:
+) -> tuple[Floats, PlausibleRate | None]:
     inflation = settings.inflation
     if inflation is None:
         inflation = "none" if settings.trend == "none" else "auto"
@@ -104,38 +108,46 @@ def _prices(
         last = max(inflation)
         growth = inflation[last] / inflation.get(last - 1, inflation[last])
         past, coming = _levels(inflation, "inflation", growth, calendar, notes)
-        return floats(coming / past)
+        return floats(coming / past), None
 
-    rate = 0.0
+    rate, doubt = 0.0, None
     if isinstance(inflation, float):
         notes.rate("inflation", rate := math.log1p(inflation))
     elif inflation != "none":
-        rate = _estimated_rate(sample, claim_years, inflation == "estimate", notes)
+        rate, doubt = _estimated_rate(sample, claim_years, inflation == "estimate", notes)
     coming_years = calendar_years(calendar.coming_months)
     years = calendar_years(calendar.months)
-    return floats(np.exp(rate * (coming_years - years[-1])).mean() * np.exp(rate * (years[-1] - years)))
+    return floats(
+        np.exp(rate * (coming_years - years[-1])).mean() * np.exp(rate * (years[-1] - years))
+    ), doubt
 
 
-def _estimated_rate(sample: Sample, claim_years: Ints, demanded: bool, notes: Notes) -> float:
+def _estimated_rate(
+    sample: Sample, claim_years: Ints, demanded: bool, notes: Notes
+) -> tuple[float, PlausibleRate | None]:
     growth = estimate_inflation(sample, floats(claim_years), 1.0 if demanded else EVIDENCE)
     if growth is None and demanded:
         raise InputError("the claims are too few, or of too few years, to estimate `inflation`. Give a rate.")
+    years = np.unique(claim_years).size
     if growth is None:
-        return 0.0
+        weak = slope_of_yearly_means(np.log(sample.amounts), floats(claim_years))
+        if weak is None or years < FEWEST_YEARS_FOR_TREND:
+            return 0.0, None
+        return 0.0, PlausibleRate.unproven(weak.rate, weak.std_error)
     if growth.rate < 0 and not demanded:
         notes.warnings.append(
             f"amounts fall by {-math.expm1(growth.rate):.1%} a year. That is more often a change in what "
             "is recorded "
             'than in prices, so they are not restated; inflation = "estimate" would.'
         )
-        return 0.0
+        return 0.0, None
     notes.rate("inflation", growth.rate, growth.std_error)
     if not demanded:
         notes.warnings.append(
             f"amounts change by {math.expm1(growth.rate):+.1%} a year, and are restated for the coming year. "
             'Set `inflation` to a rate, an index or "none" to decide this yourself.'
         )
-    return growth.rate
+    return growth.rate, PlausibleRate(0.0, growth.std_error, max(years - 2, 2))
 
 
 def _levels(
