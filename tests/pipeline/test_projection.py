@@ -1,17 +1,23 @@
 """The projection, and ruin within a horizon, on the full model."""
 
 import math
+import pickle
 import tomllib
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 
-import lossweave
 from books import COLUMNS, EXPONENTIAL, mentions, monthly_claims, poisson_line, risk, statuses
 from lossweave.data import example_files
 from lossweave.errors import InputError
+from lossweave.model.load import model_from_mapping
+from lossweave.stages.pipeline import Pipeline
+from lossweave.stages.project import project
+from lossweave.stages.surplus import simulated_ruin
+from lossweave.workers import Workers
 
 STATEMENT = [
     *("premium", "expenses", "reinsurance_premium", "claims", "recoveries", "reinstatement_premium"),
@@ -42,7 +48,14 @@ def values(run, item, measure="mean", level=None):
 
 def agrees(found, expected, column="value"):
     """Within twice the 95% interval, which is about four standard errors."""
-    return bool((np.abs(found[column] - expected) <= found["upper"] - found["lower"]).all())
+    return not found.empty and bool(
+        (np.abs(found[column] - expected) <= found["upper"] - found["lower"]).all()
+    )
+
+
+def with_reserve(document, folder, *arguments):
+    pipeline = Pipeline(ruin=lambda baseline: simulated_ruin(baseline, *arguments), report=lambda own: own)
+    return pipeline.run(model_from_mapping(document), folder / "run", None, 1)
 
 
 def test_a_certain_future_worked_by_hand(run):
@@ -118,12 +131,10 @@ def test_a_level_is_drawn_once_for_each_path(run):
     assert variance == pytest.approx(20 * 1.5 + 380 * 0.25, rel=4 * math.sqrt((kurtosis + 2) / 16384))
 
 
-def test_ruin_by_times_10_and_50(run):
+def test_ruin_by_times_10_and_50(tmp_path):
     """Exp(1) claims, one a year, a premium of 1.1 and a capital of 10."""
-    ruin = {"capital": [0, 10], "premium": 1.1, "horizons": [0.5, 10, 50], "paths": 32768}
-    result = run(
-        model({"a": poisson_line(1)}, {"ruin": ruin}, years=10, paths=32768, capital=10, premium=1.1)
-    )
+    document = model({"a": poisson_line(1)}, years=10, paths=32768, capital=10, premium=1.1)
+    result = with_reserve(document, tmp_path, 1.1, [0, 10], [0.5, 10, 50], 32768)
     found = result.table("ruin").query("assumption == 'simulated'").set_index(["capital", "horizon"])
     assert agrees(found.loc[[(10, 10), (10, 50)]], [0.031903, 0.183686], "probability")
     assert values(result, "ruin", "probability")[-1] == found.loc[(10, 10), "probability"]
@@ -135,10 +146,32 @@ def test_ruin_by_times_10_and_50(run):
     assert agrees(found.loc[[(0, 0.5)]], 1 - sound, "probability")
 
     # An exponential claim has no memory, so the deficit is exponential too.
-    assert agrees(
-        result.table("ruin_measures").query("assumption == 'simulated' and measure == 'mean_deficit'"), 1
-    )
+    deficits = result.table("ruin_measures").query("measure == 'mean_deficit' and horizon >= 10")
+    assert agrees(deficits, np.ones(4))
     assert agrees(rows(result, "deficit", "quantile", 0.5)[-1:], math.log(2))
+
+
+def test_an_index_inflates_a_line_once_and_the_plain_reserve_not_at_all(tmp_path):
+    drivers = {"costs": {"process": "wiener", "drift": 0.1, "volatility": 0}}
+    total = {"total": certain(10)["severity"]}
+    lines = {"a": total | {"indexed_by": "costs"}, "b": total}
+    result = with_reserve(
+        model(lines, {"drivers": drivers}, loading=0, inflation=0.2), tmp_path, 10, [26], [3]
+    )
+    # The index is 1 in mid-year, and this is its mean over the year.
+    indexed = 10 * math.sinh(0.05) / 0.05
+    claims = indexed * np.exp(0.1 * np.arange(3)) + 10 * 1.2 ** np.arange(3)
+    assert agrees(rows(result, "claims"), -claims)
+    assert np.diff(values(result, "premium")) == pytest.approx(np.diff(claims), rel=1e-3)
+    assert agrees(result.table("ruin_measures").query("measure == 'mean_time'"), 26 / indexed)
+
+
+def test_invested_assets_earn_their_weighted_returns(run):
+    drivers = {"Shares": {"process": "wiener", "drift": 0.05, "volatility": 0.2}}
+    rules = {"investments": {"shares": 0.6}, "investment_return": 0.02}
+    result = run(model({"a": {"total": certain(10)["severity"]}}, {"drivers": drivers}, premium=10, **rules))
+    monthly = 0.6 * math.exp((0.05 + 0.2**2 / 2) / 12) + 0.4 * 1.02 ** (1 / 12)
+    assert agrees(rows(result, "surplus"), 100 * monthly ** (12 * np.arange(1, 4)))
 
 
 def test_fitted_rates_carry_on_and_the_resolved_model_keeps_them(run, tmp_path):
@@ -181,16 +214,26 @@ def test_refusals(run, projection, message):
         run(model({"motor": certain(1)}, **projection))
 
 
-@pytest.fixture(scope="module")
-def example(tmp_path_factory):
+class Elsewhere(Workers):
+    """Sends the work through a pickle, as a cluster does."""
+
+    def map(self, function, items):
+        return super().map(pickle.loads(pickle.dumps(function)), items)
+
+
+def test_the_example_adds_up_and_is_the_same_on_any_workers(tmp_path):
     small = tomllib.loads(example_files("dfa")["dfa.toml"])
-    small["aggregation"]["years"], small["projection"]["paths"] = 20_000, 17_000
+    small["aggregation"] |= {"years": 20_000, "tolerance": 0.01}
+    small["projection"] |= {"years": 3, "paths": 17_000}
     del small["ruin"]
-    return [lossweave.run(small, out=tmp_path_factory.mktemp("dfa") / "run", workers=n) for n in (1, 2)]
 
+    def project_twice(baseline):
+        found = project(baseline)
+        np.testing.assert_equal(project(replace(baseline, workers=Elsewhere(2))).tables, found.tables)
+        return found
 
-def test_the_income_statement_adds_up_to_the_change_in_surplus(example):
-    result = example[0]
+    pipeline = Pipeline(project=project_twice, report=lambda own: own)
+    result = pipeline.run(model_from_mapping(small), tmp_path / "run", None, 1)
     means = (
         result.table("projection")
         .query("measure == 'mean'")
@@ -200,7 +243,3 @@ def test_the_income_statement_adds_up_to_the_change_in_surplus(example):
     assert means.loc[1:, STATEMENT].sum(axis=1).tolist() == pytest.approx(values(result, "profit"))
     assert np.diff(means["surplus"]) == pytest.approx(values(result, "profit") + values(result, "dividends"))
     assert statuses(result)["surplus moves by its cash flows"] == "pass"
-
-
-def test_workers_do_not_change_the_projection(example):
-    pd.testing.assert_frame_equal(*(own.table("projection") for own in example), check_exact=True)

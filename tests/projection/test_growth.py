@@ -61,6 +61,17 @@ def test_random_intensities_grow_in_proportion(family):
     assert grown(joint, FACTORS).model.covariance() == pytest.approx(expected, rel=1e-5)
 
 
+def test_counts_in_blocks_grow_block_by_block():
+    later = grown(joint_of(mixed_book(model="gamma_mixture", matrix=0.1, blocks=4)), FACTORS)
+    assert [count.moments().mean for count in later.model.marginals] == pytest.approx([3 / 4, 2.4 / 4])
+
+
+def test_waiting_times_refuse_a_trend():
+    joint = joint_of({"lines": {"a": {"waiting": EXPONENTIAL, "severity": EXPONENTIAL}}})
+    with pytest.raises(InputError, match="'a' come after waiting times"):
+        grown(joint, np.array([1.1]))
+
+
 def test_a_shock_that_brings_all_of_a_lines_claims_still_does():
     shocks = [{"lines": ["a", "b"], "rate": 2}]
     joint = joint_of(poisson_model([2, 3], model="common_shock", parameters={"shocks": shocks}))
