@@ -54,8 +54,8 @@ def agrees(found, expected, column="value"):
 
 
 def with_reserve(document, folder, *arguments):
-    pipeline = Pipeline(ruin=lambda baseline: simulated_ruin(baseline, *arguments), report=lambda own: own)
-    return pipeline.run(model_from_mapping(document), folder / "run", None, 1)
+    pipeline = Pipeline(ruin=lambda baseline: simulated_ruin(baseline, *arguments))
+    return pipeline.run(model_from_mapping(document), folder / "run", None, Workers())
 
 
 def test_a_certain_future_worked_by_hand(run):
@@ -232,8 +232,8 @@ def test_the_example_adds_up_and_is_the_same_on_any_workers(tmp_path):
         np.testing.assert_equal(project(replace(baseline, workers=Elsewhere(2))).tables, found.tables)
         return found
 
-    pipeline = Pipeline(project=project_twice, report=lambda own: own)
-    result = pipeline.run(model_from_mapping(small), tmp_path / "run", None, 1)
+    pipeline = Pipeline(project=project_twice)
+    result = pipeline.run(model_from_mapping(small), tmp_path / "run", None, Workers())
     means = (
         result.table("projection")
         .query("measure == 'mean'")

@@ -14,7 +14,7 @@ FACTORS = np.array([1.5, 0.8])
 
 
 def joint_of(model):
-    return Pipeline(report=str).prepare(model_from_mapping(model)).calibrated.joint
+    return Pipeline().prepare(model_from_mapping(model)).calibrated.joint
 
 
 def mixed_book(**dependence):
