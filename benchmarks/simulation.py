@@ -15,6 +15,7 @@ from timing import best_of, compare
 import lossweave
 from lossweave.flows.direct import PIPELINE
 from lossweave.stages.opening import open_model
+from lossweave.workers import Workers
 
 LOGNORMAL = {"family": "lognormal", "mu": peer.MU, "sigma": peer.SIGMA}
 OTHERS = [
@@ -42,7 +43,7 @@ def seconds(document: dict[str, Any], repeats: int = 5) -> float:
     def stages() -> None:
         model = open_model(document)
         calibrated = PIPELINE.prepare(model).calibrated
-        threads = os.cpu_count() or 1
+        threads = Workers(os.cpu_count() or 1)
         PIPELINE.assess(model, calibrated, PIPELINE.aggregate(model, calibrated, Path(), threads), threads)
 
     return best_of(repeats, stages)[0]

@@ -19,6 +19,7 @@ Overrides = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a key of the model. May be repeated."),
 ]
+NoCache = Annotated[bool, typer.Option("--no-cache", help="Neither use nor keep results of other runs.")]
 
 
 def _show_version(wanted: bool) -> None:
@@ -49,6 +50,7 @@ def run(
     workers: Annotated[
         int | None, typer.Option(metavar="N", min=1, help="Threads. [default: all cores]")
     ] = None,
+    no_cache: NoCache = False,
     overrides: Overrides = None,
 ) -> None:
     """Fit, calibrate and aggregate a model; store its tables and report."""
@@ -58,7 +60,9 @@ def run(
 
     with terminal.progress() as announce:
         if direct:
-            result = run_directly(model, out=out, overrides=overrides or (), workers=workers)
+            result = run_directly(
+                model, out=out, overrides=overrides or (), workers=workers, cache=not no_cache
+            )
         else:
             open_model(model, overrides or ())  # A mistake in the file need not wait for Prefect.
             announce("Starting Prefect")
@@ -68,18 +72,21 @@ def run(
             from lossweave.flows.flow import run_model
 
             with prefect_api():
-                result = run_model(str(model), None if out is None else str(out), None, overrides, workers)
+                result = run_model(
+                    str(model), None if out is None else str(out), None, overrides, workers, not no_cache
+                )
     terminal.show_run(result)
 
 
 @app.command()
-def check(model: ModelPath, overrides: Overrides = None) -> None:
+def check(model: ModelPath, no_cache: NoCache = False, overrides: Overrides = None) -> None:
     """Read, fit and test that the dependence can exist; aggregate nothing."""
+    from lossweave.cache import using_cache
     from lossweave.flows import terminal
     from lossweave.flows.direct import PIPELINE
     from lossweave.stages.opening import open_model
 
-    with terminal.progress():
+    with terminal.progress(), using_cache(not no_cache):
         prepared = PIPELINE.prepare(open_model(model, overrides or ()))
     terminal.show_check(prepared)
 

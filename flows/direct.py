@@ -6,13 +6,16 @@ from pathlib import Path
 
 import pandas as pd
 
+from lossweave.cache import using_cache
 from lossweave.errors import InputError
 from lossweave.reports import write_report
+from lossweave.retries import retrying
 from lossweave.stages.opening import ModelSource, open_model
 from lossweave.stages.pipeline import Pipeline
 from lossweave.store.run import Run
+from lossweave.workers import Workers
 
-PIPELINE = Pipeline(report=write_report)
+PIPELINE = Pipeline(report=retrying(write_report))
 
 
 def run(
@@ -22,6 +25,7 @@ def run(
     claims: pd.DataFrame | None = None,
     overrides: Sequence[str] = (),
     workers: int | None = None,
+    cache: bool = True,
 ) -> Run:
     """Run a model and store its results.
 
@@ -31,12 +35,20 @@ def run(
         claims: Stands in for the file that `[data]` names.
         overrides: Changes to the model, each as `KEY=VALUE`.
         workers: Threads for simulation; by default one for each core. The results do not depend on it.
+        cache: Whether results of earlier runs are used again where nothing that they depend on has changed.
 
     Raises:
         InputError: The model or its data cannot be used.
         InadmissibleError: The dependence asked for cannot be delivered.
+        GateError: The run is stored, but fails one of its gates.
     """
-    return run_with(PIPELINE, model, out, claims, overrides, workers)
+    return run_with(PIPELINE, model, out, claims, overrides, threads(workers), cache)
+
+
+def threads(workers: int | None) -> Workers:
+    if workers is not None and workers < 1:
+        raise InputError(f"workers must be 1 or more, not {workers}.")
+    return Workers(workers or os.cpu_count() or 1)
 
 
 def run_with(
@@ -45,9 +57,8 @@ def run_with(
     out: str | os.PathLike[str] | None,
     claims: pd.DataFrame | None,
     overrides: Sequence[str],
-    workers: int | None,
+    workers: Workers,
+    cache: bool,
 ) -> Run:
-    if workers is not None and workers < 1:
-        raise InputError(f"workers must be 1 or more, not {workers}.")
-    folder = None if out is None else Path(out)
-    return pipeline.run(open_model(model, overrides), folder, claims, workers or os.cpu_count() or 1)
+    with using_cache(cache):
+        return pipeline.run(open_model(model, overrides), None if out is None else Path(out), claims, workers)

@@ -1,32 +1,23 @@
 """The run as a Prefect flow."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 # The tasks come first, because they turn Prefect's analytics off before it is imported.
-from lossweave import tasks
+from lossweave.tasks.stages import as_tasks
 
 # isort: split
 from prefect import flow
 from prefect.artifacts import create_markdown_artifact
 from prefect.logging import get_run_logger
-from prefect.utilities.annotations import quote
 
-from lossweave.flows.direct import run_with
+from lossweave.flows.direct import PIPELINE, run_with, threads
 from lossweave.reports.summary import markdown_summary
-from lossweave.stages.pipeline import Pipeline
 from lossweave.store.run import Run
 
-
-def _quoting(task: Callable[..., Any]) -> Callable[..., Any]:
-    """Prefect would otherwise walk through every value in the arguments, looking for futures."""
-    return lambda *arguments: task(*map(quote, arguments))
-
-
-_PIPELINE = Pipeline(**{name: _quoting(getattr(tasks, name)) for name in tasks.__all__})
+_PIPELINE = as_tasks(PIPELINE)
 
 
 @flow(name="lossweave", persist_result=False, validate_parameters=False)
@@ -36,9 +27,10 @@ def run_model(
     claims: pd.DataFrame | None = None,
     overrides: list[str] | None = None,
     workers: int | None = None,
+    cache: bool = True,
 ) -> Run:
     """Run a model and store its results. The arguments are those of `lossweave.run`."""
-    run = run_with(_PIPELINE, model, out, claims, overrides or (), workers)
+    run = run_with(_PIPELINE, model, out, claims, overrides or (), threads(workers), cache)
     for warning in run.warnings:
         get_run_logger().warning("%s", warning)
     create_markdown_artifact(markdown_summary(run), key="lossweave-summary", description="Risk measures")

@@ -1,36 +1,29 @@
 """The stages as tasks. They add nothing but Prefect's record of each."""
 
 from collections.abc import Callable
-from typing import ParamSpec, TypeVar
+from dataclasses import fields
+from typing import Any, ParamSpec, TypeVar
 
 from prefect import Task
 from prefect.cache_policies import NO_CACHE
+from prefect.utilities.annotations import quote
 
-from lossweave.reports import write_report
 from lossweave.stages.pipeline import Pipeline
 
 P = ParamSpec("P")
 R = TypeVar("R")
 
 
-def _task(name: str, stage: Callable[P, R]) -> Task[P, R]:
+def task_of(name: str, stage: Callable[P, R]) -> Task[P, R]:
     # Prefect's cache would key on names rather than contents, and would store pickles.
     return Task(stage, name=name, task_run_name=name, cache_policy=NO_CACHE, persist_result=False)
 
 
-_plain = Pipeline(report=write_report)
+def as_tasks(pipeline: Pipeline) -> Pipeline:
+    names = [field.name for field in fields(pipeline)]
+    return Pipeline(**{name: _quoting(task_of(name, getattr(pipeline, name))) for name in names})
 
-read = _task("read", _plain.read)
-fit = _task("fit", _plain.fit)
-measure = _task("measure", _plain.measure)
-check = _task("check", _plain.check)
-calibrate = _task("calibrate", _plain.calibrate)
-aggregate = _task("aggregate", _plain.aggregate)
-assess = _task("assess", _plain.assess)
-stress = _task("stress", _plain.stress)
-bootstrap = _task("bootstrap", _plain.bootstrap)
-backtest = _task("backtest", _plain.backtest)
-ruin = _task("ruin", _plain.ruin)
-project = _task("project", _plain.project)
-store = _task("store", _plain.store)
-report = _task("report", _plain.report)
+
+def _quoting(task: Callable[..., Any]) -> Callable[..., Any]:
+    """Prefect would otherwise walk through every value in the arguments, looking for futures."""
+    return lambda *arguments: task(*map(quote, arguments))

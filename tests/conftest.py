@@ -30,11 +30,16 @@ def public_data():
     pytest.skip(reason)
 
 
+@pytest.fixture(autouse=True, scope="session")
+def _no_cache_of_the_user(tmp_path_factory):
+    os.environ["LOSSWEAVE_CACHE_DIR"] = str(tmp_path_factory.mktemp("cache"))
+
+
 @pytest.fixture
 def run(tmp_path):
     """Runs a model directly, each time into a new folder."""
     folders = (tmp_path / f"run{number}" for number in itertools.count())
-    return lambda model, **options: lossweave.run(model, out=next(folders), **options)
+    return lambda model, **options: lossweave.run(model, out=next(folders), **{"cache": False} | options)
 
 
 @pytest.fixture

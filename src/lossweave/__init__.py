@@ -8,18 +8,35 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from lossweave.errors import InadmissibleError, InputError, LossweaveError
+from lossweave.errors import GateError, InadmissibleError, InputError, LossweaveError
 from lossweave.version import VERSION
 
 if TYPE_CHECKING:
     from lossweave.flows.direct import run
+    from lossweave.stages.preview import Preview, check
     from lossweave.store.run import Run, load_run
 
-__all__ = ["InadmissibleError", "InputError", "LossweaveError", "Run", "load_run", "run"]
+__all__ = [
+    "GateError",
+    "InadmissibleError",
+    "InputError",
+    "LossweaveError",
+    "Preview",
+    "Run",
+    "check",
+    "load_run",
+    "run",
+]
 __version__ = VERSION
 
 # Imported on first use, so that `lossweave --help` does not wait for SciPy and pandas.
-_HOMES = {"run": "flows.direct", "Run": "store.run", "load_run": "store.run"}
+_HOMES = {
+    "check": "stages.preview",
+    "Preview": "stages.preview",
+    "run": "flows.direct",
+    "Run": "store.run",
+    "load_run": "store.run",
+}
 
 
 def __getattr__(name: str) -> Any:

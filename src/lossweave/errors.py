@@ -22,6 +22,10 @@ class InadmissibleError(LossweaveError):
     exit_status = 3
 
 
+class GateError(LossweaveError):
+    """The run is stored, but does not meet a condition in its `[gates]`."""
+
+
 def suggestion(given: str, choices: Iterable[str]) -> str:
     """A sentence that offers the nearest choice to a mistyped name, or else lists the choices."""
     by_folded = {choice.casefold(): choice for choice in choices}

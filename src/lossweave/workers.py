@@ -18,6 +18,11 @@ _abandoned: ContextVar[Event | None] = ContextVar("abandoned", default=None)
 class Workers:
     threads: int = 1
 
+    @property
+    def local(self) -> "Workers":
+        """For work that needs this process's memory or disk."""
+        return Workers(self.threads)
+
     def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
         """Only a few results are in memory at a time. `function` may run on another machine."""
         if self.threads == 1:

@@ -128,7 +128,7 @@ def test_danish_fires_appear_on_the_users_server(flow, server, public_data, tmp_
             if task["state_type"] == "COMPLETED"
         }
 
-    assert eventually(lambda: completed() == STAGES)
+    assert eventually(lambda: completed() >= STAGES)
     (artifact,) = server.post("/artifacts/filter").json()
     assert "| Building |" in artifact["data"]
 

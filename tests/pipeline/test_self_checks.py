@@ -8,6 +8,7 @@ import pytest
 from books import mentions, poisson_model, statuses
 from lossweave.flows.direct import PIPELINE, run_with
 from lossweave.stages.aggregate import aggregate
+from lossweave.workers import Workers
 
 MODEL = poisson_model([3, 6], years=100_000, matrix=0.4)
 
@@ -20,7 +21,9 @@ def run_with_fault(tmp_path):
             spoil(aggregated.simulated.first_years)
             return aggregated
 
-        return run_with(replace(PIPELINE, aggregate=faulty), MODEL, tmp_path / "out", None, (), 1)
+        return run_with(
+            replace(PIPELINE, aggregate=faulty), MODEL, tmp_path / "out", None, (), Workers(), False
+        )
 
     return faulty_run
 

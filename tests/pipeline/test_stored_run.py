@@ -11,6 +11,7 @@ from books import NOAA, poisson_line, poisson_model
 from lossweave import InputError, LossweaveError
 from lossweave.flows.direct import run_with
 from lossweave.stages.pipeline import Pipeline
+from lossweave.workers import Workers
 
 MODEL = poisson_model([3, 6], matrix=0.4)
 AWKWARD_NAMES = ["</script><b>", "=1+1", "[red]x", "../x", 'say "hi"', "火災 | *a*"]
@@ -77,7 +78,15 @@ def test_a_failed_write_leaves_the_earlier_run_and_nothing_else(tmp_path):
 
     earlier = lossweave.run(MODEL, out=tmp_path / "out")
     with pytest.raises(LossweaveError, match="No space left"):
-        run_with(Pipeline(report=full_disk), MODEL, tmp_path / "out", None, ["aggregation.seed=2"], 1)
+        run_with(
+            Pipeline(report=full_disk),
+            MODEL,
+            tmp_path / "out",
+            None,
+            ["aggregation.seed=2"],
+            Workers(),
+            False,
+        )
     assert [path.name for path in tmp_path.iterdir()] == ["out"]
     assert lossweave.load_run(tmp_path / "out").manifest == earlier.manifest
 

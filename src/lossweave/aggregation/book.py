@@ -1,10 +1,9 @@
 """The sum of lines whose claim amounts are independent, and whose counts may not be."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 

@@ -41,7 +41,7 @@ class Node:
         """The width of the body: with many claims a window starts near it, and otherwise at 0."""
         (line,) = self.book.lines
         claims, paying = line.expected_claims, float(line.claim.sf(0.0))
-        large = _SIZES[np.sum(line.claim.sf(_SIZES[:-1]) > min(1 / claims, paying / 4))]
+        large = float(_SIZES[np.sum(line.claim.sf(_SIZES[:-1]) > min(1 / claims, paying / 4))])
         ordinary = claims * float(line.claim.layer_means(floats([0.0, large]))[0])
         span = 12 * math.sqrt(ordinary * large) if claims >= _MANY_CLAIMS else large + ordinary
         unit = common_unit(self.book.claim_atoms[0].values)

@@ -1,6 +1,6 @@
 """Simulated years, in parts that come out the same, and in order, on any number of threads."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple, Protocol, TypeVar
 
@@ -58,10 +58,16 @@ class Sampler(Protocol):
 
 
 def simulate(
-    sampler: Sampler, streams: Streams, years: range, workers: Workers, digest: Callable[[int, Years], Result]
+    sampler: Sampler,
+    streams: Streams,
+    years: range,
+    workers: Workers,
+    digest: Callable[[int, Years], Result],
+    without: Container[int] = (),
 ) -> Iterator[Result]:
-    """What `digest` makes of each part, given its first year."""
-    return workers.map(partial(_part, sampler, streams, years.stop, digest), years[:: sampler.part_years])
+    """What `digest` makes of each part, given its first year, unless that is among `without`."""
+    starts = [start for start in years[:: sampler.part_years] if start not in without]
+    return workers.map(partial(_part, sampler, streams, years.stop, digest), starts)
 
 
 def _part(

@@ -1,6 +1,7 @@
 """From a path to text, whichever program saved it."""
 
 import codecs
+import hashlib
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,6 +10,7 @@ from charset_normalizer import from_bytes
 
 from lossweave.errors import InputError, suggestion
 from lossweave.intake.labels import fold
+from lossweave.retries import is_passing
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _MARKS = {
@@ -27,6 +29,17 @@ _SAMPLE_BYTES = 1 << 16
 _BLOCK_BYTES = 1 << 24
 
 
+def file_digest(path: Path) -> str | None:
+    """SHA-256; None for what cannot be read as a file."""
+    try:
+        if not path.is_file():  # Reading a pipe would empty it.
+            return None
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except (OSError, ValueError):
+        return None
+
+
 def read_bytes(path: Path) -> bytes:
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name a file in it.")
@@ -35,6 +48,8 @@ def read_bytes(path: Path) -> bytes:
     except FileNotFoundError:
         raise InputError(f"{path} does not exist. {_where_instead(path)}") from None
     except OSError as error:
+        if is_passing(error):
+            raise
         raise InputError(
             f"{path} cannot be read: {error.strerror}. Check the path and its permissions, "
             "and close the file if another program has it open."

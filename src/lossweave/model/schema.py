@@ -12,6 +12,7 @@ from lossweave.model.dependence import DependenceSection
 from lossweave.model.drivers import DriverSection
 from lossweave.model.exchangeable import ExchangeableChoice, WaitingChoice
 from lossweave.model.families import AmountChoice, CountChoice
+from lossweave.model.gates import GatesSection
 from lossweave.model.projection import ProjectionSection
 from lossweave.model.ruin import RuinSection
 from lossweave.model.section import Section
@@ -221,6 +222,7 @@ class ModelFile(Section):
     uncertainty: UncertaintySection | None = None
     ruin: RuinSection | None = None
     projection: ProjectionSection | None = None
+    gates: GatesSection | None = None
 
     @model_validator(mode="after")
     def _has_lines(self) -> Self:

@@ -48,7 +48,7 @@ class Aggregated:
         return {line: total for (basis, line), total in self.computed.items() if basis == "gross"}
 
 
-def aggregate(model: Model, calibrated: Calibrated, folder: Path, workers: int = 1) -> Aggregated:
+def aggregate(model: Model, calibrated: Calibrated, folder: Path, workers: Workers) -> Aggregated:
     """Simulated years and events that are to be kept go straight into the run's folder."""
     announce("Aggregating")
     settings, joint, level = model.file.aggregation, calibrated.joint, max(model.file.risk.levels)
@@ -79,16 +79,16 @@ def aggregate(model: Model, calibrated: Calibrated, folder: Path, workers: int =
         writers = {name: files.enter_context(table_writer(folder / f"{name}.parquet", name)) for name in kept}
         simulation = Simulation(joint, lines, streams, KeptYears(folder.parent), writers)
         if precision:
-            simulated = simulation.to_precision(model.file.risk.levels, precision, years, Workers(workers))
+            simulated = simulation.to_precision(model.file.risk.levels, precision, years, workers)
         else:
-            simulated = simulation.extend_to(years, Workers(workers))
+            simulated = simulation.extend_to(years, workers)
     if settings.keep_events:
         refuse_too_many_events(joint, simulated.years)
-        store_events(joint, streams, simulated.years, folder, workers)
+        store_events(joint, streams, simulated.years, folder, workers.local)
     return replace(exact, simulated=simulated, relies_on_simulation=relies)
 
 
-def _computed(joint: Joint, settings: AggregationSection, level: float, workers: int) -> Aggregated:
+def _computed(joint: Joint, settings: AggregationSection, level: float, workers: Workers) -> Aggregated:
     by_recursion = settings.method == "panjer"
     if by_recursion and not joint.is_independent:
         raise InputError('aggregation.method: Panjer\'s recursion is for independent lines. Use "auto".')
@@ -101,7 +101,7 @@ def _computed(joint: Joint, settings: AggregationSection, level: float, workers:
     gross = {("gross", name): total for name, total in (totals | ({TOTAL: whole} if whole else {})).items()}
     cessions = exact_cessions(joint, totals, with_book=settings.method != "simulation")
     computed = gross | dict(cessions.totals)
-    for _ in Workers(workers).map(lambda total: total.law, totals.values()):
+    for _ in workers.local.map(lambda total: total.law, totals.values()):
         announce("Computing the lines")
     method: Literal["fft", "panjer"] = "panjer" if by_recursion else "fft"
     lattices = _given_lattices(computed, settings, level)

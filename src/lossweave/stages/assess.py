@@ -22,6 +22,7 @@ from lossweave.stages.findings import Findings, listed
 from lossweave.stages.joint import Joint
 from lossweave.stages.progress import announce
 from lossweave.stages.results import Results
+from lossweave.workers import Workers
 
 Row = dict[str, Any]
 FAILED = "CHECK FAILED: "
@@ -39,9 +40,9 @@ class _Described(NamedTuple):
     tables: dict[str, list[Row]]
 
 
-def assess(model: Model, calibrated: Calibrated, aggregated: Aggregated, workers: int = 1) -> Assessed:
+def assess(model: Model, calibrated: Calibrated, aggregated: Aggregated, workers: Workers) -> Assessed:
     joint = calibrated.joint
-    results = Results(model.file, joint, aggregated, workers)
+    results = Results(model.file, joint, aggregated, workers.threads)
     keys, curves, described = list(results.means), {}, []
     for done, (key, own) in enumerate(
         zip(keys, results.map(partial(_described, results), keys), strict=True)

@@ -9,6 +9,7 @@ import numpy as np
 
 from lossweave.aggregation import Multiplier
 from lossweave.arrays import Floats
+from lossweave.cache import remembered
 from lossweave.copulas import Copula, EllipticalCopula, Gaussian, Independence, OneParameterCopula, Reflected
 from lossweave.count_models import COUNT_MODELS, CountModel
 from lossweave.dependence import uses_ranks
@@ -43,9 +44,20 @@ class Calibrated:
 
 def calibrate(model: Model, inputs: Inputs, fitted: Fitted, checked: Checked) -> Calibrated:
     announce("Calibrating")
-    request, events = checked.request, fitted.events.events if fitted.events else None
+    multiplier = _multiplier(model)
+    joined = remembered(
+        "calibrate",
+        lambda: (multiplier, fitted, checked.request),
+        lambda: _joined(multiplier, fitted, checked.request),
+    )
+    joint, around = surrounded(joined.joint, model, inputs)
+    return replace(joined, joint=joint, findings=Findings.merged([joined.findings, around]))
+
+
+def _joined(multiplier: Multiplier | None, fitted: Fitted, request: Request | None) -> Calibrated:
+    events = fitted.events.events if fitted.events else None
     apart = Independence(max(len(events.lines) if events else len(fitted.lines), 2))
-    joint = Joint(fitted.lines, "events" if events else "counts", apart, events, _multiplier(model))
+    joint = Joint(fitted.lines, "events" if events else "counts", apart, events, multiplier)
     achieved, findings = None, [_multiplier_warnings(joint.multiplier)]
     if request is not None:
         solution, found = _delivered(request)
@@ -53,8 +65,7 @@ def calibrate(model: Model, inputs: Inputs, fitted: Fitted, checked: Checked) ->
         findings += [found, Findings(_tables(request, solution))]
     if fitted.events and fitted.events.observed:
         findings.append(check_event_totals(joint, fitted.events.observed))
-    joint, around = surrounded(joint, model, inputs)
-    return Calibrated(joint, request, achieved, Findings.merged([*findings, around]))
+    return Calibrated(joint, request, achieved, Findings.merged(findings))
 
 
 def _delivered(request: Request) -> tuple[Solution, Findings]:

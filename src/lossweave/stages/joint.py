@@ -17,7 +17,6 @@ from lossweave.aggregation import (
     TimedSampler,
     Total,
 )
-from lossweave.processes.blocks import JointCounts
 from lossweave.aggregation.copula_counts import MOST_VALUES, likely_values
 from lossweave.arrays import Floats, floats
 from lossweave.copulas import Comonotone, Copula, Gaussian, Independence, OneParameterCopula
@@ -31,6 +30,7 @@ from lossweave.drivers import Economy
 from lossweave.errors import InputError
 from lossweave.model.dependence import On
 from lossweave.processes import RepeatedCounts, divided
+from lossweave.processes.blocks import JointCounts
 from lossweave.reinsurance import Programme
 from lossweave.stages import drawing
 from lossweave.stages.lines import Line

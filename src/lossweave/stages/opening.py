@@ -7,10 +7,12 @@ from typing import Any
 
 from lossweave.intake import read_text
 from lossweave.model.load import Model, model_from_mapping, model_from_text
+from lossweave.retries import retrying
 
 ModelSource = str | os.PathLike[str] | Mapping[str, Any]
 
 
+@retrying
 def open_model(source: ModelSource, overrides: Sequence[str] = ()) -> Model:
     if isinstance(source, Mapping):
         return model_from_mapping(source, overrides)

@@ -1,15 +1,20 @@
 """The order of the stages. The Prefect flow and the direct run differ only in what they pass as stages."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from lossweave.errors import GateError
 from lossweave.model.load import Model
+from lossweave.retries import retrying
+from lossweave.stages import reuse
 from lossweave.stages.aggregate import Aggregated, aggregate
 from lossweave.stages.assess import Assessed, assess
 from lossweave.stages.backtest import backtest
@@ -19,6 +24,7 @@ from lossweave.stages.calibrate import Calibrated, calibrate
 from lossweave.stages.check import Checked, check
 from lossweave.stages.findings import Findings
 from lossweave.stages.fit import Fitted, fit
+from lossweave.stages.gates import earlier_capital
 from lossweave.stages.measure import Measured, measure
 from lossweave.stages.prepared import Prepared
 from lossweave.stages.project import project
@@ -26,9 +32,14 @@ from lossweave.stages.read import Inputs, read
 from lossweave.stages.ruin import ruin
 from lossweave.stages.store import store
 from lossweave.stages.stress import stress
-from lossweave.store.folders import default_folder, refuse_to_destroy, staged
+from lossweave.store.folders import default_folder, point_to_latest, refuse_to_destroy, staged
 from lossweave.store.run import Run, load_run
+from lossweave.store.tables import Rows
 from lossweave.workers import Workers
+
+Analysis = Callable[[Baseline], Findings]
+
+PREPARING = ("read", "fit", "measure", "check", "calibrate")
 
 
 def _one_blas_thread() -> AbstractContextManager[object]:
@@ -37,46 +48,67 @@ def _one_blas_thread() -> AbstractContextManager[object]:
     return limited
 
 
+def _no_report(folder: Path) -> None:
+    return None
+
+
 @dataclass(frozen=True, kw_only=True)
 class Pipeline:
-    read: Callable[[Model, pd.DataFrame | None], Inputs] = read
-    fit: Callable[[Model, Inputs], Fitted] = fit
-    measure: Callable[[Inputs, Fitted], Measured] = measure
-    check: Callable[[Inputs, Fitted, Measured], Checked] = check
+    read: Callable[[Model, pd.DataFrame | None], Inputs] = retrying(read)
+    fit: Callable[[Model, Inputs], Fitted] = reuse.reusing(fit, reuse.of_fit)
+    measure: Callable[[Inputs, Fitted], Measured] = reuse.reusing(measure, reuse.of_measure)
+    check: Callable[[Inputs, Fitted, Measured], Checked] = reuse.reusing(check, reuse.of_check)
     calibrate: Callable[[Model, Inputs, Fitted, Checked], Calibrated] = calibrate
-    aggregate: Callable[[Model, Calibrated, Path, int], Aggregated] = aggregate
-    assess: Callable[[Model, Calibrated, Aggregated, int], Assessed] = assess
-    stress: Callable[[Baseline], Findings] = stress
-    bootstrap: Callable[[Baseline], Findings] = bootstrap
-    backtest: Callable[[Baseline], Findings] = backtest
-    ruin: Callable[[Baseline], Findings] = ruin
-    project: Callable[[Baseline], Findings] = project
-    store: Callable[[Path, Prepared, Aggregated, Assessed, Findings], None] = store
-    report: Callable[[Path], Path]
+    aggregate: Callable[[Model, Calibrated, Path, Workers], Aggregated] = retrying(aggregate)
+    assess: Callable[[Model, Calibrated, Aggregated, Workers], Assessed] = reuse.reusing(
+        assess, reuse.of_assess
+    )
+    stress: Analysis = retrying(reuse.analysis(stress, "sensitivity"))
+    bootstrap: Analysis = reuse.analysis(bootstrap, "uncertainty")
+    backtest: Analysis = backtest
+    ruin: Analysis = reuse.analysis(ruin, "ruin")
+    project: Analysis = reuse.analysis(project, "projection")
+    store: Callable[[Path, Baseline, Findings, Rows | None], None] = retrying(store)
+    report: Callable[[Path], object] = _no_report
+
+    def findings_until(self, stage: str, model: Model, claims: pd.DataFrame | None) -> Findings:
+        """Of the stages in `PREPARING` as far as this one."""
+        with _one_blas_thread():
+            done = islice(self._preparing(model, claims), PREPARING.index(stage) + 1)
+            return Findings.merged(own.findings for own in done)
 
     def prepare(self, model: Model, claims: pd.DataFrame | None = None) -> Prepared:
         with _one_blas_thread():
-            inputs = self.read(model, claims)
-            fitted = self.fit(model, inputs)
-            measured = self.measure(inputs, fitted)
-            checked = self.check(inputs, fitted, measured)
-            calibrated = self.calibrate(model, inputs, fitted, checked)
-        findings = Findings.merged(
-            stage.findings for stage in (inputs, fitted, measured, checked, calibrated)
-        )
-        return Prepared(model, inputs, fitted, calibrated, findings)
+            inputs, fitted, *_, calibrated = done = list(self._preparing(model, claims))
+        return Prepared(model, inputs, fitted, calibrated, Findings.merged(own.findings for own in done))
 
-    def run(self, model: Model, out: Path | None, claims: pd.DataFrame | None, workers: int) -> Run:
+    def run(self, model: Model, out: Path | None, claims: pd.DataFrame | None, workers: Workers) -> Run:
         folder = out or default_folder(model.name)
         refuse_to_destroy(folder)
+        earlier = earlier_capital(model, out or folder.parent)
         prepared = self.prepare(model, claims)
         with staged(folder) as scratch, _one_blas_thread():
             aggregated = self.aggregate(model, prepared.calibrated, scratch, workers)
             assessed = self.assess(model, prepared.calibrated, aggregated, workers)
-            again = partial(Pipeline(report=self.report).prepare, claims=claims)
-            baseline = Baseline(prepared, aggregated, assessed, Workers(workers), again)
+            baseline = Baseline(
+                prepared, aggregated, assessed, workers, partial(Pipeline().prepare, claims=claims)
+            )
             analyses = (self.stress, self.bootstrap, self.backtest, self.ruin, self.project)
-            found = Findings.merged(analysis(baseline) for analysis in analyses)
-            self.store(scratch, prepared, aggregated, assessed, found)
+            self.store(
+                scratch, baseline, Findings.merged(analysis(baseline) for analysis in analyses), earlier
+            )
             self.report(scratch)
-        return load_run(folder)
+            run = Run(folder.absolute(), load_run(scratch).manifest)
+        if failed := [gate for gate in run.manifest["gates"] if not gate["passed"]]:
+            reasons = (f"The gate {gate['gate']} failed. {gate['detail']}" for gate in failed)
+            raise GateError("\n".join([*reasons, f"The run is stored in {folder}."]))
+        if out is None:
+            point_to_latest(folder)
+        return run
+
+    def _preparing(self, model: Model, claims: pd.DataFrame | None) -> Iterator[Any]:
+        yield (inputs := self.read(model, claims))
+        yield (fitted := self.fit(model, inputs))
+        yield (measured := self.measure(inputs, fitted))
+        yield (checked := self.check(inputs, fitted, measured))
+        yield self.calibrate(model, inputs, fitted, checked)

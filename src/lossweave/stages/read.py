@@ -1,18 +1,22 @@
 """Read: the claims, loss tables and matrices that the model file names."""
 
+import errno
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, replace
+from pathlib import Path
 
 import pandas as pd
 
 from lossweave import limits
+from lossweave.cache import current_cache, remembered
 from lossweave.errors import InputError, suggestion
 from lossweave.intake import Claims, LineClaims, LossTable, read_claims, read_loss_table
 from lossweave.intake.labels import fold
+from lossweave.intake.text import file_digest
 from lossweave.model.dependence import EventDependence
 from lossweave.model.load import Model
 from lossweave.model.messages import dotted
-from lossweave.model.schema import TOTAL, LineSection
+from lossweave.model.schema import TOTAL, DataSection, LineSection
 from lossweave.stages.economy import Histories, read_histories
 from lossweave.stages.findings import Findings, listed
 from lossweave.stages.progress import announce
@@ -52,7 +56,7 @@ def read(model: Model, frame: pd.DataFrame | None = None) -> Inputs:
     if frame is not None and data is None:
         raise InputError("Claims were passed, but the model has no [data] section to name their columns.")
     thresholds = {name: own for name, line in model.file.lines.items() if (own := line.own_threshold)}
-    claims = read_claims(data, model.folder, frame, thresholds) if data else None
+    claims = _claims(data, model.folder, frame, thresholds) if data else None
     acting = where_it_acts(model, claims)
     in_events = (
         event_line_names(model, acting[1], claims)
@@ -80,6 +84,20 @@ def read(model: Model, frame: pd.DataFrame | None = None) -> Inputs:
     intake = [asdict(tally) | {"line": _stored_name(tally.line)} for tally in tallies]
     renamed = tuple(replace(line, name=_stored_name(line.name)) for line in lines)
     return Inputs(renamed, claims, plan, histories, digests, Findings({"intake": intake}, tuple(warnings)))
+
+
+def _claims(
+    data: DataSection, folder: Path, frame: pd.DataFrame | None, thresholds: dict[str, float]
+) -> Claims:
+    digest = file_digest(folder / data.path) if current_cache() and frame is None and data.path else None
+
+    def from_source() -> Claims:
+        claims = read_claims(data, folder, frame, thresholds)
+        if digest not in (None, claims.digest):
+            raise OSError(errno.EAGAIN, f"{data.path} changed while it was read")
+        return claims
+
+    return remembered("read", lambda: (data, thresholds, digest), from_source) if digest else from_source()
 
 
 def _lines(model: Model, claims: Claims | None, in_events: set[str]) -> list[LineInput]:

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from lossweave import limits
-from lossweave.aggregation import BLOCK_YEARS, Streams, Total, Years, simulate
+from lossweave.aggregation import BLOCK_YEARS, Streams, Total, Years
 from lossweave.capital import Digest, Digester
 from lossweave.errors import InputError
 from lossweave.stages.joint import Joint
 from lossweave.stages.kept_years import KeptYears
 from lossweave.stages.progress import announce
+from lossweave.stages.resuming import resumed
 from lossweave.stages.simulated import Simulated
 from lossweave.stages.year_tables import YearTables
 from lossweave.workers import Workers
@@ -26,8 +27,8 @@ class _Digesting:
     digester: Digester
     tables: YearTables | None
 
-    def __call__(self, start: int, part: Years) -> tuple[Years, Digest, dict[str, Any]]:
-        return part, self.digester(start, part.losses), self.tables(start, part) if self.tables else {}
+    def __call__(self, start: int, part: Years) -> tuple[Digest, dict[str, Any]]:
+        return self.digester(start, part.losses), self.tables(start, part) if self.tables else {}
 
 
 class Simulation:
@@ -45,7 +46,9 @@ class Simulation:
     def extend_to(self, years: int, workers: Workers) -> Simulated:
         """The years so far must be whole blocks."""
         more = range(self._kept.years, years)
-        for part, digest, tables in simulate(self._sampler, self._streams, more, workers, self._digesting):
+        for part, (digest, tables) in resumed(
+            self._joint, self._sampler, self._streams, more, workers, self._digesting
+        ):
             self._digests.append(digest)
             self._kept.add(part)
             if digest.start < _YEARS_FOR_CHECKS:

@@ -5,22 +5,25 @@ from typing import Any
 
 import tomli_w
 
+from lossweave.cache import current_cache
 from lossweave.stages import resolving
 from lossweave.stages.aggregate import Aggregated
-from lossweave.stages.assess import FAILED, Assessed
+from lossweave.stages.assess import FAILED
+from lossweave.stages.baseline import Baseline
 from lossweave.stages.findings import Findings
+from lossweave.stages.gates import gates_of
 from lossweave.stages.prepared import Prepared
 from lossweave.stages.progress import announce
-from lossweave.store.tables import from_columns, from_rows
+from lossweave.store.tables import Rows, from_columns, from_rows
 from lossweave.store.writer import write_run
 
 _HEADING = "# The model as it was run, with every fitted parameter filled in. It needs no other file.\n\n"
 
 
-def store(
-    folder: Path, prepared: Prepared, aggregated: Aggregated, assessed: Assessed, analyses: Findings
-) -> None:
+def store(folder: Path, baseline: Baseline, analyses: Findings, earlier: Rows | None) -> None:
+    """`earlier` is the capital table that the gates compare with."""
     announce("Storing")
+    prepared, assessed = baseline.prepared, baseline.assessed
     findings = Findings.merged([prepared.findings, assessed.findings, analyses])
     tables: dict[str, Any] = {name: [from_rows(name, rows)] for name, rows in findings.tables.items()}
     tables["distribution"] = [
@@ -28,12 +31,18 @@ def store(
         for (basis, name), (losses, cdf) in assessed.curves.items()
     ]
     failures_first = sorted(findings.warnings, key=lambda warning: not warning.startswith(FAILED))
-    write_run(
-        folder,
-        tables,
-        _resolved_model(prepared, findings),
-        _facts(prepared, aggregated) | {"warnings": failures_first},
-    )
+    facts = _facts(prepared, baseline.aggregated) | {
+        "warnings": failures_first,
+        "gates": [gate._asdict() for gate in gates_of(prepared.model, findings, earlier)],
+        "reused": _reused(),
+    }
+    write_run(folder, tables, _resolved_model(prepared, findings), facts)
+
+
+def _reused() -> dict[str, Any]:
+    cache = current_cache()
+    stages = [stage for stage, was_found in cache.stages.items() if was_found] if cache else []
+    return {"stages": stages, "years": cache.years if cache else 0}
 
 
 def _facts(prepared: Prepared, aggregated: Aggregated) -> dict[str, Any]:

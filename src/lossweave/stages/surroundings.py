@@ -23,7 +23,7 @@ def surrounded(joint: Joint, model: Model, inputs: Inputs) -> tuple[Joint, Findi
     joint.refuse_undriven_counts()
     counts = [line.compound.frequency for line in joint.lines]
     economy, of_economy = economy_of(model, inputs.histories, joint.names, counts, *_count_scores(joint))
-    programme, of_programme = programme_of(model.file.treaties, joint.lines)
+    programme, of_programme = programme_of(model.file.treaties, joint.lines, joint.shares_events)
     settings = model.file.aggregation
     whole = replace(
         joint,
@@ -32,14 +32,22 @@ def surrounded(joint: Joint, model: Model, inputs: Inputs) -> tuple[Joint, Findi
         wants_claims=settings.keep_events or settings.draw_claims,
         standard_correlation=_standard_correlation(model, joint.names),
     )
-    return whole, Findings.merged([of_economy, of_programme, Findings(warnings=_blended_seasons(joint) if settings.keep_events else ())])
+    return whole, Findings.merged(
+        [of_economy, of_programme, Findings(warnings=_blended_seasons(joint) if settings.keep_events else ())]
+    )
 
 
 def _blended_seasons(joint: Joint) -> tuple[str, ...]:
     rows = joint.events.lines if joint.events else range(len(joint.lines))
-    if not joint.shares_events or joint.timing.event_times or len({joint.lines[row].season for row in rows}) < 2:
+    if (
+        not joint.shares_events
+        or joint.timing.event_times
+        or len({joint.lines[row].season for row in rows}) < 2
+    ):
         return ()
-    return ("Claims of one event share its time, so events follow a blend of their lines' different seasons.",)
+    return (
+        "Claims of one event share its time, so events follow a blend of their lines' different seasons.",
+    )
 
 
 def _count_scores(joint: Joint) -> tuple[Floats | None, str]:

@@ -66,10 +66,10 @@ def refuse_too_many_events(joint: Joint, years: int) -> None:
         )
 
 
-def store_events(joint: Joint, streams: Streams, years: int, folder: Path, threads: int) -> None:
+def store_events(joint: Joint, streams: Streams, years: int, folder: Path, workers: Workers) -> None:
     """Draws the years' claims again, so that keeping them changes nothing else. Each part is a file."""
     sampler, names, parts = joint.timed_sampler(), pa.array(joint.names), folder / "events.parquet"
-    parts.mkdir()
+    parts.mkdir(exist_ok=True)
 
     def store(start: int) -> int:
         size = min(sampler.part_years, years - start)
@@ -86,5 +86,5 @@ def store_events(joint: Joint, streams: Streams, years: int, folder: Path, threa
                 write(from_columns("events", columns))
         return start + size
 
-    for done in Workers(threads).map(store, range(0, years, sampler.part_years)):
+    for done in workers.map(store, range(0, years, sampler.part_years)):
         announce("Storing events", done, years)

@@ -1,40 +1,47 @@
 """Where a run goes. Its folder appears complete or not at all."""
 
 import datetime
+import os
 import re
 import shutil
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from filelock import FileLock
+
 from lossweave.errors import InputError, LossweaveError
-from lossweave.store.run import MANIFEST, MODEL, REPORT, load_run
+from lossweave.store.run import LATEST, MANIFEST, MODEL, REPORT, WORKBOOK, load_run
+from lossweave.store.writer import write_text
+
+_SCRATCH = re.compile(r"\.partial-[0-9a-f]{12}")
+_PART = re.compile(r"part-\d+\.parquet")
+_CURE = "Give --out a folder that is new, empty or an earlier run."
+
+
+def runs_folder(name: str) -> Path:
+    """runs/<name>, with the name made safe as one component of a path."""
+    return Path("runs", re.sub(r"[^\w.-]+", "-", name).strip(".-")[:60] or "model")
 
 
 def default_folder(name: str) -> Path:
-    """runs/<name>/<UTC time>, with the name made safe as one component of a path."""
-    safe = re.sub(r"[^\w.-]+", "-", name).strip(".-")[:60] or "model"
-    return Path("runs", safe, datetime.datetime.now(datetime.UTC).strftime("%Y%m%dT%H%M%S.%fZ"))
+    return runs_folder(name) / datetime.datetime.now(datetime.UTC).strftime("%Y%m%dT%H%M%S.%fZ")
+
+
+def point_to_latest(folder: Path) -> None:
+    """A text file and not a link, which a search for runs would count twice. It never moves back in time."""
+    pointer = folder.with_name(LATEST)
+    with _locked(pointer):
+        if not pointer.exists() or pointer.read_text(encoding="utf-8") < folder.name:
+            write_text(pointer, f"{folder.name}\n")
 
 
 def refuse_to_destroy(folder: Path) -> None:
     """A run may replace an empty folder or an earlier run, and nothing else."""
-    if not folder.exists():
-        return
-    if not folder.is_dir():
-        raise InputError(f"{folder} is a file. Give --out a folder that is new, empty or an earlier run.")
-    if folder.resolve() == Path.cwd().resolve():
-        raise InputError("--out is the current folder, which a run cannot replace. Name a folder inside it.")
-    try:
-        own = {MANIFEST, MODEL, REPORT, *(f"{table}.parquet" for table in load_run(folder).tables)}
-    except InputError:
-        own = set()
-    if foreign := sorted(entry.name for entry in folder.iterdir() if entry.name not in own):
-        raise InputError(
-            f"{folder} holds {foreign[0]!r}, which is not part of a run. "
-            "Give --out a folder that is new, empty or an earlier run."
-        )
+    if folder.exists():
+        with _locked(folder.resolve()):
+            _refuse_foreign(folder)
 
 
 @contextmanager
@@ -43,14 +50,74 @@ def staged(folder: Path) -> Iterator[Path]:
     folder = folder.resolve()
     scratch = folder.with_name(f".partial-{uuid.uuid4().hex[:12]}")
     try:
-        scratch.mkdir(parents=True)
-        yield scratch
-        refuse_to_destroy(folder)
-        _replace(folder, scratch)
+        folder.parent.mkdir(parents=True, exist_ok=True)
+        _sweep(folder.parent)
+        with _locked(scratch):
+            scratch.mkdir()
+            yield scratch
+            _sync(scratch)
+            with _locked(folder):
+                _refuse_foreign(folder)
+                _replace(folder, scratch)
     except OSError as error:
         raise LossweaveError(f"The run could not be written to {folder}: {error}") from error
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
+
+
+@contextmanager
+def _locked(path: Path, timeout: float = -1) -> Iterator[None]:
+    """The system lets go of the lock when its process dies, however that happens."""
+    lock = path.with_name(f".{path.name.lstrip('.')}.lock")
+    with FileLock(lock, timeout=timeout):
+        try:
+            yield
+        finally:
+            with suppress(OSError):
+                lock.unlink()
+
+
+def _sweep(parent: Path) -> None:
+    """Removes the scratch folders of runs that were killed."""
+    for path in (path for path in parent.iterdir() if _SCRATCH.fullmatch(path.name)):
+        with suppress(OSError), _locked(path, timeout=0):
+            shutil.rmtree(path)
+
+
+def _refuse_foreign(folder: Path) -> None:
+    if not folder.exists():
+        return
+    if not folder.is_dir():
+        raise InputError(f"{folder} is a file. {_CURE}")
+    if folder.resolve() == Path.cwd().resolve():
+        raise InputError("--out is the current folder, which a run cannot replace. Name a folder inside it.")
+    own: set[str] = set()
+    if (folder / MANIFEST).exists():
+        with suppress(InputError):
+            own = {
+                MANIFEST,
+                MODEL,
+                REPORT,
+                WORKBOOK,
+                *(f"{table}.parquet" for table in load_run(folder).tables),
+            }
+    for entry in sorted(folder.iterdir()):
+        strangers = [entry] if entry.name not in own else entry.iterdir() if entry.is_dir() else []
+        for path in (path for path in strangers if path == entry or not _PART.fullmatch(path.name)):
+            raise InputError(
+                f"{folder} holds {str(path.relative_to(folder))!r}, which is not part of a run. {_CURE}"
+            )
+
+
+def _sync(folder: Path) -> None:
+    """So that a power cut cannot leave the folder under its name with files missing."""
+    if os.name == "posix":
+        for path in (folder, *(entry for entry in folder.iterdir() if entry.is_dir())):
+            descriptor = os.open(path, os.O_RDONLY)
+            try:
+                os.fsync(descriptor)
+            finally:
+                os.close(descriptor)
 
 
 def _replace(folder: Path, scratch: Path) -> None:
@@ -63,4 +130,4 @@ def _replace(folder: Path, scratch: Path) -> None:
     except BaseException:
         earlier.rename(folder)
         raise
-    shutil.rmtree(earlier)
+    shutil.rmtree(earlier, ignore_errors=True)

@@ -12,6 +12,7 @@ from lossweave.errors import InputError, suggestion
 
 FORMAT_VERSION = 1
 MANIFEST, MODEL, REPORT = "manifest.json", "model.toml", "report.html"
+WORKBOOK, LATEST = "report.xlsx", "latest"
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,9 +50,11 @@ class Run:
 
 
 def load_run(folder: str | os.PathLike[str]) -> Run:
-    """Open the run stored in a folder."""
+    """Open the run stored in a folder. A model's folder of runs stands for its latest good run."""
     path = Path(folder).absolute()
     try:
+        if (path / LATEST).is_file():
+            path /= (path / LATEST).read_text(encoding="utf-8").strip()
         manifest = json.loads((path / MANIFEST).read_bytes())
     except OSError:
         raise InputError(f"{folder} is not a stored run: it has no readable {MANIFEST}.") from None
@@ -65,3 +68,7 @@ def load_run(folder: str | os.PathLike[str]) -> Run:
             f"{FORMAT_VERSION}. Upgrade lossweave."
         )
     return Run(path, manifest)
+
+
+def as_run(run: Run | str | os.PathLike[str]) -> Run:
+    return run if isinstance(run, Run) else load_run(run)

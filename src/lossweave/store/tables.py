@@ -84,7 +84,13 @@ SCHEMAS = {
         detail=_TEXT,
     ),
     "uncertainty": _schema(
-        basis=_TEXT, **_MEASURE, value=_NUMBER, **_BOUNDS, predictive=_NUMBER, confidence=_NUMBER, replicates=_WHOLE
+        basis=_TEXT,
+        **_MEASURE,
+        value=_NUMBER,
+        **_BOUNDS,
+        predictive=_NUMBER,
+        confidence=_NUMBER,
+        replicates=_WHOLE,
     ),
     "predictive": _schema(basis=_TEXT, loss=_NUMBER, cdf=_NUMBER),
     "backtest": _schema(line=_TEXT, start=_DATE, end=_DATE, loss=_NUMBER, percentile=_NUMBER),
@@ -95,6 +101,11 @@ SCHEMAS = {
         assumption=_TEXT, measure=_TEXT, capital=_NUMBER, horizon=_NUMBER, value=_NUMBER, **_BOUNDS
     ),
     "projection": _schema(year=_WHOLE, item=_TEXT, **_MEASURE, value=_NUMBER, **_BOUNDS),
+    "severity_quantiles": _schema(line=_TEXT, exceedance=_NUMBER, observed=_NUMBER, fitted=_NUMBER),
+    "ranks": _schema(
+        on=_TEXT, period=_TEXT, source=_TEXT, line_a=_TEXT, line_b=_TEXT, rank_a=_NUMBER, rank_b=_NUMBER
+    ),
+    "convergence": _schema(basis=_TEXT, years=_WHOLE, **_MEASURE, value=_NUMBER, **_BOUNDS),
     "checks": _schema(check=_TEXT, status=_TEXT, detail=_TEXT),
 }
 

@@ -1,0 +1,36 @@
+"""Errors of input and output that pass, as on a network drive, and another try after them."""
+
+import errno
+import functools
+import logging
+import time
+from collections.abc import Callable
+from typing import ParamSpec, TypeVar
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+PAUSES = (0.5, 2.0, 8.0)
+_PASSING = {errno.EIO, errno.ESTALE, errno.EAGAIN, errno.EBUSY, errno.EINTR, errno.EHOSTDOWN, errno.ENETDOWN}
+
+
+def is_passing(error: OSError) -> bool:
+    return error.errno in _PASSING or isinstance(
+        error, TimeoutError | ConnectionResetError | ConnectionAbortedError
+    )
+
+
+def retrying(attempt: Callable[P, R]) -> Callable[P, R]:
+    @functools.wraps(attempt)
+    def call(*args: P.args, **kwargs: P.kwargs) -> R:
+        for pause in PAUSES:
+            try:
+                return attempt(*args, **kwargs)
+            except OSError as error:
+                if not is_passing(error):
+                    raise
+                logging.getLogger("lossweave").warning("%s. Trying again in %g s.", error, pause)
+                time.sleep(pause)
+        return attempt(*args, **kwargs)
+
+    return call
