@@ -1,1 +1,23 @@
-"""The chance of ever being ruined."""
+"""The chance of ever being ruined, with claims that are independent or that share an unknown level."""
+
+from lossweave.ruin.classical import Bounded, CramerLundberg
+from lossweave.ruin.dependent_events import with_dependent_events
+from lossweave.ruin.ladder_sampling import sampled_probability
+from lossweave.ruin.levels import Level
+from lossweave.ruin.mixed import ExchangeableRuin
+from lossweave.ruin.mixing import Mixing
+from lossweave.ruin.pool import Pool
+from lossweave.ruin.targets import required_capital, required_premium
+
+__all__ = [
+    "Bounded",
+    "CramerLundberg",
+    "ExchangeableRuin",
+    "Level",
+    "Mixing",
+    "Pool",
+    "required_capital",
+    "required_premium",
+    "sampled_probability",
+    "with_dependent_events",
+]

@@ -1,0 +1,232 @@
+import math
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+from books import COLUMNS, EXPONENTIAL, mentions, monthly_claims, poisson_line, statuses
+from lossweave.errors import InputError
+
+CAPITALS = [0, 1, 5, 20]
+FEW_YEARS = {"aggregation": {"years": 2000, "keep_years": False, "tolerance": 0.01}}
+OVERDISPERSED = {
+    "frequency": {"family": "negative_binomial", "mean": 1, "variance": 2},
+    "severity": EXPONENTIAL,
+}
+
+
+def model(ruin, line=None, **sections):
+    return {"lines": {"a": line or poisson_line(1)}, "ruin": ruin} | FEW_YEARS | sections
+
+
+def exchangeable(mean, **keys):
+    return {"frequency": {"family": "poisson", "mean": mean}, "exchangeable": keys}
+
+
+def rows(run, assumption):
+    return run.table("ruin").query("assumption == @assumption")
+
+
+def measure(run, name, assumption=None):
+    found = run.table("ruin_measures").query("measure == @name")
+    return (found if assumption is None else found[found["assumption"] == assumption])["value"].to_numpy()
+
+
+def erlang_ruin(capital):
+    """Claims of two unit phases, once a year, against a premium of 2.5."""
+    slow, fast = np.sort(np.roots([2.5, -4, 0.5]))
+    share = (0.8 * fast - 0.08) / (fast - slow)
+    return share * math.exp(-slow * capital) + (0.8 - share) * math.exp(-fast * capital)
+
+
+# Coen, On Some Applications of Exchangeable and Stationary Dependence Structures, sections 3.7 to 3.10.
+@pytest.mark.parametrize(
+    ("line", "premium", "probabilities", "floor", "independent"),
+    [
+        (
+            exchangeable(1, model="exponential_bernoulli", rates=[0.5, 2], probabilities=[0.3, 0.7]),
+            2.5,
+            [0.38, 0.245426, 0.145614, 0.032480],
+            0,
+            [0.38, 0.223561, 0.050541, 0.000245],
+        ),
+        (
+            exchangeable(1, model="erlang_geometric", beta=1, phi=1),
+            2.2,
+            [0.431818, 0.262208, 0.121832, 0.075763],
+            0.0625,
+            np.exp(-1.2 / 2.2 * np.array(CAPITALS)) / 2.2,
+        ),
+        (
+            exchangeable(2, model="exponential_gamma", shape=4, rate=3),
+            3,
+            [0.593994, 0.417776, 0.240677, 0.169683],
+            0.142877,
+            [2 / 3],
+        ),
+        (
+            exchangeable(
+                1, model="phase_type_dirichlet", generator=[[-1, 0.5], [0, -4]], concentration=[2, 3]
+            ),
+            1,
+            [0.599667, 0.381586, 0.132524, 0.030319],
+            0.010412,
+            [0.6],
+        ),
+    ],
+)
+def test_the_four_exchangeable_models(run, line, premium, probabilities, floor, independent):
+    done = run(model({"capital": CAPITALS, "premium": premium}, line))
+    assert done.table("ruin")["capital"].tolist() == CAPITALS * 2
+    assert_allclose(rows(done, "exchangeable")["probability"], probabilities, atol=1e-6)
+    assert_allclose(rows(done, "independent")["probability"][: len(independent)], independent, atol=1e-6)
+    assert measure(done, "floor", "exchangeable") == pytest.approx([floor], abs=1e-6)
+    assert mentions(done, "inadequate for ever") == (floor > 0)
+    assert {status for check, status in statuses(done).items() if "exchangeable" in check} == {"pass"}
+
+
+def test_heavy_tailed_claims(run):
+    line = poisson_line(1, {"family": "lomax", "shape": 2, "scale": 1})
+    done = run(model({"capital": [10, 100, 1000], "loading": 0.1}, line))
+    assert_allclose(rows(done, "independent")["probability"], [0.627128, 0.164859, 0.011344], atol=1e-6)
+    assert mentions(done, "no adjustment coefficient")
+    assert not measure(done, "lundberg_bound").size
+    assert statuses(done)["independent ruin by Laplace inversion"] == "pass"
+
+
+def test_finite_horizons_and_measures_and_the_resolved_model(run):
+    done = run(
+        model({"capital": 10, "premium": 1.1, "horizons": [50, 10, math.inf], "paths": 2e4, "target": 0.01})
+    )
+    simulated = rows(done, "simulated")
+    assert simulated["horizon"].tolist() == [10, 50]
+    assert (simulated["lower"] < [0.031903, 0.183686]).all()
+    assert (simulated["upper"] > [0.031903, 0.183686]).all()
+    assert statuses(done)["ruin within a horizon"] == "pass"
+    expected = {
+        "adjustment_coefficient": 1 / 11,
+        "lundberg_bound": math.exp(-10 / 11),
+        "mean_deficit": 1,
+        "required_capital": 11 * math.log(100 / 1.1),
+    }
+    assert {name: measure(done, name, "independent")[0] for name in expected} == pytest.approx(expected)
+    (loading,) = measure(done, "required_loading")
+    assert math.exp(-10 * loading / (1 + loading)) / (1 + loading) == pytest.approx(0.01)
+    curve = done.table("ruin_measures").query("measure == 'curve'")
+    assert_allclose(curve["value"], np.exp(-curve["capital"] / 11) / 1.1)
+    assert run(done.folder / "model.toml").table("ruin").equals(done.table("ruin"))
+
+
+def test_a_target_under_the_floor_is_impossible(run):
+    line = exchangeable(1, model="exponential_bernoulli", rates=[0.5, 2], probabilities=[0.3, 0.7])
+    done = run(model({"premium": 2, "target": 0.1}, line))
+    assert measure(done, "required_capital", "exchangeable") == [math.inf]
+    assert measure(done, "required_loading", "exchangeable") == pytest.approx([9])
+    assert mentions(done, "No capital", "floor of 30%")
+
+
+@pytest.mark.parametrize("line", [poisson_line(1), OVERDISPERSED])
+def test_a_premium_that_is_not_above_the_claims_makes_ruin_certain(run, line):
+    done = run(model({"capital": [0, 1e6], "premium": 1, "horizons": 1, "paths": 100}, line))
+    assert rows(done, "independent")["probability"].tolist() == [1, 1]
+    assert mentions(done, "probability 1", "net profit condition")
+
+
+@pytest.mark.parametrize(
+    ("line", "dependence"),
+    [
+        (
+            {"severity": EXPONENTIAL},
+            {"events": {"model": "independence", "frequency": {"family": "poisson", "mean": 1}}},
+        ),
+        (poisson_line(1), {"counts": {"model": "common_shock", "matrix": 1}}),
+    ],
+)
+def test_lines_that_common_events_hit_pool_exactly(run, line, dependence):
+    done = run(model({"capital": 6, "loading": 0.25}, lines={"a": line, "b": line}, dependence=dependence))
+    assert rows(done, "independent")["probability"].item() == pytest.approx(erlang_ruin(6), abs=1e-6)
+
+
+def test_events_under_a_copula(run):
+    events = {"events": {"model": "comonotone", "frequency": {"family": "poisson", "mean": 1}}}
+    lines = {name: {"severity": EXPONENTIAL} for name in "ab"}
+    (row,) = (
+        run(model({"capital": 6, "premium": 2.5}, lines=lines, dependence=events)).table("ruin").itertuples()
+    )
+    assert row.upper - 0.002 < row.lower < 0.8 * math.exp(-0.6) < row.upper
+
+
+def test_lines_pool_net_of_deductibles_and_treaties(run):
+    lines = {
+        "a": poisson_line(3, {"family": "exponential", "mean": 4}),
+        "b": poisson_line(4) | {"deductible": math.log(2)},
+    }
+    treaty = {"type": "quota_share", "lines": ["a"], "share": 0.75}
+    done = run(model({"capital": 5, "loading": 0.25}, lines=lines, treaties=[treaty]))
+    assert measure(done, "premium") == pytest.approx([6.25])
+    assert rows(done, "independent")["probability"].item() == pytest.approx(0.8 / math.e, abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("changes", "reason"),
+    [
+        ({"line": OVERDISPERSED}, "not Poisson"),
+        ({"line": poisson_line(1) | {"season": [2] + [1] * 11}}, "seasonal"),
+        (
+            {"line": {"waiting": {"family": "gamma", "shape": 2, "scale": 0.5}, "severity": EXPONENTIAL}},
+            "renewal",
+        ),
+        ({"treaties": [{"type": "stop_loss", "attachment": 3}]}, "other claims"),
+        (
+            {
+                "lines": {"a": poisson_line(1), "b": poisson_line(1)},
+                "dependence": {"counts": {"model": "gaussian", "matrix": 0.3}},
+            },
+            "gaussian model joins",
+        ),
+    ],
+)
+def test_other_models_get_a_reason_and_finite_horizons(run, changes, reason):
+    done = run(model({"capital": 3, "loading": 0.2, "paths": 200}, **changes))
+    assert done.table("ruin")["horizon"].tolist() == [1, 5, 10]
+    assert mentions(done, "infinite horizon", reason)
+
+
+def test_the_floor_needs_no_poisson_counts(run):
+    line = exchangeable(2, model="exponential_gamma", shape=4, rate=3)
+    line["frequency"] = {"family": "negative_binomial", "mean": 2, "variance": 3}
+    done = run(model({"premium": 3, "horizons": 1, "paths": 100}, line))
+    assert measure(done, "floor") == pytest.approx([0.142877], abs=1e-6)
+
+
+def test_the_uncertainty_of_a_fit_gives_a_floor(run):
+    rng = np.random.default_rng(1)
+    claims = monthly_claims(rng, [1] * 60, lambda month: rng.exponential(1, month.size))
+    line = {"frequency": {"family": "poisson", "mean": 12}, "severity": "exponential"}
+    ruin = {"capital": 20, "loading": 0.1, "severity_uncertainty": True}
+    done = run(model(ruin, line, data=COLUMNS), claims=claims)
+    # The mean of 60 exponential claims is the true one times a gamma variable.
+    floor = stats.gamma.cdf(60 / 1.1, 60)
+    assert measure(done, "floor", "exchangeable")[0] == pytest.approx(
+        floor, abs=3 * (floor * (1 - floor) / 200) ** 0.5
+    )
+    assert mentions(done, "fitted severities are uncertain", "inadequate for ever")
+    mean = measure(done, "expected_claims")[0] / 12
+    assert rows(done, "as_fitted")["probability"].item() == pytest.approx(math.exp(-20 / 11 / mean) / 1.1)
+
+
+@pytest.mark.parametrize(
+    ("ruin", "line", "message"),
+    [
+        ({"capital": 1}, None, "either a year's `premium`"),
+        ({"premium": 1, "loading": 0.1}, None, "either a year's `premium`"),
+        ({"premium": 1, "capital": -1}, None, "capital"),
+        ({"premium": 1, "replicates": 50}, None, "severity_uncertainty"),
+        ({"premium": 2, "severity_uncertainty": True}, None, "no severity is fitted"),
+        ({"loading": 0.1}, poisson_line(1, {"family": "lomax", "shape": 0.9, "scale": 1}), "no finite mean"),
+    ],
+)
+def test_bad_keys_are_refused(run, ruin, line, message):
+    with pytest.raises(InputError, match=message):
+        run(model(ruin, line))
