@@ -154,7 +154,7 @@ class MixedTotal:
         return len(self._rule(fineness)) * points <= _MOST_POINTS
 
     def _fineness(self, tails: Floats, tolerance: float) -> tuple[int, float]:
-        """Of a rule that gives these quantiles to the tolerance, or of the largest; and its relative error."""
+        """That gives these quantiles to the tolerance, or else the greatest; and its relative error."""
         if self._rule(2) is self._rule(1):
             return 1, 0.0
         fineness = 1

@@ -1,16 +1,22 @@
 """The marginal law of a model that has no formula for it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lossweave.arrays import Floats
+from lossweave.arrays import Floats, floats
 from lossweave.distributions import Amount, quadrature
 from lossweave.distributions.blend import Blend
 from lossweave.distributions.inversion import Inverted
 from lossweave.distributions.parameters import NON_NEGATIVE, PROBABILITY, parameter
+from lossweave.exchangeable.one_level import Normal, at_scores, rule_over
+
+_REACH = 11.0
+_PANEL_WIDTHS = (2.0, 1.0, 0.5, 0.25)
+_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True, repr=False)
@@ -21,6 +27,21 @@ class Averaged(Inverted, Blend):
     laws: tuple[Amount, ...] = parameter(kind="amounts")
     weights: tuple[float, ...] = parameter(PROBABILITY, kind="numbers")
     inverse_tail_index: float = parameter(NON_NEGATIVE)
+
+    @classmethod
+    def over(
+        cls, mixing: Amount | Normal, law_at: Callable[[float], Amount], tail_index: float
+    ) -> "Averaged":
+        """With panels that are halved until the distribution function settles."""
+        probes = floats([law_at(value).isf(0.5) for value in at_scores(mixing, np.linspace(-3, 3, 23))])
+        before = np.full(probes.size, np.inf)
+        for width in _PANEL_WIDTHS:
+            values, weights = rule_over(mixing, width, _REACH)
+            law = cls(tuple(map(law_at, values.tolist())), tuple(weights), 1 / tail_index)
+            if np.abs((tails := law.sf(probes)) - before).max() < _TOLERANCE:
+                break
+            before = tails
+        return law
 
     def __repr__(self) -> str:
         return f"Averaged({len(self.laws)} laws)"

@@ -50,7 +50,8 @@ def _breaks(concentration: Floats, fineness: int) -> tuple[Floats, Floats]:
 
         bits = 7 + 2 * (fineness - 1).bit_length()
         points = qmc.Sobol(len(betas), scramble=False).random_base2(bits) + 2.0 ** -(bits + 1)
-        shares, weights = special.betaincinv(*floats(betas).T, points), np.full(2**bits, 2.0**-bits)
+        firsts, seconds = floats(betas).T
+        shares, weights = floats(special.betaincinv(firsts, seconds, points)), np.full(2**bits, 2.0**-bits)
     else:
         shares, weights = np.empty((1, 0)), np.ones(1)
         for a, b in betas:
@@ -58,7 +59,7 @@ def _breaks(concentration: Floats, fineness: int) -> tuple[Floats, Floats]:
             shares = np.column_stack([np.repeat(shares, own.size, axis=0), np.tile(values, weights.size)])
             weights = np.outer(weights, own).ravel()
     left = np.cumprod(np.column_stack([np.ones(weights.size), 1 - shares]), axis=1)
-    return left * np.column_stack([shares, np.ones(weights.size)]), weights
+    return floats(left * np.column_stack([shares, np.ones(weights.size)])), weights
 
 
 def _beta_rule(a: float, b: float, size: int) -> tuple[Floats, Floats]:

@@ -56,8 +56,8 @@ class Mixed(Exchangeable):
         if isinstance(self.mixing, Normal):
             if math.isfinite(within.low):
                 raise InputError(
-                    f"{self.parameter} of the {self.of} family must be {within}, and a normal law can be "
-                    "negative. Mix it with a family of amounts, such as a gamma or a lognormal."
+                    f"{self.parameter} of the {self.of} family must be {within}, and a normal law has no "
+                    "least value. Mix it with a family of amounts, such as a gamma or a lognormal."
                 )
         elif self.mixing.cdf(0.0) > 0 and 0 not in within:
             raise InputError(f"the mixing law can be 0, but {self.parameter} must be {within}.")

@@ -16,10 +16,8 @@ from lossweave.distributions.quantiles import quantile_pieces
 from lossweave.errors import InputError
 from lossweave.exchangeable.averaged import Averaged
 from lossweave.exchangeable.base import Uniforms
-from lossweave.exchangeable.one_level import LEAST_LEVEL, OneLevel, is_discrete, rule_over
+from lossweave.exchangeable.one_level import LEAST_LEVEL, OneLevel, is_discrete
 from lossweave.pieces import Pieces
-
-_MARGINAL_REACH = 12.0
 
 
 @dataclass(frozen=True)
@@ -46,13 +44,12 @@ class Scaled(OneLevel):
         amount, factor = self.amount, self.factor
         if isinstance(amount, Lognormal) and isinstance(factor, Lognormal):
             return Lognormal(amount.mu + factor.mu, math.hypot(amount.sigma, factor.sigma))
-        # Copies of the wider law overlap, where those of the narrower one would leave steps.
-        narrow, wide = sorted((factor, amount), key=_width)
-        values, weights = rule_over(narrow, 1.0, _MARGINAL_REACH)
-        laws = tuple(wide.scaled(max(value, LEAST_LEVEL)) for value in values.tolist())
-        if is_discrete(narrow):
-            return Mixture(laws, tuple(weights))
-        return Averaged(laws, tuple(weights), 1 / min(amount.tail_index, factor.tail_index))
+        # Copies of a wide, smooth law overlap, where those of a narrow one would leave steps.
+        mixing, copied = sorted((factor, amount), key=_smoothness)
+        if is_discrete(mixing):
+            values, weights = mixing.atoms()
+            return Mixture(tuple(copied.scaled(max(v, LEAST_LEVEL)) for v in values.tolist()), tuple(weights))
+        return Averaged.over(mixing, copied.scaled, min(amount.tail_index, factor.tail_index))
 
     def given(self, level: Floats) -> Amount:
         return self.amount.scaled(float(level[0]))
@@ -85,7 +82,10 @@ class Scaled(OneLevel):
         return quantile_pieces(equilibrium(self.amount))
 
 
-def _width(law: Amount) -> float:
-    """The ratio of two quantiles, or 0 for a law whose values can be listed."""
-    low, high = law.isf(law.sf(0.0) * np.array([0.5, 0.05]))
-    return 0.0 if is_discrete(law) else float(high / low)
+def _smoothness(law: Amount) -> float:
+    """Its width on a logarithmic scale, less if it has a corner, and 0 if its values can be listed."""
+    if is_discrete(law):
+        return 0.0
+    low, high = law.isf(law.sf(0.0) * np.array([0.9, 0.1]))
+    has_corner = law.kinks().size > 0 or law.ppf(0.0) > 0 or np.isfinite(law.isf(0.0))
+    return math.log(high / max(low, LEAST_LEVEL)) / (16 if has_corner else 1)

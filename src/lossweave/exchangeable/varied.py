@@ -17,7 +17,6 @@ from lossweave.exchangeable.tables import SmoothTables
 
 _FARTHEST = 37.0
 """The normal score of the rarest level that a double can hold the chance of."""
-_MARGINAL_REACH = 10.0
 
 
 @dataclass(frozen=True)
@@ -38,10 +37,9 @@ class Varied(OneLevel):
 
     @cached_property
     def marginal(self) -> Amount:
-        values, weights = rule_over(self.mixing, 1.0, _MARGINAL_REACH)
         orders = [order for order in (1, 2, 3) if math.isinf(self.joint_moment(order))]
         index = min(*orders, *(law.tail_index for law in self._far_nodes[0]), math.inf)
-        return Averaged(tuple(map(self._law, values)), tuple(weights), 1 / index)
+        return Averaged.over(self.mixing, self._law, index)
 
     def given(self, level: Floats) -> Amount:
         return self._law(level[0])

@@ -137,13 +137,14 @@ def _against_powers(masses: Floats, weights: Floats, delays: Floats | None = Non
     size = 2 * fft.next_fast_len(2 * max(weights.size - 1, 1), real=True)
     tilt = np.exp(np.arange(weights.size) * (-_TILT / size))
     ratios = fft.rfft(masses * tilt[: masses.size], size)
-    starts = np.conj(fft.rfft(weights / tilt, size)) * (2 / size)
+    starts: Complexes = fft.rfft(weights / tilt * (2 / size), size).conj()
     starts[[0, -1]] /= 2
     if delays is not None:
         starts *= fft.rfft(delays * tilt, size)
     largest = float(np.abs(weights).max())
+    starts /= largest or 1.0
     most = (math.log(_VANISHING) - _TILT / 4) / math.log(max(ratios[0].real, _VANISHING))
-    return largest * _geometric_sums(starts / (largest or 1.0), ratios, math.ceil(most) + 1)
+    return largest * _geometric_sums(starts, ratios, math.ceil(most) + 1)
 
 
 @compiled

@@ -30,13 +30,13 @@ def averaged(
             raise InputError("independent waits have no level to condition on. Leave out the means.")
         return _weighted([waiting], np.ones(1), horizon, of)
 
-    fineness, estimates, sizes = 1, [], [0]
+    fineness = 1
+    estimates: list[Floats] = []
     while True:
         levels, weights = _nodes(waiting, fineness, means)
-        if weights.size == sizes[-1] and np.array_equal(levels, _nodes(waiting, fineness // 2, means)[0]):
+        if fineness > 1 and np.array_equal(levels, _nodes(waiting, fineness // 2, means)[0]):
             return estimates[-1]  # The levels are listed exactly.
         estimates.append(_weighted([waiting.given(level) for level in levels], weights, horizon, of))
-        sizes.append(weights.size)
         change = gap(*estimates[-2:]) if fineness > 1 else math.inf
         # Gauss's rule gains digits so fast that the finer one is far better than the change suggests.
         if change < 10 * TOLERANCE or (change < _WORST_GAP and 2 * weights.size > _MOST_NODES):
