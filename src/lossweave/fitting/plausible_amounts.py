@@ -197,7 +197,7 @@ class _Walk:
 
     def _log_prior(self, last: _Node, node: _Node) -> float:
         """How fast the law changes, times the spread of the log claims if their scale is estimated too."""
-        claims = self.coordinates.claims_at(node.point)
+        claims = self.coordinates.claims_at((last.point + node.point) / 2)
         before, after = (self.coordinates.law_at(each.point).log_pdf(claims) for each in (last, node))
         changes = (after - before)[np.isfinite(after - before)]
         speed = changes.std() / abs(node.point[0] - last.point[0]) if changes.size else 0.0

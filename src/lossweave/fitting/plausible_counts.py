@@ -6,8 +6,9 @@ long tails of Student's t where years are few.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import optimize, special
@@ -41,7 +42,7 @@ class PlausibleCounts:
             return low
         # Sparse or skewed counts make Pearson's statistic vary more than a chi-square.
         shape = self._freedom / (2 + self._kurtosis)
-        wanted = self._freedom * float(special.gammaincinv(shape, special.ndtr(-score))) / shape
+        wanted = self._freedom * _gamma_at(shape, -score) / shape
 
         def excess(dispersion: float) -> float:
             misses = (self.sample.counts - self._expected) ** 2
@@ -60,8 +61,7 @@ class PlausibleCounts:
         # Each takes the part of the score that it has of the variance.
         shared, own = max(shared, 1e-12), max(own, 0.1 / claims)
         own_score, shared_score = (score * math.sqrt(part / (own + shared)) for part in (own, shared))
-        from_claims = own * special.gammaincinv(1 / own + 0.5, special.ndtr(own_score))
-        return float(from_claims / (shared * special.gammaincinv(1 / shared, special.ndtr(-shared_score))))
+        return own * _gamma_at(1 / own + 0.5, own_score) / (shared * _gamma_at(1 / shared, -shared_score))
 
     def further_trend(
         self, counts: Floats, weights: Floats, times: Floats, dispersion: float
@@ -94,7 +94,8 @@ class PlausibleCounts:
             return Binomial(trials, mean / trials)
         if isinstance(law, Overdispersed | Binomial):
             return Poisson(mean)
-        return type(law)(mean=mean)
+        parameters: dict[str, Any] = {"mean": mean}
+        return replace(law, **parameters)
 
     @cached_property
     def _fitted_dispersion(self) -> float:
@@ -132,3 +133,7 @@ class PlausibleCounts:
 
     def _variances(self, expected: Floats, dispersion: float) -> Floats:
         return floats(expected * np.maximum(1 + dispersion * expected / self.sample.concentration, 1e-3))
+
+
+def _gamma_at(shape: float, score: float) -> float:
+    return float(special.gammaincinv(shape, float(special.ndtr(score))))

@@ -26,5 +26,5 @@ class PlausibleRate:
     def at(self, score: float) -> float:
         """The value with this normal score."""
         if math.isfinite(self.freedom):
-            score = float(special.stdtrit(self.freedom, special.ndtr(score)))
+            score = float(special.stdtrit(self.freedom, float(special.ndtr(score))))
         return self.centre + self.error * score

@@ -53,7 +53,7 @@ def _curve(baseline: Baseline, name: str) -> Curve:
 
 def _verdict(baseline: Baseline, placed: Mapping[str, Years], unobserved: list[str]) -> Findings:
     p_values = {
-        name: _p_value(years, _fitted_levels(baseline, name))
+        name: p_value(years, _fitted_levels(baseline, name))
         for name, years in placed.items()
         if len(years) >= _FEWEST_YEARS
     }
@@ -72,7 +72,7 @@ def _verdict(baseline: Baseline, placed: Mapping[str, Years], unobserved: list[s
     return Findings({"checks": [check]}, (detail,) if narrow else ())
 
 
-def _p_value(years: Years, fitted: int) -> float:
+def p_value(years: Years, fitted: int) -> float:
     """Squared normal scores add up to a chi-square, with a degree less for each level fitted to them."""
     return float(special.chdtrc(max(len(years) - fitted, 1), sum(year.score**2 for year in years.values())))
 

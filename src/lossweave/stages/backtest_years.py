@@ -88,11 +88,11 @@ def placed_years(line: Line, history: History, curve: Curve, is_compound: bool) 
     least_seen = np.ones(volumes.size)
     np.minimum.at(least_seen, year_of, seen)
     starts = np.where(least_seen < 1 - 1e-9, line.claim.isf(least_seen) * (1 - 1e-9), line.threshold)
-    years = year_of[history.month]
-    paid = line.layer.payment(history.amounts) * (history.amounts >= starts[years] * JUST_UNDER)
-    totals, model = np.bincount(years, paid, volumes.size), _Model.of(line, curve, is_compound)
+    claim_years = year_of[history.month]
+    paid = line.layer.payment(history.amounts) * (history.amounts >= starts[claim_years] * JUST_UNDER)
+    sums, model = floats(np.bincount(claim_years, paid, volumes.size)), _Model.of(line, curve, is_compound)
     return {
-        year: model.placed(float(totals[year]), float(volumes[year]), float(starts[year]))
+        year: model.placed(float(sums[year]), float(volumes[year]), float(starts[year]))
         for year in np.flatnonzero(whole).tolist()
     }
 
@@ -135,7 +135,9 @@ class _Model:
         # Tilting keeps larger totals from wrapping around.
         tilt = np.exp(-_TILT * np.arange(_POINTS) / (2 * _POINTS))
         less_one = fft.rfft(-np.diff(areas / step, prepend=0.0) * tilt, 2 * _POINTS)
-        masses = fft.irfft(np.exp(self.frequency.factorial_cgf(volume * less_one)))[:_POINTS] / tilt
+        masses = (
+            fft.irfft(np.exp(self.frequency.factorial_cgf(np.asarray(volume * less_one))))[:_POINTS] / tilt
+        )
         reached = min(float(masses.sum()), 1.0)
         return min(max(reached - float(masses[-1]), 0.0), reached), reached
 

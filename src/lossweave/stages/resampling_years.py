@@ -1,5 +1,6 @@
 """A replicate's simulated years: drawn as the run's are, less what hundreds of replicates cannot afford."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
@@ -11,13 +12,13 @@ from lossweave.aggregation import (
     Reordering,
     Sampler,
     TimedSampler,
-    TotalSampler,
     Years,
     simulate,
 )
 from lossweave.aggregation.timed import TimedYear
-from lossweave.arrays import Floats, Ints
+from lossweave.arrays import Floats, Ints, floats
 from lossweave.copulas import Copula
+from lossweave.distributions import Distribution
 from lossweave.reinsurance.sampler import CededSampler
 from lossweave.stages.joint import Joint
 from lossweave.streams import Streams
@@ -35,8 +36,7 @@ def few_years(joint: Joint, streams: Streams, years: int) -> Years:
 
 def _gross_sampler(joint: Joint, years: int) -> Sampler:
     if not joint.draws_claims and isinstance(joint.model, Copula):
-        laws = {line.name: line.total.law_within(ROUGH) for line in joint.lines}
-        return TotalSampler(laws, joint.model, joint.multiplier, joint.economy)
+        return _UntabledTotals(joint, joint.model, [line.total.law_within(ROUGH) for line in joint.lines])
     if not joint.joins_totals:
         return (
             ListedSampler(joint.timed_sampler())
@@ -47,6 +47,22 @@ def _gross_sampler(joint: Joint, years: int) -> Sampler:
     own = {field.name: getattr(timed, field.name) for field in fields(timed)}
     short = _ShortSampler(**own, block=min(1 << (years - 1).bit_length(), BLOCK_YEARS))
     return ListedSampler(short) if joint.lists_claims else ClaimSampler(short)
+
+
+@dataclass(frozen=True, eq=False)
+class _UntabledTotals:
+    """As `TotalSampler`, whose tables take longer to build than so few years take to draw."""
+
+    joint: Joint
+    copula: Copula
+    laws: Sequence[Distribution]
+    part_years = BLOCK_YEARS
+
+    def __call__(self, streams: Streams, start: int, size: int) -> Years:
+        tails = self.copula.sample_tails(*streams.ranks(start // BLOCK_YEARS, self.joint.names), size)
+        losses = floats([law.isf(own) for law, own in zip(self.laws, tails, strict=True)])
+        multiplier = self.joint.multiplier
+        return Years(losses * multiplier.factors(streams, start, size) if multiplier else losses, None)
 
 
 @dataclass(frozen=True, eq=False)

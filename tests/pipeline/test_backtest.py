@@ -1,0 +1,143 @@
+import datetime
+
+import numpy as np
+import pandas as pd
+import pytest
+from books import COLUMNS, mentions, poisson_line, statuses
+from scipy import special, stats
+
+from lossweave.distributions.amounts.exponential import Exponential
+from lossweave.distributions.counts.poisson import Poisson
+from lossweave.fitting import Calendar
+from lossweave.model.schema import LineSection
+from lossweave.stages.backtest import FALSE_ALARMS, p_value
+from lossweave.stages.backtest_years import Curve, placed_years
+from lossweave.stages.lines import History, Line
+
+YEARS = 20
+DATA = COLUMNS | {"trend": "none", "start": datetime.date(2000, 1, 1), "end": datetime.date(2019, 12, 31)}
+
+
+def claims_of(rng, **counts):
+    years = {line: np.repeat(2000 + np.arange(len(own)), own) for line, own in counts.items()}
+    frames = (
+        pd.DataFrame({"date": own, "line": line, "amount": rng.exponential(size=own.size)})
+        for line, own in years.items()
+    )
+    return pd.concat(frames)
+
+
+def model_of(lines, **data):
+    return {
+        "data": DATA | data,
+        "lines": lines,
+        "dependence": {"totals": {"model": "independence"}},
+        "aggregation": {"years": 2000},
+    }
+
+
+def compound_cdf(total, mean, start=0.0):
+    """Of Poisson many claims that are `start` plus a unit exponential. At 0, the middle of its jump."""
+    n = np.arange(1, 3000)
+    positive = stats.poisson.pmf(n, mean) @ special.gammainc(n, np.maximum(total - start * n, 0))
+    return np.exp(-mean) + positive if total else np.exp(-mean) / 2
+
+
+def percentiles(run, line):
+    return run.table("backtest").query("line == @line")["percentile"].to_numpy()
+
+
+def test_each_year_is_placed_in_the_distribution_that_its_own_exposure_gave_it(run):
+    rng, volumes = np.random.default_rng(1), np.geomspace(0.2, 1.5, YEARS)
+    means = {"sparse": 2.0, "dense": 600.0}
+    claims = claims_of(rng, **{line: rng.poisson(mean * volumes) for line, mean in means.items()})
+    exposure = dict(enumerate([*volumes.tolist(), 1.0], start=2000))
+    result = run(
+        model_of({line: poisson_line(m) for line, m in means.items()}, exposure=exposure), claims=claims
+    )
+
+    totals = claims.pivot_table("amount", "date", "line", "sum").reindex(range(2000, 2020)).fillna(0.0)
+    assert (totals["sparse"] == 0).any()
+    # The dense line's skewness is at most 0.2, and moves a percentile by a fifteenth of that.
+    for line, tolerance in (("sparse", 2e-3), ("dense", 0.015)):
+        exact = [
+            compound_cdf(x, means[line] * volume) for x, volume in zip(totals[line], volumes, strict=True)
+        ]
+        assert percentiles(result, line) == pytest.approx(exact, abs=tolerance)
+    losses = result.table("backtest").pivot(index="start", columns="line", values="loss")
+    assert losses["total"].to_numpy() == pytest.approx(losses["sparse"] + losses["dense"])
+    assert percentiles(result, "total") == pytest.approx(
+        [compound_cdf(x, 602) for x in losses["total"]], abs=1e-3
+    )
+    assert statuses(result)["backtest"] == "pass"
+
+
+def test_a_year_is_judged_on_the_claims_that_its_threshold_let_through(run):
+    rng, prices = np.random.default_rng(2), 1.05 ** np.arange(YEARS, 0, -1)
+    claims = claims_of(rng, a=rng.poisson(10 * np.e, YEARS))
+    claims["amount"] /= prices[claims["date"] - 2000]
+    seen = claims.query("amount >= 1")
+    result = run(model_of({"a": poisson_line(10)}, threshold=1, inflation=0.05), claims=seen)
+
+    totals = seen.groupby("date")["amount"].sum().reindex(range(2000, 2020), fill_value=0.0) * prices
+    exact = [
+        compound_cdf(x, 10 * np.exp(1 - price), start=price) for x, price in zip(totals, prices, strict=True)
+    ]
+    assert percentiles(result, "a") == pytest.approx(exact, abs=3e-3)
+
+
+def test_it_warns_of_claim_numbers_that_vary_more_than_the_model_says(run):
+    rng = np.random.default_rng(3)
+    claims = claims_of(rng, a=rng.negative_binomial(5, 1 / 11, YEARS), b=rng.poisson(50, YEARS))
+    result = run(
+        model_of({"a": poisson_line(50), "b": poisson_line(50), "c": poisson_line(1)}), claims=claims
+    )
+    assert statuses(result)["backtest"] == "warn"
+    assert mentions(result, "too narrow for 'a'.", "total is not tested", "'c'")
+    assert set(result.table("backtest")["line"]) == {"a", "b"}
+
+
+def test_it_warns_of_lines_that_move_together_more_than_the_model_says(run):
+    rng = np.random.default_rng(4)
+    levels = rng.gamma(4, 25, YEARS)
+    line = poisson_line(100) | {"frequency": {"family": "negative_binomial", "mean": 100, "variance": 2600}}
+    claims = claims_of(rng, **{name: rng.poisson(levels) for name in "abcde"})
+    result = run(model_of(dict.fromkeys("abcde", line)), claims=claims)
+    assert mentions(result, "too narrow for 'total'.", "move together")
+
+
+def test_a_part_of_a_year_is_left_out_and_undated_claims_have_no_backtest(run):
+    rng = np.random.default_rng(5)
+    days = np.datetime64("2019-07-01") + rng.integers(0, 1280, 300)
+    claims = pd.DataFrame({"date": days, "line": "a", "amount": rng.exponential(size=300)})
+    window = {"start": datetime.date(2019, 7, 1), "end": datetime.date(2022, 12, 31)}
+    rows = (
+        run(model_of({"a": poisson_line(85)}, **window), claims=claims).table("backtest").query("line == 'a'")
+    )
+    assert [(str(row.start), str(row.end)) for row in rows.itertuples()] == [
+        (f"{year}-01-01", f"{year}-12-31") for year in (2020, 2021, 2022)
+    ]
+    undated = model_of({"a": poisson_line(85)}) | {"data": {"line": "line", "amount": "amount", "years": 3}}
+    assert "backtest" not in statuses(run(undated, claims=claims[["line", "amount"]]))
+
+
+@pytest.mark.parametrize("mean", [0.7, 30.0])
+def test_a_right_model_is_rarely_called_too_narrow(mean):
+    """At ten times the product's rate, so that few books show it. Ties at 0 only lower it."""
+    rng, books, rate = np.random.default_rng(6), 200, 10 * FALSE_ALARMS
+    calendar = Calendar(datetime.date(2000, 1, 1), datetime.date(2009, 12, 31), monthly=False)
+    line, volumes = Line("a", LineSection(), Poisson(mean), Exponential(1.0)), np.linspace(0.3, 1, 10)
+    losses = np.unique(line.total.law.ppf(special.ndtr(np.linspace(-4, 4, 300))))
+    curve, alarms = Curve(losses, line.total.law.cdf(losses)), 0
+    for _ in range(books):
+        month = np.repeat(np.arange(10) * 12, rng.poisson(mean * volumes))
+        history = History(
+            calendar,
+            month,
+            rng.exponential(size=month.size),
+            np.repeat(volumes / 12, 12),
+            np.full(12, 1 / 12),
+        )
+        alarms += p_value(placed_years(line, history, curve, True), 0) < rate
+    low, high = stats.binom.interval(0.999, books, rate)
+    assert (low if mean > 1 else 0) <= alarms <= high
