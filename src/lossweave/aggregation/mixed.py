@@ -35,7 +35,7 @@ class _Factor(Multiplier):
 
     @cached_property
     def nodes(self) -> tuple[Floats, Floats]:
-        return rule_over(self.law, 1.0, 37.0, np.arange(-60, 90) / 10)
+        return rule_over(self.law, 1.0, 37.0, np.arange(-300, 450) / 50)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,8 +83,8 @@ class MixedTotal:
 
     def tail_measures(self, level: float, tolerance: float = TOLERANCE) -> TailMeasures:
         """The error adds that of the rule over the level to that of the lattices."""
-        if self._multiplied:
-            return self._multiplied.tail_measures(level, tolerance)
+        if self._finely_multiplied:
+            return self._finely_multiplied.tail_measures(level, tolerance)
         tails = np.minimum((1 - level) * _NEARBY, 1 - level / 2)
         fineness, rule_error = self._fineness(tails, tolerance)
         history, points = [], _FEWEST_POINTS
@@ -118,7 +118,12 @@ class MixedTotal:
         model = self.claims.simplest
         if self._is_layered or not isinstance(model, Scaled):
             return None
-        return MultipliedTotal(BookTotal(self._book(model.amount)), _Factor(model.factor))
+        return MultipliedTotal(BookTotal(self._book(model.amount)), Multiplier(model.factor))
+
+    @cached_property
+    def _finely_multiplied(self) -> MultipliedTotal | None:
+        plain = self._multiplied
+        return None if plain is None else MultipliedTotal(plain.inner, _Factor(plain.multiplier.law))
 
     def _book(self, claim: Amount) -> Book:
         return Book((Compound(self.frequency, claim),))
