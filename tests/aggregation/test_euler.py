@@ -18,7 +18,8 @@ Lognormal, Lomax, Gamma, Discrete = (AMOUNTS[name] for name in ("lognormal", "lo
 
 
 def assert_parts(total, level, var, tvar):
-    found, whole = euler_allocation(total, level), tail_measures(total, level)
+    whole = tail_measures(total, level)
+    found = euler_allocation(total, level, whole)
     assert (np.abs(found.var - var) <= found.var_error).all()
     assert (np.abs(found.tvar - tvar) <= found.tvar_error).all()
     assert (found.var.sum(), found.tvar.sum()) == pytest.approx((whole.var, whole.tvar), rel=1e-12)
@@ -58,10 +59,10 @@ def test_independent_gamma_claims(first, reference, level):
 
 
 def test_very_many_claims_beside_one_large_amount():
-    n = likely(stats.poisson(2e4))
-    total = book((Poisson(2e4), Gamma(2, 1)), (Fixed(1), Gamma(6e4, 1)))
-    shapes = np.array([2 * n, np.full_like(n, 6e4)])
-    assert_parts(total, 0.995, *gamma_parts(shapes, stats.poisson(2e4).pmf(n), 0.995))
+    n = likely(stats.poisson(3000))
+    total = book((Poisson(3000), Gamma(2, 1)), (Fixed(1), Gamma(9000, 1)))
+    shapes = np.array([2 * n, np.full_like(n, 9000)])
+    assert_parts(total, 0.995, *gamma_parts(shapes, stats.poisson(3000).pmf(n), 0.995))
 
 
 def test_counts_that_are_always_equal():

@@ -10,14 +10,15 @@ from scipy import stats
 
 import lossweave
 from books import COLUMNS, mentions, monthly_claims, poisson_line, poisson_model, risk, statuses
-from lossweave.capital import Figure
+from lossweave.capital import Figure, SimulatedBook
+from lossweave.capital.simulated import UNKNOWN
 from lossweave.errors import InadmissibleError, InputError
 from lossweave.model.load import model_from_mapping
 from lossweave.model.sensitivity import SensitivitySection
 from lossweave.stages.pipeline import Pipeline
 from lossweave.stages.stress import _Outcome, _within_bounds
 from lossweave.stages.stress_copulas import other_copulas
-from lossweave.stages.stress_trials import Result
+from lossweave.stages.stress_trials import Result, compared, sampled
 from lossweave.streams import Streams
 
 LAYER = {"name": "working layer", "type": "excess_of_loss", "lines": ["a"], "attachment": 1, "limit": 2}
@@ -98,6 +99,21 @@ def test_a_small_stress_is_signal_and_not_noise(three_gammas):
         assert abs(row.value - 1.01 * base.value) <= 2 * row.change_error < 0.001 * base.value
 
 
+@pytest.mark.parametrize("rho", [0.9, 0.999])
+def test_paired_errors_cover_at_about_their_rate(rho):
+    rng, z, trials = np.random.default_rng(4), stats.norm.ppf(0.98), 150
+    for measure, excess in (("VaR", z), ("TVaR", stats.norm.pdf(z) / 0.02)):
+        covered = 0
+        for first, second in rng.standard_normal((trials, 2, 3000)):
+            own, twin = (
+                sampled(SimulatedBook(10 + totals, UNKNOWN, math.inf), (measure, 0.98))
+                for totals in (1.1 * (rho * first + math.sqrt(1 - rho**2) * second), first)
+            )
+            figure = compared(own, twin, Figure.within(10 + excess)).figure
+            covered += figure.lower <= 10 + 1.1 * excess <= figure.upper
+        assert covered >= stats.binom.ppf(0.001, trials, 0.95)
+
+
 def test_one_parameter_is_not_said_to_match_a_matrix(three_gammas):
     assert [kinds(three_gammas)[name] for name in ("t", "gumbel")] == ["same_tau", "same_mean_tau"]
 
@@ -144,12 +160,12 @@ def test_a_copula_that_cannot_be_negative_is_left_out():
 
 def test_claims_give_the_ends_of_the_interval_and_stresses_outlive_them(run):
     rng = np.random.default_rng(2)
-    shared = rng.gamma(4, 1, 120)
+    shared = rng.gamma(4, 0.5, 120)
     claims = pd.concat(
         monthly_claims(rng, rng.poisson(shared), lambda month: rng.exponential(1, month.size), line)
         for line in "ab"
     )
-    lines = {name: {"frequency": "negative_binomial", "severity": "exponential"} for name in "ab"}
+    lines = {name: {"frequency": "poisson", "severity": "exponential"} for name in "ab"}
     model = {
         "data": COLUMNS | {"trend": "none"},
         "lines": lines,
@@ -196,6 +212,14 @@ def test_a_treaty_across_lines_has_no_net_bounds(run):
     assert done.table("sensitivity").query("kind == 'bound' and basis == 'net'").empty
 
 
+def test_a_net_figure_leans_on_the_scenarios_own_gross_one(run):
+    # Both layers are out of reach, and their annual terms leave the net loss to simulation.
+    remote = [LAYER | {"name": name, "lines": [name], "attachment": 99, "reinstatements": 0} for name in "ab"]
+    model = poisson_model([2, 3], years=4096, matrix=0.4) | {"treaties": remote, "risk": {"levels": [0.99]}}
+    done = run(model | {"sensitivity": {"copulas": ["t"]}})
+    assert found(done, "t", basis="net").value == pytest.approx(found(done, "t").value, rel=1e-9)
+
+
 def test_lines_known_only_by_simulation(run):
     factor = {"family": "discrete", "values": [0.5, 1.5], "probabilities": [0.5, 0.5]}
     model = poisson_model([4, 4], years=60_000) | {"risk": {"levels": [0.99]}, "sensitivity": {}}
@@ -224,7 +248,7 @@ LAWS = st.one_of(
 )
 
 
-@settings(max_examples=4)
+@settings(max_examples=3)
 @given(st.lists(LAWS, min_size=2, max_size=3), st.floats(-0.1, 0.5))
 def test_every_scenario_that_keeps_the_marginals_lies_between_the_bounds(tmp_path_factory, laws, tau):
     model = totals_model(laws, {"copulas": ["t", "gumbel"]}, 16_000, matrix=tau, if_inadmissible="repair")

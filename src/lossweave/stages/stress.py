@@ -1,6 +1,5 @@
 """Stress: how far capital moves under other dependence, and under the user's own changes to the model."""
 
-import math
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -119,11 +118,10 @@ def _rows(outcome: _Outcome, base: Results) -> Iterator[dict[str, Any]]:
     for place in sorted(
         outcome.results, key=lambda place: (place[0], place[1][1] or 0, place[1][0] == "TVaR")
     ):
-        (basis, (measure, level)), (figure, method, years, change_error) = place, outcome.results[place]
-        if change_error is None and place in base:
-            change_error = math.hypot(figure.error, base[place].figure.error)
-        about = {"method": method, "years": years, "change_error": change_error}
-        yield shared | {"basis": basis, "measure": measure, "level": level} | figure._asdict() | about
+        (basis, (measure, level)), result = place, outcome.results[place]
+        change_error = result.error_of_change(base[place]) if place in base else None
+        about = {"method": result.method, "years": result.years, "change_error": change_error}
+        yield shared | {"basis": basis, "measure": measure, "level": level} | result.figure._asdict() | about
 
 
 def _within_bounds(outcomes: Sequence[_Outcome]) -> Iterator[dict[str, str]]:

@@ -39,10 +39,8 @@ def other_copulas(joint: Joint, section: SensitivitySection) -> tuple[list[Scena
         return [], []
     taus = _Taus(joint)
     if isinstance(joint.model, CountModel) and not (joint.can_be_drawn and taus.allows_for_ties):
-        why = "has too many lines" if joint.can_be_drawn else "is not admissible"
-        return [], [
-            f"Sensitivity tries no other copulas: the count model {why} to measure its Kendall's tau."
-        ]
+        why = "has too many lines to match its tau" if joint.can_be_drawn else "is not admissible"
+        return [], [f"Sensitivity tries no other copulas: the count model {why}."]
     if joint.is_independent or not (np.abs(taus.target) > _FEW_TIES).any():
         asked = "copulas" in section.model_fields_set
         return [], ["sensitivity.copulas has no effect, as the model has no Kendall's tau to match."] * asked
@@ -64,7 +62,7 @@ def other_copulas(joint: Joint, section: SensitivitySection) -> tuple[list[Scena
 
 @dataclass(frozen=True, eq=False)
 class _Taus:
-    """Kendall's tau-b between the counts, totals, amounts or waits that the dependence joins, pair by pair."""
+    """Each pair's Kendall's tau-b, between the counts, totals, amounts or waits that are joined."""
 
     joint: Joint
 

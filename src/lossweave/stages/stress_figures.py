@@ -1,12 +1,12 @@
 """The scenarios' figures: which are computed, which are simulated, and over how many years."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
-from lossweave.aggregation import BLOCK_YEARS, Total
-from lossweave.capital import Figure, SimulatedBook
+from lossweave.aggregation import Total
+from lossweave.capital import SimulatedBook
 from lossweave.capital.computed import ComputedBook
 from lossweave.errors import InputError
 from lossweave.model.schema import TOTAL
@@ -21,13 +21,14 @@ from lossweave.stages.stress_trials import Key, Result, Trial, compared, keys, s
 
 Results = dict[tuple[str, Key], Result]
 """By basis and measure."""
+Entry = tuple[tuple[str, Key], Result]
 
 _BASES = ("gross", "net")
-_USUAL_YEARS, _FEWEST_YEARS = 1_000_000, 2000
-_WITH_CLAIMS, _WITHOUT_CLAIMS = 500_000_000, 200_000_000
+_USUAL_YEARS, _ROUND_YEARS = 1_000_000, 2048
+_WITH_CLAIMS, _WITHOUT_CLAIMS = 500_000_000, 150_000_000
 """What all the scenarios together may cost by default, counted in plain claims."""
 _COST_OF_A_LINE = 12
-_FEWEST_BEYOND = 10
+_FEWEST_BEYOND, _FAIR_BEYOND = 10, 50
 _TOLERANCE = 1e-4
 
 
@@ -49,8 +50,10 @@ class Evaluation:
                 twins |= {(basis, trial.joint.draws_claims): book for basis, book in own.items()}
                 continue
             for basis in bases:
-                results = self._compared(basis, own[basis], twins.get((basis, trial.joint.draws_claims)))
-                found[joint] |= dict(results)
+                twin = twins.get((basis, trial.joint.draws_claims))
+                found[joint] |= dict(self._compared(basis, own[basis], twin))
+            if "gross" not in bases:
+                found[joint] |= dict(self._sharpened_by_gross(own, found[joint]))
         return [found[scenario.joint] | self._known_mean(scenario) for scenario in self.scenarios]
 
     @cached_property
@@ -138,12 +141,12 @@ class Evaluation:
             return years
         budget = _WITH_CLAIMS if joints[0].draws_claims else _WITHOUT_CLAIMS
         affordable = int(budget / sum(own.cost + _COST_OF_A_LINE * len(own.lines) for own in joints))
-        blocks = max(affordable // BLOCK_YEARS, 1)
-        return min(
-            blocks * BLOCK_YEARS, max(8 * affordable, _FEWEST_YEARS), file.aggregation.years or _USUAL_YEARS
-        )
+        # The highest level gets a fair number of years beyond it, unless that is far over the budget.
+        fewest = min(_FAIR_BEYOND / (1 - max(file.risk.levels)), 8 * affordable)
+        rounded = _ROUND_YEARS * math.ceil(max(affordable, fewest, 1) / _ROUND_YEARS)
+        return min(rounded, file.aggregation.years or _USUAL_YEARS)
 
-    def _computed(self, totals: dict[str, Total]) -> Iterator[tuple[tuple[str, Key], Result]]:
+    def _computed(self, totals: dict[str, Total]) -> Iterator[Entry]:
         for basis, total in totals.items():
             book = ComputedBook(total, max(self.baseline.model.file.aggregation.tolerance, _TOLERANCE))
             for measure, level in self._keys:
@@ -153,17 +156,29 @@ class Evaluation:
                     figure = book.var(level) if measure == "VaR" else book.tvar(level)
                     yield (basis, (measure, level)), Result(figure, book.method)
 
-    def _compared(
-        self, basis: str, book: SimulatedBook, twin: SimulatedBook | None
-    ) -> Iterable[tuple[tuple[str, Key], Result]]:
+    def _compared(self, basis: str, book: SimulatedBook, twin: SimulatedBook | None) -> Iterator[Entry]:
+        for key in (key for key in self._keys if _reaches(book.totals.size, key[1] or 0.0)):
+            own, base = sampled(book, key), self.of_base.get((basis, key))
+            if key[1] is None and not math.isnan(book.known.mean):
+                yield (basis, key), Result(own.figure, "exact")
+            elif twin and base:
+                yield (basis, key), compared(own, sampled(twin, key), base.figure)
+            else:
+                yield (basis, key), own.alone
+
+    def _sharpened_by_gross(self, books: dict[str, SimulatedBook], found: Results) -> Iterator[Entry]:
+        """Net as the well-known gross figure less what the treaties take, where that is the sharper."""
         for key in self._keys:
-            if _reaches(book.totals.size, key[1] or 0.0):
-                base = self.of_base.get((basis, key))
-                twins = sampled(twin, key) if twin and base else None
-                yield (
-                    (basis, key),
-                    compared(sampled(book, key), twins, base.figure if base else Figure(math.nan)),
-                )
+            gross, net, base = (
+                found.get(("gross", key)),
+                found.get(("net", key)),
+                self.of_base.get(("net", key)),
+            )
+            if gross and net and base:
+                own = compared(sampled(books["net"], key), sampled(books["gross"], key), gross.figure)
+                own = own._replace(change_error=None)
+                if own.method == "paired" and own.error_of_change(base) < net.error_of_change(base):
+                    yield ("net", key), own
 
     def _known_mean(self, scenario: Scenario) -> Results:
         """What joins the lines does not move their mean, unless a treaty spans them."""

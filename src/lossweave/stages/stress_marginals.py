@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -66,10 +66,12 @@ class Marginals:
         ]
         found: dict[Bound, Results] = {best_var: {}, worst_var: {}}
         years = None if all(self._totals) else self._years.shape[1]
+        comonotone = self.comonotone()
         figures = self.baseline.workers.map(_Task.figure, tasks)
         for done, (task, figure) in enumerate(zip(tasks, figures, strict=True)):
             announce("Bounding VaR", done, len(tasks))
-            found[task.bound][self.basis, ("VaR", task.level)] = Result(figure, "rearrangement", years)
+            capped = _capped(figure, comonotone[self.basis, ("TVaR", task.level)].figure)
+            found[task.bound][self.basis, ("VaR", task.level)] = Result(capped, "rearrangement", years)
         return found[best_var], found[worst_var]
 
     def independent(self) -> Results:
@@ -114,7 +116,15 @@ class Marginals:
         return floats([simulated.losses(self.basis, row)[:_MOST_YEARS] for row in range(len(self._names))])
 
 
-class _Observed(NamedTuple):
+def _capped(var: Figure, tvar: Figure) -> Figure:
+    """No VaR is above the comonotone TVaR, which with many lines is the sharper bound."""
+    if not var.lower <= tvar.upper < var.upper:
+        return var
+    return Figure(max(min(var.value, tvar.value), var.lower), var.lower, tvar.upper)
+
+
+@dataclass(frozen=True, eq=False)
+class _Observed:
     """The quantiles of simulated years, or with `side` ±1 the ends of their 95% intervals."""
 
     ordered: Floats
@@ -145,5 +155,5 @@ class _Task(NamedTuple):
         return Figure(middle.value, lower * (1 - self.table_error), upper * (1 + self.table_error))
 
     def _at(self, side: int) -> Figure:
-        lines = [line._replace(side=side) if isinstance(line, _Observed) else line for line in self.lines]
+        lines = [replace(line, side=side) if isinstance(line, _Observed) else line for line in self.lines]
         return self.bound(lines, self.level, _SIMULATED_TOLERANCE)

@@ -11,8 +11,10 @@ from lossweave.model.dependence import On
 from lossweave.model.load import Model
 from lossweave.model.messages import dotted
 from lossweave.stages.baseline import Baseline
+from lossweave.stages.findings import Findings
 from lossweave.stages.joint import Joint
 from lossweave.stages.prepared import Prepared
+from lossweave.stages.programme import programme_of
 from lossweave.stages.progress import announce
 from lossweave.stages.resolving import resolved
 from lossweave.stages.stress_scenarios import Scenario
@@ -44,7 +46,7 @@ def named_stresses(baseline: Baseline) -> Iterator[NamedStress]:
     for done, (name, model) in enumerate(models.items()):
         announce("Preparing stresses", done, len(models))
         with _blaming(name):
-            prepared = baseline.prepare(model)
+            prepared = _prepared(baseline, model)
         new = [text for text in prepared.findings.warnings if text not in base.findings.warnings]
         changes = _resolved_changes(base, prepared)
         warnings = [f"Stress {name!r}: {text}" for text in new + ["It changes nothing."] * (changes == {})]
@@ -54,6 +56,17 @@ def named_stresses(baseline: Baseline) -> Iterator[NamedStress]:
         joint = _sharing_lines(prepared.calibrated.joint, baseline.joint)
         scenario = Scenario(name, "stress", joint, detail, keeps_marginals=False)
         yield NamedStress(scenario, warnings, {"note": detail} | changes if changes else None)
+
+
+def _prepared(baseline: Baseline, model: Model) -> Prepared:
+    """Treaties have no say in the fit, so a stress of them alone is spared it."""
+    base = baseline.prepared
+    if {**model.document, "treaties": None} != {**base.model.document, "treaties": None}:
+        return baseline.prepare(model)
+    programme, found = programme_of(model.file.treaties, baseline.joint.lines)
+    calibrated = replace(base.calibrated, joint=replace(baseline.joint, programme=programme))
+    findings = Findings.merged([base.findings, Findings(sections={"treaties": []}), found])
+    return replace(base, model=model, calibrated=calibrated, findings=findings)
 
 
 def _resolved_changes(base: Prepared, stressed: Prepared) -> dict[str, Any] | None:

@@ -34,11 +34,22 @@ class Result(NamedTuple):
     change_error: float | None = None
     """Of the difference from the base; None where it follows from the two figures' own errors."""
 
+    def error_of_change(self, base: "Result") -> float:
+        return (
+            math.hypot(self.figure.error, base.figure.error)
+            if self.change_error is None
+            else self.change_error
+        )
+
 
 class Sampled(NamedTuple):
     figure: Figure
     influence: Floats
     """For each year, a number whose mean moves as the figure does."""
+
+    @property
+    def alone(self) -> Result:
+        return Result(self.figure, "simulation", self.influence.size)
 
 
 class Trial(NamedTuple):
@@ -75,11 +86,10 @@ def sampled(book: SimulatedBook, key: Key) -> Sampled:
     return Sampled(book.mean() if level is None else book.tvar(level), excess)
 
 
-def compared(own: Sampled, twin: Sampled | None, base: Figure) -> Result:
-    """The base's figure plus the difference from its `twin` in the same years, where that is the sharper."""
-    years = own.influence.size
-    alone = Result(own.figure, "simulation", years)
-    if twin is None or not (own.influence.std() > 0 and twin.influence.std() > 0):
+def compared(own: Sampled, twin: Sampled, base: Figure) -> Result:
+    """A known figure plus the difference from its `twin` in the same years, where that is the sharper."""
+    alone = own.alone
+    if not (own.influence.std() > 0 and twin.influence.std() > 0):
         return alone
     rho = float(np.corrcoef(own.influence, twin.influence)[0, 1])
     first, second = own.figure.error, twin.figure.error
@@ -92,8 +102,8 @@ def compared(own: Sampled, twin: Sampled | None, base: Figure) -> Result:
     # The run's own years may include these, and its error is then related to that of the difference.
     shared = 2 * min(base.error / second, 1.0) ** 2 * max(rho * first - second, 0.0) * second
     value = max(base.value + own.figure.value - twin.figure.value, 0.0)
-    error = math.sqrt(change_error**2 + base.error**2 + shared)
-    return Result(Figure(value, max(value - error, 0.0), value + error), "paired", years, change_error)
+    error = min(math.sqrt(change_error**2 + base.error**2 + shared), first + abs(value - own.figure.value))
+    return Result(Figure(value, max(value - error, 0.0), value + error), "paired", alone.years, change_error)
 
 
 @dataclass(frozen=True, eq=False)
