@@ -213,10 +213,10 @@ def test_a_treaty_across_lines_has_no_net_bounds(run):
 
 
 def test_a_net_figure_leans_on_the_scenarios_own_gross_one(run):
-    # Both layers are out of reach, and their annual terms leave the net loss to simulation.
-    remote = [LAYER | {"name": name, "lines": [name], "attachment": 99, "reinstatements": 0} for name in "ab"]
-    model = poisson_model([2, 3], years=4096, matrix=0.4) | {"treaties": remote, "risk": {"levels": [0.99]}}
-    done = run(model | {"sensitivity": {"copulas": ["t"]}})
+    # No claim of these few years reaches the layer, whose annual limit leaves the net loss to simulation.
+    remote = [LAYER | {"attachment": 12, "reinstatements": 0}]
+    model = poisson_model([2, 3], years=40_000, matrix=0.4) | {"treaties": remote, "risk": {"levels": [0.99]}}
+    done = run(model | {"sensitivity": {"copulas": ["t"], "years": 1024}})
     assert found(done, "t", basis="net").value == pytest.approx(found(done, "t").value, rel=1e-9)
 
 
