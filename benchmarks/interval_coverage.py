@@ -1,4 +1,4 @@
-"""How often the intervals of [uncertainty] hold the true 99.5% VaR, on books whose truth is known.
+"""How often the 90% intervals of [uncertainty] hold the true 99.5% VaR, on books whose truth is known.
 
 Arguments: the number of books for each case, and then the cases to run.
 """
@@ -19,17 +19,17 @@ from lossweave.distributions.amounts.lomax import Lomax
 from lossweave.distributions.counts.negative_binomial import NegativeBinomial
 from lossweave.distributions.counts.poisson import Poisson
 from lossweave.errors import InputError
-from lossweave.flows.direct import PIPELINE
 from lossweave.model.load import model_from_mapping
 from lossweave.stages.joint import Joint
+from lossweave.stages.pipeline import Pipeline
 from lossweave.stages.resampling import Resampler
 from lossweave.stages.resampling_outcomes import outcomes
 from lossweave.streams import Streams
 from lossweave.workers import Workers
 
 LEVEL = 0.995
-REPLICATES = 39
-"""The fewest with exact 95% and 90% intervals: their range, and that without the outermost two."""
+REPLICATES = 19
+"""Their range is a 90% interval."""
 
 
 @dataclass(frozen=True)
@@ -114,7 +114,7 @@ def replicates_below(case: Case, truth: float, seed: int) -> int | None:
     """None for a book that cannot be fitted."""
     model = model_from_mapping(case.model() | {"aggregation": {"seed": seed}})
     try:
-        prepared = PIPELINE.prepare(model, case.book(np.random.default_rng(seed)))
+        prepared = Pipeline().prepare(model, case.book(np.random.default_rng(seed)))
     except InputError:
         return None
     resampler = Resampler.of(prepared, Workers())
@@ -126,12 +126,9 @@ def main(books: int = 100, *names: str) -> None:
         case, truth = CASES[name], CASES[name].true_var()
         found = (replicates_below(case, truth, seed) for seed in range(books))
         ranks = np.array([rank for rank in found if rank is not None])
-        rates = [
-            f"{confidence}%: {np.mean((ranks >= beyond) & (ranks <= REPLICATES - beyond)):.0%} "
-            f"(truth above in {np.mean(ranks > REPLICATES - beyond):.0%})"
-            for confidence, beyond in ((95, 1), (90, 2))
-        ]
-        print(f"{name}, {ranks.size} books: {'; '.join(rates)}", flush=True)
+        above, below = np.mean(ranks == REPLICATES), np.mean(ranks == 0)
+        held = f"held in {1 - above - below:.0%}, truth above in {above:.0%} and below in {below:.0%}"
+        print(f"{name}, {ranks.size} books: {held}", flush=True)
 
 
 if __name__ == "__main__":

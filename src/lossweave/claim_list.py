@@ -21,6 +21,8 @@ class ClaimList(NamedTuple):
     """The share of the year that has passed, from 0 and under 1."""
     gross: Floats
     """What is paid, after the line's deductible and limit. It may be 0."""
+    peaks: Floats | None = None
+    """Lines × years, where one entry stands for all of a line's claims: the share that the largest has."""
 
     @property
     def years(self) -> int:
@@ -53,7 +55,8 @@ class ClaimList(NamedTuple):
 
     def sums(self, amounts: Floats, lines: int) -> tuple[Floats, Floats]:
         """Of an amount for each claim: each line's annual totals, and each year's largest event."""
-        return _sums(self.starts, self.line, self.event, amounts, lines)
+        peaks = np.ones((lines, self.years)) if self.peaks is None else self.peaks
+        return _sums(self.starts, self.line, self.event, amounts, np.ascontiguousarray(peaks.T))
 
 
 @compiled
@@ -111,15 +114,15 @@ def _number_events(starts: Ints, labels: Ints, source: Any, kinds: int, event: A
 
 
 @compiled
-def _sums(starts: Ints, line: Any, event: Any, amounts: Floats, lines: int) -> tuple[Floats, Floats]:
-    totals, largest = np.zeros((starts.size - 1, lines)), np.empty(starts.size - 1)
+def _sums(starts: Ints, line: Any, event: Any, amounts: Floats, peaks: Floats) -> tuple[Floats, Floats]:
+    totals, largest = np.zeros(peaks.shape), np.empty(starts.size - 1)
     by_event = np.empty(np.diff(starts).max())
     for year in range(starts.size - 1):
         own, most = totals[year], 0.0
         by_event[: starts[year + 1] - starts[year]] = 0.0
         for k in range(np.uint64(starts[year]), np.uint64(starts[year + 1])):
             own[np.uint32(line[k])] += amounts[k]
-            so_far = by_event[np.uint32(event[k])] + amounts[k]
+            so_far = by_event[np.uint32(event[k])] + amounts[k] * peaks[year, np.uint32(line[k])]
             by_event[np.uint32(event[k])] = so_far
             most = so_far if so_far > most else most
         largest[year] = most

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import Any
 
 
 class LossweaveError(Exception):
@@ -23,7 +24,11 @@ class InadmissibleError(LossweaveError):
 
 
 class GateError(LossweaveError):
-    """The run is stored, but does not meet a condition in its `[gates]`."""
+    """The run is stored, but does not meet a condition in its `[gates]`. `run` is that stored run."""
+
+    def __init__(self, message: str, run: Any = None) -> None:
+        super().__init__(message)
+        self.run = run
 
 
 def suggestion(given: str, choices: Iterable[str]) -> str:

@@ -166,7 +166,7 @@ def test_an_object_from_python_is_never_taken_for_another(run):
 def test_parts_of_years_are_reused_by_a_longer_run_and_a_damaged_one_is_drawn_again(run, cache, monkeypatch):
     monkeypatch.setattr(resuming, "WORTH_KEEPING", 0)
     model = poisson_model([1, 2, 3], 40_000, matrix=0.2) | {
-        "drivers": {"rates": {"process": "wiener", "volatility": 0.1}}
+        "drivers": {"rates": {"process": "wiener", "drift": 0, "volatility": 0.1}}
     }
     run(model, cache=True)
     max(cache.iterdir(), key=lambda path: path.stat().st_size).write_bytes(b"")

@@ -3,9 +3,9 @@ import datetime
 import numpy as np
 import pandas as pd
 import pytest
-from books import COLUMNS, mentions, poisson_line, statuses
 from scipy import special, stats
 
+from books import COLUMNS, mentions, poisson_line, statuses
 from lossweave.distributions.amounts.exponential import Exponential
 from lossweave.distributions.counts.poisson import Poisson
 from lossweave.fitting import Calendar

@@ -49,7 +49,7 @@ def test_jointly_normal_lines(run):
     assert_covers(capital.query("measure == 'TVaR' and line != 'total'"), SPREADS * MULTIPLES["TVaR"])
     kinds = {"model": STD, "stand_alone": 7, "diversification": 7 - STD, "variance_covariance": STD}
     for kind, spread in kinds.items():
-        assert_covers(capital.query("measure == 'VaR' and line == 'total' and kind == @kind"), spread * Z)
+        assert_covers(capital.query(f"measure == 'VaR' and line == 'total' and kind == '{kind}'"), spread * Z)
 
     premiums, z = result.table("premiums"), 5 / STD
     assert_covers(premiums.query("measure == 'wang'"), [*(MEAN + SPREADS / 2), 3 * MEAN + STD / 2])
@@ -73,7 +73,7 @@ def test_poisson_lines_with_one_severity_share_in_proportion(run, method):
     assert capital["value"]["variance_covariance"] == pytest.approx(capital["value"]["stand_alone"])
 
     for line, mean in (("a", 1), ("total", 4)):
-        rows = result.table("exceedance").query("line == @line and kind == 'largest_event'")
+        rows = result.table("exceedance").query(f"line == '{line}' and kind == 'largest_event'")
         assert_covers(rows, np.maximum(np.log(mean / -np.log1p(-1 / rows["return_period"].to_numpy())), 0))
     annual = (
         result.table("exceedance").query("line == 'total' and kind == 'annual'").set_index("return_period")

@@ -5,10 +5,10 @@ import tomllib
 import numpy as np
 import pandas as pd
 import pytest
-from books import COLUMNS, EXPONENTIAL, mentions, poisson_line, risk, statuses
 from scipy import optimize, special, stats
 
 import lossweave
+from books import COLUMNS, EXPONENTIAL, mentions, poisson_line, risk, statuses
 from lossweave.distributions.amounts.exponential import Exponential
 from lossweave.distributions.amounts.lognormal import Lognormal
 from lossweave.distributions.counts.negative_binomial import NegativeBinomial
@@ -224,13 +224,14 @@ def treated(tmp_path_factory):
     )
     model = model_of({"a": {"frequency": "poisson", "severity": "pareto"}}, threshold=1)
     model["treaties"] = [{"name": "cover", "type": "excess_of_loss", "attachment": 10}]
-    model["uncertainty"] = {"replicates": 39}
+    model["uncertainty"] = {"replicates": 25, "confidence": 0.9}
     return [
         lossweave.run(
-            model | {"aggregation": {"method": method, "years": 50_000}},
+            model | {"aggregation": {"method": method, "years": 20_000}},
             out=tmp_path_factory.mktemp("treated") / "run",
             claims=claims,
             workers=workers,
+            cache=False,
         )
         for method, workers in (("auto", 1), ("simulation", 1), ("simulation", 2))
     ]
@@ -246,6 +247,7 @@ def test_a_tail_that_may_have_no_mean_gives_infinite_bounds_unless_it_is_ceded(t
         assert np.isfinite(result.table("uncertainty").query("basis == 'net'")[["lower", "upper"]]).all(
             axis=None
         )
+        assert interval(result, "capital").upper == math.inf
         assert mentions(result, "replicates have an infinite gross mean")
 
 

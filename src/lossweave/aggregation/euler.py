@@ -16,7 +16,7 @@ from scipy import fft, special
 
 from lossweave.aggregation.book import Book
 from lossweave.aggregation.discretization import lattice_tail, on_lattice
-from lossweave.aggregation.grid import TailMeasures, _finer_and_finer, tail_measures
+from lossweave.aggregation.grid import TailMeasures, finer_and_finer, tail_measures
 from lossweave.aggregation.lattice import Lattice
 from lossweave.arrays import Complexes, Floats, floats
 
@@ -57,7 +57,7 @@ def euler_allocation(book: Book, level: float, whole: TailMeasures | None = None
     # An infinite TVaR is no yardstick for the parts that are finite.
     sizes = floats([[whole.var], [whole.tvar if math.isfinite(whole.tvar) else whole.var]])
     history, errors = list[Floats](), np.full((2, means.size), math.inf)
-    for lattice in _finer_and_finer(book, level):
+    for lattice in finer_and_finer(book, level):
         parts, missed = _scaled_to(whole, _parts(book, means, lattice, level))
         history.append(parts)
         if len(history) >= 3:

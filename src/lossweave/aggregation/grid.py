@@ -50,14 +50,14 @@ def refined(
     That lattice itself is within the tolerance only without `extrapolate`.
     """
     history: list[tuple[float, float]] = []
-    for lattice in _finer_and_finer(book, level):
+    for lattice in finer_and_finer(book, level):
         history.append(lattice.tail_measures(level))
-        point_masses, kept_exact = _chances_of_point_masses(book, lattice.step)
+        point_masses, kept_exact = chances_of_point_masses(book, lattice.step)
         if 1 - kept_exact < 1e-12 * (1 + book.expected_claims):
             return TailMeasures(*history[-1], stray_mass=lattice.stray_mass), lattice
         is_smooth = point_masses - book.chance_of_no_loss <= _UNNOTICED * (1 - level)
         (var, var_error), (tvar, tvar_error) = (
-            _limit(values, extrapolate and is_smooth) for values in zip(*history, strict=True)
+            heading(values, extrapolate and is_smooth) for values in zip(*history, strict=True)
         )
         if point_masses - kept_exact > _UNNOTICED * (1 - level) or var < lattice.start + 16 * lattice.step:
             var_error += lattice.step
@@ -70,7 +70,7 @@ def refined(
     return measures, lattice
 
 
-def _limit(values: tuple[float, ...], extrapolate: bool) -> tuple[float, float]:
+def heading(values: tuple[float, ...], extrapolate: bool) -> tuple[float, float]:
     """Where the values are heading as the step halves, and a bound on the error."""
     if math.isinf(values[-1]):
         return math.inf, 0.0
@@ -87,7 +87,7 @@ def _limit(values: tuple[float, ...], extrapolate: bool) -> tuple[float, float]:
     return values[-1], max(2 * abs(changes[-1]), abs(changes[-2]) / 2)
 
 
-def _chances_of_point_masses(book: Book, step: float) -> tuple[float, float]:
+def chances_of_point_masses(book: Book, step: float) -> tuple[float, float]:
     """The chance that all of a year's claims are point masses, and that they are all on the lattice too."""
     atoms = book.claim_atoms
     if not any(values.size for values, _ in atoms):
@@ -100,7 +100,7 @@ def _chances_of_point_masses(book: Book, step: float) -> tuple[float, float]:
     )
 
 
-def _finer_and_finer(book: Book, level: float) -> Iterator[Lattice]:
+def finer_and_finer(book: Book, level: float) -> Iterator[Lattice]:
     """Windows that reach just past the VaR, each with half the step of the last."""
     unit = common_unit(np.concatenate([atoms.values for atoms in book.claim_atoms]))
     step = unit * 2.0 ** math.ceil(math.log2(_rough_quantile(book, level) / _FEWEST_POINTS / unit))

@@ -10,9 +10,9 @@ from scipy import special
 
 from lossweave.aggregation.book import Book
 from lossweave.aggregation.discretization import common_unit
-from lossweave.aggregation.grid import _chances_of_point_masses
+from lossweave.aggregation.grid import chances_of_point_masses
 from lossweave.aggregation.lattice import Lattice, smooth_window
-from lossweave.aggregation.multiplier import _straightened
+from lossweave.aggregation.multiplier import straightened
 from lossweave.aggregation.tabulated import SurvivalCurve
 from lossweave.arrays import Floats, floats
 
@@ -87,7 +87,7 @@ class LevelTotal:
         """The step at x, if point masses that are off its lattice have more than this chance."""
         if not self.node.book.claim_atoms[0].values.any() or (window := self._window_at(x)) is None:
             return 0.0
-        point_masses, kept_exact = _chances_of_point_masses(self.node.book, window.step)
+        point_masses, kept_exact = chances_of_point_masses(self.node.book, window.step)
         return window.step if self.node.weight * (point_masses - kept_exact) > chance else 0.0
 
     def _window_at(self, x: float) -> Lattice | None:
@@ -141,7 +141,7 @@ class LevelMixture:
         points, marks = np.unique(np.concatenate(jumps)), np.unique(np.concatenate(bodies))
         spread = np.geomspace(marks[marks > 0].min(initial=end), end, 4000) if end else np.ones(1)
         knots = np.unique(np.concatenate([marks[:: 1 + marks.size // 2000], spread, points]))
-        losses, sf = _straightened(self.sf, knots, self.sf(knots))
+        losses, sf = straightened(self.sf, knots, self.sf(knots))
         before = np.append(1.0, self.sf(np.nextafter(points[1:], -np.inf)))
         places = np.searchsorted(losses, points)
         return SurvivalCurve.through(np.insert(losses, places, points), np.insert(sf, places, before))

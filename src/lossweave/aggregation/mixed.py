@@ -9,7 +9,7 @@ import numpy as np
 from lossweave.aggregation.annual import BODY_TOLERANCE
 from lossweave.aggregation.book import Book
 from lossweave.aggregation.compound import Compound
-from lossweave.aggregation.grid import TOLERANCE, TailMeasures, _limit
+from lossweave.aggregation.grid import TOLERANCE, TailMeasures, heading
 from lossweave.aggregation.level_claims import Payments
 from lossweave.aggregation.level_totals import LevelMixture, LevelTotal, Node
 from lossweave.aggregation.multiplier import MultipliedTotal, Multiplier
@@ -94,7 +94,7 @@ class MixedTotal:
             if not history[-1][0]:
                 return TailMeasures(0.0, self.moments.mean / (1 - level))
             (var, var_error), (tvar, tvar_error) = (
-                _limit(values, extrapolate=not self._is_lumpy) for values in zip(*history, strict=True)
+                heading(values, extrapolate=not self._is_lumpy) for values in zip(*history, strict=True)
             )
             found = TailMeasures(var, tvar, var_error + mixture.blur(var, 1 - level), tvar_error)
             points *= 2

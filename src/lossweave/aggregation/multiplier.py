@@ -138,7 +138,7 @@ class MultipliedTotal:
         losses = np.unique(np.exp(powers) * law.isf(tails * law.sf(0.0)) * self.multiplier.law.ppf(0.5))
         survival = self._survival(law, values, chances)
         losses = np.append(0.0, losses[losses > 0])
-        losses, sf = _straightened(survival, losses, survival(losses))
+        losses, sf = straightened(survival, losses, survival(losses))
         return Tabulated(SurvivalCurve.through(np.append(0.0, losses), np.append(1.0, sf)), self.moments)
 
     def _survival(
@@ -161,7 +161,7 @@ class MultipliedTotal:
         return lambda x: np.concatenate([at(part) for part in np.array_split(x, x.size // 256 + 1)])
 
 
-def _straightened(survival: Callable[[Floats], Floats], losses: Floats, sf: Floats) -> tuple[Floats, Floats]:
+def straightened(survival: Callable[[Floats], Floats], losses: Floats, sf: Floats) -> tuple[Floats, Floats]:
     """Adds knots where the curve is not straight between them, as around the lumps of a lumpy total."""
     doubtful = np.ones(losses.size - 1, dtype=bool)
     while doubtful.any() and losses.size < _MOST_KNOTS:

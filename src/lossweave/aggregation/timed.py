@@ -1,6 +1,6 @@
 """Years drawn claim by claim: when the claims arrive, and what each costs."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -83,44 +83,44 @@ class TimedYear:
 
     def sums(self, years: int) -> tuple[Floats, Floats]:
         """The lines' totals and the largest event of the first so many paths, with no times and no index."""
-        if self._is_reordered:
-            found = np.take_along_axis(self._pool, self._sources[:, None, :years], 2)
-        else:
-            found = self._line_sums(years)
-        losses, largest = np.ascontiguousarray(found[:, 0]), found[:, 1].max(axis=0)
+        hit = self.sampler.events.rows if self.sampler.events else ()
+        found = self._line_sums([row for row in range(len(self.sampler.lines)) if row not in hit], years)
+        losses, largest = found[0], found[1].max(axis=0)
         if events := self._event_amounts:
-            losses[events.rows], largest_event = events.sums(years)
-            largest = np.maximum(largest, largest_event)
-        return (
-            (losses, largest)
-            if self.factors is None
-            else (losses * self.factors[:years], largest * self.factors[:years])
-        )
+            factors = 1.0 if self.factors is None else self.factors[:years]
+            totals, largest_event = events.sums(years)
+            losses[events.rows], largest = totals * factors, np.maximum(largest, largest_event * factors)
+        return losses, largest
 
-    def slices(self, years: int) -> Iterator[tuple[int, ClaimList]]:
-        """The claims of the first so many paths, in pieces, each with its first column."""
-        most = max(_CLAIMS_IN_SLICE, _CLAIMS_OF_LINE_IN_SLICE * len(self.sampler.lines))
-        step, counts = years_in_part(self.sampler.expected_claims, most), self.counts[:, :years]
+    def slices(self, years: int, summed: Sequence[int] = ()) -> Iterator[tuple[int, ClaimList]]:
+        """The claims of the first so many paths, in pieces, each with its first column.
+
+        A line in `summed` has one entry a year, its total, which is far quicker than listing its claims.
+        """
+        counts, (totals, largest) = self.counts[:, :years].copy(), self._line_sums(summed, years)
+        counts[list(summed)] = 1
+        peaks = np.divide(largest, totals, out=np.ones_like(totals), where=totals > 0)
+        most = max(_CLAIMS_IN_SLICE, _CLAIMS_OF_LINE_IN_SLICE * len(counts))
+        step = years_in_part(counts.sum() / years, most)
         for first in range(0, years, step):
             stop_if_abandoned()
-            columns = np.arange(first, min(first + step, years))
-            yield first, self._listed(columns, np.ascontiguousarray(counts[:, first : first + step]))
+            columns, part = np.arange(first, min(first + step, years)), slice(first, first + step)
+            claims = self._listed(columns, counts[:, part], {row: totals[row, part] for row in summed})
+            yield first, claims._replace(peaks=peaks[:, part])
 
-    def _listed(self, columns: Ints, counts: Ints) -> ClaimList:
+    def _listed(self, columns: Ints, counts: Ints, totals: Mapping[int, Floats]) -> ClaimList:
         times, labels, amounts = [], [], []
         for row, own in enumerate(counts):
             sources = self._sources[row, columns] if self._is_reordered else columns
-            times.append(self.arrivals.times(row, sources))
-            labels.append(self.arrivals.events(row, sources))
-            amounts.append(self._paid(row, columns, sources, own, times[-1]))
+            times.append(np.zeros(columns.size) if row in totals else self.arrivals.times(row, sources))
+            labels.append(None if row in totals else self.arrivals.events(row, sources))
+            amounts.append(
+                totals[row] if row in totals else self._paid(row, columns, sources, own, times[-1])
+            )
         shared = np.empty(0, np.int64)
         if any(own is not None for own in labels):
-            shared = np.concatenate(
-                [
-                    np.full(when.size, -1) if own is None else own
-                    for own, when in zip(labels, times, strict=True)
-                ]
-            )
+            pairs = zip(labels, times, strict=True)
+            shared = np.concatenate([np.full(when.size, -1) if own is None else own for own, when in pairs])
         return ClaimList.in_order(counts, np.concatenate(times), shared, np.concatenate(amounts))
 
     def _paid(self, row: int, columns: Ints, sources: Ints, counts: Ints, times: Floats) -> Floats:
@@ -138,15 +138,21 @@ class TimedYear:
         paid = line.paid(drawn, index)
         return paid if self.factors is None else floats(paid * np.repeat(self.factors[columns], counts))
 
-    def _line_sums(self, years: int) -> Floats:
-        """Lines × (total, largest claim) × years; 0 for the lines that events hit."""
-        found, numbers = np.zeros((len(self.sampler.lines), 2, years)), self.start + np.arange(years)
-        hit = self.sampler.events.rows if self.sampler.events else ()
-        for row, (line, levels) in enumerate(zip(self.sampler.lines, self.levels, strict=True)):
-            if row not in hit:
-                counts = np.ascontiguousarray(self.arrivals.counts[row, :years])
-                found[row] = line.sums(self.streams, numbers, counts, levels)
-        return found
+    def _line_sums(self, rows: Sequence[int], years: int) -> Floats:
+        """The totals and the largest claims, each lines × years; 0 for the lines that are not in `rows`."""
+        found = np.zeros((2, len(self.sampler.lines), years))
+        for row in rows:
+            is_pooled = self._is_reordered
+            found[:, row] = (
+                self._pool[row][:, self._sources[row, :years]] if is_pooled else self._own_sums(row, years)
+            )
+        return found if self.factors is None else found * self.factors[:years]
+
+    def _own_sums(self, row: int, years: int) -> Floats:
+        counts = np.ascontiguousarray(self.arrivals.counts[row, :years])
+        return self.sampler.lines[row].sums(
+            self.streams, self.start + np.arange(years), counts, self.levels[row]
+        )
 
     @property
     def _size(self) -> int:
@@ -158,7 +164,7 @@ class TimedYear:
 
     @cached_property
     def _pool(self) -> Floats:
-        return self._line_sums(self._size)
+        return floats([self._own_sums(row, self._size) for row in range(len(self.sampler.lines))])
 
     @cached_property
     def _sources(self) -> Ints:

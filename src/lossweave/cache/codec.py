@@ -76,7 +76,7 @@ class Encoder:
 class _Fingerprinter(Encoder):
     def _array(self, value: Any) -> Any:
         content = np.ascontiguousarray(value).reshape(-1).view(np.uint8)
-        return [value.dtype.str, value.shape, hashlib.sha256(content).hexdigest()]
+        return [value.dtype.str, value.shape, hashlib.sha256(content.data).hexdigest()]
 
     def _record(self, value: Any) -> Any:
         return self._whole_record(value)

@@ -28,25 +28,25 @@ def describe(law: object) -> dict[str, Any]:
     """The table that gives this law again."""
     if not isinstance(law, Family) or law.family not in AMOUNTS | COUNTS:
         return {"family": FROM_PYTHON}
-    return {"family": law.family, **{name: _plain(value) for name, value in law.parameters().items()}}
+    return {"family": law.family, **{name: as_written(value) for name, value in law.parameters().items()}}
 
 
-def _plain(value: Any) -> Any:
+def as_written(value: Any) -> Any:
     if isinstance(value, Amount):
         return describe(value)
-    return [_plain(item) for item in value] if isinstance(value, tuple) else value
+    return [as_written(item) for item in value] if isinstance(value, tuple) else value
 
 
 def _count_choice(value: object) -> Choice[Count]:
     return _choice(value, COUNTS, Count)
 
 
-def _amount_choice(value: object) -> Choice[Amount]:
+def amount_choice(value: object) -> Choice[Amount]:
     return _choice(value, AMOUNTS, Amount)
 
 
 CountChoice = Annotated[Choice[Count], PlainValidator(_count_choice)]
-AmountChoice = Annotated[Choice[Amount], PlainValidator(_amount_choice)]
+AmountChoice = Annotated[Choice[Amount], PlainValidator(amount_choice)]
 
 
 def _choice(value: object, families: Mapping[str, type[Family]], kind: type) -> Choice[Any]:
@@ -82,9 +82,9 @@ def _choice(value: object, families: Mapping[str, type[Family]], kind: type) -> 
 
 def _argument(value: Any, declared: Parameter, label: str) -> Any:
     if declared.kind == "amount":
-        return _amount_choice(value)
+        return amount_choice(value)
     if declared.kind == "amounts":
-        parts = [_amount_choice(item).law for item in value] if isinstance(value, list | tuple) else [None]
+        parts = [amount_choice(item).law for item in value] if isinstance(value, list | tuple) else [None]
         if None in parts:
             raise InputError(f"{label} must be a list of families, each with all its parameters.")
         return parts

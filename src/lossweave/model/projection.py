@@ -7,7 +7,7 @@ from pydantic import Field, NonNegativeFloat, field_validator, model_validator
 
 from lossweave import limits
 from lossweave.model.adjustments import Rate
-from lossweave.model.section import Section
+from lossweave.model.section import Many, Section
 
 MOST_YEARS = 100
 
@@ -77,7 +77,7 @@ class DividendSection(Section):
 
 class ProjectionSection(ProjectedLine):
     years: int = Field(5, ge=1, le=MOST_YEARS, description="The years to project.")
-    paths: int | None = Field(
+    paths: Many | None = Field(
         None,
         ge=1,
         le=limits.MAX_YEARS,
@@ -99,12 +99,6 @@ class ProjectionSection(ProjectedLine):
     )
     dividend: DividendSection | None = Field(None, description="What is paid out at each year's end.")
     lines: dict[str, ProjectedLine] = Field({}, description="A line's own terms.")
-
-    @field_validator("paths", mode="before")
-    @classmethod
-    def _written_as_float(cls, paths: object) -> object:
-        """TOML reads 1e6 as a float."""
-        return int(paths) if isinstance(paths, float) and paths.is_integer() else paths
 
     @model_validator(mode="after")
     def _keys_have_effect(self) -> Self:

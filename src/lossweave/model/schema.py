@@ -15,7 +15,7 @@ from lossweave.model.families import AmountChoice, CountChoice
 from lossweave.model.gates import GatesSection
 from lossweave.model.projection import ProjectionSection
 from lossweave.model.ruin import RuinSection
-from lossweave.model.section import Section
+from lossweave.model.section import Many, Section
 from lossweave.model.sensitivity import SensitivitySection
 from lossweave.model.source import ClaimsSource, LossTableSource
 from lossweave.model.treaties import TreatySection
@@ -118,7 +118,7 @@ class AggregationSection(Section):
     step: PositiveFloat | None = Field(
         None, description="The lattice's step, in place of the automatic grid."
     )
-    points: int | None = Field(
+    points: Many | None = Field(
         None, ge=2, le=limits.MAX_LATTICE_POINTS, description="The number of lattice points, with `step`."
     )
     discretization: Discretization = Field("mean", description="How claims move onto the lattice of `step`.")
@@ -128,7 +128,7 @@ class AggregationSection(Section):
         le=0.1,
         description="The relative error in VaR and TVaR that the automatic grid seeks.",
     )
-    years: int | None = Field(
+    years: Many | None = Field(
         None,
         ge=1,
         le=limits.MAX_YEARS,
@@ -156,12 +156,6 @@ class AggregationSection(Section):
             "With dependence on totals: draw the claims all the same, for their number and the largest event."
         ),
     )
-
-    @field_validator("years", "points", mode="before")
-    @classmethod
-    def _whole_float(cls, value: object) -> object:
-        """TOML reads 1e6 as a float."""
-        return int(value) if isinstance(value, float) and value.is_integer() else value
 
     @model_validator(mode="after")
     def _grid_needs_step(self) -> Self:

@@ -1,6 +1,16 @@
 """What every section of a model file has in common."""
 
-from pydantic import BaseModel, ConfigDict
+from typing import Annotated
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict
+
+
+def _whole_float(value: object) -> object:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+Many = Annotated[int, BeforeValidator(_whole_float)]
+"""A large whole number. TOML reads 1e6 as a float."""
 
 
 class Section(BaseModel):

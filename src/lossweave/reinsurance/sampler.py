@@ -13,7 +13,7 @@ from lossweave.streams import Streams
 @dataclass(frozen=True, eq=False)
 class CededSampler:
     gross: Sampler
-    """A `ListedSampler`, if the programme needs claims."""
+    """Unless it lists claims, the treaties must need only annual totals."""
     programme: Programme
 
     @property

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 def sampler(joint: "Joint") -> Sampler:
     gross: Sampler
     if joint.lists_claims:
-        gross = ListedSampler(timed_sampler(joint))
+        gross = ListedSampler(timed_sampler(joint), joint.summed_lines)
     elif joint.draws_claims or not isinstance(joint.model, Copula):
         gross = ClaimSampler(_claim_sampler(joint, [1.0] * len(joint.lines)))
     else:

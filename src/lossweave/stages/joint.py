@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+import numpy as np
+
 from lossweave.aggregation import (
     Book,
     BookTotal,
@@ -31,10 +33,12 @@ from lossweave.errors import InputError
 from lossweave.model.dependence import On
 from lossweave.processes import RepeatedCounts, divided
 from lossweave.processes.blocks import JointCounts
-from lossweave.reinsurance import Programme
+from lossweave.reinsurance import ExcessOfLoss, Programme
 from lossweave.stages import drawing
 from lossweave.stages.lines import Line
 from lossweave.stages.timing import Timing
+
+_COST_OF_LISTING, _COST_IN_EVENTS = 6, 9
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +116,10 @@ class Joint:
         """Of a simulated year, in plain claims."""
         if not self.draws_claims:
             return 1.0
-        return max(self.expected_claims, 1.0) * (10 if self.events else 5 if self.lists_claims else 1)
+        claims = floats([line.compound.expected_claims for line in self.lines])
+        listed = np.delete(claims, self.summed_lines).sum() if self.lists_claims else 0.0
+        in_events = claims[self.events.lines].sum() if self.events else 0.0
+        return max(float(claims.sum() + _COST_OF_LISTING * listed + _COST_IN_EVENTS * in_events), 1.0)
 
     @property
     def drives_counts(self) -> bool:
@@ -124,15 +131,26 @@ class Joint:
 
     @property
     def draws_claims(self) -> bool:
-        return not self.joins_totals or self.wants_claims or self.lists_claims
+        return not self.joins_totals or self.wants_claims or bool(self._lines_with_single_claims)
 
     @property
     def lists_claims(self) -> bool:
-        """Whether a year's losses, or its largest event, need each claim's time or event."""
-        is_treated = self.programme is not None and self.programme.needs_claims
-        return (
-            is_treated or isinstance(self.model, CommonShock) or any(line.indexed_by for line in self.lines)
-        )
+        """Whether a year's figures need claims' times or events, or what treaties leave of each."""
+        return bool(self._lines_with_single_claims) or (self.programme is not None and self.draws_claims)
+
+    @property
+    def summed_lines(self) -> list[int]:
+        """Those of which a year's figures need only the total and the largest claim."""
+        apart = self._lines_with_single_claims | set(self.events.lines if self.events else ())
+        return [row for row in range(len(self.lines)) if row not in apart]
+
+    @cached_property
+    def _lines_with_single_claims(self) -> set[int]:
+        if isinstance(self.model, CommonShock):
+            return set(range(len(self.lines)))
+        treaties = self.programme.treaties if self.programme else ()
+        layered = {row for treaty in treaties if isinstance(treaty, ExcessOfLoss) for row in treaty.lines}
+        return layered | {row for row, line in enumerate(self.lines) if line.indexed_by}
 
     def refuse_undriven_counts(self) -> None:
         if self.drives_counts and not (

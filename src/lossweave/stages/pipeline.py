@@ -26,12 +26,14 @@ from lossweave.stages.findings import Findings
 from lossweave.stages.fit import Fitted, fit
 from lossweave.stages.gates import earlier_capital
 from lossweave.stages.measure import Measured, measure
+from lossweave.stages.plots import plots
 from lossweave.stages.prepared import Prepared
 from lossweave.stages.project import project
 from lossweave.stages.read import Inputs, read
 from lossweave.stages.ruin import ruin
 from lossweave.stages.store import store
 from lossweave.stages.stress import stress
+from lossweave.stages.stress_named import stressed_models
 from lossweave.store.folders import default_folder, point_to_latest, refuse_to_destroy, staged
 from lossweave.store.run import Run, load_run
 from lossweave.store.tables import Rows
@@ -68,6 +70,7 @@ class Pipeline:
     backtest: Analysis = backtest
     ruin: Analysis = reuse.analysis(ruin, "ruin")
     project: Analysis = reuse.analysis(project, "projection")
+    plots: Analysis = plots
     store: Callable[[Path, Baseline, Findings, Rows | None], None] = retrying(store)
     report: Callable[[Path], object] = _no_report
 
@@ -93,7 +96,7 @@ class Pipeline:
             baseline = Baseline(
                 prepared, aggregated, assessed, workers, partial(Pipeline().prepare, claims=claims)
             )
-            analyses = (self.stress, self.bootstrap, self.backtest, self.ruin, self.project)
+            analyses = (self.stress, self.bootstrap, self.backtest, self.ruin, self.project, self.plots)
             self.store(
                 scratch, baseline, Findings.merged(analysis(baseline) for analysis in analyses), earlier
             )
@@ -101,12 +104,13 @@ class Pipeline:
             run = Run(folder.absolute(), load_run(scratch).manifest)
         if failed := [gate for gate in run.manifest["gates"] if not gate["passed"]]:
             reasons = (f"The gate {gate['gate']} failed. {gate['detail']}" for gate in failed)
-            raise GateError("\n".join([*reasons, f"The run is stored in {folder}."]))
+            raise GateError("\n".join([*reasons, f"The run is stored in {folder}."]), run)
         if out is None:
             point_to_latest(folder)
         return run
 
     def _preparing(self, model: Model, claims: pd.DataFrame | None) -> Iterator[Any]:
+        stressed_models(model)  # A mistake in a stress need not wait for the run.
         yield (inputs := self.read(model, claims))
         yield (fitted := self.fit(model, inputs))
         yield (measured := self.measure(inputs, fitted))

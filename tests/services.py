@@ -1,0 +1,106 @@
+"""Real Prefect and Dask processes on loopback."""
+
+import os
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager, suppress
+
+import httpx
+import psutil
+import pytest
+
+LOSSWEAVE = [sys.executable, "-m", "lossweave"]
+PATIENCE = 300
+"""Seconds that nothing should need, even on a crowded machine."""
+
+
+def clean_environment(home, **settings):
+    inherited = {key: value for key, value in os.environ.items() if not key.startswith("PREFECT")}
+    return inherited | {"PREFECT_HOME": str(home), "PREFECT_SERVER_ANALYTICS_ENABLED": "false"} | settings
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
+
+
+def eventually(probe, pause=0.2):
+    deadline = time.monotonic() + PATIENCE
+    while time.monotonic() < deadline:
+        with suppress(httpx.TransportError):
+            if found := probe():
+                return found
+        time.sleep(pause)
+    pytest.fail("what was awaited did not happen in time")
+
+
+def finished(command, **options):
+    return subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE, **options)
+
+
+@contextmanager
+def started(command, **options):
+    """The process and its descendants end with the block."""
+    with subprocess.Popen(command, text=True, **options) as process:
+        try:
+            yield process
+        finally:
+            if process.poll() is None:
+                for own in [*psutil.Process(process.pid).children(recursive=True), process]:
+                    with suppress(psutil.NoSuchProcess):
+                        own.kill()
+
+
+def noise(stderr):
+    """What was written to standard error, apart from the progress of slow stages."""
+    return [line for line in stderr.splitlines() if " of " not in line or len(line) > 60]
+
+
+class Server:
+    def __init__(self, api, environment):
+        self.api, self.environment = api, environment
+
+    def find(self, kind, **filters):
+        return self.api.post(f"/{kind}/filter", json=filters).raise_for_status().json()
+
+    def of_flow_run(self, kind, flow_run):
+        """Its task runs, artifacts or logs."""
+        return [own for own in self.find(kind) if own["flow_run_id"] == flow_run["id"]]
+
+
+@contextmanager
+def prefect_server(home):
+    port = free_port()
+    command = [sys.executable, "-m", "prefect", "server", "start", "--no-ui", "--host", "127.0.0.1", "--port"]
+    environment = clean_environment(home, PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS="1")
+    url, quiet = f"http://127.0.0.1:{port}/api", subprocess.DEVNULL
+    with (
+        started([*command, str(port)], env=environment, stdout=quiet, stderr=quiet) as process,
+        httpx.Client(base_url=url, trust_env=False, timeout=PATIENCE) as api,
+    ):
+        eventually(lambda: process.poll() is not None or api.get("/health").is_success)
+        assert process.poll() is None
+        yield Server(api, clean_environment(home, PREFECT_API_URL=url))
+
+
+class Dask:
+    """Its processes start in a folder of their own, and know of no Prefect API."""
+
+    def __init__(self, folder, stack):
+        self.folder, self._stack, port = folder, stack, free_port()
+        self.address = f"tcp://127.0.0.1:{port}"
+        self.scheduler = self._start("dask_scheduler", "--port", str(port))
+
+    def worker(self, name, **settings):
+        options = ["--name", name, "--nthreads", "1", "--no-nanny", "--local-directory", self.folder / name]
+        return self._start("dask_worker", self.address, *options, **settings)
+
+    def _start(self, module, *arguments, **settings):
+        loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        command = [sys.executable, "-m", f"distributed.cli.{module}", *arguments, *loopback]
+        environment = clean_environment(self.folder / "prefect", **settings)
+        return self._stack.enter_context(
+            started(command, cwd=self.folder, env=environment, stderr=subprocess.DEVNULL)
+        )
