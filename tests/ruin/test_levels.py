@@ -119,7 +119,9 @@ def test_a_sample_of_pools_has_wilsons_interval():
     assert_allclose(
         model.bounded_floor(), [0.1, *stats.binomtest(5, 50).proportion_ci(method="wilson")], atol=1e-6
     )
-    assert model.independent.probability(0) == pytest.approx(0.6)
+    (value,), (lower,), (upper,) = model.independent.bounded(0)
+    assert value == pytest.approx(0.6)
+    assert 0.45 < lower < 0.55 < 0.65 < upper < 0.75  # The sample's standard error is 0.04.
 
 
 def test_algorithm_1_weights_the_adequate_levels():

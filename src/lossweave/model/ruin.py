@@ -6,7 +6,7 @@ from typing import Annotated, Self
 from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
 
 from lossweave import limits
-from lossweave.model.section import Section
+from lossweave.model.section import Many, Section
 
 
 class RuinSection(Section):
@@ -24,7 +24,7 @@ class RuinSection(Section):
         description="Years within which ruin is simulated. The infinite horizon is added where it can be "
         "computed; where it cannot, these default to 1, 5 and 10.",
     )
-    paths: int | None = Field(
+    paths: Many | None = Field(
         None,
         ge=1,
         le=limits.MAX_YEARS,
@@ -41,7 +41,7 @@ class RuinSection(Section):
         description="Whether the uncertainty of the fitted severities is a level that all claims share.",
     )
     replicates: int = Field(
-        200, ge=20, le=10_000, description="The plausible severities that `severity_uncertainty` draws."
+        200, ge=20, le=2000, description="The plausible severities that `severity_uncertainty` draws."
     )
 
     @field_validator("capital", mode="before")
@@ -59,12 +59,6 @@ class RuinSection(Section):
     @classmethod
     def _in_order(cls, values: list[float]) -> list[float]:
         return sorted(set(values))
-
-    @field_validator("paths", mode="before")
-    @classmethod
-    def _whole_paths(cls, paths: object) -> object:
-        """TOML reads 1e6 as a float."""
-        return int(paths) if isinstance(paths, float) and paths.is_integer() else paths
 
     @model_validator(mode="after")
     def _keys_fit_together(self) -> Self:

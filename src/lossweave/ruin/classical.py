@@ -80,21 +80,12 @@ class CramerLundberg:
         return pollaczek_khinchine.probabilities(self.pool, self.premium, at, self.tolerance)
 
     def bounded(self, capitals: ArrayLike) -> Bounded:
-        at, values = checked_capitals(capitals), self.probability(capitals)
-        if not self._is_in_doubt:
-            return Bounded(values, values, values)
-        if self._chain:
-            return Bounded(values, values, values).widened(values * self._chain.relative_error(at))
-        points = 2 ** int(np.clip(math.ceil(math.log2(0.005 / self.tolerance)), 11, 16))
-        lower, upper = pollaczek_khinchine.bounds(self.pool, self.premium, at, points)
-        if upper.min() < 100 * pollaczek_khinchine.ROUNDING_ERROR:
-            upper = np.minimum(upper, self.lundberg_bound(at))
-        found = Bounded(values.clip(lower, upper), lower, upper)
-        return found.widened(self.sampling_error(lambda batch: batch.probability(at)))
+        at = checked_capitals(capitals)
+        return self._computed(at).widened(self.sampling_error(lambda batch: batch.probability(at)))
 
     def sampling_error(self, figure: Callable[["CramerLundberg"], ArrayLike]) -> Floats:
         """Half the 95% interval of a figure, where a part of the pool is simulated."""
-        if not self.pool.batches:
+        if not self.pool.batches or math.isinf(self.pool.expected):
             return floats(0.0)
         found = np.array([figure(replace(self, pool=batch)) for batch in self.pool.batches])
         return floats(special.stdtrit(len(found) - 1, 0.975) * found.std(axis=0, ddof=1) / len(found) ** 0.5)
@@ -165,6 +156,18 @@ class CramerLundberg:
     def reserve_covariance(self, first: float, second: float) -> float:
         """Between the reserves at two times."""
         return min(first, second) * self.pool.variance
+
+    def _computed(self, at: Floats) -> Bounded:
+        values = self.probability(at)
+        if not self._is_in_doubt:
+            return Bounded(values, values, values)
+        if self._chain:
+            return Bounded(values, values, values).widened(values * self._chain.relative_error(at))
+        points = 2 ** int(np.clip(math.ceil(math.log2(0.005 / self.tolerance)), 11, 16))
+        lower, upper = pollaczek_khinchine.bounds(self.pool, self.premium, at, points)
+        if upper.min() < 100 * pollaczek_khinchine.ROUNDING_ERROR:
+            upper = np.minimum(upper, self.lundberg_bound(at))
+        return Bounded(values.clip(lower, upper), lower, upper)
 
     @property
     def _is_in_doubt(self) -> bool:

@@ -8,35 +8,36 @@ All of this needs a premium above the expected claims.
 
 import math
 from collections.abc import Callable, Iterator
-from functools import lru_cache, partial
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from lossweave.arrays import Bools, Floats, floats
-from lossweave.ruin.pool import Pool, Rounding, Series
+from lossweave.ruin.ladders import Rounding
+from lossweave.ruin.pool import Pool, Series
 
 ROUNDING_ERROR = 1e-10
 _WRAPPED = 1e-8
-_FEWEST_POINTS, _MOST_POINTS = 2**9, 2**19
+_FEWEST_POINTS, _MOST_POINTS = 2**8, 2**19
 _series = lru_cache(maxsize=16)(Series)
 
 
 def probabilities(pool: Pool, premium: float, capitals: Floats, tolerance: float) -> Floats:
-    def on_lattice(at: Floats, step: float, points: int) -> Floats:
-        return _from_cells(pool, premium, _on_lattice(pool, premium, step, points, "mean"), step, at)
-
     def allowed(found: Floats) -> Floats:
         return floats(tolerance * np.minimum(100 * np.abs(found), 1) + ROUNDING_ERROR)
 
     found = np.full_like(capitals, pool.expected / premium)
     for reach, chosen in _reaches(capitals):
-        found[chosen], _ = _refined(partial(on_lattice, capitals[chosen]), reach, allowed)
+        found[chosen], _ = _refined(_Reading(pool, premium, capitals[chosen]).probabilities, reach, allowed)
     return found.clip(0.0, 1.0)
 
 
 def bounds(pool: Pool, premium: float, capitals: Floats, points: int) -> tuple[Floats, Floats]:
     """From ladder heights that are all rounded down, and all rounded up."""
-    lower, upper = (np.full_like(capitals, pool.expected / premium) for _ in range(2))
+    lower, upper = (
+        np.full_like(capitals, pool.expected / premium * (1 + error)) for error in (-1e-12, 1e-12)
+    )
     for _, chosen in _reaches(capitals):
         step = 2.0 ** math.ceil(math.log2(1.001 * capitals[chosen].max())) / points
         places = (capitals[chosen] / step).astype(np.int64)
@@ -47,20 +48,11 @@ def bounds(pool: Pool, premium: float, capitals: Floats, points: int) -> tuple[F
 
 
 def mean_deficits(pool: Pool, premium: float, capitals: Floats) -> Floats:
-    """After ruin the surplus falls afresh, so that E[deficit] = ∫ ψ beyond u / ψ(u) - E[greatest fall].
-
-    NaN where no lattice gives three digits.
-    """
-    fall = pool.variance / (2 * (premium - pool.expected))
-
-    def on_lattice(at: Floats, step: float, points: int) -> Floats:
-        cells = _on_lattice(pool, premium, step, points, "mean")
-        beyond = fall - step * _interpolated(floats(np.cumsum(cells, dtype=np.longdouble)), at / step - 1)
-        return beyond / _from_cells(pool, premium, cells, step, at) - fall
-
+    """NaN where no lattice gives three digits."""
     found = np.full_like(capitals, pool.variance / (2 * pool.expected))
     for reach, chosen in _reaches(capitals):
-        best, change = _refined(partial(on_lattice, capitals[chosen]), reach, lambda found: 1e-5 * found)
+        reading = _Reading(pool, premium, capitals[chosen])
+        best, change = _refined(reading.mean_deficits, reach, lambda found: 1e-5 * found)
         found[chosen] = np.where(change <= 1e-3 * best, best, math.nan)
     return found
 
@@ -96,14 +88,36 @@ def _refined(
     return best, change
 
 
-def _from_cells(pool: Pool, premium: float, cells: Floats, step: float, capitals: Floats) -> Floats:
-    """ψ from its means over the cells. Its corners, at the claims' atoms, are those of the first ladder."""
-    places = capitals / step - 0.5
-    if not pool.has_single_claims:
-        return _interpolated(cells, places)
-    weight = (1 - pool.expected / premium) / premium
-    smooth = cells - weight * pool.ladder(step, cells.size, "mean")
-    return _interpolated(smooth, places) + weight * pool.stop_loss(capitals)
+@dataclass(frozen=True, eq=False)
+class _Reading:
+    """Figures at some capitals, from the means of ψ over the cells of a lattice."""
+
+    pool: Pool
+    premium: float
+    capitals: Floats
+
+    def probabilities(self, step: float, points: int) -> Floats:
+        return self._from_cells(_on_lattice(self.pool, self.premium, step, points, "mean"), step)
+
+    def mean_deficits(self, step: float, points: int) -> Floats:
+        """After ruin the surplus falls afresh, so E[deficit] = ∫ ψ beyond u / ψ(u) - E[greatest fall]."""
+        fall = self.pool.variance / (2 * (self.premium - self.pool.expected))
+        cells = _on_lattice(self.pool, self.premium, step, points, "mean")
+        areas = step * floats(np.cumsum(cells, dtype=np.longdouble))
+        return (fall - _interpolated(areas, self.capitals / step - 1)) / self._from_cells(cells, step) - fall
+
+    def _from_cells(self, cells: Floats, step: float) -> Floats:
+        """The corners of ψ, at the claims' atoms, are those of the first ladder, which needs no lattice."""
+        pool, places = self.pool, self.capitals / step - 0.5
+        if not pool.has_single_claims:
+            return _interpolated(cells, places)
+        weight = (1 - pool.expected / self.premium) / self.premium
+        smooth = cells - weight * pool.ladder(step, cells.size, "mean")
+        return _interpolated(smooth, places) + weight * self._stop_losses
+
+    @cached_property
+    def _stop_losses(self) -> Floats:
+        return self.pool.stop_loss(self.capitals)
 
 
 def _interpolated(values: Floats, places: Floats) -> Floats:

@@ -9,7 +9,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal, Self, TypeVar
+from typing import Self, TypeVar
 
 import numpy as np
 from scipy import fft
@@ -17,14 +17,13 @@ from scipy import fft
 from lossweave.aggregation.discretization import lattice_tail
 from lossweave.arrays import Complexes, Floats, floats
 from lossweave.count_models.shock import Shock, rates_used
-from lossweave.distributions import Amount, quadrature
+from lossweave.distributions import Amount
+from lossweave.ruin.ladders import Ladders, Rounding
 
-Rounding = Literal["mean", "lower", "upper"]
-_Kept = dict[tuple[float, int], Floats]
 Values = TypeVar("Values", Floats, Complexes)
 
 BATCHES = 8
-_MOST_KEPT_POINTS = 2**12
+"""The parts into which a sample is cut, to tell its error."""
 _DAMPING = 20.0
 """What wraps around the transform shrinks by exp(-20), and rounding errors grow by up to exp(10)."""
 
@@ -59,7 +58,7 @@ class Pool:
     """Their members are places in `claims`."""
     batches: tuple["Pool", ...] = ()
     """Where a part of the pool is simulated: the pools that equal parts of the sample give."""
-    _ladders: dict[int, _Kept] = field(default_factory=dict, init=False, repr=False)
+    _ladders: dict[int, Ladders] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def independent(cls, rates: Sequence[float], claims: Sequence[Amount]) -> Self:
@@ -71,13 +70,13 @@ class Pool:
         """Each event comes from one of these pools, picked afresh."""
         claims: list[Amount] = []
         shocks: list[Shock] = []
-        ladders: dict[int, _Kept] = {}
+        ladders: dict[int, Ladders] = {}
         for pool in pools:
             shocks += [
                 Shock([len(claims) + line for line in members], rate / len(pools), chances)
                 for members, rate, chances in pool.shocks
             ]
-            ladders |= {len(claims) + line: pool._ladders.setdefault(line, {}) for line in pool.lines}
+            ladders |= {len(claims) + line: pool._ladders_of(line) for line in pool.lines}
             claims += pool.claims
         blend = cls(tuple(claims), tuple(shocks), batches)
         blend._ladders.update(ladders)
@@ -86,7 +85,7 @@ class Pool:
     def with_claims(self, changes: Mapping[int, Amount]) -> "Pool":
         claims = tuple(changes.get(line, claim) for line, claim in enumerate(self.claims))
         pool = Pool(claims, self.shocks, tuple(batch.with_claims(changes) for batch in self.batches))
-        pool._ladders.update({k: self._ladders.setdefault(k, {}) for k in self.lines if k not in changes})
+        pool._ladders.update({k: self._ladders_of(k) for k in self.lines if k not in changes})
         return pool
 
     @cached_property
@@ -151,20 +150,15 @@ class Pool:
         Rounding ladder heights to keep their mean keeps the variance of the claims, even where the step
         is far larger than a claim.
         """
-        own = {line: self._own_ladder(line, step, points, rounding) for line in self.lines}
+        own = {line: self._ladders_of(line).on_lattice(step, points, rounding) for line in self.lines}
         tails = sum((self.rates[line] * own[line] for line in self.lines), np.zeros(points))
         if not self.has_single_claims:
             tails += self._overlaps(own, step, Series(points), rounding)
         return tails
 
-    def _own_ladder(self, line: int, step: float, points: int, rounding: Rounding) -> Floats:
-        """Short ones are kept, since a search for the capital or the premium asks for them again."""
-        kept = (
-            self._ladders.setdefault(line, {}) if points <= _MOST_KEPT_POINTS and rounding == "mean" else {}
-        )
-        if (step, points) not in kept:
-            kept[step, points] = _ladder(self.claims[line], step, points, rounding)
-        return kept[step, points]
+    def _ladders_of(self, line: int) -> Ladders:
+        """Pools that have a claim in common share these."""
+        return self._ladders.setdefault(line, Ladders(self.claims[line]))
 
     def _overlaps(self, own: dict[int, Floats], step: float, series: Series, rounding: Rounding) -> Floats:
         """What Π gains because claims come at once: each one's ladder starts at the earlier ones' sum."""
@@ -185,29 +179,3 @@ class Pool:
     @property
     def _rated(self) -> list[tuple[Amount, float]]:
         return list(zip(self.claims, self.rates.tolist(), strict=True))
-
-
-def _ladder(claim: Amount, step: float, points: int, rounding: Rounding) -> Floats:
-    cells = int(min(claim.knots[-1] / step + 1, points))
-    edges, beyond = floats(step * np.arange(cells + 1)), np.zeros(points + 1)
-    layers = np.append(claim.layer_means(edges), claim.stop_loss(edges[-1]))
-    beyond[: cells + 1] = np.cumsum(layers[::-1])[::-1]
-    if rounding != "mean":
-        return beyond[1:] if rounding == "lower" else beyond[:-1]
-    return beyond[1:] + np.pad(_carried_over(claim, edges), (0, points - cells))
-
-
-def _carried_over(claim: Amount, edges: Floats) -> Floats:
-    """What keeping the mean moves from each cell to its upper edge."""
-
-    def weighted(x: Floats) -> Floats:
-        return floats(x / edges[1] % 1 * claim.sf(x))
-
-    ends = np.union1d(edges, claim.knots[claim.knots < edges[-1]])
-    # Only near 0 is a cell wide enough, beside the scale of the tail, to need the full rule.
-    near = min(int(np.searchsorted(ends, 32 * edges[1])), ends.size - 1)
-    pieces = np.append(
-        quadrature.integrals(weighted, ends[:near], ends[1 : near + 1]),
-        quadrature.integrals(weighted, ends[near:-1], ends[near + 1 :], quadrature.SHORT_RULE),
-    )
-    return floats(np.add.reduceat(pieces, np.searchsorted(ends, edges[:-1])))

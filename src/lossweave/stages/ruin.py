@@ -12,11 +12,11 @@ from lossweave.ruin.targets import Ruin
 from lossweave.stages import ruin_checks
 from lossweave.stages.assess import FAILED
 from lossweave.stages.baseline import Baseline
-from lossweave.stages.findings import Findings, rounded
+from lossweave.stages.findings import Findings
 from lossweave.stages.progress import announce
 from lossweave.stages.resampling import resampled_severities
 from lossweave.stages.ruin_book import RuinBook
-from lossweave.stages.ruin_figures import CERTAIN, ForEver, floor_findings, measure_row, ruin_row
+from lossweave.stages.ruin_figures import ForEver, floor_findings, measure_row, ruin_row, why_certain
 from lossweave.stages.self_checks import Check
 from lossweave.stages.surplus import simulated_ruin
 from lossweave.streams import Streams
@@ -74,7 +74,7 @@ def _without_method(
             ruin_row("independent", u, Figure.within(1.0), "net_profit_condition") for u in section.capital
         ]
         tables = {"ruin": rows, "ruin_measures": [measure_row("independent", "floor", Figure.within(1.0))]}
-        yield Findings(tables, (CERTAIN.format(rounded(premium), rounded(expected.value)),))
+        yield Findings(tables, (why_certain(premium, expected.value),))
     else:
         warning = f"No method for ruin over an infinite horizon fits this model, {reasons}. "
         yield Findings(warnings=(warning + "Ruin within finite horizons is simulated instead.",))

@@ -17,10 +17,6 @@ from lossweave.stages.findings import Findings, rounded
 from lossweave.workers import Workers
 
 Row = dict[str, Any]
-CERTAIN = (
-    "With independent claims, eventual ruin has probability 1 whatever the capital: the premium of {} a "
-    "year is not above the expected net claims of {}, so the net profit condition fails."
-)
 _CURVE_POINTS = 41
 
 
@@ -56,6 +52,15 @@ def floor_findings(model: ExchangeableRuin) -> Findings:
     )
     return Findings(
         {"ruin_measures": [measure_row("exchangeable", "floor", floor)]}, (warning,) * (floor.value > 0)
+    )
+
+
+def why_certain(premium: float, expected: float) -> str:
+    claims = f"of {rounded(expected)}" if math.isfinite(expected) else "(which are infinite)"
+    return (
+        "With independent claims, eventual ruin has probability 1 whatever the capital: the premium of "
+        f"{rounded(premium)} a year is not above the expected net claims {claims}, so the net profit "
+        "condition fails."
     )
 
 
@@ -95,7 +100,9 @@ class ForEver:
             return floor_findings(model)
         if isinstance(model, ExchangeableRuin):
             return self._measures([self._row("floor", model.bounded_floor())])
-        certain = CERTAIN.format(rounded(model.premium), rounded(model.pool.expected))
+        certain = why_certain(model.premium, model.pool.expected)
+        if self.section.severity_uncertainty and self.assumption == "independent":
+            certain += " These claims blend all the plausible fits; the rows `as_fitted` have the best one."
         return self._measures(
             [self._row("floor", Figure.within(model.floor))], *[certain] * bool(model.floor)
         )
