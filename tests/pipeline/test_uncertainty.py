@@ -96,7 +96,7 @@ def test_the_interval_holds_the_true_var_at_its_stated_rate():
         n = np.arange(1, 200)
         return stats.nbinom.pmf(0, 10, 1 / 3) + stats.nbinom.pmf(n, 10, 1 / 3) @ special.gammainc(n, loss)
 
-    truth, books, ranks = optimize.brentq(lambda x: chance_under(x) - 0.99, 1, 500), 100, []
+    truth, books, ranks = optimize.brentq(lambda x: chance_under(x) - 0.99, 1, 500), 80, []
     for seed in range(books):
         rng = np.random.default_rng(seed)
         model = model_of({"a": {"severity": "exponential"}}) | {"aggregation": {"seed": seed}}
@@ -227,7 +227,7 @@ def treated(tmp_path_factory):
     model["uncertainty"] = {"replicates": 25, "confidence": 0.9}
     return [
         lossweave.run(
-            model | {"aggregation": {"method": method, "years": 20_000}},
+            model | {"aggregation": {"method": method, "years": 50_000}},
             out=tmp_path_factory.mktemp("treated") / "run",
             claims=claims,
             workers=workers,

@@ -162,7 +162,9 @@ def _rows(study: _Study, basis: str, predictive: Predictive, confidence: float) 
     for (key, value), column in zip(_figures(study.run[basis], levels).items(), ordered.T, strict=True):
         row = {"basis": basis, "measure": key[0], "level": key[1], "value": _unless_undefined(value)}
         if study.is_resolved(basis, key[1]):
-            bounds = {"lower": min(column[beyond - 1], value), "upper": max(column[-beyond], value)}
+            # A capital that an infinite mean leaves undefined counts as lying beyond both bounds.
+            upper = np.sort(np.where(column == -math.inf, math.inf, column))[-beyond]
+            bounds = {"lower": min(column[beyond - 1], value), "upper": max(upper, value)}
             row |= bounds | {"predictive": _unless_undefined(mixed[key])}
         yield row | {"confidence": confidence, "replicates": count}
 

@@ -69,8 +69,8 @@ class LineResampler:
     def _frequency(self, counts: PlausibleCounts, severity: Amount, scores: Scores) -> Count:
         dispersion, past, start = counts.dispersion_at(scores.dispersion), self.past, self.line.threshold
         if past is None:
-            seen = (undated_share_seen(law, self.thresholds, start) for law in (severity, self.line.severity))
-            exposure = counts.sample.weights.sum() * np.divide(*seen)
+            seen = [undated_share_seen(law, self.thresholds, start) for law in (severity, self.line.severity)]
+            exposure = counts.sample.weights.sum() * seen[0] / seen[1]
         else:
             weights = past.weights * past.seen(severity, start, self._inflation(scores))
             weights /= past.seen(self.line.severity, start, 0.0)
