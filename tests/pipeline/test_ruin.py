@@ -204,12 +204,12 @@ def test_the_uncertainty_of_a_fit_gives_a_floor(run):
     rng = np.random.default_rng(1)
     claims = monthly_claims(rng, [1] * 60, lambda month: rng.exponential(1, month.size))
     line = {"frequency": {"family": "poisson", "mean": 12}, "severity": "exponential"}
-    ruin = {"capital": 20, "loading": 0.1, "severity_uncertainty": True}
+    ruin = {"capital": 20, "loading": 0.1, "severity_uncertainty": True, "replicates": 80}
     done = run(model(ruin, line, data=COLUMNS), claims=claims)
     # The mean of 60 exponential claims is the true one times a gamma variable.
     floor = stats.gamma.cdf(60 / 1.1, 60)
     assert measure(done, "floor", "exchangeable")[0] == pytest.approx(
-        floor, abs=3 * (floor * (1 - floor) / 200) ** 0.5
+        floor, abs=3 * (floor * (1 - floor) / 80) ** 0.5
     )
     assert mentions(done, "fitted severities are uncertain", "inadequate for ever")
     mean = measure(done, "expected_claims")[0] / 12

@@ -58,5 +58,7 @@ def _claim_transform(claim: Amount, s: Complexes) -> Complexes:
     waves = np.linspace(0.0, end, int(end * np.abs(s).max() / np.pi) + 2)
     x, weights = nodes_between(np.union1d(waves, claim.knots[claim.knots < end]))
     weights = weights * claim.sf(x)
+    felt = weights > 1e-18 * weights.sum()
+    x, weights = x[felt], weights[felt]
     blocks = (slice(start, start + _BLOCK) for start in range(0, x.size, _BLOCK))
     return sum((np.exp(-np.outer(s, x[block])) @ weights[block] for block in blocks), np.zeros_like(s))
