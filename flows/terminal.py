@@ -19,7 +19,8 @@ from rich.table import Table
 from rich.text import Text
 
 from lossweave.reports.figures import printable
-from lossweave.reports.summary import method_sentence, risk_grid
+from lossweave.reports.stored import Stored
+from lossweave.reports.summary import risk_grid, sentences
 from lossweave.stages.findings import rounded
 from lossweave.stages.prepared import Prepared
 from lossweave.stages.progress import announce, watched_by
@@ -63,13 +64,15 @@ def progress() -> Iterator[Callable[[str], None]]:
 
 
 def show_run(run: Run) -> None:
-    console = Console()
-    header, *rows = risk_grid(run, most_levels=1 if console.is_terminal and console.width < 110 else 2)
-    _show_table(header, rows if len(rows) <= _MOST_ROWS else rows[-2:])
-    _say(method_sentence(run))
+    console, stored = Console(), Stored(run)
+    for basis in stored.bases:
+        header, *rows = risk_grid(stored, basis, 1 if console.is_terminal and console.width < 110 else 2)
+        _show_table(header, rows if len(rows) <= _MOST_ROWS else rows[-2:])
+    for sentence in sentences(stored):
+        _say(printable(sentence))
     _show_warnings(run.warnings)
     shown = run.report.relative_to(Path.cwd()) if run.report.is_relative_to(Path.cwd()) else run.report
-    _say(f"\nReport: {shown}")
+    _say(f"\nReport: {printable(str(shown))}")
 
 
 def show_check(prepared: Prepared) -> None:
@@ -84,24 +87,35 @@ def show_check(prepared: Prepared) -> None:
         for line in prepared.fitted.lines
     ]
     _show_table(["Line", "Frequency", "Claims a year", "Severity", "Mean loss"], lines)
-    pairs = [row for row in prepared.findings.tables.get("admissibility", ()) if row["on"] != "drivers"]
-    pairs = sorted((row for row in pairs if row["on"] != "waiting"), key=lambda row: -abs(row["target"]))
-    numbers = ("target", "lower", "upper", "used")
-    rows = [[f"{row['line_a']}, {row['line_b']}", *(f"{row[key]:.4f}" for key in numbers)] for row in pairs]
     if request := prepared.calibrated.request:
-        _show_table(
-            [f"{request.title} of {request.plan.on}", "Target", "Least", "Greatest", "Used"],
-            rows[:_MOST_ROWS],
-        )
+        _show_ranges(prepared, request.plan.on, f"{request.title} of {request.plan.on}")
+    _show_ranges(prepared, "drivers", "Correlation of counts with drivers")
     _show_warnings(prepared.findings.warnings)
-    _say(f"\nThe model can be run. Its dependence model is {prepared.calibrated.joint.model.family}.")
+    joint = prepared.calibrated.joint
+    family = (
+        f"{waiting.family}, on waiting times" if (waiting := joint.timing.waiting) else joint.model.family
+    )
+    _say(f"\nThe model can be run. Its dependence model is {family}.")
+
+
+def _show_ranges(prepared: Prepared, on: str, title: str) -> None:
+    pairs = [row for row in prepared.findings.tables.get("admissibility", ()) if row["on"] == on]
+    rows = [
+        [
+            f"{row['line_a']}, {row['line_b']}",
+            *(f"{row[key]:.4f}" for key in ("target", "lower", "upper", "used")),
+        ]
+        for row in sorted(pairs, key=lambda row: -abs(row["target"]))[:_MOST_ROWS]
+    ]
+    if rows:
+        _show_table([title, "Target", "Least", "Greatest", "Used"], rows)
 
 
 def _show_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
     for place, title in enumerate(header):
         table.add_column(
-            Text(title), justify="right" if place else "left", overflow="fold", no_wrap=place > 0
+            Text(printable(title)), justify="right" if place else "left", overflow="fold", no_wrap=place > 0
         )
     for row in rows:
         table.add_row(*(Text(printable(cell)) for cell in row))

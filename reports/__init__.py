@@ -1,5 +1,6 @@
-"""The report of a stored run."""
+"""The report of a stored run, and the page that compares two."""
 
-from lossweave.reports.page import write_report
+from lossweave.reports.comparison import write_comparison
+from lossweave.reports.report import write_report
 
-__all__ = ["write_report"]
+__all__ = ["write_comparison", "write_report"]

@@ -1,210 +1,172 @@
-"""Charts, as the data and layout that plotly.js draws."""
+"""The pieces of charts, as the data and layout that plotly.js draws."""
 
 import html
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import accumulate
 from typing import Any
 
-import numpy as np
-import pandas as pd
+from lossweave.reports.figures import number, printable
 
-from lossweave.model.schema import TOTAL
-from lossweave.stages.fit_tables import OBSERVED
-
-Chart = dict[str, Any]
+Spec = dict[str, Any]
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
-_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#8C8C00", "#777777")
-_INK, _GREY = "#1b2733", "#c5ccd3"
-_MOST_SERIES, _MOST_PAIRS = len(_COLOURS), 30
+BLUE, ORANGE, GREEN, PINK, SKY, RED = "#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00"
+COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, RED, "#8C8C00")
+INK, GREY, PALE = "#1b2733", "#8b97a3", "#cdd5dc"
+_LONGEST_LABEL = 34
 
 
-def exceedance(distribution: pd.DataFrame, lines: Sequence[str], level: float, unit: str) -> Chart:
-    """`lines` are in falling order of importance."""
-    longest = max(5 / (1 - level), 100)
-    traces = []
-    for name, colour in [(TOTAL, _INK), *zip(lines if len(lines) > 1 else (), _COLOURS, strict=False)]:
-        curve = distribution[
-            (distribution["line"] == name) & distribution["cdf"].between(0.01, 1 - 1 / longest)
-        ]
-        curve = curve.iloc[:: max(len(curve) // 500, 1)]
-        style = {"color": colour, "width": 3 if name == TOTAL else 1.5}
-        traces.append(_trace(name, 1 / (1 - curve["cdf"]), curve["loss"], mode="lines", line=style))
-    marker = {"type": "line", "yref": "paper", "y0": 0, "y1": 1, "x0": 1 / (1 - level), "x1": 1 / (1 - level)}
-    periods = [digit * 10**power for power in range(8) for digit in (1, 2, 5)]
-    return _chart(
-        traces,
-        {"title": {"text": "Return period (years)"}, "type": "log", "tickvals": periods, "tickformat": ","},
-        {"title": {"text": _label(f"Annual loss{unit}")}, "rangemode": "tozero"},
-        shapes=[marker | {"line": {"color": _INK, "width": 1, "dash": "dot"}}],
-        height=420,
-    )
-
-
-def observed_years(history: pd.DataFrame, lines: Sequence[str], unit: str) -> Chart:
-    shown = lines if len(lines) <= _MOST_SERIES else lines[: _MOST_SERIES - 1]
-    groups = {name: history[history["line"] == name] for name in shown}
-    groups["all other lines"] = history[~history["line"].isin(shown)]
-    traces = []
-    for (name, rows), colour in zip(groups.items(), _COLOURS, strict=False):
-        if len(sums := rows.groupby("end")["amount"].sum()):
-            traces.append(
-                _trace(name, [end.year for end in sums.index], sums, type="bar", marker={"color": colour})
-            )
-    return _chart(
-        traces, _year_axis(history), {"title": {"text": _label(f"Recorded losses{unit}")}}, barmode="stack"
-    )
-
-
-def claim_numbers(history: pd.DataFrame) -> Chart:
-    years = [end.year for end in history["end"]]
-    traces = [
-        _trace("observed", years, history["claims"], type="bar", marker={"color": _GREY}),
-        _trace(
-            "model",
-            years,
-            history["expected_claims"],
-            mode="lines+markers",
-            line={"color": _COLOURS[0]},
-            marker={"size": 4},
-        ),
-    ]
-    return _chart(traces, _year_axis(history), {"title": {"text": "Claims"}}, height=300)
-
-
-def severity_tail(tails: pd.DataFrame, unit: str) -> Chart:
-    observed = tails[tails["family"] == OBSERVED]
-    traces = [
-        _trace(
-            OBSERVED,
-            observed["amount"],
-            observed["exceedance"],
-            mode="markers",
-            marker={"color": _INK, "size": 4},
-        )
-    ]
-    models = tails[tails["family"] != OBSERVED].groupby("family", sort=False)
-    for place, (family, curve) in enumerate(models):
-        style = {"color": _COLOURS[place], "width": 1 if place else 2.5, "dash": "dot" if place else "solid"}
-        traces.append(_trace(str(family), curve["amount"], curve["exceedance"], mode="lines", line=style))
-    lowest = math.log10(observed["exceedance"].min()) - 1
-    y_axis = {
-        "title": {"text": "Chance of a larger claim"},
-        "type": "log",
-        "range": [lowest, 0.1],
-        "dtick": 1,
-    }
-    x_axis = {
-        "title": {"text": _label(f"Amount{unit}")},
-        "type": "log",
-        "dtick": 1 if np.ptp(np.log10(tails["amount"])) > 2 else None,
-    }
-    return _chart(traces, x_axis, y_axis | {"exponentformat": "power"}, height=300)
-
-
-def heat_map(pairs: pd.DataFrame, column: str, lines: Sequence[str]) -> Chart:
-    place = {name: index for index, name in enumerate(lines)}
-    cells: list[list[float | None]] = [[None] * len(lines) for _ in lines]
-    for a, b, value in zip(pairs["line_a"], pairs["line_b"], pairs[column], strict=True):
-        cells[place[a]][place[b]] = cells[place[b]][place[a]] = None if math.isnan(value) else round(value, 3)
-    names = [_label(name) for name in lines]
-    scale = [[0, "#D55E00"], [0.5, "#f4f4f4"], [1, "#0072B2"]]
-    trace = {
-        "type": "heatmap",
-        "x": names,
-        "y": names,
-        "z": cells,
-        "zmin": -1,
-        "zmax": 1,
-        "colorscale": scale,
-    }
-    trace |= {
-        "xgap": 2,
-        "ygap": 2,
-        "hoverongaps": False,
-        "texttemplate": "%{z:.2f}" if len(lines) <= 12 else "",
-    }
-    axis = {"type": "category", "showgrid": False}
-    return _chart(
-        [trace],
-        axis,
-        axis | {"autorange": "reversed"},
-        height=min(160 + 40 * len(lines), 900),
-        showlegend=False,
-    )
-
-
-def attainable_ranges(admissibility: pd.DataFrame, title: str) -> Chart:
-    """The pairs that were repaired most, and then the strongest."""
-    rank = admissibility.assign(
-        moved=(admissibility["used"] - admissibility["target"]).abs(), size=admissibility["target"].abs()
-    )
-    pairs = rank.nlargest(_MOST_PAIRS, ["moved", "size"]).sort_index()
-    names = [_label(f"{a} – {b}") for a, b in zip(pairs["line_a"], pairs["line_b"], strict=True)]
-    bar = {
-        "type": "bar",
-        "orientation": "h",
-        "base": _numbers(pairs["lower"]),
-        "width": 0.45,
-        "marker": {"color": _GREY},
-    }
-    target = {"symbol": "circle-open", "size": 12, "color": _COLOURS[5], "line": {"width": 2}}
-    traces: list[dict[str, Any]] = [
-        {
-            "name": "attainable",
-            "x": _numbers(pairs["upper"] - pairs["lower"]),
-            "y": names,
-            "hoverinfo": "skip",
-            **bar,
-        },
-        {"name": "target", "x": _numbers(pairs["target"]), "y": names, "mode": "markers", "marker": target},
-        {
-            "name": "achieved",
-            "x": _numbers(pairs["used"]),
-            "y": names,
-            "mode": "markers",
-            "marker": {"color": _COLOURS[0], "size": 6},
-        },
-    ]
-    y_axis = {"type": "category", "autorange": "reversed", "showgrid": False}
-    return _chart(traces, {"title": {"text": title}}, y_axis, height=130 + 24 * len(pairs))
-
-
-def _year_axis(history: pd.DataFrame) -> dict[str, Any]:
-    last = history["end"].max()
-    title = "Year" if (last.month, last.day) == (12, 31) else f"Twelve months to {last:%B}"
-    return {
-        "title": {"text": title},
-        "tickformat": "d",
-        "dtick": 1 if history["end"].nunique() < 9 else None,
-        "showgrid": False,
-    }
-
-
-def _label(text: str) -> str:
-    """plotly.js reads some tags in its labels."""
+def label(text: str, longest: int = _LONGEST_LABEL) -> str:
+    """plotly.js reads some tags and entities in its labels."""
+    text = printable(text)
+    if len(text) > longest:
+        text = f"{text[: longest - 9]}…{text[-8:]}"
     return html.escape(text, quote=False)
 
 
-def _numbers(values: Any) -> list[float | None]:
-    return [float(f"{value:.6g}") if math.isfinite(value) else None for value in values]
+def numbers(values: Iterable[float], scale: float = 1.0) -> list[float | None]:
+    return [float(f"{value / scale:.6g}") if math.isfinite(value) else None for value in values]
 
 
-def _trace(name: str, x: Any, y: Any, **style: Any) -> dict[str, Any]:
-    return {"name": _label(name), "x": _numbers(x), "y": _numbers(y), **style}
+def trace(name: str, x: Iterable[float], y: Iterable[float], **style: Any) -> Spec:
+    """One without a name stays out of the legend."""
+    return {"name": label(name), "showlegend": bool(name), "x": numbers(x), "y": numbers(y), **style}
 
 
-def _chart(
-    traces: list[dict[str, Any]], x_axis: dict[str, Any], y_axis: dict[str, Any], **layout: Any
-) -> Chart:
-    axis = {"automargin": True, "gridcolor": "#e8ebee", "zerolinecolor": _GREY}
-    usual = {
-        "xaxis": axis | x_axis,
-        "yaxis": axis | y_axis,
-        "height": 340,
-        "margin": {"t": 10, "r": 16, "b": 10, "l": 10},
-        "font": {"family": "system-ui, sans-serif", "size": 12, "color": _INK},
-        "legend": {"orientation": "h", "y": 1.02, "yanchor": "bottom", "x": 0, "traceorder": "normal"},
-        "showlegend": True,
+def curve(
+    name: str, x: Iterable[float], y: Iterable[float], colour: str, width: float = 2, dash: str = "solid"
+) -> Spec:
+    return trace(name, x, y, mode="lines", line={"color": colour, "width": width, "dash": dash})
+
+
+def dots(name: str, x: Iterable[float], y: Iterable[float], colour: str, size: float, **marker: Any) -> Spec:
+    return trace(name, x, y, mode="markers", marker={"color": colour, "size": size, **marker})
+
+
+def band(name: str, x: Sequence[float], lower: Sequence[float], upper: Sequence[float], fill: str) -> Spec:
+    kept = [own for own in zip(x, lower, upper, strict=True) if math.isfinite(own[1] + own[2])]
+    outline = [*((own[0], own[1]) for own in kept), *((own[0], own[2]) for own in reversed(kept))]
+    style = {"fill": "toself", "fillcolor": fill, "mode": "none", "hoverinfo": "skip"}
+    return trace(name if kept else "", (own[0] for own in outline), (own[1] for own in outline), **style)
+
+
+def spans(name: str, lower: Sequence[float], upper: Sequence[float], colour: Any, width: float) -> Spec:
+    """A bar in each row of a chart whose vertical axis is `rows`."""
+    lengths = (end - start for start, end in zip(lower, upper, strict=True))
+    style = {"base": numbers(lower), "width": width, "marker": {"color": colour}, "hoverinfo": "skip"}
+    return trace(name, lengths, range(len(lower)), type="bar", orientation="h", **style)
+
+
+def texts(x: Iterable[float], words: Sequence[str], position: str = "middle right") -> Spec:
+    """A few words in each row."""
+    style = {"mode": "text", "textposition": position, "cliponaxis": False, "hoverinfo": "skip"}
+    return trace("", x, range(len(words)), text=[f" {html.escape(own)} " for own in words], **style)
+
+
+def cells(values: Sequence[Sequence[float | None]], least: float, greatest: float) -> Spec:
+    """A heat map, from blue through white to red."""
+    scale = [[0, "#3d95c9"], [0.5, "#f4f4f4"], [1, "#e07b2e"]]
+    style = {"colorscale": scale, "colorbar": {"thickness": 10, "outlinewidth": 0}, "xgap": 1, "ygap": 1}
+    hover = {"hoverongaps": False, "hoverinfo": "z", "textfont": {"color": INK, "size": 12}}
+    return {"type": "heatmap", "z": values, "zmin": least, "zmax": greatest} | style | hover
+
+
+def axis(title: str, longest: int = 70, **settings: Any) -> Spec:
+    return {"title": {"text": label(title, longest), "standoff": 8, "font": {"size": 12}}, **settings}
+
+
+def log_axis(title: str, values: Iterable[float]) -> Spec:
+    """With round ticks, as many as suit the values."""
+    powers = [math.log10(value) for value in values if 0 < value < math.inf] or [0.0]
+    low, high = min(powers), max(powers)
+    if high - low < 0.6:
+        return axis(title)
+    digits = (1, 2, 5) if high - low < 1.5 else (1, 3) if high - low < 2.6 else (1,)
+    powers_shown = range(math.floor(low), math.ceil(high) + 1, 1 + int(high - low) // 6)
+    ticks = [digit * 10.0**power for power in powers_shown for digit in digits]
+    words = [_short(tick) if high > 4 else number(tick) for tick in ticks]
+    return axis(title, type="log", tickvals=ticks, ticktext=words, tickangle=0)
+
+
+def rows(names: Sequence[str], longest: int = _LONGEST_LABEL) -> Spec:
+    """Places from 0 down. As categories, two long names that were cut alike would merge."""
+    ticks = {"tickvals": list(range(len(names))), "ticktext": [label(name, longest) + " " for name in names]}
+    return ticks | {"range": [len(names) - 0.5, -0.5], "showgrid": False, "zeroline": False, "ticks": ""}
+
+
+def rule(direction: str, at: float, colour: str = INK, dash: str = "dot") -> Spec:
+    """A line across the whole chart, at this place on the axis "x" or "y"."""
+    across = "y" if direction == "x" else "x"
+    ends = {f"{direction}0": at, f"{direction}1": at, f"{across}0": 0, f"{across}1": 1}
+    return {
+        "type": "line",
+        f"{across}ref": "paper",
+        "line": {"color": colour, "width": 1, "dash": dash},
+    } | ends
+
+
+def plot(traces: Sequence[Spec], x_axis: Spec, y_axis: Spec, height: int = 300, **layout: Any) -> Spec:
+    usual = {"automargin": True, "gridcolor": "#edf0f2", "zerolinecolor": PALE, "fixedrange": True}
+    usual |= {"separatethousands": True, "exponentformat": "none"}
+    whole = {
+        "xaxis": usual | x_axis,
+        "yaxis": usual | y_axis,
+        "height": height,
+        "margin": {"t": 6, "r": 14, "b": 6, "l": 6},
+        "font": {"family": "system-ui, sans-serif", "size": 12, "color": INK},
+        "legend": {"orientation": "h", "y": 1.01, "yanchor": "bottom", "x": 0, "traceorder": "normal"},
+        "showlegend": any(own.get("showlegend") for own in traces),
+        "barmode": "overlay",
     }
-    return {"data": traces, "layout": usual | layout}
+    return {"data": list(traces), "layout": whole | layout}
+
+
+def stacked(x: Sequence[float], lines: Mapping[str, Sequence[float]], order: Sequence[str]) -> list[Spec]:
+    """A line keeps the colour of its place in `order`. Those beyond the colours are added up."""
+    colours = dict(zip(order, COLOURS, strict=False))
+    series = [(name, lines[name], colour) for name, colour in colours.items() if name in lines]
+    if others := [name for name in lines if name not in colours]:
+        rest = [math.fsum(own) for own in zip(*(lines[name] for name in others), strict=True)]
+        series.append((others[0] if len(others) == 1 else f"{len(others)} other lines", rest, PALE))
+    return [trace(name, x, y, type="bar", marker={"color": colour}) for name, y, colour in series]
+
+
+def waterfall(
+    names: Sequence[str],
+    amounts: Sequence[float],
+    words: Sequence[str],
+    title: str,
+    faint: Sequence[int] = (),
+) -> Spec:
+    """The first and last amounts are levels, and the others are the steps between them."""
+    reached = list(accumulate(amounts[:-1]))
+    starts, ends = [0.0, *reached[:-1], 0.0], [*reached, amounts[-1]]
+    steps = [PALE if place in faint else RED if own > 0 else BLUE for place, own in enumerate(amounts)]
+    traces = [spans("", starts, ends, [INK, *steps[1:-1], INK], 0.6), texts(map(max, starts, ends), words)]
+    links = [
+        {
+            "type": "line",
+            "x0": at,
+            "x1": at,
+            "y0": row - 0.3,
+            "y1": row + 1.3,
+            "line": {"color": GREY, "width": 1},
+        }
+        for row, at in enumerate(reached)
+    ]
+    x_axis = axis(title, range=padded([*starts, *ends], 0.22))
+    return plot(traces, x_axis, rows(names), 60 + 34 * len(names), shapes=links)
+
+
+def padded(values: Iterable[float], room: float) -> list[float]:
+    """A range that holds 0 and the values, with room for words after them."""
+    finite = [0.0, *filter(math.isfinite, values)]
+    return [min(finite), max(finite) + room * (max(finite) - min(finite) or 1.0)]
+
+
+def _short(tick: float) -> str:
+    for power, letter in ((9, "bn"), (6, "m"), (3, "k")):
+        if 10**power <= tick < 1e13:
+            return f"{tick / 10**power:,g}{letter}"
+    return number(tick)

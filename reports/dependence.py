@@ -1,88 +1,181 @@
-"""The report's section on what joins the lines."""
+"""The sections on what joins the lines, and on whether that can exist."""
 
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Iterator, Mapping
 from typing import Any
-
-import pandas as pd
 
 from lossweave.dependence import TITLES
 from lossweave.intake import ALL_LINES
-from lossweave.reports import charts
-from lossweave.reports.figures import number
-from lossweave.reports.grids import Grid, rivals, rows_of
+from lossweave.reports import pair_charts
+from lossweave.reports.blocks import Badge, Block, Cell, Folded, Grid, Heading, Note, Small, beside, left_out
+from lossweave.reports.figures import chance, counted
+from lossweave.reports.fits import rivals
+from lossweave.reports.pair_charts import MOST_PAIRS, pair_name
+from lossweave.reports.stored import Row, Stored, Table
+from lossweave.reports.words import described, joined, opening, spelled
 
-Tables = Callable[[str], pd.DataFrame]
-_MOST_ROWS = 60
-_KEYS = ["line_a", "line_b"]
-
-
-def dependence_section(table: Tables, sections: Mapping[str, Any]) -> dict[str, Any]:
-    """`sections` is the resolved model's `[dependence]`."""
-    events, multiplier, fits = sections.get("events"), sections.get("multiplier"), table("fits")
-    return {
-        "events": events and {"frequency": _in_words(events["frequency"]), "grid": _hits(events["hits"])},
-        "multiplier": multiplier and multiplier | {"distribution": _in_words(multiplier["distribution"])},
-        "pairs": None if of_lines(table("admissibility")).empty else _pairs(table, sections),
-        "rivals": rivals(fits[fits["line"] == ALL_LINES]),
-    }
+JOINS = {
+    "counts": "the lines' annual numbers of claims",
+    "totals": "the lines' annual totals",
+    "events": "the amounts of one event",
+    "waiting": "the waits between the lines' claims",
+}
+_MOST_HITS, _MOST_IN_TABLE, _MOST_BESIDE = 12, 60, 12
 
 
-def _in_words(law: Mapping[str, Any]) -> str:
-    numbers = [
-        f"{name} {number(value, digits=4)}" for name, value in law.items() if isinstance(value, int | float)
+def place_of(stored: Stored) -> tuple[str | None, Mapping[str, Any]]:
+    """Where the model's dependence acts, and its section of the resolved model."""
+    sections = stored.model.get("dependence", {})
+    return next(((on, sections[on]) for on in JOINS if on in sections), (None, {}))
+
+
+def dependence(stored: Stored) -> Iterator[Block]:
+    (on, section), multiplier = place_of(stored), stored.model.get("dependence", {}).get("multiplier")
+    if on == "events":
+        yield f"The number of events in a year is {described(section['frequency'])}. Each hits some lines."
+        yield from _hits(section["hits"])
+    if len(stored.lines) > 1:
+        yield _what_joins(stored, on, section, multiplier is not None)
+    yield section.get("note") and Note(section["note"])
+    if multiplier:
+        power = multiplier.get("frequency_power")
+        yield (
+            f"One factor, {described(multiplier['distribution'])}, multiplies all of a year's payments."
+            + f" Claim numbers follow it to the power {power:g}." * bool(power)
+        )
+    yield from _pairs(stored)
+    if stored["ranks"]:
+        yield Small(
+            "Below, the strongest pair is shown by its ranks, from smallest (0) to largest (1), with ties "
+            "spread at random. Points that gather at the top right are bad outcomes that come together."
+        )
+        strongest, *others = pair_charts.rank_plots(stored["ranks"])
+        yield from (strongest, others and Folded("The next strongest pairs", others))
+    yield rivals(stored["fits"].where(line=ALL_LINES))
+    yield from _drivers(stored)
+
+
+def _what_joins(stored: Stored, on: str | None, section: Mapping[str, Any], has_multiplier: bool) -> str:
+    if on is None or section.get("model") == "independence":
+        if on == "events":
+            return "The amounts of one event are independent."
+        is_indexed = any("indexed_by" in line for line in stored.model["lines"].values())
+        apart = ["their multiplier"] * has_multiplier + ["the drivers that index their claims"] * is_indexed
+        if apart:
+            return f"The lines are modelled as independent, apart from {joined(apart)}."
+        return "The lines are modelled as independent. If they move together, more capital is needed."
+    df = section.get("parameters", {}).get("df")
+    sentence = f"The {spelled(section['model'])} model" + (f" with {df:.3g} degrees of freedom" if df else "")
+    sentence += f" joins {JOINS[on]}."
+    targets = [row for row in stored["calibration"].where(on=on) if not math.isnan(row.target)]
+    if not targets:
+        return f"{sentence} Its parameters were not solved from a target."
+    source = "measured on the claims" if stored.facts["dependence_estimated"] else "that was given"
+    return f"{sentence} It is calibrated to the {TITLES[targets[0].measure]} {source}."
+
+
+def _hits(hits: list[Mapping[str, Any]]) -> Iterator[Block]:
+    likeliest = sorted(hits, key=lambda hit: -hit["probability"])
+    rows = [[joined(hit["lines"]), chance(hit["probability"], 1e-3)] for hit in likeliest[:_MOST_HITS]]
+    if rest := likeliest[_MOST_HITS:]:
+        rows.append(
+            [counted(len(rest), "other combination"), chance(sum(h["probability"] for h in rest), 1e-3)]
+        )
+    yield Grid(["Lines hit", "Share of events"], rows)
+
+
+def _pairs(stored: Stored) -> Iterator[Block]:
+    pairs = Table([row for row in stored["calibration"] if row.on != "drivers"])
+    if not pairs:
+        return
+    on, measure = pairs[0].on, pairs[0].measure
+    title = TITLES[measure] + (" of the annual numbers of claims" if on == "waiting" else "")
+    measured = [
+        r for r in stored["dependence"].where(on=on, measure=measure) if r.period in ("year", "event")
     ]
-    return f"{law['family']} ({', '.join(numbers)})" if numbers else str(law["family"])
-
-
-def _hits(hits: list[Mapping[str, Any]]) -> Grid:
-    likeliest = sorted(hits, key=lambda hit: -hit["probability"])[:_MOST_ROWS]
-    return Grid(
-        ["Lines hit", "Share of events"],
-        [[", ".join(hit["lines"]), f"{hit['probability']:.1%}"] for hit in likeliest],
+    heat_map = any(pairs.column("achieved")) and pair_charts.heat_map(
+        pairs, stored.lines, f"{opening(title)} in the model"
     )
+    intervals = pair_charts.measured_intervals(measured, pairs, title)
+    yield from [beside(heat_map, intervals)] if len(stored.lines) <= _MOST_BESIDE else [heat_map, intervals]
+    if len(pairs) == 1 and not math.isnan(pairs[0].achieved):
+        yield f"In the model, the {title} is {pairs[0].achieved:z.2f}."
+    if measured and measured[0].source != "observed":
+        yield Small(
+            f"Whole years are few, so the measured values are those of years made from {measured[0].source}."
+        )
 
 
-def _pairs(table: Tables, sections: Mapping[str, Any]) -> dict[str, Any]:
-    admissibility, calibration = of_lines(table("admissibility")), of_lines(table("calibration"))
-    measured = table("dependence")
-    on, measure, model = calibration.iloc[0][["on", "measure", "model"]]
-    observed = measured[
-        (measured["on"] == on) & (measured["measure"] == measure) & measured["period"].isin(["year", "event"])
-    ]
-    pairs = admissibility.merge(calibration[[*_KEYS, "achieved", "parameter"]], on=_KEYS)
-    pairs = pairs.merge(
-        observed[[*_KEYS, "estimate", "lower", "upper"]], on=_KEYS, how="left", suffixes=("", "_observed")
-    )
-    shown = pairs.loc[pairs["target"].abs().nlargest(_MOST_ROWS).index].sort_index()
-    rows = [
-        [
-            f"{r.line_a} – {r.line_b}",
-            ""
-            if pd.isna(r.estimate)
-            else f"{r.estimate:z.2f} ({r.lower_observed:z.2f} to {r.upper_observed:z.2f})",
-            f"{r.lower:z.3f} to {r.upper:z.3f}",
-            f"{r.target:z.3f}",
-            f"{r.achieved:z.3f}" + " (moved)" * (r.used != r.target),
-            "" if pd.isna(r.parameter) else f"{r.parameter:z.3f}",
+def _drivers(stored: Stored) -> Iterator[Block]:
+    if not (drivers := stored.model.get("drivers")):
+        return
+    yield Heading("Economic drivers")
+    rows = []
+    for name, section in drivers.items():
+        series = section.get("series") or [name]
+        indexed = [line for line, own in stored.model["lines"].items() if own.get("indexed_by") in series]
+        ties = [
+            f"{row.line_a if len(series) == 1 else pair_name(row)} {row.achieved:z.2f}"
+            + " (implied)" * math.isnan(row.target)
+            for row in stored["calibration"].where(on="drivers")
+            if row.line_b in series and not math.isnan(row.achieved)
         ]
-        for r in rows_of(shown)
-    ]
-    lines = list(dict.fromkeys([*pairs["line_a"], *pairs["line_b"]]))
-    return {
-        "joins": "the amounts of one event" if on == "events" else f"the lines' annual {on}",
-        "model": model,
-        "title": TITLES[measure],
-        "source": next(iter(observed["source"]), "observed"),
-        "df": sections[on].get("parameters", {}).get("df"),
-        "note": sections[on].get("note"),
-        "hidden": len(pairs) - len(shown),
-        "grid": Grid(["Pair", "Measured (95%)", "Attainable", "Target", "Achieved", "Parameter"], rows),
-        "charts": [
-            charts.heat_map(pairs, "achieved", lines),
-            charts.attainable_ranges(admissibility, TITLES[measure]),
-        ],
-    }
+        rows.append([name, spelled(section["process"]), joined(indexed) if indexed else "", ", ".join(ties)])
+    yield Grid(["Driver", "Process", "Inflates the claims of", "Correlation with claim numbers"], rows, 4)
 
 
-def of_lines(pairs: pd.DataFrame) -> pd.DataFrame:
-    return pairs[~pairs["on"].isin(["drivers", "waiting"])]
+def admissibility(stored: Stored) -> Iterator[Block]:
+    if not (every := stored["admissibility"]):
+        return
+    moved = [row for row in every if is_moved(row)]
+    outside = [row for row in every if row.admissible is False]
+    verdict = "Every target lies inside its range, and is used as it is."
+    if moved or outside:
+        verdict = (
+            f"Of {counted(len(every), 'target')}, {len(outside):,} lay outside the range, and "
+            f"{len(moved):,} had to be moved"
+        )
+        verdict += (
+            ", to what the model can deliver for all pairs at once." if len(moved) > len(outside) else "."
+        )
+    elif all(map(math.isnan, every.column("target"))):
+        verdict = "There is no target here: the model's own parameters settle each pair."
+    yield f"Two lines cannot have just any dependence: their own distributions limit it. {verdict}"
+    for (on, measure), pairs in every.groups("on", "measure").items():
+        ordered = sorted(
+            pairs, key=lambda row: (-abs(row.used - row.target) if is_moved(row) else 0, -abs(row.target))
+        )
+        title = "A line's claim numbers with a driver" if on == "drivers" else "Each pair's attainable range"
+        # A line that does not vary, such as the count of one given by its total, has no range to draw.
+        if shown := Table([row for row in ordered if row.lower < row.upper or is_moved(row)][:MOST_PAIRS]):
+            achieved = [_calibrated(stored, row, "achieved") for row in shown]
+            yield pair_charts.attainable_ranges(shown, achieved, title, TITLES[measure])
+        if len(shown) == MOST_PAIRS < len(pairs):
+            yield Small(
+                f"{len(shown)} of {len(pairs):,} pairs: those that were moved most, then the strongest."
+            )
+        grid = Grid(
+            ["Pair", "", "Least", "Greatest", "Target", "Used", "Achieved", "Model's parameter"],
+            [_cells(stored, row) for row in ordered[:_MOST_IN_TABLE]],
+            2,
+        )
+        yield Folded(
+            "The same in numbers", [grid, left_out(len(pairs) - len(grid.rows), "pairs", "admissibility")]
+        )
+
+
+def is_moved(row: Row) -> bool:
+    return bool(abs(row.used - row.target) > 1e-9)
+
+
+def _calibrated(stored: Stored, pair: Row, column: str) -> float:
+    return getattr(
+        stored["calibration"].one(on=pair.on, line_a=pair.line_a, line_b=pair.line_b), column, math.nan
+    )
+
+
+def _cells(stored: Stored, row: Row) -> list[Cell]:
+    values = [row.lower, row.upper, row.target, row.used if is_moved(row) else math.nan]
+    values += [_calibrated(stored, row, column) for column in ("achieved", "parameter")]
+    texts = ("" if math.isnan(value) else f"{value:z.3f}" for value in values)
+    return [pair_name(row), Badge("repaired") if is_moved(row) else "", *texts]

@@ -1,29 +1,46 @@
-"""The report: one HTML file that needs no network."""
+"""A page as one HTML file that needs no network."""
 
+from collections.abc import Sequence
+from functools import cache
 from pathlib import Path
+from typing import Any, NamedTuple
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
+from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
-from lossweave.reports.sections import Content
-from lossweave.stages.progress import announce
-from lossweave.store.run import load_run
+from lossweave.reports.blocks import Block, Section
+from lossweave.reports.figures import printable
 from lossweave.store.writer import write_text
 
 
-def write_report(folder: Path) -> Path:
-    """Build the report of the run stored in this folder, and return its path."""
-    announce("Writing the report")
-    run = load_run(folder)
+class Page(NamedTuple):
+    title: str
+    subject: str
+    date: str
+    lead: str
+    """The one sentence to remember."""
+    opening: Sequence[Block]
+    sections: Sequence[Section]
+
+    def write(self, path: Path) -> None:
+        write_text(path, _template().render(page=self))
+
+
+@cache
+def _template() -> Template:
     templates = Environment(
-        loader=PackageLoader("lossweave.reports", ""),
+        loader=FileSystemLoader(Path(__file__).parent),
         autoescape=True,
         undefined=StrictUndefined,
+        finalize=_shown,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    page = templates.get_template("report.html.jinja").render(
-        facts=run.manifest, content=Content(run), plotly=get_plotlyjs()
-    )
-    write_text(run.report, page)
-    return run.report
+    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    shared = {"plotly": Markup(get_plotlyjs()), "kind": lambda block: type(block).__name__}
+    return templates.get_template("report.html.jinja", globals=shared)
+
+
+def _shown(value: Any) -> Any:
+    return "\n".join(map(printable, value.split("\n"))) if type(value) is str else value

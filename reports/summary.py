@@ -1,66 +1,109 @@
-"""The short table of results that the terminal, Prefect and the report share."""
+"""The short account of a run that the terminal, Prefect and the report share."""
 
+import math
 import re
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 from lossweave.model.schema import TOTAL
-from lossweave.reports.figures import error_of, figure, percent, printable
+from lossweave.reports.figures import bounded_chance, counted, error_of, figure, number, percent, printable
+from lossweave.reports.ranges import over_parameters
+from lossweave.reports.stored import Row, Stored
+from lossweave.reports.words import opening
 from lossweave.store.run import Run
 
-_SOLVENCY_LEVEL = 0.995
+Format = Callable[[Row], str]
 
 
-class Risk:
-    """The gross rows of a run's risk table, by line, measure and level."""
-
-    def __init__(self, run: Run) -> None:
-        table = run.table("risk").query("basis == 'gross'")
-        self.levels: list[float] = sorted(table["level"].dropna().unique().tolist())
-        self.headline_level = _SOLVENCY_LEVEL if _SOLVENCY_LEVEL in self.levels else self.levels[-1]
-        self._rows = {
-            (row.line, row.measure, row.level): row for row in table.fillna({"level": 0}).itertuples()
-        }
-
-    def row(self, line: str, measure: str, level: float = 0.0) -> Any:
-        return self._rows[line, measure, level]
+class RuinCase(NamedTuple):
+    model: str
+    capital: str
+    within: str
+    chance: str
 
 
-def risk_grid(run: Run, most_levels: int) -> list[list[str]]:
+def risk_grid(
+    stored: Stored, basis: str, most_levels: int, shown: Format = figure, error: Format = error_of
+) -> list[list[str]]:
     """A header, a row for each line, the total, and the total's numerical error."""
-    risk = Risk(run)
-    levels = sorted(
-        sorted(risk.levels, key=lambda level: (level != risk.headline_level, -level))[:most_levels]
-    )
-    columns = {"Mean": ("mean", 0.0), "Std. dev.": ("std", 0.0)}
+    levels = sorted(sorted(stored.levels, key=lambda level: (level != stored.level, -level))[:most_levels])
+    columns: dict[str, tuple[str, float | None]] = {"Mean": ("mean", None), "Std. dev.": ("std", None)}
     columns |= {f"{name} {percent(level)}": (name, level) for level in levels for name in ("VaR", "TVaR")}
-    grid = [[run.manifest["currency"] or "Line", *columns]]
-    grid += [
-        [line, *(figure(risk.row(line, *key)) for key in columns.values())]
-        for line in [*run.manifest["lines"], TOTAL]
-    ]
-    return [*grid, ["its error", *(error_of(risk.row(TOTAL, *key)) for key in columns.values())]]
+
+    def cells(line: str, text: Format) -> list[str]:
+        return [text(stored.risk(basis, measure, line, level)) for measure, level in columns.values()]
+
+    corner = ", ".join(filter(None, [opening(stored.named(basis).strip()), stored.facts["currency"]]))
+    rows = [[line, *cells(line, shown)] for line in [*stored.lines, TOTAL]]
+    return [[corner or "Line", *columns], *rows, ["its error", *cells(TOTAL, error)]]
 
 
-def method_sentence(run: Run) -> str:
-    facts = run.manifest
+def method_sentence(stored: Stored) -> str:
+    facts, total = stored.facts, f"The {stored.named('gross')}total"
+    sentence = f"{total} is simulated over {facts['years']:,} years, because {facts['method_reason']}."
     if method := {"fft": "FFT", "panjer": "Panjer's recursion"}.get(facts["method"]):
-        return f"The total is computed by {method}, because {facts['method_reason']}."
-    return (
-        f"The total is simulated over {facts['years']:,} years, because {facts['method_reason']}. Errors "
-        "are 95% intervals."
+        sentence = f"{total} is computed by {method}, because {facts['method_reason']}."
+    if stored.risk(stored.basis, "VaR").method != "simulation":
+        return sentence
+    net = f" The net total is simulated over {facts['years']:,} years." * bool(method)
+    return f"{sentence}{net} Errors of simulation are 95% intervals."
+
+
+def _capital_sentences(stored: Stored) -> Iterator[str]:
+    for basis in stored.bases:
+        if (capital := stored.capital(basis)) is None:
+            continue
+        error = error_of(capital)
+        sentence = f"{stored.named(basis)}capital, VaR {percent(stored.level)} less the mean, is "
+        sentence += f"{figure(capital)} ({error})"
+        if (saved := stored.capital(basis, "diversification")) is not None:
+            sentence += f", after a diversification benefit of {figure(saved)}"
+        if row := over_parameters(stored, basis, "capital"):
+            ends = (number(end, abs(end) / 50) for end in (row.lower, row.upper))
+            sentence += f". With parameter error it is {' to '.join(ends)} ({percent(row.confidence)})"
+        yield opening(sentence) + "."
+
+
+def ruin_cases(stored: Stored) -> Iterator[RuinCase]:
+    """The projection's, and that of the most capital over the longest horizon."""
+
+    def case(model: str, capital: float, horizon: float, row: Row, value: float) -> RuinCase:
+        within = "at any time" if math.isinf(horizon) else f"within {counted(horizon, 'year')}"
+        said = stored.money.said(stored.money.given(capital))
+        return RuinCase(model, said, within, bounded_chance(value, row.lower, row.upper))
+
+    if projected := stored["projection"].where(item="ruin"):
+        last, start = projected[-1], stored["projection"].one(year=0, item="surplus")
+        yield case("the projection", start.value, last.year, last, last.value)
+    if stored["ruin"]:
+        # Where the model's claims are exchangeable, `independent` is only there to compare with.
+        row = max(
+            stored["ruin"], key=lambda own: (own.horizon, own.capital, own.assumption == "exchangeable")
+        )
+        yield case("the plain reserve", row.capital, row.horizon, row, row.probability)
+
+
+def sentences(stored: Stored) -> list[str]:
+    """What follows the tables of risk."""
+    ruin = (
+        f"In {own.model}, from capital of {own.capital}, the chance of ruin {own.within} is {own.chance}."
+        for own in ruin_cases(stored)
     )
+    return [method_sentence(stored), *_capital_sentences(stored), *ruin]
 
 
 def markdown_summary(run: Run) -> str:
-    header, *rows = ("| " + " | ".join(map(_literal, row)) + " |" for row in risk_grid(run, most_levels=2))
-    rule = "|---|" + "---:|" * (header.count("|") - 2)
-    warnings = [f"- {_literal(warning)}" for warning in run.warnings]
-    title, closing = f"# {_literal(run.manifest['name'])}", f"Stored in {_literal(str(run.folder))}"
-    return "\n".join(
-        [title, "", header, rule, *rows, "", method_sentence(run), "", *warnings, "", closing, ""]
-    )
+    stored = Stored(run)
+    parts = [f"# {_literal(run.manifest['name'])}"]
+    for basis in stored.bases:
+        header, *rows = ("| " + " | ".join(map(_literal, row)) + " |" for row in risk_grid(stored, basis, 2))
+        parts.append("\n".join([header, "|---|" + "---:|" * (header.count("|") - 2), *rows]))
+    parts += map(_literal, sentences(stored))
+    parts += ["\n".join(f"- {_literal(warning)}" for warning in run.warnings)] * bool(run.warnings)
+    return "\n\n".join([*parts, f"Stored in {_literal(str(run.folder))}"]) + "\n"
 
 
 def _literal(text: str) -> str:
-    """Entities, because no Markdown dialect reads them as markup."""
-    return re.sub(r"[\\`*_\[\]<>|&~$#!@]|:(?=/)", lambda found: f"&#{ord(found[0])};", printable(text))
+    """Entities, because no Markdown dialect reads them as markup, or as the start of a link."""
+    marks = r"[\\`*_\[\]<>|&~$#!@]|:(?=/)|(?<=www)\."
+    return re.sub(marks, lambda found: f"&#{ord(found[0])};", printable(text))

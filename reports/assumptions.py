@@ -1,0 +1,196 @@
+"""The section that lists every assumption, with where it came from."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+from lossweave.dependence import TITLES
+from lossweave.intake import ALL_LINES
+from lossweave.reports.blocks import Badge, Block, Cell, Detailed, Folded, Grid
+from lossweave.reports.dependence import JOINS, is_moved, place_of
+from lossweave.reports.figures import PLUS_MINUS, counted, number
+from lossweave.reports.pair_charts import MOST_PAIRS, pair_name
+from lossweave.reports.stored import Row, Stored, Table
+from lossweave.reports.treaties import terms
+from lossweave.reports.words import described, opening, spelled
+
+GIVEN, FITTED, REPAIRED = "given", "fitted", "repaired"
+_PARTS = {
+    "frequency": "Number of claims",
+    "severity": "Amount of a claim",
+    "total": "Annual total",
+    "events": "Number of events",
+    "driver": "Driver",
+}
+_RATES = {"trend": "Growth of claim numbers", "inflation": "Inflation of amounts"}
+_MOST_OPEN_LINES = 10
+
+
+class Assumption(NamedTuple):
+    subject: str
+    what: str
+    source: str
+    value: str
+    note: str = ""
+
+
+def assumptions(stored: Stored) -> Iterator[Block]:
+    unit = f" Amounts are in {currency}." if (currency := stored.facts["currency"]) else ""
+    yield (
+        "An assumption is fitted to data, given in the model file, derived from others, or repaired because "
+        f"it could not hold as it was. A figure after ± is a standard error.{unit}"
+    )
+    of_lines, others = list(_of_lines(stored)), list(_of_book(stored))
+    if len(stored.lines) <= _MOST_OPEN_LINES:
+        yield _grid(of_lines + others)
+    else:
+        yield _grid([own for own in of_lines if own.note] + others)
+        yield Folded(f"The assumptions of the {len(stored.lines)} lines", [_grid(of_lines)])
+
+
+def every_assumption(stored: Stored) -> list[Assumption]:
+    return [*_of_lines(stored), *_of_book(stored)]
+
+
+def _grid(listed: list[Assumption]) -> Grid:
+    rows: list[list[Cell]] = []
+    for own, before in zip(listed, [None, *listed], strict=False):
+        subject = "" if before and before.subject == own.subject else own.subject
+        value = Detailed(own.value, own.note and f"Note: {own.note}")
+        rows.append([subject, own.what, Badge(own.source), value])
+    return Grid(["Of", "Assumption", "Source", "Value"], rows, 4)
+
+
+def _of_lines(stored: Stored) -> Iterator[Assumption]:
+    for line, section in stored.model["lines"].items():
+        laws = Table([row for row in stored["marginals"].where(line=line) if row.part != "driver"])
+        own = [*_laws(stored, line, laws), *_adjustments(line, stored["adjustments"].where(line=line))]
+        keys = {
+            key: section[key]
+            for key in ("threshold", "deductible", "limit", "indexed_by", "start")
+            if key in section
+        }
+        if "season" in section and not stored["adjustments"].where(line=line, kind="season"):
+            keys["season"] = section["season"]
+        own += [Assumption(line, "Terms", GIVEN, described(keys))] * bool(keys)
+        yield from _noted(own, section)
+
+
+def _noted(listed: list[Assumption], section: Mapping[str, Any]) -> list[Assumption]:
+    """The note goes under the last of a section's assumptions."""
+    return [*listed[:-1], *(own._replace(note=section.get("note", "")) for own in listed[-1:])]
+
+
+def _laws(stored: Stored, subject: str, parameters: Table) -> Iterator[Assumption]:
+    for (line, part, family, source), rows in parameters.groups("line", "part", "family", "source").items():
+        tried = len(stored["fits"].where(line=line, part=part))
+        is_wait = part == "frequency" and "waiting" in stored.model["lines"][line]
+        value = f"{spelled(family)}: {', '.join(map(_parameter, rows))}"
+        value += f". Chosen from {tried} families" * (tried > 1 and source == FITTED)
+        yield Assumption(subject, "Wait between claims" if is_wait else _PARTS[part], source, value)
+
+
+def _parameter(row: Row) -> str:
+    name = row.parameter.replace("_", " ")
+    if not 0 < row.std_error < math.inf:
+        return f"{name} {number(row.value, digits=4 if row.source == FITTED else 6)}"
+    error = float(f"{row.std_error:.2g}")
+    return f"{name} {number(row.value, error / 10)}\N{NO-BREAK SPACE}{PLUS_MINUS}{number(error, error / 10)}"
+
+
+def _adjustments(line: str, table: Table) -> Iterator[Assumption]:
+    for (kind, source), rows in table.groups("kind", "source").items():
+        first = rows[0]
+        if first.period is None:
+            value = (
+                f"{first.value:+.1%}"
+                + f" {PLUS_MINUS}{first.std_error:.1%}" * (first.std_error > 0)
+                + " a year"
+            )
+        elif kind == "season":
+            value = "shares from January: " + ", ".join(f"{row.value:.0%}" for row in rows)
+        else:
+            value = ", ".join(f"{row.period}: {number(row.value, digits=4)}" for row in rows)
+        yield Assumption(line, _RATES.get(kind) or opening(spelled(kind)), source, value)
+
+
+def _of_book(stored: Stored) -> Iterator[Assumption]:
+    model = stored.model
+    yield from _dependence(stored)
+    for name, section in model.get("drivers", {}).items():
+        own = []
+        for series in section.get("series") or [name]:
+            own += _laws(stored, series, stored["marginals"].where(line=series, part="driver"))
+        own += [
+            Assumption(name, "Correlation with claim numbers", GIVEN, described(section.get("counts")))
+        ] * ("counts" in section)
+        yield from _noted(own, section)
+    for treaty in model.get("treaties", ()):
+        keys = ("premium", "loading", "commission", "reinstatement_rate", "same_subject")
+        price = (
+            described({key: treaty[key] for key in keys if key in treaty}) or "priced at its mean recovery"
+        )
+        yield Assumption(treaty["name"], "Treaty", GIVEN, f"{terms(treaty)}; {price}", treaty.get("note", ""))
+    plan = dict(model.get("projection", {}))
+    for line, own_terms in plan.pop("lines", {}).items():
+        yield Assumption("Projection", line, GIVEN, described(own_terms))
+    for subject, section in (("Projection", plan), ("Ruin", model.get("ruin"))):
+        yield from [Assumption(subject, "Terms", GIVEN, described(section))] * bool(section)
+
+
+def _dependence(stored: Stored) -> Iterator[Assumption]:
+    (on, section), subject = place_of(stored), "Dependence"
+    source = FITTED if stored.facts["dependence_estimated"] else GIVEN
+    own = []
+    if on == "events":
+        own += _laws(stored, subject, stored["marginals"].where(line=ALL_LINES))
+        hits = counted(len(section["hits"]), "combination") + ", listed under Dependence"
+        own.append(
+            Assumption(
+                subject,
+                "Lines that an event hits",
+                FITTED if stored["fits"].where(part="events") else GIVEN,
+                hits,
+            )
+        )
+    if on is not None and len(stored.lines) > 1:
+        scalars = {
+            key: value
+            for key, value in section.get("parameters", {}).items()
+            if isinstance(value, int | float) and key != "rho"
+        }
+        model = described({"model": section["model"], "parameters": scalars})
+        is_chosen = len(stored["fits"].where(part="copula")) > 1
+        own.append(Assumption(subject, "Model", FITTED if is_chosen else GIVEN, f"{model}, on {JOINS[on]}"))
+    elif len(stored.lines) > 1:
+        own.append(Assumption(subject, "Model", GIVEN, "independence"))
+    own += _targets(stored["admissibility"].where(on=on), subject, source)
+    timing = {key: section[key] for key in ("blocks", "times", "delays") if key in section}
+    own += [Assumption(subject, "Timing", GIVEN, described(timing))] * bool(timing)
+    if multiplier := stored.model.get("dependence", {}).get("multiplier"):
+        own.append(Assumption(subject, "Multiplier", GIVEN, described(multiplier)))
+    yield from _noted(own, section)
+
+
+def _targets(pairs: Table, subject: str, source: str) -> Iterator[Assumption]:
+    targets = [row for row in pairs if not math.isnan(row.target)]
+    moved = sorted(filter(is_moved, targets), key=lambda row: -abs(row.used - row.target))
+    if kept := [row.target for row in targets if not is_moved(row)]:
+        ends = " to ".join(dict.fromkeys(f"{end:z.3f}" for end in (min(kept), max(kept))))
+        yield Assumption(
+            subject, opening(TITLES[targets[0].measure]), source, f"{ends}, for {counted(len(kept), 'pair')}"
+        )
+    for row in moved[:MOST_PAIRS]:
+        yield Assumption(
+            subject,
+            pair_name(row),
+            REPAIRED,
+            f"{TITLES[row.measure]} {row.used:z.3f}, moved from {row.target:z.3f}",
+        )
+    if rest := moved[MOST_PAIRS:]:
+        yield Assumption(
+            subject,
+            counted(len(rest), "more pair"),
+            REPAIRED,
+            f"moved by up to {abs(rest[0].used - rest[0].target):.3f}",
+        )

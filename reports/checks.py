@@ -1,0 +1,53 @@
+"""The section on the run's checks of itself, its warnings, and whether it simulated enough years."""
+
+from collections.abc import Iterator
+
+from lossweave.reports import charts
+from lossweave.reports.blocks import Badge, Block, Bullets, Chart, Grid, beside
+from lossweave.reports.figures import counted, percent
+from lossweave.reports.headline import by_weight
+from lossweave.reports.stored import Stored
+from lossweave.reports.words import joined, opening
+
+_OUTCOMES = {"fail": "failed", "warn": "gave a warning", "pass": "passed"}
+_FEWEST_POINTS = 3
+
+
+def checks(stored: Stored) -> Iterator[Block]:
+    if table := stored["checks"]:
+        found = {word: len(table.where(status=status)) for status, word in _OUTCOMES.items()}
+        outcome = joined(f"{count} {word}" for word, count in found.items() if count)
+        yield f"The run checked its own results. Of {counted(len(table), 'check')}, {outcome}."
+        rows = [
+            [opening(r.check), Badge(r.status), r.detail]
+            for own in _OUTCOMES
+            for r in table.where(status=own)
+        ]
+        yield Grid(["Check", "Outcome", "Detail"], rows, 3)
+    yield beside(*(_convergence(stored, measure) for measure in ("VaR", "TVaR")))
+    if stored.run.warnings:
+        yield Bullets(by_weight(stored.run.warnings), "All warnings", "caution")
+
+
+def _convergence(stored: Stored, measure: str) -> Chart | None:
+    rows = stored["convergence"].where(basis=stored.basis, measure=measure, level=stored.level)
+    money, years = stored.money, rows.column("years")
+    if len(rows) < _FEWEST_POINTS or not 0 < rows[-1].value < float("inf"):
+        return None
+    value, lower, upper = (
+        [own / money.scale for own in rows.column(key)] for key in ("value", "lower", "upper")
+    )
+    traces = [
+        charts.band("95% interval", years, lower, upper, "rgba(0,114,178,0.15)"),
+        charts.curve("estimate", years, value, charts.BLUE) | {"mode": "lines+markers"},
+    ]
+    spec = charts.plot(
+        traces,
+        charts.log_axis("Years simulated", years),
+        charts.axis(money.unit),
+        260,
+        shapes=[charts.rule("y", value[-1])],
+    )
+    return Chart(
+        opening(f"{stored.named(stored.basis)}{measure} {percent(stored.level)} as the years grow"), spec
+    )

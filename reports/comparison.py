@@ -1,0 +1,228 @@
+"""The page of `compare`: what changed between two runs, and what that did to capital."""
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from lossweave.capital import Figure
+from lossweave.model.schema import TOTAL
+from lossweave.reports import charts
+from lossweave.reports.blocks import (
+    Badge,
+    Beside,
+    Block,
+    Bullets,
+    Cell,
+    Chart,
+    Detailed,
+    Folded,
+    Grid,
+    Section,
+    Small,
+    Tile,
+    present,
+)
+from lossweave.reports.figures import Money, percent, share
+from lossweave.reports.page import Page
+from lossweave.reports.stored import Row, Table
+from lossweave.reports.words import opening
+
+if TYPE_CHECKING:
+    from lossweave.audit import Comparison
+
+_MEASURES = {"mean": "mean loss", "std": "standard deviation"}
+_MOST_OPEN_ROWS = 30
+
+
+def write_comparison(comparison: "Comparison", path: Path) -> Path:
+    """Write the comparison as one HTML file that needs no network, and return its path."""
+    a, b = comparison.a.manifest, comparison.b.manifest
+    figures = _table(comparison.figures)
+    size = max(
+        abs(own)
+        for row in figures.where(line=TOTAL, measure="VaR")
+        for own in (row.a, row.b)
+        if not math.isnan(own)
+    )
+    money = Money.suiting(size, a["currency"] if a["currency"] == b["currency"] else "in each run's unit")
+    walks = [
+        _Walk(steps, money, named=len(figures.distinct("basis")) > 1)
+        for steps in _table(comparison.walk).groups("basis").values()
+    ]
+    sections = {
+        "From A to B, step by step": [
+            block for walk in walks for block in walk.details(with_chart=walk is not walks[0])
+        ],
+        "Figures": list(_figures(figures, money)),
+        "What changed": list(_changes(_table(comparison.changes))),
+        "The runs": [_runs(comparison)],
+    }
+    warnings = comparison.warnings and Bullets(comparison.warnings, "Warnings", "caution")
+    Page(
+        " and ".join(dict.fromkeys([a["name"], b["name"]])),
+        "Comparison of two runs",
+        " to ".join(dict.fromkeys(own["created"][:10] for own in (a, b))),
+        walks[0].lead(),
+        present([walks[0].cause(), walks[0].tiles(), warnings, walks[0].chart()]),
+        [Section(title, present(blocks)) for title, blocks in sections.items()],
+    ).write(path)
+    return path
+
+
+class _Walk:
+    def __init__(self, rows: Table, money: Money, named: bool) -> None:
+        self.money = money
+        self.start, *self.steps, self.end = rows
+        self.subject = opening(f"{self.start.basis} " * named + self.start.measure)
+        self.change = self.end.value - self.start.value
+
+    def lead(self) -> str:
+        before, after = (self.money.said(self._level(own)) for own in (self.start, self.end))
+        if not self.change:
+            return f"{self.subject} is unchanged, at {after}."
+        if all(step.noise for step in self.steps):
+            return f"{self.subject} moves from {before} to {after}, which may be numerical noise alone."
+        return f"{self.subject} {'rises' if self.change > 0 else 'falls'} from {before} to {after}."
+
+    def cause(self) -> str:
+        levels = " and ".join(dict.fromkeys(percent(own.level) for own in (self.start, self.end)))
+        sentence = f"The measure is VaR {levels}{' less the mean loss' * (self.start.measure == 'capital')}."
+        if real := [step for step in self.steps if not step.noise]:
+            largest = max(real, key=lambda step: abs(step.change))
+            size = self.money.said(self.money.amount(abs(largest.change), largest.error))
+            sentence += (
+                f" The largest step is “{largest.label}”, which "
+                f"{'adds' if largest.change > 0 else 'takes off'} {size}."
+            )
+        return sentence
+
+    def tiles(self) -> Beside:
+        money, error = self.money, math.hypot(*(step.error for step in self.steps))
+        part = share(self.change, self.start.value, signed=True)
+        return Beside(
+            [
+                Tile("Change", money.change(self.change, error), money.unit, part and f"{part} from A to B"),
+                *(
+                    Tile(
+                        own.label,
+                        self._level(own),
+                        money.unit,
+                        f"Numerical error: {self._error(own.value, own)}",
+                    )
+                    for own in (self.start, self.end)
+                ),
+            ]
+        )
+
+    def chart(self) -> Chart | None:
+        if not self.steps:
+            return None
+        money, rows = self.money, [self.start, *self.steps, self.end]
+        amounts = [self.start.value, *(step.change for step in self.steps), self.end.value]
+        steps = (money.change(step.change, step.error) + " (noise)" * step.noise for step in self.steps)
+        spec = charts.waterfall(
+            [row.label for row in rows],
+            [amount / money.scale for amount in amounts],
+            [self._level(self.start), *steps, self._level(self.end)],
+            money.titled(self.subject),
+            [place for place, row in enumerate(rows) if row.noise],
+        )
+        return Chart(f"{self.subject}, from run A to run B", spec)
+
+    def details(self, with_chart: bool) -> Iterator[Block]:
+        money = self.money
+        yield with_chart and self.chart()
+        rows: list[list[Cell]] = [
+            [
+                Detailed(row.label, row.note),
+                Badge("noise") if row.noise else "",
+                "" if math.isnan(row.change) else money.change(row.change, row.error),
+                self._error(row.value if math.isnan(row.change) else row.change, row),
+                money.amount(row.value, max(self.start.error, self.end.error)),
+            ]
+            for row in (self.start, *self.steps, self.end)
+        ]
+        yield Grid(
+            ["Step", "", "Change", "Its error", "Then"],
+            rows,
+            2,
+            [0, len(rows) - 1],
+            money.titled(self.subject),
+        )
+        if len(self.steps) > 1:
+            yield Small(
+                "Each change is made on top of those before it, so its size depends a little on the order."
+            )
+
+    def _level(self, row: Row) -> str:
+        return self.money.amount(row.value, row.error)
+
+    def _error(self, value: float, row: Row) -> str:
+        return self.money.error(Figure.within(value, row.error))
+
+
+def _figures(figures: Table, money: Money) -> Iterator[Block]:
+    is_named = len(figures.distinct("basis")) > 1
+
+    def cells(row: Row) -> list[str]:
+        name = _MEASURES.get(row.measure) or f"{row.measure} {percent(row.level)}"
+        sides = ((row.a, row.error_a), (row.b, row.error_b))
+        values = ["" if math.isnan(own) else money.figure(Figure.within(own, error)) for own, error in sides]
+        change = (
+            money.change(row.change, math.hypot(row.error_a, row.error_b))
+            if math.isfinite(row.change)
+            else ""
+        )
+        return [
+            opening(f"{row.basis} " * is_named + name),
+            *values,
+            change,
+            share(row.change, row.a, signed=True),
+        ]
+
+    header = ["Figure", "Run A", "Run B", "Change", "Relative"]
+    yield Grid(
+        header, [cells(row) for row in figures.where(line=TOTAL)], caption=money.titled("The whole book")
+    )
+    level = max(figures.where(measure="VaR").column("level"))
+    kept = [
+        row
+        for row in figures
+        if row.line != TOTAL and (row.measure == "mean" or (row.measure, row.level) == ("VaR", level))
+    ]
+    if len(figures.distinct("line")) > 2:
+        yield Folded("Each line", [Grid(["Line", *header], [[row.line, *cells(row)] for row in kept], 2)])
+
+
+def _changes(changes: Table) -> Iterator[Block]:
+    if not changes:
+        yield "Nothing differs in the data, the model or the settings."
+    for (area,), own in changes.groups("area").items():
+        rows = [
+            [
+                row.subject,
+                row.key,
+                *(text if isinstance(text, str) else "none" for text in (row.a, row.b)),
+                "" if math.isnan(row.change) else f"{row.change:+z,.1%}",
+            ]
+            for row in own
+        ]
+        header = ["Of", "Key", "Run A", "Run B", "Change"]
+        yield Grid(header, rows[:_MOST_OPEN_ROWS], 4, caption=opening(area))
+        if rest := rows[_MOST_OPEN_ROWS:]:
+            yield Folded(f"{len(rest):,} more", [Grid(header, rest, 4)])
+
+
+def _runs(comparison: "Comparison") -> Grid:
+    rows = [
+        [name, run.manifest["name"], run.manifest["created"], str(run.folder)]
+        for name, run in (("A", comparison.a), ("B", comparison.b))
+    ]
+    return Grid(["Run", "Model", "Run at", "Folder"], rows, 4)
+
+
+def _table(frame: pd.DataFrame) -> Table:
+    return Table(list(frame.itertuples()))

@@ -1,0 +1,170 @@
+"""The section on the lines: what each is, and how well it fits its claims."""
+
+import math
+from collections.abc import Iterator
+
+from lossweave.reports import charts
+from lossweave.reports.blocks import (
+    Badge,
+    Block,
+    Cell,
+    Chart,
+    Folded,
+    Grid,
+    Heading,
+    Note,
+    Small,
+    Together,
+    beside,
+    present,
+)
+from lossweave.reports.claims import year_axis
+from lossweave.reports.figures import number, odds
+from lossweave.reports.stored import Stored, Table
+from lossweave.reports.words import opening, spelled
+from lossweave.stages.fit_tables import OBSERVED
+
+_MOST_OPEN, _MOST_DRAWN = 8, 60
+_HEIGHT = 270
+
+
+def fits(stored: Stored) -> Iterator[Block]:
+    fitted = [line for line in stored.lines if stored["fits"].where(line=line)]
+    yield _overview(stored)
+    if fitted:
+        yield Small(
+            "In a good fit, the claims follow the solid curve of the tail plot and the diagonal of the QQ "
+            "plot. "
+            "The few largest always stray. Where the dotted rivals part from the curve, the data cannot tell "
+            "which tail is right. The lower the tail index, the heavier the tail: at 2 or less there is "
+            "no variance."
+        )
+    largest = [line for line in stored.by_importance if line in fitted]
+    for line in (line for line in fitted if line in largest[:_MOST_OPEN]):
+        yield Together([Heading(line), *_evidence(stored, line, drawn=True)])
+        yield rivals(stored["fits"].where(line=line))
+    if smaller := largest[_MOST_OPEN:]:
+        yield Heading("The smaller lines")
+    for line in smaller:
+        evidence = _evidence(stored, line, drawn=line in largest[:_MOST_DRAWN])
+        yield Folded(line, [*evidence, rivals(stored["fits"].where(line=line))])
+
+
+def rivals(tried: Table) -> Folded | None:
+    if not tried:
+        return None
+    rows: list[list[Cell]] = []
+    for (part,), own in tried.groups("part").items():
+        best = min(filter(math.isfinite, own.column("aic")), default=math.nan)
+        for fit in sorted(own, key=lambda fit: (not fit.selected, math.isnan(fit.aic), fit.aic)):
+            outcome = Badge("selected") if fit.selected else "" if fit.status == "converged" else fit.status
+            scores = ((fit.aic - best, 1), (fit.ks, 3), (fit.anderson_darling, 2), (fit.tail_p, 3))
+            texts = [f"{value:,.{decimals}f}" if math.isfinite(value) else "" for value, decimals in scores]
+            rows.append([opening(part), spelled(fit.family), outcome, *texts, _tail_index(fit.tail_index)])
+    header = [
+        "Part",
+        "Family",
+        "Outcome",
+        "AIC over the best",
+        "KS",
+        "Anderson–Darling",
+        "Tail p-value",
+        "Tail index",
+    ]
+    return Folded("The families that were tried", [Grid(header, rows, 3)])
+
+
+def _tail_index(index: float) -> str:
+    return "∞" if index == math.inf else number(index, digits=3)
+
+
+def _overview(stored: Stored) -> Grid:
+    money, rows = stored.money, []
+    for line in stored.lines:
+        families = {row.part: spelled(row.family) for row in stored["marginals"].where(line=line)}
+        chosen = {fit.part: fit for fit in stored["fits"].where(line=line, selected=True)}
+        amounts = chosen.get("severity") or chosen.get("total")
+        count = {row.parameter: row.value for row in stored["marginals"].where(line=line, part="frequency")}
+        mean = count.get("mean", count.get("n", math.nan) * count.get("p", 1.0))
+        is_renewal = "waiting" in stored.model["lines"][line]
+        rows.append(
+            [
+                line,
+                families.get("frequency", "") + " waits" * is_renewal,
+                families.get("severity") or f"{families.get('total', '')}, for the annual total",
+                "" if is_renewal else number(mean, digits=3),
+                f"{amounts.n:,}" if amounts and amounts.n else "",
+                _tail_index(amounts.tail_index) if amounts else "",
+                *(money.figure(stored.risk("gross", measure, line)) for measure in ("mean", "VaR")),
+            ]
+        )
+    header = ["Line", "Number of claims", "Amounts", "Claims a year", "Amounts fitted", "Tail index"]
+    return Grid(
+        [*header, "Mean loss", f"{odds(stored.level)} loss"],
+        rows,
+        3,
+        caption=money.titled("Each line on its own, gross"),
+    )
+
+
+def _evidence(stored: Stored, line: str, drawn: bool) -> list[Block]:
+    note = stored.model["lines"][line].get("note")
+    plots = (_numbers(stored, line), _tail(stored, line), _quantiles(stored, line)) if drawn else ()
+    return present([note and Note(note), beside(*plots)])
+
+
+def _numbers(stored: Stored, line: str) -> Chart | None:
+    history = stored["history"].where(line=line)
+    if len(history) < 2 or all(map(math.isnan, history.column("expected_claims"))):
+        return None
+    years = [end.year for end in history.column("end")]
+    traces = [
+        charts.trace(OBSERVED, years, history.column("claims"), type="bar", marker={"color": charts.PALE}),
+        charts.curve("expected", years, history.column("expected_claims"), charts.BLUE),
+    ]
+    y_axis = charts.axis("Claims") | ({"dtick": 1} if max(history.column("claims")) < 5 else {})
+    return Chart("Claims a year", charts.plot(traces, year_axis(history.column("end")), y_axis, _HEIGHT))
+
+
+def _tail(stored: Stored, line: str) -> Chart | None:
+    curves = stored["severity_tails"].where(line=line).groups("family")
+    if (observed := curves.pop((OBSERVED,), None)) is None:
+        return None
+    chances = observed.column("exceedance")
+    traces = [charts.dots("", observed.column("amount"), chances, charts.INK, 4)]
+    for place, ((family,), own) in enumerate(curves.items()):
+        style = (1.3, "dot") if place else (2.2, "solid")
+        points = own.column("amount")[::2], own.column("exceedance")[::2]
+        traces.append(charts.curve(spelled(family), *points, charts.COLOURS[place], *style))
+    lowest = math.log10(min(filter(None, chances), default=1.0)) - 0.8
+    y_axis = charts.log_axis("Chance of a larger one", [10**lowest, 1]) | {"range": [lowest, 0.1]}
+    x_axis = charts.log_axis(
+        _titled(stored, "Amount"), stored["severity_tails"].where(line=line).column("amount")
+    )
+    legend = {
+        "x": 0.01,
+        "y": 0.02,
+        "yanchor": "bottom",
+        "font": {"size": 11},
+        "bgcolor": "rgba(255,255,255,0.7)",
+    }
+    return Chart("Tail plot", charts.plot(traces, x_axis, y_axis, _HEIGHT, legend=legend))
+
+
+def _quantiles(stored: Stored, line: str) -> Chart | None:
+    if not (points := stored["severity_quantiles"].where(line=line)):
+        return None
+    fitted, observed = points.column("fitted"), points.column("observed")
+    both = [own for own in (*fitted, *observed) if 0 < own < math.inf]
+    ends = [min(both), max(both)]
+    traces = [
+        charts.curve("", ends, ends, charts.BLUE, 1.5),
+        charts.dots("", fitted, observed, charts.INK, 4),
+    ]
+    axes = (charts.log_axis(_titled(stored, title), ends) for title in ("Fitted", "Observed"))
+    return Chart("QQ plot", charts.plot(traces, next(axes), next(axes), _HEIGHT))
+
+
+def _titled(stored: Stored, title: str) -> str:
+    """Single claims stay in the data's own unit."""
+    return f"{title} ({currency})" if (currency := stored.facts["currency"]) else title

@@ -1,0 +1,180 @@
+"""The first screen: what a director needs to know."""
+
+import math
+import re
+from collections.abc import Iterator
+
+from lossweave.reports.allocation import use_of_capital
+from lossweave.reports.blocks import Beside, Block, Bullets, Small, Tile, beside
+from lossweave.reports.figures import counted, half_width, number, odds, percent, rough, share
+from lossweave.reports.ranges import ANY_DEPENDENCE, OTHER_COPULAS, over_parameters, over_scenarios
+from lossweave.reports.stored import Row, Stored
+from lossweave.reports.summary import ruin_cases
+from lossweave.reports.words import opening
+from lossweave.stages.assess import FAILED
+
+_MOST_WARNINGS = 4
+_GRAVE = (FAILED, "NOT ADMISSIBLE")
+_WEIGHTY = (*_GRAVE, "are infinite", "no mean", "probability 1", "floor", "too narrow", "repaired")
+_WEIGHTY += ("change by", "is infinite", "tail")
+"""Words of the warnings that bear most on capital, the weightiest first."""
+_TECHNICAL = ("largest grid", "Lundberg", "infinite horizon", "has no effect")
+_CURE = re.compile(r"(?<=\.) (?:(?!\. ).)*`.*", re.DOTALL)
+"""From the first later sentence that names a key of the model file."""
+
+
+def lead(stored: Stored) -> str:
+    money, basis, year = stored.money, stored.basis, f"{odds(stored.level)} year"
+    after = ", net of reinsurance" * (basis == "net")
+    capital = stored.capital(basis)
+    if capital is None or capital.value <= 0:
+        return f"In a {year}, the book loses {money.said(money.figure(stored.risk(basis, 'VaR')))}{after}."
+    return f"To get through a {year}, the book needs capital of {money.said(money.figure(capital))}{after}."
+
+
+def first_screen(stored: Stored) -> Iterator[Block]:
+    yield meaning(stored)
+    yield Beside(list(_tiles(stored)))
+    yield beside(Bullets(list(certainty(stored)), "How sure is this?"), use_of_capital(stored))
+    yield _warnings(stored)
+
+
+def meaning(stored: Stored) -> str:
+    money, level = stored.money, stored.level
+    var, mean = (money.said(money.figure(stored.risk(stored.basis, own))) for own in ("VaR", "mean"))
+    loss = (
+        f"the {stored.named(stored.basis)}loss that only one year in {number(1 / (1 - level), digits=3)} "
+        "exceeds"
+    )
+    scope = "It is for the coming year's claims only: see What is left out."
+    if (capital := stored.capital(stored.basis)) is None:
+        return (
+            f"That is {loss} (VaR {percent(level)}). The tail is so heavy that the mean loss is infinite, so "
+            f"no capital can be stated as an excess over it. {scope}"
+        )
+    if capital.value <= 0:
+        return (
+            f"That is {loss} (VaR {percent(level)}). It is no more than the mean loss, {mean}, so this "
+            f"measure asks for no capital and misses any rarer loss: look at TVaR. {scope}"
+        )
+    return (
+        f"That is {loss}, {var} (VaR {percent(level)}), less the mean loss of {mean}, which premiums should "
+        f"pay for. {scope}"
+    )
+
+
+def certainty(stored: Stored) -> Iterator[str]:
+    """The three errors, from the smallest kind to the largest."""
+    money, has_capital = stored.money, stored.capital(stored.basis) is not None
+    subject = "capital" if has_capital else f"the {odds(stored.level)} loss"
+    yield _numerical(stored, stored.capital(stored.basis) or stored.risk(stored.basis, "VaR"), subject)
+    yield _parameters(stored)
+    copulas, bounds = (
+        over_scenarios(stored, kinds, has_capital) for kinds in (OTHER_COPULAS, ANY_DEPENDENCE)
+    )
+    if copulas:
+        yield (
+            f"Dependence: other copulas of the same strength put {subject} at "
+            f"{money.said(money.between(*copulas))}."
+            + (
+                f" The worst possible gives {money.said(money.amount(bounds.upper, bounds.upper / 100))}."
+                if bounds
+                else ""
+            )
+        )
+    elif bounds:
+        yield (
+            f"Dependence: if nothing were known of it, {subject} could be "
+            f"{money.said(money.between(*bounds))}."
+        )
+    elif len(stored.lines) > 1:
+        yield "Dependence: the effect of joining the lines in other ways was not measured."
+
+
+def _numerical(stored: Stored, row: Row, subject: str) -> str:
+    error, money = half_width(row), stored.money
+    if not math.isfinite(error):
+        return f"Calculation: the simulation gives no bound on the error of {subject}. Simulate more years."
+    if error <= 5e-4 * abs(row.value):
+        return f"Calculation: the numerical error of {subject} is under 0.1%."
+    size = money.said(rough(error / money.scale))
+    if stored.risk(stored.basis, "VaR").method != "simulation":
+        return f"Calculation: the numerical error of {subject} is at most {size}."
+    years = f"{stored.facts['years']:,} simulated years"
+    return f"Calculation: {years} fix {subject} to within {size}, with 95% confidence."
+
+
+def _parameters(stored: Stored) -> str:
+    money = stored.money
+    for measure, subject in (("capital", "capital"), ("VaR", f"the {odds(stored.level)} loss")):
+        if row := over_parameters(stored, stored.basis, measure):
+            interval = money.said(money.between(row.lower, row.upper))
+            return (
+                f"Parameters: the model is fitted to limited data, so {subject} could be {interval}, with "
+                f"{percent(row.confidence)} confidence."
+            )
+    if stored.is_fitted:
+        return "Parameters: the error of fitting to limited data was not measured. It is usually far larger."
+    return "Parameters: all were given, and are taken as exact. The result is only as good as they are."
+
+
+def _tiles(stored: Stored) -> Iterator[Tile]:
+    money, basis = stored.money, stored.basis
+
+    def tile(title: str, row: Row, meaning: str) -> Tile:
+        return Tile(opening(title), money.figure(row), money.unit * math.isfinite(row.value), meaning)
+
+    for own in reversed(stored.bases):
+        capital = stored.capital(own)
+        title, row = (
+            ("capital", capital) if capital else (f"{odds(stored.level)} loss", stored.risk(own, "VaR"))
+        )
+        parameters = over_parameters(stored, own, "capital" if capital else "VaR")
+        yield tile(stored.named(own) + title, row, _errors(stored, row, parameters))
+    if (saved := stored.capital(basis, "diversification")) is not None:
+        part = share(abs(saved.value), stored.capital(basis, "stand_alone").value)
+        than = f"{part} {'less' if saved.value >= 0 else 'more'} capital than the lines need on their own"
+        yield tile("Diversification benefit", saved, than if part else "Against the lines on their own")
+    yield tile(f"{stored.named(basis)}mean loss", stored.risk(basis, "mean"), "Expected in the coming year")
+    if ruin := next(ruin_cases(stored), None):
+        yield Tile(f"Ruin {ruin.within}", ruin.chance, "chance", f"From capital of {ruin.capital}")
+    else:
+        worse = f"The mean of the worst {percent(round(1 - stored.level, 12))} of years"
+        yield tile(f"{stored.named(basis)}TVaR {percent(stored.level)}", stored.risk(basis, "TVaR"), worse)
+
+
+def _errors(stored: Stored, row: Row, parameters: Row) -> str:
+    numerical = f"Calculation: {stored.money.error(row)}"
+    if parameters is not None:
+        return f"{numerical}\nParameters: {stored.money.between(parameters.lower, parameters.upper)}"
+    unknown = "no bound" if stored["uncertainty"] else "not measured"
+    return numerical + f"\nParameters: {unknown}" * stored.is_fitted
+
+
+def by_weight(warnings: tuple[str, ...]) -> list[str]:
+    def rank(warning: str) -> int:
+        weighty = (place for place, word in enumerate(_WEIGHTY) if word in warning)
+        return len(_WEIGHTY) + 1 if _is_technical(warning) else next(weighty, len(_WEIGHTY))
+
+    return sorted(warnings, key=rank)
+
+
+def _is_grave(warning: str) -> bool:
+    return any(word in warning for word in _GRAVE)
+
+
+def _is_technical(warning: str) -> bool:
+    return not _is_grave(warning) and any(word in warning for word in _TECHNICAL)
+
+
+def _warnings(stored: Stored) -> Block:
+    """Without the cures, which are for the modeller. A failed check is never left for later."""
+    every = by_weight(stored.run.warnings)
+    grave = sum(map(_is_grave, every))
+    shown = [_CURE.sub("", own) for own in every if not _is_technical(own)][: max(_MOST_WARNINGS, grave)]
+    if not shown:
+        return every and Small(f"See Checks for {counted(len(every), 'technical warning')}.")
+    title = "Do not rely on these figures until this is explained" if grave else "Warnings"
+    if len(shown) < len(every):
+        title += f" ({len(shown)} of {len(every)}; all are listed under Checks)"
+    return Bullets(shown, title, "alarm" if grave else "caution")

@@ -1,0 +1,161 @@
+"""The section on the year's loss: exceedance curves, risk measures and capital."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from lossweave.arrays import Floats, floats
+from lossweave.model.schema import TOTAL
+from lossweave.reports import charts
+from lossweave.reports.blocks import Block, Chart, Folded, Grid, Small, beside
+from lossweave.reports.figures import number, odds, percent
+from lossweave.reports.stored import Stored
+from lossweave.reports.summary import method_sentence, risk_grid
+from lossweave.reports.words import opening
+
+_POINTS, _MOST_OPEN_LINES = 160, 15
+_KINDS = {
+    "stand_alone": "The lines on their own, added up",
+    "diversification": "Less the diversification benefit",
+    "model": "Capital",
+    "variance_covariance": "By the variance-covariance formula",
+}
+_PREMIUMS = {
+    "stop_loss": "Stop loss above",
+    "wang": "Wang transform at",
+    "proportional_hazard": "Proportional hazard at",
+}
+
+
+def losses(stored: Stored) -> Iterator[Block]:
+    yield method_sentence(stored)
+    yield beside(_whole_book(stored), len(stored.lines) > 1 and _by_line(stored))
+    yield _return_periods(stored)
+    for basis in reversed(stored.bases):
+        yield from _measures(stored, basis)
+    yield _capital(stored)
+    yield _premiums(stored)
+    yield Small(
+        "VaR is the loss that the given share of years stay within, and TVaR the mean of the years beyond "
+        "it. "
+        "Errors in this section are numerical only."
+    )
+
+
+def _longest(stored: Stored) -> float:
+    """A simulation says little about a period that it holds only a few times."""
+    wanted = max(5 / (1 - stored.level), 100)
+    is_simulated = stored.risk(stored.basis, "VaR").method == "simulation"
+    return max(min(wanted, stored.facts["years"] / 10), 1 / (1 - stored.level)) if is_simulated else wanted
+
+
+def _points(stored: Stored, losses: Floats, cdf: Floats) -> tuple[Floats, Floats]:
+    """Some of the stored points, with both sides of each step."""
+    periods = np.geomspace(1.02, _longest(stored), _POINTS)
+    after = np.searchsorted(cdf, 1 - 1 / periods).clip(0, cdf.size - 1)
+    before = (after - 1).clip(0)
+    rise = cdf[after] - cdf[before]
+    # Between close points the curve is smooth. A larger rise is a point mass, which has one loss throughout.
+    is_smooth = (rise > 0) & (rise < 0.25 * (1 - cdf[before]))
+    return periods, np.where(
+        is_smooth, np.interp(1 - 1 / periods, cdf, losses), losses[after]
+    ) / stored.money.scale
+
+
+def _exceedance(stored: Stored, title: str, traces: list[charts.Spec]) -> Chart:
+    x_axis = charts.log_axis("Return period (years)", [1, _longest(stored)])
+    if _longest(stored) < 1001:
+        ticks = [2, 5, 10, 20, 50, 100, 200, 500, 1000]
+        x_axis |= {"tickvals": ticks, "ticktext": list(map(number, ticks))}
+    y_axis = charts.axis(stored.money.titled("Annual loss"), rangemode="tozero")
+    marker = charts.rule("x", 1 / (1 - stored.level), charts.GREY)
+    return Chart(title, charts.plot(traces, x_axis, y_axis, 340, shapes=[marker]))
+
+
+def _whole_book(stored: Stored) -> Chart:
+    traces, basis, money = [], stored.basis, stored.money
+    predictive = stored["predictive"].where(basis=basis)
+    for own in stored.bases:
+        name = own if len(stored.bases) > 1 else "as fitted" * bool(predictive)
+        colour = charts.INK if own == basis else charts.GREY
+        traces.append(charts.curve(name, *_points(stored, *stored.curve(own, TOTAL)), colour, 2.5))
+    if predictive:
+        points = _points(stored, *(floats(predictive.column(name)) for name in ("loss", "cdf")))
+        name = f"{stored.named(basis)}with parameter error"
+        traces.append(charts.curve(name, *points, charts.RED, 1.5, "dash"))
+    var = stored.risk(basis, "VaR")
+    point = charts.dots("", [1 / (1 - stored.level)], [var.value / money.scale], charts.INK, 8)
+    words = {"text": [f"{odds(stored.level)}: {money.figure(var)}"], "textposition": "bottom right"}
+    traces.append(point | words | {"mode": "markers+text", "cliponaxis": False})
+    return _exceedance(stored, "How often the whole book's loss is exceeded", traces)
+
+
+def _by_line(stored: Stored) -> Chart:
+    traces = [
+        charts.curve(line, *_points(stored, *stored.curve("gross", line)), colour, 1.8)
+        for line, colour in zip(stored.by_importance, charts.COLOURS, strict=False)
+    ]
+    lines = "each line" if len(traces) == len(stored.lines) else f"the {len(traces)} largest lines"
+    return _exceedance(stored, f"The same for {lines}" + ", gross" * (len(stored.bases) > 1), traces)
+
+
+def _return_periods(stored: Stored) -> Grid | None:
+    table, money = stored["exceedance"].where(line=TOTAL), stored.money
+    periods = sorted(table.distinct("return_period"))
+    rows = [
+        [
+            opening(stored.named(basis) + title),
+            *(money.figure(table.one(basis=basis, kind=kind, return_period=own)) for own in periods),
+        ]
+        for kind, title in (("annual", "annual loss"), ("largest_event", "largest event of the year"))
+        for basis in stored.bases
+        if table.where(basis=basis, kind=kind)
+    ]
+    header = ["Once in so many years", *map(number, periods)]
+    return Grid(header, rows, caption=money.titled("Loss by return period")) if rows else None
+
+
+def _measures(stored: Stored, basis: str) -> Iterator[Block]:
+    money = stored.money
+    header, *lines, total, error = risk_grid(stored, basis, 3, money.figure, money.error)
+    header, whole = ["Line", *header[1:]], [["Whole book", *total[1:]], ["Its numerical error", *error[1:]]]
+    caption = money.titled(opening(f"{stored.named(basis)}risk measures"))
+    shown = lines if 1 < len(lines) <= _MOST_OPEN_LINES and basis == stored.basis else []
+    yield Grid(header, shown + whole, strong=[len(shown)], caption=caption)
+    if len(lines) > max(len(shown), 1):
+        yield Folded("The same for each line", [Grid(header, lines)])
+
+
+def _capital(stored: Stored) -> Grid | None:
+    table, money = stored["capital"].where(line=TOTAL, level=stored.level), stored.money
+    columns = [(basis, measure) for measure in ("VaR", "TVaR") for basis in stored.bases]
+    kinds = [kind for kind in _KINDS if table.where(kind=kind)]
+    rows = [
+        [_KINDS[kind], *(money.figure(table.one(basis=b, kind=kind, measure=m)) for b, m in columns)]
+        for kind in kinds
+    ]
+    header = [
+        "",
+        *(
+            opening(f"{stored.named(basis)}by {measure} {percent(stored.level)}")
+            for basis, measure in columns
+        ),
+    ]
+    caption = money.titled("Capital: the risk measure less the mean loss")
+    return Grid(header, rows, strong=[kinds.index("model")], caption=caption) if rows else None
+
+
+def _premiums(stored: Stored) -> Grid | None:
+    table, money = stored["premiums"].where(line=TOTAL), stored.money
+    rows = [
+        [
+            f"{_PREMIUMS[measure]} "
+            + (money.said(money.given(parameter)) if measure == "stop_loss" else number(parameter)),
+            *(money.figure(own.one(basis=basis)) for basis in stored.bases),
+        ]
+        for (measure, parameter), own in table.groups("measure", "parameter").items()
+        if not math.isnan(parameter)
+    ]
+    header = ["Principle", *(opening(f"{stored.named(basis)}premium") for basis in stored.bases)]
+    return Grid(header, rows, caption=money.titled("Premiums for the whole book")) if rows else None

@@ -1,0 +1,60 @@
+"""The report of a stored run: its sections, in the pipeline's order."""
+
+from pathlib import Path
+
+from lossweave.reports import headline
+from lossweave.reports.allocation import allocation
+from lossweave.reports.assumptions import assumptions
+from lossweave.reports.backtest import backtest
+from lossweave.reports.blocks import Section, present
+from lossweave.reports.checks import checks
+from lossweave.reports.claims import claims
+from lossweave.reports.dependence import admissibility, dependence
+from lossweave.reports.fits import fits
+from lossweave.reports.losses import losses
+from lossweave.reports.model_risk import model_risk
+from lossweave.reports.page import Page
+from lossweave.reports.projection import projection
+from lossweave.reports.ruin import ruin
+from lossweave.reports.scope import omissions, provenance
+from lossweave.reports.stored import Stored
+from lossweave.reports.treaties import treaties
+from lossweave.reports.workbook import write_workbook
+from lossweave.stages.progress import announce
+from lossweave.store.run import load_run
+
+_SECTIONS = {
+    "Data": claims,
+    "Lines": fits,
+    "Dependence": dependence,
+    "Admissibility": admissibility,
+    "Losses and capital": losses,
+    "Reinsurance": treaties,
+    "Allocation": allocation,
+    "Model risk": model_risk,
+    "Back-test": backtest,
+    "Projection": projection,
+    "Ruin": ruin,
+    "Checks": checks,
+    "Assumptions": assumptions,
+    "What is left out": omissions,
+    "Provenance": provenance,
+}
+
+
+def write_report(folder: Path) -> Path:
+    """Build the report and the workbook of the run stored in this folder, and return the report's path."""
+    announce("Writing the report")
+    stored = Stored(load_run(folder))
+    sections = (Section(title, present(blocks(stored))) for title, blocks in _SECTIONS.items())
+    page = Page(
+        stored.facts["name"],
+        "Capital report",
+        stored.facts["created"][:10],
+        headline.lead(stored),
+        present(headline.first_screen(stored)),
+        [section for section in sections if section.blocks],
+    )
+    page.write(stored.run.report)
+    write_workbook(stored)
+    return stored.run.report

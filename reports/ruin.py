@@ -1,0 +1,132 @@
+"""The section on ruin of the plain reserve: capital, plus premium, less net claims."""
+
+import math
+from collections.abc import Iterator
+
+from lossweave.reports import charts
+from lossweave.reports.blocks import Block, Chart, Grid, Small
+from lossweave.reports.figures import bounded_chance, counted, number
+from lossweave.reports.stored import Row, Stored, Table
+
+_ASSUMPTIONS = {
+    "independent": "independent claims",
+    "exchangeable": "a shared level",
+    "as_fitted": "severities as fitted",
+}
+_COLOURS = {"independent": charts.BLUE, "exchangeable": charts.RED, "as_fitted": charts.GREEN}
+
+
+def ruin(stored: Stored) -> Iterator[Block]:
+    if not (measures := stored["ruin_measures"]):
+        return
+    money = stored.money
+    premium, expected = (
+        money.said(money.figure(measures.one(measure=own))) for own in ("premium", "expected_claims")
+    )
+    yield (
+        f"Here the reserve is capital, plus a premium of {premium} a year, less "
+        f"{stored.named(stored.basis)}claims "
+        f"with a mean of {expected} a year. There are no expenses, interest or growth. Ruin is its first "
+        "fall below zero."
+    )
+    floor = measures.one(assumption="exchangeable", measure="floor")
+    if floor and floor.value > 0:
+        yield (
+            f"No capital takes the chance of eventual ruin under {_chance(floor)}. That floor is the "
+            "chance that "
+            "the claims' true level makes the premium too low for ever."
+        )
+    yield _curves(stored, measures)
+    yield _probabilities(stored)
+    yield _for_ever(stored, measures)
+    if measures.where(assumption="exchangeable"):
+        yield Small(
+            "With a shared level, claims are exchangeable: one unknown level, drawn once, holds for all "
+            "years. "
+            "Independent claims have the same distribution one by one, and so understate lasting bad luck."
+        )
+
+
+def _chance(row: Row) -> str:
+    return bounded_chance(row.value, row.lower, row.upper)
+
+
+def _horizon(assumption: str, horizon: float) -> str:
+    return (
+        f"ever, with {_ASSUMPTIONS[assumption]}"
+        if math.isinf(horizon)
+        else f"within {counted(horizon, 'year')}"
+    )
+
+
+def _curves(stored: Stored, measures: Table) -> Chart | None:
+    scale, traces = stored.money.scale, []
+    for (assumption,), curve in measures.where(measure="curve").groups("assumption").items():
+        capitals, colour = [own / scale for own in curve.column("capital")], _COLOURS[assumption]
+        traces.append(
+            charts.curve(_horizon(assumption, math.inf), capitals, curve.column("value"), colour, 2.5)
+        )
+        if 0 < (floor := measures.one(assumption=assumption, measure="floor").value) < 1:
+            traces.append(charts.curve("its floor", [0, capitals[-1]], [floor] * 2, colour, 1.2, "dash"))
+    simulated = stored["ruin"].where(assumption="simulated")
+    # Beside true curves, straight lines between a few points would mislead.
+    joining = {} if traces else {"mode": "lines+markers", "line": {"color": charts.GREY, "width": 1}}
+    horizons = simulated.distinct("horizon")[-3:]
+    for horizon, symbol in zip(horizons, ("circle", "square", "diamond"), strict=False):
+        rows = simulated.where(horizon=horizon)
+        points = [own / scale for own in rows.column("capital")], rows.column("probability")
+        dots = charts.dots(_horizon("simulated", horizon), *points, charts.INK, 8, symbol=f"{symbol}-open")
+        traces.append(dots | joining)
+    if not any(len(set(own["y"])) > 1 for own in traces):
+        return None
+    y_axis = charts.axis("Chance of ruin", tickformat=".3~%", rangemode="tozero")
+    x_axis = charts.axis(stored.money.titled("Opening capital"), zeroline=False)
+    return Chart("The chance of ruin against capital", charts.plot(traces, x_axis, y_axis, 360))
+
+
+def _probabilities(stored: Stored) -> Grid | None:
+    table, money = stored["ruin"], stored.money
+    cases = sorted(table.groups("assumption", "horizon"), key=lambda case: case[1])
+
+    def cell(row: Row) -> str:
+        return "" if row is None else bounded_chance(row.probability, row.lower, row.upper)
+
+    rows = [
+        [money.given(capital), *(cell(table.one(assumption=a, horizon=h, capital=capital)) for a, h in cases)]
+        for capital in sorted(table.distinct("capital"))
+    ]
+    header = [money.titled("Capital"), *(_horizon(*case).capitalize() for case in cases)]
+    return Grid(header, rows, caption="The chance of ruin") if rows else None
+
+
+def _for_ever(stored: Stored, measures: Table) -> Grid | None:
+    money, target = stored.money, measures.one(measure="target")
+    goal = f"to hold ruin to {_chance(target)}" if target else ""
+
+    def text(row: Row) -> str:
+        if row is None or math.isnan(row.value):
+            return "none" if row else ""
+        if row.measure in ("floor", "lundberg_bound"):
+            return _chance(row)
+        if row.measure == "adjustment_coefficient":
+            return number(row.value * money.scale, digits=3)
+        return "none is enough" if math.isinf(row.value) and "required" in row.measure else money.figure(row)
+
+    titles = {
+        "floor": "Floor under the chance of ruin",
+        "required_capital": f"Capital {goal}",
+        "required_premium": f"Premium {goal}",
+        "mean_deficit": "Mean shortfall at ruin",
+        "adjustment_coefficient": "Adjustment coefficient, per unit of amount",
+        "lundberg_bound": "Lundberg's bound",
+    }
+    table = measures.where(horizon=math.inf)
+    assumptions, rows = table.distinct("assumption"), []
+    for measure, title in titles.items():
+        cases: dict[str, dict[str, Row]] = {}
+        for row in table.where(measure=measure):
+            start = "" if math.isnan(row.capital) else f", from capital of {money.given(row.capital)}"
+            cases.setdefault(title + start, {})[row.assumption] = row
+        rows += [[name, *(text(own.get(each)) for each in assumptions)] for name, own in cases.items()]
+    header = ["", *(f"With {_ASSUMPTIONS[own]}" for own in assumptions)]
+    return Grid(header, rows, caption=money.titled("Over an endless horizon")) if len(rows) > 1 else None

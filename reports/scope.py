@@ -1,0 +1,71 @@
+"""The sections on what the model leaves out, and on where the run came from."""
+
+from collections.abc import Iterator
+
+from lossweave.reports.blocks import Block, Bullets, Grid
+from lossweave.reports.figures import number
+from lossweave.reports.stored import Stored
+from lossweave.reports.words import joined
+
+
+def omissions(stored: Stored) -> Iterator[Block]:
+    yield (
+        "The capital figure is for the claims of the coming year. It is not a full solvency requirement. "
+        "It leaves out:"
+    )
+    yield Bullets(list(_omitted(stored)))
+
+
+def _omitted(stored: Stored) -> Iterator[str]:
+    yield (
+        "Reserve risk, that the claims of earlier years cost more than is held for them, unless it is "
+        "given as a line."
+    )
+    projected = " The projection has premiums, expenses and investment returns." * bool(stored["projection"])
+    yield f"Market, credit, liquidity and operational risk, expenses, tax and discounting.{projected}"
+    yield "A reinsurer's failure to pay." if len(stored.bases) > 1 else "Reinsurance: no treaty is modelled."
+    thresholds = {line: own["threshold"] for line, own in stored.model["lines"].items() if "threshold" in own}
+    if thresholds:
+        ends = " to ".join(dict.fromkeys(number(end(thresholds.values())) for end in (min, max)))
+        lines = "every line" if len(thresholds) == len(stored.lines) else joined(thresholds, 5)
+        yield (
+            f"Claims under the threshold of {ends} {stored.facts['currency'] or ''}".strip()
+            + f", in {lines}."
+        )
+    if below := [row for row in stored["intake"] if "threshold" in row.status and not thresholds]:
+        yield f"The {sum(row.rows for row in below):,} rows of the input that lie under its threshold."
+    if stored["intake"]:
+        yield (
+            "Kinds of loss that the data does not show, and changes in the business that no assumption "
+            "states."
+        )
+        if not any("development" in kind for kind in stored["adjustments"].distinct("kind")):
+            yield "Claims that are not yet reported, and the growth of open ones: the data is taken as final."
+    if stored.is_fitted:
+        shown = (
+            "It is shown beside the figure, under Model risk."
+            if stored["uncertainty"]
+            else "An [uncertainty] section measures it."
+        )
+        yield f"The error of the fitted parameters. {shown}"
+
+
+def provenance(stored: Stored) -> Iterator[Block]:
+    yield (
+        "This report is built from the stored run alone. The run's folder holds every table, a workbook of "
+        "them (report.xlsx), and the model with all its parameters (model.toml), which runs again without "
+        "the claims."
+    )
+    yield Grid(["Fact", "Value"], facts(stored), 2)
+
+
+def facts(stored: Stored) -> list[list[str]]:
+    manifest = stored.facts
+    return [
+        ["Run at", manifest["created"]],
+        ["Seed", str(manifest["seed"])],
+        *(["Override", override] for override in manifest["overrides"]),
+        *([f"SHA-256 of {name}", digest] for name, digest in manifest["inputs"].items()),
+        ["SHA-256 of the resolved model", manifest["model_sha256"]],
+        ["Software", ", ".join(f"{name} {version}" for name, version in manifest["packages"].items())],
+    ]

@@ -1,0 +1,161 @@
+"""A stored run as plain rows, which small tables are quicker to search in than data frames."""
+
+import math
+import tomllib
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from types import SimpleNamespace
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from lossweave.arrays import Floats
+from lossweave.errors import InputError
+from lossweave.model.schema import TOTAL
+from lossweave.reports.figures import Money
+from lossweave.store.run import MODEL, Run
+
+Row = Any
+"""A table's columns as attributes. An empty number is NaN."""
+_SOLVENCY_LEVEL = 0.995
+
+
+class Table(Sequence[Row]):
+    def __init__(self, rows: Sequence[Row] = ()) -> None:
+        self._rows = rows
+        self._indices: dict[tuple[str, ...], dict[tuple[Any, ...], list[Row]]] = {}
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __getitem__(self, place: Any) -> Any:
+        return self._rows[place]
+
+    def __iter__(self) -> Iterator[Row]:
+        return iter(self._rows)
+
+    def where(self, **values: Any) -> "Table":
+        return Table(self._index(tuple(values)).get(tuple(values.values()), ()))
+
+    def one(self, **values: Any) -> Row:
+        """None if there is no such row."""
+        return next(iter(self.where(**values)), None)
+
+    def column(self, name: str) -> list[Any]:
+        return [getattr(row, name) for row in self._rows]
+
+    def distinct(self, name: str) -> list[Any]:
+        return list(dict.fromkeys(self.column(name)))
+
+    def groups(self, *names: str) -> dict[tuple[Any, ...], "Table"]:
+        return {key: Table(rows) for key, rows in self._index(names).items()}
+
+    def _index(self, names: tuple[str, ...]) -> dict[tuple[Any, ...], list[Row]]:
+        if names not in self._indices:
+            index = self._indices[names] = {}
+            for row in self._rows:
+                index.setdefault(tuple(getattr(row, name) for name in names), []).append(row)
+        return self._indices[names]
+
+
+class Stored:
+    def __init__(self, run: Run) -> None:
+        self.run, self.facts = run, run.manifest
+        self.lines: list[str] = self.facts["lines"]
+        self._tables: dict[str, Table] = {}
+
+    def __getitem__(self, name: str) -> Table:
+        """Empty where the run has no such table."""
+        if name not in self._tables:
+            self._tables[name] = Table(_rows(self._read(name)) if name in self.run.tables else ())
+        return self._tables[name]
+
+    def curve(self, basis: str, line: str) -> tuple[Floats, Floats]:
+        """Losses and their distribution function."""
+        return self._curves[basis, line]
+
+    @cached_property
+    def model(self) -> dict[str, Any]:
+        try:
+            return tomllib.loads((self.run.folder / MODEL).read_text(encoding="utf-8"))
+        except (OSError, ValueError) as error:
+            raise InputError(f"{self.run.folder / MODEL} is missing or damaged ({error}).") from None
+
+    @cached_property
+    def levels(self) -> list[float]:
+        return sorted(self["risk"].where(measure="VaR").distinct("level"))
+
+    @cached_property
+    def level(self) -> float:
+        """That of the headline."""
+        return _SOLVENCY_LEVEL if _SOLVENCY_LEVEL in self.levels else self.levels[-1]
+
+    @cached_property
+    def bases(self) -> list[str]:
+        return ["gross", "net"] if self["risk"].where(basis="net") else ["gross"]
+
+    @property
+    def basis(self) -> str:
+        """What the company keeps."""
+        return self.bases[-1]
+
+    @property
+    def is_fitted(self) -> bool:
+        """Whether any parameter comes from data."""
+        fitted = (self[name].where(source="fitted") for name in ("marginals", "adjustments"))
+        return any(fitted) or bool(self.facts["dependence_estimated"])
+
+    @cached_property
+    def money(self) -> Money:
+        size = self.risk("gross", "VaR").value or self.risk("gross", "mean").value
+        return Money.suiting(size, self.facts["currency"])
+
+    @cached_property
+    def by_importance(self) -> list[str]:
+        return sorted(self.lines, key=lambda line: -self.risk("gross", "VaR", line).value)
+
+    def risk(self, basis: str, measure: str, line: str = TOTAL, level: float | None = None) -> Row:
+        """VaR and TVaR are at the headline's level unless another is given."""
+        at = {"level": level or self.level} if measure in ("VaR", "TVaR") else {}
+        return self["risk"].one(basis=basis, line=line, measure=measure, **at)
+
+    def capital(self, basis: str, kind: str = "model", line: str = TOTAL) -> Row:
+        """VaR less the mean; None where the mean is infinite."""
+        return self["capital"].one(basis=basis, line=line, kind=kind, measure="VaR", level=self.level)
+
+    def named(self, basis: str) -> str:
+        """The basis and a space, where there is another to tell it from."""
+        return f"{basis} " * (len(self.bases) > 1)
+
+    @cached_property
+    def _curves(self) -> dict[tuple[str, str], tuple[Floats, Floats]]:
+        """Each curve's rows are together. A fine lattice is too long to hold as rows."""
+        table = self._read("distribution")
+        basis, line = (table[name].combine_chunks().dictionary_encode() for name in ("basis", "line"))
+        bases, lines = basis.indices.to_numpy(), line.indices.to_numpy()
+        starts = [0, *(((bases[1:] != bases[:-1]) | (lines[1:] != lines[:-1])).nonzero()[0] + 1).tolist()]
+        losses, cdf = table["loss"].to_numpy(), table["cdf"].to_numpy()
+        return {
+            (basis[start].as_py(), line[start].as_py()): (losses[start:end], cdf[start:end])
+            for start, end in zip(starts, [*starts[1:], len(table)], strict=True)
+        }
+
+    def _read(self, name: str) -> Any:
+        path = self.run.folder / f"{name}.parquet"
+        try:
+            with pq.ParquetFile(path) as file:
+                return file.read(use_threads=False)
+        except (OSError, ValueError) as error:
+            raise InputError(f"{path} is missing or damaged ({error}). Run {MODEL} again.") from None
+
+
+def _rows(table: Any) -> list[Row]:
+    columns = {
+        name: (column.fill_null(math.nan) if column.type == pa.float64() else column).to_pylist()
+        for name, column in zip(table.column_names, table.columns, strict=True)
+    }
+    return [
+        SimpleNamespace(**dict(zip(columns, cells, strict=True)))
+        for cells in zip(*columns.values(), strict=True)
+    ]
