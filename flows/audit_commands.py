@@ -1,0 +1,71 @@
+"""The commands that review stored runs. Heavy modules are imported inside them, so that `--help` is quick."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+RunFolder = Annotated[Path, typer.Argument(metavar="RUN", help="A stored run's folder.")]
+Threads = Annotated[int | None, typer.Option(metavar="N", min=1, help="Threads. [default: all cores]")]
+
+
+def verify(
+    folder: RunFolder,
+    tolerance: Annotated[
+        float,
+        typer.Option(metavar="X", help="The relative difference to allow, such as 1e-6 across machines."),
+    ] = 0.0,
+    model: Annotated[
+        Path | None,
+        typer.Option(
+            "--model", metavar="FILE", help="The original model file, to check the fit to the claims too."
+        ),
+    ] = None,
+    workers: Threads = None,
+) -> None:
+    """Check a stored run's digests, compute it again and compare."""
+    from lossweave import audit
+    from lossweave.flows import audit_terminal, terminal
+
+    with terminal.progress():
+        verification = audit.verify(folder, tolerance=tolerance, model=model, workers=workers)
+    audit_terminal.show_verification(verification)
+    if not verification.passed:
+        raise typer.Exit(1)
+
+
+def compare(
+    a: Annotated[Path, typer.Argument(metavar="RUN_A", help="The earlier run's folder.")],
+    b: Annotated[Path, typer.Argument(metavar="RUN_B", help="The later run's folder.")],
+    workers: Threads = None,
+) -> None:
+    """Show what changed between two runs, and what that did to capital."""
+    from lossweave import audit
+    from lossweave.flows import audit_terminal, terminal
+
+    with terminal.progress():
+        comparison = audit.compare(a, b, workers=workers)
+    audit_terminal.show_comparison(comparison)
+
+
+def export(
+    folder: RunFolder,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the files.")],
+    format: Annotated[str, typer.Option("--format", metavar="FORMAT", help="csv or parquet.")] = "csv",
+) -> None:
+    """Write a run's losses in the layout of Oasis's Open Results Data."""
+    from lossweave import audit
+    from lossweave.flows import audit_terminal, terminal
+
+    with terminal.progress():
+        written = audit.export(folder, out, format=format)
+    audit_terminal.show_export(written)
+
+
+def schema() -> None:
+    """Print a JSON Schema of the model file, for editors."""
+    import json
+
+    from lossweave.model.json_schema import json_schema
+
+    typer.echo(json.dumps(json_schema(), indent=2, allow_nan=False))

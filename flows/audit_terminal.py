@@ -1,0 +1,119 @@
+"""What `verify`, `compare` and `export` show."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from lossweave.audit import Comparison, Export, Verification
+from lossweave.audit.stored import INTACT
+from lossweave.audit.verification import DIFFERENT, IDENTICAL, NEEDS_ORIGINAL, UNCHECKED, WITHIN
+from lossweave.flows.terminal import _say, _show_table, _show_warnings
+from lossweave.model.schema import TOTAL
+from lossweave.reports.figures import number, percent, printable
+
+_MOST_CHANGES = 20
+"""Shown for each area."""
+
+
+def show_verification(verification: Verification) -> None:
+    _show(*_about_files(verification.files), *_about_tables(verification), "", _verdict(verification))
+
+
+def _about_files(files: pd.DataFrame) -> Iterator[str]:
+    wrong = files[files["status"] != INTACT]
+    if wrong.empty:
+        yield f"All {len(files)} files match their digests."
+    for file, status in wrong.itertuples(index=False):
+        yield f"{status.capitalize()}: {file}"
+    if wrong["file"].str.startswith("input: ").any():
+        yield "These are not the run's inputs, so only its resolved model is used."
+
+
+def _about_tables(verification: Verification) -> Iterator[str]:
+    if verification.obstacle:
+        yield from f"The run cannot be computed again: {verification.obstacle}".splitlines()
+        return
+    tables = verification.tables
+    if names := list(tables[(tables["status"] == IDENTICAL) & (tables["detail"] == "")]["table"]):
+        yield f"Identical when computed again: {', '.join(names)}."
+    for table, status, difference, detail in tables.itertuples(index=False):
+        if detail not in ("", NEEDS_ORIGINAL):
+            size = f", by up to {difference:.2g} in proportion" if 0 < difference < math.inf else ""
+            yield f"{status.capitalize()}: {table}{size} ({detail})."
+    if names := list(tables[tables["detail"] == NEEDS_ORIGINAL]["table"]):
+        yield f"Not checked without the original model file and its data (--model): {', '.join(names)}."
+    for package, stored, installed in verification.packages.itertuples(index=False):
+        yield f"The run was made with {package} {stored}, and this is {installed}."
+
+
+def _verdict(verification: Verification) -> str:
+    files = "The files are intact" if verification.is_intact else "The files are not as they were stored"
+    result = {
+        IDENTICAL: "the result is identical",
+        WITHIN: f"the result is within the tolerance of {verification.tolerance:g}",
+        DIFFERENT: "the result has changed",
+        UNCHECKED: "the result could not be checked",
+    }[verification.result]
+    is_close = verification.result == DIFFERENT and not verification.tolerance
+    hint = " Another machine rounds differently: allow for that with --tolerance 1e-6."
+    hint *= bool(is_close and verification.tables.query("table == 'risk'")["difference"].max() < 1e-6)
+    link = "and" if verification.is_intact == (verification.result in (IDENTICAL, WITHIN)) else "but"
+    return f"{'Verified' if verification.passed else 'NOT VERIFIED'}. {files}, {link} {result}.{hint}"
+
+
+def show_comparison(comparison: Comparison) -> None:
+    for name, run in (("A", comparison.a), ("B", comparison.b)):
+        _show(f"{name}: {run.folder} ({run.manifest['name']}, {run.manifest['created']})")
+    _show(*_about_changes(comparison.changes))
+    levels = comparison.walk["level"]
+    figures = comparison.figures[comparison.figures["line"] == TOTAL]
+    figures = figures[figures["level"].isna() | figures["level"].isin(levels)]
+    _show_table(["Whole book", "A", "B", "Change", ""], [_figure_row(row) for row in figures.itertuples()])
+    for basis, steps in comparison.walk.groupby("basis", sort=False):
+        first = steps.iloc[0]
+        title = f"{str(basis).capitalize()} {first['measure']} at {percent(first['level'])}"
+        _show_table([title, "Change", "Error", "After", ""], [_step_row(row) for row in steps.itertuples()])
+    notes = comparison.walk.query("note != ''")[["label", "note"]].drop_duplicates()
+    _show("Capital is VaR less the mean. Errors are 95% half-widths.", *notes["label"] + ". " + notes["note"])
+    _show_warnings(comparison.warnings)
+
+
+def _about_changes(changes: pd.DataFrame) -> Iterator[str]:
+    if changes.empty:
+        yield from ("", "The data, the model and the settings are the same.")
+    for area, rows in changes.fillna({"a": "none", "b": "none"}).groupby("area", sort=False):
+        yield from ("", str(area).capitalize())
+        shown = rows.loc[rows["change"].abs().fillna(math.inf).nlargest(_MOST_CHANGES).index.sort_values()]
+        for _, subject, key, was, now, change in shown.itertuples(index=False):
+            share = "" if math.isnan(change) or key in ("seed", "place") else f" ({change:+.1%})"
+            yield f"  {subject}: {key}: {was} -> {now}{share}"
+        if more := len(rows) - len(shown):
+            yield f"  ... and {more:,} more, which lossweave.audit.compare gives in Python."
+
+
+def _figure_row(row: Any) -> list[str]:
+    title = f"{row.basis.capitalize()} {row.measure} {'' if math.isnan(row.level) else percent(row.level)}"
+    is_finite = math.isfinite(row.change)
+    change = _signed(row.change, max(row.error_a, row.error_b)) if is_finite else ""
+    share = f"{row.change / abs(row.a):+.1%}" if is_finite and row.a else ""
+    return [title.strip(), number(row.a, row.error_a), number(row.b, row.error_b), change, share]
+
+
+def _step_row(row: Any) -> list[str]:
+    error = f"± {number(float(f'{row.error:.2g}'), digits=2)}" if row.error else ""
+    return [row.label, _signed(row.change), error, number(row.value), "noise" * row.noise]
+
+
+def _signed(change: float, error: float = 0.0) -> str:
+    return "+" * (change > 0) + number(change, error)
+
+
+def show_export(export: Export) -> None:
+    _show(f"Wrote {len(export.files)} files into {export.files[0].parent}.", *export.notes)
+
+
+def _show(*lines: str) -> None:
+    for line in lines:
+        _say(printable(line))
