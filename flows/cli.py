@@ -3,12 +3,16 @@
 import gc
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from lossweave.errors import LossweaveError
+from lossweave.errors import GateError, LossweaveError
+from lossweave.flows.audit_commands import Threads, compare, export, schema, verify
 from lossweave.version import VERSION
+
+if TYPE_CHECKING:
+    from lossweave.store.run import Run
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False
@@ -20,6 +24,9 @@ Overrides = Annotated[
     typer.Option("--set", metavar="KEY=VALUE", help="Change a key of the model. May be repeated."),
 ]
 NoCache = Annotated[bool, typer.Option("--no-cache", help="Neither use nor keep results of other runs.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Spread the work over this Dask scheduler's workers.")
+]
 
 
 def _show_version(wanted: bool) -> None:
@@ -36,7 +43,7 @@ def lossweave(
 ) -> None:
     """Dynamic Financial Analysis for insurers: from a claims file to capital.
 
-    Exit status: 0 done, 1 failed, 2 bad input, 3 dependence not admissible.
+    Exit status: 0 done, 1 failed or did not verify, 2 bad input, 3 dependence not admissible.
     """
 
 
@@ -47,35 +54,65 @@ def run(
         Path | None, typer.Option(metavar="DIR", help="The run's folder. [default: runs/NAME/TIME]")
     ] = None,
     direct: Annotated[bool, typer.Option("--direct", help="Run the same stages without Prefect.")] = False,
-    workers: Annotated[
-        int | None, typer.Option(metavar="N", min=1, help="Threads. [default: all cores]")
-    ] = None,
+    workers: Threads = None,
+    scheduler: Scheduler = None,
     no_cache: NoCache = False,
     overrides: Overrides = None,
 ) -> None:
     """Fit, calibrate and aggregate a model; store its tables and report."""
     from lossweave.flows import terminal
     from lossweave.flows.direct import run as run_directly
-    from lossweave.stages.opening import open_model
 
-    with terminal.progress() as announce:
-        if direct:
-            result = run_directly(
-                model, out=out, overrides=overrides or (), workers=workers, cache=not no_cache
+    start = run_directly if direct else _run_as_flow
+    try:
+        with terminal.progress():
+            result = start(
+                model,
+                out=out,
+                overrides=overrides or [],
+                workers=workers,
+                cache=not no_cache,
+                scheduler=scheduler,
             )
-        else:
-            open_model(model, overrides or ())  # A mistake in the file need not wait for Prefect.
-            announce("Starting Prefect")
-            from lossweave.flows.server import prefect_api, quieten_prefect
-
-            quieten_prefect()
-            from lossweave.flows.flow import run_model
-
-            with prefect_api():
-                result = run_model(
-                    str(model), None if out is None else str(out), None, overrides, workers, not no_cache
-                )
+    except GateError as error:
+        terminal.show_run(error.run)
+        raise
     terminal.show_run(result)
+
+
+def _run_as_flow(model: Path, *, overrides: list[str], **options: Any) -> "Run":
+    from lossweave.flows.server import prefect_api, quieten_prefect
+    from lossweave.stages.opening import open_model
+    from lossweave.stages.progress import announce
+
+    open_model(model, overrides)  # A mistake in the file need not wait for Prefect.
+    announce("Starting Prefect")
+    quieten_prefect()
+    from lossweave.flows.flow import run_model
+
+    with prefect_api():
+        return run_model(model, overrides=overrides, **options)
+
+
+@app.command()
+def serve(
+    model: ModelPath,
+    cron: Annotated[
+        str, typer.Option(metavar="EXPRESSION", help='When to run: "0 6 1 * *" is 06:00 on each first.')
+    ],
+    timezone: Annotated[str, typer.Option(metavar="ZONE", help="Such as Europe/Zurich.")] = "UTC",
+    workers: Threads = None,
+    scheduler: Scheduler = None,
+    no_cache: NoCache = False,
+    overrides: Overrides = None,
+) -> None:
+    """Run a model on a schedule, until stopped. Needs a Prefect server."""
+    from lossweave.flows.server import quieten_prefect
+
+    quieten_prefect()
+    from lossweave.flows import schedule
+
+    schedule.serve(model, cron, timezone, overrides or (), workers, not no_cache, scheduler, typer.echo)
 
 
 @app.command()
@@ -125,6 +162,10 @@ def report(folder: Annotated[Path, typer.Argument(metavar="RUN", help="A stored 
     from lossweave.reports import write_report
 
     typer.echo(f"Report: {write_report(folder)}")
+
+
+for command in (verify, compare, export, schema):
+    app.command()(command)
 
 
 def main() -> None:

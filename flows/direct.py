@@ -2,7 +2,9 @@
 
 import os
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
+from pkgutil import resolve_name
 
 import pandas as pd
 
@@ -26,6 +28,7 @@ def run(
     overrides: Sequence[str] = (),
     workers: int | None = None,
     cache: bool = True,
+    scheduler: str | None = None,
 ) -> Run:
     """Run a model and store its results.
 
@@ -36,19 +39,35 @@ def run(
         overrides: Changes to the model, each as `KEY=VALUE`.
         workers: Threads for simulation; by default one for each core. The results do not depend on it.
         cache: Whether results of earlier runs are used again where nothing that they depend on has changed.
+        scheduler: The address of a Dask scheduler, whose workers then do the simulations and refits.
 
     Raises:
         InputError: The model or its data cannot be used.
         InadmissibleError: The dependence asked for cannot be delivered.
         GateError: The run is stored, but fails one of its gates.
     """
-    return run_with(PIPELINE, model, out, claims, overrides, threads(workers), cache)
+    with hired(workers, scheduler) as hands:
+        return run_with(PIPELINE, model, out, claims, overrides, hands, cache)
 
 
-def threads(workers: int | None) -> Workers:
-    if workers is not None and workers < 1:
-        raise InputError(f"workers must be 1 or more, not {workers}.")
-    return Workers(workers or os.cpu_count() or 1)
+def hired(
+    threads: int | None, scheduler: str | None, client: str = "distributed:Client"
+) -> AbstractContextManager[Workers]:
+    """`client` names the class that talks to the scheduler, which is imported only if there is one."""
+    if threads is not None and threads < 1:
+        raise InputError(f"workers must be 1 or more, not {threads}.")
+    threads = threads or os.cpu_count() or 1
+    if scheduler is None:
+        return nullcontext(Workers(threads))
+    try:
+        client_class = resolve_name(client)
+    except ImportError as error:
+        raise InputError(
+            f"A scheduler needs the dask extra ({error}): pip install 'lossweave[dask]'."
+        ) from None
+    from lossweave.flows.cluster import connected
+
+    return connected(scheduler, threads, client_class)
 
 
 def run_with(

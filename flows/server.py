@@ -6,20 +6,25 @@ tracebacks when it stops and outlives a killed parent. This one is a thread, wit
 
 import asyncio
 import contextvars
+import logging
 import os
 import secrets
+import shutil
 import socket
 import tempfile
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
+
+from filelock import FileLock
 
 from lossweave.errors import LossweaveError
 
 _LOOPBACK = "127.0.0.1"
+_PREFIX, _DATABASE = "lossweave-api-", "prefect.db"
 
 
 def quieten_prefect() -> None:
@@ -27,6 +32,8 @@ def quieten_prefect() -> None:
     os.environ.setdefault("DO_NOT_TRACK", "1")
     if "PREFECT_LOGGING_LEVEL" not in os.environ:
         os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+        # Prefect takes over the root logger, which would silence this package's own warnings too.
+        logging.getLogger("lossweave").addHandler(logging.StreamHandler())
     for name in ("NO_PROXY", "no_proxy"):
         listed = os.environ.get(name) or os.environ.get(name.swapcase())
         os.environ[name] = ",".join(filter(None, [listed, _LOOPBACK, "localhost"]))
@@ -37,7 +44,7 @@ def prefect_api() -> Iterator[None]:
     from prefect.settings import get_current_settings
 
     if url := get_current_settings().api.url:
-        _require_answer(url)
+        require_answer(url, "Start it, unset PREFECT_API_URL, or run with --direct.")
         with _delivering_events():
             yield
     else:
@@ -45,15 +52,12 @@ def prefect_api() -> Iterator[None]:
             yield
 
 
-def _require_answer(url: str) -> None:
+def require_answer(url: str, cure: str) -> None:
     from prefect.client.orchestration import get_client
 
     with get_client(sync_client=True) as client:
         if (error := client.api_healthcheck()) is not None:
-            raise LossweaveError(
-                f"The Prefect server at {url} does not answer ({error}). "
-                "Start it, unset PREFECT_API_URL, or run with --direct."
-            )
+            raise LossweaveError(f"The Prefect server at {url} does not answer ({error}). {cure}")
 
 
 @contextmanager
@@ -71,20 +75,36 @@ def _delivering_events() -> Iterator[None]:
 def _private_api() -> Iterator[None]:
     from prefect.settings import temporary_settings
 
-    with tempfile.TemporaryDirectory(prefix="lossweave-", ignore_cleanup_errors=True) as folder:
-        listener = socket.create_server((_LOOPBACK, 0))
-        with listener, temporary_settings(_private_settings(Path(folder), listener)), _serving(listener):
-            yield
+    with (
+        _throwaway_database() as database,
+        socket.create_server((_LOOPBACK, 0)) as listener,
+        temporary_settings(_private_settings(database, listener)),
+        _serving(listener),
+    ):
+        yield
 
 
-def _private_settings(folder: Path, listener: socket.socket) -> dict[Any, Any]:
+@contextmanager
+def _throwaway_database() -> Iterator[Path]:
+    """A killed run cannot remove its own, so each run removes those whose lock nobody holds."""
+    for database in Path(tempfile.gettempdir()).glob(f"{_PREFIX}*/{_DATABASE}"):
+        with suppress(OSError), FileLock(database.with_suffix(".lock"), timeout=0):
+            shutil.rmtree(database.parent)
+    with tempfile.TemporaryDirectory(prefix=_PREFIX, ignore_cleanup_errors=True) as folder:
+        database = Path(folder, _DATABASE)
+        with FileLock(database.with_suffix(".lock")):
+            database.touch()
+            yield database
+
+
+def _private_settings(database: Path, listener: socket.socket) -> dict[Any, Any]:
     # Other users of the machine can reach the port, but not without this.
     password = f"lossweave:{secrets.token_hex(16)}"
     return {
         "PREFECT_API_URL": f"http://{_LOOPBACK}:{listener.getsockname()[1]}/api",
         "PREFECT_API_AUTH_STRING": password,
         "PREFECT_SERVER_API_AUTH_STRING": password,
-        "PREFECT_SERVER_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{folder / 'prefect.db'}",
+        "PREFECT_SERVER_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{database}",
         "PREFECT_SERVER_ANALYTICS_ENABLED": False,
         "PREFECT_SERVER_UI_ENABLED": False,
         "PREFECT_LOGGING_TO_API_ENABLED": False,

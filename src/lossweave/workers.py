@@ -11,7 +11,7 @@ from typing import TypeVar
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_abandoned: ContextVar[Event | None] = ContextVar("abandoned", default=None)
+_abandoned: ContextVar[Callable[[], bool] | None] = ContextVar("abandoned", default=None)
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Workers:
                 yield function(item)
             return
         abandoned, pending = Event(), deque[Future[Result]]()
-        pool = ThreadPoolExecutor(self.threads, initializer=_abandoned.set, initargs=(abandoned,))
+        pool = ThreadPoolExecutor(self.threads, initializer=abandon_when, initargs=(abandoned.is_set,))
         try:
             for item in items:
                 pending.append(pool.submit(function, item))
@@ -44,7 +44,12 @@ class Workers:
             pool.shutdown(cancel_futures=True)
 
 
+def abandon_when(condition: Callable[[], bool]) -> None:
+    """For all later work in this thread or context."""
+    _abandoned.set(condition)
+
+
 def stop_if_abandoned() -> None:
     """Long work calls this now and then, because an interrupt reaches only the main thread."""
-    if (abandoned := _abandoned.get()) is not None and abandoned.is_set():
+    if (abandoned := _abandoned.get()) is not None and abandoned():
         raise CancelledError

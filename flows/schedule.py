@@ -1,0 +1,114 @@
+"""A model that runs on a schedule, for as long as this process lives."""
+
+import asyncio
+import datetime
+import os
+import signal
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+from zoneinfo import available_timezones
+
+# The flow comes first, because it turns Prefect's analytics off before it is imported.
+from lossweave.flows.flow import DASK_CLIENT, NAME, run_deployed
+
+# isort: split
+import httpx
+from prefect.client.orchestration import get_client
+from prefect.exceptions import ObjectNotFound
+from prefect.runner import Runner
+from prefect.schedules import Cron
+from prefect.server.schemas.schedules import CronSchedule
+from prefect.settings import get_current_settings
+from prefect.types.entrypoint import EntrypointType
+
+from lossweave.cache import using_cache
+from lossweave.errors import InputError, LossweaveError, suggestion
+from lossweave.flows.direct import PIPELINE, hired
+from lossweave.flows.server import require_answer
+from lossweave.stages.opening import open_model
+from lossweave.store.folders import runs_folder
+
+
+def serve(
+    path: Path,
+    cron: str,
+    zone: str,
+    overrides: Sequence[str],
+    workers: int | None,
+    cache: bool,
+    scheduler: str | None,
+    say: Callable[[str], None],
+) -> None:
+    """Whatever would stop the first run is found now, and not in a month."""
+    model, first = open_model(path, overrides), first_time(cron, zone)
+    url, runs = _server(), runs_folder(model.name).absolute()
+    parameters = {
+        "model": str(path.absolute()),
+        "folder": str(Path.cwd()),
+        "overrides": list(overrides),
+        "workers": workers,
+        "cache": cache,
+        "scheduler": scheduler,
+    }
+    _refuse_to_displace(runs.name, parameters)
+    with using_cache(cache), hired(workers, scheduler, DASK_CLIENT):
+        PIPELINE.prepare(model)
+
+    # Nobody watches the runs' processes, so what they log, such as a retry, goes to the server.
+    os.environ.setdefault("PREFECT_LOGGING_EXTRA_LOGGERS", "lossweave")
+    runner = Runner(name=runs.name, limit=1, pause_on_shutdown=True)
+    try:
+        runner.add_flow(
+            run_deployed,
+            name=runs.name,
+            schedule=Cron(cron, timezone=zone),
+            concurrency_limit=1,  # The server holds other processes that serve this model to it too.
+            parameters=parameters,
+            entrypoint_type=EntrypointType.MODULE_PATH,
+        )
+        say(
+            f"Serving {NAME}/{runs.name} from {url}. The first run is due at {first:%Y-%m-%d %H:%M} {zone}, "
+            f"and runs go to {runs}. Ctrl-C stops it."
+        )
+        # Prefect's own handling of an interrupt would leave a run in progress behind.
+        signal.signal(signal.SIGINT, runner.handle_sigterm)
+        asyncio.run(runner.start())
+    except (httpx.HTTPError, RuntimeError, ExceptionGroup) as error:
+        raise LossweaveError(f"Serving has stopped: the Prefect server at {url} failed ({error}).") from None
+    say("Stopped. The schedule is paused until it is served again.")
+
+
+def first_time(cron: str, zone: str) -> datetime.datetime:
+    """By the code with which the server reads the schedule."""
+    if zone not in (zones := available_timezones()):
+        raise InputError(f"--timezone: {zone!r} is not a time zone. {suggestion(zone, sorted(zones))}")
+    with suppress(ValueError):
+        for time in asyncio.run(CronSchedule(cron=cron, timezone=zone).get_dates(1)):
+            return time
+    raise InputError(
+        f"--cron: {cron!r} names no time. Give minute, hour, day of the month, month and day of the week, "
+        'in quotes: "0 6 1 * *" is 06:00 on the first of each month.'
+    )
+
+
+def _server() -> str:
+    if not (url := get_current_settings().api.url):
+        raise LossweaveError(
+            "Only a Prefect server can fire a schedule, and none is set. Start one with `prefect server "
+            "start`, and set PREFECT_API_URL to its address, such as http://127.0.0.1:4200/api."
+        )
+    require_answer(url, "Start it, or correct PREFECT_API_URL.")
+    return url
+
+
+def _refuse_to_displace(name: str, parameters: dict[str, Any]) -> None:
+    """Prefect would quietly replace the deployment, and the other model would never run again."""
+    with get_client(sync_client=True) as client, suppress(ObjectNotFound):
+        other = client.read_deployment_by_name(f"{NAME}/{name}")
+        if not other.paused and other.parameters != parameters:
+            raise InputError(
+                f"The deployment {NAME}/{name} is already active, for {other.parameters.get('model')} with "
+                "other settings. Stop or pause it, or give this model another name with --set name=NAME."
+            )
