@@ -57,16 +57,14 @@ def use_of_capital(stored: Stored) -> Chart | None:
     if rest := ordered[len(shown) :]:
         groups[f"{len(rest)} other lines"] = rest
     used = [sum(map(_used, rows)) / money.scale for rows in groups.values()]
-    alone = [
-        sum(_alone(stored, basis, row.line).value for row in rows) / money.scale for rows in groups.values()
-    ]
+    alone = [_alone(stored, basis, row.line).value / money.scale for row in shown] + [0.0] * bool(rest)
     zeros = [0.0] * len(groups)
     traces = [
         charts.spans("on its own", zeros, alone, charts.PALE, 0.75),
         charts.spans("in the book, with its share", zeros, used, charts.BLUE, 0.4),
         charts.texts(map(max, alone, used, zeros), [share(own * money.scale, whole) for own in used]),
     ]
-    x_axis = charts.axis("", range=charts.padded([*used, *alone], 0.14))
+    x_axis = charts.axis("", nticks=5, range=charts.padded([*used, *alone], 0.14))
     subject = "capital" if stored.capital(basis) else f"{odds(stored.level)} loss"
     spec = charts.plot(traces, x_axis, charts.rows(list(groups), 24), 70 + 22 * max(len(groups), 4))
     return Chart(money.titled(opening(f"{stored.named(basis)}{subject} by line")), spec)

@@ -118,7 +118,7 @@ def _of_book(stored: Stored) -> Iterator[Assumption]:
     model = stored.model
     yield from _dependence(stored)
     for name, section in model.get("drivers", {}).items():
-        own = []
+        own: list[Assumption] = []
         for series in section.get("series") or [name]:
             own += _laws(stored, series, stored["marginals"].where(line=series, part="driver"))
         own += [
@@ -141,7 +141,7 @@ def _of_book(stored: Stored) -> Iterator[Assumption]:
 def _dependence(stored: Stored) -> Iterator[Assumption]:
     (on, section), subject = place_of(stored), "Dependence"
     source = FITTED if stored.facts["dependence_estimated"] else GIVEN
-    own = []
+    own: list[Assumption] = []
     if on == "events":
         own += _laws(stored, subject, stored["marginals"].where(line=ALL_LINES))
         hits = counted(len(section["hits"]), "combination") + ", listed under Dependence"

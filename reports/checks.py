@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from lossweave.reports import charts
-from lossweave.reports.blocks import Badge, Block, Bullets, Chart, Grid, beside
+from lossweave.reports.blocks import Badge, Block, Bullets, Cell, Chart, Grid, beside
 from lossweave.reports.figures import counted, percent
 from lossweave.reports.headline import by_weight
 from lossweave.reports.stored import Stored
@@ -18,7 +18,7 @@ def checks(stored: Stored) -> Iterator[Block]:
         found = {word: len(table.where(status=status)) for status, word in _OUTCOMES.items()}
         outcome = joined(f"{count} {word}" for word, count in found.items() if count)
         yield f"The run checked its own results. Of {counted(len(table), 'check')}, {outcome}."
-        rows = [
+        rows: list[list[Cell]] = [
             [opening(r.check), Badge(r.status), r.detail]
             for own in _OUTCOMES
             for r in table.where(status=own)

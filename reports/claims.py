@@ -32,7 +32,9 @@ def claims(stored: Stored) -> Iterator[Block]:
     if len(intake) <= _MOST_OPEN_ROWS:
         yield by_line
     else:
-        yield _reconciliation(stored, {("", *key): rows for key, rows in intake.groups("status").items()})
+        yield _reconciliation(
+            stored, {("", status): rows for (status,), rows in intake.groups("status").items()}
+        )
         yield Folded("The same for each line", [by_line])
     if history := stored["history"]:
         is_restated = any(abs(row.on_level - row.amount) > 0.02 * abs(row.amount) for row in history)

@@ -25,7 +25,7 @@ from lossweave.reports.blocks import (
     Tile,
     present,
 )
-from lossweave.reports.figures import Money, percent, share
+from lossweave.reports.figures import Money, number, percent, share
 from lossweave.reports.page import Page
 from lossweave.reports.stored import Row, Table
 from lossweave.reports.words import opening
@@ -52,11 +52,14 @@ def write_comparison(comparison: "Comparison", path: Path) -> Path:
         _Walk(steps, money, named=len(figures.distinct("basis")) > 1)
         for steps in _table(comparison.walk).groups("basis").values()
     ]
+    levels = set(comparison.walk["level"])
     sections = {
         "From A to B, step by step": [
             block for walk in walks for block in walk.details(with_chart=walk is not walks[0])
         ],
-        "Figures": list(_figures(figures, money)),
+        "Figures": list(
+            _figures(Table([row for row in figures if row.level in levels or math.isnan(row.level)]), money)
+        ),
         "What changed": list(_changes(_table(comparison.changes))),
         "The runs": [_runs(comparison)],
     }
@@ -187,12 +190,7 @@ def _figures(figures: Table, money: Money) -> Iterator[Block]:
     yield Grid(
         header, [cells(row) for row in figures.where(line=TOTAL)], caption=money.titled("The whole book")
     )
-    level = max(figures.where(measure="VaR").column("level"))
-    kept = [
-        row
-        for row in figures
-        if row.line != TOTAL and (row.measure == "mean" or (row.measure, row.level) == ("VaR", level))
-    ]
+    kept = [row for row in figures if row.line != TOTAL and row.measure in ("mean", "VaR")]
     if len(figures.distinct("line")) > 2:
         yield Folded("Each line", [Grid(["Line", *header], [[row.line, *cells(row)] for row in kept], 2)])
 
@@ -201,12 +199,13 @@ def _changes(changes: Table) -> Iterator[Block]:
     if not changes:
         yield "Nothing differs in the data, the model or the settings."
     for (area,), own in changes.groups("area").items():
+        # A correlation near 0 can change by any percentage.
         rows = [
             [
                 row.subject,
                 row.key,
-                *(text if isinstance(text, str) else "none" for text in (row.a, row.b)),
-                "" if math.isnan(row.change) else f"{row.change:+z,.1%}",
+                *_values(row),
+                f"{row.change:+z,.1%}" * (area != "dependence" and math.isfinite(row.change)),
             ]
             for row in own
         ]
@@ -214,6 +213,13 @@ def _changes(changes: Table) -> Iterator[Block]:
         yield Grid(header, rows[:_MOST_OPEN_ROWS], 4, caption=opening(area))
         if rest := rows[_MOST_OPEN_ROWS:]:
             yield Folded(f"{len(rest):,} more", [Grid(header, rest, 4)])
+
+
+def _values(change: Row) -> list[str]:
+    """Numbers are shortened, if they can still be told apart."""
+    texts = [text if isinstance(text, str) else "none" for text in (change.a, change.b)]
+    short = [] if math.isnan(change.change) else [number(float(text), digits=4) for text in texts]
+    return short if len(set(short)) == 2 else texts
 
 
 def _runs(comparison: "Comparison") -> Grid:

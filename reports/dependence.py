@@ -70,8 +70,8 @@ def _what_joins(stored: Stored, on: str | None, section: Mapping[str, Any], has_
     targets = [row for row in stored["calibration"].where(on=on) if not math.isnan(row.target)]
     if not targets:
         return f"{sentence} Its parameters were not solved from a target."
-    source = "measured on the claims" if stored.facts["dependence_estimated"] else "that was given"
-    return f"{sentence} It is calibrated to the {TITLES[targets[0].measure]} {source}."
+    source = "measured on the claims" if stored.facts["dependence_estimated"] else "given"
+    return f"{sentence} Its target is each pair's {TITLES[targets[0].measure]}, as {source}."
 
 
 def _hits(hits: list[Mapping[str, Any]]) -> Iterator[Block]:
@@ -99,7 +99,7 @@ def _pairs(stored: Stored) -> Iterator[Block]:
     intervals = pair_charts.measured_intervals(measured, pairs, title)
     yield from [beside(heat_map, intervals)] if len(stored.lines) <= _MOST_BESIDE else [heat_map, intervals]
     if len(pairs) == 1 and not math.isnan(pairs[0].achieved):
-        yield f"In the model, the {title} is {pairs[0].achieved:z.2f}."
+        yield f"{opening(title)} is {pairs[0].achieved:z.2f} in the model."
     if measured and measured[0].source != "observed":
         yield Small(
             f"Whole years are few, so the measured values are those of years made from {measured[0].source}."

@@ -135,6 +135,7 @@ class Money:
         if value == 0 or not 1e-9 < abs(value) * 10.0**self.decimals < 1e15:
             return "0" if abs(value) * 10.0**self.decimals < 1 else number(value, digits=3)
         decimals = min(max(self.decimals, 1 - _magnitude(value)), self.decimals + 3)
+        decimals = min(decimals, _MOST_DIGITS - 1 - _magnitude(value))
         if 0 < error < math.inf:
             decimals = min(decimals, max(-_magnitude(error), -_magnitude(max(abs(value), error))))
         return _with_decimals(value, decimals)

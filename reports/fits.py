@@ -16,21 +16,22 @@ from lossweave.reports.blocks import (
     Small,
     Together,
     beside,
-    present,
 )
 from lossweave.reports.claims import year_axis
-from lossweave.reports.figures import number, odds
+from lossweave.reports.figures import counted, number, odds
 from lossweave.reports.stored import Stored, Table
 from lossweave.reports.words import opening, spelled
 from lossweave.stages.fit_tables import OBSERVED
 
-_MOST_OPEN, _MOST_DRAWN = 8, 60
+_MOST_ROWS, _MOST_OPEN, _MOST_DRAWN = 15, 7, 60
 _HEIGHT = 270
 
 
 def fits(stored: Stored) -> Iterator[Block]:
     fitted = [line for line in stored.lines if stored["fits"].where(line=line)]
-    yield _overview(stored)
+    yield _overview(stored, stored.by_importance[:_MOST_ROWS])
+    if rest := stored.by_importance[_MOST_ROWS:]:
+        yield Folded(counted(len(rest), "smaller line"), [_overview(stored, rest)])
     if fitted:
         yield Small(
             "In a good fit, the claims follow the solid curve of the tail plot and the diagonal of the QQ "
@@ -40,14 +41,10 @@ def fits(stored: Stored) -> Iterator[Block]:
             "no variance."
         )
     largest = [line for line in stored.by_importance if line in fitted]
-    for line in (line for line in fitted if line in largest[:_MOST_OPEN]):
-        yield Together([Heading(line), *_evidence(stored, line, drawn=True)])
-        yield rivals(stored["fits"].where(line=line))
-    if smaller := largest[_MOST_OPEN:]:
-        yield Heading("The smaller lines")
-    for line in smaller:
-        evidence = _evidence(stored, line, drawn=line in largest[:_MOST_DRAWN])
-        yield Folded(line, [*evidence, rivals(stored["fits"].where(line=line))])
+    blocks = [_evidence(stored, line, drawn=place < _MOST_DRAWN) for place, line in enumerate(largest)]
+    yield from blocks[:_MOST_OPEN]
+    if smaller := blocks[_MOST_OPEN:]:
+        yield Folded(f"The fit of {counted(len(smaller), 'smaller line')}", smaller)
 
 
 def rivals(tried: Table) -> Folded | None:
@@ -78,9 +75,9 @@ def _tail_index(index: float) -> str:
     return "∞" if index == math.inf else number(index, digits=3)
 
 
-def _overview(stored: Stored) -> Grid:
+def _overview(stored: Stored, lines: list[str]) -> Grid:
     money, rows = stored.money, []
-    for line in stored.lines:
+    for line in lines:
         families = {row.part: spelled(row.family) for row in stored["marginals"].where(line=line)}
         chosen = {fit.part: fit for fit in stored["fits"].where(line=line, selected=True)}
         amounts = chosen.get("severity") or chosen.get("total")
@@ -107,10 +104,12 @@ def _overview(stored: Stored) -> Grid:
     )
 
 
-def _evidence(stored: Stored, line: str, drawn: bool) -> list[Block]:
+def _evidence(stored: Stored, line: str, drawn: bool) -> Together:
     note = stored.model["lines"][line].get("note")
     plots = (_numbers(stored, line), _tail(stored, line), _quantiles(stored, line)) if drawn else ()
-    return present([note and Note(note), beside(*plots)])
+    return Together(
+        [Heading(line), note and Note(note), beside(*plots), rivals(stored["fits"].where(line=line))]
+    )
 
 
 def _numbers(stored: Stored, line: str) -> Chart | None:

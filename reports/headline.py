@@ -15,8 +15,18 @@ from lossweave.stages.assess import FAILED
 
 _MOST_WARNINGS = 4
 _GRAVE = (FAILED, "NOT ADMISSIBLE")
-_WEIGHTY = (*_GRAVE, "are infinite", "no mean", "probability 1", "floor", "too narrow", "repaired")
-_WEIGHTY += ("change by", "is infinite", "tail")
+_WEIGHTY = (
+    *_GRAVE,
+    "are infinite",
+    "no mean",
+    "probability 1",
+    "floor",
+    "too narrow",
+    "repaired",
+    "change by",
+    "is infinite",
+    "tail",
+)
 """Words of the warnings that bear most on capital, the weightiest first."""
 _TECHNICAL = ("largest grid", "Lundberg", "infinite horizon", "has no effect")
 _CURE = re.compile(r"(?<=\.) (?:(?!\. ).)*`.*", re.DOTALL)
@@ -144,7 +154,7 @@ def _tiles(stored: Stored) -> Iterator[Tile]:
 
 
 def _errors(stored: Stored, row: Row, parameters: Row) -> str:
-    numerical = f"Calculation: {stored.money.error(row)}"
+    numerical = f"Calculation: {stored.money.error(row).replace('under', 'within')}"
     if parameters is not None:
         return f"{numerical}\nParameters: {stored.money.between(parameters.lower, parameters.upper)}"
     unknown = "no bound" if stored["uncertainty"] else "not measured"

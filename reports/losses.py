@@ -86,7 +86,11 @@ def _whole_book(stored: Stored) -> Chart:
         traces.append(charts.curve(name, *points, charts.RED, 1.5, "dash"))
     var = stored.risk(basis, "VaR")
     point = charts.dots("", [1 / (1 - stored.level)], [var.value / money.scale], charts.INK, 8)
-    words = {"text": [f"{odds(stored.level)}: {money.figure(var)}"], "textposition": "bottom right"}
+    is_low = var.value < 0.3 * stored.risk("gross", "VaR").value
+    words = {
+        "text": [f"{odds(stored.level)}: {money.figure(var)}"],
+        "textposition": "top left" if is_low else "bottom right",
+    }
     traces.append(point | words | {"mode": "markers+text", "cliponaxis": False})
     return _exceedance(stored, "How often the whole book's loss is exceeded", traces)
 

@@ -93,5 +93,5 @@ def _rings(name: str, values: Sequence[float]) -> charts.Spec:
 def _by_pair(traces: list[charts.Spec], pairs: Table, title: str) -> charts.Spec:
     x_axis = charts.axis(opening(title), zerolinecolor=charts.GREY, rangemode="tozero")
     return charts.plot(
-        traces, x_axis, charts.rows([pair_name(row) for row in pairs], 40), 90 + 22 * max(len(pairs), 2)
+        traces, x_axis, charts.rows([pair_name(row) for row in pairs], 44), 90 + 22 * max(len(pairs), 2)
     )

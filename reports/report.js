@@ -6,7 +6,7 @@ const draw = (count) => {
     // A chart takes its width from the page, so its fold is open while it is drawn.
     const fold = element.closest("details:not([open])");
     if (fold) fold.open = true;
-    Plotly.newPlot(element, chart.data, chart.layout, { displayModeBar: false, responsive: true });
+    Plotly.newPlot(element, chart.data, chart.layout, { displayModeBar: false });
     if (fold) fold.open = false;
   }
 };

@@ -108,8 +108,8 @@ class Stored:
 
     @cached_property
     def money(self) -> Money:
-        size = self.risk("gross", "VaR").value or self.risk("gross", "mean").value
-        return Money.suiting(size, self.facts["currency"])
+        sizes = (self.risk(basis, own).value for own in ("VaR", "mean") for basis in reversed(self.bases))
+        return Money.suiting(next(filter(None, sizes), 0.0), self.facts["currency"])
 
     @cached_property
     def by_importance(self) -> list[str]:

@@ -11,6 +11,7 @@ from lossweave.arrays import Floats, floats
 from lossweave.capital import SimulatedBook
 from lossweave.capital.simulated import UNKNOWN
 from lossweave.copulas import Copula
+from lossweave.dependence import LinePeriods
 from lossweave.model.schema import TOTAL
 from lossweave.stages.baseline import Baseline
 from lossweave.stages.findings import Findings
@@ -24,6 +25,8 @@ Cloud = tuple[str, str, Floats]
 
 MODELLED = "model"
 _PAIRS, _POINTS = 3, 500
+_DENSE = 5
+"""Claims in a period, from which few periods are empty."""
 _HALVINGS, _FEWEST_BEYOND, _FEWEST_BLOCKS = 6, 10, 4
 
 
@@ -62,14 +65,15 @@ def _quantiles(baseline: Baseline) -> Iterator[Row]:
 def _ranks(baseline: Baseline) -> Iterator[Row]:
     """Of the pairs with the strongest Kendall's tau in the claims, where the model's dependence acts."""
     plan, names = baseline.prepared.inputs.plan, baseline.joint.names
-    # A pair's last row is for the period that was settled on.
-    measured = {
-        (row["line_a"], row["line_b"]): row
+    taus = [
+        row
         for row in baseline.prepared.findings.tables.get("dependence", ())
-        if plan and (row["on"], row["measure"], row["source"]) == (plan.on, "kendall", OBSERVED)
-    }
-    known = (row for row in measured.values() if not math.isnan(row["estimate"]))
-    strongest = sorted(known, key=lambda row: -abs(row["estimate"]))[:_PAIRS]
+        if plan and (row["on"], row["measure"]) == (plan.on, "kendall") and not math.isnan(row["estimate"])
+    ]
+    # A pair's last row is the annual one, and its last observed row is for the period that was settled on.
+    strength = {(row["line_a"], row["line_b"]): abs(row["estimate"]) for row in taus}
+    observed = {(row["line_a"], row["line_b"]): row for row in taus if row["source"] == OBSERVED}
+    strongest = [observed[pair] for pair in sorted(observed, key=lambda pair: -strength[pair])[:_PAIRS]]
     years = _modelled_years(baseline) if strongest and strongest[0]["on"] != "events" else None
     rng = baseline.streams.generator(0, "rank plots")
     for row in strongest:
@@ -100,18 +104,30 @@ def _of_periods(
 ) -> Iterator[Cloud]:
     on, period = row["on"], row["period"]
     if periods := cut_into_periods([baseline.prepared.fitted.lines[place] for place in pair], on, period):
-        bounds = [line.places for line in periods.lines]
-        yield period, OBSERVED, np.column_stack([a + (b - a) * rng.random(a.size) for a, b in bounds])
+        yield period, OBSERVED, np.column_stack([_levelled(line, rng) for line in periods.lines])
         if period != "year":
             yield "year", f"resampled {period}s", periods.synthetic_years(_POINTS)
     if years is not None and (modelled := years.counts if on == "counts" else years.losses) is not None:
         yield "year", MODELLED, floats(modelled[pair, :_POINTS].T)
 
 
+def _levelled(line: LinePeriods, rng: np.random.Generator) -> Floats:
+    """Without trend or season. Scaling is quick, but cannot tell one empty period from another."""
+    if line.counts is None or line.counts.mean() >= _DENSE:
+        return line.at_weights(line.weights.mean())
+    lower, upper = line.places
+    return floats(lower + (upper - lower) * rng.random(lower.size))
+
+
 def _of_events(baseline: Baseline, pair: list[int]) -> Iterator[Cloud]:
-    fitted, copula = baseline.prepared.fitted.events, baseline.joint.model
-    assert fitted is not None and fitted.observed is not None and baseline.prepared.inputs.plan is not None
-    amounts = fitted.observed.amounts[:, [baseline.prepared.inputs.plan.rows.index(own) for own in pair]]
+    fitted, plan, copula = (
+        baseline.prepared.fitted.events,
+        baseline.prepared.inputs.plan,
+        baseline.joint.model,
+    )
+    if fitted is None or fitted.observed is None or plan is None:
+        return
+    amounts = fitted.observed.amounts[:, [plan.rows.index(own) for own in pair]]
     yield "event", OBSERVED, amounts[~np.isnan(amounts).any(axis=1)]
     joined = fitted.events.lines
     if isinstance(copula, Copula) and set(pair) <= set(joined):
