@@ -26,6 +26,8 @@ TABLE_4 = {
         0.99590, 0.99836, 0.99936, 0.99976, 0.99991, 0.99997, 0.99999, 1.00000,
     ],
 }  # fmt: skip
+# The table's mean and third moment, in thousands. They include what wraps round his lattice, as here.
+TABLE_4_MOMENTS = {"single_negative_binomial": (715.355, 6.948e7), "distortion": (715.349, 7.731e7)}
 T = np.exp(1j * np.array([[0.1, 1.0, 2.5, -3.0], [0.3, -2.0, 2.0, 1.0], [0.0, 1.5, -1.0, 3.0]])) - 1
 
 
@@ -40,8 +42,11 @@ def claim_transform(shape, scale, limit):
 def test_table_4(family):
     model = calibrated(family, WANG, coefficient=0.2)
     ts = [claim_transform(2, 50, 200) - 1, claim_transform(1.5, 40, 300) - 1]
-    cdf = np.fft.ifft(np.exp(model.factorial_cgf(ts))).real.cumsum()
-    assert cdf[::250] == pytest.approx(TABLE_4[family], abs=1e-5)
+    probabilities = np.fft.ifft(np.exp(model.factorial_cgf(ts))).real
+    assert probabilities.cumsum()[::250] == pytest.approx(TABLE_4[family], abs=1e-5)
+    mean, third = TABLE_4_MOMENTS[family]
+    assert probabilities @ np.arange(4096) == pytest.approx(mean, abs=5e-4)
+    assert probabilities @ (np.arange(4096) - mean) ** 3 == pytest.approx(third, abs=5e3)
 
 
 def test_method_1_keeps_the_total_but_not_the_lines():
@@ -123,6 +128,18 @@ def test_examples_9_1_and_9_2():
     ]:
         model = calibrated(family, [count(mean, mean + omega * mean**2) for mean in means], omega=omega)
         assert model.factorial_cgf(T) == pytest.approx(expected, rel=1e-12)
+
+
+def test_examples_12_1_and_12_2():
+    counts, omega = [negative_binomial(2, 5), inverse_gaussian(3, 9), negative_binomial(1, 2)], 0.05
+    logs = np.array([-4 / 3 * np.log(1 - 1.5 * T[0]), 1.5 * (1 - np.sqrt(1 - 4 * T[1])), -np.log(1 - T[2])])
+    for family, expected in [
+        ("distortion", -np.log(np.exp(-omega * logs).sum(axis=0) - 2) / omega),
+        ("inverse_gaussian_distortion", 1 / omega - np.sqrt(omega**-2 - sum(2 / omega * logs - logs**2))),
+    ]:
+        model = calibrated(family, counts, omega=omega)
+        assert model.factorial_cgf(T) == pytest.approx(expected, rel=1e-10)
+        assert model.covariance()[0, 1] == pytest.approx(omega * 2 * 3)
 
 
 def test_example_11_2():
