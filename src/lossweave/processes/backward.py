@@ -7,6 +7,7 @@ section 9.4.2. A Poisson count gives a Poisson process, and a mixed Poisson coun
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.random import Generator
@@ -18,6 +19,7 @@ from lossweave.dependence import Margin, Pair
 from lossweave.distributions import Count
 from lossweave.distributions.quantiles import quantile_pieces
 from lossweave.errors import InputError
+from lossweave.pieces import Pieces
 from lossweave.processes.base import Arrivals
 from lossweave.processes.blocks import MOST_BLOCKS
 from lossweave.processes.checks import check_lines, check_whole, place_in_part
@@ -25,7 +27,7 @@ from lossweave.processes.season import Season
 from lossweave.processes.windows import Window, WindowMoments, overlap
 from lossweave.streams import BLOCK_YEARS, Streams, years_in_part
 
-_BLOCKS_IN_PART = 2**17
+_BLOCKS_IN_PART, _WORTH_A_TABLE = 2**17, 2**13
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +81,6 @@ class Backward(WindowMoments):
             raise InputError(f"the {joint.family} model joins other counts. Build it on those of one block.")
         self.names, self._joint, self._seasons, self._blocks = tuple(names), joint, tuple(seasons), blocks
         self._counts = joint.marginals if isinstance(joint, CountModel) else tuple(counts)
-        self._tables = [quantile_pieces(count) for count in counts] if isinstance(joint, Copula) else []
         self.part_years = years_in_part(blocks, _BLOCKS_IN_PART)
 
     def draw(
@@ -104,10 +105,16 @@ class Backward(WindowMoments):
         if isinstance(self._joint, CountModel):
             return self._joint.sample(own, shared, size)[:, kept], None
         tails = self._joint.sample_tails(own, shared, size)[:, kept]
+        is_many = tails.shape[1] >= _WORTH_A_TABLE
+        quantiles = [table.at for table in self._tables] if is_many else [count.isf for count in self._counts]
         counts = np.empty(tails.shape, np.int64)
-        for row, table, q in zip(counts, self._tables, tails, strict=True):
-            row[:] = np.rint(table.at(q))
+        for row, quantile, q in zip(counts, quantiles, tails, strict=True):
+            row[:] = np.rint(quantile(q))
         return counts, tails
+
+    @cached_property
+    def _tables(self) -> list[Pieces]:
+        return [quantile_pieces(count) for count in self._counts]
 
     def _covariance(self, i: int, j: int, a: Window, b: Window) -> float:
         both = float(self._block_shares(i, a) @ self._block_shares(j, b))
