@@ -102,5 +102,11 @@ class Dask:
         command = [sys.executable, "-m", f"distributed.cli.{module}", *arguments, *loopback]
         environment = clean_environment(self.folder / "prefect", **settings)
         return self._stack.enter_context(
-            started(command, cwd=self.folder, env=environment, stderr=subprocess.DEVNULL)
+            started(
+                command,
+                cwd=self.folder,
+                env=environment,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+            )
         )

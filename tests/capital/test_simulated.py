@@ -7,6 +7,8 @@ from scipy import stats
 from books import book
 from lossweave.aggregation import BookTotal
 from lossweave.capital import Digest, Digester, SimulatedBook
+from lossweave.capital.distortion import ProportionalHazard, Wang
+from lossweave.capital.simulated import UNKNOWN
 from lossweave.distributions import AMOUNTS, COUNTS
 
 TRIALS = 300
@@ -45,3 +47,15 @@ def test_measures_that_do_not_exist_are_infinite():
     assert no_variance.std().value == no_variance.skewness().value == math.inf
     assert math.isfinite(no_fourth.std().value)
     assert math.isnan(no_fourth.std().upper)
+
+
+@pytest.mark.parametrize("sigma", [1, 2])
+def test_intervals_of_distortions_cover_under_a_lognormal_tail(sigma):
+    rng, trials = np.random.default_rng(2), 60
+    books = [SimulatedBook(rng.lognormal(0, sigma, 30_000), UNKNOWN, math.inf) for _ in range(trials)]
+    scores = np.linspace(-10, 30, 40_001)
+    by_hazard = np.trapezoid(stats.norm.sf(scores) ** 0.7 * sigma * np.exp(sigma * scores), scores)
+    for distortion, true in ((Wang(1), math.exp(sigma + sigma**2 / 2)), (ProportionalHazard(0.7), by_hazard)):
+        figures = [book.distorted(distortion) for book in books]
+        assert sum(own.lower <= true <= own.upper for own in figures) >= stats.binom.ppf(1e-3, trials, 0.95)
+        print(true, np.median(figures, axis=0))

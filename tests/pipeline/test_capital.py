@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from books import by_line, poisson_line, poisson_model, risk
+from books import by_line, poisson_line, poisson_model, risk, statuses
 from lossweave.stages import kept_years
 
 SPREADS, MEAN = np.array([1.0, 2.0, 4.0]), 100.0
@@ -135,3 +135,69 @@ def test_years_that_spill_to_disk_give_the_same_tables(run, monkeypatch):
     )
     pd.testing.assert_series_equal(means["ceded"] + means["net"], means["gross"], check_names=False)
     pd.testing.assert_series_equal(means.drop("total").sum(), means.loc["total"], check_names=False)
+
+
+FACTOR = {"multiplier": {"distribution": {"family": "gamma", "shape": 20, "scale": 0.05}}}
+LEVEL = {"model": "exponential_gamma", "shape": 8, "rate": 7}
+
+
+def test_a_small_net_mean_takes_no_noise_from_a_wild_ceded_one_or_from_another_line(run):
+    wild = poisson_line(3, {"family": "lognormal", "mu": 0, "sigma": 3})
+    model = {
+        "lines": {"wild": wild, "small": poisson_line(0.1)},
+        "dependence": FACTOR,
+        "treaties": [
+            {"type": "excess_of_loss", "lines": ["wild"], "attachment": 2},
+            {"type": "quota_share", "lines": ["small"], "share": 0.3},
+        ],
+        "aggregation": {"years": 50_000, "keep_years": False},
+    }
+    result, factors = run(model), stats.gamma(20, scale=0.05).ppf((np.arange(1000) + 0.5) / 1000)
+    z = np.log(2 / factors) / 3
+    kept = 3 * np.mean(factors * math.exp(4.5) * stats.norm.cdf(z - 3) + 2 * stats.norm.sf(z))
+    rows = result.table("risk").query("basis == 'net' and measure == 'mean'")
+    assert_covers(rows, [kept, 0.07, kept + 0.07])
+    assert (rows["upper"] - rows["lower"]).max() < 0.1
+    recoveries = result.table("treaties").query("measure == 'expected_recovery'")["value"]
+    assert recoveries.sum() == pytest.approx(risk(result, "mean", basis="ceded").value)
+
+
+def test_years_that_a_stop_loss_holds_to_one_amount_count_alike(run):
+    lines = {
+        name: {"total": {"family": "gamma", "shape": shape, "scale": 1}}
+        for name, shape in (("a", 2), ("b", 6))
+    }
+    model = {
+        "lines": lines,
+        "treaties": [{"type": "stop_loss", "attachment": 11.3}],
+        "aggregation": {"method": "simulation", "years": 100_000, "keep_years": False},
+    }
+    # Independent gammas share their sum by a beta law, whatever that sum is.
+    rows = run(model).table("allocation").query("basis == 'net' and method == 'euler' and line == 'a'")
+    assert_covers(rows, [11.3 / 4] * 4)
+
+
+def test_a_wholly_ceded_line_has_no_net_capital(run):
+    result = run(poisson_model([1, 2]) | {"treaties": [{"type": "quota_share", "share": 1, "lines": ["a"]}]})
+    assert risk(result, "VaR", 0.995, basis="net").value == risk(result, "VaR", 0.995, "b").value
+
+
+def test_a_line_that_stays_in_place_meets_good_and_bad_years_alike(run):
+    rare = {"frequency": {"family": "poisson", "mean": 0.3}, "exchangeable": LEVEL}
+    model = {
+        "lines": {"a": poisson_line(10), "b": rare},
+        "dependence": {"totals": {"model": "gaussian", "parameters": {"rho": 0.7}}},
+        "aggregation": {"years": 4000, "draw_claims": True},
+        "risk": {"levels": [0.9995]},
+    }
+    result = run(model)
+    assert by_line(result, "gross")["a"].mean() == pytest.approx(10, abs=4 * math.sqrt(20 / 4000))
+    assert statuses(result)["reordering"] == "warn"
+
+
+def test_a_simulated_mean_without_bounds_is_warned_of(run):
+    line = poisson_line(3, {"family": "lomax", "shape": 1.2, "scale": 1}) | {"indexed_by": "prices"}
+    drivers = {"prices": {"process": "wiener", "drift": 0.02, "volatility": 0.01}}
+    result = run({"lines": {"a": line}, "drivers": drivers, "aggregation": {"years": 20_000}})
+    assert math.isnan(risk(result, "TVaR", 0.995).upper)
+    assert statuses(result)["simulated means"] == "warn"

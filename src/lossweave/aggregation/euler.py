@@ -56,6 +56,7 @@ def euler_allocation(book: Book, level: float, whole: TailMeasures | None = None
     book = replace(book, by_recursion=False)
     # An infinite TVaR is no yardstick for the parts that are finite.
     sizes = floats([[whole.var], [whole.tvar if math.isfinite(whole.tvar) else whole.var]])
+    whole_errors = floats([[whole.var_error], [whole.tvar_error]])
     history, errors = list[Floats](), np.full((2, means.size), math.inf)
     for lattice in finer_and_finer(book, level):
         parts, missed = _scaled_to(whole, _parts(book, means, lattice, level))
@@ -64,12 +65,12 @@ def euler_allocation(book: Book, level: float, whole: TailMeasures | None = None
             # Six times an error that falls with the step's square. The earlier change guards against luck.
             earlier, latest = np.abs(np.diff(np.nan_to_num(history[-3:], nan=np.nan, posinf=0.0), axis=0))
             errors = np.maximum(2 * latest, earlier / 2) + missed
-            if (errors <= _SOUGHT * sizes).all() or means.size * lattice.sf.size > _MOST_WORK:
+            if (errors <= _SOUGHT * sizes + whole_errors).all() or means.size * lattice.sf.size > _MOST_WORK:
                 break
     if not (errors <= _USELESS * sizes).all():
         return None
     # Lattices that agree far better than was asked may do so by luck.
-    errors = np.maximum(errors, _SOUGHT / 10 * parts) + floats([[whole.var_error], [whole.tvar_error]])
+    errors = np.maximum(errors, _SOUGHT / 10 * parts) + whole_errors
     return EulerParts(*parts, *np.where(np.isinf(parts), 0.0, errors))
 
 

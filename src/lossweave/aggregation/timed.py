@@ -17,7 +17,7 @@ from lossweave.claim_list import ClaimList
 from lossweave.drivers import DriverYear, Economy
 from lossweave.processes import ArrivalProcess, Arrivals
 from lossweave.processes.backward import BackwardArrivals
-from lossweave.streams import BLOCK_YEARS, Streams, years_in_part
+from lossweave.streams import Streams, years_in_part
 from lossweave.workers import stop_if_abandoned
 
 _CLAIMS_IN_SLICE, _CLAIMS_OF_LINE_IN_SLICE = 2**17, 2**14
@@ -37,12 +37,12 @@ class TimedSampler:
     @property
     def part_years(self) -> int:
         if self.reordering:
-            return BLOCK_YEARS
+            return self.reordering.block
         return min(self.process.part_years, years_in_part(self.expected_claims, CLAIMS_IN_PART))
 
     def draw(self, streams: Streams, start: int, size: int, before: "TimedYear | None" = None) -> "TimedYear":
         """As `ArrivalProcess.draw`. An exchangeable line keeps the level that it had `before`."""
-        if self.reordering and size < BLOCK_YEARS:
+        if self.reordering and size < self.reordering.block:
             raise ValueError("reordered years are drawn a whole block at a time")
         arrivals = self.process.draw(streams, start, size, before.arrivals if before else None)
         levels = before.levels if before else [line.levels(streams, start, size) for line in self.lines]

@@ -18,6 +18,8 @@ _NEIGHBOURS = 0.3
 """The years that smooth VaR reach this share of the tail's years to each side."""
 _FEWEST_NEIGHBOURS = 30
 _BATCHES = 32
+_ROUNDING = 1e-9
+"""Years that a treaty holds to one amount differ by this share, once their claims are added up."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,8 +69,8 @@ class Tail:
     def _beyond(self) -> tuple[Ints, Floats]:
         """The years that TVaR averages. Those tied at the VaR count in part."""
         totals, var = self.book.totals, self._var.value
-        years = np.flatnonzero(totals >= var)
-        tied = totals[years] == var
+        years = np.flatnonzero(totals >= var * (1 - _ROUNDING))
+        tied = totals[years] <= var * (1 + _ROUNDING)
         wanted = totals.size * (1 - self.level) - (~tied).sum()
         return years, np.where(tied, max(wanted, 0.0) / tied.sum(), 1.0)
 
@@ -76,7 +78,8 @@ class Tail:
     def _neighbours(self) -> tuple[Ints, Floats]:
         """Weights that fall with the distance in rank; or the years at the VaR, if it is a point mass."""
         totals, ordered = self.book.totals, self.book.ordered
-        if (tied := np.flatnonzero(totals == self._var.value)).size >= _FEWEST_NEIGHBOURS:
+        beyond = self._beyond[0]
+        if (tied := beyond[totals[beyond] <= self._var.value * (1 + _ROUNDING)]).size >= _FEWEST_NEIGHBOURS:
             return tied, np.ones(tied.size)
         middle = math.ceil(totals.size * self.level - 1e-9) - 1
         room = min(middle, totals.size - 1 - middle)

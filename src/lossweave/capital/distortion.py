@@ -1,6 +1,7 @@
 """Distortion risk measures: the mean of a loss whose tail probabilities a concave function has raised."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -14,7 +15,7 @@ from lossweave.distributions import Distribution
 
 _SCORES = np.linspace(-8.0, 12.5, 41_001)
 _EXTRAPOLATED = 1e-9
-_LARGEST_YEARS = 50
+_LARGEST_YEARS, _YEARS_FOR_SHAPE = 50, 10
 
 
 class Distortion(Protocol):
@@ -58,25 +59,53 @@ def distorted_law(distortion: Distortion, law: Distribution, tail_index: float, 
     return Figure.within(value, accuracy * value + float(jumps) + far + beyond / 2)
 
 
-def distorted_sample(distortion: Distortion, ordered: Floats, tail_index: float) -> Figure:
-    """The largest years stand for a tail that goes on beyond them, so their part is extrapolated."""
+def distorted_sample(
+    distortion: Distortion, ordered: Floats, tail_index: float, error_of: Callable[[Floats, Floats], float]
+) -> Figure:
+    """The largest years stand for a tail that goes on beyond them, so their part is extrapolated.
+
+    `error_of` gives the error in the mean of a function of the loss, from its values at some losses.
+    """
     if tail_index * distortion.power <= 1:
         return Figure.within(math.inf)
-    years, largest = ordered.size, min(_LARGEST_YEARS, ordered.size // 4)
+    years, largest = ordered.size, min(_LARGEST_YEARS, ordered.size // 20)
     if largest < 2:
         return Figure(math.nan)
     body, tails = ordered[: years - largest], np.arange(years - 1, largest - 1, -1) / years
     weights, rises = distortion(tails), np.diff(body)
     value = float(body[0] + weights[:-1] @ rises)
     # How much each year moves the estimate.
-    influence = np.cumsum(-np.diff(weights) * years * rises)
-    spread = float(np.append(influence, np.full(largest, influence[-1])).std()) / math.sqrt(years)
-    top = _top(distortion, float(ordered[-(largest // 2)] - body[-1]), largest / years, 1 / tail_index)
-    return Figure.within(value + top, Z95 * spread + top / 2) if tail_index > 2 else Figure(value + top)
+    error = error_of(body[1:], np.cumsum(-np.diff(weights) * years * rises))
+
+    excess, final = float(ordered[-(largest // 2)] - body[-1]), 1 / tail_index
+    local, doubt = _local_xi(ordered[-_YEARS_FOR_SHAPE * largest - 1 :])
+    shapes = (
+        min(final, local - doubt),
+        max(final, min(local, 0.8 * distortion.power)),
+        max(final, local + doubt),
+    )
+    low, top, high = (_top(distortion, excess, largest / years, xi) for xi in shapes)
+    if tail_index <= 2:
+        return Figure(value + top)
+    return Figure(value + top, value + low / 2 - error, value + 1.5 * high + error)
+
+
+def _local_xi(largest: Floats) -> tuple[float, float]:
+    """The shape of the tail where the sample ends, and its error. A lognormal's is still heavy there."""
+    excesses = largest[1:] - largest[0]
+    mean, weighted = (
+        float(excesses.mean()),
+        float(excesses @ np.linspace(1, 0, excesses.size)) / excesses.size,
+    )
+    # By probability-weighted moments.
+    xi = 2 - mean / (mean - 2 * weighted) if mean > 2 * weighted else 0.0
+    return xi, Z95 * (1 + abs(xi)) / math.sqrt(excesses.size)
 
 
 def _top(distortion: Distortion, median_excess: float, chance: float, xi: float) -> float:
     """The distorted mean of a generalized Pareto excess that has this chance."""
+    if xi >= distortion.power or median_excess == 0:
+        return math.inf if median_excess else 0.0
     depth = np.linspace(0, 600, 30_001)
     with np.errstate(divide="ignore"):
         slopes = np.exp(np.log(distortion(chance * np.exp(-depth))) + xi * depth)

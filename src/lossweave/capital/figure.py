@@ -1,7 +1,7 @@
 """A figure with the bounds of its numerical error."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from scipy import special
@@ -40,3 +40,15 @@ class Figure(NamedTuple):
     def times(self, factor: float) -> "Figure":
         """For a factor that is not negative."""
         return Figure(*(end * factor for end in self))
+
+
+def reconciled(parts: Sequence[Figure], total: float) -> list[Figure]:
+    """The parts moved to add up to a total that is known better, each in proportion to its variance."""
+    gap = total - sum(part.value for part in parts)
+    errors = [part.value if math.isnan(part.error) else part.error for part in parts]
+    if not math.isfinite(gap) or not 0 < (variance := sum(error * error for error in errors)) < math.inf:
+        return list(parts)
+    return [
+        Figure.added([part, Figure.within(gap * error * error / variance)])
+        for part, error in zip(parts, errors, strict=True)
+    ]

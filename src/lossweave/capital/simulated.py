@@ -106,7 +106,12 @@ class SimulatedBook:
         return [control.excess(retention, commonest) if control else None for control in self.controls]
 
     def distorted(self, distortion: Distortion) -> Figure:
-        return distorted_sample(distortion, self.ordered, self.tail_index)
+        def error_of(losses: Floats, values: Floats) -> float:
+            return self.half_width(
+                floats(np.interp(self.totals if self.by_blocks else self.ordered, losses, values))
+            )
+
+        return distorted_sample(distortion, self.ordered, self.tail_index, error_of)
 
     def curve(self, levels: Sequence[float]) -> tuple[Floats, Floats]:
         ordered = self.ordered

@@ -17,7 +17,7 @@ def joined_capital(capitals: Sequence[Figure], correlation: Floats) -> Figure:
     values, errors = np.maximum([own.value for own in capitals], 0.0), floats([own.error for own in capitals])
     joined = math.sqrt(max(float(values @ correlation @ values), 0.0))
     slopes = np.abs(correlation @ values) / joined if joined else np.ones(values.size)
-    return Figure.within(joined, float(slopes @ errors))
+    return Figure.within(joined, float(slopes[slopes > 0] @ errors[slopes > 0]))
 
 
 class SimulatedCorrelation:

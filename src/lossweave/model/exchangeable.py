@@ -8,7 +8,7 @@ from pydantic import PlainValidator
 from lossweave.distributions import Amount
 from lossweave.errors import InputError, suggestion
 from lossweave.exchangeable import EXCHANGEABLE, Exchangeable, Mixed, Normal
-from lossweave.model.families import _amount_choice, _plain, describe
+from lossweave.model.families import amount_choice, as_written, describe
 
 _EXAMPLE = '{ model = "exponential_gamma", shape = 4, rate = 3 }'
 _MIXED_KEYS = ("family", "parameters", "parameter", "mixing")
@@ -17,7 +17,10 @@ _MIXED_KEYS = ("family", "parameters", "parameter", "mixing")
 def describe_exchangeable(model: Exchangeable) -> dict[str, Any]:
     """The table that gives this model again."""
     if not isinstance(model, Mixed):
-        return {"model": model.model, **{name: _plain(value) for name, value in model.parameters().items()}}
+        return {
+            "model": model.model,
+            **{name: as_written(value) for name, value in model.parameters().items()},
+        }
     law = model.mixing
     mixing = {"family": law.family, **law.parameters()} if isinstance(law, Normal) else describe(law)
     values = (model.of, dict(model.fixed), model.parameter, mixing)
@@ -70,7 +73,7 @@ def _check_keys(given: Collection[str], wanted: Collection[str], owner: str) -> 
 
 def _whole_amount(value: object, place: str) -> Amount:
     try:
-        choice = _amount_choice(value)
+        choice = amount_choice(value)
     except InputError as error:
         raise InputError(f"in {place}, {error}") from None
     if choice.law is None:

@@ -56,13 +56,7 @@ def aggregate(model: Model, calibrated: Calibrated, folder: Path, workers: Worke
     relies = len(exact.computed) < len(joint.bases) * (len(joint.lines) + 1) or any(
         None in own for own in exact.cessions.treaties
     )
-    if relies and settings.precision and not settings.years:
-        years = most_years(len(joint.lines), _claims_drawn(joint))
-    elif relies:
-        usual = min(max(int(round(_USUAL_CLAIMS / joint.cost, -4)), _FEWEST_USUAL_YEARS), _USUAL_YEARS)
-        years = _enough(settings.years or usual, level, settings)
-    else:
-        years = settings.years or min(_CROSS_CHECK_YEARS, int(_CROSS_CHECK_CLAIMS / joint.cost))
+    years = _years(joint, settings, level, relies)
     if not (relies or settings.keep_events or (years and joint.can_be_drawn)):
         return exact
 
@@ -106,6 +100,17 @@ def _computed(joint: Joint, settings: AggregationSection, level: float, workers:
     method: Literal["fft", "panjer"] = "panjer" if by_recursion else "fft"
     lattices = _given_lattices(computed, settings, level)
     return Aggregated(method if whole else "simulation", reason, computed, cessions, lattices)
+
+
+def _years(joint: Joint, settings: AggregationSection, level: float, relies: bool) -> int:
+    """With `precision`, the most that may be used."""
+    if not relies:
+        years = settings.years or min(_CROSS_CHECK_YEARS, int(_CROSS_CHECK_CLAIMS / joint.cost))
+        return _enough(years, 0.0, settings) if settings.sampling == "sobol" else years
+    if settings.precision and not settings.years:
+        return most_years(len(joint.lines), _claims_drawn(joint))
+    usual = min(max(int(round(_USUAL_CLAIMS / joint.cost, -4)), _FEWEST_USUAL_YEARS), _USUAL_YEARS)
+    return _enough(settings.years or usual, level, settings)
 
 
 def _claims_drawn(joint: Joint) -> float:

@@ -84,10 +84,10 @@ def _described(results: Results, key: Key) -> _Described:
 def _risk_rows(measures: Measures, mean: Figure, settings: RiskSection) -> Iterator[Row]:
     for measure, figure in (("mean", mean), ("std", measures.std()), ("skewness", measures.skewness())):
         is_exact = (
-            figure.lower == figure.upper
-            or math.isnan(figure.value)
-            or figure.error <= 1e-12 * abs(figure.value)
+            math.isnan(figure.value) or math.isinf(figure.value) or figure.error <= 1e-12 * abs(figure.value)
         )
+        # Years in which nothing happened do not prove that nothing can.
+        is_exact &= figure.value != 0 or measures.method != "simulation"
         yield {
             "measure": measure,
             "level": None,
@@ -114,7 +114,7 @@ def _premium_rows(measures: Measures, settings: RiskSection, is_whole_book: bool
 def _infinite_measures(joint: Joint, risk: Risk) -> list[str]:
     for measure, subject, rest in (
         ("mean", "mean and TVaR are", "VaR still holds"),
-        ("std", "standard deviation is", "The mean, VaR and TVaR still hold"),
+        ("std", "standard deviation is", "The mean, VaR and TVaR still exist"),
     ):
         if names := [name for name in joint.names if math.isinf(risk["gross", name, measure].value)]:
             return [

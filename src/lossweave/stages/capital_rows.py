@@ -74,7 +74,8 @@ def _correlation(results: Results, risk: Risk, basis: str) -> Floats | Simulated
     if results.joint.is_independent and not results.joint.shares_a_factor and basis == "gross":
         return np.eye(len(results.joint.lines))
     total = results.aggregated.computed.get((basis, TOTAL))
-    if isinstance(total, BookTotal) and math.isfinite(total.moments.variance):
+    has_all_lines = isinstance(total, BookTotal) and len(total.book.lines) == len(results.joint.lines)
+    if isinstance(total, BookTotal) and has_all_lines and math.isfinite(total.moments.variance):
         return correlation_of(total.book.covariance())
     if results.aggregated.simulated is None or results.simulated.years < _FEWEST_FOR_CORRELATION:
         return None
@@ -101,7 +102,7 @@ def treaty_rows(results: Results, risk: Risk) -> Iterator[Row]:
                 "level": None,
                 "method": method,
             } | figure._asdict()
-        is_exact = len(programme.treaties) == 1 and ("net", TOTAL) in results.computed
+        is_exact = _savings_are_computed(results)
         shared = {
             "treaty": treaty.name,
             "measure": "capital_saved",
@@ -137,19 +138,22 @@ def _treaty_figures(results: Results, row: int, treaty: Treaty) -> dict[str, tup
     return figures
 
 
+def _savings_are_computed(results: Results) -> bool:
+    """Otherwise they are differences within the same simulated years."""
+    return len(results.recoveries) == 1 and {("gross", TOTAL), ("net", TOTAL)} <= results.computed.keys()
+
+
 def _saved(results: Results, risk: Risk, level: float) -> list[Figure]:
     """What each treaty takes off the VaR capital that the earlier ones leave, so that the savings add up."""
-    count = len(results.recoveries)
-    if not risk.has_mean("gross") or (count > 1 and results.aggregated.simulated is None):
+    if not risk.has_mean("gross"):
         return []
-    capitals, mean = [risk.capital("gross", TOTAL, "VaR", level)], risk["gross", TOTAL, "mean"]
-    if count > 1:
-        simulated = results.simulated
-        totals = simulated.digest.totals
-        for row, recovery in enumerate(results.recoveries[:-1]):
-            totals, mean = totals - simulated.kept.row("recoveries", row), mean.less(recovery)
-            capitals.append(
-                SimulatedBook(totals, UNKNOWN, math.inf, simulated.by_blocks).var(level).less(mean)
-            )
-    capitals.append(risk.capital("net", TOTAL, "VaR", level))
+    if _savings_are_computed(results):
+        return [risk.capital("gross", TOTAL, "VaR", level).less(risk.capital("net", TOTAL, "VaR", level))]
+    if (simulated := results.aggregated.simulated) is None:
+        return []
+    totals, mean = simulated.digest.totals, risk["gross", TOTAL, "mean"]
+    capitals = [simulated.book("gross").var(level).less(mean)]
+    for row, recovery in enumerate(results.recoveries):
+        totals, mean = totals - simulated.kept.row("recoveries", row), mean.less(recovery)
+        capitals.append(SimulatedBook(totals, UNKNOWN, math.inf, simulated.by_blocks).var(level).less(mean))
     return [before.less(after) for before, after in pairwise(capitals)]

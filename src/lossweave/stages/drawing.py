@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from lossweave import limits
 from lossweave.aggregation import (
+    BLOCK_YEARS,
     ClaimSampler,
     DrivenCounts,
     EventCopula,
@@ -26,28 +27,32 @@ if TYPE_CHECKING:
     from lossweave.stages.joint import Joint
 
 
-def sampler(joint: "Joint") -> Sampler:
+def sampler(joint: "Joint", block: int = BLOCK_YEARS) -> Sampler:
+    """`block` is that of `Reordering`."""
     gross: Sampler
     if joint.lists_claims:
-        gross = ListedSampler(timed_sampler(joint), joint.summed_lines)
+        gross = ListedSampler(timed_sampler(joint, block=block), joint.summed_lines)
     elif joint.draws_claims or not isinstance(joint.model, Copula):
-        gross = ClaimSampler(_claim_sampler(joint, [1.0] * len(joint.lines)))
+        gross = ClaimSampler(_claim_sampler(joint, None, block))
     else:
         totals = {line.name: line.total.law for line in joint.lines}
         gross = TotalSampler(totals, joint.model, joint.multiplier, joint.economy)
     return CededSampler(gross, joint.programme) if joint.programme else gross
 
 
-def timed_sampler(joint: "Joint", prices: Sequence[float] | None = None) -> TimedSampler:
+def timed_sampler(
+    joint: "Joint", prices: Sequence[float] | None = None, block: int = BLOCK_YEARS
+) -> TimedSampler:
     if joint.expected_claims > limits.MAX_TIMED_CLAIMS:
         raise InputError(
             f"A year has {joint.expected_claims:,.0f} claims, and at most {limits.MAX_TIMED_CLAIMS:,} can be "
             "put in time for treaties, drivers, events or a projection. Give the small claims as a `total`."
         )
-    return _claim_sampler(joint, [1.0] * len(joint.lines) if prices is None else prices)
+    return _claim_sampler(joint, prices, block)
 
 
-def _claim_sampler(joint: "Joint", prices: Sequence[float]) -> TimedSampler:
+def _claim_sampler(joint: "Joint", prices: Sequence[float] | None, block: int) -> TimedSampler:
+    prices = [1.0] * len(joint.lines) if prices is None else prices
     series = list(joint.economy.names) if joint.economy else []
     amounts = [
         LineAmounts(
@@ -64,7 +69,7 @@ def _claim_sampler(joint: "Joint", prices: Sequence[float]) -> TimedSampler:
         events = EventCopula(joint.events.lines, joint.model)
     elif joint.joins_totals and isinstance(joint.model, Copula):
         remembering = [row for row, line in enumerate(joint.lines) if line.exchangeable or line.waiting]
-        reordering = Reordering(joint.model, joint.names, remembering)
+        reordering = Reordering(joint.model, joint.names, remembering, block)
     return TimedSampler(
         _process(joint), amounts, joint.expected_claims, events, reordering, joint.multiplier, joint.economy
     )

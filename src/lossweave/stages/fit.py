@@ -35,6 +35,8 @@ from lossweave.stages.restatement import Notes, Restatement, restate
 @dataclass(frozen=True, eq=False)
 class Fitted:
     lines: tuple[Line, ...]
+    parts: tuple[Parts, ...]
+    """How each line was fitted."""
     events: FittedEvents | None
     findings: Findings
 
@@ -69,7 +71,7 @@ def fit(model: Model, inputs: Inputs) -> Fitted:
             findings.append(_findings(lines[-1], line, own, own_notes))
     gathered = Findings.merged(findings).tables, _by_subject([line.name for line in lines], findings)
     of_events = Findings(describe_events(events.frequency), events.warnings) if events else Findings()
-    return Fitted(tuple(lines), events, Findings.merged([Findings(*gathered), of_events]))
+    return Fitted(tuple(lines), tuple(parts), events, Findings.merged([Findings(*gathered), of_events]))
 
 
 @contextmanager

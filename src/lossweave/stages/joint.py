@@ -97,6 +97,10 @@ class Joint:
         return self.on == "totals" and not self.is_independent
 
     @property
+    def is_reordered(self) -> bool:
+        return self.joins_totals and self.draws_claims
+
+    @property
     def shares_events(self) -> bool:
         return self.events is not None or isinstance(self.model, CommonShock)
 

@@ -11,16 +11,13 @@ from lossweave.dependence.events import matching_rates
 from lossweave.distributions import Amount
 from lossweave.errors import InputError
 from lossweave.fitting.plausible_counts import PlausibleCounts
-from lossweave.stages.fit import _fit_parts
 from lossweave.stages.fit_claims import Parts
-from lossweave.stages.fit_events import one_claim_for_each_event
 from lossweave.stages.joint import Joint
 from lossweave.stages.lines import Line
 from lossweave.stages.prepared import Prepared
 from lossweave.stages.resampling_dependence import DependenceResampler, SharedLuck
 from lossweave.stages.resampling_lines import LineResampler
 from lossweave.stages.resampling_severity import Scores
-from lossweave.stages.restatement import Notes
 from lossweave.streams import Streams
 from lossweave.workers import Workers
 
@@ -37,7 +34,9 @@ class Resampler:
     @classmethod
     def of(cls, prepared: Prepared, workers: Workers) -> "Resampler":
         joint, dependence = prepared.calibrated.joint, DependenceResampler.of(prepared)
-        lines = list(workers.map(_line_resampler, zip(joint.fitted_lines, _parts(prepared), strict=True)))
+        lines = list(
+            workers.map(_line_resampler, zip(joint.fitted_lines, prepared.fitted.parts, strict=True))
+        )
         return cls(
             replace(joint, fitted_lines=tuple(own.line for own in lines), wants_claims=False),
             lines,
@@ -116,12 +115,3 @@ def _line_resampler(fitted: tuple[Line, Parts]) -> LineResampler:
         return LineResampler.of(*fitted)
     except InputError as error:
         raise InputError(f"Line {fitted[0].name!r}: {error}") from None
-
-
-def _parts(prepared: Prepared) -> list[Parts]:
-    inputs = prepared.inputs
-    in_events = inputs.plan.rows if inputs.plan and inputs.plan.on == "events" else ()
-    lines = [
-        one_claim_for_each_event(own)[0] if row in in_events else own for row, own in enumerate(inputs.lines)
-    ]
-    return [_fit_parts(line, prepared.model.file.data, inputs.claims, Notes()) for line in lines]

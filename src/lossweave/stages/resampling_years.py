@@ -1,25 +1,19 @@
 """A replicate's simulated years: drawn as the run's are, less what hundreds of replicates cannot afford."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
-
-import numpy as np
+from dataclasses import dataclass
 
 from lossweave.aggregation import (
     BLOCK_YEARS,
-    ClaimSampler,
-    ListedSampler,
-    Reordering,
     Sampler,
-    TimedSampler,
     Years,
     simulate,
 )
-from lossweave.aggregation.timed import TimedYear
-from lossweave.arrays import Floats, Ints, floats
+from lossweave.arrays import floats
 from lossweave.copulas import Copula
 from lossweave.distributions import Distribution
 from lossweave.reinsurance.sampler import CededSampler
+from lossweave.stages import drawing
 from lossweave.stages.joint import Joint
 from lossweave.streams import Streams
 from lossweave.workers import Workers
@@ -29,24 +23,13 @@ ROUGH = 1e-2
 
 
 def few_years(joint: Joint, streams: Streams, years: int) -> Years:
-    gross = _gross_sampler(joint, years)
-    sampler = CededSampler(gross, joint.programme) if joint.programme else gross
+    sampler: Sampler
+    if joint.draws_claims or not isinstance(joint.model, Copula):
+        sampler = drawing.sampler(joint, block=min(1 << (years - 1).bit_length(), BLOCK_YEARS))
+    else:
+        sampler = _UntabledTotals(joint, joint.model, [line.total.law_within(ROUGH) for line in joint.lines])
+        sampler = CededSampler(sampler, joint.programme) if joint.programme else sampler
     return Years.joined(list(simulate(sampler, streams, range(years), Workers(), lambda _, part: part)))
-
-
-def _gross_sampler(joint: Joint, years: int) -> Sampler:
-    if not joint.draws_claims and isinstance(joint.model, Copula):
-        return _UntabledTotals(joint, joint.model, [line.total.law_within(ROUGH) for line in joint.lines])
-    if not joint.joins_totals:
-        return (
-            ListedSampler(joint.timed_sampler())
-            if joint.lists_claims
-            else replace(joint, programme=None).sampler()
-        )
-    timed = joint.timed_sampler()
-    own = {field.name: getattr(timed, field.name) for field in fields(timed)}
-    short = _ShortSampler(**own, block=min(1 << (years - 1).bit_length(), BLOCK_YEARS))
-    return ListedSampler(short) if joint.lists_claims else ClaimSampler(short)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,27 +46,3 @@ class _UntabledTotals:
         losses = floats([law.isf(own) for law, own in zip(self.laws, tails, strict=True)])
         multiplier = self.joint.multiplier
         return Years(losses * multiplier.factors(streams, start, size) if multiplier else losses, None)
-
-
-@dataclass(frozen=True, eq=False)
-class _ShortSampler(TimedSampler):
-    """Reorders the lines' years within a block no longer than is needed, which saves drawing a whole one."""
-
-    block: int = BLOCK_YEARS
-
-    @property
-    def part_years(self) -> int:
-        return self.block
-
-    def draw(self, streams: Streams, start: int, size: int, before: TimedYear | None = None) -> TimedYear:
-        assert self.reordering is not None
-        apart = TimedSampler.draw(replace(self, reordering=None), streams, start, size, before)
-        short = _ShortReordering(self.reordering.copula, self.reordering.names)
-        return replace(apart, sampler=replace(self, reordering=short))
-
-
-class _ShortReordering(Reordering):
-    def sources(self, streams: Streams, start: int, totals: Floats) -> Ints:
-        tails = self.copula.sample_tails(*streams.ranks(start // BLOCK_YEARS, self.names), totals.shape[1])
-        places = np.argsort(np.argsort(-tails, kind="stable"))
-        return np.take_along_axis(np.argsort(totals, kind="stable"), places, 1)

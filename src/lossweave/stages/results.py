@@ -10,7 +10,7 @@ import numpy as np
 
 from lossweave.arrays import Floats
 from lossweave.capital import ComputedBook, Figure, Measures
-from lossweave.capital.allocation import adding_up_to
+from lossweave.capital.figure import reconciled
 from lossweave.model.schema import TOTAL, ModelFile
 from lossweave.stages.aggregate import Aggregated
 from lossweave.stages.cessions import Key
@@ -54,45 +54,41 @@ class Results:
 
     @cached_property
     def recoveries(self) -> list[Figure]:
-        """Each treaty's mean."""
-        exact = self.aggregated.cessions.treaties
-        return [own.recovery or self.simulated.recoveries(row).mean() for row, own in enumerate(exact)]
+        """Each treaty's mean. They add up to what is ceded."""
+        return reconciled(self._recoveries, self.means["ceded", TOTAL].value)
 
     @cached_property
     def means(self) -> dict[Key, Figure]:
-        """The lines add up to the book, the treaties to what is ceded, and ceded and net to gross."""
-        names = self.joint.names
-        gross = [self.measures("gross", name).mean() for name in names]
-        means = {"gross": [*gross, Figure.added(gross)]}
-        if self.joint.programme:
-            means["ceded"] = self._ceded_means()
-            rows = zip([*names, TOTAL], means["gross"], means["ceded"], strict=True)
-            means["net"] = [self._net_mean(*row) for row in rows]
-        return {
-            (basis, name): mean
-            for basis, own in means.items()
-            for name, mean in zip([*names, TOTAL], own, strict=True)
-        }
-
-    def _net_mean(self, name: str, gross: Figure, ceded: Figure) -> Figure:
-        if exact := self.aggregated.cessions.means.get(("net", name)):
-            return exact
-        return gross.less(ceded) if math.isfinite(gross.value) else self.measures("net", name).mean()
-
-    def _ceded_means(self) -> list[Figure]:
+        """The lines add up to the book, and ceded and net to gross."""
         names, exact = self.joint.names, self.aggregated.cessions.means
-        total = exact.get(("ceded", TOTAL)) or Figure.added(self.recoveries)
-        lines = [exact.get(("ceded", name)) or self.measures("ceded", name).mean() for name in names]
-        rough = [
-            row for row, name in enumerate(names) if ("ceded", name) not in exact and lines[row].upper != 0
-        ]
-        rest = total.value - math.fsum(own.value for row, own in enumerate(lines) if row not in rough)
-        if len(rough) == 1 and math.isfinite(rest):
-            lines[rough[0]] = Figure.within(max(rest, 0.0), total.error)
-        elif 0 < rest < math.inf:
-            for row, own in zip(rough, adding_up_to(rest, [lines[row] for row in rough]), strict=True):
-                lines[row] = own
-        return [*lines, total]
+        by_basis = {"gross": [self.measures("gross", name).mean() for name in names]}
+        if self.joint.programme:
+            pairs = list(map(self._ceded_and_net, names, by_basis["gross"]))
+            for basis, lines in zip(("ceded", "net"), zip(*pairs, strict=True), strict=True):
+                whole = exact.get((basis, TOTAL))
+                by_basis[basis] = reconciled(lines, whole.value) if whole else list(lines)
+        means: dict[Key, Figure] = {}
+        for basis, own in by_basis.items():
+            whole = exact.get((basis, TOTAL)) or Figure.added(own)
+            means |= {(basis, name): mean for name, mean in zip([*names, TOTAL], [*own, whole], strict=True)}
+        return means
+
+    @cached_property
+    def _recoveries(self) -> list[Figure]:
+        exact = self.aggregated.cessions.treaties
+        return [own.recovery or self.simulated.recoveries(row).mean() for row, own in enumerate(exact)]
+
+    def _ceded_and_net(self, name: str, gross: Figure) -> tuple[Figure, Figure]:
+        """The one that simulation gives better, and the other as the rest of an exact gross mean."""
+        ceded, net = (
+            self.aggregated.cessions.means.get((basis, name)) or self.measures(basis, name).mean()
+            for basis in ("ceded", "net")
+        )
+        if math.isinf(gross.value) or gross.error != 0 or ("net", name) in self.computed:
+            return ceded, net
+        if net.error < ceded.error or math.isnan(ceded.error):
+            return gross.less(net), net
+        return ceded, gross.less(ceded)
 
     def first_years(self, basis: str) -> Floats:
         years = self.simulated.first_years

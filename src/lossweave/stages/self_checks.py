@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from scipy import stats
 
-from lossweave.aggregation import TailMeasures, Years
+from lossweave.aggregation import BLOCK_YEARS, TailMeasures, Years
 from lossweave.aggregation.moment_gaps import moment_gaps
 from lossweave.arrays import Floats, floats
 from lossweave.capital.computed import TABLE_ERROR
@@ -18,12 +18,13 @@ from lossweave.stages.calibrate import Calibrated
 from lossweave.stages.cessions import Key
 from lossweave.stages.findings import rounded
 from lossweave.stages.results import Results
-from lossweave.stages.simulating import relative_error
+from lossweave.stages.simulating import FEWEST_BLOCKS, relative_error
 
 _FALSE_ALARM = 1e-6
 """The chance that a statistical check fails on a right result."""
 _BATCHES, _BATCH_YEARS, _MOST_PAIRS = 30, 1250, 10
 _CALCULATION_ERROR = 2e-3
+_FARTHEST_REORDERED = 0.999
 _STRAY_MASS = 1e-7
 
 
@@ -42,6 +43,8 @@ def of_results(results: Results, calibrated: Calibrated) -> Iterator[Check]:
         yield _tail_years(simulated.years, max(levels))
         if settings.precision:
             yield _precision(relative_error(simulated, levels), settings.precision)
+        yield from _reordering(simulated.years, max(levels), calibrated)
+        yield from _unbounded(results)
     if results.computed:
         yield _against_quantiles(results)
     yield from _against_recoveries(results)
@@ -126,8 +129,43 @@ def _tail_years(years: int, level: float) -> Check:
     )
 
 
+def _reordering(years: int, level: float, calibrated: Calibrated) -> Iterator[Check]:
+    if not calibrated.joint.is_reordered:
+        return
+    subject = f"Claims are drawn under dependence on totals by reordering {BLOCK_YEARS:,} years at a time"
+    if level > _FARTHEST_REORDERED:
+        detail = (
+            f"{subject}, which can move figures beyond {_FARTHEST_REORDERED:.1%} by more than their stated "
+            "error."
+        )
+        yield Check("reordering", "warn", detail)
+    is_opposed = calibrated.achieved is not None and (np.triu(calibrated.achieved, 1) < -0.1).any()
+    if is_opposed and years < FEWEST_BLOCKS * BLOCK_YEARS:
+        detail = (
+            f"{subject}. With opposed lines, the errors hold only from {FEWEST_BLOCKS * BLOCK_YEARS:,} years."
+        )
+        yield Check("reordering", "warn", detail)
+
+
+def _unbounded(results: Results) -> Iterator[Check]:
+    books = (
+        results.simulated.book(basis)
+        for basis in results.joint.bases
+        if (basis, TOTAL) not in results.computed
+    )
+    if any(book.has_mean and not book.has_bounds for book in books):
+        detail = (
+            "A line with no variance is known only by simulation, so the book's simulated mean and TVaR have "
+            "no bounds, and are usually too low. Rely on VaR, or give that line a `limit`."
+        )
+        yield Check("simulated means", "warn", detail)
+
+
 def _precision(reached: float, wanted: float) -> Check:
-    detail = f"VaR and TVaR of the total are within {reached:.2%}, for a `precision` of {wanted:.2%}."
+    detail = (
+        f"The total's VaR, and any TVaR with bounds, are within {reached:.2%}, for a `precision` of "
+        f"{wanted:.2%}."
+    )
     return (
         Check("precision", "pass", detail)
         if reached <= wanted

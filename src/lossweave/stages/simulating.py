@@ -17,6 +17,8 @@ from lossweave.stages.simulated import Simulated
 from lossweave.stages.year_tables import YearTables
 from lossweave.workers import Workers
 
+FEWEST_BLOCKS = 5
+"""From which the errors of reordered years come from the spread between blocks."""
 _YEARS_FOR_CHECKS = 8 * BLOCK_YEARS
 
 Writers = Mapping[str, Callable[[Any], None]]
@@ -57,7 +59,8 @@ class Simulation:
                 self._writers[name](table)
             announce("Simulating years", self._kept.years, years)
         first, digest = Years.joined(self._first), Digest.joined(self._digests)
-        return Simulated(self._joint, self._lines, digest, self._kept, first, self._streams.sobol)
+        by_blocks = self._streams.sobol or (self._joint.is_reordered and years >= FEWEST_BLOCKS * BLOCK_YEARS)
+        return Simulated(self._joint, self._lines, digest, self._kept, first, by_blocks)
 
     def to_precision(
         self, levels: Sequence[float], precision: float, most: int, workers: Workers
