@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from lossweave.errors import InputError
+
 RunFolder = Annotated[Path, typer.Argument(metavar="RUN", help="A stored run's folder.")]
 Threads = Annotated[int | None, typer.Option(metavar="N", min=1, help="Threads. [default: all cores]")]
 
@@ -37,15 +39,22 @@ def verify(
 def compare(
     a: Annotated[Path, typer.Argument(metavar="RUN_A", help="The earlier run's folder.")],
     b: Annotated[Path, typer.Argument(metavar="RUN_B", help="The later run's folder.")],
+    out: Annotated[Path | None, typer.Option(metavar="PAGE", help="Write it as an HTML page too.")] = None,
     workers: Threads = None,
 ) -> None:
     """Show what changed between two runs, and what that did to capital."""
     from lossweave import audit
     from lossweave.flows import audit_terminal, terminal
+    from lossweave.reports import write_comparison
 
+    if out and (out.is_dir() or out.suffix.lower() not in (".html", ".htm")):
+        raise InputError(f"--out {out}: name an HTML file, such as comparison.html.")
     with terminal.progress():
         comparison = audit.compare(a, b, workers=workers)
     audit_terminal.show_comparison(comparison)
+    if out:
+        out.parent.mkdir(parents=True, exist_ok=True)
+        typer.echo(f"\nPage: {write_comparison(comparison, out)}")
 
 
 def export(

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from lossweave.audit import stored
 from lossweave.audit.changes import changes
@@ -50,7 +51,8 @@ def compare(a: RunSource, b: RunSource, *, workers: int | None = None) -> Compar
     places = pd.concat([own[_KEYS] for own in sides]).drop_duplicates()
     figures = places.merge(sides[0], how="left").merge(sides[1], how="left")
     figures["change"] = figures["b"] - figures["a"]
-    steps = walk.table()[_WALK]
+    with threadpool_limits(1, user_api="blas"):  # As in a run, so that the last digits are the same.
+        steps = walk.table()[_WALK]
     warnings = tuple(_warnings(old.run, new.run, steps))
     return Comparison(old.run, new.run, changes(old.run, new.run), figures, steps, warnings)
 
@@ -62,8 +64,8 @@ def _figures(side: Side, bases: list[str], name: str) -> pd.DataFrame:
         rows["error"] = (rows["upper"] - rows["value"]).clip(lower=rows["value"] - rows["lower"])
         means = rows.query("measure == 'mean' and value < inf").set_index("line")
         capital = rows[(rows["measure"] == "VaR") & rows["line"].isin(means.index)].assign(measure="capital")
-        capital["value"] -= capital["line"].map(means["value"])
-        capital["error"] += capital["line"].map(means["error"])
+        capital["value"] -= means["value"][capital["line"]].to_numpy()
+        capital["error"] += means["error"][capital["line"]].to_numpy()
         tables.append(pd.concat([rows, capital]).sort_index(kind="stable"))
     return pd.concat(tables)[[*_KEYS, "value", "error"]].rename(
         columns={"value": name, "error": f"error_{name}"}

@@ -6,10 +6,12 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from lossweave.aggregation import BLOCK_YEARS
-from lossweave.arrays import Floats
+from lossweave.arrays import Floats, Ints
 from lossweave.capital import ComputedBook, Figure, SimulatedBook
+from lossweave.dependence.estimation import Z95
 from lossweave.model.schema import TOTAL
 from lossweave.stages.cessions import exact_cessions
 from lossweave.stages.joint import Joint
@@ -21,29 +23,32 @@ from lossweave.workers import Workers
 _BUDGET, _COST_OF_A_LINE = 300_000_000, 12
 """Counted in plain claims, for all the models that draw claims, and again for those that do not."""
 _FEWEST_BEYOND = 20
+_REPLICATES = 200
+_POISSON = special.pdtr(np.arange(12), 1.0)
 
 
 class Estimate(NamedTuple):
     value: float
     error: float
-    influence: Floats | None = None
-    """For each simulated year, a number whose mean moves as the estimate does."""
+    draws: Floats | None = None
+    """Numbers that go with another estimate's as the two errors do. None where nothing is simulated."""
+    years: int = 0
 
     @classmethod
-    def of(cls, figure: Figure, influence: Floats | None = None) -> "Estimate":
+    def of(cls, figure: Figure) -> "Estimate":
         """Too few years leave a VaR no upper bound, and too heavy a tail leaves a mean none at all."""
-        width = (figure.upper - figure.lower) / 2
-        if not math.isfinite(width):
-            width = figure.value - figure.lower
-        if not math.isfinite(width):
-            width = 0.0 if influence is None else 2 * float(influence.std()) / math.sqrt(influence.size)
-        return cls(figure.value, width, influence)
+        widths = (figure.upper - figure.lower) / 2, figure.value - figure.lower
+        return cls(figure.value, next(filter(math.isfinite, widths), 0.0))
 
     def error_against(self, other: "Estimate") -> float:
-        first, second, rho = self.influence, other.influence, 0.0
-        if first is not None and second is not None and first.size == second.size:
-            rho = float(np.corrcoef(first, second)[0, 1]) if first.std() and second.std() else 0.0
+        first, second, rho = self.draws, other.draws, 0.0
+        if first is not None and second is not None and self.years == other.years:
+            rho = float(np.corrcoef(first, second)[0, 1]) if np.ptp(first) and np.ptp(second) else 0.0
         return math.sqrt((self.error - other.error) ** 2 + 2 * max(1 - rho, 0.0) * self.error * other.error)
+
+    def over(self, years: int) -> "Estimate":
+        """With the error that so many years would give."""
+        return self._replace(error=self.error * math.sqrt(self.years / years)) if self.years else self
 
 
 class Capital(NamedTuple):
@@ -61,10 +66,8 @@ class Capital(NamedTuple):
     def error_against(self, other: "Capital") -> float:
         return math.hypot(self.var.error_against(other.var), self.mean.error_against(other.mean))
 
-    def drawn_as(self, twin: "Capital") -> "Capital":
-        """With the years of the same model's other simulation, which tell how it pairs."""
-        pairs = zip(self, twin, strict=True)
-        return Capital(*(own._replace(influence=other.influence) for own, other in pairs))
+    def over(self, years: int) -> "Capital":
+        return Capital(self.var.over(years), self.mean.over(years))
 
 
 NO_MEAN = Estimate(0.0, 0.0)
@@ -98,8 +101,8 @@ class Valuation:
 
     def _capitals(self, trial: Trial) -> dict[float, Capital]:
         book = self._computed(trial.joint) or simulated(trial, self.streams)[trial.joint.bases[-1]]
-        mean = _estimate(book, "mean", None) if self.less_mean else NO_MEAN
-        return {level: Capital(_estimate(book, "VaR", level), mean) for level in self.levels}
+        mean = _mean(book) if self.less_mean else NO_MEAN
+        return {level: Capital(_var(book, level, self.streams), mean) for level in self.levels}
 
     def _computed(self, joint: Joint) -> ComputedBook | None:
         if not self.may_compute:
@@ -111,10 +114,33 @@ class Valuation:
         return ComputedBook(total, self.tolerance) if total else None
 
 
-def _estimate(book: ComputedBook | SimulatedBook, measure: str, level: float | None) -> Estimate:
-    if isinstance(book, SimulatedBook):
-        return Estimate.of(*sampled(book, (measure, level)))
-    return Estimate.of(book.mean() if level is None else book.var(level))
+def _mean(book: ComputedBook | SimulatedBook) -> Estimate:
+    if isinstance(book, ComputedBook):
+        return Estimate.of(book.mean())
+    figure, draws = sampled(book, ("mean", None))
+    error = book.half_width(draws) if math.isnan(figure.error) else figure.error
+    return Estimate(figure.value, error, draws, draws.size)
+
+
+def _var(book: ComputedBook | SimulatedBook, level: float, streams: Streams) -> Estimate:
+    """A bootstrap in which a year has the same Poisson weight in every model.
+
+    Unlike a formula, it sees the noise of a change so small that no year passes another.
+    """
+    if isinstance(book, ComputedBook):
+        return Estimate.of(book.var(level))
+    beyond = book.totals.size * (1 - level)
+    reach = 6 * math.sqrt(beyond) + 10
+    ranked, first = np.argsort(-book.totals)[: int(beyond + reach)], max(int(beyond - reach), 0)
+
+    def weights(years: Ints) -> Ints:
+        uniforms = streams.uniforms("walk", "", years, np.full(years.size, _REPLICATES))
+        return np.searchsorted(_POISSON, uniforms).reshape(-1, _REPLICATES)
+
+    above = sum(weights(own).sum(axis=0) for own in np.array_split(ranked[:first], 1 + first // 4096))
+    passed = (above + weights(ranked[first:-1]).cumsum(axis=0) <= beyond).sum(axis=0)
+    replicates = book.totals[ranked[first + passed]]
+    return Estimate(book.var(level).value, Z95 * float(replicates.std()), replicates, book.totals.size)
 
 
 def _bare(joint: Joint) -> Joint:

@@ -197,7 +197,7 @@ class _Pair:
         if name == "worst_years" and self.tolerance and not found.is_tolerated:
             # Of two years with nearly one total, either may take the rank.
             old, new = (
-                own.groupby(["basis", "return_period"], as_index=False)["loss"].sum() for own in (was, now)
+                own.groupby(["basis", "return_period"], as_index=False)[["loss"]].sum() for own in (was, now)
             )
             if differences.of_rows(old, new, self.tolerance).is_tolerated:
                 found = found._replace(is_tolerated=True, where=f"{found.where}; the years' totals agree")
@@ -221,13 +221,16 @@ def _without_claims(
         written = stored.resolved_model(run).get("sensitivity", {}).get("stresses", {})
         is_unwritten = (was["kind"] == "stress") & ~was["scenario"].isin(list(written))
         return was[(was["kind"] != "interval") & ~is_unwritten], now
-    if name in ("ruin", "ruin_measures") and "as_fitted" in set(run.table("ruin")["assumption"]):
-        # The other assumptions have the uncertainty of the fit in them.
+    if name not in ("ruin", "ruin_measures") or "claims" not in run.manifest["inputs"]:
+        return was, now
+    if "as_fitted" in (assumptions := set(was["assumption"])):
+        # The other two have the uncertainty of the fit in them.
         fitted = "exchangeable" if "exchangeable" in set(now["assumption"]) else "independent"
-        now = now.replace({"assumption": {fitted: "as_fitted"}})
-        kept = ["as_fitted", "simulated"]
-        return was[was["assumption"].isin(kept)], now[now["assumption"].isin(kept)]
-    return was, now
+        now, others = now.replace({"assumption": {fitted: "as_fitted"}}), ["independent", "exchangeable"]
+    else:
+        # Where no method serves the infinite horizon, that uncertainty still gives a floor.
+        others = ["exchangeable"] * ("exchangeable" in assumptions - set(now["assumption"]))
+    return was[~was["assumption"].isin(others)], now[~now["assumption"].isin(others)]
 
 
 def _parameters(run: Run) -> pd.DataFrame:

@@ -148,7 +148,8 @@ class Walk:
             note = "The resolved models do not give the stored figures. Run `lossweave verify` on both."
             return [*_marked(steps, rounding), Step("unexplained", "Unexplained", rest, bound, note=note)]
         if steps and not settings:
-            paired = start.drawn_as(walked[0]).error_against(end.drawn_as(walked[1]))
+            years = max(side.run.manifest["years"] for side in (self.a, self.b)) or _USUAL_YEARS
+            paired = walked[0].over(years).error_against(walked[1].over(years))
             return _marked(_sharing(steps, rest, paired), rounding)
         if not (settings or rest):
             return []

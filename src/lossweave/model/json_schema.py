@@ -3,7 +3,7 @@
 import math
 import sys
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, get_args
 
 from pydantic.json_schema import GenerateJsonSchema
 
@@ -14,15 +14,17 @@ from lossweave.distributions.parameters import Family, Parameter, Range
 from lossweave.exchangeable import EXCHANGEABLE, Mixed, Normal
 from lossweave.model.dependence import AUTO
 from lossweave.model.drivers import _PROCESSES
+from lossweave.model.exchangeable import ExchangeableChoice, WaitingChoice
+from lossweave.model.families import AmountChoice, CountChoice
 from lossweave.model.schema import ModelFile
 
 Schema = dict[str, Any]
 
 _CHOICES = {
-    "_count_choice": "Count",
-    "_amount_choice": "Amount",
-    "_exchangeable": "Exchangeable",
-    "_waiting": "Waiting",
+    get_args(CountChoice)[1].func: "Count",
+    get_args(AmountChoice)[1].func: "Amount",
+    get_args(ExchangeableChoice)[1].func: "Exchangeable",
+    get_args(WaitingChoice)[1].func: "Waiting",
 }
 """The definition for each function that validates a key by itself."""
 _SECTIONS = {
@@ -70,7 +72,7 @@ def json_schema() -> Schema:
 class _Generator(GenerateJsonSchema):
     def function_plain_schema(self, schema: Any) -> Schema:
         # Pydantic refuses a reference to a definition that it has not made.
-        return {"choice": _CHOICES[schema["function"]["function"].__name__]}
+        return {"choice": _CHOICES[schema["function"]["function"]]}
 
     def nullable_schema(self, schema: Any) -> Schema:
         """TOML has no null."""
