@@ -91,7 +91,8 @@ def _run_as_flow(model: Path, *, overrides: list[str], **options: Any) -> "Run":
     from lossweave.flows.flow import run_model
 
     with prefect_api():
-        return run_model(model, overrides=overrides, **options)
+        result: Run = run_model(model, overrides=overrides, **options)
+    return result
 
 
 @app.command()

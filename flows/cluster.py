@@ -4,6 +4,7 @@ Batches are plain Dask tasks. As Prefect tasks they would cost 0.2 s each, and e
 Prefect API. Dask computes again whatever a lost worker held.
 """
 
+import itertools
 import logging
 import math
 import operator
@@ -18,7 +19,7 @@ from dataclasses import dataclass, field
 from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
-import cloudpickle
+import cloudpickle  # type: ignore[import-untyped]
 from dask.task_spec import Task
 from distributed import KilledWorker
 
@@ -50,6 +51,8 @@ class _Link:
         self._client, self._address = client, address
         self._threads, self._looked = dict[str, int](), -math.inf
         self._arithmetics = {remote.arithmetic()}
+        # Of equally urgent tasks a worker takes the newest, and the oldest is the one that is awaited.
+        self._priorities = itertools.count(0, -1)
 
     def threads(self, patience: float = SECONDS_WITHOUT_WORKERS) -> dict[str, int]:
         """By worker. With none, it waits for one to join."""
@@ -80,7 +83,6 @@ class _Link:
         while True:
             with self._connection(), suppress(TimeoutError):
                 error = batch.future.exception(timeout=_SECONDS_BETWEEN_LOOKS)
-                # A result whose worker dies at this moment is computed again, which takes a worker.
                 done = None if error else remote.Done(*batch.future.result())
                 break
             self.threads()
@@ -98,7 +100,7 @@ class _Link:
     def _submit(self, *call: Any, **placement: Any) -> Any:
         with self._connection(), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            return self._client.submit(*call, pure=False, **placement)
+            return self._client.submit(*call, pure=False, priority=next(self._priorities), **placement)
 
     @contextmanager
     def _connection(self) -> Iterator[None]:

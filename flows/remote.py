@@ -11,9 +11,11 @@ import platform
 import sys
 import time
 from collections.abc import Callable
+from concurrent.futures import CancelledError
 from typing import Any, NamedTuple
 
 import numpy as np
+from distributed import Reschedule, get_worker
 from scipy import fft, linalg, special
 from threadpoolctl import ThreadpoolController
 
@@ -53,8 +55,6 @@ def arithmetic() -> str:
 
 def work(wanted: str, function: bytes, items: bytes) -> tuple[bytes, float, str, str]:
     """A plain `Done`. `wanted` is the client's installation."""
-    from distributed import get_worker
-
     worker: Any = get_worker()
     if installation() != wanted:
         raise LossweaveError(
@@ -67,7 +67,11 @@ def work(wanted: str, function: bytes, items: bytes) -> tuple[bytes, float, str,
     context = contextvars.Context()
     context.run(abandon_when, lambda: task.state == "cancelled")
     call, start = _loaded(function), time.perf_counter()
-    results = [context.run(_unless_abandoned, call, item) for item in pickle.loads(items)]
+    try:
+        results = [context.run(_unless_abandoned, call, item) for item in pickle.loads(items)]
+    except CancelledError:
+        # After a worker is lost, Dask may cancel a task and ask for it again a moment later.
+        raise Reschedule from None
     seconds = time.perf_counter() - start
     return pickle.dumps(results, pickle.HIGHEST_PROTOCOL), seconds, worker.address, arithmetic()
 

@@ -4,8 +4,8 @@ import asyncio
 import datetime
 import os
 import signal
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 from zoneinfo import available_timezones
@@ -18,7 +18,7 @@ import httpx
 from prefect.client.orchestration import get_client
 from prefect.exceptions import ObjectNotFound
 from prefect.runner import Runner
-from prefect.schedules import Cron
+from prefect.schedules import Cron, Schedule
 from prefect.server.schemas.schedules import CronSchedule
 from prefect.settings import get_current_settings
 from prefect.types.entrypoint import EntrypointType
@@ -42,7 +42,7 @@ def serve(
     say: Callable[[str], None],
 ) -> None:
     """Whatever would stop the first run is found now, and not in a month."""
-    model, first = open_model(path, overrides), first_time(cron, zone)
+    model, first = open_model(path, overrides), _first_time(cron, zone)
     url, runs = _server(), runs_folder(model.name).absolute()
     parameters = {
         "model": str(path.absolute()),
@@ -58,29 +58,40 @@ def serve(
 
     # Nobody watches the runs' processes, so what they log, such as a retry, goes to the server.
     os.environ.setdefault("PREFECT_LOGGING_EXTRA_LOGGERS", "lossweave")
-    runner = Runner(name=runs.name, limit=1, pause_on_shutdown=True)
     try:
-        runner.add_flow(
-            run_deployed,
-            name=runs.name,
-            schedule=Cron(cron, timezone=zone),
-            concurrency_limit=1,  # The server holds other processes that serve this model to it too.
-            parameters=parameters,
-            entrypoint_type=EntrypointType.MODULE_PATH,
-        )
-        say(
-            f"Serving {NAME}/{runs.name} from {url}. The first run is due at {first:%Y-%m-%d %H:%M} {zone}, "
-            f"and runs go to {runs}. Ctrl-C stops it."
-        )
-        # Prefect's own handling of an interrupt would leave a run in progress behind.
-        signal.signal(signal.SIGINT, runner.handle_sigterm)
-        asyncio.run(runner.start())
+        with _deployed(runs.name, Cron(cron, timezone=zone), parameters) as runner:
+            say(
+                f"Serving {NAME}/{runs.name} from {url}. The first run is due at {first:%Y-%m-%d %H:%M} "
+                f"{zone}, and runs go to {runs}. Ctrl-C stops it."
+            )
+            asyncio.run(runner.start())
     except (httpx.HTTPError, RuntimeError, ExceptionGroup) as error:
         raise LossweaveError(f"Serving has stopped: the Prefect server at {url} failed ({error}).") from None
     say("Stopped. The schedule is paused until it is served again.")
 
 
-def first_time(cron: str, zone: str) -> datetime.datetime:
+@contextmanager
+def _deployed(name: str, schedule: Schedule, parameters: dict[str, Any]) -> Iterator[Runner]:
+    """The runner would pause the schedule only if it had got as far as polling."""
+    runner = Runner(name=name, limit=1, pause_on_shutdown=False)
+    for stop in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop, runner.handle_sigterm)
+    deployment: Any = runner.add_flow(
+        run_deployed,
+        name=name,
+        schedule=schedule,
+        concurrency_limit=1,  # The server holds other processes that serve this model to it too.
+        parameters=parameters,
+        entrypoint_type=EntrypointType.MODULE_PATH,
+    )
+    try:
+        yield runner
+    finally:
+        with get_client(sync_client=True) as client:
+            client.pause_deployment(deployment)
+
+
+def _first_time(cron: str, zone: str) -> datetime.datetime:
     """By the code with which the server reads the schedule."""
     if zone not in (zones := available_timezones()):
         raise InputError(f"--timezone: {zone!r} is not a time zone. {suggestion(zone, sorted(zones))}")

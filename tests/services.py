@@ -26,13 +26,13 @@ def free_port():
         return listener.getsockname()[1]
 
 
-def eventually(probe, pause=0.2):
+def eventually(probe):
     deadline = time.monotonic() + PATIENCE
     while time.monotonic() < deadline:
         with suppress(httpx.TransportError):
             if found := probe():
                 return found
-        time.sleep(pause)
+        time.sleep(0.4)
     pytest.fail("what was awaited did not happen in time")
 
 
@@ -74,7 +74,11 @@ class Server:
 def prefect_server(home):
     port = free_port()
     command = [sys.executable, "-m", "prefect", "server", "start", "--no-ui", "--host", "127.0.0.1", "--port"]
-    environment = clean_environment(home, PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS="1")
+    environment = clean_environment(
+        home,
+        PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS="5",
+        PREFECT_SERVER_SERVICES_SCHEDULER_MAX_RUNS="4",
+    )
     url, quiet = f"http://127.0.0.1:{port}/api", subprocess.DEVNULL
     with (
         started([*command, str(port)], env=environment, stdout=quiet, stderr=quiet) as process,
