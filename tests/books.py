@@ -8,6 +8,7 @@ import pandas as pd
 from lossweave.aggregation import Book, ClaimSampler, Compound, LineAmounts, TimedSampler
 from lossweave.data import example_files
 from lossweave.distributions import Layer
+from lossweave.model.schema import Section
 from lossweave.processes import Backward, Season
 
 EXPONENTIAL = {"family": "exponential", "mean": 1}
@@ -38,6 +39,13 @@ KREININ = np.array([
     [0.05, 0.2, 0.05, -0.18, 0.44, 0.13, 0.32, 1, 0.16],
     [-0.06, 0.02, 0.08, -0.11, -0.03, 0.29, 0.5, 0.16, 1],
 ])  # fmt: skip
+
+
+def _kinds_of(section):
+    return {section}.union(*map(_kinds_of, section.__subclasses__()))
+
+
+SECTIONS = _kinds_of(Section)
 
 
 def book(*pairs):

@@ -3,10 +3,13 @@
 import re
 import runpy
 import tomllib
+from importlib import import_module
 from pathlib import Path
 
 import pytest
 
+import lossweave
+from books import SECTIONS, statuses
 from lossweave import limits
 from lossweave.store.tables import SCHEMAS
 
@@ -16,9 +19,18 @@ PAGES = {
 }
 
 
-def blocks(language, *pages):
-    found = {page: re.findall(rf"(?s)```{language}\n(.*?)```", PAGES[page]) for page in pages}
-    return [pytest.param(text, id=f"{page}-{k}") for page in pages for k, text in enumerate(found[page])]
+def blocks(page, languages):
+    return re.findall(rf"(?s)```({languages})\n(.*?)```", PAGES[page])
+
+
+# The first two pages have tests of their own below. The Python of the others needs a server or earlier runs,
+# and is run by the tests of those features.
+MODELS = {
+    f"{page}-{number}": text
+    for page in PAGES.keys() - {"tutorial.md", "claims-data.md"}
+    for number, (_, text) in enumerate(blocks(page, "toml"))
+}
+SCRIPTS = {page for page in PAGES if blocks(page, "python")} - {"tutorial.md", "auditing.md", "operations.md"}
 
 
 def test_the_key_tables_are_current():
@@ -42,21 +54,63 @@ def test_links_lead_to_pages_and_the_readme_lists_them_all():
     assert linked["README.md"] == PAGES.keys() - {"README.md"}
 
 
-@pytest.mark.parametrize(
-    "text", blocks("toml", "README.md", "model-file.md", "dependence.md", "aggregation.md", "simulation.md")
-)
-def test_model_files_run(cli, text):
-    cli("example")
-    model = tomllib.loads(text)
-    model["aggregation"] = {"years": 20_000} | model.get("aggregation", {})
-    done = cli("run", "model.toml", "--direct", model=model)
+def test_every_key_is_listed():
+    marked = set(re.findall(r"<!-- keys: \w+\.(\w+) -->", "".join(PAGES.values())))
+    described = {
+        key
+        for name in marked
+        for section in SECTIONS
+        if section.__name__ == name
+        for key in section.model_fields
+    }
+    keys = {key for section in SECTIONS for key, field in section.model_fields.items() if field.description}
+    assert keys <= described
+
+
+@pytest.mark.parametrize("name", sorted(MODELS))
+def test_model_files_run(cli, name):
+    model = tomllib.loads(MODELS[name])
+    if "data" in model:
+        cli("example")
+    model["aggregation"] = {"years": 5000} | model.get("aggregation", {})
+    done = cli("run", "model.toml", "--direct", "--out", "out", model=model)
     assert done.returncode == 0, done.stderr
+    assert "fail" not in statuses(lossweave.load_run("out")).values()
 
 
-@pytest.mark.parametrize("text", blocks("python", "results.md", "running.md"))
-def test_python_examples_run(cli, text):
-    cli("example")
-    cli("example", "wang")
-    names = {}
-    exec(text, names)
-    assert "risk" in names["run"].tables
+def test_the_examples_of_files_are_read(cli):
+    rows = [
+        f"2020-{month:02}-01,{kind},{month}00,{kind}{month},Open"
+        for month in range(1, 13)
+        for kind in ("Hail", "Wind")
+    ]
+    Path("claims.csv").write_text("\n".join(["Loss date,Class,Incurred,Claim no,Status", *rows]))
+    Path("elt.csv").write_text("Mean loss,Rate\n100,0.1\n900,0.01\n")
+    Path("ylt.csv").write_text("Loss,Year\n100,1\n900,7\n")
+    checked = [lossweave.check(tomllib.loads(text)) for _, text in blocks("claims-data.md", "toml")]
+    assert [set(own.table("marginals")["line"]) for own in checked] == [{"storm"}, {"quake", "flood"}]
+
+
+@pytest.mark.parametrize("page", sorted(SCRIPTS))
+def test_python_examples_run_and_use_only_public_names(cli, page):
+    script = "\n".join(text for _, text in blocks(page, "python"))
+    for example in ("insurer",) * ("synthetic_claims" in script) + ("wang",) * ("wang.toml" in script):
+        cli("example", example)
+    for module, names in re.findall(r"(?m)^from (lossweave\S*) import (.*)", script):
+        assert "._" not in module
+        assert set(names.split(", ")) <= set(import_module(module).__all__)
+    exec(script, {})
+
+
+def test_the_tutorial_can_be_followed(cli):
+    model = ""
+    for language, text in blocks("tutorial.md", "sh|toml|python"):
+        if language == "toml":
+            Path("model.toml").write_text(model := model + text, encoding="utf-8")
+        elif language == "python":
+            exec(text, {})
+        for command in text.splitlines() if language == "sh" else ():
+            done = cli(*command.split()[1:])
+            assert done.returncode == 0, done.stderr
+    assert "fit" in lossweave.load_run("net").manifest["reused"]["stages"]
+    assert {"treaties", "sensitivity", "uncertainty"} <= set(lossweave.load_run("final").tables)

@@ -9,7 +9,7 @@ import pyvinecopulib as pv
 from copulas.cases import RHO, VINE, common
 from scipy import optimize, stats
 
-from lossweave.copulas import Clayton, Comonotone, Frank, Frechet, Gaussian, Gumbel, Plackett, Student
+from lossweave.copulas import Clayton, Comonotone, Frank, Gaussian, Gumbel, Plackett, Student
 from lossweave.errors import InputError
 from lossweave.fitting.copula_selection import RankSample, fit_copula, fit_vine, select_copula
 
@@ -43,35 +43,21 @@ def test_the_likelihood_peaks_where_pyvinecopulibs_does(truth):
     assert fit_copula(truth.family, sample).log_likelihood == pytest.approx(peer.loglik(), abs=5e-3)
 
 
-@pytest.mark.parametrize("method", ["likelihood", "kendall"])
 @pytest.mark.parametrize("truth", [Gumbel(2, 3), Clayton(2, 3).survival(), Frank(-5), Plackett(6)])
-def test_theta_is_recovered_from_sparse_counts_with_absent_lines(truth, method):
+def test_theta_is_recovered_from_sparse_counts_with_absent_lines(truth):
     counts = stats.poisson(0.6).ppf(truth.sample(4000, seed=1))
     counts[np.random.default_rng(1).random(counts.shape) < 0.2] = NAN
     sample = RankSample.of(counts)
     error = fit_copula(truth.family, sample).std_error
     assert error < 0.1 * abs(truth.theta)
-    assert fit_copula(truth.family, sample, method).copula.theta == pytest.approx(
-        truth.theta, abs=3.5 * error
-    )
+    assert fit_copula(truth.family, sample).copula.theta == pytest.approx(truth.theta, abs=3.5 * error)
 
 
-@pytest.mark.parametrize("method", ["likelihood", "kendall"])
-def test_correlations_and_df_are_recovered_despite_tied_zeros(method):
-    fit = fit_copula("t", ranks_of(Student(RHO, 4), 4000, zeros=0.3), method)
+def test_correlations_and_df_are_recovered_despite_tied_zeros():
+    fit = fit_copula("t", ranks_of(Student(RHO, 4), 4000, zeros=0.3))
     assert fit.copula.rho == pytest.approx(RHO, abs=4 / math.sqrt(4000))
     assert 1 / fit.copula.df == pytest.approx(1 / 4, abs=4 / math.sqrt(4000))
     assert (fit.status, fit.free_parameters) == ("converged", 4)
-
-
-def test_without_ties_tau_is_inverted_as_it_stands():
-    sample = ranks_of(Frechet(0.5), 300)
-    tau = stats.kendalltau(*sample.lower.T).statistic
-    assert fit_copula("gumbel", sample, "kendall").copula.theta == pytest.approx(1 / (1 - tau))
-    assert fit_copula("gaussian", sample, "kendall").copula.rho[0, 1] == pytest.approx(
-        math.sin(math.pi * tau / 2)
-    )
-    assert fit_copula("frechet", sample, "kendall").copula.theta == pytest.approx(math.sqrt(1 + 3 * tau) - 1)
 
 
 def test_the_standard_error_is_the_spread_of_the_estimates():
@@ -80,9 +66,8 @@ def test_the_standard_error_is_the_spread_of_the_estimates():
     assert np.mean([fit.std_error for fit in fits]) == pytest.approx(spread, rel=3 / math.sqrt(2 * 99))
 
 
-@pytest.mark.parametrize("method", ["likelihood", "kendall"])
-def test_gumbel_says_that_it_cannot_be_negative(method):
-    fit = fit_copula("gumbel", RankSample.of([[1, 5], [2, 3], [3, 4], [4, 2], [5, 1]]), method)
+def test_gumbel_says_that_it_cannot_be_negative():
+    fit = fit_copula("gumbel", RankSample.of([[1, 5], [2, 3], [3, 4], [4, 2], [5, 1]]))
     assert (fit.copula, fit.status) == (None, "cannot be negative")
     assert "cannot be negative" in fit.detail
 
@@ -144,18 +129,17 @@ def test_degenerate_samples_give_a_status():
 
 
 @pytest.mark.parametrize(
-    ("name", "method", "message"),
+    ("name", "message"),
     [
-        ("gumble", "likelihood", "Did you mean 'gumbel'"),
-        ("mixture", "likelihood", "Give its parameters"),
-        ("frechet", "likelihood", "no density"),
-        ("plackett", "kendall", "joins two lines"),
-        ("gumbel", "moments", "Use 'likelihood' or 'kendall'"),
+        ("gumble", "Did you mean 'gumbel'"),
+        ("mixture", "Give its parameters"),
+        ("frechet", "no density"),
+        ("plackett", "joins two lines"),
     ],
 )
-def test_a_fit_that_makes_no_sense_is_refused(name, method, message):
+def test_a_fit_that_makes_no_sense_is_refused(name, message):
     with pytest.raises(InputError, match=message):
-        fit_copula(name, ranks_of(Gumbel(2, 3), 20), method)
+        fit_copula(name, ranks_of(Gumbel(2, 3), 20))
 
 
 @pytest.mark.parametrize("zeros", [0.0, 0.2])
@@ -178,8 +162,6 @@ def test_loss_and_expense_are_joined_in_the_upper_tail(loss_alae):
     chosen = select_copula(sample, seed=1).chosen
     assert chosen.family == "gumbel"
     assert chosen.copula.theta == pytest.approx(1.453, abs=chosen.std_error)
-    with pytest.raises(InputError, match="censored"):
-        fit_copula("gumbel", sample, "kendall")
 
 
 def test_the_joint_likelihood_of_loss_and_expense(loss_alae):

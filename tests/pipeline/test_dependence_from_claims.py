@@ -117,6 +117,8 @@ def test_loss_and_expense_select_an_upper_tail_copula(run, public_data):
     result = run({"data": data, "aggregation": {"years": 2000}})
     (pair,) = result.table("calibration").itertuples()
     assert (pair.on, pair.model, pair.parameter) == ("events", "gumbel", pytest.approx(1.45, abs=0.02))
+    theta = result.table("marginals").query("part == 'copula'")
+    assert theta["value"].item() == pytest.approx(1.453, abs=theta["std_error"].item())
     assert measured(result, "events", "event").estimate == pytest.approx(0.315417, abs=1e-6)
     assert measured(result, "events", "event", "spearman").estimate == pytest.approx(0.451872, abs=1e-6)
 

@@ -1,6 +1,6 @@
 """Claim amounts moved onto the multiples of a step.
 
-Source: Wang, Aggregation of Correlated Risk Portfolios, section 4.
+Source: Wang, Aggregation of Correlated Risk Portfolios, section 3.2.
 """
 
 from typing import Literal

@@ -13,7 +13,7 @@ from lossweave.fitting.copula_fit import CopulaFit
 from lossweave.fitting.copula_pairs import Pairs
 from lossweave.fitting.copula_sandwich import Sandwich
 
-NORMAL = Gaussian(np.eye(2))
+_NORMAL = Gaussian(np.eye(2))
 _STRONGEST = 0.9999
 _FARTHEST = math.atanh(_STRONGEST)
 _LEAST_DF, _MOST_DF = 1.0, 100.0
@@ -30,14 +30,14 @@ class CommonCorrelation:
     @classmethod
     def of(cls, pairs: Pairs) -> "CommonCorrelation":
         start = float(np.mean([pairs.rough_correlations[pair.lines] for pair in pairs.chosen]))
-        rho, value = _peak(pairs.pooled.by_correlation(NORMAL), start, 1e-3)
-        sandwich = Sandwich(pairs, lambda z: NORMAL.pair_with(math.tanh(z)), math.atanh(rho), _STEP)
+        rho, value = _peak(pairs.pooled.by_correlation(_NORMAL), start, 1e-3)
+        sandwich = Sandwich(pairs, lambda z: _NORMAL.pair_with(math.tanh(z)), math.atanh(rho), _STEP)
         return cls(value, sandwich.overlap)
 
 
 def fit_gaussian(pairs: Pairs) -> CopulaFit:
     starts = [pairs.rough_correlations[pair.lines] for pair in pairs.chosen]
-    return elliptical_fit(NORMAL, pairs, *_correlations(NORMAL, pairs, starts, 1e-3))
+    return _elliptical_fit(_NORMAL, pairs, *_correlations(_NORMAL, pairs, starts, 1e-3))
 
 
 def fit_student(pairs: Pairs) -> CopulaFit:
@@ -47,11 +47,11 @@ def fit_student(pairs: Pairs) -> CopulaFit:
         rhos[:], value = _correlations(family, pairs, rhos, 0.05)
         return value
 
-    family = best_df(profile)
-    return elliptical_fit(family, pairs, *_correlations(family, pairs, rhos, 1e-2))
+    family = _best_df(profile)
+    return _elliptical_fit(family, pairs, *_correlations(family, pairs, rhos, 1e-2))
 
 
-def best_df(log_likelihood: Callable[[Student], float]) -> Student:
+def _best_df(log_likelihood: Callable[[Student], float]) -> Student:
     """The search is in 1 / df, in which the likelihood is nearly a parabola."""
     search = optimize.minimize_scalar(
         lambda inverse: -log_likelihood(Student(np.eye(2), 1 / inverse)),
@@ -64,7 +64,7 @@ def best_df(log_likelihood: Callable[[Student], float]) -> Student:
     return Student(np.eye(2), at_end[0] if at_end else df)
 
 
-def elliptical_fit(family: EllipticalCopula, pairs: Pairs, rhos: Sequence[float], value: float) -> CopulaFit:
+def _elliptical_fit(family: EllipticalCopula, pairs: Pairs, rhos: Sequence[float], value: float) -> CopulaFit:
     """The fit with these correlations for the chosen pairs, at which the log-likelihood is `value`."""
     size = pairs.sample.dimension
     matrix = pairs.rough_correlations.copy() if pairs.left_out else np.eye(size)
@@ -90,7 +90,7 @@ def elliptical_fit(family: EllipticalCopula, pairs: Pairs, rhos: Sequence[float]
     )
 
 
-def within_reach(rho: float) -> float:
+def _within_reach(rho: float) -> float:
     return min(max(rho, -_STRONGEST), _STRONGEST)
 
 
@@ -124,7 +124,7 @@ def _correlations(
 
 def _peak(log_likelihood: Callable[[float], float], start: float, tolerance: float) -> tuple[float, float]:
     """The best rho and its value, by Newton's steps in atanh(rho), or by a bounded search where they fail."""
-    z = math.atanh(within_reach(start))
+    z = math.atanh(_within_reach(start))
     for _ in range(6):
         low, middle, high = (log_likelihood(math.tanh(z + k * _STEP)) for k in (-1, 0, 1))
         slope, bend = (high - low) / (2 * _STEP), (2 * middle - low - high) / _STEP**2

@@ -29,12 +29,12 @@ def fit_one_parameter(family: type[OneParameterCopula], pairs: Pairs) -> CopulaF
     )
     strength = float(search.x)
     if not low + _STEP < strength < high - _STEP:
-        return at_end_of_range(
+        return _at_end_of_range(
             copula_at(low if strength < (low + high) / 2 else high), pairs, strength < _STEP * 2
         )
 
     sandwich = Sandwich(pairs, pair_at, strength, _STEP)
-    fit = one_parameter_fit(copula_at(strength), pairs, sandwich.overlap)
+    fit = _one_parameter_fit(copula_at(strength), pairs, sandwich.overlap)
     beyond = pairs.pooled.terms(pair_at(strength - _STEP)).min() <= IMPOSSIBLE
     if beyond or sandwich.information <= 0:
         return replace(
@@ -44,12 +44,12 @@ def fit_one_parameter(family: type[OneParameterCopula], pairs: Pairs) -> CopulaF
     return replace(fit, std_error=slope * sandwich.std_error)
 
 
-def one_parameter_fit(copula: OneParameterCopula, pairs: Pairs, penalty: float = 1.0) -> CopulaFit:
+def _one_parameter_fit(copula: OneParameterCopula, pairs: Pairs, penalty: float = 1.0) -> CopulaFit:
     value = pairs.pooled.log_likelihood(copula.pair(0, 1)) if copula.has_density else float("nan")
     return CopulaFit(copula.family, copula, "converged", value, 1, penalty, rows=pairs.rows.size)
 
 
-def at_end_of_range(copula: OneParameterCopula, pairs: Pairs, is_lower_end: bool) -> CopulaFit:
+def _at_end_of_range(copula: OneParameterCopula, pairs: Pairs, is_lower_end: bool) -> CopulaFit:
     """The fit when the data ask for more than the family can give."""
     if is_lower_end and copula.kendall_range(copula.dimension)[0] == 0:
         detail = (
@@ -58,4 +58,4 @@ def at_end_of_range(copula: OneParameterCopula, pairs: Pairs, is_lower_end: bool
         )
         return CopulaFit(copula.family, None, "cannot be negative", rows=pairs.rows.size, detail=detail)
     detail = f"The dependence is at or beyond the strongest that the {copula.family} copula is fitted with."
-    return replace(one_parameter_fit(copula, pairs), status="boundary", detail=detail)
+    return replace(_one_parameter_fit(copula, pairs), status="boundary", detail=detail)

@@ -5,14 +5,12 @@ Above two lines the likelihood is added up over pairs, which needs no row to hav
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
 
 from lossweave.copulas import COPULAS, EllipticalCopula, Gaussian, OneParameterCopula, Student
 from lossweave.errors import InputError, suggestion
 from lossweave.fitting.copula_elliptical import CommonCorrelation, fit_gaussian, fit_student
 from lossweave.fitting.copula_fit import CopulaFit
 from lossweave.fitting.copula_goodness import bootstrap_p_value
-from lossweave.fitting.copula_kendall import match_elliptical, match_one_parameter
 from lossweave.fitting.copula_one_parameter import fit_one_parameter
 from lossweave.fitting.copula_pairs import FEWEST_ROWS, Pairs
 from lossweave.fitting.copula_sample import RankSample
@@ -34,8 +32,6 @@ _CLEAR_GAIN = 3.5
 """In log-likelihood. Where the normal copula is true, each rival gains this about 1% of the time."""
 _FEWEST_ROWS_TO_CHOOSE = 20
 
-Method = Literal["likelihood", "kendall"]
-
 
 @dataclass(frozen=True, eq=False)
 class CopulaSelection:
@@ -46,10 +42,8 @@ class CopulaSelection:
     """Of the test that the sample follows the chosen family; None where there is nothing to test."""
 
 
-def fit_copula(family_name: str, sample: RankSample, method: Method = "likelihood") -> CopulaFit:
-    if method not in ("likelihood", "kendall"):
-        raise InputError(f"{method!r} is not a way to fit a copula. Use 'likelihood' or 'kendall'.")
-    return _fit(family_name, Pairs.of(sample, 0, most_pairs=190, most_rows=200_000), method)
+def fit_copula(family_name: str, sample: RankSample) -> CopulaFit:
+    return _fit(family_name, Pairs.of(sample, 0, most_pairs=190, most_rows=200_000))
 
 
 def select_copula(sample: RankSample, seed: int, among: Sequence[str] | None = None) -> CopulaSelection:
@@ -58,7 +52,7 @@ def select_copula(sample: RankSample, seed: int, among: Sequence[str] | None = N
     if not names:
         raise InputError("name at least one copula to select from.")
     pairs = Pairs.of(sample, seed, most_pairs=28, most_rows=30_000)
-    tried = tuple(_fit(name, pairs, "likelihood") for name in names)
+    tried = tuple(_fit(name, pairs) for name in names)
     chosen = min(_contenders(tried, pairs), key=lambda fit: fit.aic)
     p_value = bootstrap_p_value(chosen.copula, pairs, seed) if chosen.copula else None
     return CopulaSelection(chosen, tried, p_value)
@@ -83,19 +77,17 @@ def _contenders(tried: Sequence[CopulaFit], pairs: Pairs) -> Sequence[CopulaFit]
     return contenders + [fit for fit in simple if fit.log_likelihood - common.log_likelihood > to_beat]
 
 
-def _fit(name: str, pairs: Pairs, method: Method) -> CopulaFit:
-    family = _fittable(name, pairs.sample.dimension, method)
+def _fit(name: str, pairs: Pairs) -> CopulaFit:
+    family = _fittable(name, pairs.sample.dimension)
     if not pairs.chosen:
         detail = f"No two lines that vary have {FEWEST_ROWS} rows in common."
         return CopulaFit(name, None, "too few rows", detail=detail)
     if issubclass(family, OneParameterCopula):
-        return (match_one_parameter if method == "kendall" else fit_one_parameter)(family, pairs)
-    if method == "kendall":
-        return match_elliptical(family is Student, pairs)
+        return fit_one_parameter(family, pairs)
     return fit_student(pairs) if family is Student else fit_gaussian(pairs)
 
 
-def _fittable(name: str, dimension: int, method: Method) -> type[OneParameterCopula | EllipticalCopula]:
+def _fittable(name: str, dimension: int) -> type[OneParameterCopula | EllipticalCopula]:
     families = {
         known: family
         for known, family in COPULAS.items()
@@ -103,10 +95,10 @@ def _fittable(name: str, dimension: int, method: Method) -> type[OneParameterCop
     }
     if name not in families:
         cure = "Give its parameters." if name in COPULAS else suggestion(name, families)
-        raise InputError(f"{name!r} is not a copula that can be fitted by {method}. {cure}")
+        raise InputError(f"{name!r} is not a copula that can be fitted by likelihood. {cure}")
     family = families[name]
     if issubclass(family, OneParameterCopula):
         family.kendall_range(dimension)  # Refuses a dimension in which the family does not exist.
-        if method == "likelihood" and not family.has_density:
-            raise InputError(f"the {name} copula has no density, so no likelihood. Fit it by 'kendall'.")
+        if not family.has_density:
+            raise InputError(f'the {name} copula has no density, so no likelihood. Use fit = "target".')
     return family

@@ -1,10 +1,11 @@
 """What the claims decide about a copula beyond its target: its family, its df, or all of it."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from lossweave.copulas import Copula, Gaussian, Student
+from lossweave.copulas import Copula, Gaussian, OneParameterCopula, Student
 from lossweave.errors import InputError
 from lossweave.fitting.copula_selection import (
     CopulaFit,
@@ -119,4 +120,14 @@ def _describe(
         warnings += [f"{detail} None of the families describes the claims well."] * (
             checks[0]["status"] == "warn"
         )
-    return Findings({"fits": fits, "checks": checks}, tuple(warnings))
+    marginals = []
+    if is_used and isinstance(chosen.copula, OneParameterCopula) and chosen.std_error is not None:
+        theta = {
+            "parameter": "theta",
+            "value": chosen.copula.theta,
+            "std_error": chosen.std_error / math.sqrt(evidence.weight),
+        }
+        marginals.append(
+            {"line": ALL_LINES, "part": "copula", "family": chosen.family, "source": "fitted"} | theta
+        )
+    return Findings({"fits": fits, "marginals": marginals, "checks": checks}, tuple(warnings))
