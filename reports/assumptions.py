@@ -91,9 +91,11 @@ def _laws(stored: Stored, subject: str, parameters: Table) -> Iterator[Assumptio
 
 
 def _parameter(row: Row) -> str:
-    name = row.parameter.replace("_", " ")
+    name = row.parameter.replace("_", " ").replace(".", " ")
+    if name.endswith(" count"):
+        return f"{row.value:,.0f} {name.removesuffix(' count')}"
     if not 0 < row.std_error < math.inf:
-        return f"{name} {number(row.value, digits=4 if row.source == FITTED else 6)}"
+        return f"{name} {number(row.value, digits=6 if row.source == GIVEN else 4)}"
     error = float(f"{row.std_error:.2g}")
     return f"{name} {number(row.value, error / 10)}\N{NO-BREAK SPACE}{PLUS_MINUS}{number(error, error / 10)}"
 

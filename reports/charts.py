@@ -48,7 +48,7 @@ def band(name: str, x: Sequence[float], lower: Sequence[float], upper: Sequence[
     kept = [own for own in zip(x, lower, upper, strict=True) if math.isfinite(own[1] + own[2])]
     outline = [*((own[0], own[1]) for own in kept), *((own[0], own[2]) for own in reversed(kept))]
     style = {"fill": "toself", "fillcolor": fill, "mode": "none", "hoverinfo": "skip"}
-    return trace(name if kept else "", (own[0] for own in outline), (own[1] for own in outline), **style)
+    return trace(name * (len(kept) > 1), (own[0] for own in outline), (own[1] for own in outline), **style)
 
 
 def spans(name: str, lower: Sequence[float], upper: Sequence[float], colour: Any, width: float) -> Spec:

@@ -1,5 +1,6 @@
 """The section on the run's checks of itself, its warnings, and whether it simulated enough years."""
 
+import math
 from collections.abc import Iterator
 
 from lossweave.reports import charts
@@ -16,7 +17,9 @@ _FEWEST_POINTS = 3
 def checks(stored: Stored) -> Iterator[Block]:
     if table := stored["checks"]:
         found = {word: len(table.where(status=status)) for status, word in _OUTCOMES.items()}
-        outcome = joined(f"{count} {word}" for word, count in found.items() if count)
+        outcome = joined(
+            f"{'all' if count == len(table) > 1 else count} {word}" for word, count in found.items() if count
+        )
         yield f"The run checked its own results. Of {counted(len(table), 'check')}, {outcome}."
         rows: list[list[Cell]] = [
             [opening(r.check), Badge(r.status), r.detail]
@@ -32,14 +35,17 @@ def checks(stored: Stored) -> Iterator[Block]:
 def _convergence(stored: Stored, measure: str) -> Chart | None:
     rows = stored["convergence"].where(basis=stored.basis, measure=measure, level=stored.level)
     money, years = stored.money, rows.column("years")
-    if len(rows) < _FEWEST_POINTS or not 0 < rows[-1].value < float("inf"):
+    if len(rows) < _FEWEST_POINTS or not 0 < rows[-1].value < math.inf:
         return None
     value, lower, upper = (
         [own / money.scale for own in rows.column(key)] for key in ("value", "lower", "upper")
     )
+    last = {"array": [upper[-1] - value[-1]], "arrayminus": [value[-1] - lower[-1]]}
+    bar = {"error_y": {key: charts.numbers(own) for key, own in last.items()} | {"thickness": 1}}
     traces = [
         charts.band("95% interval", years, lower, upper, "rgba(0,114,178,0.15)"),
-        charts.curve("estimate", years, value, charts.BLUE) | {"mode": "lines+markers"},
+        charts.curve("fewer years", years, value, charts.BLUE) | {"mode": "lines+markers"},
+        charts.dots("this run", years[-1:], value[-1:], charts.INK, 8) | bar,
     ]
     spec = charts.plot(
         traces,
@@ -48,6 +54,9 @@ def _convergence(stored: Stored, measure: str) -> Chart | None:
         260,
         shapes=[charts.rule("y", value[-1])],
     )
-    return Chart(
-        opening(f"{stored.named(stored.basis)}{measure} {percent(stored.level)} as the years grow"), spec
+    title = opening(f"{stored.named(stored.basis)}{measure} {percent(stored.level)} as the years grow")
+    remark = (
+        "The earlier points are plain averages, which this tail makes unsteady. The run's own figure uses "
+        "what is known of the tail, where it can."
     )
+    return Chart(title, spec, remark * math.isnan(lower[0]))

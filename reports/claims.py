@@ -24,7 +24,7 @@ def claims(stored: Stored) -> Iterator[Block]:
         "The table accounts for the rest of the input." if len(used) < len(intake) else "No row was left out."
     )
     yield f"The model rests on {sum(used.column('claims')):,} amounts, which {span}. {rest}"
-    if any(row.claims and not row.rows for row in intake):
+    if _is_wide(intake):
         yield Small(
             "Each row of the input has an entry for every line, so rows and entries are counted apart."
         )
@@ -51,6 +51,11 @@ def year_axis(ends: Sequence[Any]) -> charts.Spec:
     return charts.axis(title, tickformat="d", showgrid=False, separatethousands=False, **every)
 
 
+def _is_wide(intake: Table) -> bool:
+    """Whether the input has a column for each line."""
+    return any(row.claims and not row.rows for row in intake)
+
+
 def _reconciliation(stored: Stored, groups: dict[tuple[str, str], Table]) -> Grid:
     """In the file's own unit and to its last digit, to be ticked against the ledger."""
     intake, currency = stored["intake"], stored.facts["currency"]
@@ -58,7 +63,7 @@ def _reconciliation(stored: Stored, groups: dict[tuple[str, str], Table]) -> Gri
 
     def sums(rows: Table) -> list[str]:
         amount = math.fsum(own for own in rows.column("amount") if not math.isnan(own))
-        counts = (sum(filter(None, rows.column(name))) for name in ("rows", "claims"))
+        counts = sum(rows.column("rows")), sum(filter(None, rows.column("claims"))) * _is_wide(intake)
         return [*(f"{count:,}" * bool(count) for count in counts), f"{amount:,.{decimals}f}" * bool(amount)]
 
     rows = [[line or "", opening(status), *sums(own)] for (line, status), own in groups.items()]

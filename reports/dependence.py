@@ -132,7 +132,7 @@ def admissibility(stored: Stored) -> Iterator[Block]:
     verdict = "Every target lies inside its range, and is used as it is."
     if moved or outside:
         verdict = (
-            f"Of {counted(len(every), 'target')}, {len(outside):,} lay outside the range, and "
+            f"Of {counted(len(every), 'target')}, {len(outside) or 'none'} lay outside the range, and "
             f"{len(moved):,} had to be moved"
         )
         verdict += (

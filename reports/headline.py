@@ -23,6 +23,7 @@ _WEIGHTY = (
     "floor",
     "too narrow",
     "repaired",
+    "None of the families",
     "change by",
     "is infinite",
     "tail",
@@ -39,7 +40,7 @@ def lead(stored: Stored) -> str:
     capital = stored.capital(basis)
     if capital is None or capital.value <= 0:
         return f"In a {year}, the book loses {money.said(money.figure(stored.risk(basis, 'VaR')))}{after}."
-    return f"To get through a {year}, the book needs capital of {money.said(money.figure(capital))}{after}."
+    return f"For a {year}, the book needs capital of {money.said(money.figure(capital))}{after}."
 
 
 def first_screen(stored: Stored) -> Iterator[Block]:
@@ -84,7 +85,7 @@ def certainty(stored: Stored) -> Iterator[str]:
     )
     if copulas:
         yield (
-            f"Dependence: other copulas of the same strength put {subject} at "
+            f"Dependence: joining the lines as strongly in other ways puts {subject} at "
             f"{money.said(money.between(*copulas))}."
             + (
                 f" The worst possible gives {money.said(money.amount(bounds.upper, bounds.upper / 100))}."
@@ -107,7 +108,7 @@ def _numerical(stored: Stored, row: Row, subject: str) -> str:
         return f"Calculation: the simulation gives no bound on the error of {subject}. Simulate more years."
     if error <= 5e-4 * abs(row.value):
         return f"Calculation: the numerical error of {subject} is under 0.1%."
-    size = money.said(rough(error / money.scale))
+    size = money.said(rough(round(error / money.scale, money.decimals) or error / money.scale))
     if stored.risk(stored.basis, "VaR").method != "simulation":
         return f"Calculation: the numerical error of {subject} is at most {size}."
     years = f"{stored.facts['years']:,} simulated years"
@@ -143,7 +144,10 @@ def _tiles(stored: Stored) -> Iterator[Tile]:
         yield tile(stored.named(own) + title, row, _errors(stored, row, parameters))
     if (saved := stored.capital(basis, "diversification")) is not None:
         part = share(abs(saved.value), stored.capital(basis, "stand_alone").value)
-        than = f"{part} {'less' if saved.value >= 0 else 'more'} capital than the lines need on their own"
+        than = (
+            f"{part} {'less' if saved.value >= 0 else 'more'} {stored.named(basis)}capital than the lines "
+            "need alone"
+        )
         yield tile("Diversification benefit", saved, than if part else "Against the lines on their own")
     yield tile(f"{stored.named(basis)}mean loss", stored.risk(basis, "mean"), "Expected in the coming year")
     if ruin := next(ruin_cases(stored), None):

@@ -32,8 +32,8 @@ def _omitted(stored: Stored) -> Iterator[str]:
             f"Claims under the threshold of {ends} {stored.facts['currency'] or ''}".strip()
             + f", in {lines}."
         )
-    if below := [row for row in stored["intake"] if "threshold" in row.status and not thresholds]:
-        yield f"The {sum(row.rows for row in below):,} rows of the input that lie under its threshold."
+    elif stored["intake"]:
+        yield "Losses that were too small to be in the data, if it was recorded from a threshold."
     if stored["intake"]:
         yield (
             "Kinds of loss that the data does not show, and changes in the business that no assumption "

@@ -76,7 +76,10 @@ class _Sheets:
 
     def _write(self, sheet: Any, row: int, column: int, value: Any) -> None:
         """Each kind by its own method, because the general one looks for formulas and links in text."""
-        if isinstance(value, str):
+        if isinstance(value, str) and value.startswith("<r>"):
+            # XlsxWriter takes such a text for its own markup, unless it comes in pieces.
+            sheet.write_rich_string(row, column, value[:1], self._text, value[1:], self._text)
+        elif isinstance(value, str):
             sheet.write_string(row, column, value, self._prose if len(value) > _WIDEST else self._text)
         elif isinstance(value, bool):
             sheet.write_boolean(row, column, value)

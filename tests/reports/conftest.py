@@ -22,7 +22,7 @@ AWKWARD = [
     "../x",
     "say \"hi\" 'now'",
     "火災 | *a*",
-    "<a href=x>&amp;",
+    "<r><a href=x>&amp;</r>",
 ]
 NOTE = "=SUM(A1) </script><img src=x onerror=alert(1)> {{ 7*7 }}"
 

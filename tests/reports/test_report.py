@@ -87,7 +87,8 @@ def test_diversification_is_that_of_the_gamma_law(run, read_page):
         stats.gamma.ppf(0.995, 2, scale=100) - 200,
     )
     first = page.sections["first screen"]
-    assert f"Diversification benefit {alone - whole:.1f} {1 - whole / alone:.0%} less" in first
+    shown = re.search(rf"Diversification benefit (\S+) {1 - whole / alone:.0%} less", first)
+    assert float(shown[1]) == pytest.approx(alone - whole, abs=0.06)
     assert "modelled as independent" in page.sections["Dependence"]
 
 
@@ -144,6 +145,16 @@ def test_each_kind_of_dependence_is_described(run, read_page, changes, words):
     assert ("modelled as independent." in said) == ("drivers" in changes)
 
 
+def test_check_keeps_drivers_apart_from_pairs_of_lines(cli):
+    driver = {"process": "wiener", "drift": 0, "volatility": 0.1, "counts": {"a": 0.2}}
+    shown = cli(
+        "check", "model.toml", model=poisson_model([1, 2], matrix=0.3) | {"drivers": {"costs": driver}}
+    ).stdout
+    of_lines, of_drivers = shown.split("Correlation of counts with drivers")
+    assert re.findall(r"a, (\w+) +(\S+)", of_lines) == [("b", "0.3000")]
+    assert re.findall(r"a, (\w+) +(\S+)", of_drivers) == [("costs", "0.2000")]
+
+
 def test_ruin_has_its_floor(run, read_page):
     line = {
         "frequency": poisson_line(2)["frequency"],
@@ -169,7 +180,6 @@ def test_every_section_is_there_in_the_pipelines_order(awkward, read_page):
     assert [
         "All of the input",
         "",
-        f"{len(claims):,}",
         f"{len(claims):,}",
         f"{claims['amount'].sum():,.2f}",
     ] in page.rows
