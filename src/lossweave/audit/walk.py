@@ -25,7 +25,9 @@ from lossweave.workers import Workers
 _USUAL_YEARS = 1_000_000
 _LINES_IN_ALL_MODELS, _FEWEST_OWN_STEPS = 500, 5
 """Each step values the whole book, so in a large one only the lines that moved most get their own."""
-_OF_DRAWS = ("seed", "years", "precision", "sampling", "method", "draw_claims", "keep_events")
+_OF_CLAIMS = ("draw_claims", "keep_events")
+"""These change the draws only under a copula on totals, which can do without claims."""
+_OF_DRAWS = ("seed", "years", "precision", "sampling", "method", *_OF_CLAIMS)
 _OF_GRID = ("step", "points", "discretization", "tolerance")
 _ROUNDING = 1e-9
 
@@ -149,8 +151,8 @@ class Walk:
             return [*_marked(steps, rounding), Step("unexplained", "Unexplained", rest, bound, note=note)]
         if steps and not settings:
             years = max(side.run.manifest["years"] for side in (self.a, self.b)) or _USUAL_YEARS
-            paired = walked[0].over(years).error_against(walked[1].over(years))
-            return _marked(_sharing(steps, rest, paired), rounding)
+            first, last = (own.over(years) for own in walked) if self._simulated(basis) else stored
+            return _marked(_sharing(steps, rest, first.error_against(last)), rounding)
         if not (settings or rest):
             return []
         label = f"Settings: {', '.join(settings)}" if settings else "Other random numbers"
@@ -159,7 +161,9 @@ class Walk:
 
     def _changed_settings(self, basis: str) -> list[str]:
         old, new = (side.model.get("aggregation", {}) for side in (self.a, self.b))
-        keys = (*_OF_DRAWS * bool(self._simulated(basis)), *_OF_GRID)
+        keys = [*_OF_DRAWS * bool(self._simulated(basis)), *_OF_GRID]
+        if not any("totals" in side.model.get("dependence", {}) for side in (self.a, self.b)):
+            keys = [key for key in keys if key not in _OF_CLAIMS]
         return [key for key in keys if old.get(key) != new.get(key)]
 
     def _simulated(self, basis: str) -> list[Side]:
