@@ -7,7 +7,7 @@ from pydantic import Field, field_validator
 from lossweave import limits
 from lossweave.copulas import COPULAS, EllipticalCopula, OneParameterCopula
 from lossweave.errors import suggestion
-from lossweave.model.section import Section
+from lossweave.model.section import Many, Section
 
 ADJUSTABLE = [
     name for name, family in COPULAS.items() if issubclass(family, EllipticalCopula | OneParameterCopula)
@@ -22,7 +22,7 @@ class SensitivitySection(Section):
         description="The copulas to try in place of the model's dependence, at the same Kendall's tau.",
     )
     df: float = Field(4.0, ge=0.5, le=1e6, description="The degrees of freedom of the `t` among them.")
-    years: int | None = Field(
+    years: Many | None = Field(
         None,
         ge=1,
         le=limits.MAX_YEARS,
@@ -41,11 +41,6 @@ class SensitivitySection(Section):
                     f"{name!r} is not a copula that a tau settles. {suggestion(name, ADJUSTABLE)}"
                 )
         return list(dict.fromkeys(names))
-
-    @field_validator("years", mode="before")
-    @classmethod
-    def _whole_years(cls, years: object) -> object:
-        return int(years) if isinstance(years, float) and years.is_integer() else years
 
     @field_validator("stresses")
     @classmethod
