@@ -16,6 +16,7 @@ Ruin = CramerLundberg | ExchangeableRuin
 IMPOSSIBLE = Figure(math.inf)
 _FARTHEST = 70.0
 """A search gives up at exp(70) times its start."""
+_NUDGE = 1e-4
 
 
 def required_capital(model: Ruin, target: float) -> Figure:
@@ -65,11 +66,19 @@ def _solved(
             near, far = far, max(min(origin + 4 * (far - origin), _FARTHEST), -_FARTHEST)
         return float(optimize.brentq(lambda x: at(x) - wanted, near, far, xtol=precision * abs(far - near)))
 
+    def offset_to(level: float, origin: float) -> float:
+        """The tangent mostly finds it, and saves a search in which each step can take a second."""
+        slope = (at(origin + _NUDGE) - at(origin)) / _NUDGE
+        rise = math.log(level) - at(origin) if 0 < level < 1 else math.inf
+        if abs(rise) < -slope and abs(at(origin + rise / slope) - at(origin) - rise) <= 0.02 * abs(rise):
+            return rise / slope
+        return root(level, origin, _NUDGE, 0.02) - origin
+
     found = root(target, 0.0, step, 1e-8)
     if math.isinf(found):
         return IMPOSSIBLE if found > 0 else Figure.within(0.0)
     value, lower, upper = (float(part[0]) for part in bounded(start * math.exp(found)))
-    least, most = (root(target + value - bound, found, 1e-4, 0.02) - found for bound in (lower, upper))
+    least, most = (offset_to(target + value - bound, found) for bound in (lower, upper))
     # Each end moves out by what its coarse search may have missed.
     offsets = (0.0, 1.06 * min(least, 0.0) - 2e-6, 1.06 * max(most, 0.0) + 2e-6)
     return Figure(*(start * math.exp(found + offset) for offset in offsets))
