@@ -116,6 +116,16 @@ def test_the_first_year_agrees_with_the_risk_table_under_a_copula_on_totals(run)
     assert mentions(result, "premium stays")
 
 
+def test_offsetting_totals_keep_the_sampling_error_of_both_lines(run):
+    lines = {name: {"total": {"family": "gamma", "shape": 20, "scale": 1}} for name in "ab"}
+    dependence = {"totals": {"model": "gaussian", "matrix": -0.9}}
+    claims = rows(run(model(lines, {"dependence": dependence}, paths=16384, premium=41)), "claims")
+    assert agrees(claims, -40)
+    errors = (claims["upper"] - claims["value"]).to_numpy() / 1.96
+    # The book's variance of 4.8 comes from a covariance with an error of 0.19, which is 4% of its root.
+    assert errors == pytest.approx(math.sqrt(40 / 16384), rel=4 * 0.04)
+
+
 def test_a_level_is_drawn_once_for_each_path(run):
     """Given the rate, the 20 claims add up to a gamma. The rate is gamma too, so the sum is beta prime."""
     line = {"frequency": {"family": "fixed", "n": 4}}

@@ -193,11 +193,45 @@ def test_other_models_get_a_reason_and_finite_horizons(run, changes, reason):
     assert mentions(done, "infinite horizon", reason)
 
 
-def test_the_floor_needs_no_poisson_counts(run):
-    line = exchangeable(2, model="exponential_gamma", shape=4, rate=3)
-    line["frequency"] = {"family": "negative_binomial", "mean": 2, "variance": 3}
+@pytest.mark.parametrize(
+    "arrivals",
+    [
+        {"frequency": {"family": "negative_binomial", "mean": 2, "variance": 3}},
+        {"waiting": {"family": "gamma", "shape": 2, "scale": 0.25}},
+    ],
+)
+def test_the_floor_needs_no_poisson_counts(run, arrivals):
+    line = arrivals | {"exchangeable": {"model": "exponential_gamma", "shape": 4, "rate": 3}}
     done = run(model({"premium": 3, "horizons": 1, "paths": 100}, line))
     assert measure(done, "floor") == pytest.approx([0.142877], abs=1e-6)
+
+
+def test_a_level_that_a_copula_passes_on_gives_no_false_floor(run):
+    """The level alone costs 5 a year at most. But it ranks its line high, and then so is the other."""
+    lines = {
+        "a": exchangeable(5, model="exponential_bernoulli", rates=[1, 10], probabilities=[0.2, 0.8]),
+        "b": {"total": {"family": "gamma", "shape": 4, "scale": 25}},
+    }
+    ruin = {"capital": 100, "premium": 125, "horizons": 10, "paths": 1000}
+    done = run(model(ruin, lines=lines, dependence={"totals": {"model": "comonotone"}}))
+    assert rows(done, "simulated")["upper"].item() > 0.2
+    assert not measure(done, "floor").size
+    assert mentions(done, "may have a floor", "copula on totals")
+
+
+@pytest.mark.parametrize("start", ["stationary", "renewal"])
+def test_a_renewal_line_is_certain_to_be_ruined_only_by_its_long_run_claims(run, start):
+    """One claim a year in the long run, but more in a year that starts at one."""
+    line = {"waiting": {"family": "gamma", "shape": 0.5, "scale": 2}, "start": start, "severity": EXPONENTIAL}
+    done = run(model({"loading": -0.1, "horizons": 1, "paths": 100}, line))
+    assert rows(done, "independent")["probability"].tolist() == [1] * (start == "stationary")
+    assert mentions(done, "first year and 1 a year in the long run") == (start == "renewal")
+
+
+def test_reinstatement_premiums_that_are_left_out_are_named(run):
+    line = poisson_line(1, {"family": "discrete", "values": [3], "probabilities": [1]})
+    treaty = {"type": "excess_of_loss", "attachment": 1, "limit": 2, "premium": 1, "reinstatement_rate": 0.5}
+    assert mentions(run(model({"premium": 2}, line, treaties=[treaty])), "reinstatement", "average 0.5 a")
 
 
 def test_the_uncertainty_of_a_fit_gives_a_floor(run):
@@ -214,6 +248,20 @@ def test_the_uncertainty_of_a_fit_gives_a_floor(run):
     assert mentions(done, "fitted severities are uncertain", "inadequate for ever")
     mean = measure(done, "expected_claims")[0] / 12
     assert rows(done, "as_fitted")["probability"].item() == pytest.approx(math.exp(-20 / 11 / mean) / 1.1)
+
+
+def test_a_floor_from_few_fits_does_not_prove_a_target_impossible(run):
+    """Near half the fits are inadequate. Of 20, that leaves Wilson's interval open under the floor."""
+    rng = np.random.default_rng(1)
+    claims = monthly_claims(rng, [1] * 60, lambda month: rng.exponential(1, month.size))
+    line = {"frequency": {"family": "poisson", "mean": 12}, "severity": "exponential"}
+    ruin = {"loading": 0.01, "severity_uncertainty": True, "replicates": 20, "target": 0.33}
+    done = run(model(ruin, line, data=COLUMNS), claims=claims)
+    (floor,) = (
+        done.table("ruin_measures").query("measure == 'floor' and assumption == 'exchangeable'").itertuples()
+    )
+    assert floor.lower < 0.33 < floor.value
+    assert mentions(done, "No capital", "exchangeable", "not certain")
 
 
 @pytest.mark.parametrize(

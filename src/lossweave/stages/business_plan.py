@@ -17,7 +17,7 @@ from lossweave.stages.baseline import Baseline
 from lossweave.stages.findings import Findings, listed
 from lossweave.stages.growth import grown
 from lossweave.stages.joint import Joint
-from lossweave.stages.outlook import index_levels, payment_growth
+from lossweave.stages.outlook import about_fresh_starts, index_levels, payment_growth
 from lossweave.stages.projection_terms import line_terms
 from lossweave.stages.surplus import Cover, Future, Portfolio, accruing_lines
 
@@ -44,7 +44,9 @@ def planned(section: ProjectionSection, baseline: Baseline) -> tuple[Future, Fin
     budgets = tuple(map(Budget, premiums.sum(axis=1).tolist(), expenses.tolist(), costs))
     company = Company(section.capital, budgets, _payments(terms), accrues, _dividend(section))
     future = Future(company, list(map(Cover, samplers, programmes)), _portfolio(section, samplers[0]))
-    warnings = (*_about_flat_premiums(terms, joint, growth), *about_treaties, *about_totals)
+    is_loaded = section.years > 1 and any(own.loading is not None for own in terms)
+    about_starts = about_fresh_starts(joint) if is_loaded else []
+    warnings = (*_about_flat_premiums(terms, joint, growth), *about_starts, *about_treaties, *about_totals)
     return future, Findings.merged([findings, Findings(warnings=warnings)])
 
 

@@ -7,6 +7,9 @@ import numpy as np
 from lossweave.aggregation import TimedSampler
 from lossweave.arrays import Floats, floats
 from lossweave.distributions import Layer
+from lossweave.renewal import renewal_lower_bound
+from lossweave.stages.findings import rounded
+from lossweave.stages.joint import Joint
 from lossweave.streams import BLOCK_YEARS, Streams
 
 _BANDS = 32
@@ -27,6 +30,22 @@ def index_levels(sampler: TimedSampler, seed: int, years: int) -> Floats:
             averages = np.exp((logs[1:] + logs[:-1]) / 2).mean(axis=0) / economy.mid_year_index(series)
             levels[year, row] = np.sort(averages).reshape(_BANDS, -1).mean(axis=1)
     return levels
+
+
+def about_fresh_starts(joint: Joint) -> list[str]:
+    """Of the lines whose first year, on which premiums are set, is unlike the later ones."""
+    warnings = []
+    for line in joint.lines:
+        if line.waiting is None or line.section.start != "renewal":
+            continue
+        first, later = line.compound.expected_claims, float(renewal_lower_bound(line.waiting, 1.0)) + 1
+        if abs(later - first) > 0.01 * first:
+            warnings.append(
+                f"Line {line.name!r} starts just after a claim, so it expects {rounded(first)} claims in the "
+                f"first year and {rounded(later)} a year in the long run. Loadings are on the first year's "
+                "number. Remove `start`, or give premiums."
+            )
+    return warnings
 
 
 def payment_growth(layer: Layer, prices: Floats) -> Floats:

@@ -10,6 +10,7 @@ from lossweave.projection import Outcome, quantile
 from lossweave.stages.baseline import Baseline
 from lossweave.stages.business_plan import planned
 from lossweave.stages.findings import Findings, rounded
+from lossweave.stages.offsetting import error_factor, widened
 from lossweave.stages.surplus import balanced, finite_moments, tempered
 
 Row = dict[str, Any]
@@ -30,15 +31,16 @@ def project(baseline: Baseline) -> Findings:
     outcome = future.simulated(baseline, paths, "Projecting")
 
     moments = {basis: finite_moments(baseline, basis) for basis in ("gross", "ceded", "net")}
+    factor = error_factor(baseline, paths)
     levels = sorted({*_SURPLUS_LEVELS, *(round(1 - level, 12) for level in baseline.model.file.risk.levels)})
     rows = [
         {"year": 0} | _row(item, "mean", Figure.within(section.capital)) for item in ("assets", "surplus")
     ]
     for year in range(1, section.years + 1):
         own = [
-            *_means(outcome, year, moments),
-            *_surplus(outcome, year, levels),
-            *_ruin(outcome, year, moments),
+            *_means(outcome, year, moments, factor),
+            *_surplus(outcome, year, levels, factor),
+            *_ruin(outcome, year, moments, factor),
         ]
         rows += [{"year": year} | row for row in own]
     warnings = (*_about_tails(min(moments.values())), *_about_cheap_cover(outcome))
@@ -52,7 +54,7 @@ def _row(item: str, measure: str, figure: Figure, level: float | None = None) ->
     return {"item": item, "measure": measure, "level": level} | figure._asdict()
 
 
-def _means(outcome: Outcome, year: int, moments: Mapping[str, int]) -> Iterator[Row]:
+def _means(outcome: Outcome, year: int, moments: Mapping[str, int], factor: float) -> Iterator[Row]:
     for item, means in outcome.statements[year - 1].items():
         figure = tempered(means.figure(), moments[_FOLLOWS[item]]) if item in _FOLLOWS else means.figure()
         if np.isinf(figure.value):
@@ -60,16 +62,18 @@ def _means(outcome: Outcome, year: int, moments: Mapping[str, int]) -> Iterator[
             if item in ("assets", "unpaid_claims"):
                 continue
             figure = figure if item == "recoveries" else Figure.within(-np.inf)
-        yield _row(item, "mean", figure)
+        yield _row(item, "mean", widened(figure, factor))
 
 
-def _surplus(outcome: Outcome, year: int, levels: Sequence[float]) -> Iterator[Row]:
+def _surplus(outcome: Outcome, year: int, levels: Sequence[float], factor: float) -> Iterator[Row]:
     ordered = np.sort(outcome.surplus[year - 1])
-    return (_row("surplus", "quantile", quantile(ordered, level), level) for level in levels)
+    return (_row("surplus", "quantile", widened(quantile(ordered, level), factor), level) for level in levels)
 
 
-def _ruin(outcome: Outcome, year: int, moments: Mapping[str, int]) -> Iterator[Row]:
-    yield _row("ruin", "probability", probability := outcome.ruins.probability(year))
+def _ruin(outcome: Outcome, year: int, moments: Mapping[str, int], factor: float) -> Iterator[Row]:
+    yield _row(
+        "ruin", "probability", probability := widened(outcome.ruins.probability(year), factor, 0.0, 1.0)
+    )
     if probability.value:
         time, deficit = outcome.ruins.means(year)
         yield _row("time_of_ruin", "mean", time)

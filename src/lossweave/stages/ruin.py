@@ -12,7 +12,8 @@ from lossweave.ruin.targets import Ruin
 from lossweave.stages import ruin_checks
 from lossweave.stages.assess import FAILED
 from lossweave.stages.baseline import Baseline
-from lossweave.stages.findings import Findings
+from lossweave.stages.findings import Findings, rounded
+from lossweave.stages.outlook import about_fresh_starts
 from lossweave.stages.progress import announce
 from lossweave.stages.resampling import resampled_severities
 from lossweave.stages.ruin_book import RuinBook
@@ -40,6 +41,8 @@ def ruin(baseline: Baseline) -> Findings:
         rows = () if book.obstacles else Findings.merged(parts).tables["ruin"]
         parts.append(_checked(ruin_checks.of_horizons(rows, followed)))
     parts.append(Findings(warnings=tuple(_about_horizons(section, bool(horizons)))))
+    priced = about_fresh_starts(baseline.joint) if section.loading is not None else []
+    parts.append(Findings(warnings=(*priced, *_about_reinstatements(baseline))))
     # The resolved model has no claims from which to draw other severities.
     resolved = section.model_dump(exclude_defaults=True, exclude={"severity_uncertainty", "replicates"})
     return Findings.merged([*parts, Findings(sections={"ruin": resolved})])
@@ -69,7 +72,7 @@ def _without_method(
 ) -> Iterator[Findings]:
     """What the long-run mean alone decides: the floor, and whether ruin is certain."""
     reasons = f"because {'; '.join(book.obstacles)}"
-    if book.has_independent_years and _falls_short(baseline, section, premium, expected):
+    if book.has_steady_years and _falls_short(baseline, section, book, premium, expected):
         rows = [
             ruin_row("independent", u, Figure.within(1.0), "net_profit_condition") for u in section.capital
         ]
@@ -82,16 +85,29 @@ def _without_method(
         yield Findings(
             warnings=(f"ruin.target is for the infinite horizon and is not solved for, {reasons}.",)
         )
-    if book.has_known_means and (section.severity_uncertainty or book.fitted.levels):
+    if book.obstacles_to_floor:
+        yield Findings(warnings=tuple(_about_unknown_floor(section, book)))
+    elif section.severity_uncertainty or book.has_levels:
         yield floor_findings(ExchangeableRuin(_mixing(baseline, section, book), premium))
-    elif section.severity_uncertainty:
-        yield Findings(warnings=(f"ruin.severity_uncertainty has no effect, {reasons}.",))
 
 
-def _falls_short(baseline: Baseline, section: RuinSection, premium: float, expected: Figure) -> bool:
-    """A premium that only equals the claims is enough if they never vary."""
-    if baseline.figure(baseline.joint.bases[-1], "std").value == 0:
-        return premium < expected.lower
+def _about_unknown_floor(section: RuinSection, book: RuinBook) -> Iterator[str]:
+    reasons = f"because {'; '.join(book.obstacles_to_floor)}"
+    if book.has_levels:
+        yield (
+            "Claims share an unknown level, so ruin may have a floor that no capital removes. It is not "
+            f"computed, {reasons}. A long horizon with much capital shows it."
+        )
+    if section.severity_uncertainty:
+        yield f"ruin.severity_uncertainty has no effect, {reasons}."
+
+
+def _falls_short(
+    baseline: Baseline, section: RuinSection, book: RuinBook, premium: float, expected: Figure
+) -> bool:
+    """A premium that only equals the claims is enough if they never vary, or may come at fixed waits."""
+    if book.renewals or baseline.figure(baseline.joint.bases[-1], "std").value == 0:
+        return covers(expected.lower, premium).item()
     return section.loading <= 0 if section.loading is not None else not covers(premium, expected.lower)
 
 
@@ -151,6 +167,16 @@ def _about_horizons(section: RuinSection, is_simulated: bool) -> Iterator[str]:
         yield "ruin.paths has no effect, because no horizon is simulated. Give `horizons`, or remove it."
     if section.severity_uncertainty and is_simulated:
         yield "Finite horizons of ruin are simulated with the severities as fitted, as if they were known."
+
+
+def _about_reinstatements(baseline: Baseline) -> Iterator[str]:
+    rows = baseline.assessed.findings.tables.get("treaties", ())
+    if cost := sum(row["value"] for row in rows if row["measure"] == "reinstatement_premium"):
+        yield (
+            f"[ruin] charges no reinstatement premiums, which average {rounded(cost)} a year. Even if they "
+            "are taken off its premium, it understates ruin, since they fall due with the large claims. "
+            "[projection] charges them then."
+        )
 
 
 def _checked(checks: Iterable[Check]) -> Findings:

@@ -14,12 +14,14 @@ from lossweave.distributions import Amount, Layer
 from lossweave.distributions.amounts.exponential import Exponential
 from lossweave.distributions.counts.poisson import Poisson
 from lossweave.errors import InputError
+from lossweave.exchangeable import Exchangeable
 from lossweave.reinsurance.ledger import posted
 from lossweave.reinsurance.mapped_amount import mapped
 from lossweave.reinsurance.ramp import WHOLE, Ramp
 from lossweave.ruin import Level, Mixing, Pool, with_dependent_events
 from lossweave.stages.findings import listed
 from lossweave.stages.joint import Joint
+from lossweave.stages.lines import Line
 from lossweave.streams import Streams
 
 _EVENTS, _EVENTS_IN_REPLICATE = 2**21, 2**14
@@ -37,14 +39,28 @@ class RuinBook:
 
     @property
     def has_known_means(self) -> bool:
-        """Whether the claims' laws alone give the long-run mean, which is all that the floor needs."""
+        """Whether the claims' laws alone give the long-run mean."""
         return not self._obstacles_to_means
 
     @property
-    def has_independent_years(self) -> bool:
-        return (
-            not any(line.exchangeable or line.indexed_by for line in self.joint.lines) and not self._renewals
-        )
+    def has_levels(self) -> bool:
+        return any(line.exchangeable or isinstance(line.waiting, Exchangeable) for line in self.joint.lines)
+
+    @property
+    def has_steady_years(self) -> bool:
+        """Whether every path's claims average out to the first year's mean."""
+        return not (self.has_levels or self._fresh_starts or any(own.indexed_by for own in self.joint.lines))
+
+    @cached_property
+    def obstacles_to_floor(self) -> list[str]:
+        """A level that puts its line high in every year's ranks takes the other lines with it."""
+        drags = self.joint.joins_totals and any(line.exchangeable for line in self.joint.lines)
+        return [*self._obstacles_to_means, *["the copula on totals passes a level on to other lines"] * drags]
+
+    @property
+    def renewals(self) -> list[Line]:
+        """Exponential waits are a Poisson process."""
+        return [line for line in self.joint.lines if not isinstance(line.waiting, Exponential | None)]
 
     @cached_property
     def fitted(self) -> Mixing:
@@ -130,17 +146,18 @@ class RuinBook:
         return [ledger.net_claim(row) for row in rows]
 
     @property
-    def _renewals(self) -> list[str]:
-        """Exponential waits are a Poisson process."""
-        lines = self.joint.lines
-        return [line.name for line in lines if not isinstance(line.waiting, Exponential | None)]
+    def _fresh_starts(self) -> list[str]:
+        return [line.name for line in self.renewals if line.section.start == "renewal"]
 
     @cached_property
     def _obstacles_to_means(self) -> list[str]:
         joint = self.joint
         found = _of_lines(
             {
-                "the claims of {} follow a renewal process": self._renewals,
+                "the waiting times of {} share a level": [
+                    line.name for line in self.renewals if isinstance(line.waiting, Exchangeable)
+                ],
+                "the first year of {} starts at a claim": self._fresh_starts,
                 "a driver inflates the claims of {}": [line.name for line in joint.lines if line.indexed_by],
                 "what the treaties recover on a claim of {} depends on other claims": [
                     name for name, ramp in zip(joint.names, self._ramps, strict=True) if ramp is None
@@ -161,6 +178,7 @@ class RuinBook:
                 "the claim numbers of {} are not Poisson": [
                     line.name for line in counted if not isinstance(line.frequency, Poisson)
                 ],
+                "the claims of {} follow a renewal process": [line.name for line in self.renewals],
                 "the claims of {} are seasonal": [
                     line.name for line in lines if not joint.timing.season_of(line).is_flat
                 ],

@@ -129,12 +129,7 @@ class ForEver:
             return Findings()
         rows, warnings = [self._row("required_capital", self.needed_capital)], []
         if math.isinf(self.needed_capital.value):
-            floor = self.model.floor
-            why = (
-                f"it is impossible, because ruin has a floor of {percent(floor)}"
-                if floor >= target
-                else "the tail of the claims is so heavy that no conceivable amount is enough"
-            )
+            why = self._why_no_capital(target)
             warnings.append(f"No capital meets the target of {percent(target)} in the {self._title}: {why}.")
         premiums = list(workers.map(partial(required_premium, self.model, target=target), capitals))
         for capital, premium in zip(capitals, premiums, strict=True):
@@ -148,6 +143,17 @@ class ForEver:
                 "because the claims are too likely to have no finite mean."
             )
         return self._measures(rows, *warnings)
+
+    def _why_no_capital(self, target: float) -> str:
+        model = self.model
+        if model.floor < target:
+            return "the tail of the claims is so heavy that no conceivable amount is enough"
+        if isinstance(model, ExchangeableRuin) and (least := model.bounded_floor().lower) < 0.999 * target:
+            return (
+                f"ruin has an estimated floor of {percent(model.floor)}. That is not certain, because the "
+                f"floor's interval starts at {percent(least)}"
+            )
+        return f"it is impossible, because ruin has a floor of {percent(model.floor)}"
 
     def _reserve(self) -> Iterator[Row]:
         for time in self.section.horizons or [1.0]:

@@ -22,6 +22,7 @@ from lossweave.stages.assess import FAILED
 from lossweave.stages.baseline import Baseline
 from lossweave.stages.findings import Findings, listed
 from lossweave.stages.joint import Joint
+from lossweave.stages.offsetting import error_factor, widened
 from lossweave.stages.outlook import index_levels
 from lossweave.stages.progress import announce
 from lossweave.stages.self_checks import Check
@@ -33,7 +34,6 @@ _USUAL_CLAIMS = 5e7
 """What the default number of paths may draw in all: a few seconds' work."""
 _MOST_KEPT = 50_000_000
 """The numbers that are held for all paths together: year-end surpluses, and times and deficits of ruin."""
-_MOST_YEARS = 1000
 _ROUNDING = 1e-9
 
 
@@ -130,10 +130,6 @@ def simulated_ruin(
 ) -> Findings:
     """Ruin of the reserve, capital + premium × time - net claims, within each finite horizon."""
     joint, cushions, years = baseline.joint, tuple(sorted(set(capitals))), math.ceil(max(horizons))
-    if years > _MOST_YEARS:
-        raise InputError(
-            f"ruin.horizons: at most {_MOST_YEARS:,} years can be simulated. Leave out {years:,}."
-        )
     accrues, about_totals = accruing_lines(joint)
     company = Company(0.0, (Budget(premium),) * years, np.ones((accrues.size, 1)), accrues, cushions=cushions)
     covers, about_indices = _steady_covers(baseline, years)
@@ -141,9 +137,10 @@ def simulated_ruin(
     outcome = future.simulated(baseline, future.paths(paths, "ruin"), "Simulating ruin")
 
     rows, measures, moments = [], [], finite_moments(baseline, "net")
+    factor = error_factor(baseline, outcome.surplus.shape[1])
     for (cushion, capital), horizon in product(enumerate(cushions), sorted(set(horizons))):
         place = {"assumption": "simulated", "capital": capital, "horizon": horizon}
-        probability, lower, upper = outcome.ruins.probability(horizon, cushion)
+        probability, lower, upper = widened(outcome.ruins.probability(horizon, cushion), factor, 0.0, 1.0)
         rows.append(
             place | {"probability": probability, "lower": lower, "upper": upper, "method": "simulation"}
         )
