@@ -105,6 +105,8 @@ def _private_settings(database: Path, listener: socket.socket) -> dict[Any, Any]
         "PREFECT_API_AUTH_STRING": password,
         "PREFECT_SERVER_API_AUTH_STRING": password,
         "PREFECT_SERVER_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{database}",
+        # Prefect pickles a failed flow's exception, whether or not results are to be kept.
+        "PREFECT_LOCAL_STORAGE_PATH": database.with_name("results"),
         "PREFECT_SERVER_ANALYTICS_ENABLED": False,
         "PREFECT_SERVER_UI_ENABLED": False,
         "PREFECT_LOGGING_TO_API_ENABLED": False,

@@ -62,6 +62,13 @@ def flow_runs(server, name, *states):
     return server.find("flow_runs", deployments={"name": {"any_": [name]}}, flow_runs=wanted)
 
 
+def summary(server, flow_run):
+    (artifact,) = (
+        own for own in server.of_flow_run("artifacts", flow_run) if own["key"] == "lossweave-summary"
+    )
+    return artifact["data"]
+
+
 def completed_stages(server, flow_run):
     tasks = server.of_flow_run("task_runs", flow_run)
     return {task["name"] for task in tasks if task["state_type"] == "COMPLETED"}
@@ -78,8 +85,7 @@ def test_danish_fires_appear_on_the_users_server(server, public_data, tmp_path):
     assert set(stored.table("calibration")["on"]) == {"totals"}
     (flow_run,) = (own for own in server.find("flow_runs") if own["parameters"].get("out") == "out")
     assert eventually(lambda: completed_stages(server, flow_run) >= STAGES)
-    (artifact,) = server.of_flow_run("artifacts", flow_run)
-    assert "| Building |" in artifact["data"]
+    assert "| Building |" in summary(server, flow_run)
 
 
 def test_a_schedule_stores_a_run_then_reads_new_claims_and_fails_its_gate(server, tmp_path):
@@ -114,7 +120,7 @@ def test_a_schedule_stores_a_run_then_reads_new_claims_and_fails_its_gate(server
     assert not psutil.wait_procs([own for own in family if is_alive(own)], PATIENCE)[1]
 
     assert "The gate capital_change failed" in failed["state"]["message"]
-    assert "| a |" in server.of_flow_run("artifacts", failed)[0]["data"]
+    assert "| a |" in summary(server, failed)
     runs = [lossweave.load_run(path) for path in sorted((tmp_path / "runs" / "book").glob("2*"))]
     bad = next(own for own in runs if not own.manifest["gates"][0]["passed"])
     assert bad.table("intake")["rows"].sum() == good.table("intake")["rows"].sum() + 1

@@ -65,6 +65,10 @@ def test_a_failed_gate_fails_the_subflow_and_hands_over_the_stored_run(found):
     assert (states["frame"], states["gated"], found["gated"]) == ("COMPLETED", "FAILED", "gated")
 
 
+def test_the_private_api_leaves_no_pickled_exception_behind(folder):
+    assert list(folder.glob("home/storage/*")) == []
+
+
 def test_single_tasks_go_as_far_as_their_stage(found, direct):
     assert (found["read"], found["report"]) == (300, True)
     assert found["fit"] == direct.table("marginals")["value"].tolist()
