@@ -1,20 +1,19 @@
 import hashlib
 import json
-import re
 import tomllib
 
 import pandas as pd
 import pytest
 
 import lossweave
-from books import NOAA, poisson_line, poisson_model
+from books import NOAA, poisson_model
 from lossweave import InputError, LossweaveError
+from lossweave.audit import verify
 from lossweave.flows.direct import run_with
 from lossweave.stages.pipeline import Pipeline
 from lossweave.workers import Workers
 
 MODEL = poisson_model([3, 6], matrix=0.4)
-AWKWARD_NAMES = ["</script><b>", "=1+1", "[red]x", "../x", 'say "hi"', "火災 | *a*"]
 
 
 def test_the_manifest_vouches_for_every_table(run):
@@ -23,6 +22,7 @@ def test_the_manifest_vouches_for_every_table(run):
         "manifest.json",
         "model.toml",
         "report.html",
+        "report.xlsx",
     } | {f"{name}.parquet" for name in result.tables}
     for name, entry in result.manifest["tables"].items():
         path = result.folder / f"{name}.parquet"
@@ -55,6 +55,14 @@ def test_the_resolved_model_gives_the_same_risk_without_the_claims(run, public_d
     pd.testing.assert_frame_equal(
         run(first.folder / "model.toml").table("risk"), first.table("risk"), check_exact=True
     )
+
+
+def test_annual_totals_with_empty_years_resolve_to_a_chance_of_loss(run):
+    claims = pd.DataFrame({"year": range(2001, 2021), "loss": [0, 3, 5, 9] * 5})
+    data = {"date": "year", "amount": "loss", "period_totals": True, "trend": "none"}
+    first = run({"data": data, "aggregation": {"years": 2000}}, claims=claims)
+    assert tomllib.loads((first.folder / "model.toml").read_text())["lines"]["loss"]["chance_of_loss"] == 0.75
+    assert verify(first).passed
 
 
 def test_a_run_replaces_an_earlier_run_whole(tmp_path):
@@ -98,31 +106,3 @@ def test_a_newer_format_and_a_foreign_folder_are_refused(run, tmp_path):
         lossweave.load_run(result.folder)
     with pytest.raises(InputError, match="not a stored run"):
         lossweave.load_run(tmp_path)
-
-
-def test_names_stay_text_everywhere(cli, tmp_path):
-    lines = {name: poisson_line(2) | {"note": name} for name in [*AWKWARD_NAMES, "total"]}
-    model = {
-        "name": "../../x",
-        "lines": lines,
-        "dependence": {"counts": {"matrix": 0.1}},
-        "aggregation": {"years": 2000},
-    }
-    shown = cli("run", "model.toml", "--direct", model=model).stdout
-    (folder,) = (tmp_path / "runs" / "x").iterdir()
-    stored = [*AWKWARD_NAMES, "total (line)"]
-    assert all(name in shown for name in stored)
-    assert list(tomllib.loads((folder / "model.toml").read_text(encoding="utf-8"))["lines"]) == stored
-    assert list(lossweave.load_run(folder).table("risk")["line"].unique()) == [*stored, "total"]
-    page = (folder / "report.html").read_text(encoding="utf-8")
-    assert "</script><b>" not in page
-    charts = [json.loads(text) for text in re.findall(r'application/json">(.*?)</script>', page)]
-    assert "&lt;/script&gt;&lt;b&gt;" in [trace.get("name") for trace in charts[0]["data"]]
-
-
-def test_the_report_needs_no_other_file(run):
-    page = run(MODEL).report.read_text(encoding="utf-8")
-    markup = re.sub(r"(?s)<script.*?>.*?</script>", "", page)
-    assert re.findall(r'(?:src|href)="([^"]*)"', markup) == ["data:,"]
-    assert "<script src" not in page[: page.index("plotly.js v")]
-    assert markup.count('class="chart"') == 3

@@ -22,8 +22,8 @@ from lossweave.arrays import Complexes, Floats, floats
 
 _SOUGHT, _USELESS = 1e-4, 1e-2
 """Errors, as shares of the total."""
-_MOST_WORK = 2**21
-"""Lines times points. No finer lattice is tried after one as large as this."""
+_MOST_POINTS, _MOST_WORK = 2**16, 2**21
+"""No finer lattice is tried after one with so many points, or so many lines times points."""
 _TILT = 12.0
 """Less than for the total itself, because a numerical derivative has more rounding error to blow up."""
 _VANISHING = 1e-8
@@ -65,7 +65,9 @@ def euler_allocation(book: Book, level: float, whole: TailMeasures | None = None
             # Six times an error that falls with the step's square. The earlier change guards against luck.
             earlier, latest = np.abs(np.diff(np.nan_to_num(history[-3:], nan=np.nan, posinf=0.0), axis=0))
             errors = np.maximum(2 * latest, earlier / 2) + missed
-            if (errors <= _SOUGHT * sizes + whole_errors).all() or means.size * lattice.sf.size > _MOST_WORK:
+            if (errors <= _SOUGHT * sizes + whole_errors).all() or lattice.sf.size > min(
+                _MOST_POINTS, _MOST_WORK / means.size
+            ):
                 break
     if not (errors <= _USELESS * sizes).all():
         return None

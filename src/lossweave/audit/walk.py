@@ -16,8 +16,7 @@ from lossweave.audit.valuation import NO_MEAN, Capital, Estimate, Valuation
 from lossweave.capital import Figure
 from lossweave.errors import LossweaveError
 from lossweave.model.families import FROM_PYTHON
-from lossweave.model.schema import TOTAL
-from lossweave.stages.gates import _SOLVENCY_LEVEL
+from lossweave.model.schema import TOTAL, headline_level
 from lossweave.store.run import Run
 from lossweave.streams import Streams
 from lossweave.workers import Workers
@@ -87,8 +86,9 @@ class Walk:
     def levels(self) -> tuple[float, float]:
         """99.5% if both runs have it; else the highest that they share, or else each one's highest."""
         shared = self.a.levels & self.b.levels
-        shared = shared & {_SOLVENCY_LEVEL} or shared
-        return max(shared or self.a.levels), max(shared or self.b.levels)
+        if shared:
+            return headline_level(shared), headline_level(shared)
+        return max(self.a.levels), max(self.b.levels)
 
     def table(self) -> pd.DataFrame:
         return pd.DataFrame([row for basis in self.bases for row in self._rows(basis)])

@@ -21,7 +21,7 @@ LAST = "last"
 _MOST_SERIES = 20
 
 # Each process, the keys that it needs, and those that it may have besides `correlation`.
-_PROCESSES: dict[str, tuple[type[Process], str, str]] = {
+PROCESSES: dict[str, tuple[type[Process], str, str]] = {
     "wiener": (Wiener, "drift volatility", "counts"),
     "mean_reverting": (MeanReverting, "mean volatility reversion", "std start counts history"),
     "gaussian_gaussian": (GaussianGaussian, "mean std reversion", "start counts history"),
@@ -54,7 +54,7 @@ class HistorySource(FileFormat):
 
 
 class DriverSection(Section):
-    process: str = Field(description=f"One of {', '.join(f'`{name}`' for name in _PROCESSES)}.")
+    process: str = Field(description=f"One of {', '.join(f'`{name}`' for name in PROCESSES)}.")
     series: Annotated[list[str], Field(min_length=1, max_length=_MOST_SERIES)] | None = Field(
         None, description="The names of several series; by default there is one, named as the section is."
     )
@@ -95,7 +95,7 @@ class DriverSection(Section):
 
     def built(self, size: int) -> Process:
         """The process of so many series, once every parameter is given."""
-        kind, needed, _ = _PROCESSES[self.process]
+        kind, needed, _ = PROCESSES[self.process]
         given: dict[str, Any] = {key: getattr(self, key) for key in (*needed.split(), "correlation", "start")}
         first = needed.split()[0]
         if not isinstance(given[first], list):
@@ -105,15 +105,15 @@ class DriverSection(Section):
     @property
     def missing(self) -> list[str]:
         """The parameters that are needed and not given. `std` can stand in for a rate's `volatility`."""
-        needed = _PROCESSES[self.process][1].split()
+        needed = PROCESSES[self.process][1].split()
         spared = "volatility" if self.std is not None else None
         return [key for key in needed if getattr(self, key) is None and key != spared]
 
     @field_validator("process")
     @classmethod
     def _known_process(cls, process: str) -> str:
-        if process not in _PROCESSES:
-            raise ValueError(f"{process!r} is not a driver process. {suggestion(process, _PROCESSES)}")
+        if process not in PROCESSES:
+            raise ValueError(f"{process!r} is not a driver process. {suggestion(process, PROCESSES)}")
         return process
 
     @field_validator("history", mode="before")
@@ -123,7 +123,7 @@ class DriverSection(Section):
 
     @model_validator(mode="after")
     def _keys_fit_the_process(self) -> Self:
-        known = " ".join(_PROCESSES[self.process][1:]).split()
+        known = " ".join(PROCESSES[self.process][1:]).split()
         for key in self.model_dump(exclude_none=True, exclude={"process", "series", "correlation", "note"}):
             if key not in known:
                 keys = ", ".join(f"`{each}`" for each in known)

@@ -13,7 +13,7 @@ from lossweave.distributions import AMOUNTS, COUNTS
 from lossweave.distributions.parameters import Family, Parameter, Range
 from lossweave.exchangeable import EXCHANGEABLE, Mixed, Normal
 from lossweave.model.dependence import AUTO
-from lossweave.model.drivers import _PROCESSES
+from lossweave.model.drivers import PROCESSES
 from lossweave.model.exchangeable import ExchangeableChoice, WaitingChoice
 from lossweave.model.families import AmountChoice, CountChoice
 from lossweave.model.schema import ModelFile
@@ -101,7 +101,7 @@ def _for_toml(value: Any) -> Any:
 def _allow_short_forms(definitions: Schema) -> None:
     """What validators take in place of a key's own type."""
     driver, ruin = (definitions[name]["properties"] for name in ("DriverSection", "RuinSection"))
-    driver["process"]["enum"] = list(_PROCESSES)
+    driver["process"]["enum"] = list(PROCESSES)
     del ruin["horizons"]["items"]["maximum"]  # It may be inf.
     for keys, key, short in (
         (driver, "history", {"type": "string"}),

@@ -1,6 +1,7 @@
 """The sections of a model file."""
 
 import datetime
+from collections.abc import Collection
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, field_validator, model_validator
@@ -39,6 +40,12 @@ class LineSection(Adjustments):
     frequency: CountChoice | None = Field(None, description="The number of claims in a year.")
     severity: AmountChoice | None = Field(None, description="The amount of one claim.")
     total: AmountChoice | None = Field(None, description="The annual total, in place of the two above.")
+    chance_of_loss: float | None = Field(
+        None,
+        gt=0,
+        lt=1,
+        description="With a given `total`: the chance that a year has that loss, and not none.",
+    )
     table: LossTableSource | None = Field(
         None, description="A catastrophe model's event-loss or year-loss table, in place of the three above."
     )
@@ -95,6 +102,8 @@ class LineSection(Adjustments):
         ):
             if getattr(self, key) and getattr(self, other):
                 raise ValueError(f"give `{key}` or `{other}`, not both.")
+        if self.chance_of_loss and not (self.total and self.total.law):
+            raise ValueError("`chance_of_loss` is for a `total` with all its parameters. Remove it.")
         if self.start and not self.waiting:
             raise ValueError("`start` is for a line with `waiting` times. Remove it.")
         if self.threshold and (self.table or (self.total and self.total.law is not None)):
@@ -164,6 +173,11 @@ class AggregationSection(Section):
         if self.step is not None and self.method == "simulation":
             raise ValueError("`step` has no effect on simulation. Remove it, or change `method`.")
         return self
+
+
+def headline_level(levels: Collection[float]) -> float:
+    """That of Solvency II if it is among them, and else the highest."""
+    return 0.995 if 0.995 in levels else max(levels)
 
 
 class RiskSection(Section):

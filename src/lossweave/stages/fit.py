@@ -9,6 +9,7 @@ import numpy as np
 
 from lossweave.aggregation import Book
 from lossweave.arrays import Ints
+from lossweave.distributions.counts.binomial import Binomial
 from lossweave.errors import InputError
 from lossweave.fitting import Calendar, Fit, Sample, Selection
 from lossweave.fitting.calendar import months_of_year
@@ -151,6 +152,8 @@ def _given(section: LineSection) -> Parts:
     amount, frequency = section.total or section.severity, section.frequency
     if section.exchangeable is not None:
         amount = Choice(section.exchangeable.model, {}, section.exchangeable.marginal)
+    if section.chance_of_loss:
+        frequency = Choice(Binomial.family, {}, Binomial(1, section.chance_of_loss))
     if section.waiting is not None:
         frequency = Choice(RenewalCount.family, {}, RenewalCount(section.waiting, section.start != "renewal"))
     assert amount is not None

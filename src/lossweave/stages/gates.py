@@ -7,12 +7,10 @@ from typing import Any, NamedTuple
 
 from lossweave.errors import InputError
 from lossweave.model.load import Model
-from lossweave.model.schema import TOTAL
+from lossweave.model.schema import TOTAL, headline_level
 from lossweave.stages.findings import Findings, listed, rounded
 from lossweave.store.run import LATEST, MANIFEST, load_run
 from lossweave.store.tables import Rows
-
-_SOLVENCY_LEVEL = 0.995
 
 
 class Gate(NamedTuple):
@@ -41,8 +39,7 @@ def gates_of(model: Model, findings: Findings, earlier: Rows | None) -> Iterator
     """A capital that does not exist passes no gate."""
     if (gates := model.file.gates) is None:
         return
-    levels = model.file.risk.levels
-    level = _SOLVENCY_LEVEL if _SOLVENCY_LEVEL in levels else levels[-1]
+    level = headline_level(model.file.risk.levels)
     capital = _capital(findings.tables.get("capital", ()), level)
     said = (
         f"Capital at {level:g} is {rounded(capital)}" if math.isfinite(capital) else "Capital does not exist"

@@ -87,7 +87,9 @@ class Line:
     def resolved(self) -> dict[str, Any]:
         """The section of a model file that gives this line without any data."""
         parts: dict[str, Any] = {"total": describe(self.severity)}
-        if self.frequency is not None:
+        if self.frequency is not None and not self.has_claim_counts:
+            parts["chance_of_loss"] = self.compound.expected_claims
+        elif self.frequency is not None:
             arrivals = {"frequency": describe(self.frequency)}
             if self.waiting is not None:
                 arrivals = {"waiting": _described(self.waiting)}

@@ -112,10 +112,10 @@ def _lines(model: Model, claims: Claims | None, in_events: set[str]) -> list[Lin
             raise InputError(
                 f"{place}: the claims file has this line too. Give the table's line another name."
             )
-        if own and (section.exchangeable or section.waiting):
+        if own and (section.exchangeable or section.waiting or section.chance_of_loss):
             raise InputError(
-                f"{place}: `exchangeable` and `waiting` are not fitted to claims, and the claims file has "
-                "this line. Give the line another name, or leave its claims out."
+                f"{place}: `exchangeable`, `waiting` and `chance_of_loss` are for lines with no claims, and "
+                "the claims file has this line. Give the line another name, or leave its claims out."
             )
         if fold(name) in in_events and section.describes_more_than_a_claim:
             raise InputError(

@@ -27,7 +27,7 @@ _BASES = ("gross", "net")
 _USUAL_YEARS, _ROUND_YEARS = 1_000_000, 2048
 _WITH_CLAIMS, _WITHOUT_CLAIMS = 500_000_000, 150_000_000
 """What all the scenarios together may cost by default, counted in plain claims."""
-_COST_OF_A_LINE = 12
+_COST_OF_A_LINE, _USUAL_SCENARIOS = 12, 10
 _FEWEST_BEYOND, _FAIR_BEYOND = 10, 50
 _TOLERANCE = 1e-4
 
@@ -140,7 +140,11 @@ class Evaluation:
                 )
             return years
         budget = _WITH_CLAIMS if joints[0].draws_claims else _WITHOUT_CLAIMS
-        affordable = int(budget / sum(own.cost + _COST_OF_A_LINE * len(own.lines) for own in joints))
+        # Not shared out by the scenarios that there are: the resolved model has fewer, and must match.
+        base = replace(
+            self.baseline.joint, programme=joints[0].programme, wants_claims=joints[0].draws_claims
+        )
+        affordable = int(budget / _USUAL_SCENARIOS / (base.cost + _COST_OF_A_LINE * len(base.lines)))
         # The highest level gets a fair number of years beyond it, unless that is far over the budget.
         fewest = min(_FAIR_BEYOND / (1 - max(file.risk.levels)), 8 * affordable)
         rounded = _ROUND_YEARS * math.ceil(max(affordable, fewest, 1) / _ROUND_YEARS)
