@@ -14,7 +14,7 @@ from lossweave.reports.stored import Row, Stored, Table
 from lossweave.reports.treaties import terms
 from lossweave.reports.words import described, opening, spelled
 
-GIVEN, FITTED, REPAIRED = "given", "fitted", "repaired"
+GIVEN, FITTED, DERIVED, REPAIRED = "given", "fitted", "derived", "repaired"
 _PARTS = {
     "frequency": "Number of claims",
     "severity": "Amount of a claim",
@@ -37,8 +37,8 @@ class Assumption(NamedTuple):
 def assumptions(stored: Stored) -> Iterator[Block]:
     unit = f" Amounts are in {currency}." if (currency := stored.facts["currency"]) else ""
     yield (
-        "An assumption is fitted to data, given in the model file, derived from others, or repaired because "
-        f"it could not hold as it was. A figure after ± is a standard error.{unit}"
+        "An assumption is fitted to data, given in the model file or by default, derived from others, or "
+        f"repaired because it could not hold as it was. A figure after ± is a standard error.{unit}"
     )
     of_lines, others = list(_of_lines(stored)), list(_of_book(stored))
     if len(stored.lines) <= _MOST_OPEN_LINES:
@@ -135,7 +135,11 @@ def _of_book(stored: Stored) -> Iterator[Assumption]:
         yield Assumption(treaty["name"], "Treaty", GIVEN, f"{terms(treaty)}; {price}", treaty.get("note", ""))
     plan = dict(model.get("projection", {}))
     for line, own_terms in plan.pop("lines", {}).items():
-        yield Assumption("Projection", line, GIVEN, described(own_terms))
+        fitted = stored["adjustments"].where(line=line, source=FITTED)
+        carried = {row.kind: row.value for row in fitted if own_terms.get(row.kind) == row.value}
+        given = {key: value for key, value in own_terms.items() if key not in carried}
+        for source, part in ((GIVEN, given), (FITTED, carried)):
+            yield from [Assumption("Projection", line, source, described(part))] * bool(part)
     for subject, section in (("Projection", plan), ("Ruin", model.get("ruin"))):
         yield from [Assumption(subject, "Terms", GIVEN, described(section))] * bool(section)
 
@@ -156,14 +160,7 @@ def _dependence(stored: Stored) -> Iterator[Assumption]:
             )
         )
     if on is not None and len(stored.lines) > 1:
-        scalars = {
-            key: value
-            for key, value in section.get("parameters", {}).items()
-            if isinstance(value, int | float) and key != "rho"
-        }
-        model = described({"model": section["model"], "parameters": scalars})
-        is_chosen = len(stored["fits"].where(part="copula")) > 1
-        own.append(Assumption(subject, "Model", FITTED if is_chosen else GIVEN, f"{model}, on {JOINS[on]}"))
+        own += _model(stored, subject, on, section)
     elif len(stored.lines) > 1:
         own.append(Assumption(subject, "Model", GIVEN, "independence"))
     own += _targets(stored["admissibility"].where(on=on), subject, source)
@@ -172,6 +169,18 @@ def _dependence(stored: Stored) -> Iterator[Assumption]:
     if multiplier := stored.model.get("dependence", {}).get("multiplier"):
         own.append(Assumption(subject, "Multiplier", GIVEN, described(multiplier)))
     yield from _noted(own, section)
+
+
+def _model(stored: Stored, subject: str, on: str, section: Mapping[str, Any]) -> Iterator[Assumption]:
+    tried = len(stored["fits"].where(part="copula"))
+    model = f"{spelled(section['model'])}, on {JOINS[on]}" + f". Chosen from {tried} families" * (tried > 1)
+    yield Assumption(subject, "Model", FITTED if tried > 1 else GIVEN, model)
+    # Given parameters and given targets are stored alike: either settles the other.
+    is_solved = stored.facts["dependence_estimated"]
+    for key, value in section.get("parameters", {}).items():
+        source = DERIVED if is_solved and key != "df" else FITTED if tried else GIVEN
+        if key != "rho" or on == "waiting":
+            yield Assumption(subject, f"Its {key.replace('_', ' ')}", source, described(value))
 
 
 def _targets(pairs: Table, subject: str, source: str) -> Iterator[Assumption]:

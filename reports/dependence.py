@@ -67,11 +67,9 @@ def _what_joins(stored: Stored, on: str | None, section: Mapping[str, Any], has_
     df = section.get("parameters", {}).get("df")
     sentence = f"The {spelled(section['model'])} model" + (f" with {df:.3g} degrees of freedom" if df else "")
     sentence += f" joins {JOINS[on]}."
-    targets = [row for row in stored["calibration"].where(on=on) if not math.isnan(row.target)]
-    if not targets:
-        return f"{sentence} Its parameters were not solved from a target."
-    source = "measured on the claims" if stored.facts["dependence_estimated"] else "given"
-    return f"{sentence} Its target is each pair's {TITLES[targets[0].measure]}, as {source}."
+    if not stored.facts["dependence_estimated"]:
+        return f"{sentence} Its strength is given, and is not fitted to claims."
+    return f"{sentence} Its strength is fitted to the claims."
 
 
 def _hits(hits: list[Mapping[str, Any]]) -> Iterator[Block]:

@@ -185,7 +185,8 @@ def _fits(size: float, given: str, word: str) -> bool:
 def error_or_rough(row: Any) -> float:
     """A figure with no bounds gets two or three digits."""
     error = half_width(row)
-    return error if math.isfinite(error) else abs(row.value) / 20
+    below = row.value - row.lower
+    return error if math.isfinite(error) else max(abs(row.value) / 20, below if math.isfinite(below) else 0.0)
 
 
 def _magnitude(value: float) -> int:

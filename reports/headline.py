@@ -22,6 +22,7 @@ _WEIGHTY = (
     "probability 1",
     "floor",
     "too narrow",
+    "years lie beyond",
     "repaired",
     "None of the families",
     "change by",
@@ -29,7 +30,7 @@ _WEIGHTY = (
     "tail",
 )
 """Words of the warnings that bear most on capital, the weightiest first."""
-_TECHNICAL = ("largest grid", "Lundberg", "infinite horizon", "has no effect")
+_TECHNICAL = ("largest grid", "Lundberg", "infinite horizon", "has no effect", "[ruin] has")
 _CURE = re.compile(r"(?<=\.) (?:(?!\. ).)*`.*", re.DOTALL)
 """From the first later sentence that names a key of the model file."""
 
@@ -37,10 +38,15 @@ _CURE = re.compile(r"(?<=\.) (?:(?!\. ).)*`.*", re.DOTALL)
 def lead(stored: Stored) -> str:
     money, basis, year = stored.money, stored.basis, f"{odds(stored.level)} year"
     after = ", net of reinsurance" * (basis == "net")
-    capital = stored.capital(basis)
-    if capital is None or capital.value <= 0:
+    if (capital := _needed(stored, basis)) is None:
         return f"In a {year}, the book loses {money.said(money.figure(stored.risk(basis, 'VaR')))}{after}."
     return f"For a {year}, the book needs capital of {money.said(money.figure(capital))}{after}."
+
+
+def _needed(stored: Stored, basis: str) -> Row:
+    """The capital, unless the mean is infinite or above VaR."""
+    capital = stored.capital(basis)
+    return capital if capital is not None and capital.value > 0 else None
 
 
 def first_screen(stored: Stored) -> Iterator[Block]:
@@ -76,9 +82,9 @@ def meaning(stored: Stored) -> str:
 
 def certainty(stored: Stored) -> Iterator[str]:
     """The three errors, from the smallest kind to the largest."""
-    money, has_capital = stored.money, stored.capital(stored.basis) is not None
+    money, has_capital = stored.money, _needed(stored, stored.basis) is not None
     subject = "capital" if has_capital else f"the {odds(stored.level)} loss"
-    yield _numerical(stored, stored.capital(stored.basis) or stored.risk(stored.basis, "VaR"), subject)
+    yield _numerical(stored, _needed(stored, stored.basis) or stored.risk(stored.basis, "VaR"), subject)
     yield _parameters(stored)
     copulas, bounds = (
         over_scenarios(stored, kinds, has_capital) for kinds in (OTHER_COPULAS, ANY_DEPENDENCE)
@@ -136,13 +142,13 @@ def _tiles(stored: Stored) -> Iterator[Tile]:
         return Tile(opening(title), money.figure(row), money.unit * math.isfinite(row.value), meaning)
 
     for own in reversed(stored.bases):
-        capital = stored.capital(own)
+        capital = _needed(stored, own)
         title, row = (
             ("capital", capital) if capital else (f"{odds(stored.level)} loss", stored.risk(own, "VaR"))
         )
         parameters = over_parameters(stored, own, "capital" if capital else "VaR")
         yield tile(stored.named(own) + title, row, _errors(stored, row, parameters))
-    if (saved := stored.capital(basis, "diversification")) is not None:
+    if _needed(stored, basis) and (saved := stored.capital(basis, "diversification")):
         part = share(abs(saved.value), stored.capital(basis, "stand_alone").value)
         than = (
             f"{part} {'less' if saved.value >= 0 else 'more'} {stored.named(basis)}capital than the lines "

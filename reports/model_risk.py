@@ -116,8 +116,6 @@ def _scenarios(stored: Stored, basis: str) -> Grid:
     money, base, level = stored.money, stored.risk(basis, "VaR"), percent(stored.level)
     rows: list[list[Cell]] = []
     for var in scenarios(stored, basis):
-        if var.kind == "same_tau" and var.change_error == 0 and var.value == base.value:
-            continue  # The model's own copula.
         tvar = stored["sensitivity"].one(
             scenario=var.scenario, basis=basis, measure="TVaR", level=stored.level
         )

@@ -19,8 +19,10 @@ class Range(NamedTuple):
 
 
 def scenarios(stored: Stored, basis: str) -> list[Row]:
-    """Each one's VaR at the headline's level."""
-    return list(stored["sensitivity"].where(basis=basis, measure="VaR", level=stored.level))
+    """Each one's VaR at the headline's level. The model's own copula is no other choice, and is left out."""
+    base = stored.risk(basis, "VaR").value
+    rows = stored["sensitivity"].where(basis=basis, measure="VaR", level=stored.level)
+    return [row for row in rows if (row.kind, row.change_error, row.value) != ("same_tau", 0, base)]
 
 
 def scenario_capital(stored: Stored, var: Row) -> Figure | None:

@@ -103,7 +103,15 @@ def test_an_infinite_mean_leaves_no_capital_figure(run, read_page):
 def test_a_loss_rarer_than_the_level_is_not_called_negative_capital(run, read_page):
     first = read_page(run(poisson_model([0.001], 1000)).report).sections["first screen"]
     assert "needs capital" not in first
+    assert "-0.001" not in first
     assert "misses any rarer loss" in first
+
+
+def test_the_models_own_copula_is_not_passed_off_as_a_range(run, read_page):
+    model = poisson_model([1, 2, 3], 4000, matrix=0.2) | {"sensitivity": {"copulas": ["gaussian"]}}
+    page = read_page(run(model).report)
+    assert "Dependence: if nothing were known" in page.sections["first screen"]
+    assert "Gaussian copula" not in page.sections["Model risk"]
 
 
 def test_a_repair_is_marked(run, read_page):
