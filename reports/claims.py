@@ -17,8 +17,10 @@ def claims(stored: Stored) -> Iterator[Block]:
     if not (intake := stored["intake"]):
         return
     window, used = stored.facts["window"], intake.where(status="used")
-    span = f"are undated, and cover {counted(window['years'], 'year')}"
-    if window["start"]:
+    span = "come from loss tables"
+    if window and not window["start"]:
+        span = f"are undated, and cover {counted(window['years'], 'year')}"
+    elif window:
         span = f"were observed from {window['start']} to {window['end']}"
     rest = (
         "The table accounts for the rest of the input." if len(used) < len(intake) else "No row was left out."

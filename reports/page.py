@@ -11,7 +11,7 @@ from plotly.offline import get_plotlyjs
 
 from lossweave.reports.blocks import Block, Section
 from lossweave.reports.figures import printable
-from lossweave.store.writer import write_text
+from lossweave.store.writer import write_whole
 
 
 class Page(NamedTuple):
@@ -24,7 +24,7 @@ class Page(NamedTuple):
     sections: Sequence[Section]
 
     def write(self, path: Path) -> None:
-        write_text(path, _template().render(page=self))
+        write_whole(path, _template().render(page=self))
 
 
 @cache

@@ -12,13 +12,12 @@ import pyarrow.parquet as pq
 
 from lossweave.arrays import Floats
 from lossweave.errors import InputError
-from lossweave.model.schema import TOTAL
+from lossweave.model.schema import TOTAL, headline_level
 from lossweave.reports.figures import Money
 from lossweave.store.run import MODEL, Run
 
 Row = Any
 """A table's columns as attributes. An empty number is NaN."""
-_SOLVENCY_LEVEL = 0.995
 
 
 class Table(Sequence[Row]):
@@ -89,7 +88,7 @@ class Stored:
     @cached_property
     def level(self) -> float:
         """That of the headline."""
-        return _SOLVENCY_LEVEL if _SOLVENCY_LEVEL in self.levels else self.levels[-1]
+        return headline_level(self.levels)
 
     @cached_property
     def bases(self) -> list[str]:

@@ -13,6 +13,7 @@ from lossweave.reports.assumptions import every_assumption
 from lossweave.reports.scope import facts
 from lossweave.reports.stored import Stored
 from lossweave.store.run import WORKBOOK
+from lossweave.store.writer import write_whole
 
 _TABLES = (
     "capital risk exceedance premiums treaties allocation sensitivity uncertainty backtest projection ruin "
@@ -34,7 +35,7 @@ def write_workbook(stored: Stored) -> None:
         sheets.add("Assumptions", ["Of", "Assumption", "Source", "Value", "Note"], every_assumption(stored))
         for name in (name for name in tables if name not in too_long):
             sheets.add(name, list(vars(stored[name][0])), [list(vars(row).values()) for row in stored[name]])
-    (stored.run.folder / WORKBOOK).write_bytes(content.getvalue())
+    write_whole(stored.run.folder / WORKBOOK, content.getvalue())
 
 
 def _summary(stored: Stored, too_long: Iterable[str]) -> list[Sequence[str]]:

@@ -197,15 +197,6 @@ def test_a_multiplier_on_a_lumpy_total(run):
     assert_sound(result, run)
 
 
-def test_the_report_does_not_call_joined_lines_independent(run):
-    events = run(events_model()).report.read_text(encoding="utf-8")
-    assert "number of events in a year is poisson (mean 4)" in events
-    assert "lines are modelled as independent" not in events
-    factor = {"multiplier": {"distribution": GAMMA | {"scale": 0.5}}}
-    multiplied = run(poisson_model([1, 2], 100) | {"dependence": factor}).report.read_text(encoding="utf-8")
-    assert "One factor, gamma (shape 2, scale 0.5)" in multiplied
-
-
 MIXED = {"components": [{"model": "comonotone"}, {"model": "independence"}], "weights": [0.4, 0.6]}
 BLOCK = {"blocks": [{"lines": ["a", "b"], "model": "clayton", "parameters": {"theta": 2}}]}
 

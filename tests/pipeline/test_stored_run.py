@@ -106,3 +106,16 @@ def test_a_newer_format_and_a_foreign_folder_are_refused(run, tmp_path):
         lossweave.load_run(result.folder)
     with pytest.raises(InputError, match="not a stored run"):
         lossweave.load_run(tmp_path)
+
+
+def test_a_models_name_stays_one_folder(cli, tmp_path):
+    cli("run", "model.toml", "--direct", model=poisson_model([1], 1000) | {"name": "../../x"})
+    assert lossweave.load_run(tmp_path / "runs" / "x").manifest["name"] == "../../x"
+
+
+def test_loss_tables_alone_are_a_model(run, tmp_path):
+    (tmp_path / "events.csv").write_text("loss,rate\n100,0.1\n900,0.01\n")
+    result = run(
+        {"lines": {"quake": {"table": {"path": tmp_path / "events.csv", "loss": "loss", "rate": "rate"}}}}
+    )
+    assert risk(result, "mean").value == pytest.approx(19)

@@ -20,7 +20,7 @@ from lossweave.audit.stored import INTACT, RunSource
 from lossweave.errors import InputError, suggestion
 from lossweave.stages.progress import announce
 from lossweave.store.run import MANIFEST, Run
-from lossweave.store.writer import write_text
+from lossweave.store.writer import write_whole
 
 RECORD = "lossweave-export.json"
 _FORMATS = ("csv", "parquet")
@@ -65,7 +65,7 @@ def export(run: RunSource, out: str | os.PathLike[str], *, format: str = "csv") 
         digests = {name: stored.digest_of(Path(scratch, name)) for name in names}
         for name in earlier:
             (folder / name).unlink()
-        write_text(
+        write_whole(
             folder / RECORD, json.dumps({"run": about, "notes": notes, "files": digests}, indent=2) + "\n"
         )
         return Export(tuple(Path(scratch, name).replace(folder / name) for name in names), notes)

@@ -53,7 +53,9 @@ class LinePeriods:
         if self.amounts is None:
             return count_law.cdf(self.counts - 1), count_law.cdf(self.counts)
         # Totals are placed among replicates, which add up resampled claims.
-        numbers = count_law.ppf((np.arange(_REPLICATES)[:, None] + 0.5) / _REPLICATES).astype(np.int64)
+        levels = (np.arange(_REPLICATES) + 0.5) / _REPLICATES
+        cdfs = count_law.cdf(np.arange(count_law.ppf(levels[-1]).max())[:, None])
+        numbers = np.column_stack([np.searchsorted(cdf, levels) for cdf in cdfs.T])
         claims = np.random.default_rng(0).choice(self.amounts, (_REPLICATES, int(numbers.max()) + 1))
         claims[:, 0] = 0
         replicates = np.take_along_axis(claims.cumsum(axis=1), numbers, axis=1)

@@ -211,7 +211,7 @@ def _against_recoveries(results: Results) -> Iterator[Check]:
     for row, (treaty, exact) in enumerate(
         zip(programme.treaties, results.aggregated.cessions.treaties, strict=True)
     ):
-        if exact.recovery and exact.attached:
+        if exact.recovery and exact.attached and math.isfinite(exact.recovery.value):
             book = results.simulated.recoveries(row)
             attached, mean = int(np.count_nonzero(book.totals)), book.mean()
             chances = np.clip([exact.attached.upper, exact.attached.lower], 0, 1)

@@ -13,7 +13,7 @@ from filelock import FileLock
 
 from lossweave.errors import InputError, LossweaveError
 from lossweave.store.run import LATEST, MANIFEST, MODEL, REPORT, WORKBOOK, load_run
-from lossweave.store.writer import write_text
+from lossweave.store.writer import write_whole
 
 _SCRATCH = re.compile(r"\.partial-[0-9a-f]{12}")
 _PART = re.compile(r"part-\d+\.parquet")
@@ -34,7 +34,7 @@ def point_to_latest(folder: Path) -> None:
     pointer = folder.with_name(LATEST)
     with _locked(pointer):
         if not pointer.exists() or pointer.read_text(encoding="utf-8") < folder.name:
-            write_text(pointer, f"{folder.name}\n")
+            write_whole(pointer, f"{folder.name}\n")
 
 
 def refuse_to_destroy(folder: Path) -> None:

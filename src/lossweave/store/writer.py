@@ -33,7 +33,7 @@ def write_run(
                 write(part)
     paths = {name: path for name in SCHEMAS if (path := folder / f"{name}.parquet").exists()}
     stored = {name: described_table(path) for name, path in paths.items()}
-    write_text(folder / MODEL, model_text)
+    write_whole(folder / MODEL, model_text)
     manifest = {
         "format_version": FORMAT_VERSION,
         "created": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
@@ -43,15 +43,15 @@ def write_run(
         "packages": {"lossweave": VERSION, "python": platform.python_version()}
         | {p: version(p) for p in _PACKAGES},
     }
-    write_text(folder / MANIFEST, json.dumps(manifest, indent=2, ensure_ascii=False, allow_nan=False) + "\n")
+    write_whole(folder / MANIFEST, json.dumps(manifest, indent=2, ensure_ascii=False, allow_nan=False) + "\n")
 
 
-def write_text(path: Path, text: str) -> None:
-    """Replace the file in one step, once its new text is on the disk."""
+def write_whole(path: Path, content: str | bytes) -> None:
+    """Replace the file in one step, once its new content is on the disk."""
     scratch = path.with_name(f".{path.name}.{os.getpid()}")
     try:
         with scratch.open("wb") as file:
-            file.write(text.encode())
+            file.write(content.encode() if isinstance(content, str) else content)
             file.flush()
             os.fsync(file.fileno())
         scratch.replace(path)

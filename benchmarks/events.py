@@ -1,0 +1,55 @@
+"""What it costs to give every simulated claim its time and event, storage aside."""
+
+import os
+from collections import deque
+from typing import Any
+
+from simulation import LOGNORMAL, book
+from timing import best_of, compare
+
+from lossweave.aggregation import Streams, simulate
+from lossweave.stages.opening import open_model
+from lossweave.stages.pipeline import Pipeline
+from lossweave.workers import Workers
+
+_YEARS = 2**18
+_WINTER = [3, 3, 2, 1, 1, 1, 1, 1, 1, 1, 2, 3]
+
+
+def _books() -> dict[str, dict[str, Any]]:
+    counts = book("counts")
+    seasonal = {name: line | {"season": _WINTER} for name, line in counts["lines"].items()}
+    stream = {
+        "frequency": {"family": "poisson", "mean": 20},
+        "model": "gumbel",
+        "parameters": {"theta": 1.5},
+        "delays": {"line 0": {"family": "exponential", "mean": 0.02}},
+    }
+    events = {"lines": {name: {"severity": LOGNORMAL} for name in seasonal}, "dependence": {"events": stream}}
+    return {
+        "Counts": counts,
+        "Counts with seasons": counts | {"lines": seasonal},
+        "Events with a delay": events,
+    }
+
+
+def _compare(name: str, document: dict[str, Any]) -> None:
+    joint = Pipeline().prepare(open_model(document)).calibrated.joint
+    untimed, timed, streams, workers = (
+        joint.sampler(),
+        joint.timed_sampler(),
+        Streams(1),
+        Workers(os.cpu_count() or 1),
+    )
+
+    def listed(start: int) -> None:
+        deque(timed.draw(streams, start, timed.part_years).slices(timed.part_years), maxlen=0)
+
+    plain = best_of(4, lambda: list(simulate(untimed, streams, range(_YEARS), workers, lambda *_: None)))[0]
+    ours = best_of(4, lambda: list(workers.map(listed, range(0, _YEARS, timed.part_years))))[0]
+    compare(f"{name}, timed", ours, "untimed", plain)
+
+
+def main() -> None:
+    for name, document in _books().items():
+        _compare(name, document)
