@@ -17,25 +17,41 @@ Key = NDArray[np.uint64]
 LEADING_BITS = 5
 OCTAVES = 63
 SMALLEST = 2.0**-64
+REACH = 9.0
+"""No normal score lies beyond it."""
 CELLS = OCTAVES << LEADING_BITS
 """On each side. A cell holds the numbers from `SMALLEST` to 1/2 that share an exponent and leading bits."""
 
-_FIRST_CELL = (1023 - 64) << LEADING_BITS
+_FIRST_CELL, _TRAILING_BITS = np.uint64((1023 - 64) << LEADING_BITS), np.uint64(52 - LEADING_BITS)
 _UNDER_HALF = float(np.nextafter(0.5, 0))
-_UNDER_TWO_TO_63 = 2**63 - 1024
-_YEARS_AT_ONCE = 256
+_HALF_AND_A_BIT = np.uint64(0x3FE0000000000001)
+_YEARS_AT_ONCE, _LANES = 256, 128
 _ONE, _TWO, _THREE = np.uint64(1), np.uint64(2), np.uint64(3)
 
 
 @inlined
+def _place(side: Any, t: float) -> Any:
+    """The cell of a number, and how far into it that lies. Unsigned, so that no index needs a test."""
+    leading = np.float64(t).view(np.uint64) >> _TRAILING_BITS
+    cell = leading - _FIRST_CELL + ((np.uint64(0) - np.uint64(side)) & np.uint64(CELLS))
+    return cell, t - np.uint64(leading << _TRAILING_BITS).view(np.float64)
+
+
+@inlined
 def _look_up(cells: Floats, guide: Guide, rows: Floats, side: Any, t: float) -> Any:
-    leading = np.float64(t).view(np.int64) >> (52 - LEADING_BITS)
-    # Unsigned, so that no index needs a test for counting from the end.
-    cell = np.uint64(side * CELLS + leading - _FIRST_CELL)
-    offset, k = t - np.int64(leading << (52 - LEADING_BITS)).view(np.float64), cell << np.uint64(2)
-    value = cells[k] + offset * (cells[k + _ONE] + offset * (cells[k + _TWO] + offset * cells[k + _THREE]))
-    if not np.isnan(value):
-        return value
+    cell, offset = _place(side, t)
+    value = _cubic(cells, cell, offset)
+    return _searched(guide, rows, cell, t) if np.isnan(value) else value
+
+
+@inlined
+def _cubic(cells: Floats, cell: np.uint64, offset: float) -> Any:
+    k = cell << _TWO
+    return cells[k] + offset * (cells[k + _ONE] + offset * (cells[k + _TWO] + offset * cells[k + _THREE]))
+
+
+@inlined
+def _searched(guide: Guide, rows: Floats, cell: np.uint64, t: float) -> Any:
     low, high = np.uint32(guide[cell, 0]), np.uint32(guide[cell, 1])
     while low < high:
         middle = np.uint32((low + high + np.uint32(1)) >> np.uint32(1))
@@ -90,29 +106,55 @@ def _next(s0: np.uint64, s1: np.uint64) -> Any:
 
 
 @inlined
-def _amount(cells: Floats, guide: Guide, rows: Floats, bits: np.uint64) -> Any:
-    """The last bit picks the side, and the others are the distance from its end."""
-    distance: Any = np.int64((bits >> _ONE) | _ONE)
-    t = min(distance, _UNDER_TWO_TO_63) * SMALLEST
-    return _look_up(cells, guide, rows, np.int64(bits & _ONE), t)
+def _distance(bits: np.uint64) -> Any:
+    """From the end that the last bit picks: an odd multiple of 2^-53 under a half."""
+    return np.uint64((bits >> np.uint64(12)) | _HALF_AND_A_BIT).view(np.float64) - 0.5
 
 
-@compiled
 def claim_sums(cells: Floats, guide: Guide, rows: Floats, key: Key, years: Ints, counts: Ints) -> Floats:
     """Each year's claims, drawn and added up, and in a second row its largest.
 
     A year has its own generator, whose state SplitMix64 makes from the key and the year.
     """
+    # Short integers get a radix sort.
+    order = np.argsort(-counts.astype(np.int16) if counts.max(initial=0) < 2**15 else -counts, kind="stable")
+    return _sums_in_lanes(cells, guide, rows, key, years, counts, order)
+
+
+@compiled
+def _sums_in_lanes(
+    cells: Floats, guide: Guide, rows: Floats, key: Key, years: Ints, counts: Ints, order: Ints
+) -> Floats:
+    """Years with like counts draw their claims in step, which the processor does several at a time."""
     found = np.empty((2, counts.size))
-    for k in range(counts.size):
-        s0, s1 = _split_mix(key[0], np.uint64(years[k])), _split_mix(key[1], np.uint64(years[k]))
-        total = largest = 0.0
-        for _ in range(counts[k]):
-            bits, s0, s1 = _next(s0, s1)
-            amount = _amount(cells, guide, rows, bits)
-            total += amount
-            largest = amount if amount > largest else largest
-        found[0, k], found[1, k] = max(total, 0.0), largest
+    s0, s1, cell = np.empty(_LANES, np.uint64), np.empty(_LANES, np.uint64), np.empty(_LANES, np.uint64)
+    t, offset, amount = np.empty(_LANES), np.empty(_LANES), np.empty(_LANES)
+    total, largest = np.empty(_LANES), np.empty(_LANES)
+    for first in range(0, counts.size, _LANES):
+        places = order[first : first + _LANES]
+        busy = places.size
+        for k in range(busy):
+            year = np.uint64(years[places[k]])
+            s0[k], s1[k], total[k], largest[k] = _split_mix(key[0], year), _split_mix(key[1], year), 0.0, 0.0
+        for drawn in range(counts[places[0]]):
+            while counts[places[busy - 1]] <= drawn:
+                busy -= 1
+            for k in range(busy):
+                bits, s0[k], s1[k] = _next(s0[k], s1[k])
+                t[k] = _distance(bits)
+                cell[k], offset[k] = _place(bits & _ONE, t[k])
+            unsettled = False
+            for k in range(busy):
+                own = amount[k] = _cubic(cells, cell[k], offset[k])
+                unsettled |= np.isnan(own)
+                so_far, most = total[k], largest[k]
+                total[k], largest[k] = so_far if np.isnan(own) else so_far + own, own if own > most else most
+            for k in range(busy if unsettled else 0):
+                if np.isnan(amount[k]):
+                    own = _searched(guide, rows, cell[k], t[k])
+                    total[k], largest[k] = total[k] + own, max(own, largest[k])
+        for k in range(places.size):
+            found[0, places[k]], found[1, places[k]] = max(total[k], 0.0), largest[k]
     return found
 
 
@@ -124,23 +166,40 @@ def claim_amounts(cells: Floats, guide: Guide, rows: Floats, key: Key, years: In
         s0, s1 = _split_mix(key[0], np.uint64(years[k])), _split_mix(key[1], np.uint64(years[k]))
         for _ in range(counts[k]):
             bits, s0, s1 = _next(s0, s1)
-            amounts[place] = max(_amount(cells, guide, rows, bits), 0.0)
+            amounts[place] = max(_look_up(cells, guide, rows, bits & _ONE, _distance(bits)), 0.0)
             place += _ONE
     return amounts
 
 
 @compiled
 def uniforms(key: Key, years: Ints, counts: Ints) -> Floats:
-    """The tail probabilities at which `claim_amounts` would draw, to 52 bits."""
+    """The tail probabilities at which `claim_amounts` would draw."""
     draws, place = np.empty(counts.sum()), np.uint64(0)
     for k in range(counts.size):
         s0, s1 = _split_mix(key[0], np.uint64(years[k])), _split_mix(key[1], np.uint64(years[k]))
         for _ in range(counts[k]):
             bits, s0, s1 = _next(s0, s1)
-            distance, side = np.int64((bits >> np.uint64(12)) | _ONE) * 2.0**-53, np.float64(bits & _ONE)
-            draws[place] = side + (1 - 2 * side) * distance
+            side = np.float64(bits & _ONE)
+            draws[place] = side + (1 - 2 * side) * _distance(bits)
             place += _ONE
     return draws
+
+
+@compiled
+def steps_below(edges: Floats, guide: Ints, scores: Floats) -> Ints:
+    """How many of the rising edges, the last of which is infinite, lie under each score.
+
+    `guide` has that number at equal distances from -`REACH` to `REACH`.
+    """
+    steps, scale = np.empty(scores.size, np.int64), (guide.size - 1) / (2 * REACH)
+    for k in range(scores.size):
+        score = min(max(scores[k], -REACH), REACH)
+        step = np.uint64(guide[np.uint64((score + REACH) * scale)])
+        step += np.uint64(edges[step] < score)
+        while edges[step] < score:
+            step += _ONE
+        steps[k] = step
+    return steps
 
 
 @compiled

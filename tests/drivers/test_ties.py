@@ -40,7 +40,7 @@ def test_the_correlation_of_a_poisson_wiener_pair_grows_in_proportion_to_time(ta
         streams, 0, BLOCK_YEARS
     )
     tie = Tie.of(wiener, np.array([[target / 0.974485]]), np.eye(1))
-    year = economy(wiener, tie).draw(streams, 0, BLOCK_YEARS, -special.ndtri(arrivals.tails))
+    year = economy(wiener, tie).draw(streams, 0, BLOCK_YEARS, arrivals.scores())
     owners, times = columns.repeat(arrivals.counts[0]), arrivals.times(0, columns)
     for month in (3, 6, 12):
         so_far, logs = np.bincount(owners, times < month / 12, BLOCK_YEARS), year.log_index[0, month]

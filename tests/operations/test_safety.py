@@ -70,6 +70,14 @@ def test_runs_at_once_do_not_disturb_each_other(tmp_path, out):
         assert lossweave.load_run("runs/book").folder == max(run.folder for run in runs)
 
 
+def test_a_run_that_was_set_aside_by_a_killed_successor_comes_back(tmp_path):
+    earlier = run_by(Pipeline(), "out")
+    earlier.folder.rename(".out.replaced-run")
+    with pytest.raises(InputError, match="no driver series"):
+        run_by(Pipeline(), "out", ["lines.a.indexed_by=prices"])
+    assert lossweave.load_run("out").manifest == earlier.manifest
+
+
 def test_a_file_of_the_users_among_the_events_is_not_destroyed():
     (run_by(Pipeline(), "out").folder / "events.parquet" / "notes.txt").touch()
     with pytest.raises(InputError, match=r"notes\.txt"):

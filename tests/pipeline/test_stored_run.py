@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import lossweave
-from books import NOAA, poisson_model
+from books import NOAA, poisson_model, risk
 from lossweave import InputError, LossweaveError
 from lossweave.audit import verify
 from lossweave.flows.direct import run_with

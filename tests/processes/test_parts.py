@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from processes.paths import FLAT, PAIR, SUMMER, WINTER, Fixed, NegativeBinomial, Poisson, shock_model
+from scipy import stats
 
 from lossweave.copulas import Clayton, Comonotone
 from lossweave.distributions import COUNTS
@@ -71,7 +72,7 @@ def test_counts_are_those_of_the_annual_simulation(streams):
     start, kept, columns = BLOCK_YEARS + 64, slice(64, 128), np.arange(64)
     tails = Clayton(2).sample_tails(*streams.ranks(1, PAIR), BLOCK_YEARS)[:, kept]
     arrivals = Backward(PAIR, COUNTS_OF_PAIR, Clayton(2), SEASONS).draw(streams, start, 64)
-    assert np.array_equal(arrivals.tails, tails)
+    assert stats.norm.sf(arrivals.scores()) == pytest.approx(tails, rel=1e-9)
     assert np.array_equal(arrivals.counts, [law.isf(q) for law, q in zip(COUNTS_OF_PAIR, tails, strict=True)])
     again = with_counts(PAIR, SEASONS, streams, start, arrivals.counts)
     assert np.array_equal(again.times(1, columns), arrivals.times(1, columns))

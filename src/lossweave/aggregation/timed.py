@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
 from lossweave.aggregation.amounts import LineAmounts
 from lossweave.aggregation.event_amounts import EventAmounts, EventCopula
@@ -56,8 +55,8 @@ class TimedSampler:
 def _count_scores(arrivals: Arrivals) -> Floats:
     """The normal scores behind the counts."""
     assert isinstance(arrivals, BackwardArrivals)
-    assert arrivals.tails is not None
-    return floats(-special.ndtri(np.minimum(arrivals.tails, 1 - 2.0**-53)))
+    assert arrivals.scores is not None
+    return arrivals.scores()
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +84,7 @@ class TimedYear:
         """The lines' totals and the largest event of the first so many paths, with no times and no index."""
         hit = self.sampler.events.rows if self.sampler.events else ()
         found = self._line_sums([row for row in range(len(self.sampler.lines)) if row not in hit], years)
-        losses, largest = found[0], found[1].max(axis=0)
+        losses, largest = found[0].copy(), found[1].max(axis=0)
         if events := self._event_amounts:
             factors = 1.0 if self.factors is None else self.factors[:years]
             totals, largest_event = events.sums(years)

@@ -17,6 +17,7 @@ from lossweave.cache.entries import MISSING, Entries
 Value = TypeVar("Value")
 
 _LIBRARIES = ("numpy", "scipy", "numba", "pandas", "pyarrow", "python-calamine", "charset-normalizer")
+_ABOVE_THE_LIBRARY = ("flows", "tasks", "reports", "data")
 _current: ContextVar["Cache | None"] = ContextVar("cache", default=None)
 
 
@@ -38,9 +39,11 @@ class Cache:
 @functools.cache
 def code_version() -> str:
     """Changes with any edit of the library, released or not, and with the versions that it computes with."""
-    digest = hashlib.sha256(repr([platform.machine(), *map(version, _LIBRARIES)]).encode())
-    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
-        digest.update(path.read_bytes())
+    versions = [platform.machine(), *platform.python_version_tuple()[:2], *map(version, _LIBRARIES)]
+    digest, package = hashlib.sha256(repr(versions).encode()), Path(__file__).parents[1]
+    for path in sorted(package.rglob("*.py")):
+        if path.relative_to(package).parts[0] not in _ABOVE_THE_LIBRARY:
+            digest.update(path.read_bytes())
     return digest.hexdigest()
 
 

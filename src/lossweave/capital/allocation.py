@@ -46,16 +46,18 @@ class Tail:
         """With the book's control variate for this line, so that the parts add up to its TVaR."""
         (years, weights), size = self._beyond, self.book.totals.size
         at_var = self.var_part(line).value
-        draws = np.zeros(size)
-        draws[years] = weights * (line[years] - at_var)
-        known = known_error = 0.0
+        draws, known, known_error = weights * (line[years] - at_var), 0.0, 0.0
         if own := self._excesses and self._excesses[row]:
-            draws[own.years] -= own.amounts
-            known, known_error = own.mean, own.error
-        value = at_var + (float(draws.mean()) + known) / (1 - self.level)
+            years, places = np.unique(np.append(years, own.years), return_inverse=True)
+            draws, known, known_error = (
+                floats(np.bincount(places, np.append(draws, -own.amounts))),
+                own.mean,
+                own.error,
+            )
+        value = at_var + (float(draws.sum()) / size + known) / (1 - self.level)
         if not self.book.has_bounds:
             return Figure(value)
-        return Figure.within(value, (self.book.half_width(draws) + known_error) / (1 - self.level))
+        return Figure.within(value, (self.book.half_width(draws, years) + known_error) / (1 - self.level))
 
     @cached_property
     def _var(self) -> Figure:
@@ -95,13 +97,14 @@ class Covariances:
     def __init__(self, totals: Floats) -> None:
         self._used = totals.size - totals.size % _BATCHES
         self._gaps = self._batches(totals - totals.mean())
-        self._variances = np.einsum("ij,ij->i", self._gaps, self._gaps)
+        self._drifts = self._gaps.sum(axis=1)
+        self._variances = np.vecdot(self._gaps, self._gaps)
 
     def share(self, line: Floats) -> Figure:
         if not self._variances.any():
             return Figure(math.nan)
         batches = self._batches(line)
-        own = np.einsum("ij,ij->i", batches, self._gaps) - batches.mean() * self._gaps.sum(axis=1)
+        own = np.vecdot(batches, self._gaps) - batches.mean() * self._drifts
         share = float(own.sum() / self._variances.sum())
         spread = stats.sem(own - share * self._variances) / self._variances.mean()
         return Figure.within(share, float(stats.t.ppf(0.975, _BATCHES - 1) * spread))

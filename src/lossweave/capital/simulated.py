@@ -13,7 +13,7 @@ import numpy as np
 from scipy import stats
 
 from lossweave.aggregation import BLOCK_YEARS, Total
-from lossweave.arrays import Floats, floats
+from lossweave.arrays import Floats, Ints, floats
 from lossweave.capital.controls import Control, Excess
 from lossweave.capital.digest import Digest
 from lossweave.capital.distortion import Distortion, distorted_sample
@@ -132,14 +132,17 @@ class SimulatedBook:
         ends = [moment / spread**3 for moment in third[1:] for spread in std[1:]]
         return Figure(third.value / std.value**3, min(ends), max(ends))
 
-    def half_width(self, draws: Floats) -> float:
-        """Of the 95% interval for the mean of one number for each year."""
+    def half_width(self, draws: Floats, years: Ints | None = None) -> float:
+        """Of the 95% interval for the mean of one number for each year, which is 0 outside `years`."""
+        size = self.totals.size
         if self.by_blocks:
+            blocks = (np.arange(size) if years is None else years) // BLOCK_YEARS
             return _between(
-                draws[: draws.size - draws.size % BLOCK_YEARS].reshape(-1, BLOCK_YEARS).mean(axis=1)
+                np.bincount(blocks, draws, size // BLOCK_YEARS)[: size // BLOCK_YEARS] / BLOCK_YEARS
             )
-        mean = float(draws.mean())
-        return Z95 * math.sqrt(max(float(draws @ draws) / draws.size - mean**2, 0.0) / draws.size)
+        return Z95 * math.sqrt(
+            max(float(draws @ draws) / size - (float(draws.sum()) / size) ** 2, 0.0) / size
+        )
 
     def _central_moment(self, order: int) -> Figure:
         """The lines' exact moments, plus the simulated products of different lines."""

@@ -123,7 +123,8 @@ class EllipticalCopula(Copula):
 
         return _in_pieces(integral, gap, product, _POINTS_AT_ONCE // angles.size)
 
-    def _normals(self, own: Streams, size: int) -> Floats:
+    def normals(self, own: Streams, size: int) -> Floats:
+        """The correlated normal draws behind the copula's, with a row for each line."""
         self._check_streams(own)
         return kernels.correlated(self._factor, np.array([rng.standard_normal(size) for rng in own]))
 

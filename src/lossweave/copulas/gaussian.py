@@ -26,10 +26,10 @@ class Gaussian(EllipticalCopula):
         return floats(self.rho[0, 1] == np.array([[1, -1], [-1, 1]]))
 
     def sample_tails(self, own: Streams, shared: np.random.Generator, size: int) -> Floats:
-        return special.ndtr(-self._normals(own, size))
+        return special.ndtr(-self.normals(own, size))
 
     def sample_logs(self, own: Streams, shared: np.random.Generator, size: int) -> Floats:
-        return special.log_ndtr(self._normals(own, size))
+        return special.log_ndtr(self.normals(own, size))
 
     def excess_at(self, first: Floats, second: Floats) -> Floats:
         rho = float(self.rho[0, 1])

@@ -80,7 +80,7 @@ class Student(EllipticalCopula):
         return floats(special.stdtr(self.df + 1, (y - rho * x) / scale))
 
     def _draws(self, own: Streams, shared: np.random.Generator, size: int) -> Floats:
-        return self._normals(own, size) / np.sqrt(shared.chisquare(self.df, size) / self.df)
+        return self.normals(own, size) / np.sqrt(shared.chisquare(self.df, size) / self.df)
 
     def _radial_tail(self, squared_radius: Floats) -> Floats:
         return floats((1 + squared_radius / self.df) ** (-self.df / 2))

@@ -63,12 +63,12 @@ class Clusters:
 
         Gives each year's numbers of clusters of 1, 2, ... claims, its number of others, and their sizes.
         """
-        ladder, reaching = [], clusters
+        ladder, reaching = list[Ints](), clusters
         for reaching in self._reaching(clusters, rng):
             ladder.append(reaching[kept].copy())
         years, further = self._further(reaching, len(ladder), rng)
         sizes = len(ladder) + further[(years >= kept.start) & (years < kept.stop)]
-        return -np.diff(np.column_stack(ladder)), ladder[-1], sizes
+        return np.diff(-np.column_stack(ladder)), ladder[-1], sizes
 
     def _reaching(self, clusters: Ints, rng: np.random.Generator) -> Iterator[Ints]:
         """The clusters with at least 1, 2, ... claims, for as long as they are many."""

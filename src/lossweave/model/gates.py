@@ -1,6 +1,8 @@
 """The `[gates]` section."""
 
-from pydantic import Field, PositiveFloat
+from typing import Self
+
+from pydantic import Field, PositiveFloat, model_validator
 
 from lossweave.model.section import Section
 
@@ -16,3 +18,9 @@ class GatesSection(Section):
     )
     capital_above: PositiveFloat | None = Field(None, description="Fails if capital is above this amount.")
     failed_check: bool = Field(False, description="Fails if one of the run's own checks has failed.")
+
+    @model_validator(mode="after")
+    def _against_has_a_use(self) -> Self:
+        if self.against is not None and self.capital_change is None:
+            raise ValueError("`against` names the run for `capital_change`. Give that too.")
+        return self

@@ -5,17 +5,21 @@ II of section 4; Kreinin, Correlated Poisson Processes and Their Applications in
 section 9.4.2. A Poisson count gives a Poisson process, and a mixed Poisson count a mixed one.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
+from scipy import special
 
+from lossweave import kernels
 from lossweave.arrays import Floats, Ints, floats
-from lossweave.copulas import Copula
+from lossweave.copulas import Copula, Gaussian
 from lossweave.count_models import CountModel
 from lossweave.dependence import Margin, Pair
+from lossweave.dependence.margin import normal_scores_at
 from lossweave.distributions import Count
 from lossweave.distributions.quantiles import quantile_pieces
 from lossweave.errors import InputError
@@ -37,8 +41,8 @@ class BackwardArrivals:
     streams: Streams
     start: int
     counts: Ints
-    tails: Floats | None = None
-    """The copula's draws of 1 - U behind the counts; None for a count model, or with blocks."""
+    scores: Callable[[], Floats] | None = None
+    """Gives the normal scores of the copula's draws; None for a count model, or with blocks."""
     in_blocks: Ints | None = None
     """The counts by line, column and block; None where the year is one block."""
 
@@ -89,8 +93,8 @@ class Backward(WindowMoments):
         first, part = place_in_part(start, size, self.part_years)
         names, blocks = self.names, self._blocks
         if blocks == 1:
-            counts, tails = self._joint_draws(*streams.ranks(first // BLOCK_YEARS, names), part)
-            return BackwardArrivals(names, self._seasons, streams, start, counts, tails)
+            counts, scores = self._joint_draws(*streams.ranks(first // BLOCK_YEARS, names), part)
+            return BackwardArrivals(names, self._seasons, streams, start, counts, scores)
         own = [streams.generator(first, "block rank", name) for name in names]
         shared = streams.generator(first, "block shared", names[0])
         counts, _ = self._joint_draws(own, shared, slice(part.start * blocks, part.stop * blocks))
@@ -99,18 +103,26 @@ class Backward(WindowMoments):
 
     def _joint_draws(
         self, own: list[Generator], shared: Generator, kept: slice
-    ) -> tuple[Ints, Floats | None]:
+    ) -> tuple[Ints, Callable[[], Floats] | None]:
         """A whole part is drawn, so that a path does not depend on how many are asked for."""
         size = self.part_years * self._blocks
         if isinstance(self._joint, CountModel):
             return self._joint.sample(own, shared, size)[:, kept], None
+        if isinstance(self._joint, Gaussian):
+            normals = self._joint.normals(own, size)[:, kept]
+            pairs = zip(self._steps, normals, strict=True)
+            return np.array([steps.at(row) for steps, row in pairs]), lambda: normals
         tails = self._joint.sample_tails(own, shared, size)[:, kept]
         is_many = tails.shape[1] >= _WORTH_A_TABLE
         quantiles = [table.at for table in self._tables] if is_many else [count.isf for count in self._counts]
         counts = np.empty(tails.shape, np.int64)
         for row, quantile, q in zip(counts, quantiles, tails, strict=True):
             row[:] = np.rint(quantile(q))
-        return counts, tails
+        return counts, lambda: floats(-special.ndtri(np.minimum(tails, 1 - 2.0**-53)))
+
+    @cached_property
+    def _steps(self) -> list["_Steps"]:
+        return [_Steps.of(count) for count in self._counts]
 
     @cached_property
     def _tables(self) -> list[Pieces]:
@@ -134,3 +146,23 @@ class Backward(WindowMoments):
         first, second = Margin.of(self._counts[i]), Margin.of(self._counts[j])
         correlation = Pair(first, second, "pearson").under(self._joint.pair(i, j))
         return correlation * first.moments.std * second.moments.std
+
+
+class _Steps(NamedTuple):
+    """A count by its normal score, which saves turning the score into a probability."""
+
+    least: int
+    edges: Floats
+    guide: Ints
+
+    @classmethod
+    def of(cls, count: Count) -> "_Steps":
+        rare = special.ndtr(-kernels.REACH)
+        values = floats(np.arange(float(count.ppf(rare)), float(count.isf(rare))))
+        edges = np.append(normal_scores_at(count, values), np.inf)
+        # A cell lower, so that rounding in a score's cell cannot skip an edge.
+        scores, cell = np.linspace(-kernels.REACH, kernels.REACH, 16 * min(edges.size, 2**14), retstep=True)
+        return cls(int(count.ppf(rare)), edges, np.searchsorted(edges, scores - cell))
+
+    def at(self, scores: Floats) -> Ints:
+        return self.least + kernels.steps_below(self.edges, self.guide, np.ascontiguousarray(scores))

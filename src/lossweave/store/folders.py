@@ -39,8 +39,9 @@ def point_to_latest(folder: Path) -> None:
 
 def refuse_to_destroy(folder: Path) -> None:
     """A run may replace an empty folder or an earlier run, and nothing else."""
-    if folder.exists():
+    if folder.exists() or _aside(folder.resolve()).exists():
         with _locked(folder.resolve()):
+            _recover(folder.resolve())
             _refuse_foreign(folder)
 
 
@@ -121,13 +122,22 @@ def _sync(folder: Path) -> None:
 
 
 def _replace(folder: Path, scratch: Path) -> None:
-    if not folder.exists():
-        scratch.rename(folder)
-        return
-    earlier = folder.rename(scratch.with_name(scratch.name.replace("partial", "replaced")))
+    aside = _aside(folder)
+    shutil.rmtree(aside, ignore_errors=True)
+    if folder.exists():
+        folder.rename(aside)
     try:
         scratch.rename(folder)
-    except BaseException:
-        earlier.rename(folder)
-        raise
-    shutil.rmtree(earlier, ignore_errors=True)
+    finally:
+        _recover(folder)
+    shutil.rmtree(aside, ignore_errors=True)
+
+
+def _aside(folder: Path) -> Path:
+    return folder.with_name(f".{folder.name}.replaced-run")
+
+
+def _recover(folder: Path) -> None:
+    """Puts back an earlier run whose successor failed, or was killed, just as it was to take its place."""
+    if _aside(folder).exists() and not folder.exists():
+        _aside(folder).rename(folder)
