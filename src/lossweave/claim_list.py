@@ -22,7 +22,9 @@ class ClaimList(NamedTuple):
     gross: Floats
     """What is paid, after the line's deductible and limit. It may be 0."""
     peaks: Floats | None = None
-    """Lines × years, where one entry stands for all of a line's claims: the share that the largest has."""
+    """Set where small claims are not listed. The line that is so many rows after a book's line then has one
+    entry a year for their sum. This has a row for each of both, with the share of an entry's largest claim.
+    """
 
     @property
     def years(self) -> int:
@@ -56,7 +58,8 @@ class ClaimList(NamedTuple):
     def sums(self, amounts: Floats, lines: int) -> tuple[Floats, Floats]:
         """Of an amount for each claim: each line's annual totals, and each year's largest event."""
         peaks = np.ones((lines, self.years)) if self.peaks is None else self.peaks
-        return _sums(self.starts, self.line, self.event, amounts, np.ascontiguousarray(peaks.T))
+        totals, largest = _sums(self.starts, self.line, self.event, amounts, np.ascontiguousarray(peaks.T))
+        return totals.reshape(-1, lines, self.years).sum(axis=0), largest
 
 
 @compiled

@@ -49,8 +49,6 @@ def test_a_stop_loss_is_split_pro_rata_or_as_incurred():
     programme, claims = Programme([stop(100, 50)]), one_line([80, 40, 80])
     assert programme.apply(claims).net.tolist() == [60, 30, 60]
     assert programme.apply(claims, as_incurred=True).net.tolist() == [80, 20, 50]
-    assert not programme.needs_claims
-    assert Programme([quota(0.5), layer(1)]).needs_claims
 
 
 @pytest.mark.parametrize("huge", [1e200, math.inf])

@@ -1,6 +1,6 @@
 """The three ways to a year's losses, from the quickest to the fullest."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -70,8 +70,8 @@ class ListedSampler:
     """Lists the claims in the order of time, a few years at once."""
 
     timed: TimedSampler
-    summed: Sequence[int] = ()
-    """The lines whose single claims nothing looks at."""
+    floors: Floats
+    """For each line, the amount up to which nothing looks at a single claim."""
 
     @property
     def part_years(self) -> int:
@@ -86,7 +86,7 @@ class ListedSampler:
     ) -> Years:
         """`further` adds what else follows from the claims."""
         year, slices = self.timed.draw(streams, start, self.part_years), []
-        for first, claims in year.slices(size, self.summed):
+        for first, claims in year.slices(size, self.floors):
             sums = claims.sums(claims.gross, len(self.timed.lines))
             slices.append(further(claims, _years(year, *sums, slice(first, first + claims.years))))
         return Years.joined(slices)

@@ -1,12 +1,13 @@
 """Years drawn claim by claim: when the claims arrive, and what each costs."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from lossweave.aggregation.amounts import LineAmounts
+from lossweave.aggregation.entries import Entries, merged, merged_above
 from lossweave.aggregation.event_amounts import EventAmounts, EventCopula
 from lossweave.aggregation.multiplier import Multiplier
 from lossweave.aggregation.reordering import Reordering
@@ -19,7 +20,7 @@ from lossweave.processes.backward import BackwardArrivals
 from lossweave.streams import Streams, years_in_part
 from lossweave.workers import stop_if_abandoned
 
-_CLAIMS_IN_SLICE, _CLAIMS_OF_LINE_IN_SLICE = 2**17, 2**14
+_CLAIMS_IN_SLICE, _CLAIMS_OF_LINE_IN_SLICE = 2**18, 2**14
 """Few enough to stay in the processor's cache, and enough to make each line's calls worth their cost."""
 
 
@@ -91,36 +92,33 @@ class TimedYear:
             losses[events.rows], largest = totals * factors, np.maximum(largest, largest_event * factors)
         return losses, largest
 
-    def slices(self, years: int, summed: Sequence[int] = ()) -> Iterator[tuple[int, ClaimList]]:
+    def slices(self, years: int, floors: Floats | None = None) -> Iterator[tuple[int, ClaimList]]:
         """The claims of the first so many paths, in pieces, each with its first column.
 
-        A line in `summed` has one entry a year, its total, which is far quicker than listing its claims.
+        A line's claims under its floor are only added up, which is far quicker; see `ClaimList.peaks`.
         """
-        counts, (totals, largest) = self.counts[:, :years].copy(), self._line_sums(summed, years)
-        counts[list(summed)] = 1
-        peaks = np.divide(largest, totals, out=np.ones_like(totals), where=totals > 0)
-        most = max(_CLAIMS_IN_SLICE, _CLAIMS_OF_LINE_IN_SLICE * len(counts))
-        step = years_in_part(counts.sum() / years, most)
+        summed = [] if floors is None else np.flatnonzero(np.isinf(floors)).tolist()
+        small, drawn = self._line_sums(summed, years), np.delete(self.counts[:, :years], summed, axis=0)
+        most = max(_CLAIMS_IN_SLICE, _CLAIMS_OF_LINE_IN_SLICE * len(drawn))
+        step = years_in_part(drawn.sum() / years + len(summed), most)
         for first in range(0, years, step):
             stop_if_abandoned()
-            columns, part = np.arange(first, min(first + step, years)), slice(first, first + step)
-            claims = self._listed(columns, counts[:, part], {row: totals[row, part] for row in summed})
-            yield first, claims._replace(peaks=peaks[:, part])
+            columns, own = np.arange(first, min(first + step, years)), small[:, :, first : first + step]
+            lines = [
+                Entries.none(columns.size) if row in summed else self._entries(row, columns)
+                for row in range(len(self.counts))
+            ]
+            yield first, merged(lines) if floors is None else merged_above(lines, floors, own)
 
-    def _listed(self, columns: Ints, counts: Ints, totals: Mapping[int, Floats]) -> ClaimList:
-        times, labels, amounts = [], [], []
-        for row, own in enumerate(counts):
-            sources = self._sources[row, columns] if self._is_reordered else columns
-            times.append(np.zeros(columns.size) if row in totals else self.arrivals.times(row, sources))
-            labels.append(None if row in totals else self.arrivals.events(row, sources))
-            amounts.append(
-                totals[row] if row in totals else self._paid(row, columns, sources, own, times[-1])
-            )
-        shared = np.empty(0, np.int64)
-        if any(own is not None for own in labels):
-            pairs = zip(labels, times, strict=True)
-            shared = np.concatenate([np.full(when.size, -1) if own is None else own for own, when in pairs])
-        return ClaimList.in_order(counts, np.concatenate(times), shared, np.concatenate(amounts))
+    def _entries(self, row: int, columns: Ints) -> Entries:
+        sources = self._sources[row, columns] if self._is_reordered else columns
+        counts, times = self.counts[row, columns], self.arrivals.times(row, sources)
+        return Entries(
+            counts,
+            times,
+            self.arrivals.events(row, sources),
+            self._paid(row, columns, sources, counts, times),
+        )
 
     def _paid(self, row: int, columns: Ints, sources: Ints, counts: Ints, times: Floats) -> Floats:
         line, levels, economy = self.sampler.lines[row], self.levels[row], self.sampler.economy

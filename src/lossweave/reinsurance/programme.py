@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -61,10 +61,16 @@ class Programme:
             groups[-1].append(treaty)
         return groups
 
-    @property
-    def needs_claims(self) -> bool:
-        """If not, one claim for each line and year, its total, gives the same results."""
-        return any(isinstance(treaty, ExcessOfLoss) for treaty in self.treaties)
+    def with_sums(self, lines: int) -> "Programme":
+        """For a list with sums of small claims, which no layer reaches; see `ClaimList.peaks`."""
+        return Programme(
+            [
+                own
+                if isinstance(own, ExcessOfLoss)
+                else replace(own, lines=(*own.lines, *(row + lines for row in own.lines)))
+                for own in self.treaties
+            ]
+        )
 
     def priced(
         self, expected_recoveries: Iterable[float], expected_reinstated: Iterable[float]

@@ -27,7 +27,8 @@ class CededSampler:
         return self._ceded(ClaimList.of_totals(years.losses), years)._replace(largest=years.largest)
 
     def _ceded(self, claims: ClaimList, years: Years) -> Years:
-        cessions, lines = self.programme.apply(claims), len(years.losses)
+        lines = len(years.losses)
+        cessions = (self.programme if claims.peaks is None else self.programme.with_sums(lines)).apply(claims)
         net, largest = claims.sums(cessions.net, lines)
         return years._replace(
             net=net,

@@ -31,7 +31,7 @@ def sampler(joint: "Joint", block: int = BLOCK_YEARS) -> Sampler:
     """`block` is that of `Reordering`."""
     gross: Sampler
     if joint.lists_claims:
-        gross = ListedSampler(timed_sampler(joint, block=block), joint.summed_lines)
+        gross = ListedSampler(timed_sampler(joint, block=block), joint.floors)
     elif joint.draws_claims or not isinstance(joint.model, Copula):
         gross = ClaimSampler(_claim_sampler(joint, None, block))
     else:

@@ -163,6 +163,10 @@ def count_samples(calendar: Calendar, counts: Floats, intensity: Intensity) -> l
         estimated_times = None if math.isnan(intensity.growth_error) else times
         # Rounded, so that equal periods share one law.
         shares = floats(np.float32(weights[live]))
+        if length == 1:
+            # There are many months. Steps of a tenth of the noise add a thousandth to its variance.
+            step = min(0.1 / math.sqrt(intensity.mean * shares.max()), 0.05)
+            shares = np.exp(step * np.round(np.log(shares) / step))
         shares *= weights.sum() / shares.sum()
         return CountSample(calendar.by_period(counts, length)[live], shares, concentration, estimated_times)
 

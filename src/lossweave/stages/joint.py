@@ -1,6 +1,7 @@
 """The lines together with what joins them, and how to add them up exactly."""
 
 import math
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -38,7 +39,7 @@ from lossweave.stages import drawing
 from lossweave.stages.lines import Line
 from lossweave.stages.timing import Timing
 
-_COST_OF_LISTING, _COST_IN_EVENTS = 6, 9
+_COST_OF_SIFTING, _COST_OF_LISTING, _COST_IN_EVENTS = 3, 8, 9
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,9 +122,10 @@ class Joint:
         if not self.draws_claims:
             return 1.0
         claims = floats([line.compound.expected_claims for line in self.lines])
-        listed = np.delete(claims, self.summed_lines).sum() if self.lists_claims else 0.0
+        sizes = np.select([self.floors == 0, np.isfinite(self.floors)], [_COST_OF_LISTING, _COST_OF_SIFTING])
+        listed = float(claims @ sizes) if self.lists_claims else 0.0
         in_events = claims[self.events.lines].sum() if self.events else 0.0
-        return max(float(claims.sum() + _COST_OF_LISTING * listed + _COST_IN_EVENTS * in_events), 1.0)
+        return max(float(claims.sum() + listed + _COST_IN_EVENTS * in_events), 1.0)
 
     @property
     def drives_counts(self) -> bool:
@@ -142,18 +144,27 @@ class Joint:
         """Whether a year's figures need claims' times or events, or what treaties leave of each."""
         return bool(self._lines_with_single_claims) or (self.programme is not None and self.draws_claims)
 
+    @cached_property
+    def floors(self) -> Floats:
+        """For each line, the amount up to which only its claims' sum and the largest of them matter."""
+        floors = np.full(len(self.lines), math.inf)
+        floors[list(self._lines_with_single_claims)] = sys.float_info.max
+        for layer in self._layers:
+            floors[list(layer.lines)] = np.minimum(floors[list(layer.lines)], layer.attachment)
+        if self.shares_events:
+            floors[self.events.lines if self.events else slice(None)] = 0.0
+        return floors
+
     @property
-    def summed_lines(self) -> list[int]:
-        """Those of which a year's figures need only the total and the largest claim."""
-        apart = self._lines_with_single_claims | set(self.events.lines if self.events else ())
-        return [row for row in range(len(self.lines)) if row not in apart]
+    def _layers(self) -> list[ExcessOfLoss]:
+        treaties = self.programme.treaties if self.programme else ()
+        return [treaty for treaty in treaties if isinstance(treaty, ExcessOfLoss)]
 
     @cached_property
     def _lines_with_single_claims(self) -> set[int]:
         if isinstance(self.model, CommonShock):
             return set(range(len(self.lines)))
-        treaties = self.programme.treaties if self.programme else ()
-        layered = {row for treaty in treaties if isinstance(treaty, ExcessOfLoss) for row in treaty.lines}
+        layered = {row for layer in self._layers for row in layer.lines}
         return layered | {row for row, line in enumerate(self.lines) if line.indexed_by}
 
     def refuse_undriven_counts(self) -> None:
