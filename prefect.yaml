@@ -9,7 +9,7 @@ pull:
 
 deployments:
   - name: monthly
-    entrypoint: lossweave.flows.flow.run_deployed
+    entrypoint: lossweave.flows.run_deployed
     parameters:
       folder: /srv/dfa      # runs go to runs/<name>/<time> in here
       model: model.toml     # relative to `folder`

@@ -9,10 +9,10 @@ import psutil
 from distributed import LocalCluster
 from simulation import book
 
-from lossweave.aggregation import BLOCK_YEARS
+from lossweave._aggregation import BLOCK_YEARS
+from lossweave._stages.opening import open_model
 from lossweave.flows.cluster import Cluster
 from lossweave.flows.direct import PIPELINE, hired
-from lossweave.stages.opening import open_model
 
 FEW, MANY = 8 * BLOCK_YEARS, 128 * BLOCK_YEARS
 TARGET = 10**9

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import stats
 from timing import best_of, compare
 
-from lossweave.dependence import kendall_matrix
+from lossweave._dependence import kendall_matrix
+from lossweave._stages.opening import open_model
 from lossweave.flows.direct import PIPELINE
-from lossweave.stages.opening import open_model
 
 
 def main() -> None:

@@ -7,10 +7,10 @@ from typing import Any
 from simulation import LOGNORMAL, book
 from timing import best_of, compare
 
-from lossweave.aggregation import Streams, simulate
-from lossweave.stages.opening import open_model
-from lossweave.stages.pipeline import Pipeline
-from lossweave.workers import Workers
+from lossweave._aggregation import Streams, simulate
+from lossweave._stages.opening import open_model
+from lossweave._stages.pipeline import Pipeline
+from lossweave._workers import Workers
 
 _YEARS = 2**18
 _WINTER = [3, 3, 2, 1, 1, 1, 1, 1, 1, 1, 2, 3]

@@ -4,9 +4,9 @@ from peer_fft import GEMACT_POINTS, GEMACT_STEP, LEVEL, WORKLOADS
 from peers import VERSIONS, PeerError, run_peer
 from timing import best_of, compare
 
-from lossweave.aggregation.book import Book
-from lossweave.aggregation.compound import Compound
-from lossweave.aggregation.grid import tail_measures
+from lossweave._aggregation.book import Book
+from lossweave._aggregation.compound import Compound
+from lossweave._aggregation.grid import tail_measures
 from lossweave.distributions import AMOUNTS, COUNTS
 
 TRUE_VAR = 5853.06

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import stats
 from timing import best_of, compare
 
+from lossweave._fitting import Sample, fit_family
 from lossweave.distributions import AMOUNTS
-from lossweave.fitting import Sample, fit_family
 
 
 def main() -> None:

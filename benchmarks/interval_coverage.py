@@ -11,21 +11,22 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from lossweave.aggregation import Book, BookTotal, Compound
-from lossweave.distributions import Amount, Truncated
+from lossweave._aggregation import Book, BookTotal, Compound
+from lossweave._model.load import model_from_mapping
+from lossweave._stages.joining.joint import Joint
+from lossweave._stages.pipeline import Pipeline
+from lossweave._stages.uncertainty.resampling import Resampler
+from lossweave._stages.uncertainty.resampling_outcomes import outcomes
+from lossweave._streams import Streams
+from lossweave._workers import Workers
+from lossweave.distributions import Amount
 from lossweave.distributions.amounts.gamma import Gamma
 from lossweave.distributions.amounts.lognormal import Lognormal
 from lossweave.distributions.amounts.lomax import Lomax
+from lossweave.distributions.conditioned import Truncated
 from lossweave.distributions.counts.negative_binomial import NegativeBinomial
 from lossweave.distributions.counts.poisson import Poisson
 from lossweave.errors import InputError
-from lossweave.model.load import model_from_mapping
-from lossweave.stages.joint import Joint
-from lossweave.stages.pipeline import Pipeline
-from lossweave.stages.resampling import Resampler
-from lossweave.stages.resampling_outcomes import outcomes
-from lossweave.streams import Streams
-from lossweave.workers import Workers
 
 LEVEL = 0.995
 REPLICATES = 19

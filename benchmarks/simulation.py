@@ -13,9 +13,9 @@ from peers import PeerError, run_peer
 from timing import best_of, compare
 
 import lossweave
+from lossweave._stages.opening import open_model
+from lossweave._workers import Workers
 from lossweave.flows.direct import PIPELINE
-from lossweave.stages.opening import open_model
-from lossweave.workers import Workers
 
 LOGNORMAL = {"family": "lognormal", "mu": peer.MU, "sigma": peer.SIGMA}
 OTHERS = [

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
-from lossweave.model import adjustments, dependence, source
+from lossweave._model import adjustments, dependence, source
 
 _LISTED_ELSEWHERE: dict[str, tuple[type[BaseModel], ...]] = {
     "DataSection": (adjustments.Adjustments,),
@@ -20,7 +20,7 @@ _LISTED_ELSEWHERE: dict[str, tuple[type[BaseModel], ...]] = {
 
 
 def key_table(module: str, name: str) -> str:
-    section = getattr(import_module(f"lossweave.model.{module}"), name)
+    section = getattr(import_module(f"lossweave._model.{module}"), name)
     skipped = {key for other in _LISTED_ELSEWHERE.get(name, ()) for key in other.model_fields}
     rows = ["| Key | Default | Meaning |", "|---|---|---|"]
     for key, field in section.model_fields.items():

@@ -1,17 +1,16 @@
 """The Prefect flow and the command line."""
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from lossweave.flows.flow import run_model
+    from lossweave.flows.flow import run_deployed, run_model
 
-__all__ = ["run_model"]
+__all__ = ["run_deployed", "run_model"]
 
 
 def __getattr__(name: str) -> Any:
     """Prefect takes seconds to import, so only those who ask for the flow wait for it."""
     if name not in __all__:
         raise AttributeError(f"module 'lossweave.flows' has no attribute {name!r}")
-    from lossweave.flows.flow import run_model
-
-    return run_model
+    return getattr(import_module("lossweave.flows.flow"), name)

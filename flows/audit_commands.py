@@ -26,11 +26,11 @@ def verify(
     workers: Threads = None,
 ) -> None:
     """Check a stored run's digests, compute it again and compare."""
-    from lossweave import audit
+    from lossweave import _audit
     from lossweave.flows import audit_terminal, terminal
 
     with terminal.progress():
-        verification = audit.verify(folder, tolerance=tolerance, model=model, workers=workers)
+        verification = _audit.verify(folder, tolerance=tolerance, model=model, workers=workers)
     audit_terminal.show_verification(verification)
     if not verification.passed:
         raise typer.Exit(1)
@@ -43,14 +43,14 @@ def compare(
     workers: Threads = None,
 ) -> None:
     """Show what changed between two runs, and what that did to capital."""
-    from lossweave import audit
+    from lossweave import _audit
     from lossweave.flows import audit_terminal, terminal
     from lossweave.reports import write_comparison
 
     if out and (out.is_dir() or out.suffix.lower() not in (".html", ".htm")):
         raise InputError(f"--out {out}: name an HTML file, such as comparison.html.")
     with terminal.progress():
-        comparison = audit.compare(a, b, workers=workers)
+        comparison = _audit.compare(a, b, workers=workers)
     audit_terminal.show_comparison(comparison)
     if out:
         out.parent.mkdir(parents=True, exist_ok=True)
@@ -63,11 +63,11 @@ def export(
     format: Annotated[str, typer.Option("--format", metavar="FORMAT", help="csv or parquet.")] = "csv",
 ) -> None:
     """Write a run's losses in the layout of Oasis's Open Results Data."""
-    from lossweave import audit
+    from lossweave import _audit
     from lossweave.flows import audit_terminal, terminal
 
     with terminal.progress():
-        written = audit.export(folder, out, format=format)
+        written = _audit.export(folder, out, format=format)
     audit_terminal.show_export(written)
 
 
@@ -75,6 +75,6 @@ def schema() -> None:
     """Print a JSON Schema of the model file, for editors."""
     import json
 
-    from lossweave.model.json_schema import json_schema
+    from lossweave._model.json_schema import json_schema
 
     typer.echo(json.dumps(json_schema(), indent=2, allow_nan=False))

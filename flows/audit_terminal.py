@@ -6,11 +6,11 @@ from typing import Any
 
 import pandas as pd
 
-from lossweave.audit import Comparison, Export, Verification
-from lossweave.audit.stored import INTACT
-from lossweave.audit.verification import DIFFERENT, IDENTICAL, NEEDS_ORIGINAL, UNCHECKED, WITHIN
+from lossweave._audit import Comparison, Export, Verification
+from lossweave._audit.stored import INTACT
+from lossweave._audit.verification import DIFFERENT, IDENTICAL, NEEDS_ORIGINAL, UNCHECKED, WITHIN
+from lossweave._model.schema import TOTAL
 from lossweave.flows.terminal import _say, _show_table, _show_warnings
-from lossweave.model.schema import TOTAL
 from lossweave.reports.figures import number, percent, printable
 
 _MOST_CHANGES = 20
@@ -90,7 +90,7 @@ def _about_changes(changes: pd.DataFrame) -> Iterator[str]:
             share = "" if math.isnan(change) or key in ("seed", "place") else f" ({change:+.1%})"
             yield f"  {subject}: {key}: {was} -> {now}{share}"
         if more := len(rows) - len(shown):
-            yield f"  ... and {more:,} more, which lossweave.audit.compare gives in Python."
+            yield f"  ... and {more:,} more, which lossweave._audit.compare gives in Python."
 
 
 def _figure_row(row: Any) -> list[str]:

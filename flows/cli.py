@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from lossweave._version import VERSION
 from lossweave.errors import GateError, LossweaveError
 from lossweave.flows.audit_commands import Threads, compare, export, schema, verify
-from lossweave.version import VERSION
 
 if TYPE_CHECKING:
-    from lossweave.store.run import Run
+    from lossweave._store.run import Run
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False
@@ -81,9 +81,9 @@ def run(
 
 
 def _run_as_flow(model: Path, *, overrides: list[str], **options: Any) -> "Run":
+    from lossweave._stages.opening import open_model
+    from lossweave._stages.progress import announce
     from lossweave.flows.server import prefect_api, quieten_prefect
-    from lossweave.stages.opening import open_model
-    from lossweave.stages.progress import announce
 
     open_model(model, overrides)  # A mistake in the file need not wait for Prefect.
     announce("Starting Prefect")
@@ -119,10 +119,10 @@ def serve(
 @app.command()
 def check(model: ModelPath, no_cache: NoCache = False, overrides: Overrides = None) -> None:
     """Read, fit and test that the dependence can exist; aggregate nothing."""
-    from lossweave.cache import using_cache
+    from lossweave._cache import using_cache
+    from lossweave._stages.opening import open_model
     from lossweave.flows import terminal
     from lossweave.flows.direct import PIPELINE
-    from lossweave.stages.opening import open_model
 
     with terminal.progress(), using_cache(not no_cache):
         prepared = PIPELINE.prepare(open_model(model, overrides or ()))
@@ -137,8 +137,8 @@ def init(
     out: Annotated[Path, typer.Option(metavar="FILE", help="The model file to write.")] = Path("model.toml"),
 ) -> None:
     """Write a commented model file from a look at the columns."""
+    from lossweave._intake import starter_model
     from lossweave.flows.starters import write_new
-    from lossweave.intake import starter_model
 
     write_new({out: starter_model(claims_file, out.parent)})
     typer.echo(f"Wrote {out}. Read it through, then: lossweave run {out}")
@@ -146,7 +146,7 @@ def init(
 
 @app.command()
 def example(
-    name: Annotated[str, typer.Argument(metavar="NAME", help="insurer or wang.")] = "insurer",
+    name: Annotated[str, typer.Argument(metavar="NAME", help="insurer, dfa or wang.")] = "insurer",
 ) -> None:
     """Copy a shipped example into the current folder."""
     from lossweave.data import example_files

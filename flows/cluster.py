@@ -23,10 +23,10 @@ import cloudpickle  # type: ignore[import-untyped]
 from dask.task_spec import Task
 from distributed import KilledWorker
 
+from lossweave._stages.progress import announce
+from lossweave._workers import Item, Result, Workers
 from lossweave.errors import InputError, LossweaveError
 from lossweave.flows import remote
-from lossweave.stages.progress import announce
-from lossweave.workers import Item, Result, Workers
 
 SECONDS_TO_ANSWER, SECONDS_FOR_FIRST_WORKER, SECONDS_WITHOUT_WORKERS = 10.0, 10.0, 120.0
 _BATCH_SECONDS, _BATCH_BYTES = 0.25, 2**24

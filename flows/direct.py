@@ -8,14 +8,14 @@ from pkgutil import resolve_name
 
 import pandas as pd
 
-from lossweave.cache import using_cache
+from lossweave._cache import using_cache
+from lossweave._retries import retrying
+from lossweave._stages.opening import ModelSource, open_model
+from lossweave._stages.pipeline import Pipeline
+from lossweave._store.run import Run
+from lossweave._workers import Workers
 from lossweave.errors import InputError
 from lossweave.reports import write_report
-from lossweave.retries import retrying
-from lossweave.stages.opening import ModelSource, open_model
-from lossweave.stages.pipeline import Pipeline
-from lossweave.store.run import Run
-from lossweave.workers import Workers
 
 PIPELINE = Pipeline(report=retrying(write_report))
 

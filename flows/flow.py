@@ -16,10 +16,10 @@ from prefect import Flow, flow
 from prefect.artifacts import create_markdown_artifact
 from prefect.logging import get_run_logger
 
+from lossweave._store.run import Run
 from lossweave.errors import GateError, InputError
 from lossweave.flows.direct import PIPELINE, hired, run_with
 from lossweave.reports.summary import markdown_summary
-from lossweave.store.run import Run
 
 P = ParamSpec("P")
 
@@ -52,6 +52,7 @@ def _discreet_flow(function: Callable[P, Run]) -> Flow[P, Run]:
 @_discreet_flow
 def run_model(
     model: str | Path | dict[str, Any],
+    *,
     out: str | Path | None = None,
     claims: pd.DataFrame | None = None,
     overrides: list[str] | None = None,
@@ -85,7 +86,9 @@ def run_deployed(
         if not (Path(folder).is_absolute() and Path(folder).is_dir()):
             raise InputError(f"folder must be the absolute path of a folder that exists, not {folder!r}.")
         with chdir(folder):
-            run: Run = run_model.fn(model, None, None, overrides, workers, cache, scheduler)
+            run: Run = run_model.fn(
+                model, overrides=overrides, workers=workers, cache=cache, scheduler=scheduler
+            )
     except Exception as error:
         _say(f"Error: {error}")
         raise

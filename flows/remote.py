@@ -19,10 +19,10 @@ from distributed import Reschedule, get_worker
 from scipy import fft, linalg, special
 from threadpoolctl import ThreadpoolController
 
-from lossweave.cache.recall import code_version
+from lossweave._cache.recall import code_version
+from lossweave._version import VERSION
+from lossweave._workers import abandon_when, stop_if_abandoned
 from lossweave.errors import LossweaveError
-from lossweave.version import VERSION
-from lossweave.workers import abandon_when, stop_if_abandoned
 
 SAME_INSTALL = (
     "Give every worker the lossweave, Python, libraries and machine type of this run, and restart it."

@@ -23,12 +23,12 @@ from prefect.server.schemas.schedules import CronSchedule
 from prefect.settings import get_current_settings
 from prefect.types.entrypoint import EntrypointType
 
-from lossweave.cache import using_cache
+from lossweave._cache import using_cache
+from lossweave._stages.opening import open_model
+from lossweave._store.folders import runs_folder
 from lossweave.errors import InputError, LossweaveError, suggestion
 from lossweave.flows.direct import PIPELINE, hired
 from lossweave.flows.server import require_answer
-from lossweave.stages.opening import open_model
-from lossweave.store.folders import runs_folder
 
 
 def serve(

@@ -18,13 +18,13 @@ from rich.progress import (
 from rich.table import Table
 from rich.text import Text
 
+from lossweave._stages.findings import rounded
+from lossweave._stages.prepared import Prepared
+from lossweave._stages.progress import announce, watched_by
+from lossweave._store.run import Run
 from lossweave.reports.figures import printable
 from lossweave.reports.stored import Stored
 from lossweave.reports.summary import risk_grid, sentences
-from lossweave.stages.findings import rounded
-from lossweave.stages.prepared import Prepared
-from lossweave.stages.progress import announce, watched_by
-from lossweave.store.run import Run
 
 _SECONDS_BETWEEN_LINES = 10
 _MOST_ROWS = 25

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from lossweave.dependence import TITLES
-from lossweave.intake import ALL_LINES
+from lossweave._dependence import TITLES
+from lossweave._intake import ALL_LINES
 from lossweave.reports.blocks import Badge, Block, Cell, Detailed, Folded, Grid
 from lossweave.reports.dependence import JOINS, is_moved, place_of
 from lossweave.reports.figures import PLUS_MINUS, counted, number
@@ -149,7 +149,7 @@ def _dependence(stored: Stored) -> Iterator[Assumption]:
     source = FITTED if stored.facts["dependence_estimated"] else GIVEN
     own: list[Assumption] = []
     if on == "events":
-        own += _laws(stored, subject, stored["marginals"].where(line=ALL_LINES))
+        own += _laws(stored, subject, stored["marginals"].where(line=ALL_LINES, part="events"))
         hits = counted(len(section["hits"]), "combination") + ", listed under Dependence"
         own.append(
             Assumption(

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from lossweave.capital import Figure
-from lossweave.model.schema import TOTAL
+from lossweave._capital import Figure
+from lossweave._model.schema import TOTAL
 from lossweave.reports import charts
 from lossweave.reports.blocks import (
     Badge,
@@ -31,7 +31,7 @@ from lossweave.reports.stored import Row, Table
 from lossweave.reports.words import opening
 
 if TYPE_CHECKING:
-    from lossweave.audit import Comparison
+    from lossweave._audit import Comparison
 
 _MEASURES = {"mean": "mean loss", "std": "standard deviation"}
 _MOST_OPEN_ROWS = 30

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from lossweave.dependence import TITLES
-from lossweave.intake import ALL_LINES
+from lossweave._dependence import TITLES
+from lossweave._intake import ALL_LINES
 from lossweave.reports import pair_charts
 from lossweave.reports.blocks import Badge, Block, Cell, Folded, Grid, Heading, Note, Small, beside, left_out
 from lossweave.reports.figures import chance, counted

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+from lossweave._stages.fits.fit_tables import OBSERVED
 from lossweave.reports import charts
 from lossweave.reports.blocks import (
     Badge,
@@ -21,7 +22,6 @@ from lossweave.reports.claims import year_axis
 from lossweave.reports.figures import counted, number, odds
 from lossweave.reports.stored import Stored, Table
 from lossweave.reports.words import opening, spelled
-from lossweave.stages.fit_tables import OBSERVED
 
 _MOST_ROWS, _MOST_OPEN, _MOST_DRAWN = 15, 7, 60
 _HEIGHT = 270

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterator
 
+from lossweave._stages.figures.assess import FAILED
 from lossweave.reports.allocation import use_of_capital
 from lossweave.reports.blocks import Beside, Block, Bullets, Small, Tile, beside
 from lossweave.reports.figures import counted, half_width, number, odds, percent, rough, share
@@ -11,7 +12,6 @@ from lossweave.reports.ranges import ANY_DEPENDENCE, OTHER_COPULAS, over_paramet
 from lossweave.reports.stored import Row, Stored
 from lossweave.reports.summary import ruin_cases
 from lossweave.reports.words import opening
-from lossweave.stages.assess import FAILED
 
 _MOST_WARNINGS = 4
 _GRAVE = (FAILED, "NOT ADMISSIBLE")

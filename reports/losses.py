@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lossweave.arrays import Floats, floats
-from lossweave.model.schema import TOTAL
+from lossweave._arrays import Floats, floats
+from lossweave._model.schema import TOTAL
 from lossweave.reports import charts
 from lossweave.reports.blocks import Block, Chart, Folded, Grid, Small, beside
 from lossweave.reports.figures import number, odds, percent

@@ -9,9 +9,9 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
+from lossweave._store.writer import write_whole
 from lossweave.reports.blocks import Block, Section
 from lossweave.reports.figures import printable
-from lossweave.store.writer import write_whole
 
 
 class Page(NamedTuple):

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Iterator, Sequence
 
+from lossweave._stages.figures.plots import MODELLED
+from lossweave._stages.fits.fit_tables import OBSERVED
 from lossweave.reports import charts
 from lossweave.reports.blocks import Beside, Block, Chart, Heading, Together
 from lossweave.reports.stored import Row, Table
 from lossweave.reports.words import opening
-from lossweave.stages.fit_tables import OBSERVED
-from lossweave.stages.plots import MODELLED
 
 MOST_PAIRS = 21
 _MOST_LABELLED = 10

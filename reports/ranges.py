@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from lossweave.capital import Figure
+from lossweave._capital import Figure
 from lossweave.reports.figures import half_width
 from lossweave.reports.stored import Row, Stored
 

@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+from lossweave._stages.progress import announce
+from lossweave._store.run import load_run
 from lossweave.reports import headline
 from lossweave.reports.allocation import allocation
 from lossweave.reports.assumptions import assumptions
@@ -20,8 +22,6 @@ from lossweave.reports.scope import omissions, provenance
 from lossweave.reports.stored import Stored
 from lossweave.reports.treaties import treaties
 from lossweave.reports.workbook import write_workbook
-from lossweave.stages.progress import announce
-from lossweave.store.run import load_run
 
 _SECTIONS = {
     "Data": claims,

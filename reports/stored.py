@@ -10,11 +10,11 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from lossweave.arrays import Floats
+from lossweave._arrays import Floats
+from lossweave._model.schema import TOTAL, headline_level
+from lossweave._store.run import MODEL, Run
 from lossweave.errors import InputError
-from lossweave.model.schema import TOTAL, headline_level
 from lossweave.reports.figures import Money
-from lossweave.store.run import MODEL, Run
 
 Row = Any
 """A table's columns as attributes. An empty number is NaN."""

@@ -5,12 +5,12 @@ import re
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from lossweave.model.schema import TOTAL
+from lossweave._model.schema import TOTAL
+from lossweave._store.run import Run
 from lossweave.reports.figures import bounded_chance, counted, error_of, figure, number, percent, printable
 from lossweave.reports.ranges import over_parameters
 from lossweave.reports.stored import Row, Stored
 from lossweave.reports.words import opening
-from lossweave.store.run import Run
 
 Format = Callable[[Row], str]
 

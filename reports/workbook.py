@@ -8,12 +8,12 @@ from typing import Any
 
 import xlsxwriter  # type: ignore[import-untyped]
 
+from lossweave._store.run import WORKBOOK
+from lossweave._store.writer import write_whole
 from lossweave.reports import headline
 from lossweave.reports.assumptions import every_assumption
 from lossweave.reports.scope import facts
 from lossweave.reports.stored import Stored
-from lossweave.store.run import WORKBOOK
-from lossweave.store.writer import write_whole
 
 _TABLES = (
     "capital risk exceedance premiums treaties allocation sensitivity uncertainty backtest projection ruin "

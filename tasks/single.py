@@ -7,10 +7,10 @@ from pathlib import Path
 import pandas as pd
 from prefect import Task
 
+from lossweave._stages.opening import ModelSource
+from lossweave._stages.preview import Preview, preview
+from lossweave._store.run import Run, as_run
 from lossweave.reports import write_report
-from lossweave.stages.opening import ModelSource
-from lossweave.stages.preview import Preview, preview
-from lossweave.store.run import Run, as_run
 from lossweave.tasks.stages import task_of
 
 

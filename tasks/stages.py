@@ -8,7 +8,7 @@ from prefect import Task
 from prefect.cache_policies import NO_CACHE
 from prefect.utilities.annotations import quote
 
-from lossweave.stages.pipeline import Pipeline
+from lossweave._stages.pipeline import Pipeline
 
 P = ParamSpec("P")
 R = TypeVar("R")

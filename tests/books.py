@@ -5,10 +5,10 @@ import tomllib
 import numpy as np
 import pandas as pd
 
-from lossweave.aggregation import Book, ClaimSampler, Compound, LineAmounts, TimedSampler
+from lossweave._aggregation import Book, ClaimSampler, Compound, LineAmounts, TimedSampler
+from lossweave._model.schema import Section
 from lossweave.data import example_files
 from lossweave.distributions import Layer
-from lossweave.model.schema import Section
 from lossweave.processes import Backward, Season
 
 EXPONENTIAL = {"family": "exponential", "mean": 1}

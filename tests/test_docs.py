@@ -10,8 +10,8 @@ import pytest
 
 import lossweave
 from books import SECTIONS, statuses
-from lossweave import limits
-from lossweave.store.tables import SCHEMAS
+from lossweave import _limits
+from lossweave._store.tables import SCHEMAS
 
 ROOT = Path(__file__).parents[1]
 PAGES = {
@@ -44,7 +44,7 @@ def test_every_stored_column_is_listed():
 
 
 def test_every_limit_is_listed():
-    stated = [f"{value:,}" for name, value in vars(limits).items() if name.startswith("MAX_")]
+    stated = [f"{value:,}" for name, value in vars(_limits).items() if name.startswith("MAX_")]
     assert re.findall(r"\| ([\d,]+) \|", PAGES["limits.md"]) == stated
 
 

@@ -8,34 +8,40 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from lossweave._version import VERSION
 from lossweave.errors import GateError, InadmissibleError, InputError, LossweaveError
-from lossweave.version import VERSION
 
 if TYPE_CHECKING:
+    from lossweave._audit import Comparison, Export, Verification, compare, export, verify
+    from lossweave._stages.preview import Preview, check
+    from lossweave._store.run import Run, load_run
     from lossweave.flows.direct import run
-    from lossweave.stages.preview import Preview, check
-    from lossweave.store.run import Run, load_run
 
 __all__ = [
+    "Comparison",
+    "Export",
     "GateError",
     "InadmissibleError",
     "InputError",
     "LossweaveError",
     "Preview",
     "Run",
+    "Verification",
     "check",
+    "compare",
+    "export",
     "load_run",
     "run",
+    "verify",
 ]
 __version__ = VERSION
 
 # Imported on first use, so that `lossweave --help` does not wait for SciPy and pandas.
 _HOMES = {
-    "check": "stages.preview",
-    "Preview": "stages.preview",
     "run": "flows.direct",
-    "Run": "store.run",
-    "load_run": "store.run",
+    **dict.fromkeys(("Run", "load_run"), "_store.run"),
+    **dict.fromkeys(("Preview", "check"), "_stages.preview"),
+    **dict.fromkeys(("Comparison", "Export", "Verification", "compare", "export", "verify"), "_audit"),
 }
 
 
@@ -46,4 +52,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+    return [*__all__, "__version__"]

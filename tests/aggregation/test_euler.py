@@ -6,11 +6,11 @@ import pytest
 from scipy import integrate, optimize, stats
 
 from books import book
-from lossweave.aggregation import Book, CopulaCounts, tail_measures
-from lossweave.aggregation.euler import euler_allocation
+from lossweave._aggregation import Book, CopulaCounts, tail_measures
+from lossweave._aggregation.euler import euler_allocation
+from lossweave._dependence import EventCounts, Events
 from lossweave.copulas import Comonotone
 from lossweave.count_models import COUNT_MODELS
-from lossweave.dependence import EventCounts, Events
 from lossweave.distributions import AMOUNTS, COUNTS, Layer
 
 Poisson, Fixed, NegativeBinomial = COUNTS["poisson"], COUNTS["fixed"], COUNTS["negative_binomial"]

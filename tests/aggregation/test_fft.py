@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize, stats
 
 from books import book
-from lossweave.aggregation import annual_distribution, given_window, tail_measures
+from lossweave._aggregation import annual_distribution, given_window, tail_measures
 from lossweave.distributions import AMOUNTS, COUNTS, Layer
 
 Poisson, Fixed, NegativeBinomial = COUNTS["poisson"], COUNTS["fixed"], COUNTS["negative_binomial"]

@@ -8,11 +8,12 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from books import claim_sampler
-from lossweave.aggregation import Book, BookTotal, Compound, Streams, tail_measures
-from lossweave.aggregation.moment_gaps import moment_gaps
-from lossweave.aggregation.tabulated import Tabulated
+from lossweave._aggregation import Book, BookTotal, Compound, Streams, tail_measures
+from lossweave._aggregation.moment_gaps import moment_gaps
+from lossweave._aggregation.tabulated import Tabulated
 from lossweave.copulas import Independence
-from lossweave.distributions import AMOUNTS, COUNTS, Layer, Truncated
+from lossweave.distributions import AMOUNTS, COUNTS, Layer
+from lossweave.distributions.conditioned import Truncated
 
 YEARS = 16_000
 
@@ -51,7 +52,7 @@ def test_three_methods_agree_within_their_stated_errors(seed, size, level):
     assert abs(fft.tvar - panjer.tvar) <= fft.tvar_error + panjer.tvar_error + 1e-9 * fft.tvar
     assert all(gap.size <= gap.allowed for gap in moment_gaps(BookTotal(Book(lines)).law))
 
-    sampler = claim_sampler(dict(zip("abc", lines, strict=False)), Independence())
+    sampler = claim_sampler(dict(zip("abc", lines, strict=False)), Independence(len(lines)))
     totals = sampler(Streams(seed), 0, YEARS).losses.sum(axis=0)
     fewest, most = stats.binom.interval(1 - 1e-5, YEARS, 1 - level)
     slack = fft.var_error + 1e-9

@@ -6,7 +6,7 @@ from distributions.laws import ALL_COUNTS, count, seeded
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 
-from lossweave.aggregation.panjer import compound_probabilities, sum_probabilities
+from lossweave._aggregation.panjer import compound_probabilities, sum_probabilities
 from lossweave.distributions import from_scipy
 from lossweave.errors import InputError
 

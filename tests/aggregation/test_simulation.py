@@ -5,12 +5,13 @@ import pytest
 from scipy import stats
 
 from books import claim_sampler
-from lossweave import kernels
-from lossweave.aggregation import BLOCK_YEARS, Compound, Streams
+from lossweave import _kernels
+from lossweave._aggregation import BLOCK_YEARS, Compound, Streams
+from lossweave._pieces import Pieces, Side
 from lossweave.copulas import Gaussian, Independence, Student
-from lossweave.distributions import AMOUNTS, COUNTS, Layer, Truncated
+from lossweave.distributions import AMOUNTS, COUNTS, Layer
+from lossweave.distributions.conditioned import Truncated
 from lossweave.distributions.quantiles import quantile_pieces
-from lossweave.pieces import Pieces, Side
 
 Poisson, Gamma, Lomax = COUNTS["poisson"], AMOUNTS["gamma"], AMOUNTS["lomax"]
 LINES = {"a": Compound(Poisson(0.5), Gamma(2, 1)), "b": Compound(Poisson(40), Gamma(1, 1))}
@@ -33,7 +34,7 @@ UNIFORM = Pieces.of(Side(lambda t: 1 - t, np.empty(0)), Side(lambda t: t, np.emp
 
 
 def first_draws(line, seed=1, years=200_000):
-    return kernels.claim_sums(
+    return _kernels.claim_sums(
         *UNIFORM, Streams(seed).key(line), np.arange(years), np.ones(years, dtype=np.int64)
     )[0]
 
@@ -76,14 +77,14 @@ def test_the_generator_is_xoroshiro128_plus_plus_seeded_by_split_mix():
         s1 ^= s0
         s0, s1 = rotated(s0, 49) ^ s1 ^ s1 << 21 & mask, rotated(s1, 28)
         total += (bits >> 1) / 2**64 if bits & 1 else 1 - (bits >> 1) / 2**64
-    assert kernels.claim_sums(*UNIFORM, key, np.array([year]), np.array([1000]))[0, 0] == pytest.approx(
+    assert _kernels.claim_sums(*UNIFORM, key, np.array([year]), np.array([1000]))[0, 0] == pytest.approx(
         total, rel=1e-12
     )
 
 
 def test_streams_of_neighbouring_years_lines_and_seeds_are_independent():
     draws = first_draws("a")
-    two = kernels.claim_sums(*UNIFORM, Streams(1).key("a"), np.arange(draws.size), np.full(draws.size, 2))[0]
+    two = _kernels.claim_sums(*UNIFORM, Streams(1).key("a"), np.arange(draws.size), np.full(draws.size, 2))[0]
     others = [
         np.roll(draws, 1),
         np.roll(draws, BLOCK_YEARS),
@@ -106,7 +107,7 @@ def test_changing_one_severity_leaves_the_other_line_alone_and_scales_its_own_cl
 @pytest.mark.parametrize(("mean", "years"), [(0.2, 10_000), (37, 10_000), (400_000, 5)])
 def test_every_claim_lands_in_its_own_year(mean, years):
     lines = {"a": Compound(Poisson(mean), AMOUNTS["discrete"]([2], [1]))}
-    simulated = claim_sampler(lines, Independence())(Streams(1), 0, years)
+    simulated = claim_sampler(lines, Independence(1))(Streams(1), 0, years)
     assert np.array_equal(simulated.losses, 2 * simulated.counts)
 
 

@@ -10,10 +10,10 @@ import tomli_w
 
 from books import COLUMNS, monthly_claims, poisson_line
 from lossweave import load_run
-from lossweave.stages.opening import open_model
-from lossweave.stages.pipeline import Pipeline
-from lossweave.store.writer import described_table
-from lossweave.workers import Workers
+from lossweave._stages.opening import open_model
+from lossweave._stages.pipeline import Pipeline
+from lossweave._store.writer import described_table
+from lossweave._workers import Workers
 
 
 @pytest.fixture(scope="session")

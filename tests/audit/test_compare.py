@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from books import poisson_line, poisson_model, risk
-from lossweave.audit import compare, walk
+from lossweave._audit import compare, walk
 
 LEVEL = 0.995
 
@@ -104,7 +104,7 @@ def test_a_new_line_brings_its_own_row_of_the_matrix(stored, simulated):
 def test_a_short_walk_still_adds_up_and_holds_the_long_ones_steps(stored, simulated, monkeypatch):
     other = stored(joined(gammas(a=40, b=30), 0.7))
     whole = steps(compare(simulated, other))
-    monkeypatch.setattr("lossweave.audit.valuation._BUDGET", 1)
+    monkeypatch.setattr("lossweave._audit.valuation._BUDGET", 1)
     short = steps(compare(simulated, other))
     assert short["kind"].tolist() == ["line", "dependence"]
     assert ((short["change"] - whole["change"]).abs() > 0).all()

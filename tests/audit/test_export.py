@@ -4,7 +4,7 @@ import pytest
 
 from books import poisson_model, risk
 from lossweave import InputError
-from lossweave.audit import export
+from lossweave._audit import export
 
 # As Oasis's ktools documents them, in ORD Output Components.
 OCCURRENCE = "Period,PeriodWeight,EventId,Year,Month,Day,Hour,Minute,SummaryId"
@@ -22,7 +22,7 @@ BASES = [("il", "gross"), ("ri", "net")]
 @pytest.fixture(scope="module")
 def folder(with_events, tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("lossweave.audit.stored._BATCH_ROWS", 2500)
+        patch.setattr("lossweave._audit.stored._BATCH_ROWS", 2500)
         return export(with_events, tmp_path_factory.mktemp("export")).files[0].parent
 
 

@@ -8,12 +8,12 @@ from jsonschema import Draft7Validator
 
 from books import EXPONENTIAL, poisson_line, poisson_model
 from lossweave import InputError
+from lossweave._model.json_schema import json_schema
+from lossweave._model.load import model_from_mapping
 from lossweave.copulas import COPULAS
 from lossweave.count_models import COUNT_MODELS
 from lossweave.distributions import AMOUNTS, COUNTS
 from lossweave.exchangeable import EXCHANGEABLE
-from lossweave.model.json_schema import json_schema
-from lossweave.model.load import model_from_mapping
 
 ROOT = Path(__file__).parents[2]
 

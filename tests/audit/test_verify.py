@@ -8,8 +8,8 @@ from scipy import stats
 
 from books import COLUMNS, poisson_line
 from lossweave import InputError
-from lossweave.audit import differences, verify
-from lossweave.audit import stored as files_of_runs
+from lossweave._audit import differences, verify
+from lossweave._audit import stored as files_of_runs
 
 
 def statuses(verification):

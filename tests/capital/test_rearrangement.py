@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize, stats
 
-from lossweave.capital.rearrangement import best_var, worst_var
+from lossweave._capital.rearrangement import best_var, worst_var
 from lossweave.copulas import Gaussian
 from lossweave.distributions import AMOUNTS
 

@@ -5,10 +5,10 @@ import pytest
 from scipy import stats
 
 from books import book
-from lossweave.aggregation import BookTotal
-from lossweave.capital import Digest, Digester, SimulatedBook
-from lossweave.capital.distortion import ProportionalHazard, Wang
-from lossweave.capital.simulated import UNKNOWN
+from lossweave._aggregation import BookTotal
+from lossweave._capital import Digest, Digester, SimulatedBook
+from lossweave._capital.distortion import ProportionalHazard, Wang
+from lossweave._capital.simulated import UNKNOWN
 from lossweave.distributions import AMOUNTS, COUNTS
 
 TRIALS = 300

@@ -67,8 +67,8 @@ def test_the_wheel_holds_every_file_under_one_name(wheel, repository):
     assert {name for name in zipfile.ZipFile(wheel).namelist() if ".dist-info/" not in name} == wanted
 
 
-@pytest.mark.parametrize(("source", "example"), [("wheel", "insurer"), ("git", "wang")])
-def test_example_then_run(source, example, wheel, repository, scripts, tmp_path):
+@pytest.mark.parametrize(("source", "options"), [("wheel", []), ("git", ["--direct"])])
+def test_example_then_run(source, options, wheel, repository, scripts, tmp_path):
     requirement = wheel if source == "wheel" else f"git+{repository.as_uri()}"
     call(scripts / "pip", "uninstall", "--yes", "lossweave", folder=tmp_path)
     call(
@@ -80,7 +80,7 @@ def test_example_then_run(source, example, wheel, repository, scripts, tmp_path)
         requirement,
         folder=tmp_path,
     )
-    call(scripts / "lossweave", "example", example, folder=tmp_path)
-    call(scripts / "lossweave", "run", f"{example}.toml", folder=tmp_path)
-    (folder,) = tmp_path.glob("runs/*/*")
+    call(scripts / "lossweave", "example", "wang", folder=tmp_path)
+    call(scripts / "lossweave", "run", "wang.toml", *options, folder=tmp_path)
+    (folder,) = tmp_path.glob("runs/*")
     assert lossweave.load_run(folder).report.stat().st_size > 1e6

@@ -16,10 +16,10 @@ from lossweave.copulas import (
     Independence,
     InverseGaussianFrailty,
     Mixture,
-    OneParameterCopula,
     Student,
     Vine,
 )
+from lossweave.copulas.one_parameter import OneParameterCopula
 
 ONE_PARAMETER = {name: family for name, family in COPULAS.items() if issubclass(family, OneParameterCopula)}
 RHO = np.array([[1, 0.6, -0.3], [0.6, 1, 0.1], [-0.3, 0.1, 1]])

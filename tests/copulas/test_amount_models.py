@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
+from lossweave._model.copulas import copula_from
 from lossweave.copulas import GammaShock, InverseGaussianFrailty, SurvivalClayton
 from lossweave.distributions.amounts.exponential_inverse_gaussian import ExponentialInverseGaussian
 from lossweave.errors import InputError
-from lossweave.model.copulas import copula_from
 
 SIZE = 50_000
 SIGMAS = 4.5

@@ -12,9 +12,9 @@ import tomli_w
 from copulas.cases import EXTREME, SINGULAR, SMOOTH_AND_SINGULAR
 from scipy import special, stats
 
+from lossweave._model.copulas import copula_from, copula_table
 from lossweave.copulas import COPULAS
 from lossweave.errors import InputError
-from lossweave.model.copulas import copula_from, copula_table
 
 SIZE = 20_000
 SIGMAS = 4.5

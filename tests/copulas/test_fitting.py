@@ -9,9 +9,9 @@ import pyvinecopulib as pv
 from copulas.cases import RHO, VINE, common
 from scipy import optimize, stats
 
+from lossweave._fitting.copula_selection import RankSample, fit_copula, fit_vine, select_copula
 from lossweave.copulas import Clayton, Comonotone, Frank, Gaussian, Gumbel, Plackett, Student
 from lossweave.errors import InputError
-from lossweave.fitting.copula_selection import RankSample, fit_copula, fit_vine, select_copula
 
 NAN = math.nan
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from copulas.cases import VINE, link
 
+from lossweave._model.copulas import copula_from, copula_table
 from lossweave.copulas import Blocks, Frechet, Gumbel
 from lossweave.errors import InadmissibleError, InputError
-from lossweave.model.copulas import copula_from, copula_table
 
 NAMES = ["motor", "fire", "storm"]
 GUMBEL = {"model": "gumbel", "parameters": {"theta": 2}}

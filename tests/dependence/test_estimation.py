@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from lossweave.dependence import LinePeriods, Periods, kendall_matrix, sample_measures
+from lossweave._dependence import LinePeriods, Periods, kendall_matrix, sample_measures
 
 MONTHS = np.arange(144)
 SEASON = (1 + 0.8 * np.cos(2 * np.pi * np.arange(12) / 12)) / 12

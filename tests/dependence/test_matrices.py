@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lossweave.dependence import broken_triangle, conflicting_rows, nearest_correlation
+from lossweave._dependence import broken_triangle, conflicting_rows, nearest_correlation
 
 
 def test_highams_example():

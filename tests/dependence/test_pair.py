@@ -5,9 +5,9 @@ import pytest
 from scipy import stats
 
 from books import book
-from lossweave.aggregation import annual_distribution
+from lossweave._aggregation import annual_distribution
+from lossweave._dependence import Margin, Pair, Pairs, sample_measure
 from lossweave.copulas import Gaussian, Student
-from lossweave.dependence import Margin, Pair, Pairs, sample_measure
 from lossweave.distributions import AMOUNTS, COUNTS
 
 Poisson, Lognormal = COUNTS["poisson"], AMOUNTS["lognormal"]

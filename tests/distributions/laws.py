@@ -6,7 +6,8 @@ import zlib
 import numpy as np
 from scipy import stats
 
-from lossweave.distributions import AMOUNTS, COUNTS, Layer, Truncated, from_scipy
+from lossweave.distributions import AMOUNTS, COUNTS, Layer, from_scipy
+from lossweave.distributions.conditioned import Truncated
 from lossweave.errors import InputError
 
 

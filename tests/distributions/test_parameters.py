@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 from distributions.laws import amount, count, seeded
 
-from lossweave.distributions import AMOUNTS, COUNTS, Layer, Truncated
+from lossweave.distributions import AMOUNTS, COUNTS, Layer
+from lossweave.distributions.conditioned import Truncated
 from lossweave.errors import InputError
 
 UNIT = amount("exponential", 1)

@@ -9,7 +9,8 @@ from distributions.laws import amount, count
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, linalg, special, stats
 
-from lossweave.distributions import Layer, Truncated
+from lossweave.distributions import Layer
+from lossweave.distributions.conditioned import Truncated
 
 X = np.array([0.02, 0.7, 3.1, 9.0, 40.0])
 ERLANG = amount("phase_type", [1, 0, 0], [[-2, 2, 0], [0, -2, 2], [0, 0, -2]])

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from lossweave.drivers import Driver, Economy
-from lossweave.streams import Streams
+from lossweave._streams import Streams
+from lossweave.drivers.economy import Driver, Economy
 
 PATHS = 2**15
 STANDARD_ERRORS = 4.2

@@ -7,16 +7,10 @@ import pytest
 from drivers.sampling import PATHS, STANDARD_ERRORS, assert_correlation, assert_mean, economy, score, years
 from scipy import integrate, linalg, stats
 
-from lossweave.drivers import (
-    Economy,
-    GaussianGaussian,
-    GaussianWishart,
-    MeanReverting,
-    Wiener,
-    WishartWishart,
-)
+from lossweave._streams import Streams
+from lossweave.drivers import GaussianGaussian, GaussianWishart, MeanReverting, Wiener, WishartWishart
+from lossweave.drivers.economy import Economy
 from lossweave.errors import InputError
-from lossweave.streams import Streams
 
 MEAN, STD = np.array([0.03, 0.05]), np.array([0.01, 0.02])
 COVARIANCE = np.outer(STD, STD) * [[1, 0.6], [0.6, 1]]

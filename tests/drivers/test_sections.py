@@ -12,12 +12,12 @@ from drivers.sampling import PATHS, STANDARD_ERRORS, assert_correlation, assert_
 from scipy import special
 
 from books import poisson_model
+from lossweave._model.load import model_from_mapping
+from lossweave._stages.joining.economy import economy_of, read_histories
+from lossweave._streams import Streams
 from lossweave.distributions import COUNTS
 from lossweave.drivers import GaussianGaussian
 from lossweave.errors import InadmissibleError, InputError
-from lossweave.model.load import model_from_mapping
-from lossweave.stages.economy import economy_of, read_histories
-from lossweave.streams import Streams
 
 LINES = [COUNTS["poisson"](0.5), COUNTS["negative_binomial"](3, 9), COUNTS["fixed"](2)]
 LATENT = np.array([[1, 0.5, 0], [0.5, 1, 0], [0, 0, 1]])

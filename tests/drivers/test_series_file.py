@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from lossweave._intake.series import read_series
+from lossweave._model.drivers import HistorySource
 from lossweave.errors import InputError
-from lossweave.intake.series import read_series
-from lossweave.model.drivers import HistorySource
 
 
 @pytest.fixture

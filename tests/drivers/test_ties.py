@@ -9,12 +9,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special, stats
 
+from lossweave._streams import BLOCK_YEARS, Streams
 from lossweave.copulas import Independence
 from lossweave.distributions import COUNTS
-from lossweave.drivers import MeanReverting, Tie, Wiener, poisson_wiener_bound
+from lossweave.drivers import MeanReverting, Wiener, poisson_wiener_bound
 from lossweave.drivers.completion import completed
+from lossweave.drivers.tie import Tie
 from lossweave.processes import Backward, Season
-from lossweave.streams import BLOCK_YEARS, Streams
 
 OPEN = np.nan
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import optimize, special, stats
 
-from lossweave.aggregation.mixed import MixedTotal
+from lossweave._aggregation.mixed import MixedTotal
 from lossweave.distributions import AMOUNTS, COUNTS
 from lossweave.exchangeable import ErlangGeometric, ExponentialGamma, Finite, PhaseTypeDirichlet
 

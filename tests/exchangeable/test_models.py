@@ -8,6 +8,7 @@ import pytest
 from pydantic import TypeAdapter, ValidationError
 from scipy import integrate, special, stats
 
+from lossweave._model.exchangeable import ExchangeableChoice, WaitingChoice, describe_exchangeable
 from lossweave.distributions import AMOUNTS, COUNTS
 from lossweave.exchangeable import (
     EXCHANGEABLE,
@@ -20,7 +21,6 @@ from lossweave.exchangeable import (
     PhaseTypeDirichlet,
     Scaled,
 )
-from lossweave.model.exchangeable import ExchangeableChoice, WaitingChoice, describe_exchangeable
 from lossweave.renewal import equilibrium
 
 Gamma, Lognormal, Pareto = AMOUNTS["gamma"], AMOUNTS["lognormal"], AMOUNTS["pareto"]

@@ -6,8 +6,8 @@ import pytest
 from scipy import optimize, stats
 
 from lossweave import InputError
+from lossweave._fitting import Calendar, CountSample, fit_intensity, fit_named_count, select_frequency
 from lossweave.distributions import COUNTS
-from lossweave.fitting import Calendar, CountSample, fit_intensity, fit_named_count, select_frequency
 
 CALENDAR = Calendar(datetime.date(2005, 1, 1), datetime.date(2024, 12, 31), monthly=True)
 MONTHS = np.arange(240)

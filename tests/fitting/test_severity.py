@@ -5,11 +5,11 @@ import pytest
 from scipy import stats
 
 from lossweave import InputError
+from lossweave._fitting import Sample, fit_family, fit_named, select_severity
+from lossweave._fitting.goodness import goodness_of_fit
+from lossweave._fitting.likelihood import fitted_parameters
+from lossweave._fitting.splice import fit_splice
 from lossweave.distributions import AMOUNTS
-from lossweave.fitting import Sample, fit_family, fit_named, select_severity
-from lossweave.fitting.goodness import goodness_of_fit
-from lossweave.fitting.likelihood import fitted_parameters
-from lossweave.fitting.splice import fit_splice
 
 Lognormal, Lomax = AMOUNTS["lognormal"], AMOUNTS["lomax"]
 FITTED = [family for family in AMOUNTS.values() if fitted_parameters(family)]

@@ -1,7 +1,7 @@
 import pytest
 
-from lossweave.intake import read_claims
-from lossweave.model.source import ClaimsSource
+from lossweave._intake import read_claims
+from lossweave._model.source import ClaimsSource
 
 
 @pytest.fixture

@@ -4,9 +4,9 @@ import pytest
 from intake.accounts import amounts, rows, warned
 from pydantic import ValidationError
 
+from lossweave._intake import ALL_LINES, Tally
+from lossweave._model.source import ClaimsSource
 from lossweave.errors import InputError
-from lossweave.intake import ALL_LINES, Tally
-from lossweave.model.source import ClaimsSource
 
 
 def test_every_row_is_accounted_for(read):

@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from lossweave._intake.dates import read_dates
+from lossweave._intake.frames import mixed_column
+from lossweave._intake.table import Table
 from lossweave.errors import InputError
-from lossweave.intake.dates import read_dates
-from lossweave.intake.frames import mixed_column
-from lossweave.intake.table import Table
 
 DATES = st.lists(st.dates(datetime.date(1950, 1, 1), datetime.date(2049, 12, 31)), min_size=1, max_size=10)
 

@@ -9,10 +9,10 @@ import pytest
 import xlsxwriter
 from intake.accounts import amounts, rows, warned
 
-from lossweave import limits
+from lossweave import _limits
+from lossweave._intake import read_claims, read_text
+from lossweave._model.source import ClaimsSource
 from lossweave.errors import InputError
-from lossweave.intake import read_claims, read_text
-from lossweave.model.source import ClaimsSource
 
 PLAIN = "date,line,amount\n2020-01-15,Grêle,10.5\n2020-11-02,Feu,20\n"
 EXPECTED = {"Feu": [20], "Grêle": [10.5]}
@@ -91,8 +91,8 @@ def test_bad_files(read, content, message):
 
 
 def test_rows_keep_their_place_across_blocks(read, monkeypatch):
-    monkeypatch.setattr("lossweave.intake.records._BLOCK_BYTES", 200)
-    monkeypatch.setattr("lossweave.intake.table._PIECE_ROWS", 37)
+    monkeypatch.setattr("lossweave._intake.records._BLOCK_BYTES", 200)
+    monkeypatch.setattr("lossweave._intake.table._PIECE_ROWS", 37)
     content = "date;line;amount;note\n" + "".join(
         f"{2000 + k // 30}-05-06 10:00;L{k // 100};{k},5{';' * bool(k % 7)}\n" + "\n" * (k % 50 == 0)
         for k in range(300)
@@ -106,7 +106,7 @@ def test_rows_keep_their_place_across_blocks(read, monkeypatch):
 
 @pytest.mark.parametrize("limit", ["MAX_ROWS", "MAX_COLUMNS", "MAX_LINES"])
 def test_limits(read, monkeypatch, limit):
-    monkeypatch.setattr(limits, limit, 1)
+    monkeypatch.setattr(_limits, limit, 1)
     with pytest.raises(InputError, match="the limit is 1"):
         read(PLAIN, line="line")
 

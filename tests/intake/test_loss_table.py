@@ -2,9 +2,9 @@ import pytest
 from intake.accounts import rows, warned
 from pydantic import ValidationError
 
+from lossweave._intake import read_loss_table
+from lossweave._model.source import LossTableSource
 from lossweave.errors import InputError
-from lossweave.intake import read_loss_table
-from lossweave.model.source import LossTableSource
 
 
 @pytest.fixture

@@ -1,7 +1,7 @@
 import pytest
 
+from lossweave._intake import read_matrix
 from lossweave.errors import InputError
-from lossweave.intake import read_matrix
 
 
 @pytest.fixture

@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from lossweave._intake.frames import mixed_column
+from lossweave._intake.numbers import read_numbers
+from lossweave._intake.table import Table
 from lossweave.errors import InputError
-from lossweave.intake.frames import mixed_column
-from lossweave.intake.numbers import read_numbers
-from lossweave.intake.table import Table
 
 
 def table_of(cells, separator=";"):

@@ -5,8 +5,8 @@ import tomllib
 import pytest
 from intake.accounts import rows, warned
 
-from lossweave.intake import read_claims, starter_model
-from lossweave.model.source import ClaimsSource
+from lossweave._intake import read_claims, starter_model
+from lossweave._model.source import ClaimsSource
 
 STARTERS = {
     "noaa_disasters": {

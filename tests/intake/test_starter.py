@@ -2,9 +2,9 @@ import tomllib
 
 import pytest
 
+from lossweave._intake import read_claims, starter_model
+from lossweave._model.source import ClaimsSource
 from lossweave.errors import InputError
-from lossweave.intake import read_claims, starter_model
-from lossweave.model.source import ClaimsSource
 
 
 @pytest.mark.parametrize(

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 from intake.accounts import warned
 
+from lossweave._intake import read_claims
+from lossweave._model.source import ClaimsSource
 from lossweave.errors import InputError
-from lossweave.intake import read_claims
-from lossweave.model.source import ClaimsSource
 
 
 def spread(start, stop, count, seed=1):

@@ -4,7 +4,7 @@ import pytest
 
 from books import poisson_line, poisson_model
 from lossweave import InputError
-from lossweave.stages.opening import open_model
+from lossweave._stages.opening import open_model
 
 LINE = poisson_line(2)
 

@@ -19,11 +19,11 @@ from scipy import stats
 
 import lossweave
 from books import COLUMNS, monthly_claims, poisson_line, poisson_model
-from lossweave import retries
-from lossweave.cache.codec import fingerprint
-from lossweave.cache.entries import MISSING, Entries
+from lossweave import _retries
+from lossweave._cache.codec import fingerprint
+from lossweave._cache.entries import MISSING, Entries
+from lossweave._stages.figures import resuming
 from lossweave.distributions import AMOUNTS
-from lossweave.stages import resuming
 
 PREPARING = ["read", "fit", "measure", "check", "calibrate"]
 KEY = "a" * 64
@@ -126,7 +126,7 @@ def test_an_entry_can_name_only_records_of_the_package(cache):
     cache.mkdir()
     with zipfile.ZipFile(cache / f"{KEY}.zip", "w") as archive:
         archive.writestr(
-            "value.json", json.dumps([KEY, 0, ["record", "lossweave.cache.entries", "Path", {}, []]])
+            "value.json", json.dumps([KEY, 0, ["record", "lossweave._cache.entries", "Path", {}, []]])
         )
     assert Entries(cache, 10**6).get(KEY) is MISSING
 
@@ -210,7 +210,7 @@ def test_a_killed_run_goes_on_where_it_was(run, tmp_path, cache):
 
 
 def test_passing_errors_are_retried_and_bad_input_is_not(run, model, monkeypatch):
-    monkeypatch.setattr(retries, "PAUSES", (0, 0, 0))
+    monkeypatch.setattr(_retries, "PAUSES", (0, 0, 0))
     read_bytes, tries = Path.read_bytes, []
 
     def failing(errors):

@@ -15,10 +15,10 @@ from threadpoolctl import threadpool_info
 
 import lossweave
 from books import COLUMNS, monthly_claims, poisson_model
+from lossweave._stages.progress import watched_by
+from lossweave._workers import stop_if_abandoned
 from lossweave.flows import cluster, remote
 from lossweave.flows.direct import hired
-from lossweave.stages.progress import watched_by
-from lossweave.workers import stop_if_abandoned
 from services import LOSSWEAVE, PATIENCE, Dask, clean_environment, eventually, finished, free_port, noise
 
 MODEL = {

@@ -12,11 +12,11 @@ import pytest
 import lossweave
 from books import poisson_model
 from lossweave import GateError, InputError, LossweaveError
+from lossweave._stages.findings import Findings
+from lossweave._stages.pipeline import Pipeline
+from lossweave._store.writer import described_table
+from lossweave._workers import Workers
 from lossweave.flows.direct import PIPELINE, run_with
-from lossweave.stages.findings import Findings
-from lossweave.stages.pipeline import Pipeline
-from lossweave.store.writer import described_table
-from lossweave.workers import Workers
 
 MODEL = poisson_model([3]) | {"name": "book", "aggregation": {"years": 1000, "keep_events": True}}
 

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 from books import KREININ, by_line, mentions, poisson_model, wang_model
 from lossweave import InadmissibleError, InputError
+from lossweave._stages.opening import open_model
 from lossweave.flows.direct import PIPELINE
-from lossweave.stages.opening import open_model
 
 
 def totals_model(lines, **dependence):

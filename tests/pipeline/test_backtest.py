@@ -6,13 +6,13 @@ import pytest
 from scipy import special, stats
 
 from books import COLUMNS, mentions, poisson_line, statuses
+from lossweave._fitting import Calendar
+from lossweave._model.schema import LineSection
+from lossweave._stages.fits.lines import History, Line
+from lossweave._stages.uncertainty.backtest import FALSE_ALARMS, p_value
+from lossweave._stages.uncertainty.backtest_years import Curve, placed_years
 from lossweave.distributions.amounts.exponential import Exponential
 from lossweave.distributions.counts.poisson import Poisson
-from lossweave.fitting import Calendar
-from lossweave.model.schema import LineSection
-from lossweave.stages.backtest import FALSE_ALARMS, p_value
-from lossweave.stages.backtest_years import Curve, placed_years
-from lossweave.stages.lines import History, Line
 
 YEARS = 20
 DATA = COLUMNS | {"trend": "none", "start": datetime.date(2000, 1, 1), "end": datetime.date(2019, 12, 31)}

@@ -9,7 +9,8 @@ from scipy import integrate, optimize, stats
 
 from books import EXPONENTIAL, by_line, poisson_line, poisson_model, risk, statuses
 from lossweave import InputError
-from lossweave.copulas import COPULAS, OneParameterCopula
+from lossweave.copulas import COPULAS
+from lossweave.copulas.one_parameter import OneParameterCopula
 from lossweave.count_models import COUNT_MODELS
 
 YEARS = 40_000

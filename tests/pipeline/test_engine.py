@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from books import EXPONENTIAL, claim_sampler, poisson_line, poisson_model, risk, statuses
 from lossweave import InputError
-from lossweave.aggregation import (
+from lossweave._aggregation import (
     BLOCK_YEARS,
     Book,
     BookTotal,
@@ -24,10 +24,10 @@ from lossweave.aggregation import (
     Streams,
     simulate,
 )
-from lossweave.capital import Digest, Digester, SimulatedBook
+from lossweave._capital import Digest, Digester, SimulatedBook
+from lossweave._workers import Workers
 from lossweave.copulas import Gaussian
 from lossweave.distributions import AMOUNTS, COUNTS
-from lossweave.workers import Workers
 
 LINES = {"a": poisson_line(3), "b": poisson_line(5), "c": poisson_line(0.5)}
 FACTOR = {"distribution": {"family": "gamma", "shape": 10, "scale": 0.1}}
@@ -151,7 +151,7 @@ def test_an_interrupt_stops_a_long_run_and_leaves_nothing(tmp_path):
 
 def test_compiled_loops_run_where_nothing_can_be_cached(tmp_path):
     (tmp_path / "loop.py").write_text(
-        "from lossweave.compiled import compiled\n@compiled\ndef twice(x): return 2 * x\nprint(twice(21))\n"
+        "from lossweave._compiled import compiled\n@compiled\ndef twice(x): return 2 * x\nprint(twice(21))\n"
     )
     # A file in each folder's place stops even the superuser from writing there.
     for blocked in ("__pycache__", "home"):

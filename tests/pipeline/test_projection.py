@@ -11,13 +11,13 @@ import pytest
 from scipy import stats
 
 from books import COLUMNS, EXPONENTIAL, mentions, monthly_claims, poisson_line, risk, statuses
+from lossweave._model.load import model_from_mapping
+from lossweave._stages.pipeline import Pipeline
+from lossweave._stages.survival.project import project
+from lossweave._stages.survival.surplus import simulated_ruin
+from lossweave._workers import Workers
 from lossweave.data import example_files
 from lossweave.errors import InputError
-from lossweave.model.load import model_from_mapping
-from lossweave.stages.pipeline import Pipeline
-from lossweave.stages.project import project
-from lossweave.stages.surplus import simulated_ruin
-from lossweave.workers import Workers
 
 STATEMENT = [
     *("premium", "expenses", "reinsurance_premium", "claims", "recoveries", "reinstatement_premium"),

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from books import marginal, mentions, risk
-from lossweave.intake import starter_model
+from lossweave._intake import starter_model
 
 
 @pytest.fixture

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from books import mentions, poisson_model, statuses
+from lossweave._stages.figures.aggregate import aggregate
+from lossweave._workers import Workers
 from lossweave.flows.direct import PIPELINE, run_with
-from lossweave.stages.aggregate import aggregate
-from lossweave.workers import Workers
 
 MODEL = poisson_model([3, 6], years=100_000, matrix=0.4)
 

@@ -10,16 +10,16 @@ from scipy import stats
 
 import lossweave
 from books import COLUMNS, mentions, monthly_claims, poisson_line, poisson_model, risk, statuses
-from lossweave.capital import Figure, SimulatedBook
-from lossweave.capital.simulated import UNKNOWN
+from lossweave._capital import Figure, SimulatedBook
+from lossweave._capital.simulated import UNKNOWN
+from lossweave._model.load import model_from_mapping
+from lossweave._model.sensitivity import SensitivitySection
+from lossweave._stages.pipeline import Pipeline
+from lossweave._stages.sensitivity.stress import _Outcome, _within_bounds
+from lossweave._stages.sensitivity.stress_copulas import other_copulas
+from lossweave._stages.sensitivity.stress_trials import Result, compared, sampled
+from lossweave._streams import Streams
 from lossweave.errors import InadmissibleError, InputError
-from lossweave.model.load import model_from_mapping
-from lossweave.model.sensitivity import SensitivitySection
-from lossweave.stages.pipeline import Pipeline
-from lossweave.stages.stress import _Outcome, _within_bounds
-from lossweave.stages.stress_copulas import other_copulas
-from lossweave.stages.stress_trials import Result, compared, sampled
-from lossweave.streams import Streams
 
 LAYER = {"name": "working layer", "type": "excess_of_loss", "lines": ["a"], "attachment": 1, "limit": 2}
 

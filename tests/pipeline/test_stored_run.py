@@ -8,10 +8,10 @@ import pytest
 import lossweave
 from books import NOAA, poisson_model, risk
 from lossweave import InputError, LossweaveError
-from lossweave.audit import verify
+from lossweave._audit import verify
+from lossweave._stages.pipeline import Pipeline
+from lossweave._workers import Workers
 from lossweave.flows.direct import run_with
-from lossweave.stages.pipeline import Pipeline
-from lossweave.workers import Workers
 
 MODEL = poisson_model([3, 6], matrix=0.4)
 

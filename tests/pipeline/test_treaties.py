@@ -8,12 +8,12 @@ from scipy import stats
 
 import lossweave
 from books import mentions, poisson_line, statuses
+from lossweave._model.schema import LineSection
+from lossweave._model.treaties import TreatySection
+from lossweave._stages.fits.lines import Line
+from lossweave._stages.joining.programme import programme_of
 from lossweave.distributions import AMOUNTS, COUNTS
 from lossweave.errors import InputError
-from lossweave.model.schema import LineSection
-from lossweave.model.treaties import TreatySection
-from lossweave.stages.lines import Line
-from lossweave.stages.programme import programme_of
 
 LOMAX = {"family": "lomax", "shape": 2.5, "scale": 100}
 YEARS = 10_000

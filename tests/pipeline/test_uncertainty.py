@@ -9,17 +9,17 @@ from scipy import optimize, special, stats
 
 import lossweave
 from books import COLUMNS, EXPONENTIAL, mentions, poisson_line, risk, statuses
+from lossweave._fitting import CountSample, Sample, fit_family
+from lossweave._fitting.plausible_amounts import PlausibleAmounts
+from lossweave._fitting.plausible_counts import PlausibleCounts
+from lossweave._model.load import model_from_mapping
+from lossweave._stages.uncertainty.resampling import Resampler, resampled_severities
+from lossweave._workers import Workers
 from lossweave.distributions.amounts.exponential import Exponential
 from lossweave.distributions.amounts.lognormal import Lognormal
 from lossweave.distributions.counts.negative_binomial import NegativeBinomial
 from lossweave.errors import InputError
-from lossweave.fitting import CountSample, Sample, fit_family
-from lossweave.fitting.plausible_amounts import PlausibleAmounts
-from lossweave.fitting.plausible_counts import PlausibleCounts
 from lossweave.flows.direct import PIPELINE
-from lossweave.model.load import model_from_mapping
-from lossweave.stages.resampling import Resampler, resampled_severities
-from lossweave.workers import Workers
 
 SCORES = [-1.96, -0.5, 1.0, 1.96]
 

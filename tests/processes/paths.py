@@ -4,10 +4,10 @@ from functools import cache
 
 import numpy as np
 
+from lossweave._streams import Streams
 from lossweave.count_models import COUNT_MODELS
 from lossweave.distributions import AMOUNTS, COUNTS
 from lossweave.processes import Season
-from lossweave.streams import Streams
 
 Poisson, NegativeBinomial, Fixed = COUNTS["poisson"], COUNTS["negative_binomial"], COUNTS["fixed"]
 Exponential, Gamma, Discrete = AMOUNTS["exponential"], AMOUNTS["gamma"], AMOUNTS["discrete"]

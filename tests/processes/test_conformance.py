@@ -23,11 +23,11 @@ from processes.paths import (
 )
 from scipy import stats
 
+from lossweave._streams import Streams
 from lossweave.copulas import Clayton, Comonotone, Countermonotone, Frank
 from lossweave.errors import InputError
 from lossweave.exchangeable import ExponentialGamma
 from lossweave.processes import Backward, CommonShocks, EventStream, Forward, Superposed, sample_arrivals
-from lossweave.streams import Streams
 
 KINDS = [[1, 1], [1, 0], [0, 1], [0, 0]], [0.2, 0.1, 0.4, 0.3]
 WAITS = [Exponential(1 / 3), Exponential(1 / 6)]

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from processes.paths import FLAT, PAIR, Discrete, Exponential, Gamma, assert_covariance, assert_mean, counted
 
+from lossweave._streams import BLOCK_YEARS, Streams
 from lossweave.copulas import Comonotone, Countermonotone
 from lossweave.distributions import AMOUNTS
 from lossweave.errors import InputError
 from lossweave.exchangeable import ErlangGeometric, ExponentialGamma
 from lossweave.processes import Forward, sample_arrivals
-from lossweave.streams import BLOCK_YEARS, Streams
 
 ERLANG = Gamma(2, 0.5)
 

@@ -7,20 +7,13 @@ from hypothesis import strategies as st
 from processes.paths import FLAT, PAIR, SUMMER, WINTER, Fixed, NegativeBinomial, Poisson, shock_model
 from scipy import stats
 
+from lossweave._streams import BLOCK_YEARS, Streams
 from lossweave.copulas import Clayton, Comonotone
 from lossweave.distributions import COUNTS
 from lossweave.errors import InputError
-from lossweave.processes import (
-    Backward,
-    CommonShocks,
-    EventStream,
-    RepeatedCounts,
-    Season,
-    divided,
-    sample_arrivals,
-    with_counts,
-)
-from lossweave.streams import BLOCK_YEARS, Streams
+from lossweave.processes import Backward, CommonShocks, EventStream, Season, divided, sample_arrivals
+from lossweave.processes.backward import with_counts
+from lossweave.processes.blocks import RepeatedCounts
 
 COUNTS_OF_PAIR = [Poisson(3), NegativeBinomial(30, 90)]
 SHOCKS = shock_model(PAIR, COUNTS_OF_PAIR, [{"lines": PAIR, "rate": 2, "chances": [0.5, 1]}])

@@ -9,9 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from lossweave.claim_list import ClaimList
-from lossweave.projection import Accounts, Budget, Company, Dividend, Experience, Outcome, quantile
-from lossweave.projection.outcome import Means, Ruins
+from lossweave._claim_list import ClaimList
+from lossweave._projection import Accounts, Budget, Company, Dividend, Experience, Outcome, quantile
+from lossweave._projection.outcome import Means, Ruins
 
 
 def year_of(*paths, returns=0.0):

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from books import EXPONENTIAL, poisson_line, poisson_model
+from lossweave._model.load import model_from_mapping
+from lossweave._stages.pipeline import Pipeline
+from lossweave._stages.survival.growth import grown
 from lossweave.count_models import COUNT_MODELS
 from lossweave.errors import InputError
-from lossweave.model.load import model_from_mapping
-from lossweave.stages.growth import grown
-from lossweave.stages.pipeline import Pipeline
 
 FACTORS = np.array([1.5, 0.8])
 

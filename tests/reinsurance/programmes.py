@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 from hypothesis import strategies as st
 
-from lossweave.aggregation import Book, BookTotal
-from lossweave.claim_list import ClaimList
+from lossweave._aggregation import Book, BookTotal
+from lossweave._claim_list import ClaimList
+from lossweave._reinsurance import ExcessOfLoss, Programme, QuotaShare, StopLoss
 from lossweave.errors import InputError
-from lossweave.reinsurance import ExcessOfLoss, Programme, QuotaShare, StopLoss
 
 
 def claim_list(years):

@@ -10,11 +10,11 @@ from numpy.testing import assert_allclose
 from reinsurance.programmes import claim_list, independent, layer, programmes, quota, stop
 from scipy import integrate, optimize, stats
 
-from lossweave.aggregation import Book, BookTotal, ComonotoneTotal, Compound
-from lossweave.aggregation.moment_gaps import moment_gaps
-from lossweave.claim_list import ClaimList
+from lossweave._aggregation import Book, BookTotal, ComonotoneTotal, Compound
+from lossweave._aggregation.moment_gaps import moment_gaps
+from lossweave._claim_list import ClaimList
+from lossweave._reinsurance import Programme, computed_cessions
 from lossweave.distributions import AMOUNTS, COUNTS, Layer
-from lossweave.reinsurance import Programme, computed_cessions
 
 POISSON, LOMAX = COUNTS["poisson"], AMOUNTS["lomax"]
 HEAVY = Compound(POISSON(5), LOMAX(2.5, 100))

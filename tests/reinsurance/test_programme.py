@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from reinsurance.programmes import claim_list, layer, one_line, programmes, quota, stop
 
+from lossweave._reinsurance import ExcessOfLoss, Programme, QuotaShare
 from lossweave.errors import InputError
-from lossweave.reinsurance import ExcessOfLoss, Programme, QuotaShare
 
 
 def test_annual_terms_erode_in_the_order_of_time():

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
-from lossweave.aggregation import Book, Compound, tail_measures
+from lossweave._aggregation import Book, Compound, tail_measures
+from lossweave._streams import Streams
 from lossweave.distributions import AMOUNTS, COUNTS
 from lossweave.errors import InputError
 from lossweave.exchangeable import ErlangGeometric, ExponentialBernoulli, ExponentialGamma, Scaled
 from lossweave.processes import Forward, Season
 from lossweave.renewal import RenewalCount
-from lossweave.streams import Streams
 
 Gamma, Discrete, Exponential = AMOUNTS["gamma"], AMOUNTS["discrete"], AMOUNTS["exponential"]
 

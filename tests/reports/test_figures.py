@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lossweave.capital import Figure
+from lossweave._capital import Figure
 from lossweave.reports.figures import Money, bounded_chance, chance
 
 

@@ -14,7 +14,7 @@ from scipy import stats
 
 import lossweave
 from books import EXPONENTIAL, poisson_line, poisson_model
-from lossweave.audit import compare
+from lossweave._audit import compare
 from lossweave.errors import InputError
 from lossweave.flows.terminal import show_run
 from lossweave.reports import write_comparison, write_report

@@ -6,10 +6,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
+from lossweave._dependence import Events
 from lossweave.copulas import Comonotone, Independence
 from lossweave.count_models.shock import Shock
-from lossweave.dependence import Events
-from lossweave.distributions import AMOUNTS, COUNTS, Layer, Truncated
+from lossweave.distributions import AMOUNTS, COUNTS, Layer
+from lossweave.distributions.conditioned import Truncated
 from lossweave.errors import InputError
 from lossweave.ruin import (
     CramerLundberg,
@@ -18,8 +19,8 @@ from lossweave.ruin import (
     pollaczek_khinchine,
     required_capital,
     required_premium,
-    with_dependent_events,
 )
+from lossweave.ruin.dependent_events import with_dependent_events
 
 Exponential, Gamma, Lomax, Mixture = (AMOUNTS[name] for name in ("exponential", "gamma", "lomax", "mixture"))
 UNIT = Exponential(1)

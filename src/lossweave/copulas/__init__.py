@@ -5,7 +5,6 @@ from lossweave.copulas.blocks import Blocks
 from lossweave.copulas.bounds import Comonotone, Countermonotone
 from lossweave.copulas.clayton import Clayton, SurvivalClayton
 from lossweave.copulas.distance import schweizer_wolff
-from lossweave.copulas.elliptical import EllipticalCopula
 from lossweave.copulas.fgm import FarlieGumbelMorgenstern
 from lossweave.copulas.frank import Frank
 from lossweave.copulas.frechet import Frechet, Mardia
@@ -15,9 +14,7 @@ from lossweave.copulas.gumbel import Gumbel, SurvivalGumbel
 from lossweave.copulas.independence import Independence
 from lossweave.copulas.inverse_gaussian_frailty import InverseGaussianFrailty
 from lossweave.copulas.mixture import Mixture
-from lossweave.copulas.one_parameter import OneParameterCopula
 from lossweave.copulas.plackett import Plackett
-from lossweave.copulas.reflected import Reflected
 from lossweave.copulas.registry import COPULAS
 from lossweave.copulas.reordering import iman_conover
 from lossweave.copulas.student import Student
@@ -30,7 +27,6 @@ __all__ = [
     "Comonotone",
     "Copula",
     "Countermonotone",
-    "EllipticalCopula",
     "FarlieGumbelMorgenstern",
     "Frank",
     "Frechet",
@@ -41,9 +37,7 @@ __all__ = [
     "InverseGaussianFrailty",
     "Mardia",
     "Mixture",
-    "OneParameterCopula",
     "Plackett",
-    "Reflected",
     "Student",
     "SurvivalClayton",
     "SurvivalGumbel",

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from lossweave.arrays import Floats, floats
+from lossweave._arrays import Floats, floats
 from lossweave.copulas.numerics import FARTHEST_SCORE, TINY, normal_scores, over_square
 from lossweave.errors import InputError
 

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from lossweave.arrays import Floats, Ints, floats
+from lossweave._arrays import Floats, Ints, floats
 from lossweave.copulas.base import Copula, Streams
 from lossweave.copulas.numerics import concordance, log_of_uniform, table_cdf, table_excess
 

@@ -5,7 +5,7 @@ from numbers import Integral, Real
 
 import numpy as np
 
-from lossweave.arrays import Floats
+from lossweave._arrays import Floats
 from lossweave.errors import InadmissibleError, InputError
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from lossweave.arrays import Floats, floats
+from lossweave._arrays import Floats, floats
 from lossweave.copulas.archimedean import Archimedean, SurvivalFamily, excess_from_ratio
 from lossweave.copulas.base import Copula, Streams
 from lossweave.copulas.bounds import Countermonotone

@@ -4,7 +4,7 @@ from abc import abstractmethod
 
 import numpy as np
 
-from lossweave.arrays import Floats
+from lossweave._arrays import Floats
 from lossweave.copulas.base import Copula, Streams
 
 

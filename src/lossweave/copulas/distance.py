@@ -6,7 +6,7 @@ Unlike tau and rho it also sees dependence that is positive in one place and neg
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lossweave.arrays import Floats, Ints, floats
+from lossweave._arrays import Floats, Ints, floats
 from lossweave.copulas.base import Copula
 from lossweave.copulas.numerics import over_square, table_cdf, table_excess
 from lossweave.errors import InputError

@@ -9,8 +9,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from lossweave import kernels
-from lossweave.arrays import Floats, floats
+from lossweave import _kernels
+from lossweave._arrays import Floats, floats
 from lossweave.copulas.base import Copula, Streams
 from lossweave.copulas.checks import check_semi_definite, correlation_matrix
 from lossweave.copulas.numerics import comonotone_excess
@@ -126,7 +126,7 @@ class EllipticalCopula(Copula):
     def normals(self, own: Streams, size: int) -> Floats:
         """The correlated normal draws behind the copula's, with a row for each line."""
         self._check_streams(own)
-        return kernels.correlated(self._factor, np.array([rng.standard_normal(size) for rng in own]))
+        return _kernels.correlated(self._factor, np.array([rng.standard_normal(size) for rng in own]))
 
     @cached_property
     def _factor(self) -> Floats:

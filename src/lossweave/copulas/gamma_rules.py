@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import special
 
-from lossweave.arrays import Floats, floats
+from lossweave._arrays import Floats, floats
 
 _LEAST_SHAPE = 1e-16
 """Stands for a shape of 0, whose law is a point."""

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from lossweave.arrays import Bools, Floats, floats
+from lossweave._arrays import Bools, Floats, floats
 from lossweave.copulas.base import Streams
 from lossweave.copulas.checks import check_dimension, number
 from lossweave.copulas.gamma_rules import beta_rule, gamma_rule, gamma_rule_below, gamma_rule_between

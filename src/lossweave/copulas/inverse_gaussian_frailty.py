@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from lossweave.arrays import Floats, floats
+from lossweave._arrays import Floats, floats
 from lossweave.copulas.archimedean import Archimedean, SurvivalFamily, excess_from_ratio, log_polynomial
 from lossweave.copulas.base import Copula
 from lossweave.copulas.checks import check_dimension

@@ -12,7 +12,7 @@ from itertools import combinations
 import numpy as np
 from scipy import special
 
-from lossweave.arrays import Floats, floats
+from lossweave._arrays import Floats, floats
 from lossweave.copulas.base import Copula, Streams
 from lossweave.copulas.checks import number
 from lossweave.copulas.numerics import concordance, normal_scores

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from scipy import special
 
-from lossweave.arrays import Floats, Ints, floats
+from lossweave._arrays import Floats, Ints, floats
 
 TINY = 1e-300
 FARTHEST_SCORE = 37.0

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from lossweave.arrays import Floats, floats
+from lossweave._arrays import Floats, floats
 from lossweave.copulas.base import Streams
 from lossweave.copulas.numerics import log_of_uniform, over_square
 from lossweave.copulas.one_parameter import STRONGEST, OneParameterCopula

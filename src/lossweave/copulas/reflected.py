@@ -10,7 +10,7 @@ from itertools import combinations
 
 import numpy as np
 
-from lossweave.arrays import Floats, floats
+from lossweave._arrays import Floats, floats
 from lossweave.copulas.base import Copula, Streams
 from lossweave.copulas.numerics import FARTHEST_SCORE, log_complement
 from lossweave.errors import InputError

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from lossweave.arrays import Floats, floats
+from lossweave._arrays import Floats, floats
 from lossweave.copulas.base import Copula
 from lossweave.copulas.checks import correlation_matrix
 from lossweave.errors import InadmissibleError, InputError

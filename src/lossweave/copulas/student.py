@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from lossweave import kernels
-from lossweave.arrays import Floats, floats
+from lossweave import _kernels
+from lossweave._arrays import Floats, floats
+from lossweave._pieces import Pieces, Side
 from lossweave.copulas.base import Streams
 from lossweave.copulas.checks import number
 from lossweave.copulas.elliptical import EllipticalCopula
 from lossweave.copulas.numerics import TINY, log_complement, unit_rule
 from lossweave.errors import InputError
-from lossweave.pieces import Pieces, Side
 
 _LEAST_DF, _MOST_DF = 0.5, 1e6
 _FARTHEST_SCORE = 17.0
@@ -53,7 +53,7 @@ class Student(EllipticalCopula):
 
     def sample_tails(self, own: Streams, shared: np.random.Generator, size: int) -> Floats:
         draws = self._draws(own, shared, size)
-        return kernels.symmetric_tails(*self._tail_table, draws.ravel()).reshape(draws.shape)
+        return _kernels.symmetric_tails(*self._tail_table, draws.ravel()).reshape(draws.shape)
 
     @cached_property
     def _tail_table(self) -> Pieces:

@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.random import Generator
 
-from lossweave.arrays import Complexes, Floats, Ints, floats
+from lossweave._arrays import Complexes, Floats, Ints, floats
 from lossweave.count_models.given import Given
 from lossweave.count_models.lines import Lines
 from lossweave.distributions import Count

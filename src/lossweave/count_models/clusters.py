@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from scipy import fft, special
 
-from lossweave.arrays import Complexes, Floats, Ints
+from lossweave._arrays import Complexes, Floats, Ints
 from lossweave.errors import InputError
 
 Exponent = Callable[[Complexes], Complexes]

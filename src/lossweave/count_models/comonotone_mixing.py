@@ -11,7 +11,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.random import Generator
 
-from lossweave.arrays import Floats, Ints
+from lossweave._arrays import Floats, Ints
 from lossweave.count_models.base import CountModel
 from lossweave.count_models.given import Given
 from lossweave.count_models.scored_intensity import ScoredIntensity, hermite_rows, scored_intensities

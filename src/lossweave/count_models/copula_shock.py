@@ -13,11 +13,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.random import Generator
 
-from lossweave.arrays import Floats
+from lossweave._arrays import Floats
+from lossweave._dependence import Margin, Pair
 from lossweave.copulas import Gaussian, Student
 from lossweave.count_models.base import ROUNDING, CountModel
 from lossweave.count_models.given import Given
-from lossweave.dependence import Margin, Pair
 from lossweave.distributions.counts.poisson import Poisson
 from lossweave.distributions.parameters import NON_NEGATIVE, POSITIVE, Range
 from lossweave.errors import InadmissibleError

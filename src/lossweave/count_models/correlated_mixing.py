@@ -13,13 +13,13 @@ from numpy.polynomial import polynomial
 from numpy.random import Generator
 from scipy import optimize, special
 
-from lossweave.arrays import Floats, Ints, floats
+from lossweave._arrays import Floats, Ints, floats
+from lossweave._dependence import conflicting_rows, is_positive_semidefinite, nearest_correlation
 from lossweave.copulas import Gaussian
 from lossweave.count_models.base import CountModel
 from lossweave.count_models.given import Given
 from lossweave.count_models.lines import Lines
 from lossweave.count_models.scored_intensity import ScoredIntensity, hermite_rows, scored_intensities
-from lossweave.dependence import conflicting_rows, is_positive_semidefinite, nearest_correlation
 from lossweave.distributions.parameters import Range
 from lossweave.errors import InadmissibleError
 

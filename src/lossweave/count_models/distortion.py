@@ -15,7 +15,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy import special
 
-from lossweave.arrays import Complexes, Ints
+from lossweave._arrays import Complexes, Ints
 from lossweave.count_models.base import ROUNDING, dominant, finite_log
 from lossweave.count_models.factor import FactorModel
 from lossweave.count_models.intensity import GAMMA, Intensity, is_divisible

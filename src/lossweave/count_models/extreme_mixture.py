@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.random import Generator
 
-from lossweave.arrays import Bools, Floats, floats
+from lossweave._arrays import Bools, Floats, floats
 from lossweave.count_models.base import ROUNDING, CountModel
 from lossweave.count_models.extreme_joint import extreme_joint
 from lossweave.count_models.given import Given

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lossweave.arrays import Floats, floats
+from lossweave._arrays import Floats, floats
 from lossweave.count_models.lines import Lines
 from lossweave.distributions.parameters import Range
 from lossweave.errors import InputError, suggestion

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from lossweave.arrays import Complexes, Floats
+from lossweave._arrays import Complexes, Floats
 from lossweave.distributions import Amount, Count
 from lossweave.distributions.amounts.gamma import Gamma
 from lossweave.distributions.amounts.inverse_gaussian import InverseGaussian

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from lossweave.arrays import Complexes
+from lossweave._arrays import Complexes
 from lossweave.count_models.base import finite_log
 from lossweave.count_models.factor import FactorModel
 from lossweave.count_models.intensity import INVERSE_GAUSSIAN, Intensity

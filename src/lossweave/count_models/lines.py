@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lossweave.arrays import Floats, Ints, floats
+from lossweave._arrays import Floats, Ints, floats
 from lossweave.distributions import Count
 from lossweave.errors import InadmissibleError
 

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy import special
 
-from lossweave.arrays import Complexes, Floats, floats
+from lossweave._arrays import Complexes, Floats, floats
 from lossweave.count_models.base import ROUNDING, CountModel, finite_log
 from lossweave.count_models.given import Given
 from lossweave.count_models.sarmanov_kernel import Kernel

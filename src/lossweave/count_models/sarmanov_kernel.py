@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lossweave.arrays import Complexes, Floats, floats
+from lossweave._arrays import Complexes, Floats, floats
 from lossweave.distributions import Count
 from lossweave.distributions.counts.binomial import Binomial
 

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy import special
 
-from lossweave.arrays import Complexes, Floats, Ints, floats
+from lossweave._arrays import Complexes, Floats, Ints, floats
 from lossweave.count_models.base import CountModel, dominant, finite_log
 from lossweave.count_models.given import Given
 from lossweave.count_models.scenarios import Scenario, read_scenarios

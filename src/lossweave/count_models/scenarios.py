@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.random import Generator
 
-from lossweave.arrays import Complexes, Floats, floats
+from lossweave._arrays import Complexes, Floats, floats
 from lossweave.count_models.base import ROUNDING, CountModel
 from lossweave.count_models.given import Given
 from lossweave.count_models.subsets import non_negative_weights

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lossweave.arrays import Floats, floats
+from lossweave._arrays import Floats, floats
 
 
 class Shock(NamedTuple):

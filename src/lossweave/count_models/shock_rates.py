@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lossweave.arrays import Bools, Floats, floats
+from lossweave._arrays import Bools, Floats, floats
 from lossweave.count_models.base import ROUNDING
 from lossweave.count_models.lines import Lines
 from lossweave.count_models.shock import Shock, pair_shocks, rates_used

@@ -12,7 +12,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.random import Generator
 
-from lossweave.arrays import Complexes, Floats, Ints, floats
+from lossweave._arrays import Complexes, Floats, Ints, floats
 from lossweave.count_models.base import ROUNDING, CountModel
 from lossweave.count_models.given import Given
 from lossweave.count_models.intensity import GAMMA

@@ -1,8 +1,6 @@
 """Laws of claim counts and claim amounts."""
 
-from lossweave.distributions.amount import Amount, AmountFamily
-from lossweave.distributions.base import Atoms, Distribution, Moments
-from lossweave.distributions.conditioned import Truncated
+from lossweave.distributions.amount import Amount
 from lossweave.distributions.count import Count
 from lossweave.distributions.layer import Layer
 from lossweave.distributions.registry import AMOUNTS, COUNTS
@@ -12,12 +10,7 @@ __all__ = [
     "AMOUNTS",
     "COUNTS",
     "Amount",
-    "AmountFamily",
-    "Atoms",
     "Count",
-    "Distribution",
     "Layer",
-    "Moments",
-    "Truncated",
     "from_scipy",
 ]

@@ -15,7 +15,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lossweave.arrays import Floats, floats
+from lossweave._arrays import Floats, floats
 from lossweave.distributions import quadrature
 from lossweave.distributions.base import Distribution, Moments
 from lossweave.distributions.parameters import Family

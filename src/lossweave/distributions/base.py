@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lossweave.arrays import Floats
+from lossweave._arrays import Floats
 
 
 class Moments(NamedTuple):

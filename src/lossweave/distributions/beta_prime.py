@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from lossweave.arrays import Floats, floats
+from lossweave._arrays import Floats, floats
 from lossweave.distributions.amount import AmountFamily
 from lossweave.distributions.hazard import HazardFamily
 from lossweave.distributions.special import beta_cdf, exp_or_inf, log_ratio, log_rising

@@ -9,7 +9,7 @@ from functools import cached_property, reduce
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lossweave.arrays import Floats, floats
+from lossweave._arrays import Floats, floats
 from lossweave.distributions.amount import Amount, AmountFamily
 from lossweave.distributions.base import Atoms
 

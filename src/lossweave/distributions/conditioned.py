@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lossweave.arrays import Bools, Floats, floats
+from lossweave._arrays import Bools, Floats, floats
 from lossweave.distributions import quadrature
 from lossweave.distributions.amount import Amount
 from lossweave.distributions.base import Atoms

@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lossweave.arrays import Floats, floats
+from lossweave._arrays import Floats, floats
 from lossweave.distributions.amount import Amount
 from lossweave.distributions.amounts.exponential import Exponential
 from lossweave.distributions.amounts.lomax import Lomax

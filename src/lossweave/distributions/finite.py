@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lossweave.arrays import Floats, floats
+from lossweave._arrays import Floats, floats
 from lossweave.distributions.amount import AmountFamily
 from lossweave.distributions.base import Moments
 from lossweave.distributions.steps import Tabulated

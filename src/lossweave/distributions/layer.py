@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lossweave.arrays import Floats, floats
+from lossweave._arrays import Floats, floats
 from lossweave.distributions.amount import Amount
 from lossweave.distributions.base import Atoms
 from lossweave.distributions.parameters import NON_NEGATIVE

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from lossweave.arrays import Floats, Ints, floats
+from lossweave._arrays import Floats, Ints, floats
 
 _DOUBLINGS = 62
 _BLOCK = 2**15

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from lossweave.arrays import Floats, floats
+from lossweave._arrays import Floats, floats
 
 Function = Callable[[Floats], Floats]
 Rule = tuple[Floats, Floats]

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from lossweave._pieces import Pieces, Side
 from lossweave.distributions.amount import Amount
 from lossweave.distributions.base import Distribution
-from lossweave.pieces import Pieces, Side
 
 
 def quantile_pieces(law: Distribution, tolerance: float = 1e-8) -> Pieces:

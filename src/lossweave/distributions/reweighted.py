@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from lossweave.arrays import Complexes, Floats
+from lossweave._arrays import Complexes, Floats
 from lossweave.distributions.base import Moments
 from lossweave.distributions.count import Count
 from lossweave.distributions.recursions import Recursion

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from lossweave.arrays import Complexes, Floats, floats
+from lossweave._arrays import Complexes, Floats, floats
 from lossweave.distributions import quadrature
 from lossweave.distributions.amount import Amount
 from lossweave.distributions.base import Moments

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from lossweave.arrays import Complexes, Floats, floats
+from lossweave._arrays import Complexes, Floats, floats
 from lossweave.distributions.base import Atoms, Moments
 from lossweave.distributions.count import Count, on_whole_numbers
 from lossweave.distributions.special import log_near_one

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lossweave.arrays import Floats, Ints
+from lossweave._arrays import Floats, Ints
 
 _SLACK = 1e-10
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lossweave.arrays import Floats, Ints, floats
-from lossweave.compiled import compiled
+from lossweave._arrays import Floats, Ints, floats
+from lossweave._compiled import compiled
+from lossweave._streams import Streams
 from lossweave.drivers.base import MONTHS, Draws, Process, Year
 from lossweave.drivers.tie import Tie
 from lossweave.errors import InputError, suggestion
-from lossweave.streams import Streams
 
 _BATCH = 2**11
 """Paths that are always drawn together: few enough to draw again for a small part, and to stay in cache."""

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
 
-from lossweave.arrays import Floats, floats
-from lossweave.dependence import least_eigenvalue
+from lossweave._arrays import Floats, floats
+from lossweave._dependence import least_eigenvalue
 from lossweave.errors import InputError
 
 _FEWEST_FOR_EACH_SERIES = 5

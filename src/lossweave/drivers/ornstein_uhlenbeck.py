@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg, special
 
-from lossweave.arrays import Floats, floats
+from lossweave._arrays import Floats, floats
 from lossweave.drivers.base import MONTH, MONTHS, RATE_CAP, Draws, GaussianProcess, RateProcess, Year
 from lossweave.drivers.parameters import (
     check_speeds,

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lossweave.arrays import Floats, floats
-from lossweave.dependence import is_positive_semidefinite, least_eigenvalue
+from lossweave._arrays import Floats, floats
+from lossweave._dependence import is_positive_semidefinite, least_eigenvalue
 from lossweave.drivers.base import RATE_CAP
 from lossweave.errors import InputError
 

@@ -5,7 +5,7 @@ LAPACK is slow on such stacks, and BLAS rounds a path differently according to h
 
 import numpy as np
 
-from lossweave.arrays import Floats, floats
+from lossweave._arrays import Floats, floats
 
 _NEGLIGIBLE = 1e-13
 

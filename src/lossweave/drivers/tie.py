@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lossweave.arrays import Floats, Ints, floats
-from lossweave.dependence.margin import normal_scores_at
+from lossweave._arrays import Floats, Ints, floats
+from lossweave._dependence.margin import normal_scores_at
 from lossweave.distributions import Count
 from lossweave.drivers.base import GaussianProcess, Year
 from lossweave.drivers.completion import completed

@@ -8,7 +8,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lossweave.arrays import Floats
+from lossweave._arrays import Floats
 from lossweave.drivers.base import MONTH, MONTHS, Draws, GaussianProcess, Year
 from lossweave.drivers.parameters import covariance_matrix, series_count, vector
 from lossweave.drivers.stacks import applied, power

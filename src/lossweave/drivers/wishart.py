@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from lossweave.arrays import Floats, floats
+from lossweave._arrays import Floats, floats
 from lossweave.drivers.base import MONTH, MONTHS, RATE_CAP, Draws, Process, RateProcess, Year
 from lossweave.drivers.parameters import check_speeds, covariance_root, rates, series_count, vector
 from lossweave.drivers.stacks import applied, cholesky, gram, solve_transposed

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lossweave.arrays import Floats, floats
+from lossweave._arrays import Floats, floats
 from lossweave.distributions import Amount, quadrature
 from lossweave.distributions.blend import Blend
 from lossweave.distributions.inversion import Inverted

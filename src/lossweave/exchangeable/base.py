@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lossweave.arrays import Floats, Ints, floats
-from lossweave.distributions import Amount, Moments
+from lossweave._arrays import Floats, Ints, floats
+from lossweave.distributions import Amount
+from lossweave.distributions.base import Moments
 from lossweave.distributions.parameters import Family
 
 Uniforms = Callable[[int], Floats]

@@ -7,7 +7,7 @@ linear in that share, so the rule can be cut exactly where the mean passes a giv
 import numpy as np
 from scipy import linalg, special
 
-from lossweave.arrays import Floats, floats
+from lossweave._arrays import Floats, floats
 from lossweave.exchangeable.one_level import normal_rule
 
 _REACH = 7.0

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lossweave.arrays import Floats, Ints, floats
+from lossweave._arrays import Floats, Ints, floats
 from lossweave.distributions import Amount
 from lossweave.distributions.amounts.exponential import Exponential
 from lossweave.distributions.amounts.gamma import Gamma

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lossweave.arrays import Floats
+from lossweave._arrays import Floats
 from lossweave.distributions import Amount
 from lossweave.distributions.amounts.exponential import Exponential
 from lossweave.distributions.amounts.gamma import Gamma

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lossweave.arrays import Floats, Ints, floats
+from lossweave._arrays import Floats, Ints, floats
 from lossweave.distributions import Amount
 from lossweave.distributions.amounts.mixture import Mixture
 from lossweave.distributions.equilibrium import equilibrium

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from lossweave.arrays import Floats, Ints, floats
-from lossweave.distributions import AMOUNTS, Amount, AmountFamily
+from lossweave._arrays import Floats, Ints, floats
+from lossweave.distributions import AMOUNTS, Amount
+from lossweave.distributions.amount import AmountFamily
 from lossweave.distributions.amounts.lognormal import Lognormal
 from lossweave.errors import InputError, suggestion
 from lossweave.exchangeable.base import Exchangeable, Uniforms

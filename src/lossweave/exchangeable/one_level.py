@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from lossweave.arrays import Floats, floats
+from lossweave._arrays import Floats, floats
 from lossweave.distributions import Amount
 from lossweave.distributions.parameters import POSITIVE, REAL, Family, parameter
 from lossweave.exchangeable.base import Exchangeable

@@ -11,7 +11,7 @@ from itertools import product
 import numpy as np
 from scipy import special
 
-from lossweave.arrays import Floats, Ints, floats
+from lossweave._arrays import Floats, Ints, floats
 from lossweave.distributions import Amount
 from lossweave.distributions.amounts.phase_type import PhaseType
 from lossweave.distributions.parameters import POSITIVE, REAL, parameter

@@ -6,7 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from lossweave.arrays import Floats, Ints
+from lossweave._arrays import Floats, Ints
+from lossweave._pieces import Pieces
 from lossweave.distributions import Amount
 from lossweave.distributions.amounts.lognormal import Lognormal
 from lossweave.distributions.amounts.mixture import Mixture
@@ -17,7 +18,6 @@ from lossweave.errors import InputError
 from lossweave.exchangeable.averaged import Averaged
 from lossweave.exchangeable.base import Uniforms
 from lossweave.exchangeable.one_level import LEAST_LEVEL, OneLevel, is_discrete
-from lossweave.pieces import Pieces
 
 
 @dataclass(frozen=True)

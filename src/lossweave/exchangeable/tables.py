@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from lossweave.arrays import Floats, Ints, floats
+from lossweave._arrays import Floats, Ints, floats
+from lossweave._pieces import Pieces
 from lossweave.distributions import Amount
 from lossweave.distributions.quantiles import quantile_pieces
-from lossweave.pieces import Pieces
 
 _WIDEST_STEP, _NARROWEST_STEP = 2.0**-2, 2.0**-12
 _TOLERANCE = 1e-6

@@ -6,8 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from lossweave.arrays import Floats, Ints, floats
-from lossweave.distributions import Amount, AmountFamily
+from lossweave._arrays import Floats, Ints, floats
+from lossweave.distributions import Amount
+from lossweave.distributions.amount import AmountFamily
 from lossweave.distributions.equilibrium import equilibrium
 from lossweave.errors import InputError
 from lossweave.exchangeable.averaged import Averaged

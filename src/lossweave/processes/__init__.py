@@ -1,8 +1,7 @@
 """When claims arrive."""
 
-from lossweave.processes.backward import Backward, with_counts
-from lossweave.processes.base import ArrivalProcess, Arrivals
-from lossweave.processes.blocks import RepeatedCounts, divided
+from lossweave.processes.backward import Backward
+from lossweave.processes.blocks import divided
 from lossweave.processes.common_shocks import CommonShocks
 from lossweave.processes.event_stream import EventStream
 from lossweave.processes.forward import Forward
@@ -12,18 +11,14 @@ from lossweave.processes.superposed import Superposed
 from lossweave.processes.table import sample_arrivals
 
 __all__ = [
-    "ArrivalProcess",
-    "Arrivals",
     "Backward",
     "CommonShocks",
     "EventStream",
     "Forward",
-    "RepeatedCounts",
     "Season",
     "Superposed",
     "backward_range",
     "divided",
     "forward_range",
     "sample_arrivals",
-    "with_counts",
 ]

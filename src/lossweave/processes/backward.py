@@ -14,22 +14,22 @@ import numpy as np
 from numpy.random import Generator
 from scipy import special
 
-from lossweave import kernels
-from lossweave.arrays import Floats, Ints, floats
+from lossweave import _kernels
+from lossweave._arrays import Floats, Ints, floats
+from lossweave._dependence import Margin, Pair
+from lossweave._dependence.margin import normal_scores_at
+from lossweave._pieces import Pieces
+from lossweave._streams import BLOCK_YEARS, Streams, years_in_part
 from lossweave.copulas import Copula, Gaussian
 from lossweave.count_models import CountModel
-from lossweave.dependence import Margin, Pair
-from lossweave.dependence.margin import normal_scores_at
 from lossweave.distributions import Count
 from lossweave.distributions.quantiles import quantile_pieces
 from lossweave.errors import InputError
-from lossweave.pieces import Pieces
 from lossweave.processes.base import Arrivals
 from lossweave.processes.blocks import MOST_BLOCKS
 from lossweave.processes.checks import check_lines, check_whole, place_in_part
 from lossweave.processes.season import Season
 from lossweave.processes.windows import Window, WindowMoments, overlap
-from lossweave.streams import BLOCK_YEARS, Streams, years_in_part
 
 _BLOCKS_IN_PART, _WORTH_A_TABLE = 2**17, 2**13
 
@@ -157,12 +157,12 @@ class _Steps(NamedTuple):
 
     @classmethod
     def of(cls, count: Count) -> "_Steps":
-        rare = special.ndtr(-kernels.REACH)
+        rare = special.ndtr(-_kernels.REACH)
         values = floats(np.arange(float(count.ppf(rare)), float(count.isf(rare))))
         edges = np.append(normal_scores_at(count, values), np.inf)
         # A cell lower, so that rounding in a score's cell cannot skip an edge.
-        scores, cell = np.linspace(-kernels.REACH, kernels.REACH, 16 * min(edges.size, 2**14), retstep=True)
+        scores, cell = np.linspace(-_kernels.REACH, _kernels.REACH, 16 * min(edges.size, 2**14), retstep=True)
         return cls(int(count.ppf(rare)), edges, np.searchsorted(edges, scores - cell))
 
     def at(self, scores: Floats) -> Ints:
-        return self.least + kernels.steps_below(self.edges, self.guide, np.ascontiguousarray(scores))
+        return self.least + _kernels.steps_below(self.edges, self.guide, np.ascontiguousarray(scores))

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Protocol
 
-from lossweave.arrays import Floats, Ints
-from lossweave.streams import Streams
+from lossweave._arrays import Floats, Ints
+from lossweave._streams import Streams
 
 
 class Arrivals(Protocol):

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol
 
-from lossweave.arrays import Complexes, Floats
+from lossweave._arrays import Complexes, Floats
 from lossweave.count_models.base import finite_log
 from lossweave.distributions import Count
 from lossweave.distributions.counts.binomial import Binomial

@@ -6,8 +6,8 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from lossweave.arrays import Floats, Ints
-from lossweave.compiled import compiled
+from lossweave._arrays import Floats, Ints
+from lossweave._compiled import compiled
 
 Value = TypeVar("Value", np.int64, np.float64)
 

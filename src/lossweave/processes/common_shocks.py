@@ -14,14 +14,14 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from lossweave.arrays import Floats, Ints
+from lossweave._arrays import Floats, Ints
+from lossweave._streams import BLOCK_YEARS, Streams, place_in_block, years_in_part
 from lossweave.count_models.common_shock import CommonShock
 from lossweave.processes.base import Arrivals
 from lossweave.processes.checks import check_lines, place_in_part
 from lossweave.processes.columns import Value, merged, places_of, runs, shuffled, starts_of
 from lossweave.processes.season import Season
 from lossweave.processes.windows import Window, WindowMoments, overlap, share_in
-from lossweave.streams import BLOCK_YEARS, Streams, place_in_block, years_in_part
 
 _TALLIES_IN_PART = 2**22
 

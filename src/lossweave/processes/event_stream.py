@@ -11,7 +11,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lossweave.arrays import Bools, Floats, Ints, floats
+from lossweave._arrays import Bools, Floats, Ints, floats
+from lossweave._streams import Streams, years_in_part
 from lossweave.copulas import Copula
 from lossweave.distributions import Amount, Count
 from lossweave.distributions.quantiles import quantile_pieces
@@ -22,7 +23,6 @@ from lossweave.processes.columns import places_of, runs, starts_of
 from lossweave.processes.delays import Landing, chance_of_all, chance_of_both
 from lossweave.processes.season import LAST_MOMENT, Season, on_common_periods
 from lossweave.processes.windows import Window, WindowMoments, overlap
-from lossweave.streams import Streams, years_in_part
 
 _EVENTS_IN_PART, _LINE_EVENTS_IN_PART = 2**19, 2**24
 

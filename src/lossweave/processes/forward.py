@@ -13,7 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lossweave.arrays import Bools, Floats, Ints, floats
+from lossweave._arrays import Bools, Floats, Ints, floats
+from lossweave._streams import BLOCK_YEARS, Streams
 from lossweave.copulas import Copula
 from lossweave.distributions import Amount
 from lossweave.errors import InputError
@@ -23,7 +24,6 @@ from lossweave.processes.checks import check_lines, place_in_part
 from lossweave.processes.columns import places_of, runs, starts_of
 from lossweave.processes.season import Season
 from lossweave.processes.waits import SLACK, Batch, Waits
-from lossweave.streams import BLOCK_YEARS, Streams
 
 MOST_ARRIVALS = 1000
 """Expected in a year, in all lines together."""

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from lossweave.arrays import Complexes, Floats, floats
-from lossweave.dependence import Margin, Pair
+from lossweave._arrays import Complexes, Floats, floats
+from lossweave._dependence import Margin, Pair
 from lossweave.distributions.counts.poisson import Poisson
 from lossweave.errors import InputError
 

@@ -11,8 +11,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lossweave.arrays import Floats, Ints, floats
-from lossweave.compiled import compiled
+from lossweave._arrays import Floats, Ints, floats
+from lossweave._compiled import compiled
 from lossweave.errors import InputError
 
 LAST_MOMENT = float(np.nextafter(1.0, 0.0))

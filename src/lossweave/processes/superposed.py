@@ -6,12 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from lossweave.arrays import Floats, Ints
+from lossweave._arrays import Floats, Ints
+from lossweave._streams import Streams
 from lossweave.errors import InputError
 from lossweave.processes.backward import Backward
 from lossweave.processes.base import ArrivalProcess, Arrivals
 from lossweave.processes.common_shocks import CommonShocks
-from lossweave.streams import Streams
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,12 +4,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lossweave.arrays import Floats, Ints
-from lossweave.claim_list import ClaimList
-from lossweave.limits import MAX_YEARS
+from lossweave._arrays import Floats, Ints
+from lossweave._claim_list import ClaimList
+from lossweave._limits import MAX_YEARS
+from lossweave._streams import Streams
 from lossweave.processes.base import ArrivalProcess, Arrivals
 from lossweave.processes.checks import check_whole
-from lossweave.streams import Streams
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lossweave.arrays import Bools, Floats, Ints
+from lossweave._arrays import Bools, Floats, Ints
+from lossweave._streams import BLOCK_YEARS, Streams
 from lossweave.distributions import Amount
 from lossweave.distributions.equilibrium import equilibrium
 from lossweave.distributions.quantiles import quantile_pieces
 from lossweave.errors import InputError
 from lossweave.exchangeable import Exchangeable
-from lossweave.streams import BLOCK_YEARS, Streams
 
 SLACK = 1e-12
 """An arrival at the year's end counts for that year, even if twelve twelfths add up to a little more."""

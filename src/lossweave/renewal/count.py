@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from lossweave.arrays import Complexes, Floats, floats
-from lossweave.compiled import compiled
-from lossweave.distributions import Amount, Count, Moments
+from lossweave._arrays import Complexes, Floats, floats
+from lossweave._compiled import compiled
+from lossweave.distributions import Amount, Count
 from lossweave.distributions.amounts.exponential import Exponential
+from lossweave.distributions.base import Moments
 from lossweave.distributions.count import on_whole_numbers
 from lossweave.distributions.counts.negative_binomial import NegativeBinomial
 from lossweave.distributions.counts.poisson import Poisson

@@ -6,7 +6,7 @@ Each tail solves a renewal equation. Time starts at a renewal.
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lossweave.arrays import Floats, floats
+from lossweave._arrays import Floats, floats
 from lossweave.distributions import Amount
 from lossweave.renewal.equations import Forcing, at_each, solve_renewal
 from lossweave.renewal.levels import Waiting

@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from lossweave.arrays import Complexes, Floats, floats
-from lossweave.compiled import compiled
-from lossweave.distributions import Amount, Atoms
+from lossweave._arrays import Complexes, Floats, floats
+from lossweave._compiled import compiled
+from lossweave.distributions import Amount
+from lossweave.distributions.base import Atoms
 from lossweave.distributions.quadrature import Function
 from lossweave.errors import InputError
 

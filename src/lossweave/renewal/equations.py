@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lossweave.arrays import Floats, floats
+from lossweave._arrays import Floats, floats
 from lossweave.distributions import Amount, quadrature
 from lossweave.errors import InputError
 from lossweave.renewal.epochs import by_number

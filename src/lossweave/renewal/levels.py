@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lossweave.arrays import Floats, floats
+from lossweave._arrays import Floats, floats
 from lossweave.distributions import Amount
 from lossweave.errors import InputError
 from lossweave.exchangeable import Exchangeable

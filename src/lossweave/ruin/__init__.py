@@ -1,7 +1,6 @@
 """The chance of ever being ruined, with claims that are independent or that share an unknown level."""
 
-from lossweave.ruin.classical import Bounded, CramerLundberg
-from lossweave.ruin.dependent_events import with_dependent_events
+from lossweave.ruin.classical import CramerLundberg
 from lossweave.ruin.ladder_sampling import sampled_probability
 from lossweave.ruin.levels import Level
 from lossweave.ruin.mixed import ExchangeableRuin
@@ -10,7 +9,6 @@ from lossweave.ruin.pool import Pool
 from lossweave.ruin.targets import required_capital, required_premium
 
 __all__ = [
-    "Bounded",
     "CramerLundberg",
     "ExchangeableRuin",
     "Level",
@@ -19,5 +17,4 @@ __all__ = [
     "required_capital",
     "required_premium",
     "sampled_probability",
-    "with_dependent_events",
 ]

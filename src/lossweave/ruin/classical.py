@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from lossweave.arrays import Bools, Complexes, Floats, floats
+from lossweave._arrays import Bools, Complexes, Floats, floats
 from lossweave.errors import InputError
 from lossweave.ruin import laplace, lundberg, pollaczek_khinchine
 from lossweave.ruin.phase_type import Chain, chain_of_pool

@@ -9,10 +9,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lossweave.arrays import Floats, floats
+from lossweave._arrays import Floats, floats
+from lossweave._dependence import Events
 from lossweave.copulas import Copula
 from lossweave.count_models.shock import Shock
-from lossweave.dependence import Events
 from lossweave.distributions import Amount
 from lossweave.distributions.amounts.discrete import Discrete
 from lossweave.distributions.quantiles import quantile_pieces

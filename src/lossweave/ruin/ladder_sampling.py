@@ -10,7 +10,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lossweave.arrays import Floats, floats
+from lossweave._arrays import Floats, floats
 from lossweave.errors import InputError
 from lossweave.ruin.classical import Bounded, checked_capitals, covers
 from lossweave.ruin.mixed import ExchangeableRuin

@@ -12,7 +12,7 @@ from functools import cached_property, partial
 import numpy as np
 from scipy import optimize, special
 
-from lossweave.arrays import Floats, floats
+from lossweave._arrays import Floats, floats
 from lossweave.distributions import Amount
 from lossweave.exchangeable import Exchangeable, Normal, PhaseTypeDirichlet
 from lossweave.exchangeable.dirichlet import dirichlet_rule

@@ -8,7 +8,7 @@ import math
 import numpy as np
 from scipy import optimize
 
-from lossweave.arrays import Floats, floats
+from lossweave._arrays import Floats, floats
 from lossweave.distributions import Amount
 from lossweave.ruin.laplace import nodes_between
 from lossweave.ruin.pool import Pool

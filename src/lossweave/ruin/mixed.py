@@ -11,11 +11,11 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lossweave.arrays import Complexes, Floats, floats
-from lossweave.capital import Figure
+from lossweave._arrays import Complexes, Floats, floats
+from lossweave._capital import Figure
+from lossweave._workers import stop_if_abandoned
 from lossweave.ruin.classical import TOLERANCE, Bounded, CramerLundberg, checked_capitals
 from lossweave.ruin.mixing import NEGLIGIBLE, Mixing, Scenarios
-from lossweave.workers import stop_if_abandoned
 
 _SCORE = 1.959964
 

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lossweave.arrays import Floats, Ints, floats
+from lossweave._arrays import Floats, Ints, floats
+from lossweave._streams import Streams
 from lossweave.ruin.classical import covers
 from lossweave.ruin.levels import Level
 from lossweave.ruin.phase_type import chain_of_pool
 from lossweave.ruin.pool import BATCHES, Pool
-from lossweave.streams import Streams
 
 NEGLIGIBLE = 1e-11
 _MOST_CLOSED_FORMS, _MOST_LATTICES = 10_000, 1000

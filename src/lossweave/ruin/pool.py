@@ -14,8 +14,8 @@ from typing import Self, TypeVar
 import numpy as np
 from scipy import fft
 
-from lossweave.aggregation.discretization import lattice_tail
-from lossweave.arrays import Complexes, Floats, floats
+from lossweave._aggregation.discretization import lattice_tail
+from lossweave._arrays import Complexes, Floats, floats
 from lossweave.count_models.shock import Shock, rates_used
 from lossweave.distributions import Amount
 from lossweave.ruin.ladders import Ladders, Rounding

@@ -7,7 +7,7 @@ from functools import cache
 
 from scipy import optimize
 
-from lossweave.capital import Figure
+from lossweave._capital import Figure
 from lossweave.errors import InputError
 from lossweave.ruin.classical import Bounded, CramerLundberg
 from lossweave.ruin.mixed import ExchangeableRuin

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lossweave.arrays import Floats, floats
+from lossweave._arrays import Floats, floats
 from lossweave.distributions.finite import FiniteFamily
 from lossweave.distributions.parameters import NON_NEGATIVE, PROBABILITY, check_shares, parameter
 from lossweave.errors import InputError

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lossweave.arrays import Floats, floats
+from lossweave._arrays import Floats, floats
 from lossweave.distributions.finite import FiniteFamily
 from lossweave.distributions.parameters import NON_NEGATIVE, parameter
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from lossweave.arrays import Floats, floats
+from lossweave._arrays import Floats, floats
 from lossweave.distributions.amount import AmountFamily
 from lossweave.distributions.parameters import POSITIVE, parameter
 from lossweave.distributions.special import log_gamma_sf, log_poisson, log_ratio

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from lossweave.arrays import Floats, floats
+from lossweave._arrays import Floats, floats
 from lossweave.distributions.hazard import HazardFamily
 from lossweave.distributions.parameters import NON_NEGATIVE, POSITIVE, Range, parameter
 

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from lossweave.arrays import Floats, floats
+from lossweave._arrays import Floats, floats
 from lossweave.distributions import quadrature
 from lossweave.distributions.amount import AmountFamily
 from lossweave.distributions.base import Moments

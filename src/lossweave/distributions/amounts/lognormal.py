@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from lossweave.arrays import Floats, floats
+from lossweave._arrays import Floats, floats
 from lossweave.distributions.amount import AmountFamily
 from lossweave.distributions.parameters import POSITIVE, REAL, parameter
 from lossweave.distributions.special import exp_or_inf

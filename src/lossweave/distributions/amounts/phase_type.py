@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lossweave.arrays import Bools, Floats, floats
+from lossweave._arrays import Bools, Floats, floats
 from lossweave.distributions.amount import AmountFamily
 from lossweave.distributions.inversion import Inverted
 from lossweave.distributions.matrix_exponential import MatrixExponential

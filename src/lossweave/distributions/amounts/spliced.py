@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lossweave.arrays import Bools, Floats, floats
+from lossweave._arrays import Bools, Floats, floats
 from lossweave.distributions.amount import Amount
 from lossweave.distributions.blend import Blend
 from lossweave.distributions.conditioned import LEAST_KEPT, AtMost, Truncated

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lossweave.arrays import Floats, floats
+from lossweave._arrays import Floats, floats
 from lossweave.distributions.beta_prime import BetaPrimeFamily, Form
 from lossweave.distributions.inversion import Inverted
 from lossweave.distributions.parameters import POSITIVE, parameter

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lossweave.arrays import Complexes, Floats, floats
+from lossweave._arrays import Complexes, Floats, floats
 from lossweave.distributions.base import Moments
 from lossweave.distributions.count import Count
 from lossweave.distributions.counts.binomial import Binomial

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from lossweave.arrays import Complexes, Floats, floats
+from lossweave._arrays import Complexes, Floats, floats
 from lossweave.distributions.base import Moments
 from lossweave.distributions.count import Count
 from lossweave.distributions.parameters import PROBABILITY, Range, parameter

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from numpy.typing import ArrayLike
 
-from lossweave.arrays import Complexes, Floats, floats
+from lossweave._arrays import Complexes, Floats, floats
 from lossweave.distributions.amounts.inverse_gaussian import InverseGaussian
 from lossweave.distributions.base import Moments
 from lossweave.distributions.count import on_whole_numbers

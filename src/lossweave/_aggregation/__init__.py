@@ -1,0 +1,51 @@
+"""From claim counts and amounts to the distribution of a year's loss, by FFT, recursion or simulation."""
+
+from lossweave._aggregation.amounts import LineAmounts
+from lossweave._aggregation.annual import annual_distribution
+from lossweave._aggregation.book import Book
+from lossweave._aggregation.compound import Compound
+from lossweave._aggregation.copula_counts import CopulaCounts
+from lossweave._aggregation.discretization import Discretization
+from lossweave._aggregation.driven import DrivenCounts
+from lossweave._aggregation.event_amounts import EventCopula
+from lossweave._aggregation.grid import TOLERANCE, TailMeasures, tail_measures
+from lossweave._aggregation.lattice import Lattice, given_window
+from lossweave._aggregation.multiplier import MultipliedTotal, Multiplier
+from lossweave._aggregation.reordering import Reordering
+from lossweave._aggregation.samplers import ClaimSampler, ListedSampler, TotalSampler
+from lossweave._aggregation.simulation import Sampler, Years, simulate
+from lossweave._aggregation.timed import TimedSampler, TimedYear
+from lossweave._aggregation.totals import BookTotal, ComonotoneTotal, Total
+from lossweave._streams import BLOCK_YEARS, Streams
+
+__all__ = [
+    "BLOCK_YEARS",
+    "TOLERANCE",
+    "Book",
+    "BookTotal",
+    "ClaimSampler",
+    "ComonotoneTotal",
+    "Compound",
+    "CopulaCounts",
+    "Discretization",
+    "DrivenCounts",
+    "EventCopula",
+    "Lattice",
+    "LineAmounts",
+    "ListedSampler",
+    "MultipliedTotal",
+    "Multiplier",
+    "Reordering",
+    "Sampler",
+    "Streams",
+    "TailMeasures",
+    "TimedSampler",
+    "TimedYear",
+    "Total",
+    "TotalSampler",
+    "Years",
+    "annual_distribution",
+    "given_window",
+    "simulate",
+    "tail_measures",
+]

@@ -1,0 +1,96 @@
+"""Adding claims up by the fast Fourier transform.
+
+Source: Wang, Aggregation of Correlated Risk Portfolios, sections 3 and 4. Three things are added:
+
+- The survival function is transformed, not the probabilities, so that small tails keep their digits.
+- The transform is twice as long as the window and exponentially tilted, so that nothing wraps around.
+- With many claims the window starts where the total's probability does, not at 0.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from scipy import fft, special
+
+from lossweave._aggregation.book import Book
+from lossweave._aggregation.copula_counts import CopulaCounts
+from lossweave._arrays import Complexes, Floats, floats
+
+_TILT = 20.0
+"""Wrap-around shrinks by exp(-tilt), while rounding error grows by exp(tilt / 2)."""
+_LOG_MASS_BELOW_WINDOW = -55.0
+_VANISHING = -40.0
+_MANY_CLAIMS = 200
+_LARGEST_CACHED = 2**17
+
+
+class Transform:
+    """Generating functions evaluated at w, the roots of unity drawn a little inside the unit circle."""
+
+    def __init__(self, points: int, first: int) -> None:
+        self.points, self.first = points, first
+        self._size = _round_size(2 * points)
+        tables = _cached_tables if self._size <= _LARGEST_CACHED else _tables
+        tilt, self._log_w, self._w_less_one = tables(self._size)
+        self._tilt = tilt[:points]
+
+    def survival(self, book: Book, claim_tails: list[Floats]) -> Floats:
+        # A tail's generating function is (P(w) - 1) / (w - 1), where P is that of the probabilities.
+        log_total = self._shifted(
+            book.log_transform(self._w_less_one * self._forward(tail) for tail in claim_tails)
+        )
+        less_one, live = np.full_like(log_total, -1), log_total.real > _VANISHING
+        less_one[live] = special.expm1(log_total[live])
+        return self._backward(less_one / self._w_less_one)
+
+    def probabilities(self, book: Book, claim_masses: list[Floats]) -> Floats:
+        log_total = book.log_transform(self._forward(masses) - 1 for masses in claim_masses)
+        return self._backward(np.exp(self._shifted(log_total)))
+
+    def _forward(self, sequence: Floats) -> Complexes:
+        return fft.rfft(sequence * self._tilt, self._size)
+
+    def _backward(self, transform: Complexes) -> Floats:
+        return floats(fft.irfft(transform, self._size)[: self.points] / self._tilt)
+
+    def _shifted(self, log_total: Complexes) -> Complexes:
+        return log_total - self.first * self._log_w if self.first else log_total
+
+
+def _round_size(least: int) -> int:
+    """One of four sizes in each doubling, all quick to transform, so that their tables are met again."""
+    unit = 1 << max(least.bit_length() - 5, 0)
+    return next(factor * unit for factor in (16, 20, 24, 30, 32) if factor * unit >= least) * (
+        2 if unit == 1 else 1
+    )
+
+
+def _tables(size: int) -> tuple[Floats, Complexes, Complexes]:
+    """The tilt, log w and w - 1."""
+    log_w: Complexes = np.asarray(-_TILT - 2j * np.pi * np.arange(size // 2 + 1)) / size
+    return np.exp(np.arange(size // 2) * (-_TILT / size)), log_w, special.expm1(log_w)
+
+
+_cached_tables = lru_cache(maxsize=64)(_tables)
+
+
+def first_point(book: Book, claim_tails: list[Floats]) -> int:
+    """A point that the total almost surely reaches, by Chernoff's bound.
+
+    Only lines with many claims count. They reach it without any one claim as well, so that a claim
+    longer than the window always takes the total beyond it.
+    """
+    busy = [line.expected_claims >= _MANY_CLAIMS for line in book.lines]
+    # Under a copula the transform is known only to an absolute error, which a shift would blow up.
+    if not any(busy) or isinstance(book.counts, CopulaCounts):
+        return 0
+    k = np.arange(claim_tails[0].size)
+    tails = [tail * counted for tail, counted in zip(claim_tails, busy, strict=True)]
+    variance = sum(
+        line.expected_claims * float((2 * k + 1) @ tail) for line, tail in zip(book.lines, tails, strict=True)
+    )
+    rates = math.sqrt(-2 * _LOG_MASS_BELOW_WINDOW / max(variance, 1.0)) * np.array([0.25, 1.0, 2.0])
+    decay = np.exp(-np.outer(rates, k))
+    log_laplace = book.log_transform(np.expm1(-rates) * (decay @ tail) + 0j for tail in tails).real
+    return max(int(np.max((_LOG_MASS_BELOW_WINDOW - log_laplace) / rates)), 0)

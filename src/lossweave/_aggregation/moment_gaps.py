@@ -1,0 +1,45 @@
+"""A computed distribution's own moments against the exact ones."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from lossweave._aggregation.tabulated import Tabulated
+from lossweave.distributions.base import Distribution
+
+_EXTRAPOLATED = 1e-8
+"""Tail probabilities under this come from extrapolation, or are mostly rounding error."""
+
+
+class Gap(NamedTuple):
+    moment: str
+    size: float
+    """Relative; for the skewness, relative to 1 at least."""
+    allowed: float
+
+
+def moment_gaps(law: Distribution) -> Iterator[Gap]:
+    """A moment that mostly comes from the extrapolated tail is left out."""
+    exact = law.moments()
+    if not isinstance(law, Tabulated) or not 0 < exact.mean < math.inf or exact.variance == 0:
+        return
+    if law.sf(0.0) < _EXTRAPOLATED:
+        return
+    kept = law.curve.losses < 1e90 * exact.mean
+    losses, tails = law.curve.losses[kept] / exact.mean, law.curve.tails[kept]
+    mass, middles, widths = -np.diff(tails), (losses[1:] + losses[:-1]) / 2, np.diff(losses)
+    centred, spread = middles - 1, exact.std / exact.mean
+    comparisons = [("mean", middles, 1.0, 1.0, 1e-3)]
+    if math.isfinite(exact.variance):
+        comparisons.append(("variance", centred**2 + widths**2 / 12, spread**2, spread**2, 5e-3))
+    if math.isfinite(exact.third):
+        cubes = centred**3 + centred * widths**2 / 4
+        comparisons.append(
+            ("skewness", cubes, exact.skewness * spread**3, max(abs(exact.skewness), 1) * spread**3, 2e-2)
+        )
+    for moment, values, wanted, scale, allowed in comparisons:
+        doubtful = float((mass * values)[tails[1:] < _EXTRAPOLATED].sum()) / scale
+        if doubtful < 0.2:
+            yield Gap(moment, abs(float(mass @ values) - wanted) / scale, allowed + 0.1 * doubtful)

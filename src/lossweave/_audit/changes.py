@@ -1,0 +1,98 @@
+"""What differs between two runs' data, models and settings."""
+
+import json
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lossweave._audit.hybrids import joined_lines
+from lossweave._audit.stored import Document, leaves, resolved_model
+from lossweave._model.messages import dotted
+from lossweave._store.run import Run
+
+AREAS = ("data", "lines", "dependence", "treaties", "drivers", "settings", "packages")
+_LONGEST_SHOWN = 12
+
+Fact = tuple[tuple[str, str, str], Any]
+"""An area, a subject and a key, with the value there."""
+
+
+def changes(a: Run, b: Run) -> pd.DataFrame:
+    old, new = ({**dict(_of_results(run)), **dict(_of_model(resolved_model(run)))} for run in (a, b))
+    subjects = {subject: place for place, subject in enumerate(dict.fromkeys(own[:2] for own in old | new))}
+    places = sorted(old | new, key=lambda place: (AREAS.index(place[0]), subjects[place[:2]]))
+    pairs = ((place, old.get(place), new.get(place)) for place in places)
+    rows = [(*place, *_texts(was, now), _change(was, now)) for place, was, now in pairs if was != now]
+    return pd.DataFrame(rows, columns=["area", "subject", "key", "a", "b", "change"]).astype(
+        {"change": float}
+    )
+
+
+def _of_results(run: Run) -> Iterator[Fact]:
+    def rows(table: str) -> list[Any]:
+        return list(run.table(table).itertuples()) if table in run.tables else []
+
+    manifest = run.manifest
+    for name, digest in manifest["inputs"].items():
+        yield ("settings" if name == "model" else "data", "digests", name), digest[:12]
+    for key, value in (manifest["window"] or {}).items():
+        yield ("data", "window", key), value
+    for row in rows("intake"):
+        subject = row.line if isinstance(row.line, str) else "(no line)"
+        yield ("data", subject, f"rows {row.status}"), row.rows
+        yield ("data", subject, f"amount {row.status}"), None if math.isnan(row.amount) else row.amount
+    for row in (row for row in rows("adjustments") if row.kind in ("trend", "inflation")):
+        yield ("lines", row.line, row.kind), row.value
+    for row in (row for row in rows("calibration") if not math.isnan(row.achieved)):
+        yield ("dependence", _pair(row.line_a, row.line_b), f"{row.measure} of {row.on}"), row.achieved
+    yield ("settings", "run", "method"), manifest["method"]
+    yield ("settings", "run", "years simulated"), manifest["years"]
+    for name, version in manifest["packages"].items():
+        yield ("packages", name, "version"), version
+
+
+def _of_model(document: Document) -> Iterator[Fact]:
+    treaties = document.get("treaties", [])
+    named = {own["name"]: own | {"name": None, "place": place} for place, own in enumerate(treaties, 1)}
+    for keys, value in leaves(document | {"treaties": named}):
+        area = str(keys[0])
+        if area == "dependence" and keys[2:] == ("parameters", "rho") and np.ndim(value) == 2:
+            names = joined_lines(document["lines"], str(keys[1]))
+            for i, j in zip(*np.triu_indices(len(names), 1), strict=True):
+                yield (area, _pair(names[i], names[j]), f"rho of {keys[1]}"), value[i][j]
+        elif area in AREAS:
+            yield (area, str(keys[1]), dotted(keys[2:])), value
+        else:
+            yield ("settings", area if keys[1:] else "run", dotted(keys[1:] or keys)), value
+
+
+def _pair(*names: str) -> str:
+    """The same whatever the order of the lines."""
+    return ", ".join(sorted(names))
+
+
+def _change(was: Any, now: Any) -> float:
+    are_numbers = {type(was), type(now)} <= {int, float}
+    return (now - was) / abs(was) if are_numbers and was else math.nan
+
+
+def _texts(was: Any, now: Any) -> tuple[str | None, str | None]:
+    """With the digits that it takes to tell them apart."""
+    for digits in (6, 10, 17):
+        first, second = _text(was, digits), _text(now, digits)
+        if first != second:
+            return first, second
+    return first, f"{second}, with other entries"
+
+
+def _text(value: Any, digits: int) -> str | None:
+    if isinstance(value, list):
+        if (size := np.array(value, dtype=object).size) > _LONGEST_SHOWN:
+            return f"a list of {size:,}"
+        return f"[{', '.join(str(_text(item, min(digits, 4) if digits == 6 else digits)) for item in value)}]"
+    if isinstance(value, float):
+        return f"{value:.{max(digits, len(f'{abs(value):.0f}')) if abs(value) < 1e15 else digits}g}"
+    return value if value is None or isinstance(value, str) else json.dumps(value)

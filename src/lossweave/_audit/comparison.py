@@ -1,0 +1,84 @@
+"""Compare: what changed between two runs, and what that did to capital."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from lossweave._audit import stored
+from lossweave._audit.changes import changes
+from lossweave._audit.stored import INTACT, RunSource
+from lossweave._audit.walk import Side, Walk
+from lossweave._store.run import MODEL, Run
+from lossweave._workers import Workers
+
+_KEYS = ["basis", "line", "measure", "level"]
+_WALK = ["basis", "measure", "level", "step", "kind", "label", "value", "change", "error", "noise", "note"]
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    a: Run
+    b: Run
+    changes: pd.DataFrame
+    """area, subject, key, a, b, change: a row for each thing that differs.
+
+    `area` is `data`, `lines`, `dependence`, `treaties`, `drivers`, `settings` or `packages`. `a` and `b` are
+    text, and empty where a run has no such key. `change` is relative, where both are numbers.
+    """
+    figures: pd.DataFrame
+    """basis, line, measure, level, a, error_a, b, error_b, change: the runs' figures side by side.
+
+    `measure` is `mean`, `std`, `VaR`, `TVaR` or `capital`, which is VaR less the mean. `change` is b less a.
+    """
+    walk: pd.DataFrame
+    """basis, measure, level, step, kind, label, value, change, error, noise, note: net first, then gross.
+
+    Each basis goes from the `kind` `start` to `end`, which have the stored `value` with its `error`, and no
+    `change`. Between them, `value` is the figure after the step, `error` is the 95% half-width of `change`,
+    and `noise` says that it is no more. `measure` is `capital`, or `VaR` where a mean is infinite.
+    """
+    warnings: tuple[str, ...]
+
+
+def compare(a: RunSource, b: RunSource, *, workers: int | None = None) -> Comparison:
+    """Set two runs, or their folders, against each other. Neither needs its claims."""
+    old, new = Side(stored.opened(a)), Side(stored.opened(b))
+    walk = Walk(old, new, Workers(workers or os.cpu_count() or 1))
+    sides = [_figures(side, walk.bases, name) for side, name in ((old, "a"), (new, "b"))]
+    places = pd.concat([own[_KEYS] for own in sides]).drop_duplicates()
+    figures = places.merge(sides[0], how="left").merge(sides[1], how="left")
+    figures["change"] = figures["b"] - figures["a"]
+    with threadpool_limits(1, user_api="blas"):  # As in a run, so that the last digits are the same.
+        steps = walk.table()[_WALK]
+    warnings = tuple(_warnings(old.run, new.run, steps))
+    return Comparison(old.run, new.run, changes(old.run, new.run), figures, steps, warnings)
+
+
+def _figures(side: Side, bases: list[str], name: str) -> pd.DataFrame:
+    tables = []
+    for basis in bases:
+        rows = side.rows(basis).query("measure != 'skewness'").assign(basis=basis)
+        rows["error"] = (rows["upper"] - rows["value"]).clip(lower=rows["value"] - rows["lower"])
+        means = rows.query("measure == 'mean' and value < inf").set_index("line")
+        capital = rows[(rows["measure"] == "VaR") & rows["line"].isin(means.index)].assign(measure="capital")
+        capital["value"] -= means["value"][capital["line"]].to_numpy()
+        capital["error"] += means["error"][capital["line"]].to_numpy()
+        tables.append(pd.concat([rows, capital]).sort_index(kind="stable"))
+    return pd.concat(tables)[[*_KEYS, "value", "error"]].rename(
+        columns={"value": name, "error": f"error_{name}"}
+    )
+
+
+def _warnings(a: Run, b: Run, walk: pd.DataFrame) -> Iterator[str]:
+    for name, run in (("A", a), ("B", b)):
+        statuses = {MODEL: stored.model_status(run), "risk.parquet": stored.table_status(run, "risk")}
+        for file in (file for file, status in statuses.items() if status != INTACT):
+            yield f"Run {name}'s {file} has been altered since it was stored."
+    currencies = [run.manifest["currency"] for run in (a, b)]
+    if all(currencies) and currencies[0] != currencies[1]:
+        yield "Run A is in {} and run B in {}. No amount is converted.".format(*currencies)
+    for basis in walk.query("measure == 'VaR'")["basis"].unique():
+        yield f"A {basis} mean is infinite, so the walk is of VaR and not of its excess over the mean."

@@ -1,0 +1,139 @@
+"""Export: a run's losses as files of Open Results Data, written beside whatever else a folder holds."""
+
+import json
+import os
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.csv
+import pyarrow.parquet as pq
+
+from lossweave._audit import open_results, stored
+from lossweave._audit.open_results import PERSPECTIVES, Piece
+from lossweave._audit.stored import INTACT, RunSource
+from lossweave._stages.progress import announce
+from lossweave._store.run import MANIFEST, Run
+from lossweave._store.writer import write_whole
+from lossweave.errors import InputError, suggestion
+
+RECORD = "lossweave-export.json"
+_FORMATS = ("csv", "parquet")
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+@dataclass(frozen=True)
+class Export:
+    files: tuple[Path, ...]
+    notes: tuple[str, ...]
+    """What the files lack, and how to get it."""
+
+
+def export(run: RunSource, out: str | os.PathLike[str], *, format: str = "csv") -> Export:
+    """Write a run's period-loss, exceedance and average-loss tables into the folder `out`.
+
+    An earlier export there is replaced, and no other file is touched.
+    """
+    if format not in _FORMATS:
+        raise InputError(f"{format!r} is not a format of the export. {suggestion(format, _FORMATS)}")
+    run, folder = stored.opened(run), Path(out)
+    source = next((name for name in ("events", "years") if name in run.tables), None)
+    for table in (own for own in run.tables if own in ("risk", "exceedance", source)):
+        if (status := stored.table_status(run, table)) != INTACT:
+            raise InputError(
+                f"{stored.path_of(run, table)} is {status}. Run the model again, and export that."
+            )
+
+    bases = [basis for basis in PERSPECTIVES if basis in set(run.table("risk")["basis"])]
+    pieces: Iterable[Piece] = open_results.summaries(run, bases)
+    if source:
+        first_month = stored.resolved_model(run).get("first_month", 1)
+        pieces = chain(pieces, open_results.period_losses(run, source, bases, first_month))
+    earlier, notes = _earlier_files(folder), tuple(_notes(run, source, bases))
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".partial-export-", dir=folder) as scratch:
+        foreign = {path.name.casefold() for path in folder.iterdir() if path.name not in earlier}
+        names = _write(pieces, Path(scratch), format, foreign, run)
+        about = {
+            key: run.manifest.get(key) for key in ("name", "created", "currency", "model_sha256", "years")
+        }
+        digests = {name: stored.digest_of(Path(scratch, name)) for name in names}
+        for name in earlier:
+            (folder / name).unlink()
+        write_whole(
+            folder / RECORD, json.dumps({"run": about, "notes": notes, "files": digests}, indent=2) + "\n"
+        )
+        return Export(tuple(Path(scratch, name).replace(folder / name) for name in names), notes)
+
+
+def _earlier_files(folder: Path) -> set[str]:
+    """Those that an export wrote here. One that has been edited since is the user's."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file. Give --out a folder.")
+    if any((own / MANIFEST).exists() and (own / "risk.parquet").exists() for own in (folder, folder.parent)):
+        raise InputError(f"{folder} is in a stored run, which must stay as it is. Give --out another folder.")
+    if not (folder / RECORD).exists():
+        return set()
+    try:
+        digests = dict(json.loads((folder / RECORD).read_bytes())["files"])
+    except (OSError, ValueError, KeyError, TypeError):
+        raise InputError(f"{folder / RECORD} is not an export's. Give --out another folder.") from None
+    present = (path for path in folder.iterdir() if path.name in digests and path.is_file())
+    return {path.name for path in present if stored.digest_of(path) == digests[path.name]}
+
+
+def _write(pieces: Iterable[Piece], scratch: Path, format: str, foreign: set[str], run: Run) -> list[str]:
+    writers: dict[str, Any] = {}
+    with ExitStack() as files:
+        for basis, summary_set, table, rows in pieces:
+            name = f"{PERSPECTIVES[basis]}_S{summary_set}_{table}.{format}"
+            if name.casefold() in foreign:
+                raise InputError(
+                    f"{scratch.parent / name} is not an export's, or has been edited since. Move it away, or "
+                    "give --out another folder."
+                )
+            if name not in writers:
+                file = files.enter_context((scratch / name).open("wb"))
+                writers[name] = files.enter_context(_writer(file, rows.schema, format))
+            if rows.num_rows:
+                writers[name].write_table(_as_text(rows) if format == "csv" else rows)
+            if rows.num_rows and table == "splt":
+                announce("Exporting periods", rows["Period"][-1].as_py(), run.manifest["years"])
+    return sorted(writers)
+
+
+def _writer(file: Any, schema: Any, format: str) -> Any:
+    if format == "parquet":
+        return pq.ParquetWriter(file, schema)
+    file.write(f"{','.join(schema.names)}\n".encode())  # Arrow would put them in quotes.
+    return pyarrow.csv.CSVWriter(file, schema, write_options=pyarrow.csv.WriteOptions(include_header=False))
+
+
+def _as_text(rows: Any) -> Any:
+    """An apostrophe keeps a spreadsheet from taking a name for a formula."""
+    if (place := rows.schema.get_field_index("LOB")) < 0:
+        return rows
+    names = ["'" * name.lstrip().startswith(_FORMULA_STARTS) + name for name in rows["LOB"].to_pylist()]
+    return rows.set_column(place, "LOB", pa.array(names))
+
+
+def _notes(run: Run, source: str | None, bases: list[str]) -> Iterator[str]:
+    if source is None:
+        yield (
+            "There are no period-loss tables, because the run kept no simulated years. Run it with "
+            "aggregation.keep_years = true, or with keep_events = true for single events."
+        )
+    if source == "years":
+        yield (
+            "The period-loss tables hold each year as one event on its first day, so no occurrence loss can "
+            "be taken from them. Run it with aggregation.keep_events = true for single events."
+        )
+    if "net" not in bases:
+        yield "The run has no treaties, so there are no net (ri) files."
+    if len(run.table("risk").query("measure != 'skewness' and value == inf")):
+        yield "A mean, standard deviation or TVaR that does not exist is written as inf."

@@ -1,0 +1,119 @@
+"""Which line uses the capital: Euler's allocation of VaR and TVaR, and the allocation by covariance."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import stats
+
+from lossweave._arrays import Floats, Ints, floats
+from lossweave._capital.controls import Excess
+from lossweave._capital.figure import Figure
+from lossweave._capital.simulated import SimulatedBook
+from lossweave._dependence.estimation import Z95
+
+_NEIGHBOURS = 0.3
+"""The years that smooth VaR reach this share of the tail's years to each side."""
+_FEWEST_NEIGHBOURS = 30
+_BATCHES = 32
+_ROUNDING = 1e-9
+"""Years that a treaty holds to one amount differ by this share, once their claims are added up."""
+
+
+@dataclass(frozen=True, eq=False)
+class Tail:
+    """The years around and beyond a simulated book's VaR. Its methods take one line's simulated years."""
+
+    book: SimulatedBook
+    level: float
+
+    def var_part(self, line: Floats) -> Figure:
+        """The line's mean in the neighbouring years, in proportion to their total."""
+        if self._var.value == 0:
+            return Figure.within(0.0)
+        years, weights = self._neighbours
+        own, totals = line[years], self.book.totals[years]
+        share = float(weights @ own / (weights @ totals))
+        error = Z95 * float(np.linalg.norm(weights * (own - share * totals)) / (weights @ totals))
+        # Where the total moves, so does the line, by the slope of one on the other.
+        return Figure.within(
+            share * self._var.value, math.hypot(error * self._var.value, share * self._var.error)
+        )
+
+    def tvar_part(self, line: Floats, row: int) -> Figure:
+        """With the book's control variate for this line, so that the parts add up to its TVaR."""
+        (years, weights), size = self._beyond, self.book.totals.size
+        at_var = self.var_part(line).value
+        draws, known, known_error = weights * (line[years] - at_var), 0.0, 0.0
+        if own := self._excesses and self._excesses[row]:
+            years, places = np.unique(np.append(years, own.years), return_inverse=True)
+            draws, known, known_error = (
+                floats(np.bincount(places, np.append(draws, -own.amounts))),
+                own.mean,
+                own.error,
+            )
+        value = at_var + (float(draws.sum()) / size + known) / (1 - self.level)
+        if not self.book.has_bounds:
+            return Figure(value)
+        return Figure.within(value, (self.book.half_width(draws, years) + known_error) / (1 - self.level))
+
+    @cached_property
+    def _var(self) -> Figure:
+        return self.book.var(self.level)
+
+    @cached_property
+    def _excesses(self) -> list[Excess | None]:
+        return self.book.excesses(self._var.value, 1 - self.level)
+
+    @cached_property
+    def _beyond(self) -> tuple[Ints, Floats]:
+        """The years that TVaR averages. Those tied at the VaR count in part."""
+        totals, var = self.book.totals, self._var.value
+        years = np.flatnonzero(totals >= var * (1 - _ROUNDING))
+        tied = totals[years] <= var * (1 + _ROUNDING)
+        wanted = totals.size * (1 - self.level) - (~tied).sum()
+        return years, np.where(tied, max(wanted, 0.0) / tied.sum(), 1.0)
+
+    @cached_property
+    def _neighbours(self) -> tuple[Ints, Floats]:
+        """Weights that fall with the distance in rank; or the years at the VaR, if it is a point mass."""
+        totals, ordered = self.book.totals, self.book.ordered
+        beyond = self._beyond[0]
+        if (tied := beyond[totals[beyond] <= self._var.value * (1 + _ROUNDING)]).size >= _FEWEST_NEIGHBOURS:
+            return tied, np.ones(tied.size)
+        middle = math.ceil(totals.size * self.level - 1e-9) - 1
+        room = min(middle, totals.size - 1 - middle)
+        reach = min(max(int(_NEIGHBOURS * room), _FEWEST_NEIGHBOURS), room)
+        years = np.flatnonzero((totals >= ordered[middle - reach]) & (totals <= ordered[middle + reach]))
+        ranks = np.searchsorted(ordered, totals[years]).clip(middle - reach)
+        return years, floats(1 - ((ranks - middle) / (reach + 1)) ** 2)
+
+
+class Covariances:
+    """Each line's share of the variance of a simulated total."""
+
+    def __init__(self, totals: Floats) -> None:
+        self._used = totals.size - totals.size % _BATCHES
+        self._gaps = self._batches(totals - totals.mean())
+        self._drifts = self._gaps.sum(axis=1)
+        self._variances = np.vecdot(self._gaps, self._gaps)
+
+    def share(self, line: Floats) -> Figure:
+        if not self._variances.any():
+            return Figure(math.nan)
+        batches = self._batches(line)
+        own = np.vecdot(batches, self._gaps) - batches.mean() * self._drifts
+        share = float(own.sum() / self._variances.sum())
+        spread = stats.sem(own - share * self._variances) / self._variances.mean()
+        return Figure.within(share, float(stats.t.ppf(0.975, _BATCHES - 1) * spread))
+
+    def _batches(self, years: Floats) -> Floats:
+        return years[: self._used].reshape(_BATCHES, -1)
+
+
+def adding_up_to(total: float, parts: Sequence[Figure]) -> list[Figure]:
+    """The parts scaled to a total that is known better than their sum."""
+    summed = math.fsum(part.value for part in parts)
+    return [part.times(total / summed) if 0 < summed < math.inf else part for part in parts]

@@ -1,0 +1,52 @@
+"""Control variates: a line's own large losses, whose mean is computed and so need not be simulated."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from lossweave._aggregation import TailMeasures, Total
+from lossweave._arrays import Floats, Ints
+
+COMMONEST = 0.01
+"""A line's own excess serves as a control beyond this tail probability at most."""
+HEAVY = 4
+"""Under this tail index, a mean settles too slowly without a control."""
+_RAREST = 1e-6
+
+
+class LargeYears(NamedTuple):
+    """Every year beyond the tail probability `COMMONEST`, and some more."""
+
+    years: Ints
+    losses: Floats
+
+
+class Excess(NamedTuple):
+    """A line's losses beyond one of its quantiles: in the years that have any, and on average."""
+
+    years: Ints
+    amounts: Floats
+    mean: float
+    error: float
+
+
+@dataclass(frozen=True, eq=False)
+class Control:
+    line: Total
+    large: LargeYears
+    share: float = 1.0
+    """How much of a very large loss of the line the controlled total takes."""
+    _measures: dict[float, TailMeasures] = field(default_factory=dict)
+
+    def excess(self, retention: float, commonest: float) -> Excess | None:
+        """The control for a total's excess over the retention; None where the line has no say in it."""
+        chance = float(self.line.law.sf(retention / self.share))
+        if chance <= _RAREST and self.line.tail_index > HEAVY:
+            return None
+        chance = min(max(chance, _RAREST), commonest, COMMONEST)
+        if chance not in self._measures:
+            self._measures[chance] = self.line.tail_measures(1 - chance, tolerance=1e-4)
+        own, weight = self._measures[chance], self.share * chance
+        amounts = self.share * np.maximum(self.large.losses - own.var, 0.0)
+        return Excess(self.large.years, amounts, (own.tvar - own.var) * weight, own.tvar_error * weight)

@@ -1,0 +1,173 @@
+"""Risk measures of a simulated total.
+
+Where its lines' own distributions are known, simulation is asked only for what dependence adds. That
+narrows the intervals, and keeps them valid when a line has no finite variance.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import stats
+
+from lossweave._aggregation import BLOCK_YEARS, Total
+from lossweave._arrays import Floats, Ints, floats
+from lossweave._capital.controls import Control, Excess
+from lossweave._capital.digest import Digest
+from lossweave._capital.distortion import Distortion, distorted_sample
+from lossweave._capital.figure import Figure
+from lossweave._capital.measures import CURVE_LEVELS
+from lossweave._dependence.estimation import Z95
+from lossweave.distributions.base import Moments
+
+UNKNOWN = Moments(math.nan, math.nan, math.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class SimulatedBook:
+    totals: Floats
+    known: Moments
+    """With `crosses`, the sums of the lines' moments; else the total's own, or NaN."""
+    tail_index: float
+    by_blocks: bool = False
+    """True where only whole blocks of years are independent, as with Sobol points."""
+    controls: Sequence[Control | None] = ()
+    """For each line, if there are any."""
+    uncontrolled_index: float | None = None
+    """The tail index of what the controls leave."""
+    crosses: Floats | None = None
+    """Those of `Digest`, for each block."""
+    method = "simulation"
+
+    @classmethod
+    def of_lines(cls, lines: Sequence[Total], digest: Digest, by_blocks: bool = False) -> "SimulatedBook":
+        known, tail_index = (
+            Moments.added(line.moments for line in lines),
+            min(own.tail_index for own in lines),
+        )
+        controls = [Control(*own) for own in zip(lines, digest.large, strict=True)]
+        return cls(digest.totals, known, tail_index, by_blocks, controls, math.inf, digest.crosses)
+
+    @cached_property
+    def ordered(self) -> Floats:
+        return np.sort(self.totals)
+
+    @property
+    def has_mean(self) -> bool:
+        return self.tail_index > 1 and not math.isinf(self.known.mean)
+
+    @property
+    def has_bounds(self) -> bool:
+        """Whether what is left to average has a variance."""
+        return (self.uncontrolled_index or self.tail_index) > 2
+
+    def mean(self) -> Figure:
+        return self.stop_loss(0.0) if math.isnan(self.known.mean) else Figure.within(self.known.mean)
+
+    def var(self, level: float) -> Figure:
+        """The interval is between order statistics, so it holds for any distribution."""
+        years = self.ordered.size
+        value = float(self.ordered[math.ceil(years * level - 1e-9) - 1])
+        if self.by_blocks:
+            reach = years * self.half_width(floats(self.totals <= value)) + 1
+            low, high = max(math.floor(years * level - reach), 0), math.ceil(years * level + reach)
+        else:
+            low, high = map(int, floats(stats.binom.ppf([0.025, 0.975], years, level)))
+        return Figure(
+            value,
+            float(self.ordered[low - 1]) if low else 0.0,
+            float(self.ordered[high]) if high < years else math.inf,
+        )
+
+    quantile = var
+
+    def tvar(self, level: float) -> Figure:
+        var = self.var(level).value
+        return Figure.added([Figure.within(var), self.stop_loss(var, 1 - level).times(1 / (1 - level))])
+
+    def stop_loss(self, retention: float, commonest: float = 1.0) -> Figure:
+        """With the controls taken off, what is left to average is bounded, however heavy the tails are."""
+        if not self.has_mean:
+            return Figure.within(math.inf)
+        excess, known, known_error = self.totals - retention, 0.0, 0.0
+        np.maximum(excess, 0.0, out=excess)
+        for own in filter(None, self.excesses(retention, commonest)):
+            excess[own.years] -= own.amounts
+            known, known_error = known + own.mean, known_error + own.error
+        value = max(float(excess.mean()) + known, 0.0)
+        if not self.has_bounds:
+            return Figure(value)
+        error = self.half_width(excess) + known_error
+        return Figure(value, max(value - error, 0.0), value + error)
+
+    def excesses(self, retention: float, commonest: float) -> list[Excess | None]:
+        return [control.excess(retention, commonest) if control else None for control in self.controls]
+
+    def distorted(self, distortion: Distortion) -> Figure:
+        def error_of(losses: Floats, values: Floats) -> float:
+            return self.half_width(
+                floats(np.interp(self.totals if self.by_blocks else self.ordered, losses, values))
+            )
+
+        return distorted_sample(distortion, self.ordered, self.tail_index, error_of)
+
+    def curve(self, levels: Sequence[float]) -> tuple[Floats, Floats]:
+        ordered = self.ordered
+        ranks = np.ceil(np.append(CURVE_LEVELS, levels) * ordered.size - 1e-9).astype(np.int64) - 1
+        losses = np.unique(ordered[ranks])
+        return losses, np.searchsorted(ordered, losses, side="right") / ordered.size
+
+    def std(self) -> Figure:
+        variance = self._central_moment(2)
+        return Figure(*(math.sqrt(max(end, 0.0)) for end in variance))
+
+    def skewness(self) -> Figure:
+        third, std = self._central_moment(3), self.std()
+        if math.isinf(third.value) or std.value == 0:
+            return Figure.within(math.inf if std.value else math.nan)
+        if math.isnan(third.lower) or std.lower == 0:
+            return Figure(third.value / std.value**3)
+        ends = [moment / spread**3 for moment in third[1:] for spread in std[1:]]
+        return Figure(third.value / std.value**3, min(ends), max(ends))
+
+    def half_width(self, draws: Floats, years: Ints | None = None) -> float:
+        """Of the 95% interval for the mean of one number for each year, which is 0 outside `years`."""
+        size = self.totals.size
+        if self.by_blocks:
+            blocks = (np.arange(size) if years is None else years) // BLOCK_YEARS
+            return _between(
+                np.bincount(blocks, draws, size // BLOCK_YEARS)[: size // BLOCK_YEARS] / BLOCK_YEARS
+            )
+        return Z95 * math.sqrt(
+            max(float(draws @ draws) / size - (float(draws.sum()) / size) ** 2, 0.0) / size
+        )
+
+    def _central_moment(self, order: int) -> Figure:
+        """The lines' exact moments, plus the simulated products of different lines."""
+        known, years = self.known[order - 1], self.totals.size
+        if self.tail_index <= order:
+            return Figure.within(math.inf)
+        if math.isnan(known):
+            return self._sample_moment(order)
+        if math.isinf(known) or self.crosses is None:
+            return Figure.within(known)
+        mean, mean_square = (float(total) / years for total in self.crosses[:, order - 2].sum(axis=0))
+        if self.tail_index <= 2 * order:
+            return Figure(known + mean)
+        if self.by_blocks:
+            blocks = self.crosses[: years // BLOCK_YEARS, order - 2, 0] / BLOCK_YEARS
+            return Figure.within(known + mean, _between(blocks))
+        return Figure.within(known + mean, Z95 * math.sqrt(max(mean_square - mean**2, 0.0) / years))
+
+    def _sample_moment(self, order: int) -> Figure:
+        gaps = self.totals - self.totals.mean()
+        squares = gaps * gaps
+        powers = squares if order == 2 else gaps * (squares - 3 * squares.mean())
+        value = float(powers.mean())
+        return Figure.within(value, self.half_width(powers)) if self.tail_index > 2 * order else Figure(value)
+
+
+def _between(replicates: Floats) -> float:
+    return float(stats.t.ppf(0.975, replicates.size - 1) * stats.sem(replicates))

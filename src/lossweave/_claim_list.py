@@ -1,0 +1,132 @@
+"""Single simulated claims."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lossweave._arrays import Floats, Ints
+from lossweave._compiled import compiled, inlined
+
+
+class ClaimList(NamedTuple):
+    """The claims of some years that follow one another. Within a year they are in the order of time."""
+
+    starts: Ints
+    """Where each year's claims start, and last of all their number."""
+    line: NDArray[np.int32]
+    event: NDArray[np.int32]
+    """Counts from 0 in each year, in the order of first claims. An event's claims may lie apart."""
+    time: Floats
+    """The share of the year that has passed, from 0 and under 1."""
+    gross: Floats
+    """What is paid, after the line's deductible and limit. It may be 0."""
+    peaks: Floats | None = None
+    """Set where small claims are not listed. The line that is so many rows after a book's line then has one
+    entry a year for their sum. This has a row for each of both, with the share of an entry's largest claim.
+    """
+
+    @property
+    def years(self) -> int:
+        return self.starts.size - 1
+
+    @property
+    def year(self) -> Ints:
+        """Each claim's year, from 0."""
+        return np.repeat(np.arange(self.years), np.diff(self.starts))
+
+    @classmethod
+    def in_order(cls, counts: Ints, times: Floats, labels: Ints, gross: Floats) -> "ClaimList":
+        """From claims that come line by line, and within a line year by year.
+
+        `counts` has a row for each line. Claims of one year share an event if they share a label above -1;
+        `labels` is empty if none do.
+        """
+        starts, in_line = np.append(0, np.cumsum(counts.sum(axis=0))), counts.sum(axis=1)
+        line, event, source = np.empty((3, times.size), np.int32)
+        _sort(np.ascontiguousarray(counts), starts, np.cumsum(in_line) - in_line, times, line, source)
+        _number_events(starts, labels, source, int(labels.max(initial=-1)) + 1, event)
+        return cls(starts, line, event, times.take(source), gross.take(source))
+
+    @classmethod
+    def of_totals(cls, losses: Floats) -> "ClaimList":
+        """One claim for each line and year, where only the annual totals matter."""
+        lines, years = losses.shape
+        line = np.tile(np.arange(lines, dtype=np.int32), years)
+        return cls(np.arange(years + 1) * lines, line, line, np.zeros(line.size), losses.T.ravel())
+
+    def sums(self, amounts: Floats, lines: int) -> tuple[Floats, Floats]:
+        """Of an amount for each claim: each line's annual totals, and each year's largest event."""
+        peaks = np.ones((lines, self.years)) if self.peaks is None else self.peaks
+        totals, largest = _sums(self.starts, self.line, self.event, amounts, np.ascontiguousarray(peaks.T))
+        return totals.reshape(-1, lines, self.years).sum(axis=0), largest
+
+
+@compiled
+def _sort(counts: Ints, starts: Ints, reached: Ints, times: Floats, line: Any, source: Any) -> None:
+    """Fills in each place's line and claim. As many buckets as claims leave little to sort by insertion."""
+    most = np.diff(starts).max()
+    ends, keys = np.empty(2 * most + 1, np.uint32), np.empty(most)
+    for year in range(counts.shape[1]):
+        first, size = starts[year], starts[year + 1] - starts[year]
+        buckets, own_line, own_source = 2 * size, line[first:], source[first:]
+        ends[: buckets + 1] = 0
+        for row in range(counts.shape[0]):
+            for time in times[reached[row] : reached[row] + counts[row, year]]:
+                ends[np.uint32(time * buckets) + np.uint32(1)] += 1
+        running = np.uint32(0)
+        for bucket in range(buckets):
+            running = np.uint32(running + ends[bucket])
+            ends[bucket] = running
+        for row in range(counts.shape[0]):
+            for claim in range(reached[row], reached[row] + counts[row, year]):
+                time = times[np.uint64(claim)]
+                own = np.uint32(time * buckets)
+                place = ends[own]
+                ends[own] += 1
+                keys[place], own_line[place], own_source[place] = time, row, claim
+            reached[row] += counts[row, year]
+        _insert(keys[:size], own_line, own_source)
+
+
+@inlined
+def _insert(keys: Floats, line: Any, source: Any) -> None:
+    for k in range(1, keys.size):
+        if keys[k] < keys[k - 1]:
+            key, row, claim, place = keys[k], line[k], source[k], k
+            while place > 0 and keys[place - 1] > key:
+                keys[place], line[place], source[place] = keys[place - 1], line[place - 1], source[place - 1]
+                place -= 1
+            keys[place], line[place], source[place] = key, row, claim
+
+
+@compiled
+def _number_events(starts: Ints, labels: Ints, source: Any, kinds: int, event: Any) -> None:
+    seen_in, numbers = np.full(kinds, -1), np.empty(kinds, np.int32)
+    for year in range(starts.size - 1):
+        events = 0
+        for k in range(starts[year], starts[year + 1]):
+            label = labels[source[k]] if kinds else -1
+            if label >= 0 and seen_in[label] == year:
+                event[k] = numbers[label]
+                continue
+            if label >= 0:
+                seen_in[label], numbers[label] = year, events
+            event[k] = events
+            events += 1
+
+
+@compiled
+def _sums(starts: Ints, line: Any, event: Any, amounts: Floats, peaks: Floats) -> tuple[Floats, Floats]:
+    totals, largest = np.zeros(peaks.shape), np.empty(starts.size - 1)
+    by_event = np.empty(np.diff(starts).max())
+    for year in range(starts.size - 1):
+        own, most = totals[year], 0.0
+        by_event[: starts[year + 1] - starts[year]] = 0.0
+        for k in range(np.uint64(starts[year]), np.uint64(starts[year + 1])):
+            own[np.uint32(line[k])] += amounts[k]
+            so_far = by_event[np.uint32(event[k])] + amounts[k] * peaks[year, np.uint32(line[k])]
+            by_event[np.uint32(event[k])] = so_far
+            most = so_far if so_far > most else most
+        largest[year] = most
+    return totals.T, largest

@@ -1,0 +1,121 @@
+"""Dependence between lines from their observed periods, and the annual dependence that it implies.
+
+A monthly tau is not the annual one: a rare shared event touches few months, yet decides whole years.
+So the levelled periods are resampled, the same period for all lines at once, into synthetic years.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special, stats
+
+from lossweave._arrays import Bools, Floats, Ints, floats
+from lossweave._dependence.estimation import MOST_GROUPS, Estimate, with_intervals
+from lossweave._dependence.levelling import LinePeriods
+from lossweave._dependence.measures import (
+    TAIL,
+    cosines,
+    covariance_coefficients,
+    sample_measures,
+    tail_concentration,
+)
+
+_SYNTHETIC_YEARS = 20_000
+_YEARS_FOR_GROUPS, _YEARS_FOR_STRATA = 8, 4
+
+
+@dataclass(frozen=True, eq=False)
+class Periods:
+    lines: tuple[LinePeriods, ...]
+    years: Ints
+    """The year of each period."""
+    seasons: Ints
+    """Each period's place within its year."""
+    coming: Floats
+    """For each line, the share of the coming year that falls in each season."""
+
+    @property
+    def per_year(self) -> int:
+        return len(self.coming[0])
+
+    def observed(self) -> dict[str, Estimate]:
+        """Between the periods themselves. With nothing to take out, these are the usual sample measures."""
+        size = self.years.size
+        signs = np.stack([line.order_signs for line in self.lines], axis=-1)
+        levelled = np.column_stack([line.at_weights(1 / self.per_year) for line in self.lines])
+
+        def statistics(kept: Bools) -> dict[str, Floats]:
+            pairs = signs[np.ix_(kept, kept)]
+            centred_ranks, flat = pairs.sum(axis=1) / (2 * kept.sum()), pairs.reshape(-1, len(self.lines))
+            coefficients = covariance_coefficients(levelled[kept])
+            return {
+                "kendall": cosines(flat.T @ flat),
+                "spearman": cosines(centred_ranks.T @ centred_ranks),
+                "pearson": cosines(coefficients),
+                "covariance_coefficient": coefficients,
+                TAIL: tail_concentration(centred_ranks + 0.5),
+            }
+
+        return with_intervals(
+            statistics, np.arange(size) % MOST_GROUPS if self.per_year == 1 else self._groups
+        )
+
+    def annual(self) -> dict[str, Estimate]:
+        """Between synthetic years."""
+        # Pairs grow with the square of the lines, and each needs its own tau.
+        years = int(np.clip(_SYNTHETIC_YEARS * (12 / len(self.lines)) ** 2, 2000, _SYNTHETIC_YEARS))
+        values = sample_measures(self.synthetic_years(years))
+        return with_intervals(
+            lambda kept: sample_measures(self.synthetic_years(years // 8, kept)), self._groups, values
+        )
+
+    def synthetic_years(self, size: int, kept: Bools | None = None) -> Floats:
+        """A row for each year. Leaving periods out changes only the draws that fell on them."""
+        totals = np.zeros((size, len(self.lines)))
+        for season, levelled in enumerate(self._levelled):
+            rng = np.random.default_rng(season)
+            pool = np.flatnonzero((self.seasons == season) | (not self._is_stratified))
+            # Every period is drawn equally often, which takes most of the noise out.
+            drawn = rng.permutation(np.resize(rng.permutation(pool), size))
+            if kept is not None and kept[pool].any():
+                drawn[~kept[drawn]] = rng.choice(pool[kept[pool]], np.count_nonzero(~kept[drawn]))
+            totals += levelled[drawn]
+        return floats(np.float32(totals))  # Equal sums stay tied, in whatever order they were added.
+
+    def lines_with_year_effects(self) -> list[int]:
+        """The lines whose periods move together within a year, which resampling single periods would lose."""
+        sizes = np.bincount(self.years)
+        groups = int(np.count_nonzero(sizes))
+        if groups < 2 or self.years.size <= groups:
+            return []
+        scores = np.column_stack(
+            [special.ndtri((np.add(*line.places) / 2).clip(1e-3, 1 - 1e-3)) for line in self.lines]
+        )
+        scores -= scores.mean(axis=0)
+        between = sum(
+            scores[self.years == year].sum(axis=0) ** 2 / sizes[year] for year in np.flatnonzero(sizes)
+        )
+        within = np.maximum((scores**2).sum(axis=0) - between, 1e-12)
+        freedom = groups - 1, self.years.size - groups
+        p_values = stats.f.sf(between / freedom[0] / (within / freedom[1]), *freedom)
+        return [int(line) for line in np.flatnonzero(p_values < 0.01 / len(self.lines))]
+
+    @cached_property
+    def _is_stratified(self) -> bool:
+        """Drawing each season from its own past takes out a season too weak to have been fitted."""
+        return bool(np.bincount(self.seasons, minlength=self.per_year).min() >= _YEARS_FOR_STRATA)
+
+    @cached_property
+    def _levelled(self) -> list[Floats]:
+        """For each season, every period's values at that season's level in the coming year."""
+        return [
+            np.column_stack([line.at_weights(share) for line, share in zip(self.lines, shares, strict=True)])
+            for shares in self.coming.T
+        ]
+
+    @cached_property
+    def _groups(self) -> Ints:
+        if np.unique(self.years).size >= _YEARS_FOR_GROUPS:
+            return self.years % MOST_GROUPS
+        return np.arange(self.years.size) * 12 // self.years.size

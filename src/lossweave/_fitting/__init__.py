@@ -1,0 +1,24 @@
+"""Fitting claim counts and amounts, and restating past claims for the coming year."""
+
+from lossweave._fitting.calendar import Calendar
+from lossweave._fitting.fit import Fit, Selection
+from lossweave._fitting.frequency import CountSample, fit_named_count, select_frequency
+from lossweave._fitting.intensity import Intensity, fit_intensity
+from lossweave._fitting.likelihood import fit_family
+from lossweave._fitting.sample import Sample
+from lossweave._fitting.severity import fit_named, select_severity
+
+__all__ = [
+    "Calendar",
+    "CountSample",
+    "Fit",
+    "Intensity",
+    "Sample",
+    "Selection",
+    "fit_family",
+    "fit_intensity",
+    "fit_named",
+    "fit_named_count",
+    "select_frequency",
+    "select_severity",
+]

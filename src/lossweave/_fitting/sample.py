@@ -1,0 +1,109 @@
+"""Claim amounts, each possibly truncated on the left and censored on the right."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from lossweave._arrays import Bools, Floats, floats
+from lossweave.distributions import Amount
+
+JUST_UNDER = 1 - 1e-12
+"""An amount times this has the claims equal to it in its tail, as a threshold does."""
+_BINS = 600
+_BATCH = 2**16
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    amounts: Floats
+    thresholds: Floats
+    """Each claim is in the sample only because it reached its threshold."""
+    censored: Bools
+
+    @classmethod
+    def of(cls, amounts: Floats, threshold: float = 0.0) -> "Sample":
+        return cls(amounts, np.full(amounts.size, threshold), np.zeros(amounts.size, dtype=bool))
+
+    @property
+    def size(self) -> int:
+        return self.amounts.size
+
+    def scaled(self, factors: Floats) -> "Sample":
+        return Sample(self.amounts * factors, self.thresholds * factors, self.censored)
+
+    def above(self, threshold: float) -> "Sample":
+        kept = self.amounts > threshold
+        return Sample(self.amounts[kept], np.maximum(self.thresholds[kept], threshold), self.censored[kept])
+
+    def thinned(self, most: int) -> "Sample":
+        """At most so many claims, evenly spaced by rank, in increasing order."""
+        kept = np.argsort(self.amounts)
+        if self.size > most:
+            kept = kept[((np.arange(most) + 0.5) * self.size / most).astype(np.int64)]
+        return Sample(self.amounts[kept], self.thresholds[kept], self.censored[kept])
+
+    def log_likelihood(self, law: Amount) -> float:
+        settled = self.amounts[~self.censored]
+        total = sum(law.log_pdf(settled[i : i + _BATCH]).sum() for i in range(0, settled.size, _BATCH))
+        total += law.log_sf(self.amounts[self.censored]).sum()
+        thresholds, claims = self._distinct_thresholds
+        return float(total - claims @ law.log_sf(thresholds))
+
+    def quick_log_likelihood(self, law: Amount) -> float:
+        """The log-likelihood, at a cost that does not grow with the number of claims."""
+        (settled, at_settled), (tails, at_tails) = self._summary
+        return float(
+            at_settled @ law.log_pdf(settled) + (at_tails @ law.log_sf(tails) if tails.size else 0.0)
+        )
+
+    @cached_property
+    def log_moments(self) -> tuple[float, float]:
+        """The mean and standard deviation of the amounts' logarithms."""
+        logs = np.log(self.amounts)
+        return float(logs.mean()), float(logs.std())
+
+    @cached_property
+    def _distinct_thresholds(self) -> tuple[Floats, Floats]:
+        thresholds, claims = np.unique(self.thresholds[self.thresholds > 0], return_counts=True)
+        return thresholds, floats(claims)
+
+    @cached_property
+    def _summary(self) -> tuple[tuple[Floats, Floats], tuple[Floats, Floats]]:
+        """Weighted points for the density's terms, and for the survival function's."""
+        limits, at_limits = _condensed(self.amounts[self.censored])
+        thresholds, at_thresholds = self._distinct_thresholds
+        if thresholds.size > 2 * _BINS:
+            thresholds, at_thresholds = _condensed(self.thresholds[self.thresholds > 0])
+        tails = np.append(limits, thresholds), np.append(at_limits, -at_thresholds)
+        return _condensed(self.amounts[~self.censored]), tails
+
+
+def _condensed(values: Floats) -> tuple[Floats, Floats]:
+    """Weighted points over which a smooth function has the same sum as over the values.
+
+    Each narrow bin of logarithms becomes two points with the bin's mean and variance.
+    """
+    if values.size <= 2 * _BINS:
+        return values, np.ones(values.size)
+    smallest, largest = values.min(), values.max()
+    width = max(np.log(largest / smallest), 1e-9) / _BINS
+    places = np.log(values / smallest) / width
+    bins = places.astype(np.int64)
+    within = places - bins
+    counts = np.bincount(bins)
+    used = np.flatnonzero(counts)
+    mean = np.bincount(bins, within)[used] / counts[used]
+    spread = np.sqrt(np.maximum(np.bincount(bins, within**2)[used] / counts[used] - mean**2, 0.0))
+    points = smallest * np.exp(width * np.append(used + mean - spread, used + mean + spread))
+    return floats(points.clip(smallest, largest)), floats(np.tile(counts[used] / 2, 2))
+
+
+def product_limit(sample: Sample) -> tuple[Floats, Floats]:
+    """The distinct settled amounts, and the Kaplan-Meier estimate of the chance of exceeding each."""
+    values, ended = np.unique(sample.amounts[~sample.censored], return_counts=True)
+    not_smaller = sample.size - np.searchsorted(np.sort(sample.amounts), values)
+    not_yet_visible = sample.size - np.searchsorted(np.sort(sample.thresholds), values, side="right")
+    # A handful of claims at the lowest thresholds must not decide the whole curve.
+    at_risk = np.maximum(not_smaller - not_yet_visible, np.minimum(not_smaller, np.sqrt(sample.size)))
+    return values, floats(np.cumprod(1 - ended / at_risk))

@@ -1,0 +1,61 @@
+"""The claims as the later stages see them."""
+
+import datetime
+from dataclasses import dataclass
+from typing import Literal
+
+from lossweave._arrays import Bools, Dates, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class LineClaims:
+    """The claims of one line that the model uses. All arrays have one entry for each claim."""
+
+    name: str
+    amounts: Floats
+    """Positive, and at least the claim's threshold."""
+    thresholds: Floats
+    """The amount under which this claim would not be in the data; 0 where there is none."""
+    censored: Bools
+    """True where the loss is known only to be at least the amount."""
+    dates: Dates | None
+    """In days. A bare year is its 1 January."""
+    events: Ints | None
+    """Claims of one event share a number, across lines too."""
+
+
+@dataclass(frozen=True)
+class Window:
+    """The time in which claims were observed. Undated claims have only its length."""
+
+    years: float
+    start: datetime.date | None = None
+    end: datetime.date | None = None
+    """The last day observed."""
+    precision: Literal["day", "year"] | None = None
+
+
+@dataclass(frozen=True)
+class Tally:
+    """One row of the `intake` table: what became of some rows of the file."""
+
+    line: str
+    status: str
+    rows: int
+    """Over all tallies these add up to the file's rows, apart from blank ones and those up to the header."""
+    amount: float
+    claims: int = 0
+    """Differs from `rows` where a claim has several rows, or a row has several amounts."""
+
+
+@dataclass(frozen=True, eq=False)
+class Claims:
+    lines: tuple[LineClaims, ...]
+    """In the order of the `amounts` columns, or else by name. A line with no used claim is left out."""
+    window: Window
+    period_totals: bool
+    """True where an amount is a period's total and not a single claim. Such amounts may be zero."""
+    tallies: tuple[Tally, ...]
+    warnings: tuple[str, ...]
+    digest: str
+    """SHA-256 of the input's content."""

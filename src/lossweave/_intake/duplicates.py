@@ -1,0 +1,32 @@
+"""Rows that are the same in every column."""
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from lossweave._arrays import Bools, Floats, Ints
+from lossweave._intake.labels import counted
+from lossweave._intake.table import Distinct, Table, bools
+
+
+def warn_of_duplicates(table: Table, rows: Bools, fingerprints: Floats) -> None:
+    """Equal rows have equal `fingerprints`, so the columns are compared only where those repeat."""
+    ordered = np.sort(fingerprints[rows])
+    repeated = np.unique(ordered[1:][ordered[1:] == ordered[:-1]])
+    suspects = np.flatnonzero(rows & bools(pc.is_in(pa.array(fingerprints), pa.array(repeated))))
+    groups: Ints = np.zeros(len(suspects), dtype=np.int64)
+    for column in table.columns:
+        if not len(suspects):
+            return
+        cells = Distinct.of(column.cells.take(suspects).cast(pa.string()).fill_null(""))
+        groups, _ = pd.factorize(groups * len(cells.values) + cells.codes)
+        shared = np.bincount(groups)[groups] > 1
+        suspects, groups = suspects[shared], groups[shared]
+    if len(suspects):
+        original, copy = suspects[groups == groups[0]][:2].tolist()
+        table.warn(
+            f"{counted(len(groups) - len(np.unique(groups)), 'duplicate row')}, such as "
+            f"{table.row_name(copy)}, which repeats {table.row_name(original)} in every column. "
+            "All were used; remove those that were entered twice."
+        )

@@ -1,0 +1,157 @@
+"""From a table's columns to its ledger of payments, and from those to claims."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from lossweave._arrays import Bools, Dates, Floats, Ints
+from lossweave._intake.dates import read_dates
+from lossweave._intake.flags import read_flags, read_ids
+from lossweave._intake.labels import counted, fold
+from lossweave._intake.ledger import Ledger, sum_by_claim
+from lossweave._intake.lines import NO_LINE, assign_lines
+from lossweave._intake.screening import screen
+from lossweave._intake.status import Status, Statuses, set_aside
+from lossweave._intake.table import Column, Table, first
+from lossweave._intake.window import Calendar
+from lossweave._model.source import ClaimsSource
+from lossweave.errors import InputError, suggestion
+
+
+@dataclass(frozen=True, eq=False)
+class Book:
+    """A table as payments and claims, before the window and the threshold are applied."""
+
+    table: Table
+    line_names: list[str]
+    payments: Ledger
+    claims: Ledger
+    owners: Ints | None
+    """The claim of each payment; None where each payment is a claim."""
+    precision: Literal["day", "year"] | None
+    observed: Calendar | None
+    """The dates of the rows that were not filtered out, which show that a time was observed."""
+
+    def payment_statuses(self) -> Statuses:
+        """A payment shares the fate of its claim."""
+        return self.claims.statuses if self.owners is None else self.claims.statuses[self.owners]
+
+    def row_statuses(self) -> Statuses:
+        cells = self.payment_statuses().reshape(-1, len(self.table))
+        return np.where((cells == Status.USED).any(axis=0), Status.USED, cells.max(axis=0)).astype(np.uint8)
+
+    def first_row(self, claims: Bools) -> str:
+        payments = claims if self.owners is None else claims[self.owners]
+        return self.first_row_of_payments(payments)
+
+    def first_row_of_payments(self, payments: Bools) -> str:
+        return self.table.row_name(int((np.flatnonzero(payments) % len(self.table)).min()))
+
+
+def read_book(table: Table, source: ClaimsSource) -> Book:
+    columns = _amount_columns(table, source)
+    date = table.column(source.date) if source.date is not None else None
+    threshold = [table.column(source.threshold)] if isinstance(source.threshold, str) else []
+    screened = screen(table, source, columns, threshold, date)
+    rows, width = screened.statuses == Status.USED, len(columns)
+    dates = read_dates(table, date, rows, source.date_order) if date else None
+    lines = assign_lines(table, source, rows)
+    events = _events(table, source, rows)
+    payments = Ledger(
+        np.tile(screened.statuses, width),
+        lines.codes,
+        np.concatenate(screened.numbers[:width]) if width > 1 else screened.numbers[0],
+        _thresholds(table, source, screened.numbers[-1], rows, width),
+        np.concatenate([_censored(table, source, column, rows) for column in columns]),
+        None if dates is None else np.tile(dates.days, width) if width > 1 else dates.days,
+        None if events is None else np.tile(events, width),
+    )
+    set_aside(payments.statuses, np.isnan(payments.amounts), Status.MISSING)
+    set_aside(payments.statuses, payments.lines == NO_LINE, Status.MISSING_LINE)
+    precision, observed = (dates.precision, Calendar.of(dates.days[rows])) if dates else (None, None)
+    book = Book(table, lines.names, payments, payments, None, precision, observed)
+    ids = _claim_ids(table, source, rows, dates.days if dates else None)
+    if ids is None:
+        return book
+    claims, owners = sum_by_claim(payments, np.tile(ids, width))
+    book = replace(book, claims=claims, owners=owners)
+    _check_payments_agree(book, source, owners)
+    return book
+
+
+def _amount_columns(table: Table, source: ClaimsSource) -> list[Column]:
+    names = source.amounts or [str(source.amount)]
+    columns = [table.column(name) for name in names]
+    if len(set(map(fold, names))) < len(names):
+        raise InputError("`amounts` names a column twice. Name each once.")
+    for name in source.censored if isinstance(source.censored, dict) else ():
+        if fold(name) not in map(fold, names):
+            raise InputError(
+                f"`censored` names {name!r}, which is not in `amounts`. {suggestion(name, names)}"
+            )
+    return columns
+
+
+def _thresholds(table: Table, source: ClaimsSource, numbers: Floats, rows: Bools, width: int) -> Floats:
+    if not isinstance(source.threshold, str):
+        return np.broadcast_to(float(source.threshold or 0), len(table) * width)
+    column = table.column(source.threshold)
+    table.refuse(column, rows & (numbers < 0), "is a negative threshold. Write 0 where there is none.")
+    if (missing := rows & np.isnan(numbers)).any():
+        table.warn(
+            f"column {column.name!r} is empty in {counted(int(missing.sum()), 'row')}, first in "
+            f"{table.row_name(first(missing))}. These were taken to have no threshold."
+        )
+    return np.tile(np.fmax(numbers, 0), width)
+
+
+def _censored(table: Table, source: ClaimsSource, amounts: Column, rows: Bools) -> Bools:
+    name = source.censored
+    if isinstance(name, dict):
+        name = next((flag for column, flag in name.items() if fold(column) == fold(amounts.name)), None)
+    return np.zeros_like(rows) if name is None else read_flags(table, table.column(name), rows)
+
+
+def _events(table: Table, source: ClaimsSource, rows: Bools) -> Ints | None:
+    if source.event is not None:
+        return read_ids(table, table.column(source.event), rows)
+    if source.amounts is None or source.period_totals:
+        return None
+    if source.claim is not None:
+        return read_ids(table, table.column(source.claim), rows)
+    return np.arange(len(table))
+
+
+def _claim_ids(table: Table, source: ClaimsSource, rows: Bools, days: Dates | None) -> Ints | None:
+    """What the amounts of one line are summed by, if by anything."""
+    if source.claim is not None:
+        return read_ids(table, table.column(source.claim), rows)
+    if source.period_totals and days is not None:
+        return np.unique(days, return_inverse=True)[1]
+    return np.arange(len(table)) if source.amounts and source.groups else None
+
+
+def _check_payments_agree(book: Book, source: ClaimsSource, owners: Ints) -> None:
+    table, payments, claims = book.table, book.payments, book.claims
+    if source.period_totals and not source.groups and (repeated := np.bincount(owners) > 1).any():
+        table.warn(
+            f"a line has several totals for one period, first in {book.first_row(repeated)}, and they were "
+            "added. If they are valuations of the same total, keep the latest with `filter`."
+        )
+    if source.claim is None:
+        return
+    if source.event is not None and payments.events is not None and claims.events is not None:
+        column = table.column(source.event)
+        astray = (payments.events != claims.events[owners]).reshape(-1, len(table)).any(axis=0)
+        # Rows with no event id each have a number of their own, beyond those of the ids.
+        unnamed = np.minimum(payments.events, claims.events[owners]) >= len(column.distinct.values)
+        astray &= ~unnamed.reshape(-1, len(table)).all(axis=0)
+        table.refuse(column, astray, "is not the event of this claim's first row. Give a claim one event.")
+    if payments.dates is not None and claims.dates is not None:
+        spread = np.bincount(owners, payments.dates > claims.dates[owners]) > 0
+        if spread.any():
+            table.warn(
+                f"the rows of one claim differ in date for {counted(int(spread.sum()), 'claim')}, first in "
+                f"{book.first_row(spread)}. The earliest was used; check that ids are not used again."
+            )

@@ -1,0 +1,146 @@
+"""From the keys of `[data]` to the claims that the model uses."""
+
+from collections.abc import Iterator, Mapping
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from lossweave._arrays import Floats, floats
+from lossweave._intake.claims import Claims, LineClaims, Window
+from lossweave._intake.coverage import coverage_warnings
+from lossweave._intake.duplicates import warn_of_duplicates
+from lossweave._intake.files import open_table
+from lossweave._intake.frames import read_frame
+from lossweave._intake.gaps import gap_warnings
+from lossweave._intake.labels import fold
+from lossweave._intake.ledger import ROUNDING, Ledger, highest
+from lossweave._intake.payments import Book, read_book
+from lossweave._intake.status import Status, set_aside
+from lossweave._intake.table import Table
+from lossweave._intake.tallies import omission_warnings, summary, tally
+from lossweave._intake.window import Calendar, choose_window
+from lossweave._model.source import ClaimsSource
+from lossweave.errors import InputError
+
+
+def read_claims(
+    source: ClaimsSource,
+    folder: Path,
+    frame: pd.DataFrame | None = None,
+    line_thresholds: Mapping[str, float] | None = None,
+) -> Claims:
+    """The claims that `source` describes. Its path is relative to `folder`; `frame` replaces the file.
+
+    A line's own threshold applies on top of the source's.
+    """
+    book = read_book(_open(source, folder, frame), source)
+    table, claims = book.table, book.claims
+    window = _apply_window(book, source)
+    set_aside(claims.statuses, claims.amounts < 0, Status.NEGATIVE)
+    if not source.period_totals:
+        set_aside(claims.statuses, claims.amounts == 0, Status.ZERO)
+    thresholds = _apply_threshold(claims, source)
+    if line_thresholds and not source.period_totals:
+        thresholds = _apply_line_thresholds(book, thresholds, line_thresholds)
+    tallies = tally(book)
+    if not (claims.in_use & (claims.amounts > 0)).any():
+        raise InputError(
+            f"{table.name} has no positive amount to use. Its rows: {summary(tallies)}. "
+            "Check the columns named, `threshold`, `start` and `end`."
+        )
+    _check_repetition(book, source)
+    lines = tuple(_split_by_line(book, thresholds))
+    for message in chain(
+        coverage_warnings(book, source, window),
+        gap_warnings(lines, window, source.period_totals),
+        omission_warnings(book, tallies, [line.name for line in lines]),
+    ):
+        table.warn(message)
+    return Claims(lines, window, source.period_totals, tallies, tuple(table.warnings), table.digest)
+
+
+def _open(source: ClaimsSource, folder: Path, frame: pd.DataFrame | None) -> Table:
+    keys = (source.amount, source.date, source.line, source.claim, source.event, source.threshold)
+    wanted = [*(source.amounts or ()), *(key for key in keys if isinstance(key, str))]
+    if frame is not None:
+        table = read_frame(frame)
+    elif source.path is not None:
+        table = open_table(folder / source.path, source, wanted)
+    else:
+        raise InputError("`[data]` does not say where the claims are. Give `path`.")
+    for name in wanted:  # a mistyped name is reported before any complaint about a cell
+        table.column(name)
+    return table
+
+
+def _apply_window(book: Book, source: ClaimsSource) -> Window:
+    claims = book.claims
+    if claims.dates is None or book.observed is None or book.precision is None:
+        return Window(float(source.years or 1))
+    set_aside(claims.statuses, np.isnat(claims.dates), Status.MISSING_DATE)
+    if not claims.in_use.any():
+        raise InputError(
+            f"{book.table.name} has no row with an amount, a date and a line. Its rows: "
+            f"{summary(tally(book))}. Check the columns named."
+        )
+    window = choose_window(source, Calendar.of(claims.dates[claims.in_use]), book.observed, book.precision)
+    outside = (claims.dates < np.datetime64(window.start)) | (claims.dates > np.datetime64(window.end))
+    set_aside(claims.statuses, outside, Status.OUTSIDE_WINDOW)
+    return window
+
+
+def _apply_threshold(claims: Ledger, source: ClaimsSource) -> Floats:
+    """Set aside what is under the threshold. Returns the point at which each claim is truncated."""
+    sizes, thresholds = claims.amounts, claims.thresholds
+    if source.threshold is None or not source.threshold_is_on_events or claims.events is None:
+        set_aside(claims.statuses, sizes < thresholds * (1 - ROUNDING), Status.UNDER_THRESHOLD)
+        return thresholds
+    # An event that straddles an end of the window is as large as all its claims.
+    counts = (claims.in_use | (claims.statuses == Status.OUTSIDE_WINDOW)) & (sizes > 0)
+    sums = np.bincount(claims.events, np.where(counts, sizes, 0))[claims.events]
+    thresholds = highest(np.where(counts, thresholds, 0), claims.events)[claims.events]
+    set_aside(claims.statuses, sums < thresholds * (1 - ROUNDING), Status.UNDER_THRESHOLD)
+    # Where no event has a second claim, a threshold on events is one on claims.
+    single = np.bincount(claims.events, counts).max() <= 1
+    return thresholds if single else np.zeros_like(thresholds)
+
+
+def _apply_line_thresholds(book: Book, thresholds: Floats, by_line: Mapping[str, float]) -> Floats:
+    claims, folded = book.claims, {fold(name): threshold for name, threshold in by_line.items()}
+    own = np.array([folded.get(fold(name), 0.0) for name in book.line_names])
+    own = np.where(claims.in_use, own[np.where(claims.in_use, claims.lines, 0)], 0.0)
+    set_aside(claims.statuses, claims.amounts < own * (1 - ROUNDING), Status.UNDER_THRESHOLD)
+    return floats(np.maximum(thresholds, own))
+
+
+def _check_repetition(book: Book, source: ClaimsSource) -> None:
+    """Warn of what may be counted twice: a repeated row, or a column that sums the others."""
+    table, payments = book.table, book.payments
+    cells = np.nan_to_num(payments.amounts).reshape(-1, len(table))
+    rows, sums = book.row_statuses() == Status.USED, cells.sum(axis=0)
+    for name, column in zip(source.amounts or (), cells, strict=False):
+        if len(cells) > 2 and np.allclose(2 * column[rows], sums[rows], rtol=1e-3, atol=0):
+            table.warn(f"column {name!r} is the sum of the other `amounts`, so every loss counts twice.")
+    if len(table.columns) > len(cells):  # amounts alone repeat by nature
+        if payments.dates is not None:
+            sums += np.pi * payments.dates[: len(table)].astype(np.int64)
+        warn_of_duplicates(table, rows, sums)
+
+
+def _split_by_line(book: Book, thresholds: Floats) -> Iterator[LineClaims]:
+    claims = book.claims
+    lines = np.where(claims.in_use, claims.lines, len(book.line_names)).astype(np.uint16)
+    ends = np.cumsum(np.bincount(lines, minlength=len(book.line_names)))
+    for name, used in zip(book.line_names, np.split(np.argsort(lines, kind="stable"), ends), strict=False):
+        amounts = np.maximum(claims.amounts[used], thresholds[used])  # a sum may fall short by rounding
+        if amounts.any():
+            yield LineClaims(
+                name,
+                amounts,
+                thresholds[used],
+                claims.censored[used],
+                None if claims.dates is None else claims.dates[used],
+                None if claims.events is None else claims.events[used],
+            )

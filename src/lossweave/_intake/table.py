@@ -1,0 +1,162 @@
+"""Rows and columns, the same whichever kind of file they came from."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from lossweave import _limits
+from lossweave._arrays import Bools, Floats
+from lossweave._intake.labels import PADDING, fold
+from lossweave.errors import InputError, suggestion
+
+Codes = NDArray[np.int32]
+
+_PIECE_ROWS = 1 << 19
+
+
+@dataclass(frozen=True, eq=False)
+class Distinct:
+    """Each different text once, so that it is parsed once. Row i holds `texts[codes[i]]`."""
+
+    codes: Codes
+    values: pa.Array
+
+    @classmethod
+    def of(cls, cells: pa.ChunkedArray) -> "Distinct":
+        chunks = pc.dictionary_encode(cells).chunks
+        return cls(np.concatenate([chunk.indices.to_numpy() for chunk in chunks]), chunks[-1].dictionary)
+
+    @cached_property
+    def texts(self) -> list[str]:
+        return list(self.values.to_pylist())
+
+    def counts(self, rows: Bools) -> NDArray[np.intp]:
+        """How many of these rows hold each text."""
+        return np.bincount(self.codes[rows], minlength=len(self.values))
+
+    def rows_where(self, test: Callable[[str], object]) -> Bools:
+        return np.array([bool(test(text)) for text in self.texts])[self.codes]
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    name: str
+    cells: pa.ChunkedArray
+    """Trimmed text with no nulls, or numbers, dates or flags as the file stores them."""
+    stored: Floats | None = None
+    """The cells that the file stores as numbers, which no decimal mark applies to; NaN elsewhere."""
+
+    @cached_property
+    def text(self) -> pa.ChunkedArray:
+        if is_text(self.cells):
+            return self.cells
+        return self.cells.cast(pa.string()).fill_null("")
+
+    @cached_property
+    def distinct(self) -> Distinct:
+        return Distinct.of(self.text)
+
+    def __getitem__(self, row: int) -> str:
+        return str(self.cells[row].cast(pa.string()).as_py() or "")
+
+    def pieces(self) -> Iterator[pa.Array]:
+        """The text in runs of rows that are small enough to make copies of."""
+        for start in range(0, len(self.text), _PIECE_ROWS):
+            yield self.text.slice(start, _PIECE_ROWS).combine_chunks()
+
+    def is_blank(self) -> Bools:
+        return bools(pc.equal(self.cells, "") if is_text(self.cells) else pc.is_null(self.cells))
+
+    def matches(self, pattern: str) -> Bools:
+        """Where the text holds a match of an RE2 pattern."""
+        encoded = (pc.dictionary_encode(piece) for piece in self.pieces())
+        return np.concatenate(
+            [bools(pc.match_substring_regex(part.dictionary, pattern).take(part.indices)) for part in encoded]
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    name: str
+    """The file, and its sheet, as messages call them."""
+    columns: tuple[Column, ...]
+    first_row: int
+    """The number that a spreadsheet shows beside the first row under the header."""
+    digest: str
+    separator: str | None = None
+    sheet: str | None = None
+    """Set where the workbook has more than one."""
+    short_rows: tuple[int, ...] = ()
+    """The rows of a text file that have fewer cells than its header."""
+    warnings: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        if not self.columns or len(self) == 0:
+            raise InputError(f"{self.name} has no rows under its column names. Check that it is complete.")
+
+    def __len__(self) -> int:
+        return len(self.columns[0].cells)
+
+    def column(self, name: str) -> Column:
+        found = [column for column in self.columns if column.name == name]
+        found = found or [column for column in self.columns if fold(column.name) == fold(name)]
+        if not found:
+            raise no_such_column(self.name, name, [column.name for column in self.columns])
+        if len(found) > 1:
+            raise InputError(f"{self.name} has {len(found)} columns named {name!r}. Rename all but one.")
+        return found[0]
+
+    def row_name(self, row: int) -> str:
+        return f"row {self.first_row + row}"
+
+    def error(self, column: Column, row: int, complaint: str) -> InputError:
+        """An error that begins with the cell's place and value."""
+        value = column[row] if len(column[row]) <= 60 else column[row][:57] + "..."
+        return InputError(f"{self.name}, {self.row_name(row)}, column {column.name!r}: {value!r} {complaint}")
+
+    def refuse(self, column: Column, rows: Bools, complaint: str) -> None:
+        """Raise the error of the first of these rows, if there is one."""
+        if count := np.count_nonzero(rows):
+            others = f" The column has {count - 1:,} more like it." if count > 1 else ""
+            raise self.error(column, first(rows), complaint + others)
+
+    def warn(self, message: str) -> None:
+        self.warnings.append(f"{self.name}: {message}")
+
+
+def no_such_column(table: str, name: str, names: list[str]) -> InputError:
+    return InputError(f"{table} has no column {name!r}. {suggestion(name, filter(None, names))}")
+
+
+def check_size(name: str, rows: int, columns: int) -> None:
+    if rows > _limits.MAX_ROWS:
+        raise InputError(
+            f"{name} has {rows:,} rows, and the limit is {_limits.MAX_ROWS:,}. "
+            "Take out the small claims and set `threshold`, or sum the claims by period."
+        )
+    if columns > _limits.MAX_COLUMNS:
+        raise InputError(
+            f"{name} has {columns:,} columns, and the limit is {_limits.MAX_COLUMNS:,}. "
+            "Take out those that the model does not use."
+        )
+
+
+def is_text(cells: pa.ChunkedArray) -> bool:
+    return bool(pa.types.is_string(cells.type) or pa.types.is_large_string(cells.type))
+
+
+def trimmed(cells: pa.ChunkedArray) -> pa.ChunkedArray:
+    return pc.utf8_trim(cells, PADDING).fill_null("")
+
+
+def bools(flags: pa.Array | pa.ChunkedArray) -> Bools:
+    return np.asarray(flags.to_numpy(zero_copy_only=False), dtype=bool)
+
+
+def first(rows: Bools) -> int:
+    return int(np.argmax(rows))

@@ -1,0 +1,93 @@
+"""The account of every row, and warnings about what it shows."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from lossweave._arrays import Ints
+from lossweave._intake.claims import Tally
+from lossweave._intake.labels import counted
+from lossweave._intake.lines import NO_LINE
+from lossweave._intake.payments import Book
+from lossweave._intake.status import Status
+
+ALL_LINES = "(all lines)"
+"""The `line` of rows that belong to no single one."""
+
+_MATERIAL = 0.01
+_CURES = {
+    Status.MISSING_DATE: "Fill in the dates, or the frequency is too low.",
+    Status.MISSING_LINE: 'Fill in the labels, or give them a line: groups = { other = ["", "-"] }.',
+}
+
+
+def tally(book: Book) -> tuple[Tally, ...]:
+    """With several amounts to a row, rows are counted under `ALL_LINES` and claims under each line."""
+    names = [*book.line_names, ALL_LINES]
+    shape = (len(names), len(Status))
+    size = len(names) * len(Status)
+    cells = _cells(book)
+    claims = np.bincount(cells, minlength=size).reshape(shape)
+    amounts = np.bincount(cells, np.nan_to_num(book.claims.amounts), size).reshape(shape)
+    claims[:, Status.TOTAL_ROW :] = amounts[:, Status.TOTAL_ROW :] = 0
+    if len(book.payments.amounts) > len(book.table):
+        rows = np.zeros(shape, dtype=np.int64)
+        rows[-1] = np.bincount(book.row_statuses(), minlength=len(Status))
+    elif book.owners is None:
+        rows = np.bincount(cells, minlength=size).reshape(shape)
+    else:
+        rows = np.bincount(cells[book.owners], minlength=size).reshape(shape)
+    return tuple(
+        Tally(name, status.label, int(rows[at]), float(amounts[at]), int(claims[at]))
+        for line, name in enumerate(names)
+        for status in Status
+        if status != Status.BLANK and (rows[at := (line, status)] or claims[at])
+    )
+
+
+def summary(tallies: tuple[Tally, ...], line: str | None = None) -> str:
+    """The reasons that rows, or one line's claims, were not used: "12 zero, 3 missing"."""
+    counts: dict[str, int] = {}
+    for each in tallies:
+        if line in (None, each.line):
+            counts[each.status] = counts.get(each.status, 0) + (each.rows if line is None else each.claims)
+    return ", ".join(f"{count:,} {status}" for status, count in counts.items() if count)
+
+
+def omission_warnings(book: Book, tallies: tuple[Tally, ...], kept: list[str]) -> Iterator[str]:
+    """What was left out without the model file asking for it."""
+    claims, rows = book.claims, book.row_statuses()
+    missing = np.count_nonzero(rows == Status.MISSING)
+    if missing >= _MATERIAL * np.count_nonzero(rows < Status.FILTERED_OUT):
+        yield (
+            f"no amount in {counted(int(missing), 'row')}, first in "
+            f"{book.table.row_name(int(np.argmax(rows == Status.MISSING)))}. They are not in the model; "
+            "if they are open claims, the frequency is too low."
+        )
+    for status, cure in _CURES.items():
+        if (lost := (claims.statuses == status) & (claims.amounts > 0)).any():
+            yield (
+                f"{counted(int(lost.sum()), 'claim')} worth {claims.amounts[lost].sum():,.2f} left out for a "
+                f"{status.label}, first in {book.first_row(lost)}. {cure}"
+            )
+    yield from _negative_amounts(tallies)
+    if empty := [f"{name!r} ({summary(tallies, name)})" for name in book.line_names if name not in kept]:
+        yield f"{counted(len(empty), 'line')} with no claim to use, and so left out: {'; '.join(empty)}."
+
+
+def _negative_amounts(tallies: tuple[Tally, ...]) -> Iterator[str]:
+    used = {each.line: each.amount for each in tallies if each.status == Status.USED.label}
+    for each in tallies:
+        if each.status == Status.NEGATIVE.label and -each.amount >= _MATERIAL * used.get(each.line, np.inf):
+            yield (
+                f"line {each.line!r} has {counted(each.claims, 'negative amount')}, {each.amount:,.2f} in "
+                f"all, left out beside {used[each.line]:,.2f} used. To net recoveries against their claims, "
+                "name the column of claim ids with `claim`."
+            )
+
+
+def _cells(book: Book) -> Ints:
+    """Each claim's place in the flattened table of lines by statuses."""
+    lines, statuses = book.claims.lines, book.claims.statuses
+    lineless = (lines == NO_LINE) | (statuses >= Status.FILTERED_OUT)
+    return np.where(lineless, len(book.line_names), lines).astype(np.int64) * len(Status) + statuses

@@ -1,0 +1,231 @@
+"""The compiled loops of simulation.
+
+They use no fused or reordered arithmetic, so that they give the same bits on every processor.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lossweave._arrays import Floats, Ints
+from lossweave._compiled import compiled, inlined
+
+Guide = NDArray[np.int32]
+Key = NDArray[np.uint64]
+
+LEADING_BITS = 5
+OCTAVES = 63
+SMALLEST = 2.0**-64
+REACH = 9.0
+"""No normal score lies beyond it."""
+CELLS = OCTAVES << LEADING_BITS
+"""On each side. A cell holds the numbers from `SMALLEST` to 1/2 that share an exponent and leading bits."""
+
+_FIRST_CELL, _TRAILING_BITS = np.uint64((1023 - 64) << LEADING_BITS), np.uint64(52 - LEADING_BITS)
+_UNDER_HALF = float(np.nextafter(0.5, 0))
+_HALF_AND_A_BIT = np.uint64(0x3FE0000000000001)
+_YEARS_AT_ONCE, _LANES = 256, 128
+_ONE, _TWO, _THREE = np.uint64(1), np.uint64(2), np.uint64(3)
+
+
+@inlined
+def _place(side: Any, t: float) -> Any:
+    """The cell of a number, and how far into it that lies. Unsigned, so that no index needs a test."""
+    leading = np.float64(t).view(np.uint64) >> _TRAILING_BITS
+    cell = leading - _FIRST_CELL + ((np.uint64(0) - np.uint64(side)) & np.uint64(CELLS))
+    return cell, t - np.uint64(leading << _TRAILING_BITS).view(np.float64)
+
+
+@inlined
+def _look_up(cells: Floats, guide: Guide, rows: Floats, side: Any, t: float) -> Any:
+    cell, offset = _place(side, t)
+    value = _cubic(cells, cell, offset)
+    return _searched(guide, rows, cell, t) if np.isnan(value) else value
+
+
+@inlined
+def _cubic(cells: Floats, cell: np.uint64, offset: float) -> Any:
+    k = cell << _TWO
+    return cells[k] + offset * (cells[k + _ONE] + offset * (cells[k + _TWO] + offset * cells[k + _THREE]))
+
+
+@inlined
+def _searched(guide: Guide, rows: Floats, cell: np.uint64, t: float) -> Any:
+    low, high = np.uint32(guide[cell, 0]), np.uint32(guide[cell, 1])
+    while low < high:
+        middle = np.uint32((low + high + np.uint32(1)) >> np.uint32(1))
+        if rows[middle, 0] <= t:
+            low = middle
+        else:
+            high = np.uint32(middle - np.uint32(1))
+    offset = t - rows[low, 0]
+    return rows[low, 1] + offset * (rows[low, 2] + offset * (rows[low, 3] + offset * rows[low, 4]))
+
+
+@compiled
+def values_at(cells: Floats, guide: Guide, rows: Floats, tails: Floats) -> Floats:
+    """The first side serves numbers under a half, and the second one less those above."""
+    values = np.empty(tails.size)
+    for k in range(tails.size):
+        t = min(max(min(tails[k], 1 - tails[k]), SMALLEST), _UNDER_HALF)
+        values[k] = max(_look_up(cells, guide, rows, int(tails[k] >= 0.5), t), 0.0)
+    return values
+
+
+@compiled
+def symmetric_tails(cells: Floats, guide: Guide, rows: Floats, draws: Floats) -> Floats:
+    """P(X > draw) for a symmetric law, from a table of P(X > x) against 1 / (2 + 2x)."""
+    tails = np.empty(draws.size)
+    for k in range(draws.size):
+        t = min(max(0.5 / (1 + abs(draws[k])), SMALLEST), _UNDER_HALF)
+        nearer, is_negative = max(_look_up(cells, guide, rows, 0, t), 1e-300), np.float64(draws[k] < 0)
+        tails[k] = is_negative + (1 - 2 * is_negative) * nearer
+    return tails
+
+
+@inlined
+def _split_mix(key: np.uint64, year: np.uint64) -> Any:
+    z = key + year * np.uint64(0x9E3779B97F4A7C15)
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return z ^ (z >> np.uint64(31))
+
+
+@inlined
+def _rotated(bits: np.uint64, by: int) -> Any:
+    return (bits << np.uint64(by)) | (bits >> np.uint64(64 - by))
+
+
+@inlined
+def _next(s0: np.uint64, s1: np.uint64) -> Any:
+    """A draw of xoroshiro128++ (Blackman and Vigna), and its new state."""
+    bits = _rotated(s0 + s1, 17) + s0
+    s1 ^= s0
+    return bits, _rotated(s0, 49) ^ s1 ^ (s1 << np.uint64(21)), _rotated(s1, 28)
+
+
+@inlined
+def _distance(bits: np.uint64) -> Any:
+    """From the end that the last bit picks: an odd multiple of 2^-53 under a half."""
+    return np.uint64((bits >> np.uint64(12)) | _HALF_AND_A_BIT).view(np.float64) - 0.5
+
+
+def claim_sums(cells: Floats, guide: Guide, rows: Floats, key: Key, years: Ints, counts: Ints) -> Floats:
+    """Each year's claims, drawn and added up, and in a second row its largest.
+
+    A year has its own generator, whose state SplitMix64 makes from the key and the year.
+    """
+    # Short integers get a radix sort.
+    order = np.argsort(-counts.astype(np.int16) if counts.max(initial=0) < 2**15 else -counts, kind="stable")
+    return _sums_in_lanes(cells, guide, rows, key, years, counts, order)
+
+
+@compiled
+def _sums_in_lanes(
+    cells: Floats, guide: Guide, rows: Floats, key: Key, years: Ints, counts: Ints, order: Ints
+) -> Floats:
+    """Years with like counts draw their claims in step, which the processor does several at a time."""
+    found = np.empty((2, counts.size))
+    s0, s1, cell = np.empty(_LANES, np.uint64), np.empty(_LANES, np.uint64), np.empty(_LANES, np.uint64)
+    t, offset, amount = np.empty(_LANES), np.empty(_LANES), np.empty(_LANES)
+    total, largest = np.empty(_LANES), np.empty(_LANES)
+    for first in range(0, counts.size, _LANES):
+        places = order[first : first + _LANES]
+        busy = places.size
+        for k in range(busy):
+            year = np.uint64(years[places[k]])
+            s0[k], s1[k], total[k], largest[k] = _split_mix(key[0], year), _split_mix(key[1], year), 0.0, 0.0
+        for drawn in range(counts[places[0]]):
+            while counts[places[busy - 1]] <= drawn:
+                busy -= 1
+            for k in range(busy):
+                bits, s0[k], s1[k] = _next(s0[k], s1[k])
+                t[k] = _distance(bits)
+                cell[k], offset[k] = _place(bits & _ONE, t[k])
+            unsettled = False
+            for k in range(busy):
+                own = amount[k] = _cubic(cells, cell[k], offset[k])
+                unsettled |= np.isnan(own)
+                so_far, most = total[k], largest[k]
+                total[k], largest[k] = so_far if np.isnan(own) else so_far + own, own if own > most else most
+            for k in range(busy if unsettled else 0):
+                if np.isnan(amount[k]):
+                    own = _searched(guide, rows, cell[k], t[k])
+                    total[k], largest[k] = total[k] + own, max(own, largest[k])
+        for k in range(places.size):
+            found[0, places[k]], found[1, places[k]] = max(total[k], 0.0), largest[k]
+    return found
+
+
+@compiled
+def claim_amounts(cells: Floats, guide: Guide, rows: Floats, key: Key, years: Ints, counts: Ints) -> Floats:
+    """The claims that `claim_sums` adds up."""
+    amounts, place = np.empty(counts.sum()), np.uint64(0)
+    for k in range(counts.size):
+        s0, s1 = _split_mix(key[0], np.uint64(years[k])), _split_mix(key[1], np.uint64(years[k]))
+        for _ in range(counts[k]):
+            bits, s0, s1 = _next(s0, s1)
+            amounts[place] = max(_look_up(cells, guide, rows, bits & _ONE, _distance(bits)), 0.0)
+            place += _ONE
+    return amounts
+
+
+@compiled
+def uniforms(key: Key, years: Ints, counts: Ints) -> Floats:
+    """The tail probabilities at which `claim_amounts` would draw."""
+    draws, place = np.empty(counts.sum()), np.uint64(0)
+    for k in range(counts.size):
+        s0, s1 = _split_mix(key[0], np.uint64(years[k])), _split_mix(key[1], np.uint64(years[k]))
+        for _ in range(counts[k]):
+            bits, s0, s1 = _next(s0, s1)
+            side = np.float64(bits & _ONE)
+            draws[place] = side + (1 - 2 * side) * _distance(bits)
+            place += _ONE
+    return draws
+
+
+@compiled
+def steps_below(edges: Floats, guide: Ints, scores: Floats) -> Ints:
+    """How many of the rising edges, the last of which is infinite, lie under each score.
+
+    `guide` has that number at equal distances from -`REACH` to `REACH`.
+    """
+    steps, scale = np.empty(scores.size, np.int64), (guide.size - 1) / (2 * REACH)
+    for k in range(scores.size):
+        score = min(max(scores[k], -REACH), REACH)
+        step = np.uint64(guide[np.uint64((score + REACH) * scale)])
+        step += np.uint64(edges[step] < score)
+        while edges[step] < score:
+            step += _ONE
+        steps[k] = step
+    return steps
+
+
+@compiled
+def correlated(factor: Floats, normals: Floats) -> Floats:
+    """A lower triangular matrix times the draws. BLAS would round differently with other threads."""
+    result = np.zeros_like(normals)
+    for start in range(0, normals.shape[1], _YEARS_AT_ONCE):
+        for row in range(factor.shape[0]):
+            sums = result[row, start : start + _YEARS_AT_ONCE]
+            for column in range(row + 1):
+                weight, draws = factor[row, column], normals[column, start : start + _YEARS_AT_ONCE]
+                for k in range(sums.size):
+                    sums[k] += weight * draws[k]
+    return result
+
+
+@compiled
+def cross_products(losses: Floats, means: Floats) -> Floats:
+    """For each year, the second and third power of the total's deviation, less those of its lines'."""
+    sums = np.zeros((3, losses.shape[1]))
+    first, second, third = sums[0], sums[1], sums[2]
+    for line in range(losses.shape[0]):
+        for k in range(losses.shape[1]):
+            # Built up line by line, so that no large power is subtracted from another.
+            gap = losses[line, k] - means[line]
+            third[k] += 3 * gap * first[k] * (first[k] + gap)
+            second[k] += 2 * gap * first[k]
+            first[k] += gap
+    return sums[1:]

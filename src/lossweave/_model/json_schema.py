@@ -1,0 +1,198 @@
+"""The model file as a JSON Schema, for editors. It knows keys and ranges, but no rule that joins two keys."""
+
+import math
+import sys
+from collections.abc import Mapping
+from typing import Any, get_args
+
+from pydantic.json_schema import GenerateJsonSchema
+
+from lossweave._model.dependence import AUTO
+from lossweave._model.drivers import PROCESSES
+from lossweave._model.exchangeable import ExchangeableChoice, WaitingChoice
+from lossweave._model.families import AmountChoice, CountChoice
+from lossweave._model.schema import ModelFile
+from lossweave.copulas import COPULAS, Frechet
+from lossweave.count_models import COUNT_MODELS
+from lossweave.distributions import AMOUNTS, COUNTS
+from lossweave.distributions.parameters import Family, Parameter, Range
+from lossweave.exchangeable import EXCHANGEABLE, Mixed, Normal
+
+Schema = dict[str, Any]
+
+_CHOICES = {
+    get_args(CountChoice)[1].func: "Count",
+    get_args(AmountChoice)[1].func: "Amount",
+    get_args(ExchangeableChoice)[1].func: "Exchangeable",
+    get_args(WaitingChoice)[1].func: "Waiting",
+}
+"""The definition for each function that validates a key by itself."""
+_SECTIONS = {
+    "data": "The claims: their file, its columns, and how they are restated for the coming year.",
+    "lines": "For each line of business, what is given. The rest is fitted to the claims.",
+    "dependence": "What joins the lines: `counts`, `totals`, `events` or `waiting`, and a `multiplier`.",
+    "aggregation": "How the lines are added up.",
+    "risk": "The figures to give.",
+    "drivers": "Economic series that inflate claims or earn returns.",
+    "treaties": "Reinsurance, in the order in which it applies.",
+    "sensitivity": "Capital under other dependence, and under stresses.",
+    "uncertainty": "Intervals for the uncertainty of the fit.",
+    "ruin": "The probability of ruin.",
+    "projection": "The surplus over several years.",
+    "gates": "Conditions under which a run fails.",
+}
+
+
+def json_schema() -> Schema:
+    """In draft 7, the latest that editors widely follow."""
+    schema: Schema = _for_toml(
+        ModelFile.model_json_schema(ref_template="#/definitions/{model}", schema_generator=_Generator)
+    )
+    own = schema.pop("$defs") | _distributions()
+    for key in _SECTIONS.keys() & schema["properties"].keys():
+        schema["properties"][key].setdefault("description", _SECTIONS[key])
+
+    copulas = {
+        name: [*copula.parameter_names, *["theta"] * (copula is Frechet)] for name, copula in COPULAS.items()
+    }
+    estimated = {AUTO: ["rho"]} | copulas
+    own["Dependence"], own["EventDependence"], own["GivenCopula"], own["CountDependence"] = (
+        _with_models(own["Dependence"], estimated),
+        _with_models(own["EventDependence"], estimated),
+        _with_models(own["GivenCopula"], copulas),
+        _with_models(own["CountDependence"], estimated | {n: list(m.keys) for n, m in COUNT_MODELS.items()}),
+    )
+    block = own["GivenCopula"]["properties"] | {"lines": _list_of({"type": "string"})}
+    own["CopulaBlock"] = own["GivenCopula"] | {"properties": block, "required": ["lines", "model"]}
+    _allow_short_forms(own)
+    about = {"$schema": "http://json-schema.org/draft-07/schema#", "title": "A lossweave model"}
+    return about | schema | {"definitions": own}
+
+
+class _Generator(GenerateJsonSchema):
+    def function_plain_schema(self, schema: Any) -> Schema:
+        # Pydantic refuses a reference to a definition that it has not made.
+        return {"choice": _CHOICES[schema["function"]["function"]]}
+
+    def nullable_schema(self, schema: Any) -> Schema:
+        """TOML has no null."""
+        return self.generate_inner(schema["schema"])
+
+    def dict_schema(self, schema: Any) -> Schema:
+        by_year = schema.get("keys_schema", {}).get("type") == "int"
+        return super().dict_schema(schema) | ({"propertyNames": {"pattern": "^[0-9]+$"}} if by_year else {})
+
+
+def _for_toml(value: Any) -> Any:
+    """With references in place of choices, and without made-up titles or defaults that TOML cannot write."""
+    if isinstance(value, list):
+        return [_for_toml(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    kept = {
+        key: _for_toml(item)
+        for key, item in value.items()
+        if not (key == "title" and isinstance(item, str))
+        and not (key == "default" and (item is None or isinstance(item, dict)))
+    }
+    return _ref(kept.pop("choice")) | kept if isinstance(kept.get("choice"), str) else kept
+
+
+def _allow_short_forms(definitions: Schema) -> None:
+    """What validators take in place of a key's own type."""
+    driver, ruin = (definitions[name]["properties"] for name in ("DriverSection", "RuinSection"))
+    driver["process"]["enum"] = list(PROCESSES)
+    del ruin["horizons"]["items"]["maximum"]  # It may be inf.
+    for keys, key, short in (
+        (driver, "history", {"type": "string"}),
+        (ruin, "capital", ruin["capital"]["items"]),
+        (ruin, "horizons", ruin["horizons"]["items"]),
+    ):
+        description = keys[key].pop("description")
+        keys[key] = {"description": description, "anyOf": [keys[key], short]}
+
+
+def _with_models(section: Schema, models: Mapping[str, list[str]]) -> Schema:
+    """Editors offer the names of `properties`, and check those under `then`."""
+    nested = {"components": _list_of(_ref("GivenCopula")), "blocks": _list_of(_ref("CopulaBlock"))}
+    owners = {
+        key: [name for name in models if key in models[name]] for keys in models.values() for key in keys
+    }
+    parameters = {
+        key: {"description": f"A parameter of {', '.join(names)}."} | nested.get(key, {})
+        for key, names in owners.items()
+    }
+    rules = [
+        {
+            "if": {"properties": {"model": {"const": name}}, "required": ["model"] * (name != AUTO)},
+            "then": {"properties": {"parameters": {"propertyNames": {"enum": keys} if keys else False}}},
+        }
+        for name, keys in models.items()
+    ]
+    keys = section["properties"]
+    own = {
+        "model": keys["model"] | {"enum": list(models)},
+        "parameters": keys["parameters"] | _table(parameters),
+    }
+    return section | {"properties": keys | own, "allOf": rules}
+
+
+def _distributions() -> Schema:
+    def families(registry: Mapping[str, type[Family]]) -> Schema:
+        return {"anyOf": [{"enum": list(registry)}, *(_family(own, "family") for own in registry.values())]}
+
+    mixed: Schema = {
+        "family": {"description": "The family of the amounts.", "enum": list(AMOUNTS)},
+        "parameter": {"description": "Its parameter that is drawn.", "type": "string"},
+        "parameters": {"description": "Its other parameters.", "type": "object"},
+        "mixing": {
+            "description": "The law of that draw.",
+            "anyOf": [_ref("Amount"), _family(Normal, "family")],
+        },
+    }
+    models = [
+        _family(own, "model", mixed if own is Mixed else {}) | {"required": ["model", *own.declared()]}
+        for own in EXCHANGEABLE.values()
+    ]
+    return {
+        "Count": families(COUNTS),
+        "Amount": families(AMOUNTS),
+        "Exchangeable": {"anyOf": models},
+        "Waiting": {"anyOf": [_ref("Amount"), _ref("Exchangeable")]},
+    }
+
+
+def _family(family: type[Family], key: str, more: Mapping[str, Schema] = {}) -> Schema:
+    about = (sys.modules[family.__module__].__doc__ or family.family).split("\n\n")[0].replace("\n", " ")
+    name = {key: {"description": about, "const": family.family}}
+    parameters = {own: _parameter(declared) for own, declared in family.declared().items()}
+    return _table(name | parameters | dict(more)) | {"required": [key]}
+
+
+def _parameter(declared: Parameter) -> Schema:
+    number, within = _number(declared.range), declared.range
+    return {
+        "number": number | {"description": f"{str(within).capitalize()}."},
+        "numbers": _list_of(number) | {"description": f"A list, each entry {within}."},
+        "matrix": _list_of(_list_of(number)) | {"description": f"A list of rows, each entry {within}."},
+        "amount": _ref("Amount") | {"description": "A family of amounts."},
+        "amounts": _list_of(_ref("Amount")) | {"description": "A list of families of amounts."},
+    }[declared.kind]
+
+
+def _number(within: Range) -> Schema:
+    keys = ("minimum", "maximum") if within.closed else ("exclusiveMinimum", "exclusiveMaximum")
+    ends = {key: end for key, end in zip(keys, (within.low, within.high), strict=True) if math.isfinite(end)}
+    return {"type": "integer" if within.whole else "number"} | ends
+
+
+def _table(properties: Mapping[str, Schema]) -> Schema:
+    return {"type": "object", "properties": dict(properties), "additionalProperties": False}
+
+
+def _list_of(items: Schema) -> Schema:
+    return {"type": "array", "items": items}
+
+
+def _ref(name: str) -> Schema:
+    return {"$ref": f"#/definitions/{name}"}

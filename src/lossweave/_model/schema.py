@@ -1,0 +1,239 @@
+"""The sections of a model file."""
+
+import datetime
+from collections.abc import Collection
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, field_validator, model_validator
+
+from lossweave import _limits
+from lossweave._aggregation import TOLERANCE, Discretization
+from lossweave._model.adjustments import Adjustments
+from lossweave._model.dependence import DependenceSection
+from lossweave._model.drivers import DriverSection
+from lossweave._model.exchangeable import ExchangeableChoice, WaitingChoice
+from lossweave._model.families import AmountChoice, CountChoice
+from lossweave._model.gates import GatesSection
+from lossweave._model.projection import ProjectionSection
+from lossweave._model.ruin import RuinSection
+from lossweave._model.section import Many, Section
+from lossweave._model.sensitivity import SensitivitySection
+from lossweave._model.source import ClaimsSource, LossTableSource
+from lossweave._model.treaties import TreatySection
+from lossweave._model.uncertainty import UncertaintySection
+
+TOTAL = "total"
+"""The name of the whole book in the result tables."""
+
+
+class DataSection(ClaimsSource, Adjustments):
+    valuation_date: datetime.date | None = Field(
+        None, description="The day on which the claims were valued; by default the window's end."
+    )
+
+    @property
+    def explains_thin_periods(self) -> bool:
+        return self.period_totals or self.development is not None or self.exposure is not None
+
+
+class LineSection(Adjustments):
+    frequency: CountChoice | None = Field(None, description="The number of claims in a year.")
+    severity: AmountChoice | None = Field(None, description="The amount of one claim.")
+    total: AmountChoice | None = Field(None, description="The annual total, in place of the two above.")
+    chance_of_loss: float | None = Field(
+        None,
+        gt=0,
+        lt=1,
+        description="With a given `total`: the chance that a year has that loss, and not none.",
+    )
+    table: LossTableSource | None = Field(
+        None, description="A catastrophe model's event-loss or year-loss table, in place of the three above."
+    )
+    waiting: WaitingChoice | None = Field(
+        None,
+        description="The law of the years between claims, in place of `frequency`; it may be exchangeable.",
+    )
+    start: Literal["stationary", "renewal"] | None = Field(
+        None,
+        description=(
+            "With `waiting`: whether the year starts at a random moment, which is the default, or just "
+            "after a claim."
+        ),
+    )
+    exchangeable: ExchangeableChoice | None = Field(
+        None, description="Claims that share an unknown level, in place of `severity`."
+    )
+    indexed_by: str | None = Field(None, description="A driver's series, whose index inflates the claims.")
+    threshold: NonNegativeFloat | None = Field(
+        None, description="The line models only claims from this amount."
+    )
+    deductible: NonNegativeFloat = Field(0.0, description="The part of each claim that is not paid.")
+    limit: PositiveFloat | None = Field(None, description="The most that is paid on one claim.")
+    note: str | None = Field(None, description="The reason for a judgement, shown in the report.")
+
+    def is_complete(self, needs_frequency: bool) -> bool:
+        """Whether the line needs no claims."""
+        if self.table or self.total:
+            return bool(self.table or (self.total and self.total.law))
+        has_arrivals = not needs_frequency or self.waiting or (self.frequency and self.frequency.law)
+        return bool(has_arrivals and (self.exchangeable or (self.severity and self.severity.law)))
+
+    @property
+    def describes_more_than_a_claim(self) -> bool:
+        return bool(self.frequency or self.waiting or self.exchangeable or self.total or self.table)
+
+    @property
+    def own_threshold(self) -> float:
+        """`threshold`, or the given start of a severity that is still to be fitted, whichever is higher."""
+        severity, starts = self.severity, [self.threshold or 0.0]
+        if severity is not None and severity.law is None and severity.family != "spliced":
+            starts += [
+                float(severity.given[key]) for key in ("threshold", "minimum") if key in severity.given
+            ]
+        return max(starts)
+
+    @model_validator(mode="after")
+    def _one_description(self) -> Self:
+        ways = [self.frequency or self.severity or self.waiting or self.exchangeable, self.total, self.table]
+        for key, other in (
+            ("waiting", "frequency"),
+            ("exchangeable", "severity"),
+            ("exchangeable", "threshold"),
+        ):
+            if getattr(self, key) and getattr(self, other):
+                raise ValueError(f"give `{key}` or `{other}`, not both.")
+        if self.chance_of_loss and not (self.total and self.total.law):
+            raise ValueError("`chance_of_loss` is for a `total` with all its parameters. Remove it.")
+        if self.start and not self.waiting:
+            raise ValueError("`start` is for a line with `waiting` times. Remove it.")
+        if self.threshold and (self.table or (self.total and self.total.law is not None)):
+            raise ValueError(
+                "`threshold` is for single claims, not for a table or a given total. Use `deductible`."
+            )
+        if sum(way is not None for way in ways) > 1:
+            raise ValueError(
+                "give `frequency` and `severity`, or `total`, or `table`, but only one of these."
+            )
+        return self
+
+
+class AggregationSection(Section):
+    method: Literal["auto", "fft", "panjer", "simulation"] = Field(
+        "auto",
+        description=(
+            "`fft`, `panjer`, `simulation`, or `auto`: FFT where that is exact, and otherwise simulation."
+        ),
+    )
+    step: PositiveFloat | None = Field(
+        None, description="The lattice's step, in place of the automatic grid."
+    )
+    points: Many | None = Field(
+        None, ge=2, le=_limits.MAX_LATTICE_POINTS, description="The number of lattice points, with `step`."
+    )
+    discretization: Discretization = Field("mean", description="How claims move onto the lattice of `step`.")
+    tolerance: float = Field(
+        TOLERANCE,
+        ge=1e-9,
+        le=0.1,
+        description="The relative error in VaR and TVaR that the automatic grid seeks.",
+    )
+    years: Many | None = Field(
+        None,
+        ge=1,
+        le=_limits.MAX_YEARS,
+        description="Years to simulate; by default a million, or fewer where each has many claims.",
+    )
+    precision: float | None = Field(
+        None,
+        gt=0,
+        lt=1,
+        description=(
+            "Simulate until the total's VaR and TVaR are within this share; `years` is then the most."
+        ),
+    )
+    sampling: Literal["random", "sobol"] = Field(
+        "random", description="`random`, or `sobol` for randomised Sobol points."
+    )
+    seed: NonNegativeInt = Field(1, description="The seed of all random draws.")
+    keep_years: bool = Field(True, description="Whether simulated years are stored.")
+    keep_events: bool = Field(
+        False, description="Whether every simulated claim is stored, with its time and event."
+    )
+    draw_claims: bool = Field(
+        False,
+        description=(
+            "With dependence on totals: draw the claims all the same, for their number and the largest event."
+        ),
+    )
+
+    @model_validator(mode="after")
+    def _grid_needs_step(self) -> Self:
+        if self.step is None and (self.points is not None or self.discretization != "mean"):
+            raise ValueError("`points` and `discretization` describe the lattice of `step`. Give `step` too.")
+        if self.step is not None and self.method == "simulation":
+            raise ValueError("`step` has no effect on simulation. Remove it, or change `method`.")
+        return self
+
+
+def headline_level(levels: Collection[float]) -> float:
+    """That of Solvency II if it is among them, and else the highest."""
+    return 0.995 if 0.995 in levels else max(levels)
+
+
+class RiskSection(Section):
+    levels: Annotated[list[float], Field(min_length=1, max_length=100)] = Field(
+        [0.99, 0.995], description="The probabilities at which VaR and TVaR are given."
+    )
+    return_periods: Annotated[list[Annotated[float, Field(gt=1, le=1e6)]], Field(max_length=100)] = Field(
+        [2, 5, 10, 25, 50, 100, 200, 250, 500, 1000],
+        description="The years at which exceedance curves are given.",
+    )
+    retentions: list[NonNegativeFloat] = Field([], description="Where the book's stop-loss premiums start.")
+    wang: list[Annotated[float, Field(gt=0, le=4)]] = Field([], description="Shifts of Wang's transform.")
+    proportional_hazard: list[Annotated[float, Field(ge=0.1, lt=1)]] = Field(
+        [], description="Powers to which the proportional-hazard transform raises tail probabilities."
+    )
+    correlation: float | list[list[float]] | None = Field(
+        None,
+        description="The variance-covariance formula's matrix, or one number; by default the model's own.",
+    )
+
+    @field_validator("levels")
+    @classmethod
+    def _probabilities(cls, levels: list[float]) -> list[float]:
+        for level in levels:
+            if not 0.0001 <= level <= 0.999999:
+                raise ValueError(f"{level:g} is not a level from 0.0001 to 0.999999. Write 99.5% as 0.995.")
+        return sorted(set(levels))
+
+
+class ModelFile(Section):
+    name: str | None = Field(None, description="The model's name; by default that of its file.")
+    currency: str | None = Field(None, description='The unit of the amounts, such as "USD million".')
+    first_month: int | None = Field(
+        None,
+        ge=1,
+        le=12,
+        description=(
+            "The month in which the modelled year starts; by default the one after the claims' window, or "
+            "January."
+        ),
+    )
+    data: DataSection | None = None
+    lines: dict[str, LineSection] = Field({}, max_length=_limits.MAX_LINES)
+    dependence: DependenceSection = DependenceSection()
+    aggregation: AggregationSection = AggregationSection()
+    risk: RiskSection = RiskSection()
+    drivers: dict[str, DriverSection] = Field({})
+    treaties: list[TreatySection] = Field([])
+    sensitivity: SensitivitySection | None = None
+    uncertainty: UncertaintySection | None = None
+    ruin: RuinSection | None = None
+    projection: ProjectionSection | None = None
+    gates: GatesSection | None = None
+
+    @model_validator(mode="after")
+    def _has_lines(self) -> Self:
+        if self.data is None and not self.lines:
+            raise ValueError("a model needs a [data] section or a [lines.NAME] section.")
+        return self

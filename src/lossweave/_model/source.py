@@ -1,0 +1,200 @@
+"""The keys that say where claims or a loss table are and how to read them."""
+
+import codecs
+import datetime
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, field_validator, model_validator
+
+from lossweave._model.section import Section
+
+Value = str | bool | int | float
+Values = Value | Annotated[list[Value], Field(min_length=1)]
+DecimalMark = Literal[".", ","]
+DateOrder = Literal["day_first", "month_first", "year_first"]
+
+
+class FileFormat(Section):
+    """How a file of rows and columns is written. Whatever is left out is told from the file."""
+
+    sheet: str | PositiveInt | None = Field(
+        default=None, description="The sheet of a workbook, by its name or by its number from 1."
+    )
+    header_row: PositiveInt | None = Field(
+        default=None, description="The row that holds the column names, counted from 1."
+    )
+    encoding: str | None = Field(default=None, description='The encoding of a text file, such as "cp1250".')
+    separator: str | None = Field(default=None, description="The character between the cells of a text file.")
+    decimal: DecimalMark | None = Field(
+        default=None,
+        description='The decimal mark, which settles whether "1,234" is over a thousand or under two.',
+    )
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, encoding: str | None) -> str | None:
+        if encoding is None:
+            return None
+        try:
+            "".encode(codecs.lookup(encoding).name)
+        except LookupError:
+            raise ValueError(
+                f'{encoding!r} is not an encoding. Use a name such as "utf-8", "utf-16" or "cp1252".'
+            ) from None
+        return encoding
+
+    @field_validator("separator")
+    @classmethod
+    def _one_character(cls, separator: str | None) -> str | None:
+        if separator is None or (len(separator) == 1 and separator.isascii() and separator not in '"\r\n\0'):
+            return separator
+        raise ValueError('`separator` is one character, such as ";", or "\\t" in double quotes for a tab.')
+
+
+class RowSelection(FileFormat):
+    """Which of a file's rows are read."""
+
+    filter: dict[str, Values] | None = Field(
+        default=None, description="For each column named, the values that a row must have one of to be read."
+    )
+    exclude: dict[str, Values] | None = Field(
+        default=None, description="For each column named, the values that leave a row out."
+    )
+
+
+class ClaimsSource(RowSelection):
+    """The keys of `[data]` that concern reading."""
+
+    path: str | None = Field(
+        default=None,
+        description="The claims file (csv, tsv, xlsx, xls, ods or parquet), relative to the model file.",
+    )
+    date: str | None = Field(default=None, description="The column with each claim's date or year.")
+    date_order: DateOrder | None = Field(
+        default=None,
+        description="The order within a date such as 01/02/2024, where the column does not show it.",
+    )
+    years: PositiveFloat | None = Field(
+        default=None, description="The number of years in which undated claims were observed."
+    )
+    start: datetime.date | None = Field(
+        default=None,
+        description="The first day observed; by default the start of the first year with claims.",
+    )
+    end: datetime.date | None = Field(
+        default=None, description="The last day observed; by default the end of the last year with claims."
+    )
+    line: str | None = Field(
+        default=None, description="The column that names each claim's line; without it there is one line."
+    )
+    groups: dict[str, Values] | None = Field(
+        default=None,
+        description="For each line to be formed, the labels or `amounts` columns that it takes in.",
+    )
+    amount: str | None = Field(default=None, description="The column of amounts, where a row is one claim.")
+    amounts: Annotated[list[str], Field(min_length=1)] | None = Field(
+        default=None, description="One column of amounts for each line, where a row is one event."
+    )
+    claim: str | None = Field(
+        default=None, description="The column of claim ids; the payments of one claim in one line are summed."
+    )
+    event: str | None = Field(
+        default=None, description="The column of ids that ties the claims of one event."
+    )
+    period_totals: bool = Field(
+        default=False, description="Whether an amount is a period's total and not a single claim."
+    )
+    threshold: NonNegativeFloat | str | None = Field(
+        default=None,
+        description="The amount, or column of amounts, under which claims are not in the data or model.",
+    )
+    threshold_on: Literal["claim", "event"] | None = Field(
+        default=None,
+        description="Whether the threshold is on each claim or, as with `amounts`, on an event's sum.",
+    )
+    censored: str | dict[str, str] | None = Field(
+        default=None,
+        description="The column that flags a loss cut off at a limit; with `amounts`, one for each.",
+    )
+
+    @property
+    def explains_thin_periods(self) -> bool:
+        """Whether few rows in the first or last period are no sign that it is part-filled."""
+        return self.period_totals
+
+    @property
+    def threshold_is_on_events(self) -> bool:
+        return self.threshold_on == "event" or (self.threshold_on is None and self.amounts is not None)
+
+    @model_validator(mode="after")
+    def _one_layout(self) -> Self:
+        if (self.amount is None) == (self.amounts is None):
+            raise ValueError(
+                "Give either `amount` (one row for each claim) or `amounts` (one column for each line)."
+            )
+        if self.amounts is not None and self.line is not None:
+            raise ValueError("With `amounts` each column is a line. Remove `line`, or use `amount`.")
+        if self.groups and self.line is None and self.amounts is None:
+            raise ValueError("`groups` gathers the labels of a column. Name that column with `line`.")
+        if self.threshold_on == "event" and self.amounts is None and self.event is None:
+            raise ValueError('`threshold_on = "event"` needs events. Name their column with `event`.')
+        if self.amounts is not None and isinstance(self.censored, str):
+            raise ValueError(
+                "With `amounts`, say which column is censored: "
+                f'censored = {{ "{self.amounts[0]}" = "{self.censored}" }}.'
+            )
+        if self.amounts is None and isinstance(self.censored, dict):
+            raise ValueError('With `amount`, `censored` is the name of one column: censored = "At limit".')
+        return self
+
+    @model_validator(mode="after")
+    def _one_window(self) -> Self:
+        if (self.date is None) == (self.years is None):
+            raise ValueError(
+                "Give either `date` (a column of dates or years) or, for undated claims, `years` "
+                "(how long they were observed). With `date`, `start` and `end` set the window."
+            )
+        if self.date is None and (self.start or self.end or self.date_order):
+            raise ValueError("`start`, `end` and `date_order` need a `date` column. Remove them.")
+        if self.start and self.end and self.start > self.end:
+            raise ValueError(f"`start` ({self.start}) is after `end` ({self.end}). Swap them.")
+        return self
+
+    @model_validator(mode="after")
+    def _totals_are_not_claims(self) -> Self:
+        for key in ("claim", "event", "threshold", "censored"):
+            if self.period_totals and getattr(self, key) is not None:
+                raise ValueError(f"`{key}` is about single claims. Remove it, or `period_totals`.")
+        if self.period_totals and self.date is None:
+            raise ValueError("`period_totals` needs `date`, the column that says which period a total is of.")
+        return self
+
+
+class LossTableSource(RowSelection):
+    """A catastrophe model's event-loss table (with `rate`) or year-loss table (with `year`)."""
+
+    path: str = Field(description="The table's file, relative to the model file.")
+    loss: str = Field(description="The column of losses.")
+    rate: str | None = Field(
+        default=None,
+        description="In an event-loss table, the column with each event's mean occurrences a year.",
+    )
+    year: str | None = Field(
+        default=None, description="In a year-loss table, the column with the simulated year of each loss."
+    )
+    years: PositiveInt | None = Field(
+        default=None,
+        description="In a year-loss table, the number of simulated years, with those free of loss.",
+    )
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if (self.rate is None) == (self.year is None):
+            raise ValueError("Give either `rate` (an event-loss table) or `year` (a year-loss table).")
+        if self.year is not None and self.years is None:
+            raise ValueError(
+                "Give `years`, the number of simulated years: the table leaves out those with no loss."
+            )
+        if self.rate is not None and self.years is not None:
+            raise ValueError("`years` belongs to a year-loss table. With `rate`, remove it.")
+        return self

@@ -1,0 +1,105 @@
+"""What the paths came to, and the 95% intervals of estimates from them."""
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from lossweave._arrays import Floats
+from lossweave._capital import Figure
+
+_FEWEST_FOR_BOUNDS = 30
+"""The mean of fewer skewed values is too far from normal for an interval."""
+
+
+class Means(NamedTuple):
+    """Enough of a sample to give its mean with an interval, and to be pooled with another."""
+
+    size: int
+    mean: float
+    squares: float
+    """The sum of the squared distances from the mean."""
+
+    @classmethod
+    def of(cls, values: Floats) -> "Means":
+        if not values.size:
+            return cls(0, math.nan, 0.0)
+        # From the first value, so that a constant is its own mean to the last digit.
+        mean = float(values[0] + (values - values[0]).mean())
+        return cls(values.size, mean, float(np.square(values - mean).sum()))
+
+    def pooled(self, other: "Means") -> "Means":
+        size, step = self.size + other.size, other.mean - self.mean
+        between = step * step * self.size * other.size / size
+        return Means(size, self.mean + step * other.size / size, self.squares + other.squares + between)
+
+    def figure(self) -> Figure:
+        if self.size < _FEWEST_FOR_BOUNDS:
+            return Figure(self.mean)
+        error = math.sqrt(self.squares / (self.size - 1) / self.size)
+        return Figure.within(self.mean, float(stats.t.ppf(0.975, self.size - 1)) * error)
+
+
+class Ruins(NamedTuple):
+    """A row for each path, and a column for each cushion."""
+
+    times: Floats
+    """Infinite where the path was not ruined."""
+    deficits: Floats
+
+    def by(self, horizon: float, cushion: int = 0) -> tuple[Floats, Floats]:
+        """The times and deficits of the paths that are ruined by then."""
+        ruined = self.times[:, cushion] <= horizon
+        return self.times[ruined, cushion], self.deficits[ruined, cushion]
+
+    def probability(self, horizon: float, cushion: int = 0) -> Figure:
+        return Figure.of_chance(self.by(horizon, cushion)[0].size, len(self.times))
+
+    def means(self, horizon: float, cushion: int = 0) -> tuple[Figure, Figure]:
+        """Of the time and the deficit, given ruin by then. NaN where no path is ruined."""
+        times, deficits = self.by(horizon, cushion)
+        return Means.of(times).figure(), Means.of(deficits).figure()
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    surplus: Floats
+    """A row for each year's end, after dividends, and a column for each path."""
+    statements: tuple[Mapping[str, Means], ...]
+    """For each year, the items of the income statement and of the closing balance sheet."""
+    ruins: Ruins
+    imbalance: float
+    """The widest gap in any path and year between the surplus and its cash flows, as a share of them."""
+
+    @classmethod
+    def joined(cls, parts: Iterable["Outcome"], paths: int) -> "Outcome":
+        """Takes the parts one at a time, so that they are not all held beside the whole."""
+        rest = iter(parts)
+        first = next(rest)
+        surplus, shape = np.empty((len(first.surplus), paths)), (paths, first.ruins.times.shape[1])
+        ruins, statements, imbalance, done = Ruins(np.empty(shape), np.empty(shape)), first.statements, 0.0, 0
+        for part in itertools.chain([first], rest):
+            own = slice(done, done + part.surplus.shape[1])
+            surplus[:, own], (ruins.times[own], ruins.deficits[own]) = part.surplus, part.ruins
+            if done:
+                statements = tuple(map(_pooled, statements, part.statements))
+            imbalance, done = float(np.maximum(imbalance, part.imbalance)), own.stop
+        return cls(surplus, statements, ruins, imbalance)
+
+
+def _pooled(one: Mapping[str, Means], other: Mapping[str, Means]) -> Mapping[str, Means]:
+    return {item: means.pooled(other[item]) for item, means in one.items()}
+
+
+def quantile(ordered: Floats, level: float, least: float = -math.inf) -> Figure:
+    """Of sorted values that cannot be under `least`. The interval holds for any distribution."""
+    below, above = (int(stats.binom.ppf(chance, ordered.size, level)) for chance in (0.025, 0.975))
+    return Figure(
+        float(ordered[max(math.ceil(ordered.size * level - 1e-9), 1) - 1]),
+        float(ordered[below - 1]) if below else least,
+        float(ordered[above]) if above < ordered.size else math.inf,
+    )

@@ -1,0 +1,61 @@
+"""The compiled walk of each path's surplus through one year."""
+
+import numpy as np
+
+from lossweave._arrays import Floats, Ints
+from lossweave._compiled import compiled
+
+MONTHS = 12
+
+
+@compiled
+def walk(
+    starts: Ints,
+    time: Floats,
+    booked: Floats,
+    paid: Floats,
+    drift: Floats,
+    cash_drift: Floats,
+    returns: Floats,
+    year: int,
+    cushions: Floats,
+    surplus: Floats,
+    assets: Floats,
+    ruin_times: Floats,
+    deficits: Floats,
+) -> Floats:
+    """Moves the last four arrays on to the year's end, and returns each path's investment income.
+
+    A claim takes `booked` from the surplus and `paid` from the assets. Between claims they move at the
+    yearly rates `drift` and `cash_drift`. `returns` has a row for each path and a column for each month.
+    """
+    income = np.zeros(surplus.size)
+    for path in range(surplus.size):
+        level, held, now = surplus[path], assets[path], 0.0
+        claim, stop, lost = starts[path], starts[path + 1], 0
+        while lost < cushions.size and ruin_times[path, lost] < np.inf:
+            lost += 1
+        month, invested = 0, max(held, 0.0)
+        while month < MONTHS:
+            is_claim = claim < stop and time[claim] * MONTHS < month + 1
+            then = time[claim] if is_claim else (month + 1) / MONTHS
+            drifted = level + drift[path] * (then - now)
+            while lost < cushions.size and drifted < -cushions[lost]:
+                ruin_times[path, lost] = year + min(now - (level + cushions[lost]) / drift[path], then)
+                lost += 1
+            level, held, now = drifted, held + cash_drift[path] * (then - now), then
+
+            if is_claim:
+                # The claims of one instant are one blow, and the deficit is what all of them leave.
+                while claim < stop and time[claim] == now:
+                    level, held, claim = level - booked[claim], held - paid[claim], claim + 1
+            else:
+                gain = invested * returns[path, month]
+                level, held, month = level + gain, held + gain, month + 1
+                invested = max(held, 0.0)
+                income[path] += gain
+            while lost < cushions.size and level < -cushions[lost]:
+                ruin_times[path, lost], deficits[path, lost] = year + now, -cushions[lost] - level
+                lost += 1
+        surplus[path], assets[path] = level, held
+    return income

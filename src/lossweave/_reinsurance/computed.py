@@ -1,0 +1,182 @@
+"""Ceded and net losses by FFT, for the programmes and the dependence where that is exact."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+from lossweave._aggregation import Book, BookTotal, Compound, Total
+from lossweave._reinsurance.ledger import ClaimSum, Ledger, Loss, Posting, collected, posted
+from lossweave._reinsurance.mapped_amount import mapped
+from lossweave._reinsurance.mapped_total import MappedTotal
+from lossweave._reinsurance.programme import Programme
+from lossweave._reinsurance.ramp import NOTHING, WHOLE, Ramp, as_written
+from lossweave._reinsurance.thresholds import NUDGE, Estimate, Thresholds
+from lossweave._reinsurance.treaties import Treaty
+from lossweave.distributions import Amount
+from lossweave.distributions.amounts.discrete import Discrete
+from lossweave.distributions.counts.fixed import Fixed
+
+Join = Callable[[Sequence[Compound | None]], Total | None]
+
+
+class TreatyFigures(NamedTuple):
+    """The means of a treaty's rows in `Cessions`. Each is None where only simulation gives it."""
+
+    recovery: Estimate | None
+    attached: Estimate | None
+    exhausted: Estimate | None
+    reinstated: Estimate | None
+    reinstatement_premium: Estimate | None
+    """Without a premium of its own, at that of `Treaty.priced`."""
+
+
+def computed_cessions(
+    programme: Programme, compounds: Sequence[Compound | None], join: Join, shares_events: bool
+) -> "Computed":
+    """A line that is not a plain compound sum is None.
+
+    `join` adds up lines with changed claims, in which None is a line left out, or says that it cannot.
+    A line whose claims are unchanged reaches it as the very same object.
+    """
+    return Computed(programme, tuple(compounds), join, *posted(programme, shares_events))
+
+
+@dataclass(frozen=True, eq=False)
+class Computed:
+    """Totals and means have an entry for each line, and last for the book. None needs simulation."""
+
+    programme: Programme
+    _compounds: Sequence[Compound | None]
+    _join: Join
+    _ledger: Ledger
+    _postings: Sequence[Posting]
+    _sums: dict[ClaimSum, Thresholds | None] = field(default_factory=dict, repr=False)
+
+    @cached_property
+    def net(self) -> list[Total | None]:
+        return [self._total(self._ledger.net(rows)) for rows in self._parts]
+
+    @cached_property
+    def ceded(self) -> list[Total | None]:
+        return [self._total(self._ledger.ceded(rows)) for rows in self._parts]
+
+    @cached_property
+    def net_means(self) -> list[Estimate | None]:
+        """Known in more cases than the distributions are."""
+        return [self._mean(self._ledger.net(rows)) for rows in self._parts]
+
+    @cached_property
+    def ceded_means(self) -> list[Estimate | None]:
+        return [self._mean(self._ledger.ceded(rows)) for rows in self._parts]
+
+    @cached_property
+    def net_claims(self) -> list[Amount | None]:
+        ramps = map(self._ledger.net_claim, range(len(self._compounds)))
+        return [
+            None if line is None or ramp is None else mapped(line.claim, ramp)
+            for line, ramp in zip(self._compounds, ramps, strict=True)
+        ]
+
+    @cached_property
+    def treaties(self) -> list[TreatyFigures]:
+        return [self._figures(*pair) for pair in zip(self.programme.treaties, self._postings, strict=True)]
+
+    @property
+    def _parts(self) -> list[Sequence[int]]:
+        rows = range(len(self._compounds))
+        return [*([row] for row in rows), rows]
+
+    def _sum(self, claims: ClaimSum) -> Thresholds | None:
+        if claims not in self._sums:
+            lines = {row: _changed(line, ramp) for row, ramp in claims if (line := self._compounds[row])}
+            total: Total | None = None
+            if len(lines) == len(claims) > 1:
+                total = self._join([lines.get(row) for row in range(len(self._compounds))])
+            elif len(lines) == len(claims):
+                total = BookTotal(
+                    Book(tuple(lines.values()) or (Compound(Fixed(1), Discrete((0.0,), (1.0,))),))
+                )
+            self._sums[claims] = None if total is None else Thresholds(total)
+        return self._sums[claims]
+
+    def _as_one_sum(self, loss: Loss | None) -> tuple[Thresholds, Ramp] | None:
+        if loss is None or (single := loss.as_one_sum()) is None or (inner := self._sum(single[0])) is None:
+            return None
+        return inner, single[1]
+
+    def _total(self, loss: Loss | None) -> Total | None:
+        if (single := self._as_one_sum(loss)) is None:
+            return None
+        inner, ramp = single
+        if isinstance(inner.total, BookTotal) and inner.total.book.single_amount is not None:
+            return BookTotal(Book((_changed(inner.total.book.lines[0], ramp),)))
+        return inner.total if ramp == WHOLE else MappedTotal(inner, ramp)
+
+    def _mean(self, loss: Loss | None) -> Estimate | None:
+        """The sums' last slopes join the claims' own ramps first, so that infinite means cancel."""
+        if loss is None:
+            return None
+        value = error = 0.0
+        of_claims = [loss.of_claims]
+        for claims, ramp in loss.of_sums.items():
+            if (inner := self._sum(claims)) is None:
+                return None
+            bends = inner.mean_of_bends(ramp)
+            value, error = value + bends.value, error + bends.error
+            of_claims.append({row: own * ramp.slopes[-1] for row, own in claims})
+        for row, ramp in collected(of_claims).items():
+            if (line := self._compounds[row]) is None:
+                return None
+            for start, width, _, slope in ramp.pieces():
+                value += line.expected_claims * slope * line.claim.layer_moment(1, start, width)
+        return Estimate(max(value, 0.0), error)
+
+    def _figures(self, treaty: Treaty, posting: Posting) -> TreatyFigures:
+        in_layer, annual, entries = posting
+        recovery = self._mean(Loss.added(entry.loss for entry in entries))
+        layers = (
+            Ramp.layer(start, width) * as_written(rate) for start, width, rate in treaty.terms.paid_bands
+        )
+        due = sum(layers, NOTHING)
+        reinstated = self._mean(in_layer and in_layer.through(due)) if due else Estimate(0.0)
+        attached = exhausted = None
+        if (single := self._as_one_sum(in_layer)) is not None:
+            inner, paid = single[0], annual.after(single[1])
+            attached = inner.at(float(paid.inverse(0.0))).exceeded if paid else Estimate(0.0)
+            if annual.slopes[-1] == 0:
+                can_end = paid.values[-1] == annual.values[-1]
+                exhausted = inner.at(float(paid.knots[-1])).reached if can_end else Estimate(0.0)
+            elif math.isfinite(treaty.terms.limit):
+                exhausted = _any_claim_reaches(inner.total, float(single[1].inverse(treaty.terms.limit)))
+        if annual.slopes[-1] and math.isinf(treaty.terms.limit):
+            exhausted = Estimate(0.0)
+        return TreatyFigures(
+            recovery, attached, exhausted, reinstated, _premium_due(treaty, recovery, reinstated)
+        )
+
+
+def _changed(line: Compound, ramp: Ramp) -> Compound:
+    return line if ramp == WHOLE else replace(line, claim=mapped(line.claim, ramp))
+
+
+def _any_claim_reaches(total: Total, amount: float) -> Estimate | None:
+    if not isinstance(total, BookTotal):
+        return None
+    under = (float(line.claim.cdf(amount * (1 - NUDGE))) for line in total.book.lines)
+    chance = 1 - total.book.chance_that_all_claims(under)
+    return Estimate(chance, 100 * NUDGE * chance)
+
+
+def _premium_due(treaty: Treaty, recovery: Estimate | None, reinstated: Estimate | None) -> Estimate | None:
+    if reinstated is None or reinstated == (0, 0):
+        return reinstated
+    if recovery is None or math.isinf(recovery.value + reinstated.value):
+        return None
+
+    def due(errors: int) -> float:
+        multiple = reinstated.value + errors * reinstated.error
+        return multiple * treaty.price(recovery.value + errors * recovery.error, multiple)
+
+    return Estimate(due(0), due(1) - due(0))

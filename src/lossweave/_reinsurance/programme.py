@@ -1,0 +1,178 @@
+"""Treaties in their order, applied to simulated claims."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lossweave._arrays import Bools, Floats, floats
+from lossweave._claim_list import ClaimList
+from lossweave._reinsurance.ceding import cede_in_turn, cede_pro_rata
+from lossweave._reinsurance.treaties import REACHED, ExcessOfLoss, Terms, Treaty
+from lossweave.errors import InputError
+
+
+class Cessions(NamedTuple):
+    net: Floats
+    """For each claim."""
+    ceded: Floats
+    """For each claim. It keeps the digits that gross less net loses on a huge claim."""
+    recoveries: Floats
+    """Treaties × years, as are the next four."""
+    attached: Bools
+    exhausted: Bools
+    """The annual cover is used up. Where that has no end: one loss takes the whole limit."""
+    reinstated: Floats
+    """The reinstatement premiums, as a multiple of the upfront premium."""
+    reinstatement_premiums: Floats
+    """NaN for a treaty that has paid reinstatements and no premium yet: see `Programme.priced`."""
+    reinstatement_costs: Floats | None
+    """With `as_incurred`, the reinstatement premiums that fall due at each claim."""
+
+
+@dataclass(frozen=True)
+class Programme:
+    """Each treaty applies to what the earlier ones leave, unless it has the `same_subject` as the last."""
+
+    treaties: Sequence[Treaty]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "treaties", tuple(self.treaties))
+        if self.treaties and self.treaties[0].same_subject:
+            raise InputError(
+                f"treaty {self.treaties[0].name!r} is the first, so there is none to share a subject with. "
+                "Remove `same_subject`."
+            )
+        for group in self.groups:
+            _refuse_overlap(group)
+
+    @cached_property
+    def groups(self) -> list[list[Treaty]]:
+        """The runs of treaties that see the same loss."""
+        groups: list[list[Treaty]] = []
+        for treaty in self.treaties:
+            if not treaty.same_subject:
+                groups.append([])
+            groups[-1].append(treaty)
+        return groups
+
+    def with_sums(self, lines: int) -> "Programme":
+        """For a list with sums of small claims, which no layer reaches; see `ClaimList.peaks`."""
+        return Programme(
+            [
+                own
+                if isinstance(own, ExcessOfLoss)
+                else replace(own, lines=(*own.lines, *(row + lines for row in own.lines)))
+                for own in self.treaties
+            ]
+        )
+
+    def priced(
+        self, expected_recoveries: Iterable[float], expected_reinstated: Iterable[float]
+    ) -> "Programme":
+        """The programme with a premium for each treaty, from the means of `recoveries` and `reinstated`."""
+        rows = zip(self.treaties, expected_recoveries, expected_reinstated, strict=True)
+        return Programme([treaty.priced(float(mean), float(multiple)) for treaty, mean, multiple in rows])
+
+    def apply(self, claims: ClaimList, as_incurred: bool = False) -> Cessions:
+        """An event's or a year's recovery is split over its claims in proportion to their subject loss.
+
+        With `as_incurred` it falls to them as the running loss crosses the terms.
+        """
+        premiums = floats([_premium_to_reinstate(treaty) for treaty in self.treaties])
+        if as_incurred and np.isnan(premiums).any():
+            name = self.treaties[int(np.isnan(premiums).argmax())].name
+            raise InputError(f"treaty {name!r}: paid reinstatements need a premium. Use `Programme.priced`.")
+        starts, line = (
+            np.ascontiguousarray(claims.starts, np.int64),
+            np.ascontiguousarray(claims.line, np.int32),
+        )
+        net = np.array(claims.gross, np.float64)
+        ceded, costs = np.zeros(net.size), np.zeros(net.size if as_incurred else 0)
+        shape = (len(self.treaties), claims.years)
+        recoveries, reinstated, exhausted = np.empty(shape), np.empty(shape), np.empty(shape, np.bool_)
+        in_years, largest = np.empty(claims.years), np.empty(claims.years)
+
+        rows = iter(range(len(self.treaties)))
+        for group in self.groups:
+            losses, taken = (net.copy(), np.zeros(net.size)) if len(group) > 1 else (net, ceded)
+            for treaty, row in zip(group, rows, strict=False):
+                terms = treaty.terms
+                subject = (starts, line, losses, np.isin(np.arange(treaty.lines[-1] + 2), treaty.lines))
+                how = (_pools(claims, terms), (*terms[1:5], float(treaty.share)), treaty.same_subject)
+                results = (net, taken, in_years, largest)
+                if as_incurred or terms.per == "claim":
+                    bands = floats(terms.paid_bands if as_incurred else []).reshape(-1, 3)
+                    cede_in_turn(subject, *how, results, bands * [1, 1, premiums[row]], costs)
+                else:
+                    cede_pro_rata(subject, *how, results)
+                recoveries[row] = treaty.share * terms.recovered(in_years)
+                reinstated[row], exhausted[row] = (
+                    terms.reinstated(in_years),
+                    _exhausted(terms, in_years, largest),
+                )
+            if taken is not ceded:
+                ceded += taken
+        due = premiums[:, None] * reinstated
+        return Cessions(
+            net, ceded, recoveries, recoveries > 0, exhausted, reinstated, due, costs if as_incurred else None
+        )
+
+
+def _pools(claims: ClaimList, terms: Terms) -> NDArray[np.int32]:
+    """Which of its year's sums each claim belongs to; empty where claims are not summed."""
+    if terms.per == "event":
+        return np.ascontiguousarray(claims.event, np.int32)
+    return np.zeros(claims.gross.size if terms.per == "year" else 0, np.int32)
+
+
+def _exhausted(terms: Terms, in_years: Floats, largest: Floats) -> Bools:
+    if math.isfinite(terms.annual_limit):
+        return in_years >= REACHED * (terms.annual_deductible + terms.annual_limit)
+    return largest >= REACHED * (terms.attachment + terms.limit)
+
+
+def _premium_to_reinstate(treaty: Treaty) -> float:
+    if not treaty.terms.paid_bands:
+        return 0.0
+    return math.nan if treaty.premium is None else treaty.premium
+
+
+def _refuse_overlap(group: Sequence[Treaty]) -> None:
+    for row in sorted({row for treaty in group for row in treaty.lines}):
+        covering = [treaty for treaty in group if row in treaty.lines]
+        if (most := _most_ceded(covering)) > 1 + 1e-9:
+            names = ", ".join(repr(treaty.name) for treaty in covering)
+            raise InputError(
+                f"the treaties {names} have the same subject, and together they could cede {100 * most:.6g}% "
+                "of a part of it. Move the layers apart, lower a `share`, or remove `same_subject`."
+            )
+
+
+def _most_ceded(treaties: Sequence[Treaty]) -> float:
+    """Layers keep out of each other's way only if they measure the same loss, and so do annual terms."""
+    towers: dict[object, dict[object, list[Treaty]]] = defaultdict(lambda: defaultdict(list))
+    for treaty in treaties:
+        per, attachment, limit = treaty.terms[:3]
+        towers[per if per == "claim" else (per, treaty.lines)][treaty.lines, attachment, limit].append(treaty)
+
+    def in_a_year(alike: Sequence[Treaty]) -> float:
+        return _deepest([(*treaty.terms[3:5], treaty.share) for treaty in alike])
+
+    return sum(
+        _deepest([(*alike[0].terms[1:3], in_a_year(alike)) for alike in tower.values()])
+        for tower in towers.values()
+    )
+
+
+def _deepest(layers: Sequence[tuple[float, float, float]]) -> float:
+    """The largest sum of shares at any point, of layers given by start, width and share."""
+    return max(
+        sum(share for start, width, share in layers if start <= point < REACHED * (start + width))
+        for point, _, _ in layers
+    )

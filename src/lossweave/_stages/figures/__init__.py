@@ -1,0 +1,1 @@
+"""The stages that add the book up and assess it."""

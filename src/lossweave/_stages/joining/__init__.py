@@ -1,0 +1,1 @@
+"""The stages that join the lines: measure, check and calibrate, and the joint model that they give."""

@@ -1,0 +1,118 @@
+"""The order of the stages. The Prefect flow and the direct run differ only in what they pass as stages."""
+
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from functools import partial
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from lossweave._model.load import Model
+from lossweave._retries import retrying
+from lossweave._stages import reuse
+from lossweave._stages.baseline import Baseline
+from lossweave._stages.figures.aggregate import Aggregated, aggregate
+from lossweave._stages.figures.assess import Assessed, assess
+from lossweave._stages.figures.plots import plots
+from lossweave._stages.findings import Findings
+from lossweave._stages.fits.fit import Fitted, fit
+from lossweave._stages.gates import earlier_capital
+from lossweave._stages.joining.calibrate import Calibrated, calibrate
+from lossweave._stages.joining.check import Checked, check
+from lossweave._stages.joining.measure import Measured, measure
+from lossweave._stages.prepared import Prepared
+from lossweave._stages.read import Inputs, read
+from lossweave._stages.sensitivity.stress import stress
+from lossweave._stages.sensitivity.stress_named import stressed_models
+from lossweave._stages.store import store
+from lossweave._stages.survival.project import project
+from lossweave._stages.survival.ruin import ruin
+from lossweave._stages.uncertainty.backtest import backtest
+from lossweave._stages.uncertainty.bootstrap import bootstrap
+from lossweave._store.folders import default_folder, point_to_latest, refuse_to_destroy, staged
+from lossweave._store.run import Run, load_run
+from lossweave._store.tables import Rows
+from lossweave._workers import Workers
+from lossweave.errors import GateError
+
+Analysis = Callable[[Baseline], Findings]
+
+PREPARING = ("read", "fit", "measure", "check", "calibrate")
+
+
+def _one_blas_thread() -> AbstractContextManager[object]:
+    """With more, the last digits of a sum would depend on how many cores the machine has."""
+    limited: AbstractContextManager[object] = threadpool_limits(1, user_api="blas")
+    return limited
+
+
+def _no_report(folder: Path) -> None:
+    return None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pipeline:
+    read: Callable[[Model, pd.DataFrame | None], Inputs] = retrying(read)
+    fit: Callable[[Model, Inputs], Fitted] = reuse.reusing(fit, reuse.of_fit)
+    measure: Callable[[Inputs, Fitted], Measured] = reuse.reusing(measure, reuse.of_measure)
+    check: Callable[[Inputs, Fitted, Measured], Checked] = reuse.reusing(check, reuse.of_check)
+    calibrate: Callable[[Model, Inputs, Fitted, Checked], Calibrated] = calibrate
+    aggregate: Callable[[Model, Calibrated, Path, Workers], Aggregated] = retrying(aggregate)
+    assess: Callable[[Model, Calibrated, Aggregated, Workers], Assessed] = reuse.reusing(
+        assess, reuse.of_assess
+    )
+    stress: Analysis = retrying(reuse.analysis(stress, "sensitivity"))
+    bootstrap: Analysis = reuse.analysis(bootstrap, "uncertainty")
+    backtest: Analysis = backtest
+    ruin: Analysis = reuse.analysis(ruin, "ruin")
+    project: Analysis = reuse.analysis(project, "projection")
+    plots: Analysis = plots
+    store: Callable[[Path, Baseline, Findings, Rows | None], None] = retrying(store)
+    report: Callable[[Path], object] = _no_report
+
+    def findings_until(self, stage: str, model: Model, claims: pd.DataFrame | None) -> Findings:
+        """Of the stages in `PREPARING` as far as this one."""
+        with _one_blas_thread():
+            done = islice(self._preparing(model, claims), PREPARING.index(stage) + 1)
+            return Findings.merged(own.findings for own in done)
+
+    def prepare(self, model: Model, claims: pd.DataFrame | None = None) -> Prepared:
+        with _one_blas_thread():
+            inputs, fitted, *_, calibrated = done = list(self._preparing(model, claims))
+        return Prepared(model, inputs, fitted, calibrated, Findings.merged(own.findings for own in done))
+
+    def run(self, model: Model, out: Path | None, claims: pd.DataFrame | None, workers: Workers) -> Run:
+        folder = out or default_folder(model.name)
+        refuse_to_destroy(folder)
+        earlier = earlier_capital(model, out or folder.parent)
+        prepared = self.prepare(model, claims)
+        with staged(folder) as scratch, _one_blas_thread():
+            aggregated = self.aggregate(model, prepared.calibrated, scratch, workers)
+            assessed = self.assess(model, prepared.calibrated, aggregated, workers)
+            baseline = Baseline(
+                prepared, aggregated, assessed, workers, partial(Pipeline().prepare, claims=claims)
+            )
+            analyses = (self.stress, self.bootstrap, self.backtest, self.ruin, self.project, self.plots)
+            self.store(
+                scratch, baseline, Findings.merged(analysis(baseline) for analysis in analyses), earlier
+            )
+            self.report(scratch)
+            run = Run(folder.absolute(), load_run(scratch).manifest)
+        if failed := [gate for gate in run.manifest["gates"] if not gate["passed"]]:
+            reasons = (f"The gate {gate['gate']} failed. {gate['detail']}" for gate in failed)
+            raise GateError("\n".join([*reasons, f"The run is stored in {folder}."]), run)
+        if out is None:
+            point_to_latest(folder)
+        return run
+
+    def _preparing(self, model: Model, claims: pd.DataFrame | None) -> Iterator[Any]:
+        stressed_models(model)  # A mistake in a stress need not wait for the run.
+        yield (inputs := self.read(model, claims))
+        yield (fitted := self.fit(model, inputs))
+        yield (measured := self.measure(inputs, fitted))
+        yield (checked := self.check(inputs, fitted, measured))
+        yield self.calibrate(model, inputs, fitted, checked)

@@ -1,0 +1,87 @@
+"""What each stage depends on, so that its result can be used again while none of that changes.
+
+Reading and calibrating keep their slow parts themselves, and a simulation keeps its parts of years.
+"""
+
+import functools
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any, ParamSpec, TypeVar
+
+from lossweave._cache import remembered
+from lossweave._intake.text import file_digest
+from lossweave._model.load import Model
+from lossweave._stages.baseline import Baseline
+from lossweave._stages.figures.aggregate import Aggregated
+from lossweave._stages.findings import Findings
+from lossweave._stages.fits.fit import Fitted
+from lossweave._stages.joining.calibrate import Calibrated
+from lossweave._stages.joining.measure import Measured
+from lossweave._stages.read import Inputs
+from lossweave._workers import Workers
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+_ANALYSES = ("sensitivity", "uncertainty", "ruin", "projection", "gates")
+
+
+def reusing(stage: Callable[P, R], depends_on: Callable[P, Any]) -> Callable[P, R]:
+    @functools.wraps(stage)
+    def call(*args: P.args, **kwargs: P.kwargs) -> R:
+        return remembered(stage.__name__, lambda: depends_on(*args, **kwargs), lambda: stage(*args, **kwargs))
+
+    return call
+
+
+def of_fit(model: Model, inputs: Inputs) -> Any:
+    plan, claims = inputs.plan, inputs.claims
+    events = (
+        plan
+        and plan.on == "events"
+        and (plan.rows, *(getattr(plan.section, key) for key in ("frequency", "hits")))
+    )
+    series = [(name, driver.series) for name, driver in model.file.drivers.items()]
+    return model.file.data, inputs.lines, claims and (claims.window, claims.period_totals), events, series
+
+
+def of_measure(inputs: Inputs, fitted: Fitted) -> Any:
+    return inputs.plan, inputs.claims and inputs.claims.period_totals, fitted
+
+
+def of_check(inputs: Inputs, fitted: Fitted, measured: Measured) -> Any:
+    return inputs.plan, inputs.claims is None, fitted.lines, measured.evidence
+
+
+def of_assess(model: Model, calibrated: Calibrated, aggregated: Aggregated, workers: Workers) -> Any:
+    return model.file.aggregation, model.file.risk, calibrated
+
+
+def analysis(stage: Callable[[Baseline], Findings], section: str) -> Callable[[Baseline], Findings]:
+    """It runs if the model has its section. It is not shown the other analyses', so cannot depend on them."""
+    kept = reusing(stage, _of_analysis)
+
+    @functools.wraps(stage)
+    def call(baseline: Baseline) -> Findings:
+        model = baseline.model
+        if getattr(model.file, section) is None:
+            return Findings()
+        file = model.file.model_copy(update={other: None for other in _ANALYSES if other != section})
+        return kept(replace(baseline, prepared=replace(baseline.prepared, model=replace(model, file=file))))
+
+    return call
+
+
+def _of_analysis(baseline: Baseline) -> Any:
+    """A stress can name any file, so every text in the model that is a file's name counts as one."""
+    model = baseline.model
+    files = {text: digest for text in _texts(model.document) if (digest := file_digest(model.folder / text))}
+    return dict(model.file), dict(baseline.prepared.inputs.digests), files
+
+
+def _texts(value: Any) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, Mapping | list):
+        for part in value.values() if isinstance(value, Mapping) else value:
+            yield from _texts(part)

@@ -1,0 +1,1 @@
+"""The book under other dependence, and under stresses."""

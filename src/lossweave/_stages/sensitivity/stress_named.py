@@ -1,0 +1,155 @@
+"""Users' own stresses: the model with some keys changed, read, fitted and calibrated again."""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any, NamedTuple, get_args
+
+from lossweave._model.dependence import On
+from lossweave._model.load import Model
+from lossweave._model.messages import dotted
+from lossweave._stages.baseline import Baseline
+from lossweave._stages.findings import Findings
+from lossweave._stages.joining.joint import Joint
+from lossweave._stages.joining.programme import programme_of
+from lossweave._stages.joining.resolving import resolved
+from lossweave._stages.prepared import Prepared
+from lossweave._stages.progress import announce
+from lossweave._stages.sensitivity.stress_scenarios import Scenario
+from lossweave.errors import InputError, LossweaveError, suggestion
+
+_OPEN_TO_STRESS = ("data", "lines", "dependence", "drivers", "treaties")
+_PLACES = (*get_args(On), "waiting")
+
+
+def stressed_models(model: Model) -> dict[str, Model]:
+    """Each stress's model, by name. This takes no time, and refuses keys and values that are wrong."""
+    models = {}
+    for name, changes in model.file.sensitivity.stresses.items() if model.file.sensitivity else ():
+        with _blaming(name):
+            overrides = list(_overrides(changes))
+            stressed = _with_room_for(overrides, model).overridden(overrides)
+            models[name] = replace(stressed, file=stressed.file.model_copy(update={"sensitivity": None}))
+    return models
+
+
+class NamedStress(NamedTuple):
+    scenario: Scenario
+    warnings: list[str]
+    """Those that the model itself does not have."""
+    resolved: dict[str, Any] | None
+    """The same stress on the resolved model, where it can be written."""
+
+
+def named_stresses(baseline: Baseline) -> Iterator[NamedStress]:
+    models, base = stressed_models(baseline.model), baseline.prepared
+    for done, (name, model) in enumerate(models.items()):
+        announce("Preparing stresses", done, len(models))
+        with _blaming(name):
+            prepared = _prepared(baseline, model)
+        new = [text for text in prepared.findings.warnings if text not in base.findings.warnings]
+        changes = _resolved_changes(base, prepared)
+        warnings = [f"Stress {name!r}: {text}" for text in new + ["It changes nothing."] * (changes == {})]
+        assert model.file.sensitivity is not None
+        note = model.file.sensitivity.stresses[name].get("note")
+        detail = note or "; ".join(model.overrides[len(base.model.overrides) :])
+        joint = _sharing_lines(prepared.calibrated.joint, baseline.joint)
+        scenario = Scenario(name, "stress", joint, detail, keeps_marginals=False)
+        yield NamedStress(scenario, warnings, {"note": detail} | changes if changes else None)
+
+
+def _prepared(baseline: Baseline, model: Model) -> Prepared:
+    """Treaties have no say in the fit, so a stress of them alone is spared it."""
+    base = baseline.prepared
+    if {**model.document, "treaties": None} != {**base.model.document, "treaties": None}:
+        return baseline.prepare(model)
+    programme, found = programme_of(model.file.treaties, baseline.joint.lines)
+    calibrated = replace(base.calibrated, joint=replace(baseline.joint, programme=programme))
+    findings = Findings.merged([base.findings, Findings(sections={"treaties": []}), found])
+    return replace(base, model=model, calibrated=calibrated, findings=findings)
+
+
+def _resolved_changes(base: Prepared, stressed: Prepared) -> dict[str, Any] | None:
+    """The tables of the resolved model that differ. These mean the same without the claims.
+
+    None where no stress could say it: a line or driver is gone, or the lines' order or the year has moved.
+    """
+    old, new = _written(base), _written(stressed)
+    places = {f"dependence.{place}" for place in _PLACES}
+    if places & old.keys() and not places & new.keys():
+        new["dependence.totals"] = {"model": "independence"}
+    changes = {key: value for key, value in new.items() if old.get(key) != value}
+    names = base.fitted.names
+    is_whole = old.keys() - places <= new.keys() and stressed.fitted.names[: len(names)] == names
+    return changes if is_whole and "first_month" not in changes else None
+
+
+def _written(prepared: Prepared) -> dict[str, Any]:
+    """The resolved model, as the keys of a stress that would set each of its tables."""
+    written: dict[str, Any] = {"treaties": []}
+    for section, content in (resolved(prepared.calibrated.joint) | dict(prepared.findings.sections)).items():
+        if isinstance(content, Mapping):
+            written |= {dotted([section, name]): table for name, table in content.items()}
+        else:
+            written[section] = content
+    return written
+
+
+def _sharing_lines(joint: Joint, base: Joint) -> Joint:
+    """With the base's own objects for unchanged lines, whose distributions are computed already."""
+    known = {line.name: line for line in base.fitted_lines}
+    lines = [
+        old if (old := known.get(line.name)) and old.resolved() == line.resolved() else line
+        for line in joint.fitted_lines
+    ]
+    return replace(joint, fitted_lines=tuple(lines))
+
+
+@contextmanager
+def _blaming(name: str) -> Iterator[None]:
+    try:
+        yield
+    except LossweaveError as error:
+        place = dotted(["sensitivity", "stresses", name])
+        raise type(error)(f"{place}: {str(error).removeprefix('--set ')}") from None
+
+
+def _overrides(changes: Mapping[str, Any]) -> Iterator[str]:
+    """As `--set` takes them. A whole path in quotes replaces what is there; nested keys change their part."""
+    for key, value in changes.items():
+        if key == "note":
+            continue
+        if (section := key.partition(".")[0]) not in _OPEN_TO_STRESS:
+            raise InputError(f"a stress cannot change `{section}`. {suggestion(section, _OPEN_TO_STRESS)}")
+        yield from _leaves([key], value) if key == section else [f"{key} = {_inline(value)}"]
+
+
+def _leaves(keys: list[str], value: Any) -> Iterator[str]:
+    # Another family has other parameters, so a table that names one replaces the old.
+    if isinstance(value, Mapping) and value and "family" not in value:
+        for key, item in value.items():
+            yield from _leaves([*keys, str(key)], item)
+    else:
+        yield f"{dotted(keys)} = {_inline(value)}"
+
+
+def _inline(value: Any) -> str:
+    """The value in TOML, on one line."""
+    if isinstance(value, Mapping):
+        return (
+            "{ " + ", ".join(f"{dotted([str(key)])} = {_inline(item)}" for key, item in value.items()) + " }"
+        )
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_inline, value))}]"
+    return json.dumps(value, ensure_ascii=False) if isinstance(value, str | bool) else str(value)
+
+
+def _with_room_for(overrides: Sequence[str], model: Model) -> Model:
+    """Dependence acts in one place, so a stress that puts it elsewhere takes the model's own away."""
+    named = {on for on in _PLACES if any(text.startswith(f"dependence.{on}") for text in overrides)}
+    if not named:
+        return model
+    others = set(_PLACES) - named
+    kept = {key: table for key, table in model.document.get("dependence", {}).items() if key not in others}
+    return replace(model, document={**model.document, "dependence": kept})

@@ -1,0 +1,1 @@
+"""Ruin, and the projection of the surplus."""

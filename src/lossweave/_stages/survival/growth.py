@@ -1,0 +1,140 @@
+"""The book of a later year: more claims, or fewer, under the same dependence.
+
+Growth is thinning run backwards. It scales a count's random intensity, and so keeps the uncertainty about
+that intensity in proportion, however large the book becomes.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from lossweave._arrays import Floats, floats
+from lossweave._dependence import Events
+from lossweave._dependence.events import matching_rates
+from lossweave._stages.findings import listed
+from lossweave._stages.fits.lines import Line
+from lossweave._stages.joining.joint import Joint
+from lossweave.count_models import CountModel
+from lossweave.count_models.clusters import cluster_rate
+from lossweave.count_models.common_shock import CommonShock
+from lossweave.count_models.copula_shock import CopulaShock
+from lossweave.count_models.lines import Lines
+from lossweave.count_models.sarmanov import Sarmanov
+from lossweave.count_models.scenario_mixture import ScenarioMixture
+from lossweave.count_models.shock import Shock
+from lossweave.count_models.single_negative_binomial import SingleNegativeBinomial
+from lossweave.distributions import Count
+from lossweave.distributions.counts.binomial import Binomial
+from lossweave.distributions.counts.geometric import Geometric
+from lossweave.distributions.counts.poisson import Poisson
+from lossweave.distributions.overdispersed import Overdispersed
+from lossweave.errors import InadmissibleError, InputError
+from lossweave.processes import divided
+
+
+def grown(joint: Joint, factors: Floats) -> Joint:
+    """Each line's expected claim number times its factor, which is 1 for a line that has no such number."""
+    if (factors == 1).all():
+        return joint
+    lines, events, model = list(joint.fitted_lines), joint.events, joint.model
+    changed = (line for line, factor in zip(lines, factors, strict=True) if factor != 1)
+    if waiting := [line.name for line in changed if line.waiting or joint.timing.waiting]:
+        raise InputError(
+            f"the claims of {listed(waiting)} come after waiting times that run on from year to year, and "
+            "cannot follow a trend. Set trend = 0."
+        )
+    if events is not None:
+        events = _grown_events(events, factors, joint.names)
+    for row, factor in enumerate(factors.tolist()):
+        if events is not None and row in events.lines:
+            lines[row] = replace(lines[row], frequency=events.count_of(row))
+        elif factor != 1:
+            lines[row] = _grown_line(lines[row], factor)
+    if isinstance(model, CountModel):
+        counts = tuple(divided(line.compound.frequency, joint.timing.blocks) for line in lines)
+        model = _grown_model(model, Lines(counts, model.lines.all_names), factors)
+        if model.defect is not None:
+            raise InadmissibleError(f"{model.defect} Weaken the dependence, or lower `trend`.")
+    return replace(joint, fitted_lines=tuple(lines), events=events, model=model)
+
+
+def _grown_line(line: Line, factor: float) -> Line:
+    return replace(line, frequency=_grown_count(line.compound.frequency, factor, f"line {line.name!r}"))
+
+
+def _grown_count(count: Count, factor: float, owner: str) -> Count:
+    if factor <= 1:
+        return count.thinned(factor)
+    if isinstance(count, Poisson | Geometric):
+        return replace(count, mean=factor * count.mean)
+    if isinstance(count, Overdispersed):
+        mean = factor * count.mean
+        return replace(count, mean=mean, variance=mean * (1 + factor * count.beta))
+    if isinstance(count, Binomial) and factor * count.p <= 1:
+        return replace(count, p=factor * count.p)
+    raise InputError(
+        f"the {count.family} count of {owner} cannot grow by {factor - 1:.1%}. Give it trend = 0, or a "
+        "poisson or negative_binomial `frequency`."
+    )
+
+
+def _grown_events(events: Events, factors: Floats, names: Sequence[str]) -> Events:
+    """The kinds of event keep the odds between them, as they do when lines are fitted with trends."""
+    own, hits = factors[events.lines], events.hits[:, events.lines]
+    if (own == own[0]).all():
+        return replace(events, frequency=_grown_count(events.frequency, float(own[0]), "events"))
+    wanted = own * (events.probabilities @ hits)
+    rates = matching_rates(hits, events.probabilities, wanted)
+    if (strayed := np.abs(rates @ hits / wanted - 1) > 1e-6).any():
+        lines = listed(names[events.lines[place]] for place in np.flatnonzero(strayed))
+        raise InputError(
+            f"events hit {lines} together too often for each to follow its own trend. Give them one `trend`."
+        )
+    frequency = _grown_count(events.frequency, float(rates.sum()), "events")
+    return replace(events, frequency=frequency, probabilities=rates / rates.sum())
+
+
+def _grown_model(model: CountModel, lines: Lines, factors: Floats) -> CountModel:
+    if lines.places != model.lines.places:
+        changed = sorted(set(lines.places) ^ set(model.lines.places))
+        raise InputError(
+            f"the {model.family} model needs the count of {listed(lines.all_names[row] for row in changed)} "
+            "to be constant in every year or in none. Give it trend = 0."
+        )
+    if isinstance(model, ScenarioMixture):
+        scenarios = [own._replace(model=_grown_model(own.model, lines, factors)) for own in model.scenarios]
+        return replace(model, lines=lines, scenarios=scenarios)
+    if isinstance(model, CommonShock):
+        return replace(model, lines=lines, shocks=_grown_shocks(model, lines))
+    parameters = model.parameters() | _parameters_of_size(model, lines, factors)
+    return model.calibrated(lines.all_counts, lines.all_names, None, parameters)
+
+
+def _parameters_of_size(model: CountModel, lines: Lines, factors: Floats) -> dict[str, Any]:
+    """Those that depend on the number of claims. All others describe intensities or ranks, and stay."""
+    given = model.parameters()
+    if isinstance(model, SingleNegativeBinomial):
+        mean = float(lines.means.sum())
+        return {"total_variance": mean + model.omega * mean**2}
+    if isinstance(model, CopulaShock):
+        shock_rate = model.shock_rate * float(factors[lines.places].min())
+        return {"copula_means": (factors * given["copula_means"]).tolist(), "shock_rate": shock_rate}
+    if isinstance(model, Sarmanov):
+        # Each kernel then keeps its range, and so `theta` stays admissible.
+        damping = np.minimum(-np.expm1(-floats(given["decay"])) / factors, 1 - 1e-12)
+        return {"decay": (-np.log1p(-damping)).tolist()}
+    return {}
+
+
+def _grown_shocks(model: CommonShock, lines: Lines) -> list[Shock]:
+    """Each line keeps the share of its events that each shock brings."""
+    before, after = (
+        floats([cluster_rate(count.factorial_cgf) for count in own.counts]) for own in (model.lines, lines)
+    )
+    shocks = []
+    for members, rate, chances in model.shocks:
+        growth = (after / before)[members]
+        shocks.append(Shock(members, rate * float(growth.max()), (growth / growth.max() * chances).tolist()))
+    return shocks

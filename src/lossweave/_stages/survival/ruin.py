@@ -1,0 +1,191 @@
+"""Ruin: for ever where a method fits the model, and by simulation within the finite horizons."""
+
+import math
+from collections.abc import Iterable, Iterator
+
+from lossweave._capital import Figure
+from lossweave._model.ruin import RuinSection
+from lossweave._stages.baseline import Baseline
+from lossweave._stages.figures.assess import FAILED
+from lossweave._stages.figures.self_checks import Check
+from lossweave._stages.findings import Findings, rounded
+from lossweave._stages.progress import announce
+from lossweave._stages.survival import ruin_checks
+from lossweave._stages.survival.outlook import about_fresh_starts
+from lossweave._stages.survival.ruin_book import RuinBook
+from lossweave._stages.survival.ruin_figures import (
+    ForEver,
+    floor_findings,
+    measure_row,
+    ruin_row,
+    why_certain,
+)
+from lossweave._stages.survival.surplus import simulated_ruin
+from lossweave._stages.uncertainty.resampling import resampled_severities
+from lossweave._streams import Streams
+from lossweave.errors import InputError
+from lossweave.ruin import ExchangeableRuin, Mixing, required_capital
+from lossweave.ruin.classical import covers
+from lossweave.ruin.targets import Ruin
+
+_USUAL_HORIZONS = [1.0, 5.0, 10.0]
+
+
+def ruin(baseline: Baseline) -> Findings:
+    if (section := baseline.model.file.ruin) is None:
+        return Findings()
+    announce("Computing ruin")
+    book = RuinBook(baseline.joint, Streams(baseline.streams.seed))
+    expected = _expected_claims(baseline, book)
+    premium = _premium(section, expected.value)
+    method = _without_method if book.obstacles else _for_ever
+    parts = [_terms(section, premium, expected), *method(baseline, section, book, premium, expected)]
+
+    if horizons := section.horizons or (_USUAL_HORIZONS if book.obstacles else []):
+        parts.append(simulated_ruin(baseline, premium, section.capital, horizons, section.paths))
+        followed = "as_fitted" if section.severity_uncertainty else _models_name(book)
+        rows = () if book.obstacles else Findings.merged(parts).tables["ruin"]
+        parts.append(_checked(ruin_checks.of_horizons(rows, followed)))
+    parts.append(Findings(warnings=tuple(_about_horizons(section, bool(horizons)))))
+    priced = about_fresh_starts(baseline.joint) if section.loading is not None else []
+    parts.append(Findings(warnings=(*priced, *_about_reinstatements(baseline))))
+    # The resolved model has no claims from which to draw other severities.
+    resolved = section.model_dump(exclude_defaults=True, exclude={"severity_uncertainty", "replicates"})
+    return Findings.merged([*parts, Findings(sections={"ruin": resolved})])
+
+
+def _for_ever(
+    baseline: Baseline, section: RuinSection, book: RuinBook, premium: float, expected: Figure
+) -> Iterator[Findings]:
+    fitted = ExchangeableRuin(book.fitted, premium)
+    models: dict[str, Ruin] = {"independent": fitted.independent}
+    if book.fitted.levels:
+        models["exchangeable"] = fitted
+    if section.severity_uncertainty:
+        uncertain = ExchangeableRuin(_mixing(baseline, section, book), premium)
+        as_fitted = models[_models_name(book)]
+        models = {"independent": uncertain.independent, "exchangeable": uncertain, "as_fitted": as_fitted}
+    views = [ForEver(name, model, section, expected.value) for name, model in models.items()]
+    reach = _reach(views, section)
+    for done, view in enumerate(views):
+        announce("Computing ruin", done, len(views))
+        yield view.findings(reach, baseline.workers)
+        yield _checked(ruin_checks.of_model(view.assumption, view.model, section.capital, book.streams))
+
+
+def _without_method(
+    baseline: Baseline, section: RuinSection, book: RuinBook, premium: float, expected: Figure
+) -> Iterator[Findings]:
+    """What the long-run mean alone decides: the floor, and whether ruin is certain."""
+    reasons = f"because {'; '.join(book.obstacles)}"
+    if book.has_steady_years and _falls_short(baseline, section, book, premium, expected):
+        rows = [
+            ruin_row("independent", u, Figure.within(1.0), "net_profit_condition") for u in section.capital
+        ]
+        tables = {"ruin": rows, "ruin_measures": [measure_row("independent", "floor", Figure.within(1.0))]}
+        yield Findings(tables, (why_certain(premium, expected.value),))
+    else:
+        warning = f"No method for ruin over an infinite horizon fits this model, {reasons}. "
+        yield Findings(warnings=(warning + "Ruin within finite horizons is simulated instead.",))
+    if section.target is not None:
+        yield Findings(
+            warnings=(f"ruin.target is for the infinite horizon and is not solved for, {reasons}.",)
+        )
+    if book.obstacles_to_floor:
+        yield Findings(warnings=tuple(_about_unknown_floor(section, book)))
+    elif section.severity_uncertainty or book.has_levels:
+        yield floor_findings(ExchangeableRuin(_mixing(baseline, section, book), premium))
+
+
+def _about_unknown_floor(section: RuinSection, book: RuinBook) -> Iterator[str]:
+    reasons = f"because {'; '.join(book.obstacles_to_floor)}"
+    if book.has_levels:
+        yield (
+            "Claims share an unknown level, so ruin may have a floor that no capital removes. It is not "
+            f"computed, {reasons}. A long horizon with much capital shows it."
+        )
+    if section.severity_uncertainty:
+        yield f"ruin.severity_uncertainty has no effect, {reasons}."
+
+
+def _falls_short(
+    baseline: Baseline, section: RuinSection, book: RuinBook, premium: float, expected: Figure
+) -> bool:
+    """A premium that only equals the claims is enough if they never vary, or may come at fixed waits."""
+    if book.renewals or baseline.figure(baseline.joint.bases[-1], "std").value == 0:
+        return covers(expected.lower, premium).item()
+    return section.loading <= 0 if section.loading is not None else not covers(premium, expected.lower)
+
+
+def _mixing(baseline: Baseline, section: RuinSection, book: RuinBook) -> Mixing:
+    if not section.severity_uncertainty:
+        return book.fitted
+    return book.uncertain(resampled_severities(baseline.prepared, section.replicates, baseline.workers))
+
+
+def _models_name(book: RuinBook) -> str:
+    return "exchangeable" if book.fitted.levels else "independent"
+
+
+def _expected_claims(baseline: Baseline, book: RuinBook) -> Figure:
+    if book.has_known_means:
+        return Figure.within(book.fitted.marginal.expected)
+    mean = baseline.figure(baseline.joint.bases[-1], "mean")
+    # A mean with no interval could be anything, so it cannot show that a premium falls short.
+    return mean._replace(lower=0.0) if math.isnan(mean.lower) and math.isfinite(mean.value) else mean
+
+
+def _premium(section: RuinSection, expected: float) -> float:
+    if section.loading is None:
+        assert section.premium is not None
+        return section.premium
+    if not 0 < expected < math.inf:
+        size = "have no finite mean" if expected else "are always 0"
+        raise InputError(
+            f"ruin.loading: the net claims {size}, so no loading on them is a premium. Give `premium`."
+        )
+    return (1 + section.loading) * expected
+
+
+def _terms(section: RuinSection, premium: float, expected: Figure) -> Findings:
+    figures = {"premium": Figure.within(premium), "expected_claims": expected}
+    if section.loading is not None:
+        figures["loading"] = Figure.within(section.loading)
+    elif 0 < expected.value < math.inf:
+        figures["loading"] = Figure(premium / expected.value - 1)
+    if section.target is not None:
+        figures["target"] = Figure.within(section.target)
+    rows = [measure_row(None, name, figure, horizon=None) for name, figure in figures.items()]
+    return Findings({"ruin_measures": rows})
+
+
+def _reach(views: list[ForEver], section: RuinSection) -> float:
+    """The curves show every capital that is named or needed, and most of the independent one's fall."""
+    model = views[0].model
+    amounts = [own.value for view in views if (own := view.needed_capital)] + section.capital
+    if 0 < (start := float(model.probability(0.0)[0])) < 1 and not max(section.capital):
+        amounts.append(required_capital(model, start / 10).value)
+    return 1.25 * max(amount for amount in amounts if math.isfinite(amount)) or model.premium
+
+
+def _about_horizons(section: RuinSection, is_simulated: bool) -> Iterator[str]:
+    if section.paths and not is_simulated:
+        yield "ruin.paths has no effect, because no horizon is simulated. Give `horizons`, or remove it."
+    if section.severity_uncertainty and is_simulated:
+        yield "Finite horizons of ruin are simulated with the severities as fitted, as if they were known."
+
+
+def _about_reinstatements(baseline: Baseline) -> Iterator[str]:
+    rows = baseline.assessed.findings.tables.get("treaties", ())
+    if cost := sum(row["value"] for row in rows if row["measure"] == "reinstatement_premium"):
+        yield (
+            f"[ruin] charges no reinstatement premiums, which average {rounded(cost)} a year. Even if they "
+            "are taken off its premium, it understates ruin, since they fall due with the large claims. "
+            "[projection] charges them then."
+        )
+
+
+def _checked(checks: Iterable[Check]) -> Findings:
+    found = list(checks)
+    failures = (FAILED + check.detail for check in found if check.status == "fail")
+    return Findings({"checks": [check._asdict() for check in found]}, tuple(failures))

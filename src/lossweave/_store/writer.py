@@ -1,0 +1,86 @@
+"""Writing a run's files."""
+
+import datetime
+import hashlib
+import json
+import os
+import platform
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import pyarrow.parquet as pq
+
+from lossweave._store.run import FORMAT_VERSION, MANIFEST, MODEL
+from lossweave._store.tables import SCHEMAS
+from lossweave._version import VERSION
+
+_PACKAGES = ("numpy", "scipy", "pandas", "pyarrow", "prefect")
+
+
+def write_run(
+    folder: Path, tables: Mapping[str, Iterable[Any]], model_text: str, facts: Mapping[str, Any]
+) -> None:
+    """Each table comes as Arrow tables that are its parts. `facts` go into the manifest.
+
+    Tables that are in the folder already are part of the run too.
+    """
+    for name, parts in tables.items():
+        with table_writer(folder / f"{name}.parquet", name) as write:
+            for part in parts:
+                write(part)
+    paths = {name: path for name in SCHEMAS if (path := folder / f"{name}.parquet").exists()}
+    stored = {name: described_table(path) for name, path in paths.items()}
+    write_whole(folder / MODEL, model_text)
+    manifest = {
+        "format_version": FORMAT_VERSION,
+        "created": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
+        **facts,
+        "model_sha256": _digest(folder / MODEL),
+        "tables": stored,
+        "packages": {"lossweave": VERSION, "python": platform.python_version()}
+        | {p: version(p) for p in _PACKAGES},
+    }
+    write_whole(folder / MANIFEST, json.dumps(manifest, indent=2, ensure_ascii=False, allow_nan=False) + "\n")
+
+
+def write_whole(path: Path, content: str | bytes) -> None:
+    """Replace the file in one step, once its new content is on the disk."""
+    scratch = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        with scratch.open("wb") as file:
+            file.write(content.encode() if isinstance(content, str) else content)
+            file.flush()
+            os.fsync(file.fileno())
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+@contextmanager
+def table_writer(path: Path, name: str) -> Iterator[Callable[[Any], None]]:
+    """Gives a function that appends an Arrow table as a row group."""
+    # Dictionaries only slow the writing of numbers that never repeat.
+    repeating = [field.name for field in SCHEMAS[name] if field.type != "double"]
+    with path.open("wb") as file:
+        with pq.ParquetWriter(file, SCHEMAS[name], use_dictionary=repeating) as writer:
+            yield writer.write_table
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def described_table(path: Path) -> dict[str, Any]:
+    """Its rows and digest. That of a folder of parts is the digest of theirs, in their order."""
+    parts = sorted(path.iterdir()) if path.is_dir() else [path]
+    digests = "".join(map(_digest, parts))
+    return {
+        "rows": sum(pq.read_metadata(part).num_rows for part in parts),
+        "sha256": hashlib.sha256(digests.encode()).hexdigest() if path.is_dir() else digests,
+    }
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

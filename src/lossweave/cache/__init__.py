@@ -1,5 +1,0 @@
-"""Results that are kept between runs, by the content of all that they depend on."""
-
-from lossweave.cache.recall import Cache, current_cache, remembered, using_cache
-
-__all__ = ["Cache", "current_cache", "remembered", "using_cache"]
