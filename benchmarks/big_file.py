@@ -44,7 +44,7 @@ def main() -> None:
         writer.start()
         writer.join()
         Path(folder, "model.toml").write_text(MODEL)
-        command = [sys.executable, "-m", "lossweave", "check", "model.toml"]
+        command = [sys.executable, "-m", "lossweave", "check", "model.toml", "--no-cache"]
         ours, peak = best_of(1, lambda: peak_gigabytes(command, folder))
         theirs, _ = best_of(2, lambda: len(pd.read_csv(claims)))
         compare("reading and fitting 10^7 rows", ours, "pandas.read_csv", theirs)

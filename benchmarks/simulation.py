@@ -10,6 +10,7 @@ import peer_simulation as peer
 import tomli_w
 from big_file import peak_gigabytes
 from peers import PeerError, run_peer
+from threadpoolctl import threadpool_limits
 from timing import best_of, compare
 
 import lossweave
@@ -46,7 +47,8 @@ def seconds(document: dict[str, Any], repeats: int = 5) -> float:
         threads = Workers(os.cpu_count() or 1)
         PIPELINE.assess(model, calibrated, PIPELINE.aggregate(model, calibrated, Path(), threads), threads)
 
-    return best_of(repeats, stages)[0]
+    with threadpool_limits(1, user_api="blas"):  # As in a run.
+        return best_of(repeats, stages)[0]
 
 
 def main() -> None:
@@ -60,6 +62,7 @@ def main() -> None:
             "run",
             "model.toml",
             "--direct",
+            "--no-cache",
             "--set",
             "aggregation.keep_years=true",
         ]
@@ -75,7 +78,7 @@ def main() -> None:
         ]
         counts, *others, numpy_counts = map(min, zip(*rounds, strict=True))
         compare("Counts", counts, "blocked NumPy", numpy_counts)
-        whole = best_of(3, lambda: lossweave.run(book("counts"), out=Path(folder, "run")))[0]
+        whole = best_of(3, lambda: lossweave.run(book("counts"), out=Path(folder, "run"), cache=False))[0]
         compare("Counts, stored and reported", whole, "blocked NumPy", numpy_counts)
     for severity, own in zip(OTHERS, others, strict=True):
         compare(f"Counts with {severity['family']} claims", own, "lognormal", counts)

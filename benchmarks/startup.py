@@ -27,10 +27,15 @@ def main() -> None:
         Path(folder, "empty.py").write_text(EMPTY_FLOW)
         seconds("-m", "lossweave", "example", "wang", repeats=1)
         empty = seconds("empty.py")
-        compare("run wang.toml", seconds("-m", "lossweave", "run", "wang.toml"), "an empty flow", empty)
+        compare(
+            "run wang.toml",
+            seconds("-m", "lossweave", "run", "wang.toml", "--no-cache"),
+            "an empty flow",
+            empty,
+        )
         compare(
             "with --direct",
-            seconds("-m", "lossweave", "run", "wang.toml", "--direct"),
+            seconds("-m", "lossweave", "run", "wang.toml", "--no-cache", "--direct"),
             "an empty flow",
             empty,
         )

@@ -25,6 +25,7 @@ class Workers:
 
     def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
         """Only a few results are in memory at a time. `function` may run on another machine."""
+        _keep_freed_memory()
         if self.threads == 1:
             for item in items:
                 stop_if_abandoned()
@@ -42,6 +43,11 @@ class Workers:
         finally:
             abandoned.set()
             pool.shutdown(cancel_futures=True)
+
+
+def _keep_freed_memory() -> None:
+    """glibc hands freed blocks back, to be paged in again for each part, until it has seen a larger one."""
+    bytes(30 * 2**20)
 
 
 def abandon_when(condition: Callable[[], bool]) -> None:

@@ -20,8 +20,8 @@ from lossweave.drivers.economy import DriverYear, Economy
 from lossweave.processes.backward import BackwardArrivals
 from lossweave.processes.base import ArrivalProcess, Arrivals
 
-_CLAIMS_IN_SLICE, _CLAIMS_OF_LINE_IN_SLICE = 2**18, 2**14
-"""Few enough to stay in the processor's cache, and enough to make each line's calls worth their cost."""
+_CLAIMS_IN_SLICE, _CLAIMS_OF_LINE_IN_SLICE = 2**19, 2**14
+"""Enough to make each line's calls worth their cost, and to keep threads from waiting on each other."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,7 @@
 """Which line uses the capital: Euler's allocation of VaR and TVaR, and the allocation by covariance."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,27 +14,30 @@ from lossweave._capital.figure import Figure
 from lossweave._capital.simulated import SimulatedBook
 from lossweave._dependence.estimation import Z95
 
+Line = Callable[[Ints], Floats]
+"""Gives a line's losses in some of the simulated years."""
+
 _NEIGHBOURS = 0.3
 """The years that smooth VaR reach this share of the tail's years to each side."""
 _FEWEST_NEIGHBOURS = 30
-_BATCHES = 32
+_BATCHES = 16
 _ROUNDING = 1e-9
 """Years that a treaty holds to one amount differ by this share, once their claims are added up."""
 
 
 @dataclass(frozen=True, eq=False)
 class Tail:
-    """The years around and beyond a simulated book's VaR. Its methods take one line's simulated years."""
+    """The years around and beyond a simulated book's VaR."""
 
     book: SimulatedBook
     level: float
 
-    def var_part(self, line: Floats) -> Figure:
+    def var_part(self, line: Line) -> Figure:
         """The line's mean in the neighbouring years, in proportion to their total."""
         if self._var.value == 0:
             return Figure.within(0.0)
         years, weights = self._neighbours
-        own, totals = line[years], self.book.totals[years]
+        own, totals = line(years), self.book.totals[years]
         share = float(weights @ own / (weights @ totals))
         error = Z95 * float(np.linalg.norm(weights * (own - share * totals)) / (weights @ totals))
         # Where the total moves, so does the line, by the slope of one on the other.
@@ -42,11 +45,11 @@ class Tail:
             share * self._var.value, math.hypot(error * self._var.value, share * self._var.error)
         )
 
-    def tvar_part(self, line: Floats, row: int) -> Figure:
+    def tvar_part(self, line: Line, row: int) -> Figure:
         """With the book's control variate for this line, so that the parts add up to its TVaR."""
         (years, weights), size = self._beyond, self.book.totals.size
         at_var = self.var_part(line).value
-        draws, known, known_error = weights * (line[years] - at_var), 0.0, 0.0
+        draws, known, known_error = weights * (line(years) - at_var), 0.0, 0.0
         if own := self._excesses and self._excesses[row]:
             years, places = np.unique(np.append(years, own.years), return_inverse=True)
             draws, known, known_error = (
@@ -91,26 +94,25 @@ class Tail:
         return years, floats(1 - ((ranks - middle) / (reach + 1)) ** 2)
 
 
-class Covariances:
-    """Each line's share of the variance of a simulated total."""
+def products_with_total(losses: Floats) -> Floats:
+    """The sums of 1, of a loss, and of that times the total: for each line, in each of a few batches."""
+    batches = np.array_split(losses, _BATCHES, axis=1)
+    with np.errstate(over="ignore", invalid="ignore"):  # Only without a variance, and then not used.
+        sums = [(np.full(len(own), own.shape[1]), own.sum(axis=1), own @ own.sum(axis=0)) for own in batches]
+    return np.transpose(sums, (1, 2, 0))
 
-    def __init__(self, totals: Floats) -> None:
-        self._used = totals.size - totals.size % _BATCHES
-        self._gaps = self._batches(totals - totals.mean())
-        self._drifts = self._gaps.sum(axis=1)
-        self._variances = np.vecdot(self._gaps, self._gaps)
 
-    def share(self, line: Floats) -> Figure:
-        if not self._variances.any():
-            return Figure(math.nan)
-        batches = self._batches(line)
-        own = np.vecdot(batches, self._gaps) - batches.mean() * self._drifts
-        share = float(own.sum() / self._variances.sum())
-        spread = stats.sem(own - share * self._variances) / self._variances.mean()
-        return Figure.within(share, float(stats.t.ppf(0.975, _BATCHES - 1) * spread))
-
-    def _batches(self, years: Floats) -> Floats:
-        return years[: self._used].reshape(_BATCHES, -1)
+def variance_shares(products: Floats) -> list[Figure]:
+    """Each line's share of the total's variance, from `products_with_total` added up over all years."""
+    years, sums, crossed = products[:, :, products[0, 0] > 0]
+    means = sums.sum(axis=1, keepdims=True) / years[0].sum()
+    covariances = crossed - means * sums.sum(axis=0) - means.sum() * (sums - means * years)
+    variances = covariances.sum(axis=0)
+    if variances.size < 2 or variances.sum() <= _ROUNDING * crossed.sum():
+        return []
+    shares = covariances.sum(axis=1) / variances.sum()
+    spreads = stats.sem(covariances - np.outer(shares, variances), axis=1) / variances.mean()
+    return list(map(Figure.within, shares, stats.t.ppf(0.975, variances.size - 1) * spreads))
 
 
 def adding_up_to(total: float, parts: Sequence[Figure]) -> list[Figure]:

@@ -12,7 +12,7 @@ COMMONEST = 0.01
 """A line's own excess serves as a control beyond this tail probability at most."""
 HEAVY = 4
 """Under this tail index, a mean settles too slowly without a control."""
-_RAREST = 1e-6
+_RAREST, _TABLE_ERROR = 1e-6, 2e-3
 
 
 class LargeYears(NamedTuple):
@@ -45,8 +45,16 @@ class Control:
         if chance <= _RAREST and self.line.tail_index > HEAVY:
             return None
         chance = min(max(chance, _RAREST), commonest, COMMONEST)
-        if chance not in self._measures:
-            self._measures[chance] = self.line.tail_measures(1 - chance, tolerance=1e-4)
-        own, weight = self._measures[chance], self.share * chance
+        own, weight = self._at(chance), self.share * chance
         amounts = self.share * np.maximum(self.large.losses - own.var, 0.0)
         return Excess(self.large.years, amounts, (own.tvar - own.var) * weight, own.tvar_error * weight)
+
+    def _at(self, chance: float) -> TailMeasures:
+        """The table of the whole distribution will do, unless much of the excess lies beyond its end."""
+        if self.line.tail_index > HEAVY:
+            var = float(self.line.law.isf(chance))
+            excess = float(self.line.law.stop_loss(var)) / chance
+            return TailMeasures(var, var + excess, tvar_error=_TABLE_ERROR * excess)
+        if chance not in self._measures:
+            self._measures[chance] = self.line.tail_measures(1 - chance, tolerance=1e-4)
+        return self._measures[chance]

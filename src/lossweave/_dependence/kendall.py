@@ -18,11 +18,9 @@ def kendall_matrix(table: Floats, workers: int = 1) -> Floats:
     scores = np.zeros((columns, columns))
 
     def rank(column: int) -> None:
-        values = np.ascontiguousarray(table[:, column])
-        orders[column] = order = np.argsort(values)
-        ordered = values[order]
-        ranks[column, order] = dense = np.cumsum(np.append(False, ordered[1:] != ordered[:-1]))
-        scores[column, column] = (rows**2 - float((floats(np.bincount(dense)) ** 2).sum())) / 2
+        orders[column], ranks[column], scores[column, column] = _ranked(
+            np.ascontiguousarray(table[:, column])
+        )
 
     def score(column: int) -> None:
         first = ranks[column][orders[column]]
@@ -35,6 +33,24 @@ def kendall_matrix(table: Floats, workers: int = 1) -> Floats:
         list(each(score, range(columns)))
     untied = np.sqrt(np.where(np.diag(scores) > 0, np.diag(scores), np.nan))
     return floats((scores / np.outer(untied, untied)).clip(-1.0, 1.0))
+
+
+def kendall_by_row(first: Floats, second: Floats) -> Floats:
+    """Between each row of one table and the same row of the other."""
+    (orders, ranks, untied), (_, others, others_untied) = _ranked(first), _ranked(second)
+    scores = list(map(_concordance, np.take_along_axis(ranks, orders, 1), others, orders))
+    return floats(scores / np.sqrt(np.where(untied * others_untied > 0, untied * others_untied, np.nan)))
+
+
+def _ranked(values: Floats) -> tuple[Ranks, Ranks, Floats]:
+    """Along the last axis: what sorts the values, their dense ranks, and how many pairs are not tied."""
+    order = np.argsort(values).astype(np.int32)
+    ordered, rises = np.take_along_axis(values, order, -1), np.ones(values.shape, np.bool_)
+    rises[..., 1:] = ordered[..., 1:] != ordered[..., :-1]
+    ranks, places = np.empty_like(order), np.arange(values.shape[-1])
+    np.put_along_axis(ranks, order, np.cumsum(rises, axis=-1, dtype=np.int32) - 1, -1)
+    # Each value is untied with all that come before the first of its equals.
+    return order, ranks, floats(np.maximum.accumulate(places * rises, axis=-1).sum(axis=-1))
 
 
 @compiled

@@ -25,7 +25,7 @@ from lossweave.errors import InputError
 
 _USUAL_YEARS, _FEWEST_USUAL_YEARS, _USUAL_CLAIMS = 1_000_000, 100_000, 1_000_000_000
 _CROSS_CHECK_YEARS, _CROSS_CHECK_CLAIMS = 100_000, 100_000_000
-_FEWEST_REPLICATES = 10
+_FEWEST_REPLICATES, _FAR_LEVEL = 10, 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +71,10 @@ def aggregate(model: Model, calibrated: Calibrated, folder: Path, workers: Worke
     with ExitStack() as files:
         kept = ["years", *["drivers"] * bool(joint.economy)] if settings.keep_years else []
         writers = {name: files.enter_context(table_writer(folder / f"{name}.parquet", name)) for name in kept}
-        simulation = Simulation(joint, lines, streams, KeptYears(folder.parent), writers)
+        lowest = min(model.file.risk.levels)
+        # Lines that are computed need their simulated years only for the allocation.
+        years_kept = KeptYears(folder.parent, lowest if all(lines) and lowest >= _FAR_LEVEL else None)
+        simulation = Simulation(joint, lines, streams, years_kept, writers)
         if precision:
             simulated = simulation.to_precision(model.file.risk.levels, precision, years, workers)
         else:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from lossweave._aggregation import BookTotal, ComonotoneTotal
 from lossweave._aggregation.euler import euler_allocation
 from lossweave._capital import Figure
-from lossweave._capital.allocation import Covariances, Tail, adding_up_to
+from lossweave._capital.allocation import Tail, adding_up_to, variance_shares
 from lossweave._model.schema import TOTAL
 from lossweave._stages.figures.capital_rows import Risk
 from lossweave._stages.figures.results import Results
@@ -36,7 +37,7 @@ def allocation_rows(results: Results, risk: Risk) -> Iterator[Row]:
                 key: adding_up_to(whole.value, euler[key]) for key, whole in wholes.items() if key in euler
             }
         }
-        if shares and math.isfinite(risk[basis, TOTAL, "std"].value) and not math.isnan(shares[0].value):
+        if shares and math.isfinite(risk[basis, TOTAL, "std"].value):
             capitals = {key: risk.capital(basis, TOTAL, *key) for key in wholes}
             methods["covariance"] = {key: _by_shares(own, shares, means) for key, own in capitals.items()}
         for method, parts in methods.items():
@@ -85,19 +86,18 @@ def _simulated(results: Results, basis: str) -> tuple[Parts, list[Figure]]:
     tails = {
         level: Tail(book, level) for level in results.file.risk.levels if book.totals.size * (1 - level) >= 1
     }
-    covariances = Covariances(book.totals) if book.tail_index > 2 else None
+    shares = variance_shares(results.simulated.products[int(basis == "net")]) if book.tail_index > 2 else []
 
-    def of_line(row: int) -> tuple[dict[tuple[str, float], Figure], Figure]:
-        line = results.simulated.losses(basis, row)
+    def of_line(row: int) -> dict[tuple[str, float], Figure]:
+        line = partial(results.simulated.losses, basis, row)
         parts = {("VaR", level): tail.var_part(line) for level, tail in tails.items()}
-        parts |= {
+        return parts | {
             ("TVaR", level): tail.tvar_part(line, row) for level, tail in tails.items() if book.has_mean
         }
-        share = covariances.share(line) if covariances else Figure(math.nan)
-        return parts, share if book.tail_index > 4 else Figure(share.value)
 
-    lines = list(results.map(of_line, range(len(results.joint.lines))))
-    return {key: [parts[key] for parts, _ in lines] for key in lines[0][0]}, [share for _, share in lines]
+    lines = list(map(of_line, range(len(results.joint.lines))))
+    parts = {key: [own[key] for own in lines] for key in lines[0]}
+    return parts, shares if book.tail_index > 4 else [Figure(share.value) for share in shares]
 
 
 def worst_years(results: Results) -> Iterator[Row]:

@@ -10,7 +10,7 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from lossweave._aggregation import Years
-from lossweave._arrays import Floats, Ints, floats
+from lossweave._arrays import Floats, Ints
 
 _BYTES_IN_MEMORY = 2**28
 _KEPT = ("losses", "net", "ceded", "largest", "recoveries", "reinstated", "exhausted")
@@ -24,17 +24,20 @@ class _OnDisk(NamedTuple):
 class KeptYears:
     """What does not fit its share of memory goes to a temporary file, which has no name to leave behind."""
 
-    def __init__(self, folder: os.PathLike[str]) -> None:
+    def __init__(self, folder: os.PathLike[str], level: float | None = None) -> None:
+        """With a level, the lines' gross losses are kept only for years that can be near or beyond it."""
+        self._level, self._cut, self._bad = level, -np.inf, list[tuple[Ints, Floats]]()
         self._folder, self._room, self._reading = folder, _BYTES_IN_MEMORY, threading.Lock()
         self._parts: dict[str, list[Floats | _OnDisk]] = defaultdict(list)
         self._file: IO[bytes] | None = None
-        self._starts, self._size, self.years = list[int](), 0, 0
+        self._size = self.years = 0
 
-    def add(self, part: Years) -> None:
-        self._starts.append(self.years)
+    def add(self, part: Years, totals: Floats) -> None:
+        if self._level is not None:
+            self._add_bad_years(part.losses, totals)
         self.years += part.losses.shape[1]
         for field in _KEPT:
-            if (rows := getattr(part, field)) is not None:
+            if (rows := getattr(part, field)) is not None and (field != "losses" or self._level is None):
                 self._room -= rows.nbytes
                 self._parts[field].append(rows if self._room >= 0 else self._written(rows))
 
@@ -49,12 +52,20 @@ class KeptYears:
 
     def some(self, field: str, row: int, years: Ints) -> Floats:
         """The same for a few years."""
-        places = np.searchsorted(self._starts, years, side="right") - 1
-        parts = (self._parts[field][place] for place in places)
-        rows = (self._read(part, row) if isinstance(part, _OnDisk) else part[row] for part in parts)
-        return floats(
-            [own[year - self._starts[place]] for own, year, place in zip(rows, years, places, strict=True)]
-        )
+        if field != "losses" or self._level is None:
+            return self.row(field, row)[years]
+        bad = np.concatenate([own for own, _ in self._bad])
+        places = np.searchsorted(bad, years)
+        assert np.array_equal(bad[places], years)
+        return np.concatenate([losses[row] for _, losses in self._bad])[places]
+
+    def _add_bad_years(self, losses: Floats, totals: Floats) -> None:
+        """The first part sets a cut that the years in question miss by seven standard deviations or more."""
+        assert self._level is not None
+        if not self.years and (rank := int(2 * (1 - self._level) * totals.size) + 150) < totals.size:
+            self._cut = np.sort(totals)[-rank] * (1 - 1e-6)
+        years = np.flatnonzero(totals >= self._cut)
+        self._bad.append((self.years + years, losses[:, years]))
 
     def _written(self, rows: Floats) -> _OnDisk:
         if self._file is None:

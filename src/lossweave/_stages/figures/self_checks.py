@@ -13,6 +13,7 @@ from lossweave._arrays import Floats, floats
 from lossweave._capital.computed import TABLE_ERROR
 from lossweave._capital.standard_formula import correlation_of
 from lossweave._dependence import Pair, index_pairs, sample_measure, uses_ranks
+from lossweave._dependence.kendall import kendall_by_row
 from lossweave._model.schema import TOTAL
 from lossweave._stages.figures.results import Results
 from lossweave._stages.figures.simulating import FEWEST_BLOCKS, relative_error
@@ -287,6 +288,8 @@ def _simulated_dependence(years: Years, calibrated: Calibrated) -> Iterator[Chec
 
 
 def _by_batch(pair: Pair, x: Floats, y: Floats) -> Floats:
+    if pair.measure == "kendall":
+        return kendall_by_row(x, y)
     if uses_ranks(pair.measure):
         return floats([sample_measure(a, b, pair.measure) for a, b in zip(x, y, strict=True)])
     first, second = pair.first.moments, pair.second.moments

@@ -27,6 +27,8 @@ class Simulated:
     lines: Sequence[Total | None]
     """Their own gross distributions, where these are computed."""
     digest: Digest
+    products: Floats
+    """Those of `products_with_total`, gross and then any net."""
     kept: KeptYears
     first_years: Years
     """In full, for the checks."""

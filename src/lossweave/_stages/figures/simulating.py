@@ -5,9 +5,13 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from lossweave import _limits
 from lossweave._aggregation import BLOCK_YEARS, Streams, Total, Years
+from lossweave._arrays import Floats, floats
 from lossweave._capital import Digest, Digester
+from lossweave._capital.allocation import products_with_total
 from lossweave._stages.figures.kept_years import KeptYears
 from lossweave._stages.figures.resuming import resumed
 from lossweave._stages.figures.simulated import Simulated
@@ -19,7 +23,6 @@ from lossweave.errors import InputError
 
 FEWEST_BLOCKS = 5
 """From which the errors of reordered years come from the spread between blocks."""
-_YEARS_FOR_CHECKS = 8 * BLOCK_YEARS
 
 Writers = Mapping[str, Callable[[Any], None]]
 
@@ -29,8 +32,9 @@ class _Digesting:
     digester: Digester
     tables: YearTables | None
 
-    def __call__(self, start: int, part: Years) -> tuple[Digest, dict[str, Any]]:
-        return self.digester(start, part.losses), self.tables(start, part) if self.tables else {}
+    def __call__(self, start: int, part: Years) -> tuple[Digest, Floats, dict[str, Any]]:
+        products = floats([products_with_total(own) for own in (part.losses, part.net) if own is not None])
+        return self.digester(start, part.losses), products, self.tables(start, part) if self.tables else {}
 
 
 class Simulation:
@@ -44,23 +48,25 @@ class Simulation:
         self._kept, self._writers, self._sampler = kept, writers, joint.sampler()
         self._digesting = _Digesting(Digester(lines), YearTables.of(joint) if writers else None)
         self._digests, self._first = list[Digest](), list[Years]()
+        self._products = np.zeros(())
 
     def extend_to(self, years: int, workers: Workers) -> Simulated:
         """The years so far must be whole blocks."""
         more = range(self._kept.years, years)
-        for part, (digest, tables) in resumed(
+        for part, (digest, products, tables) in resumed(
             self._joint, self._sampler, self._streams, more, workers, self._digesting
         ):
             self._digests.append(digest)
-            self._kept.add(part)
-            if digest.start < _YEARS_FOR_CHECKS:
+            self._kept.add(part, digest.totals)
+            self._products = self._products + products
+            if digest.start < _years_for_checks(len(self._lines)):
                 self._first.append(part)
             for name, table in tables.items():
                 self._writers[name](table)
             announce("Simulating years", self._kept.years, years)
         first, digest = Years.joined(self._first), Digest.joined(self._digests)
         by_blocks = self._streams.sobol or (self._joint.is_reordered and years >= FEWEST_BLOCKS * BLOCK_YEARS)
-        return Simulated(self._joint, self._lines, digest, self._kept, first, by_blocks)
+        return Simulated(self._joint, self._lines, digest, self._products, self._kept, first, by_blocks)
 
     def to_precision(
         self, levels: Sequence[float], precision: float, most: int, workers: Workers
@@ -73,6 +79,10 @@ class Simulation:
             if error <= precision or simulated.years == most:
                 return simulated
             wanted = simulated.years * min(1.2 * (error / precision) ** 2, 10.0)
+
+
+def _years_for_checks(lines: int) -> int:
+    return BLOCK_YEARS * (8 if lines <= 25 else 3)
 
 
 def relative_error(simulated: Simulated, levels: Sequence[float]) -> float:

@@ -51,8 +51,8 @@ def named_stresses(baseline: Baseline) -> Iterator[NamedStress]:
         new = [text for text in prepared.findings.warnings if text not in base.findings.warnings]
         changes = _resolved_changes(base, prepared)
         warnings = [f"Stress {name!r}: {text}" for text in new + ["It changes nothing."] * (changes == {})]
-        assert model.file.sensitivity is not None
-        note = model.file.sensitivity.stresses[name].get("note")
+        assert base.model.file.sensitivity is not None
+        note = base.model.file.sensitivity.stresses[name].get("note")
         detail = note or "; ".join(model.overrides[len(base.model.overrides) :])
         joint = _sharing_lines(prepared.calibrated.joint, baseline.joint)
         scenario = Scenario(name, "stress", joint, detail, keeps_marginals=False)
