@@ -1,4 +1,7 @@
-"""Single simulated claims."""
+"""Single simulated claims.
+
+The compiled loops are handed their arrays: making them there takes seconds longer to compile.
+"""
 
 from typing import Any, NamedTuple
 
@@ -44,8 +47,10 @@ class ClaimList(NamedTuple):
         """
         starts, in_line = np.append(0, np.cumsum(counts.sum(axis=0))), counts.sum(axis=1)
         line, event, source = np.empty((3, times.size), np.int32)
-        _sort(np.ascontiguousarray(counts), starts, np.cumsum(in_line) - in_line, times, line, source)
-        _number_events(starts, labels, source, int(labels.max(initial=-1)) + 1, event)
+        most, kinds = int(np.diff(starts).max()), int(labels.max(initial=-1)) + 1
+        room = np.empty(2 * most + 1, np.uint32), np.empty(most)
+        _sort(np.ascontiguousarray(counts), starts, np.cumsum(in_line) - in_line, times, line, source, *room)
+        _number_events(starts, labels, source, event, np.full(kinds, -1), np.empty(kinds, np.int32))
         return cls(starts, line, event, times.take(source), gross.take(source))
 
     @classmethod
@@ -58,19 +63,24 @@ class ClaimList(NamedTuple):
     def sums(self, amounts: Floats, lines: int) -> tuple[Floats, Floats]:
         """Of an amount for each claim: each line's annual totals, and each year's largest event."""
         peaks = np.ones((lines, self.years)) if self.peaks is None else self.peaks
-        totals, largest = _sums(self.starts, self.line, self.event, amounts, np.ascontiguousarray(peaks.T))
-        return totals.reshape(-1, lines, self.years).sum(axis=0), largest
+        totals, largest = np.zeros(peaks.shape[::-1]), np.empty(self.years)
+        room = np.empty(int(np.diff(self.starts).max()))
+        _add_up(
+            self.starts, self.line, self.event, amounts, np.ascontiguousarray(peaks.T), totals, largest, room
+        )
+        return np.ascontiguousarray(totals.T.reshape(-1, lines, self.years).sum(axis=0)), largest
 
 
 @compiled
-def _sort(counts: Ints, starts: Ints, reached: Ints, times: Floats, line: Any, source: Any) -> None:
+def _sort(
+    counts: Ints, starts: Ints, reached: Ints, times: Floats, line: Any, source: Any, ends: Any, keys: Floats
+) -> None:
     """Fills in each place's line and claim. As many buckets as claims leave little to sort by insertion."""
-    most = np.diff(starts).max()
-    ends, keys = np.empty(2 * most + 1, np.uint32), np.empty(most)
     for year in range(counts.shape[1]):
         first, size = starts[year], starts[year + 1] - starts[year]
         buckets, own_line, own_source = 2 * size, line[first:], source[first:]
-        ends[: buckets + 1] = 0
+        for bucket in range(buckets + 1):
+            ends[bucket] = 0
         for row in range(counts.shape[0]):
             for time in times[reached[row] : reached[row] + counts[row, year]]:
                 ends[np.uint32(time * buckets) + np.uint32(1)] += 1
@@ -101,12 +111,11 @@ def _insert(keys: Floats, line: Any, source: Any) -> None:
 
 
 @compiled
-def _number_events(starts: Ints, labels: Ints, source: Any, kinds: int, event: Any) -> None:
-    seen_in, numbers = np.full(kinds, -1), np.empty(kinds, np.int32)
+def _number_events(starts: Ints, labels: Ints, source: Any, event: Any, seen_in: Ints, numbers: Any) -> None:
     for year in range(starts.size - 1):
         events = 0
         for k in range(starts[year], starts[year + 1]):
-            label = labels[source[k]] if kinds else -1
+            label = labels[source[k]] if seen_in.size else -1
             if label >= 0 and seen_in[label] == year:
                 event[k] = numbers[label]
                 continue
@@ -117,16 +126,23 @@ def _number_events(starts: Ints, labels: Ints, source: Any, kinds: int, event: A
 
 
 @compiled
-def _sums(starts: Ints, line: Any, event: Any, amounts: Floats, peaks: Floats) -> tuple[Floats, Floats]:
-    totals, largest = np.zeros(peaks.shape), np.empty(starts.size - 1)
-    by_event = np.empty(np.diff(starts).max())
+def _add_up(
+    starts: Ints,
+    line: Any,
+    event: Any,
+    amounts: Floats,
+    peaks: Floats,
+    totals: Floats,
+    largest: Floats,
+    by_event: Floats,
+) -> None:
     for year in range(starts.size - 1):
         own, most = totals[year], 0.0
-        by_event[: starts[year + 1] - starts[year]] = 0.0
+        for number in range(starts[year + 1] - starts[year]):
+            by_event[number] = 0.0
         for k in range(np.uint64(starts[year]), np.uint64(starts[year + 1])):
             own[np.uint32(line[k])] += amounts[k]
             so_far = by_event[np.uint32(event[k])] + amounts[k] * peaks[year, np.uint32(line[k])]
             by_event[np.uint32(event[k])] = so_far
             most = so_far if so_far > most else most
         largest[year] = most
-    return totals.T, largest

@@ -20,9 +20,9 @@ def compiled(function: Callable[P, R]) -> Callable[P, R]:
         # Importing Numba is slow, and checking a model may never get here.
         import numba.extending
 
-        with _registering:
-            while _unregistered:
-                numba.extending.register_jitable(inline="always")(_unregistered.pop())
+        while _unregistered:
+            # Inlined by LLVM, which takes a fraction of the time that Numba's own inlining does.
+            numba.extending.register_jitable(forceinline=True)(_unregistered.pop())
         try:
             return numba.njit(cache=True, nogil=True)(function)
         except RuntimeError:  # Neither the install folder nor the user's cache can be written.
@@ -30,7 +30,9 @@ def compiled(function: Callable[P, R]) -> Callable[P, R]:
 
     @functools.wraps(function)
     def call(*args: P.args, **kwargs: P.kwargs) -> R:
-        result: R = machine_code()(*args, **kwargs)
+        with _registering:
+            code = machine_code()
+        result: R = code(*args, **kwargs)
         return result
 
     return call
