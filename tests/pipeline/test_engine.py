@@ -36,8 +36,9 @@ MODELS = {
     "counts": {"lines": LINES, "dependence": {"counts": {"model": "t", "matrix": 0.3}}},
     "many claims": {
         "lines": LINES | {"d": poisson_line(2100)},
-        "dependence": {"counts": {"model": "common_shock", "matrix": 0.005}},
+        "dependence": {"counts": {"model": "gaussian", "matrix": 0.2}},
     },
+    "shocks": {"lines": LINES, "dependence": {"counts": {"model": "common_shock", "matrix": 0.1}}},
     "totals": {
         "lines": LINES,
         "dependence": {
