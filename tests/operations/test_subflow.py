@@ -80,3 +80,7 @@ def test_the_entry_point_of_prefect_yaml_stores_runs_in_its_folder_wherever_it_s
     stored = lossweave.load_run(folder / "book" / "runs" / "model")
     assert stored.folder.samefile(found["deployed"])
     assert stored.manifest["tables"] == direct.manifest["tables"]
+
+
+def test_the_manuals_flow_runs(found):
+    assert "capital" in found["manual"]

@@ -1,10 +1,13 @@
 """What a data team might write. It prints what it got, and what the Prefect API was told."""
 
 import json
+import re
+import runpy
 import sys
 from pathlib import Path
 
 from lossweave import GateError, InputError, tasks
+from lossweave.data.synthetic import claims_csv
 from lossweave.flows import run_model
 from lossweave.flows.server import prefect_api
 
@@ -54,8 +57,16 @@ def as_a_work_pool_would(file):
     return "a relative folder was taken"
 
 
+def as_the_manual_shows(page):
+    (script,) = re.findall(r"(?s)```python\n(.*?)```", page.read_text(encoding="utf-8"))
+    Path("synthetic_claims.csv").write_text(claims_csv(), encoding="utf-8")
+    Path("manual.py").write_text(script, encoding="utf-8")
+    return runpy.run_path("manual.py", run_name="__main__")["run"].tables
+
+
 if __name__ == "__main__":
     with prefect_api(), get_client(sync_client=True) as client:
         found = monthly() | {"deployed": as_a_work_pool_would(sys.argv[1])}
         found["flow_runs"] = [own.model_dump(mode="json") for own in client.read_flow_runs()]
+        found["manual"] = as_the_manual_shows(Path(sys.argv[1]).parent / "docs" / "operations.md")
     Path("found.json").write_text(json.dumps(found))
