@@ -20,6 +20,7 @@ LINE = poisson_line(2)
         ),
         ({"lines": {"a": LINE | {"limit": "5"}}}, "lines.a.limit: must be a number, not '5'"),
         ({"lines": {"a": LINE | {"limit": float("nan")}}}, "lines.a.limit: must be a finite number"),
+        ({"treaties": [{"name": "", "type": "stop_loss"}]}, "name: must be text that is not empty"),
         ({"lines": {"a": {"total": "lognormol"}}}, "Did you mean 'lognormal'?"),
         ({"lines": {"a": {"total": {"family": "gamma", "rate": 1}}}}, "Its parameters are shape, scale"),
         (
@@ -56,6 +57,13 @@ def test_a_file_saved_by_notepad_loads(tmp_path, encoding):
     (tmp_path / "book.toml").write_bytes(text.encode(encoding))
     model = open_model(tmp_path / "book.toml")
     assert (model.name, list(model.file.lines)) == ("book", ["Kasko ü"])
+
+
+@pytest.mark.parametrize(("name", "encoding"), [("Каско", "cp1251"), ("车险", "gbk"), ("화재", "cp949")])
+def test_a_code_page_of_another_script_is_refused(tmp_path, name, encoding):
+    (tmp_path / "m.toml").write_bytes(f'[data]\namount = "{name}"\n'.encode(encoding))
+    with pytest.raises(InputError, match=r"line 2: .* Save it as UTF-8"):
+        open_model(tmp_path / "m.toml")
 
 
 def test_broken_toml_gives_its_line(tmp_path):

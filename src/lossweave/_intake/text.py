@@ -25,6 +25,8 @@ _CODE_PAGES = (
     *(_WESTERN, "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"),
     *("cp932", "gb18030", "cp949", "cp950", "cp874", "cp850", "mac_roman"),
 )
+_OTHER_SCRIPT = re.compile(rb"[\x80-\xff]{3}")
+"""Latin accents stand alone or in pairs. Other scripts come in runs."""
 _SAMPLE_BYTES = 1 << 16
 _BLOCK_BYTES = 1 << 24
 
@@ -61,7 +63,8 @@ def read_bytes(path: Path) -> bytes:
 def read_text(path: Path) -> str:
     """The text of a small file such as a model, with no byte-order mark and "\\n" for every line end."""
     content = read_bytes(path)
-    encoding = unicode_encoding(content) or _WESTERN  # Notepad's "ANSI"
+    # Notepad's "ANSI" is taken to be Western. Another script would be garbled by that, and so is refused.
+    encoding = unicode_encoding(content) or ("utf-8" if _OTHER_SCRIPT.search(content) else _WESTERN)
     text = to_utf8(content, encoding, str(path), cure="Save it as UTF-8.").decode()
     return re.sub(r"\r\n?", "\n", text)
 
@@ -84,8 +87,8 @@ def guess_code_page(content: bytes, expected: Sequence[str]) -> str:
     pages = [page for page in _CODE_PAGES if _decodes(sample, page)]
     words = [fold(word) for word in expected if not word.isascii()]
     pages = [page for page in pages if all(word in fold(sample.decode(page)) for word in words)] or pages
-    # Statistics cannot tell Latin code pages apart by a few accents. Other scripts come in runs.
-    if _WESTERN in pages and not re.search(rb"[\x80-\xff]{3}", sample):
+    # Statistics cannot tell Latin code pages apart by a few accents.
+    if _WESTERN in pages and not _OTHER_SCRIPT.search(sample):
         return _WESTERN
     best = from_bytes(sample, cp_isolation=pages).best()
     return best.encoding if best else pages[0]

@@ -70,6 +70,7 @@ def _wanted(detail: ErrorDetails) -> str:
         "string_type": "text in quotes",
         "bool_type": "true or false",
         "list_type": "a list",
+        "string_too_short": "text that is not empty",
         "too_short": "a list or table that is not empty",
         "too_long": f"at most {bounds.get('max_length')} entries long",
     }
