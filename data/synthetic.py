@@ -44,9 +44,9 @@ SHOCK_CORRELATION = np.array(
 )
 
 
-def synthetic_claims(seed: int = 1) -> pd.DataFrame:
+def synthetic_claims() -> pd.DataFrame:
     """Every draw is a quantile of a uniform one, so that the claims do not change with NumPy's samplers."""
-    rng = np.random.default_rng(seed)
+    rng = np.random.default_rng(1)
     months = np.arange(np.datetime64(f"{FIRST_YEAR}-01"), np.datetime64(f"{COMING_YEAR}-01"))
     days = ((months + 1).astype("datetime64[D]") - months.astype("datetime64[D]")).astype(int)
     month_number, years_to_go = (

@@ -10,7 +10,7 @@ from lossweave._audit import Comparison, Export, Verification
 from lossweave._audit.stored import INTACT
 from lossweave._audit.verification import DIFFERENT, IDENTICAL, NEEDS_ORIGINAL, UNCHECKED, WITHIN
 from lossweave._model.schema import TOTAL
-from lossweave.flows.terminal import _say, _show_table, _show_warnings
+from lossweave.flows.terminal import say, show_table, show_warnings
 from lossweave.reports.figures import number, percent, printable
 
 _MOST_CHANGES = 20
@@ -70,14 +70,14 @@ def show_comparison(comparison: Comparison) -> None:
     levels = comparison.walk["level"]
     figures = comparison.figures[comparison.figures["line"] == TOTAL]
     figures = figures[figures["level"].isna() | figures["level"].isin(levels)]
-    _show_table(["Whole book", "A", "B", "Change", ""], [_figure_row(row) for row in figures.itertuples()])
+    show_table(["Whole book", "A", "B", "Change", ""], [_figure_row(row) for row in figures.itertuples()])
     for basis, steps in comparison.walk.groupby("basis", sort=False):
         first = steps.iloc[0]
         title = f"{str(basis).capitalize()} {first['measure']} at {percent(first['level'])}"
-        _show_table([title, "Change", "Error", "After", ""], [_step_row(row) for row in steps.itertuples()])
+        show_table([title, "Change", "Error", "After", ""], [_step_row(row) for row in steps.itertuples()])
     notes = comparison.walk.query("note != ''")[["label", "note"]].drop_duplicates()
     _show("Capital is VaR less the mean. Errors are 95% half-widths.", *notes["label"] + ". " + notes["note"])
-    _show_warnings(comparison.warnings)
+    show_warnings(comparison.warnings)
 
 
 def _about_changes(changes: pd.DataFrame) -> Iterator[str]:
@@ -116,4 +116,4 @@ def show_export(export: Export) -> None:
 
 def _show(*lines: str) -> None:
     for line in lines:
-        _say(printable(line))
+        say(printable(line))

@@ -67,12 +67,12 @@ def show_run(run: Run) -> None:
     console, stored = Console(), Stored(run)
     for basis in stored.bases:
         header, *rows = risk_grid(stored, basis, 1 if console.is_terminal and console.width < 110 else 2)
-        _show_table(header, rows if len(rows) <= _MOST_ROWS else rows[-2:])
+        show_table(header, rows if len(rows) <= _MOST_ROWS else rows[-2:])
     for sentence in sentences(stored):
-        _say(printable(sentence))
-    _show_warnings(run.warnings)
+        say(printable(sentence))
+    show_warnings(run.warnings)
     shown = run.report.relative_to(Path.cwd()) if run.report.is_relative_to(Path.cwd()) else run.report
-    _say(f"\nReport: {printable(str(shown))}")
+    say(f"\nReport: {printable(str(shown))}")
 
 
 def show_check(prepared: Prepared) -> None:
@@ -86,16 +86,16 @@ def show_check(prepared: Prepared) -> None:
         ]
         for line in prepared.fitted.lines
     ]
-    _show_table(["Line", "Frequency", "Claims a year", "Severity", "Mean loss"], lines)
+    show_table(["Line", "Frequency", "Claims a year", "Severity", "Mean loss"], lines)
     if request := prepared.calibrated.request:
         _show_ranges(prepared, request.plan.on, f"{request.title} of {request.plan.on}")
     _show_ranges(prepared, "drivers", "Correlation of counts with drivers")
-    _show_warnings(prepared.findings.warnings)
+    show_warnings(prepared.findings.warnings)
     joint = prepared.calibrated.joint
     family = (
         f"{waiting.family}, on waiting times" if (waiting := joint.timing.waiting) else joint.model.family
     )
-    _say(f"\nThe model can be run. Its dependence model is {family}.")
+    say(f"\nThe model can be run. Its dependence model is {family}.")
 
 
 def _show_ranges(prepared: Prepared, on: str, title: str) -> None:
@@ -108,10 +108,10 @@ def _show_ranges(prepared: Prepared, on: str, title: str) -> None:
         for row in sorted(pairs, key=lambda row: -abs(row["target"]))[:_MOST_ROWS]
     ]
     if rows:
-        _show_table([title, "Target", "Least", "Greatest", "Used"], rows)
+        show_table([title, "Target", "Least", "Greatest", "Used"], rows)
 
 
-def _show_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+def show_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
     for place, title in enumerate(header):
         table.add_column(
@@ -125,12 +125,12 @@ def _show_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
     Console(width=max(console.width if console.is_terminal else 160, needed)).print(table)
 
 
-def _show_warnings(warnings: Sequence[str]) -> None:
+def show_warnings(warnings: Sequence[str]) -> None:
     if warnings:
-        _say("")
+        say("")
     for warning in warnings:
         Console().print(Text.assemble(("Warning: ", "yellow"), printable(warning)), soft_wrap=True)
 
 
-def _say(text: str) -> None:
+def say(text: str) -> None:
     Console().print(Text(text), soft_wrap=True)

@@ -9,6 +9,8 @@ import pyvinecopulib as pv
 from copulas.cases import RHO, VINE, common
 from scipy import optimize, stats
 
+from lossweave._fitting.copula_goodness import bootstrap_p_value
+from lossweave._fitting.copula_pairs import Pairs
 from lossweave._fitting.copula_selection import RankSample, fit_copula, fit_vine, select_copula
 from lossweave.copulas import Clayton, Comonotone, Frank, Gaussian, Gumbel, Plackett, Student
 from lossweave.errors import InputError
@@ -89,18 +91,23 @@ def test_no_family_wins_merely_by_having_fewer_parameters(truth):
     assert select_copula(ranks_of(truth, 400, zeros=0.3), seed=1).chosen.family == truth.family
 
 
+def p_value_of_gumbel(sample, seed):
+    pairs = Pairs.of(sample, seed, most_pairs=1, most_rows=30_000)
+    return bootstrap_p_value(fit_copula("gumbel", sample).copula, pairs, seed)
+
+
 def test_the_bootstrap_rejects_a_wrong_family():
-    assert select_copula(ranks_of(Clayton(2), 500), seed=1, among=["gumbel"]).p_value == 1 / 200
+    assert p_value_of_gumbel(ranks_of(Clayton(2), 500), seed=1) == 1 / 200
 
 
 def test_p_values_are_uniform_under_the_true_family_with_ties():
     samples = (ranks_of(Gumbel(1.7), 150, seed, zeros=0.4) for seed in range(40))
-    p_values = [select_copula(sample, seed, ["gumbel"]).p_value for seed, sample in enumerate(samples)]
+    p_values = [p_value_of_gumbel(sample, seed) for seed, sample in enumerate(samples)]
     assert stats.kstest(p_values, "uniform").pvalue > 0.01
 
 
 def test_pairs_beyond_the_cap_still_get_their_correlation():
-    fit = select_copula(ranks_of(Gaussian(common(0.6, 12)), 3000, zeros=0.7), 1, ["gaussian"]).chosen
+    fit = select_copula(ranks_of(Gaussian(common(0.6, 12)), 3000, zeros=0.7), 1).tried[0]
     assert "38 pairs" in fit.detail
     assert np.median(fit.copula.rho) == pytest.approx(0.6, abs=2.5 / math.sqrt(3000))
 

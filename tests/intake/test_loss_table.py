@@ -11,7 +11,7 @@ from lossweave.errors import InputError
 def read(tmp_path):
     def read(content, **keys):
         (tmp_path / "t.csv").write_text(content)
-        return read_loss_table(LossTableSource(path="t.csv", loss="loss", **keys), tmp_path, "quake")
+        return read_loss_table(LossTableSource(path="t.csv", loss="loss", **keys), tmp_path)
 
     return read
 
@@ -20,7 +20,7 @@ def test_event_loss_table(read):
     table = read("id,rate,loss,StdDevI\n1,1.5E-03,900,5\n2,0.02,40,5\n3,0.1,0,0\nTotal,,940,\n", rate="rate")
     assert (table.losses.tolist(), table.rates.tolist()) == ([900, 40], [0.0015, 0.02])
     assert rows(table) == {"used": 2, "zero": 1, "total row": 1}
-    assert {tally.line for tally in table.tallies} == {"quake"}
+    assert {tally.line for tally in table.tallies} == {"loss"}
     assert warned(table, "'StdDevI'")
 
 

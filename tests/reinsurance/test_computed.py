@@ -40,7 +40,7 @@ def test_layer_means(reinstatements, mean):
 
 def test_the_net_claim_of_a_tower():
     treaties = [layer(100, 200), layer(300, 700, share=0.75, same_subject=True)]
-    (net,) = computed(treaties, HEAVY).net_claims
+    net = computed(treaties, HEAVY).net[0].book.lines[0].claim
     gross = stats.lomax(2.5, scale=100)
 
     def expected(function):
@@ -158,11 +158,10 @@ def test_only_what_is_exact_is_given():
     no_join = computed([layer(100, 200, BOTH)], HEAVY, HEAVY, join=lambda lines: None)
     assert known(no_join.net) == [True, True, False]
     assert known(no_join.net_means) == [True] * 3
-    assert known(no_join.treaties[0]) == [True, False, False, True, True]
+    assert known(no_join.treaties[0]) == [True, False, False, True]
 
     capped = computed([layer(100, 200, reinstatements=1)], HEAVY, HEAVY)
     assert known(capped.net) == [False, True, False]
-    assert known(capped.net_claims) == [False, True]
     assert all(known([*capped.ceded, *capped.net_means, *capped.treaties[0]]))
 
     events = [layer(100, 200, per="event")]
@@ -214,7 +213,7 @@ def test_random_programmes_against_every_possible_year(programme):
     cessions, found = programme.apply(claims), computed_cessions(programme, SMALL_LINES, independent, False)
     for row, figures in enumerate(found.treaties):
         columns = (cessions.recoveries, cessions.attached, cessions.exhausted, cessions.reinstated)
-        for estimate, column in zip(figures, (*columns, cessions.reinstatement_premiums), strict=True):
+        for estimate, column in zip(figures, columns, strict=True):
             if estimate is not None:
                 assert_within(estimate, weights @ column[row])
                 assert estimate.error < 1e-4
@@ -270,7 +269,7 @@ def test_dependent_counts_against_simulation(treaties):
 
     for row, figures in enumerate(found.treaties):
         columns = (cessions.recoveries, cessions.attached, cessions.exhausted, cessions.reinstated)
-        for estimate, column in zip(figures, (*columns, cessions.reinstatement_premiums), strict=True):
+        for estimate, column in zip(figures, columns, strict=True):
             assert_mean(estimate.value, column[row])
     pairs = [(found.net[-1], cessions.net), (found.ceded[-1], cessions.ceded)]
     assert any(total is not None for total, _ in pairs)

@@ -14,7 +14,7 @@ from lossweave._aggregation.multiplier import MultipliedTotal, Multiplier
 from lossweave._aggregation.reordering import Reordering
 from lossweave._aggregation.samplers import ClaimSampler, ListedSampler, TotalSampler
 from lossweave._aggregation.simulation import Sampler, Years, simulate
-from lossweave._aggregation.timed import TimedSampler, TimedYear
+from lossweave._aggregation.timed import TimedSampler
 from lossweave._aggregation.totals import BookTotal, ComonotoneTotal, Total
 from lossweave._streams import BLOCK_YEARS, Streams
 
@@ -40,7 +40,6 @@ __all__ = [
     "Streams",
     "TailMeasures",
     "TimedSampler",
-    "TimedYear",
     "Total",
     "TotalSampler",
     "Years",

@@ -10,6 +10,8 @@ import numpy as np
 from lossweave._aggregation.book import Book
 from lossweave._aggregation.discretization import common_unit, on_lattice
 from lossweave._aggregation.lattice import Lattice, smooth_window
+from lossweave._aggregation.tabulated import Tabulated
+from lossweave.distributions import Amount
 
 TOLERANCE = 1e-5
 _FEWEST_POINTS = 128
@@ -32,11 +34,17 @@ class TailMeasures(NamedTuple):
         return max(error / value if value else (math.inf if error else 0.0) for error, value in pairs)
 
 
+def var_and_excess(law: Tabulated | Amount, chance: float) -> tuple[float, float]:
+    """VaR at a tail probability, and TVaR less VaR, as a whole distribution gives them."""
+    var = float(law.isf(chance))
+    return var, float(law.stop_loss(var)) / chance
+
+
 def tail_measures(book: Book, level: float, tolerance: float = TOLERANCE) -> TailMeasures:
     """VaR and TVaR to the tolerance, or as near to it as the largest grid comes."""
     if (amount := book.single_amount) is not None:
-        var = float(amount.isf(1 - level))
-        return TailMeasures(var, var + float(amount.stop_loss(var)) / (1 - level))
+        var, excess = var_and_excess(amount, 1 - level)
+        return TailMeasures(var, var + excess)
     if book.chance_of_no_loss >= level:
         return TailMeasures(0.0, book.moments.mean / (1 - level))
     return refined(book, level, tolerance, extrapolate=True)[0]

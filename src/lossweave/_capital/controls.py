@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lossweave._aggregation import TailMeasures, Total
+from lossweave._aggregation.grid import var_and_excess
 from lossweave._arrays import Floats, Ints
 
 COMMONEST = 0.01
@@ -52,8 +53,7 @@ class Control:
     def _at(self, chance: float) -> TailMeasures:
         """The table of the whole distribution will do, unless much of the excess lies beyond its end."""
         if self.line.tail_index > HEAVY:
-            var = float(self.line.law.isf(chance))
-            excess = float(self.line.law.stop_loss(var)) / chance
+            var, excess = var_and_excess(self.line.law, chance)
             return TailMeasures(var, var + excess, tvar_error=_TABLE_ERROR * excess)
         if chance not in self._measures:
             self._measures[chance] = self.line.tail_measures(1 - chance, tolerance=1e-4)

@@ -48,22 +48,17 @@ def fit_copula(family_name: str, sample: RankSample) -> CopulaFit:
     return _fit(family_name, Pairs.of(sample, 0, most_pairs=190, most_rows=200_000))
 
 
-def select_copula(sample: RankSample, seed: int, among: Sequence[str] | None = None) -> CopulaSelection:
-    """The normal copula, unless another is clearly better; without it among the choices, the least AIC."""
-    names = CANDIDATES if among is None else tuple(among)
-    if not names:
-        raise InputError("name at least one copula to select from.")
+def select_copula(sample: RankSample, seed: int) -> CopulaSelection:
+    """The normal copula, unless another is clearly better."""
     pairs = Pairs.of(sample, seed, most_pairs=28, most_rows=30_000)
-    tried = tuple(_fit(name, pairs) for name in names)
+    tried = tuple(_fit(name, pairs) for name in CANDIDATES)
     chosen = min(_contenders(tried, pairs), key=lambda fit: fit.aic)
     p_value = bootstrap_p_value(chosen.copula, pairs, seed) if chosen.copula else None
     return CopulaSelection(chosen, tried, p_value)
 
 
 def _contenders(tried: Sequence[CopulaFit], pairs: Pairs) -> Sequence[CopulaFit]:
-    normal = next((fit for fit in tried if fit.family == Gaussian.family), None)
-    if normal is None:
-        return tried
+    normal = next(fit for fit in tried if fit.family == Gaussian.family)
     if normal.copula is None or pairs.rows.size < _FEWEST_ROWS_TO_CHOOSE:
         return [normal]
     # A family must win by its shape, not by having fewer parameters, so like is compared with like.

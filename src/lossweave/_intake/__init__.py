@@ -1,6 +1,6 @@
 """Reading the user's files: claims, matrices, loss tables and the text of a model file."""
 
-from lossweave._intake.claims import Claims, LineClaims, Tally, Window
+from lossweave._intake.claims import Claims, LineClaims, Tally
 from lossweave._intake.loss_table import LossTable, read_loss_table
 from lossweave._intake.matrix import read_matrix
 from lossweave._intake.reader import read_claims
@@ -14,7 +14,6 @@ __all__ = [
     "LineClaims",
     "LossTable",
     "Tally",
-    "Window",
     "read_claims",
     "read_loss_table",
     "read_matrix",

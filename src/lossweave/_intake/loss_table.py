@@ -33,8 +33,8 @@ class LossTable:
     """SHA-256 of the file's content."""
 
 
-def read_loss_table(source: LossTableSource, folder: Path, line: str | None = None) -> LossTable:
-    """`line` names the table in its tallies; by default its column of losses does."""
+def read_loss_table(source: LossTableSource, folder: Path) -> LossTable:
+    """Its tallies are named after its column of losses."""
     if (source.years or 0) > _limits.MAX_YEARS:
         raise InputError(f"`years` is {source.years:,}, and the limit is {_limits.MAX_YEARS:,}. Use fewer.")
     names = [source.loss, source.rate or str(source.year)]
@@ -53,7 +53,7 @@ def read_loss_table(source: LossTableSource, folder: Path, line: str | None = No
     _warn_of_columns(table, other, source)
     if len(table.columns) > 2:  # only an id tells a repeated row from two events of one size
         warn_of_duplicates(table, used, losses + np.pi * numbers)
-    tallies = _tally(line or source.loss, statuses, losses)
+    tallies = _tally(source.loss, statuses, losses)
     if source.years is None:
         return LossTable(losses[used], numbers[used], tallies, tuple(table.warnings), table.digest)
     totals = _annual_totals(table, other, rows, numbers, losses, source.years)

@@ -16,19 +16,18 @@ from lossweave.errors import InputError, suggestion
 _IF_AMBIGUOUS = "Write one entry with more or fewer than three decimals."
 
 
-def read_matrix(path: Path, lines: Sequence[str], form: FileFormat | None = None) -> Floats:
+def read_matrix(path: Path, lines: Sequence[str]) -> Floats:
     """The file's matrix in the order of `lines`; the file may hold other lines too.
 
     A blank entry takes the value of its mirror image, and a blank on the diagonal is 1.
     Neither symmetry nor definiteness is checked.
     """
-    form = form or FileFormat()
-    table = open_table(path, form, lines)
+    table = open_table(path, FileFormat(), lines)
     columns = [table.column(line) for line in lines]
     rows = _rows_of(table, lines, [column for column in table.columns if column not in columns])
     _refuse_shifted_rows(table, rows)
     chosen = np.isin(np.arange(len(table)), rows)
-    numbers = read_numbers(table, columns, chosen, form.decimal, percent=True, if_ambiguous=_IF_AMBIGUOUS)
+    numbers = read_numbers(table, columns, chosen, None, percent=True, if_ambiguous=_IF_AMBIGUOUS)
     matrix = np.column_stack(numbers)[rows]
     matrix = np.where(np.isnan(matrix), matrix.T, matrix)
     np.fill_diagonal(matrix, np.nan_to_num(matrix.diagonal(), nan=1))

@@ -1,12 +1,11 @@
 """Reinsurance treaties, applied to simulated claims or, where that is exact, to distributions."""
 
-from lossweave._reinsurance.computed import Computed, TreatyFigures, computed_cessions
-from lossweave._reinsurance.programme import Cessions, Programme
+from lossweave._reinsurance.computed import Computed, computed_cessions
+from lossweave._reinsurance.programme import Programme
 from lossweave._reinsurance.thresholds import Estimate
 from lossweave._reinsurance.treaties import ExcessOfLoss, QuotaShare, StopLoss, Treaty
 
 __all__ = [
-    "Cessions",
     "Computed",
     "Estimate",
     "ExcessOfLoss",
@@ -14,6 +13,5 @@ __all__ = [
     "QuotaShare",
     "StopLoss",
     "Treaty",
-    "TreatyFigures",
     "computed_cessions",
 ]

@@ -14,7 +14,6 @@ from lossweave._reinsurance.programme import Programme
 from lossweave._reinsurance.ramp import NOTHING, WHOLE, Ramp, as_written
 from lossweave._reinsurance.thresholds import NUDGE, Estimate, Thresholds
 from lossweave._reinsurance.treaties import Treaty
-from lossweave.distributions import Amount
 from lossweave.distributions.amounts.discrete import Discrete
 from lossweave.distributions.counts.fixed import Fixed
 
@@ -28,8 +27,6 @@ class TreatyFigures(NamedTuple):
     attached: Estimate | None
     exhausted: Estimate | None
     reinstated: Estimate | None
-    reinstatement_premium: Estimate | None
-    """Without a premium of its own, at that of `Treaty.priced`."""
 
 
 def computed_cessions(
@@ -70,14 +67,6 @@ class Computed:
     @cached_property
     def ceded_means(self) -> list[Estimate | None]:
         return [self._mean(self._ledger.ceded(rows)) for rows in self._parts]
-
-    @cached_property
-    def net_claims(self) -> list[Amount | None]:
-        ramps = map(self._ledger.net_claim, range(len(self._compounds)))
-        return [
-            None if line is None or ramp is None else mapped(line.claim, ramp)
-            for line, ramp in zip(self._compounds, ramps, strict=True)
-        ]
 
     @cached_property
     def treaties(self) -> list[TreatyFigures]:
@@ -152,9 +141,7 @@ class Computed:
                 exhausted = _any_claim_reaches(inner.total, float(single[1].inverse(treaty.terms.limit)))
         if annual.slopes[-1] and math.isinf(treaty.terms.limit):
             exhausted = Estimate(0.0)
-        return TreatyFigures(
-            recovery, attached, exhausted, reinstated, _premium_due(treaty, recovery, reinstated)
-        )
+        return TreatyFigures(recovery, attached, exhausted, reinstated)
 
 
 def _changed(line: Compound, ramp: Ramp) -> Compound:
@@ -167,16 +154,3 @@ def _any_claim_reaches(total: Total, amount: float) -> Estimate | None:
     under = (float(line.claim.cdf(amount * (1 - NUDGE))) for line in total.book.lines)
     chance = 1 - total.book.chance_that_all_claims(under)
     return Estimate(chance, 100 * NUDGE * chance)
-
-
-def _premium_due(treaty: Treaty, recovery: Estimate | None, reinstated: Estimate | None) -> Estimate | None:
-    if reinstated is None or reinstated == (0, 0):
-        return reinstated
-    if recovery is None or math.isinf(recovery.value + reinstated.value):
-        return None
-
-    def due(errors: int) -> float:
-        multiple = reinstated.value + errors * reinstated.error
-        return multiple * treaty.price(recovery.value + errors * recovery.error, multiple)
-
-    return Estimate(due(0), due(1) - due(0))

@@ -16,6 +16,8 @@ from lossweave._reinsurance.ceding import cede_in_turn, cede_pro_rata
 from lossweave._reinsurance.treaties import REACHED, ExcessOfLoss, Terms, Treaty
 from lossweave.errors import InputError
 
+_HUGE = 1e150
+
 
 class Cessions(NamedTuple):
     net: Floats
@@ -122,6 +124,11 @@ class Programme:
         return Cessions(
             net, ceded, recoveries, recoveries > 0, exhausted, reinstated, due, costs if as_incurred else None
         )
+
+    def shares_of_largest(self, limits: Floats) -> Floats:
+        """Treaties × lines: what is ceded of a year's only claim, at its line's limit or else a huge one."""
+        largest = np.minimum(limits, _HUGE)
+        return floats(self.apply(ClaimList.of_totals(np.diag(largest))).recoveries / largest)
 
 
 def _pools(claims: ClaimList, terms: Terms) -> NDArray[np.int32]:

@@ -3,10 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import numpy as np
-
-from lossweave._aggregation import simulate
-from lossweave._arrays import Floats
 from lossweave._capital import Figure
 from lossweave._model.load import Model
 from lossweave._model.schema import TOTAL
@@ -49,9 +45,3 @@ class Baseline:
             if (row["basis"], row["line"], row["measure"], row["level"]) == (basis, line, measure, level)
         )
         return Figure(row["value"], row["lower"], row["upper"])
-
-
-def simulated_totals(joint: Joint, streams: Streams, years: int, workers: Workers) -> dict[str, Floats]:
-    """The book's `gross` loss in each year, and its `net` loss where there are treaties."""
-    parts = list(simulate(joint.sampler(), streams, range(years), workers, lambda _, part: part.totals()))
-    return {basis: np.concatenate([part[basis] for part in parts]) for basis in parts[0]}

@@ -47,7 +47,7 @@ def capital_rows(results: Results, risk: Risk) -> Iterator[Row]:
     """Without a mean there is no excess over it."""
     names = results.joint.names
     for basis in (basis for basis in results.joint.bases if basis != "ceded" and risk.has_mean(basis)):
-        correlation = _correlation(results, risk, basis) if len(names) > 1 else None
+        correlation = _correlation(results, basis) if len(names) > 1 else None
         for level in results.file.risk.levels:
             for measure in ("VaR", "TVaR"):
                 *alone, whole = (risk.capital(basis, name, measure, level) for name in [*names, TOTAL])
@@ -67,7 +67,7 @@ def capital_rows(results: Results, risk: Risk) -> Iterator[Row]:
                 )
 
 
-def _correlation(results: Results, risk: Risk, basis: str) -> Floats | SimulatedCorrelation | None:
+def _correlation(results: Results, basis: str) -> Floats | SimulatedCorrelation | None:
     """As given; else the model's own, which is taken from ranks where moments are too unsteady."""
     if (given := results.joint.standard_correlation) is not None:
         return given

@@ -12,13 +12,11 @@ from lossweave._arrays import Floats, Ints, floats
 from lossweave._capital import Digest, SimulatedBook
 from lossweave._capital.controls import HEAVY, Control
 from lossweave._capital.simulated import UNKNOWN
-from lossweave._claim_list import ClaimList
 from lossweave._model.schema import TOTAL
 from lossweave._stages.figures.kept_years import KeptYears
 from lossweave._stages.joining.joint import Joint
 
 _FIELDS = {"gross": "losses", "ceded": "ceded", "net": "net"}
-_HUGE = 1e150
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,9 +93,7 @@ class Simulated:
         size = len(self.lines)
         if self.joint.programme is None:
             return np.zeros((0, size))
-        return np.round(
-            self.joint.programme.apply(ClaimList.of_totals(_HUGE * np.eye(size))).recoveries / _HUGE, 12
-        )
+        return np.round(self.joint.programme.shares_of_largest(np.full(size, np.inf)), 12)
 
     @cached_property
     def _shares(self) -> dict[str, Floats]:

@@ -58,7 +58,7 @@ def exact_cessions(joint: Joint, gross: Mapping[str, Total], with_book: bool) ->
         for name, mean in zip(names, own, strict=True)
         if mean
     }
-    return ExactCessions(totals, means, [ExactTreaty(*map(_figure, own[:4])) for own in computed.treaties])
+    return ExactCessions(totals, means, [ExactTreaty(*map(_figure, own)) for own in computed.treaties])
 
 
 def _figure(estimate: Estimate | None) -> Figure | None:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lossweave._aggregation import BLOCK_YEARS, TailMeasures, Total
+from lossweave._aggregation.grid import var_and_excess
 from lossweave._aggregation.tabulated import Tabulated
 from lossweave._arrays import Floats, floats
 from lossweave._capital import Figure, SimulatedBook
@@ -130,6 +131,5 @@ class _FromTable:
         return self.inner.law_within(tolerance)
 
     def tail_measures(self, level: float, tolerance: float = TABLE_ERROR) -> TailMeasures:
-        var = float(self.law.isf(1 - level))
-        tvar = var + float(self.law.stop_loss(var)) / (1 - level)
-        return TailMeasures(var, tvar, TABLE_ERROR * var, TABLE_ERROR * tvar)
+        var, excess = var_and_excess(self.law, 1 - level)
+        return TailMeasures(var, var + excess, TABLE_ERROR * var, TABLE_ERROR * (var + excess))

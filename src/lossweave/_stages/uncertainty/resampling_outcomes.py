@@ -9,14 +9,12 @@ from scipy import special
 
 from lossweave._aggregation import Total, Years
 from lossweave._arrays import Floats, floats
-from lossweave._claim_list import ClaimList
 from lossweave._stages.joining.cessions import cessions_of
 from lossweave._stages.joining.joint import Joint
 from lossweave._stages.uncertainty.resampling_years import ROUGH, few_years
 from lossweave._streams import Streams
 
 CURVE = special.ndtr(np.linspace(-3.7, 4.75, 339))
-_HUGE = 1e100
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +94,6 @@ def _of_years(joint: Joint, years: Years, basis: str, levels: Floats) -> Outcome
 def _kept_of_huge_claims(joint: Joint) -> Floats:
     """For each line, the share of its far tail that the treaties leave. Its limit may leave no such tail."""
     assert joint.programme is not None
-    limits = floats([min(line.layer.limit, _HUGE) for line in joint.lines])
-    claims = ClaimList.of_totals(np.diag(limits))
-    shares = claims.sums(joint.programme.apply(claims).net, len(limits))[0].diagonal() / limits
+    limits = floats([line.layer.limit for line in joint.lines])
+    shares = 1 - joint.programme.shares_of_largest(limits).sum(axis=0)
     return floats(np.where(shares > 1e-9, shares, 0.0))
