@@ -90,7 +90,7 @@ def _about_changes(changes: pd.DataFrame) -> Iterator[str]:
             share = "" if math.isnan(change) or key in ("seed", "place") else f" ({change:+.1%})"
             yield f"  {subject}: {key}: {was} -> {now}{share}"
         if more := len(rows) - len(shown):
-            yield f"  ... and {more:,} more, which lossweave._audit.compare gives in Python."
+            yield f"  ... and {more:,} more, which lossweave.compare gives in Python."
 
 
 def _figure_row(row: Any) -> list[str]:

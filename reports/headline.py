@@ -111,7 +111,8 @@ def certainty(stored: Stored) -> Iterator[str]:
 def _numerical(stored: Stored, row: Row, subject: str) -> str:
     error, money = half_width(row), stored.money
     if not math.isfinite(error):
-        return f"Calculation: the simulation gives no bound on the error of {subject}. Simulate more years."
+        why = "Simulate more years." if math.isinf(error) else "A simulated line has no finite variance."
+        return f"Calculation: the simulation gives no bound on the error of {subject}. {why}"
     if error <= 5e-4 * abs(row.value):
         return f"Calculation: the numerical error of {subject} is under 0.1%."
     size = money.said(rough(round(error / money.scale, money.decimals) or error / money.scale))

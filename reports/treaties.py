@@ -74,11 +74,18 @@ def terms(section: Mapping[str, Any]) -> str:
 def _cells(stored: Stored, section: Mapping[str, Any]) -> list[Cell]:
     rows, money = stored["treaties"].where(treaty=section["name"]), stored.money
     return [
-        Detailed(section["name"], terms(section)),
+        Detailed(section["name"], terms(section) + _unit_of_terms(stored, section)),
         *(money.figure(rows.one(measure=measure)) for measure in _AMOUNTS),
         *(_chance(rows.one(measure=measure)) * (section["type"] != "quota_share") for measure in _CHANCES),
         money.figure(rows.one(measure="capital_saved", level=stored.level)),
     ]
+
+
+def _unit_of_terms(stored: Stored, section: Mapping[str, Any]) -> str:
+    """The table's other amounts may be in thousands or millions of it."""
+    if section["type"] == "quota_share" or stored.money.scale == 1:
+        return ""
+    return f"; in {stored.facts['currency'] or 'the unit of the claims'}"
 
 
 def _chance(row: Row) -> str:

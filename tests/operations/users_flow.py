@@ -32,7 +32,7 @@ def monthly():
     from_frame = run_model(MODEL, out="frame", claims=claims, cache=False)
     try:
         renamed = run_model.with_options(name="renamed")
-        renamed(Path(MODEL), "gated", claims.result(), ["gates.capital_above=0.001"])
+        renamed(Path(MODEL), out="gated", claims=claims.result(), overrides=["gates.capital_above=0.001"])
     except GateError as error:
         gated = error.run
     from_frame.report.unlink()

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from books import by_line, poisson_line, poisson_model, risk, statuses
+from books import by_line, mentions, poisson_line, poisson_model, risk, statuses
 from lossweave._stages.figures import kept_years
 
 SPREADS, MEAN = np.array([1.0, 2.0, 4.0]), 100.0
@@ -201,3 +201,13 @@ def test_a_simulated_mean_without_bounds_is_warned_of(run):
     result = run({"lines": {"a": line}, "drivers": drivers, "aggregation": {"years": 20_000}})
     assert math.isnan(risk(result, "TVaR", 0.995).upper)
     assert statuses(result)["simulated means"] == "warn"
+
+
+def test_ratios_and_percents_in_place_of_amounts_are_warned_of(run):
+    treaties = [
+        {"name": "ratios", "type": "stop_loss", "attachment": 1.1, "limit": 0.3, "premium": 0.01},
+        {"name": "remote", "type": "excess_of_loss", "attachment": 1e6, "loading": 20},
+    ]
+    result = run(poisson_model([50], 2000) | {"treaties": treaties}, overrides=["lines.A.limit=1e7"])
+    for words in ("'ratios' is used up", "'ratios' costs under", "'remote' is never", "2,000% of the mean"):
+        assert mentions(result, words)

@@ -126,6 +126,7 @@ def test_loss_and_expense_select_an_upper_tail_copula(run, public_data):
 def test_the_danish_event_model_gives_the_datas_mean_and_tail(run, public_data):
     data = DANISH | {"path": public_data / "danish_fire.csv", "trend": "none"}
     result = run({"data": data, "aggregation": {"years": 2000}})
+    assert mentions(result, "'Contents'", "xi is held at 0.5")
     assert risk(result, "mean").value == pytest.approx(667, abs=160 / math.sqrt(11))
     assert by_line(result, "count").mean().tolist() == pytest.approx(
         np.array([1990, 1679, 616]) / 11, abs=4 * 20 / math.sqrt(2000)

@@ -43,6 +43,8 @@ def _of_results(run: Run) -> Iterator[Fact]:
     for row in rows("intake"):
         subject = row.line if isinstance(row.line, str) else "(no line)"
         yield ("data", subject, f"rows {row.status}"), row.rows
+        if row.claims != row.rows:
+            yield ("data", subject, f"entries {row.status}"), row.claims
         yield ("data", subject, f"amount {row.status}"), None if math.isnan(row.amount) else row.amount
     for row in (row for row in rows("adjustments") if row.kind in ("trend", "inflation")):
         yield ("lines", row.line, row.kind), row.value

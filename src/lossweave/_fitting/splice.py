@@ -23,6 +23,7 @@ _FEWEST_IN_TAIL = 15
 _MOST_BODY_VALUES = 500
 _ADEQUATE = 0.75
 """A right generalized Pareto fit has an Anderson-Darling statistic above this about one time in ten."""
+_HELD_SHAPES = (0.5, 0.75, 0.9)
 _CLEAR_EVIDENCE = 4.0
 _UNSTABLE = 7.0
 """In twice the log-likelihood. Two right parameters lose this much about three times in a hundred."""
@@ -117,6 +118,21 @@ def _ladder(sample: Sample) -> Iterator[tuple[float, Sample, Fit[AmountFamily]]]
             yield threshold, large, _tempered_tail(large, threshold)
 
 
+def held_tail(law: Amount, sample: Sample) -> Iterator[str]:
+    """A warning, if this fitted law is a splice whose tail was held lighter than the claims alone make it."""
+    if not (
+        isinstance(law, Spliced) and isinstance(law.tail, GeneralizedPareto) and law.tail.xi in _HELD_SHAPES
+    ):
+        return
+    free = fit_family(GeneralizedPareto, sample.above(law.threshold), floor=law.threshold).law
+    if isinstance(free, GeneralizedPareto) and free.xi > law.tail.xi:
+        yield (
+            f"the tail's xi is held at {law.tail.xi:g}, since its own estimate of {free.xi:.2f} is not "
+            "clearly "
+            "higher. That lowers capital. To use the estimate, give `severity` a spliced `tail` with that xi."
+        )
+
+
 def _tempered_tail(large: Sample, threshold: float) -> Fit[AmountFamily]:
     """A few large claims leave xi wide open, and both its ends are drastic.
 
@@ -125,7 +141,7 @@ def _tempered_tail(large: Sample, threshold: float) -> Fit[AmountFamily]:
     """
     fit = fit_family(GeneralizedPareto, large, floor=threshold)
     xi = fit.law.xi if isinstance(fit.law, GeneralizedPareto) and fit.status == "converged" else -1.0
-    for milder in [0.0] if xi < 0 else [step for step in (0.5, 0.75, 0.9) if step < xi]:
+    for milder in [0.0] if xi < 0 else [step for step in _HELD_SHAPES if step < xi]:
         held = fit_family(GeneralizedPareto, large, floor=threshold, given={"xi": milder})
         if xi < 0 or 2 * (fit.log_likelihood - held.log_likelihood) < _CLEAR_EVIDENCE:
             return held

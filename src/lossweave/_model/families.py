@@ -56,7 +56,10 @@ def _choice(value: object, families: Mapping[str, type[Family]], kind: type) -> 
         return Choice(describe(value)["family"], {}, value)
     table = {"family": value} if isinstance(value, str) else value
     if not isinstance(table, Mapping) or not isinstance(table.get("family"), str):
-        raise InputError(f'give a table with a family, such as {{ family = "{next(iter(families))}" }}.')
+        raise InputError(
+            f'give a table with a family, such as {{ family = "{next(iter(families))}" }}. '
+            "`lossweave check` shows which family a line was fitted with."
+        )
     name = table["family"]
     if name == FROM_PYTHON:
         raise InputError(

@@ -49,6 +49,8 @@ def model_from_mapping(document: Mapping[str, Any], overrides: Sequence[str] = (
 
 
 def _validated(document: dict[str, Any], overrides: Sequence[str], prefix: str) -> ModelFile:
+    if isinstance(overrides, str | Mapping):
+        raise InputError('`overrides` must be a list of texts, such as ["aggregation.seed=2"].')
     for override in overrides:
         _apply(override, document)
     try:
@@ -81,10 +83,16 @@ def _apply(override: str, document: dict[str, Any]) -> None:
         if keys[:depth] == ["treaties"] and isinstance(treaties := document.get("treaties", []), list):
             holder, place = treaties, _treaty_named(key, treaties, override)
             continue
+        if keys[:depth] == ["lines"] and isinstance(lines := document.get("lines"), dict):
+            key = next((name for name in lines if _squeezed(name) == _squeezed(key)), key)
         holder, place = holder[place] if isinstance(holder, list) else holder.setdefault(place, {}), key
         if not isinstance(holder, dict):
             raise InputError(f"--set {override}: {dotted(keys[:depth])} is not a table.")
     holder[place] = value
+
+
+def _squeezed(name: str) -> str:
+    return "".join(name.casefold().split())
 
 
 def _treaty_named(name: str, treaties: list[Any], override: str) -> int:
@@ -94,7 +102,7 @@ def _treaty_named(name: str, treaties: list[Any], override: str) -> int:
         for number, treaty in enumerate(treaties, start=1)
     ]
     for place, own in enumerate(names):
-        if "".join(own.casefold().split()) == "".join(name.casefold().split()):
+        if _squeezed(own) == _squeezed(name):
             return place
     cure = (
         suggestion(name, names)

@@ -26,6 +26,6 @@ class UncertaintySection(Section):
         if (self.replicates + 1) * (1 - self.confidence) < 2 - 1e-9:
             raise ValueError(
                 f"{self.replicates} replicates are too few to bound a {100 * self.confidence:g}% interval. "
-                f"Use {round(10 / (1 - self.confidence)):,} or more, or a lower `confidence`."
+                f"Use at least {round(2 / (1 - self.confidence)):,}, or a lower `confidence`."
             )
         return self

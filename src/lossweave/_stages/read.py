@@ -53,6 +53,8 @@ class Inputs:
 def read(model: Model, frame: pd.DataFrame | None = None) -> Inputs:
     announce("Reading")
     data = model.file.data
+    if not isinstance(frame, pd.DataFrame | None):
+        raise InputError("`claims` must be a pandas DataFrame. Give a file's path as `path` in [data].")
     if frame is not None and data is None:
         raise InputError("Claims were passed, but the model has no [data] section to name their columns.")
     thresholds = {name: own for name, line in model.file.lines.items() if (own := line.own_threshold)}

@@ -38,7 +38,8 @@ class Run:
     def table(self, name: str) -> pd.DataFrame:
         """One of the run's tables, such as "risk"."""
         if name not in self.tables:
-            raise InputError(f"This run has no table {name!r}. {suggestion(name, self.tables)}")
+            cure = f"It needs keep_{name} = true in [aggregation]." if name in ("years", "events") else ""
+            raise InputError(f"This run has no table {name!r}. {cure or suggestion(name, self.tables)}")
         path = self.folder / f"{name}.parquet"
         try:
             return pd.read_parquet(path)

@@ -65,7 +65,9 @@ def assess(model: Model, calibrated: Calibrated, aggregated: Aggregated, workers
     checks = list(self_checks.of_results(results, calibrated))
     warnings = [f"{FAILED * (c.status == 'fail')}{c.detail}" for c in checks if c.status != "pass"]
     tables["checks"] = [check._asdict() for check in checks]
-    found = Findings(tables, (*warnings, *_infinite_measures(joint, risk)))
+    found = Findings(
+        tables, (*warnings, *_odd_treaties(joint, tables["treaties"]), *_infinite_measures(joint, risk))
+    )
     return Assessed(curves, Findings.merged([*described, found]))
 
 
@@ -109,6 +111,19 @@ def _premium_rows(measures: Measures, settings: RiskSection, is_whole_book: bool
     ]
     for measure, parameter, figure in figures:
         yield {"measure": measure, "parameter": parameter, "method": measures.method} | figure._asdict()
+
+
+def _odd_treaties(joint: Joint, rows: list[Row]) -> Iterator[str]:
+    """Terms that look like ratios, or like amounts in another unit."""
+    for treaty in joint.programme.treaties if joint.programme else ():
+        own = {row["measure"]: row["value"] for row in rows if row["treaty"] == treaty.name}
+        subject, cure = f"Treaty {treaty.name!r}", "Its terms are amounts, in the unit of the claims."
+        if own["attachment_probability"] < 1e-9:
+            yield f"{subject} is never seen to pay. {cure}"
+        if treaty.terms.per == "year" and own["exhaustion_probability"] > 0.9:
+            yield f"{subject} is used up in nearly every year. {cure}"
+        if 0 < (treaty.premium or 0) < own["expected_recovery"] / 10 < math.inf:
+            yield f"{subject} costs under a tenth of its expected recovery. {cure}"
 
 
 def _infinite_measures(joint: Joint, risk: Risk) -> list[str]:

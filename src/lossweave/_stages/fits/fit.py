@@ -11,6 +11,7 @@ from lossweave._aggregation import Book
 from lossweave._arrays import Ints
 from lossweave._fitting import Calendar, Fit, Sample, Selection
 from lossweave._fitting.calendar import months_of_year
+from lossweave._fitting.splice import held_tail
 from lossweave._intake import Claims, LineClaims
 from lossweave._model.adjustments import Adjustments
 from lossweave._model.dependence import EventDependence
@@ -136,6 +137,8 @@ def _findings(line: Line, given: LineInput, parts: Parts, notes: Notes) -> Findi
         *(parts.frequency.warnings if parts.frequency else ()),
         *parts.severity.warnings,
     ]
+    if parts.sample and parts.severity.tried and "tail" not in parts.severity.given:
+        warnings += held_tail(line.severity, parts.sample)
     if Book((line.compound,)).chance_of_no_loss > 1 - 1e-12:
         warnings.append("no claim is ever paid. Check the deductible.")
     section = given.section

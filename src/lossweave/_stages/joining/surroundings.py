@@ -1,5 +1,6 @@
 """What surrounds the lines and their dependence: times, drivers, treaties and the standard formula."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -33,8 +34,25 @@ def surrounded(joint: Joint, model: Model, inputs: Inputs) -> tuple[Joint, Findi
         standard_correlation=_standard_correlation(model, joint.names),
     )
     return whole, Findings.merged(
-        [of_economy, of_programme, Findings(warnings=_blended_seasons(joint) if settings.keep_events else ())]
+        [
+            of_economy,
+            of_programme,
+            Findings(warnings=tuple(_large_loadings(model))),
+            Findings(warnings=_blended_seasons(joint) if settings.keep_events else ()),
+        ]
     )
+
+
+def _large_loadings(model: Model) -> Iterator[str]:
+    """Only a remote layer costs a multiple of its mean."""
+    file = model.file
+    lines = file.projection.lines.values() if file.projection else ()
+    places = [("ruin", file.ruin, 3), *(("projection", own, 3) for own in (file.projection, *lines))]
+    for place, section, most in [*places, *(("treaties", own, 10) for own in file.treaties)]:
+        if (loading := getattr(section, "loading", None) or 0) >= most:
+            yield (
+                f"{place}: a loading of {loading:g} is {100 * loading:,.0f}% of the mean. Write 15% as 0.15."
+            )
 
 
 def _blended_seasons(joint: Joint) -> tuple[str, ...]:

@@ -15,6 +15,7 @@ from lossweave._aggregation.tabulated import Tabulated
 from lossweave._arrays import Floats, floats
 from lossweave._capital import Figure, SimulatedBook
 from lossweave._capital.computed import TABLE_ERROR
+from lossweave._dependence.estimation import Z95
 from lossweave._stages.figures.kept_years import KeptYears
 from lossweave._stages.figures.simulating import Simulation
 from lossweave._stages.joining.joint import Joint
@@ -48,6 +49,8 @@ class Sampled(NamedTuple):
     figure: Figure
     influence: Floats
     """For each year, a number whose mean moves as the figure does."""
+    around: Floats | None = None
+    """For VaR, the sorted years within its standard error."""
 
     @property
     def alone(self) -> Result:
@@ -81,7 +84,10 @@ def sampled(book: SimulatedBook, key: Key) -> Sampled:
     measure, level = key
     retention, chance = (0.0, 1.0) if level is None else (book.var(level).value, 1 - level)
     if level is not None and measure == "VaR":
-        return Sampled(book.var(level), floats(book.totals > retention))
+        rank = math.ceil(book.totals.size * level)
+        reach = math.isqrt(book.totals.size - rank)
+        around = book.ordered[max(rank - 1 - reach, 0) : rank + reach]
+        return Sampled(book.var(level), floats(book.totals > retention), around)
     excess = np.maximum(book.totals - retention, 0.0)
     for own in filter(None, book.excesses(retention, chance)):
         excess[own.years] -= own.amounts
@@ -96,6 +102,9 @@ def compared(own: Sampled, twin: Sampled, base: Figure) -> Result:
     rho = float(np.corrcoef(own.influence, twin.influence)[0, 1])
     first, second = own.figure.error, twin.figure.error
     change_error = math.sqrt(max((first - second) ** 2 + 2 * (1 - rho) * first * second, 0.0))
+    if own.around is not None and twin.around is not None:
+        # If the same years exceed both VaRs, rho hides that the change differs from one rank to the next.
+        change_error = max(change_error, Z95 * float((own.around - twin.around).std()))
     if math.isclose(twin.figure.value, base.value, rel_tol=1e-12):
         return alone._replace(change_error=change_error)
     # An error of 0 shows a VaR on a point mass, off which it must not be shifted.
