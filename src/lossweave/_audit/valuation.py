@@ -117,7 +117,7 @@ class Valuation:
 def _mean(book: ComputedBook | SimulatedBook) -> Estimate:
     if isinstance(book, ComputedBook):
         return Estimate.of(book.mean())
-    figure, draws = sampled(book, ("mean", None))
+    figure, draws, _ = sampled(book, ("mean", None))
     error = book.half_width(draws) if math.isnan(figure.error) else figure.error
     return Estimate(figure.value, error, draws, draws.size)
 
