@@ -15,6 +15,7 @@ Guide = NDArray[np.int32]
 Key = NDArray[np.uint64]
 
 LEADING_BITS = 5
+TRAILING_BITS = 52 - LEADING_BITS
 OCTAVES = 63
 SMALLEST = 2.0**-64
 REACH = 9.0
@@ -22,7 +23,8 @@ REACH = 9.0
 CELLS = OCTAVES << LEADING_BITS
 """On each side. A cell holds the numbers from `SMALLEST` to 1/2 that share an exponent and leading bits."""
 
-_FIRST_CELL, _TRAILING_BITS = np.uint64((1023 - 64) << LEADING_BITS), np.uint64(52 - LEADING_BITS)
+_FIRST_CELL, _TRAILING_BITS = np.uint64((1023 - 64) << LEADING_BITS), np.uint64(TRAILING_BITS)
+_TRAILING_MASK = np.uint64(2**TRAILING_BITS - 1)
 _UNDER_HALF = float(np.nextafter(0.5, 0))
 _HALF_AND_A_BIT = np.uint64(0x3FE0000000000001)
 _YEARS_AT_ONCE, _LANES = 256, 128
@@ -52,13 +54,13 @@ def _cubic(cells: Floats, cell: np.uint64, offset: float) -> Any:
 
 @inlined
 def _searched(guide: Guide, rows: Floats, cell: np.uint64, t: float) -> Any:
-    low, high = np.uint32(guide[cell, 0]), np.uint32(guide[cell, 1])
-    while low < high:
-        middle = np.uint32((low + high + np.uint32(1)) >> np.uint32(1))
-        if rows[middle, 0] <= t:
-            low = middle
-        else:
-            high = np.uint32(middle - np.uint32(1))
+    trailing = np.float64(t).view(np.uint64) & _TRAILING_MASK
+    slot = np.uint64(guide[cell << _ONE]) + (trailing >> np.uint64(guide[(cell << _ONE) + _ONE]))
+    low = np.uint64(guide[slot])
+    # The first step is taken without a branch, which would often be guessed wrong. A second is rare.
+    low += np.uint64(rows[low + _ONE, 0] <= t)
+    while rows[low + _ONE, 0] <= t:
+        low += _ONE
     offset = t - rows[low, 0]
     return rows[low, 1] + offset * (rows[low, 2] + offset * (rows[low, 3] + offset * rows[low, 4]))
 
@@ -82,6 +84,29 @@ def symmetric_tails(cells: Floats, guide: Guide, rows: Floats, draws: Floats) ->
         nearer, is_negative = max(_look_up(cells, guide, rows, 0, t), 1e-300), np.float64(draws[k] < 0)
         tails[k] = is_negative + (1 - 2 * is_negative) * nearer
     return tails
+
+
+@compiled
+def at_products(cells: Floats, guide: Guide, rows: Floats, draws: Floats, factors: Floats) -> Floats:
+    """A probability at t = draw × factor, from a table against t and against 1 / 4t; NaN beyond the table."""
+    values = np.empty(draws.size)
+    for k in range(draws.size):
+        t = max(draws[k] * factors[k], SMALLEST / 2)
+        nearer = min(t, 0.25 / t, _UNDER_HALF)
+        value = _look_up(cells, guide, rows, int(t >= 0.5), max(nearer, SMALLEST))
+        values[k] = min(max(value, 1e-300), 1.0) if nearer >= SMALLEST else np.nan
+    return values
+
+
+@compiled
+def on_even_cells(cells: Floats, scores: Floats) -> Floats:
+    """From cubics on equal cells between -`REACH` and `REACH`, and one more for the upper end itself."""
+    values, scale = np.empty(scores.size), (cells.size // 4 - 1) / (2 * REACH)
+    for k in range(scores.size):
+        place = (min(max(scores[k], -REACH), REACH) + REACH) * scale
+        cell = np.int64(place)
+        values[k] = _cubic(cells, np.uint64(cell), place - cell)
+    return values
 
 
 @inlined
@@ -129,7 +154,7 @@ def _sums_in_lanes(
     found = np.empty((2, counts.size))
     s0, s1, cell = np.empty(_LANES, np.uint64), np.empty(_LANES, np.uint64), np.empty(_LANES, np.uint64)
     t, offset, amount = np.empty(_LANES), np.empty(_LANES), np.empty(_LANES)
-    total, largest = np.empty(_LANES), np.empty(_LANES)
+    total, largest, lanes = np.empty(_LANES), np.empty(_LANES), np.empty(_LANES, np.uint64)
     for first in range(0, counts.size, _LANES):
         places = order[first : first + _LANES]
         busy = places.size
@@ -149,10 +174,13 @@ def _sums_in_lanes(
                 unsettled |= np.isnan(own)
                 so_far, most = total[k], largest[k]
                 total[k], largest[k] = so_far if np.isnan(own) else so_far + own, own if own > most else most
+            waiting = np.uint64(0)
             for k in range(busy if unsettled else 0):
-                if np.isnan(amount[k]):
-                    own = _searched(guide, rows, cell[k], t[k])
-                    total[k], largest[k] = total[k] + own, max(own, largest[k])
+                lanes[waiting] = k
+                waiting += np.uint64(np.isnan(amount[k]))
+            for lane in lanes[:waiting]:
+                own = _searched(guide, rows, cell[lane], t[lane])
+                total[lane], largest[lane] = total[lane] + own, max(own, largest[lane])
         for k in range(places.size):
             found[0, places[k]], found[1, places[k]] = max(total[k], 0.0), largest[k]
     return found

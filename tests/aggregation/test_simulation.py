@@ -8,7 +8,7 @@ from books import claim_sampler
 from lossweave import _kernels
 from lossweave._aggregation import BLOCK_YEARS, Compound, Streams
 from lossweave._pieces import Pieces, Side
-from lossweave.copulas import Gaussian, Independence, Student
+from lossweave.copulas import Gaussian, Independence
 from lossweave.distributions import AMOUNTS, COUNTS, Layer
 from lossweave.distributions.conditioned import Truncated
 from lossweave.distributions.quantiles import quantile_pieces
@@ -116,12 +116,3 @@ def test_totals_given_their_counts_are_gamma(sobol):
     simulated = claim_sampler(LINES, JOINED)(Streams(5, sobol), BLOCK_YEARS, BLOCK_YEARS)
     assert stats.kstest(stats.gamma.cdf(simulated.losses[1], simulated.counts[1]), "uniform").pvalue > 1e-3
     assert simulated.counts[1].mean() == pytest.approx(40, abs=4 * math.sqrt(40 / BLOCK_YEARS))
-
-
-@pytest.mark.parametrize("df", [1.0, 4.5, 1000.0])
-def test_the_t_copulas_table_is_within_its_stated_error(df):
-    copula = Student(JOINED.rho, df)
-    quick = copula.sample_tails(*Streams(1).ranks(0, "ab"), BLOCK_YEARS)
-    assert quick == pytest.approx(
-        -np.expm1(copula.sample_logs(*Streams(1).ranks(0, "ab"), BLOCK_YEARS)), rel=1.5e-7
-    )

@@ -54,6 +54,13 @@ def test_draws_are_uniform_and_tails_are_never_zero(name):
 
 
 @every
+def test_tabulated_draws_are_the_exact_ones_to_seven_digits(name):
+    shared, *own = np.random.default_rng(7).spawn(ALL[name].dimension + 1)
+    exact = -np.expm1(ALL[name].sample_logs(own, shared, 4000))
+    np.testing.assert_allclose(tails(ALL[name], 4000), exact, rtol=1.5e-7, atol=1e-15)
+
+
+@every
 def test_draws_follow_the_cdf(name):
     u = points(ALL[name], 4)
     assert_shares((draws(name)[:, None] <= u).all(axis=2).mean(axis=0), ALL[name].cdf(u))

@@ -7,17 +7,19 @@ logarithms, because t overflows or underflows long before dependence is perfect.
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import ClassVar
 
 import numpy as np
 from scipy import special
 
+from lossweave import _kernels
 from lossweave._arrays import Floats, floats
+from lossweave._pieces import Pieces, Side
 from lossweave.copulas.base import Copula, Streams
 from lossweave.copulas.delegate import Delegate
 from lossweave.copulas.independence import Independence
-from lossweave.copulas.numerics import exponentials
+from lossweave.copulas.numerics import exponentials, tail_from_log
 from lossweave.copulas.one_parameter import OneParameterCopula
 from lossweave.copulas.reflected import Reflected
 
@@ -50,6 +52,24 @@ class Archimedean(OneParameterCopula):
         log_frailty = self._log_frailty(shared, size)
         return np.array([self._log_generator(np.log(exponentials(rng, size)) - log_frailty) for rng in own])
 
+    def _tails_reflecting(
+        self, lines: frozenset[int], own: Streams, shared: np.random.Generator, size: int
+    ) -> Floats:
+        if self._stand_in:
+            return super()._tails_reflecting(lines, own, shared, size)
+        self._check_streams(own)
+        log_frailty, tails = self._log_frailty(shared, size), np.empty((len(own), size))
+        # What is clipped lies beyond the table anyway.
+        inverse_frailty = np.exp(-log_frailty.clip(-700, 700))
+        for line, rng in enumerate(own):
+            draws = exponentials(rng, size)
+            tails[line] = _kernels.at_products(*_generator_table(self, line in lines), draws, inverse_frailty)
+            if (far := np.flatnonzero(np.isnan(tails[line]))).size:
+                tails[line, far] = tail_from_log(
+                    self._log_generator(np.log(draws[far]) - log_frailty[far]), line in lines
+                )
+        return tails
+
     def cdf_at(self, scores: Floats) -> Floats:
         if self._stand_in:
             return self._stand_in.cdf_at(scores)
@@ -68,6 +88,17 @@ class Archimedean(OneParameterCopula):
         given = self._log_inverse(first)
         both = np.logaddexp(given, self._log_inverse(second))
         return np.exp(self._log_derivative(both, 1) - self._log_derivative(given, 1))
+
+
+@lru_cache(maxsize=16)
+def _generator_table(copula: Archimedean, is_reflected: bool) -> Pieces:
+    """1 - ψ(t), or ψ(t) for a reflected line. The exact function would take most of a simulation's time."""
+
+    def tail(t: Floats) -> Floats:
+        return tail_from_log(copula._log_generator(np.log(t)), is_reflected)
+
+    near, far = (Side(own, np.empty(0), floor=1e-25, slack=1) for own in (tail, lambda t: tail(0.25 / t)))
+    return Pieces.of(near, far, tolerance=1e-7)
 
 
 def log_polynomial(log_coefficients: Floats, log_x: Floats) -> Floats:

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from lossweave._arrays import Floats, floats
-from lossweave.copulas.numerics import FARTHEST_SCORE, TINY, normal_scores, over_square
+from lossweave.copulas.numerics import FARTHEST_SCORE, normal_scores, over_square, tail_from_log
 from lossweave.errors import InputError
 
 Streams = Sequence[np.random.Generator]
@@ -51,8 +51,15 @@ class Copula(ABC):
         Large losses come from values near 0, where floating point has digits to spare. Each line draws
         from its `own` generator, so that its draws do not depend on how many other lines there are.
         """
+        return self._tails_reflecting(frozenset(), own, shared, size)
+
+    def _tails_reflecting(
+        self, lines: frozenset[int], own: Streams, shared: np.random.Generator, size: int
+    ) -> Floats:
+        """As `sample_tails`, with U itself for these lines."""
         self._check_streams(own)
-        return np.maximum(-np.expm1(self.sample_logs(own, shared, size)), TINY)
+        logs = self.sample_logs(own, shared, size)
+        return floats([tail_from_log(row, line in lines) for line, row in enumerate(logs)])
 
     def sample(self, size: int, seed: int) -> Floats:
         """Draws of U, with a column for each line."""

@@ -34,6 +34,9 @@ class PairDelegate(Copula):
 class Delegate(PairDelegate):
     """Answers every question through another copula of the same dimension."""
 
+    def sample_tails(self, own: Streams, shared: np.random.Generator, size: int) -> Floats:
+        return self._delegate.sample_tails(own, shared, size)
+
     def sample_logs(self, own: Streams, shared: np.random.Generator, size: int) -> Floats:
         return self._delegate.sample_logs(own, shared, size)
 

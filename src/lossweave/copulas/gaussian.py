@@ -2,16 +2,19 @@
 
 import math
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy import special
 
+from lossweave import _kernels
 from lossweave._arrays import Floats, floats
 from lossweave.copulas.base import Streams
 from lossweave.copulas.elliptical import EllipticalCopula, panel_rule
 
 _FROM_INDEPENDENCE = panel_rule(floats([0, 1]), 32)
 _NEAR_BOUND = 0.95
+_CELL_WIDTH = 2.0**-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +29,8 @@ class Gaussian(EllipticalCopula):
         return floats(self.rho[0, 1] == np.array([[1, -1], [-1, 1]]))
 
     def sample_tails(self, own: Streams, shared: np.random.Generator, size: int) -> Floats:
-        return special.ndtr(-self.normals(own, size))
+        normals = self.normals(own, size)
+        return _kernels.on_even_cells(_tail_cubics(), normals.ravel()).reshape(normals.shape)
 
     def sample_logs(self, own: Streams, shared: np.random.Generator, size: int) -> Floats:
         return special.log_ndtr(self.normals(own, size))
@@ -57,3 +61,14 @@ class Gaussian(EllipticalCopula):
         from scipy import stats  # Slow to import, and needed for nothing else.
 
         return float(stats.multivariate_normal(cov=self.rho, allow_singular=True, seed=0).cdf(point))
+
+
+@cache
+def _tail_cubics() -> Floats:
+    """Hermite's cubics through P(Z > z): good to a relative 10⁻⁷, and several times quicker to evaluate."""
+    scores = np.arange(-_kernels.REACH, _kernels.REACH + 2 * _CELL_WIDTH, _CELL_WIDTH)
+    tails, slopes = special.ndtr(-scores), -_CELL_WIDTH * np.exp(-(scores**2) / 2) / math.sqrt(2 * math.pi)
+    rise, before, after = np.diff(tails), slopes[:-1], slopes[1:]
+    return np.column_stack(
+        [tails[:-1], before, 3 * rise - 2 * before - after, before + after - 2 * rise]
+    ).ravel()

@@ -23,6 +23,11 @@ def log_complement(logs: Floats) -> Floats:
     return np.where(logs > -0.7, np.log(-np.expm1(logs)), np.log1p(-np.exp(np.minimum(logs, -0.7))))
 
 
+def tail_from_log(logs: Floats, is_reflected: bool) -> Floats:
+    """1 - U from log U, or U itself for a reflected line; never 0."""
+    return floats(np.maximum(np.exp(logs) if is_reflected else -np.expm1(logs), TINY))
+
+
 def exponentials(rng: np.random.Generator, size: int) -> Floats:
     """Draws of -log U, never 0."""
     return np.maximum(rng.standard_exponential(size), TINY)

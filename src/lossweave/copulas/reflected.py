@@ -32,6 +32,9 @@ class Reflected(Copula):
     def accuracy(self) -> float:
         return self.original.accuracy
 
+    def sample_tails(self, own: Streams, shared: np.random.Generator, size: int) -> Floats:
+        return self.original._tails_reflecting(self.lines, own, shared, size)
+
     def sample_logs(self, own: Streams, shared: np.random.Generator, size: int) -> Floats:
         logs = self.original.sample_logs(own, shared, size)
         for line in self.lines:

@@ -58,7 +58,7 @@ class Student(EllipticalCopula):
     @cached_property
     def _tail_table(self) -> Pieces:
         """P(T > x) against 1 / (2 + 2x). The exact function would take most of a simulation's time."""
-        tail = Side(lambda t: floats(special.stdtr(self.df, 1 - 0.5 / t)), np.empty(0), floor=1e-25)
+        tail = Side(lambda t: floats(special.stdtr(self.df, 1 - 0.5 / t)), np.empty(0), floor=1e-25, slack=1)
         return Pieces.of(tail, Side(np.zeros_like, np.empty(0)), tolerance=1e-7)
 
     def sample_logs(self, own: Streams, shared: np.random.Generator, size: int) -> Floats:

@@ -25,6 +25,8 @@ from lossweave.processes.season import LAST_MOMENT, Season, on_common_periods
 from lossweave.processes.windows import Window, WindowMoments, overlap
 
 _EVENTS_IN_PART, _LINE_EVENTS_IN_PART = 2**19, 2**24
+_FEW_KINDS = 64
+"""Up to so many, comparing with each is quicker than searching."""
 
 
 class EventStream(WindowMoments):
@@ -64,7 +66,7 @@ class EventStream(WindowMoments):
         in_part = self._frequency.sample(rng, self.part_years).astype(np.int64)
         numbers = in_part[part]
         levels = streams.uniforms("kinds", self.names[0], start + np.arange(size), numbers)
-        kinds = np.searchsorted(np.cumsum(self._probabilities)[:-1], levels, side="right")
+        kinds = _kind_at(np.cumsum(self._probabilities)[:-1], levels)
         hit = np.take(self._hits.T, kinds, axis=1)
         counts, busy = np.zeros((len(self.names), size), np.int64), np.flatnonzero(numbers)
         counts[:, busy] = np.add.reduceat(hit, starts_of(numbers)[busy], axis=1, dtype=np.int64)
@@ -166,6 +168,12 @@ class EventArrivals:
         # One to spare, so that a copula is never asked for no draws.
         tails = process._copula.sample_tails(own, shared, self.earlier + self.kinds.size + 1)
         return tails[:, self.earlier :]
+
+
+def _kind_at(edges: Floats, levels: Floats) -> Ints:
+    if edges.size > _FEW_KINDS:
+        return np.searchsorted(edges, levels, side="right")
+    return sum((levels >= edge for edge in edges), np.zeros(levels.size, np.int8)).astype(np.int64)
 
 
 def _checked_kinds(hits: ArrayLike, probabilities: ArrayLike) -> tuple[Bools, Floats]:

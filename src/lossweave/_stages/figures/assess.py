@@ -43,26 +43,30 @@ class _Described(NamedTuple):
 def assess(model: Model, calibrated: Calibrated, aggregated: Aggregated, workers: Workers) -> Assessed:
     joint = calibrated.joint
     results = Results(model.file, joint, aggregated, workers.threads)
-    keys, curves, described = list(results.means), {}, []
-    for done, (key, own) in enumerate(
-        zip(keys, results.map(partial(_described, results), keys), strict=True)
-    ):
-        announce("Computing risk measures", done, len(keys))
-        curves[key] = own.curve
-        described.append(Findings(own.tables))
+    keys, by_key = list(results.means), dict[Key, _Described]()
+    # The whole book first: its years are sorted while another thread works through the lines.
+    in_turn = sorted(keys, key=lambda key: key[1] != TOTAL)
+    for key, own in zip(in_turn, results.map(partial(_described, results), in_turn), strict=True):
+        announce("Computing risk measures", len(by_key), len(keys))
+        by_key[key] = own
+    curves, described = (
+        {key: by_key[key].curve for key in keys},
+        [Findings(by_key[key].tables) for key in keys],
+    )
     risk = Risk(Findings.merged(described).tables["risk"])
 
-    announce("Allocating capital")
-    tables = {
-        "capital": list(capital_rows(results, risk)),
-        "treaties": list(treaty_rows(results, risk)),
-        "allocation": list(allocation_rows(results, risk)),
-        "worst_years": list(worst_years(results)),
-        "exceedance": list(largest_event_rows(results)),
-        "calibration": list(self_checks.counts_from_waiting_times(results)),
+    announce("Allocating capital and checking the results")
+    rows: dict[str, Iterator[Any]] = {
+        "checks": self_checks.of_results(results, calibrated),
+        "capital": capital_rows(results, risk),
+        "treaties": treaty_rows(results, risk),
+        "allocation": allocation_rows(results, risk),
+        "worst_years": worst_years(results),
+        "exceedance": largest_event_rows(results),
+        "calibration": self_checks.counts_from_waiting_times(results),
     }
-    announce("Checking the results")
-    checks = list(self_checks.of_results(results, calibrated))
+    tables: dict[str, list[Any]] = dict(zip(rows, results.map(list, rows.values()), strict=True))
+    checks = tables["checks"]
     warnings = [f"{FAILED * (c.status == 'fail')}{c.detail}" for c in checks if c.status != "pass"]
     tables["checks"] = [check._asdict() for check in checks]
     found = Findings(
