@@ -106,6 +106,18 @@ def test_the_pointer_moves_only_on_success_and_gates_compare_with_it(cli):
     assert lossweave.load_run("runs/book").folder > failed.folder
 
 
+def test_a_failed_run_in_its_own_folder_does_not_become_the_standard():
+    def run(mean):
+        gated = MODEL | {"gates": {"capital_change": 0.1}}
+        return lossweave.run(gated, out="run", overrides=[f"lines.a.severity.mean={mean}"])
+
+    run(1)
+    for _ in range(2):
+        with pytest.raises(GateError, match="capital_change failed"):
+            run(1.2)
+    assert run(1.05).manifest["gates"][0]["passed"]
+
+
 def test_gates_on_the_size_of_capital_and_on_checks():
     gates = MODEL | {"gates": {"failed_check": True, "capital_above": 100}}
     assert len(run_by(PIPELINE, model=gates).manifest["gates"]) == 2

@@ -192,6 +192,31 @@ def test_claims_give_the_ends_of_the_interval_and_stresses_outlive_them(run):
     )
 
 
+def test_a_stress_of_one_fitted_parameter_keeps_the_others(run):
+    rng = np.random.default_rng(3)
+    claims = monthly_claims(rng, rng.poisson(3, 60), lambda month: rng.lognormal(0, 1, month.size))
+    wider = {"lines": {"A": {"severity": {"sigma": 1.5}}}}
+    model = {
+        "data": COLUMNS | {"trend": "none"},
+        "lines": {"a": {"severity": "lognormal"}},
+        "sensitivity": {"stresses": {"Wider": wider, "More": {"lines.a.frequency.mean": 37}}},
+    }
+    done = run(model, claims=claims)
+    logs = np.log(claims["amount"])
+    assert found(done, "Wider", "mean").value == pytest.approx(
+        len(logs) / 5 * math.exp(logs.mean() + 1.5**2 / 2), rel=1e-4
+    )
+    assert found(done, "More", "mean").value == pytest.approx(
+        37 * math.exp(logs.mean() + logs.var(ddof=0) / 2), rel=1e-4
+    )
+    for change, words in (
+        ({"data.threshold": 0.1}, "two stresses"),
+        ({"lines.b.severity.mu": 1}, "no line 'b'"),
+    ):
+        with pytest.raises(InputError, match=words):
+            run(model | {"sensitivity": {"stresses": {"Bad": wider | change}}}, claims=claims)
+
+
 def test_net_figures_and_a_stress_on_a_treaty(run):
     stresses = {"No cover": {"treaties": {"Working Layer": {"attachment": 1e3}}}}
     model = poisson_model([2, 3], matrix=0.4) | {"treaties": [LAYER], "risk": {"levels": [0.99]}}

@@ -71,7 +71,7 @@ def _as_toml_types(value: Any) -> Any:
 
 
 def _apply(override: str, document: dict[str, Any]) -> None:
-    keys, text = _split(override)
+    keys, text = split_override(override)
     try:
         value = tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:
@@ -112,7 +112,7 @@ def _treaty_named(name: str, treaties: list[Any], override: str) -> int:
     raise InputError(f"--set {override}: there is no treaty {name!r}. {cure}")
 
 
-def _split(override: str) -> tuple[list[str], str]:
+def split_override(override: str) -> tuple[list[str], str]:
     """The keys before the first = that is outside quotes, and the text after it."""
     for place in (place for place, character in enumerate(override) if character == "="):
         try:

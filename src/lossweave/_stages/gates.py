@@ -17,10 +17,12 @@ class Gate(NamedTuple):
     gate: str
     passed: bool
     detail: str
+    earlier: float | None = None
+    """The capital that it compared with."""
 
 
-def earlier_capital(model: Model, usual: Path) -> Rows | None:
-    """The earlier run's capital table, if a gate needs it and there is such a run."""
+def earlier_capital(model: Model, usual: Path) -> float | None:
+    """The earlier run's capital, if a gate needs it and there is such a run."""
     gates = model.file.gates
     if gates is None or gates.capital_change is None:
         return None
@@ -32,10 +34,14 @@ def earlier_capital(model: Model, usual: Path) -> Rows | None:
         rows: Any = run.table("capital").to_dict("records") if "capital" in run.tables else []
     except InputError as error:
         raise InputError(f"gates.capital_change: the earlier run cannot be read. {error}") from None
-    return list(rows)
+    outcomes = [Gate(**own) for own in run.manifest["gates"]]
+    if not gates.against and not all(own.passed for own in outcomes):
+        # It has replaced the last good run, and so must not become the standard.
+        return next((own.earlier for own in outcomes if own.earlier is not None), None)
+    return _capital(rows, headline_level(model.file.risk.levels))
 
 
-def gates_of(model: Model, findings: Findings, earlier: Rows | None) -> Iterator[Gate]:
+def gates_of(model: Model, findings: Findings, earlier: float | None) -> Iterator[Gate]:
     """A capital that does not exist passes no gate."""
     if (gates := model.file.gates) is None:
         return
@@ -50,10 +56,11 @@ def gates_of(model: Model, findings: Findings, earlier: Rows | None) -> Iterator
     if gates.capital_change is not None and earlier is None:
         yield Gate("capital_change", True, f"{said}. There is no earlier run to compare it with.")
     elif gates.capital_change is not None and earlier is not None:
-        before = _capital(earlier, level)
-        was = f"was {rounded(before)}" if math.isfinite(before) else "is not in the earlier run"
+        known = earlier if math.isfinite(earlier) else None
+        was = "is not in the earlier run" if known is None else f"was {rounded(known)}"
         detail = f"{said} and {was}, for an allowed change of {100 * gates.capital_change:g}%."
-        yield Gate("capital_change", abs(capital - before) <= gates.capital_change * abs(before), detail)
+        passed = known is not None and abs(capital - known) <= gates.capital_change * abs(known)
+        yield Gate("capital_change", passed, detail, known)
     if gates.failed_check:
         failed = [row["check"] for row in findings.tables.get("checks", ()) if row["status"] == "fail"]
         yield Gate("failed_check", not failed, f"Failed: {listed(failed)}." if failed else "No check failed.")

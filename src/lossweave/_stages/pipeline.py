@@ -27,7 +27,7 @@ from lossweave._stages.joining.measure import Measured, measure
 from lossweave._stages.prepared import Prepared
 from lossweave._stages.read import Inputs, read
 from lossweave._stages.sensitivity.stress import stress
-from lossweave._stages.sensitivity.stress_named import stressed_models
+from lossweave._stages.sensitivity.stress_named import check_stresses
 from lossweave._stages.store import store
 from lossweave._stages.survival.project import project
 from lossweave._stages.survival.ruin import ruin
@@ -35,7 +35,6 @@ from lossweave._stages.uncertainty.backtest import backtest
 from lossweave._stages.uncertainty.bootstrap import bootstrap
 from lossweave._store.folders import default_folder, point_to_latest, refuse_to_destroy, staged
 from lossweave._store.run import Run, load_run
-from lossweave._store.tables import Rows
 from lossweave._workers import Workers
 from lossweave.errors import GateError
 
@@ -52,6 +51,10 @@ def _one_blas_thread() -> AbstractContextManager[object]:
 
 def _no_report(folder: Path) -> None:
     return None
+
+
+def _prepare_variant(claims: pd.DataFrame | None, model: Model) -> Prepared:
+    return Pipeline().prepare(model, claims if model.file.data else None)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,7 +74,7 @@ class Pipeline:
     ruin: Analysis = reuse.analysis(ruin, "ruin")
     project: Analysis = reuse.analysis(project, "projection")
     plots: Analysis = plots
-    store: Callable[[Path, Baseline, Findings, Rows | None], None] = retrying(store)
+    store: Callable[[Path, Baseline, Findings, float | None], None] = retrying(store)
     report: Callable[[Path], object] = _no_report
 
     def findings_until(self, stage: str, model: Model, claims: pd.DataFrame | None) -> Findings:
@@ -93,9 +96,7 @@ class Pipeline:
         with staged(folder) as scratch, _one_blas_thread():
             aggregated = self.aggregate(model, prepared.calibrated, scratch, workers)
             assessed = self.assess(model, prepared.calibrated, aggregated, workers)
-            baseline = Baseline(
-                prepared, aggregated, assessed, workers, partial(Pipeline().prepare, claims=claims)
-            )
+            baseline = Baseline(prepared, aggregated, assessed, workers, partial(_prepare_variant, claims))
             analyses = (self.stress, self.bootstrap, self.backtest, self.ruin, self.project, self.plots)
             self.store(
                 scratch, baseline, Findings.merged(analysis(baseline) for analysis in analyses), earlier
@@ -110,7 +111,7 @@ class Pipeline:
         return run
 
     def _preparing(self, model: Model, claims: pd.DataFrame | None) -> Iterator[Any]:
-        stressed_models(model)  # A mistake in a stress need not wait for the run.
+        check_stresses(model)  # A mistake in a stress need not wait for the run.
         yield (inputs := self.read(model, claims))
         yield (fitted := self.fit(model, inputs))
         yield (measured := self.measure(inputs, fitted))

@@ -14,14 +14,14 @@ from lossweave._stages.gates import gates_of
 from lossweave._stages.joining import resolving
 from lossweave._stages.prepared import Prepared
 from lossweave._stages.progress import announce
-from lossweave._store.tables import Rows, from_columns, from_rows
+from lossweave._store.tables import from_columns, from_rows
 from lossweave._store.writer import write_run
 
 _HEADING = "# The model as it was run, with every fitted parameter filled in. It needs no other file.\n\n"
 
 
-def store(folder: Path, baseline: Baseline, analyses: Findings, earlier: Rows | None) -> None:
-    """`earlier` is the capital table that the gates compare with."""
+def store(folder: Path, baseline: Baseline, analyses: Findings, earlier: float | None) -> None:
+    """`earlier` is the capital that the gates compare with."""
     announce("Storing")
     prepared, assessed = baseline.prepared, baseline.assessed
     findings = Findings.merged([prepared.findings, assessed.findings, analyses])

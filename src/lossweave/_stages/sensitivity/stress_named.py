@@ -6,8 +6,9 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, NamedTuple, get_args
 
+from lossweave._intake.labels import fold
 from lossweave._model.dependence import On
-from lossweave._model.load import Model
+from lossweave._model.load import Model, split_override
 from lossweave._model.messages import dotted
 from lossweave._stages.baseline import Baseline
 from lossweave._stages.findings import Findings
@@ -20,18 +21,16 @@ from lossweave._stages.sensitivity.stress_scenarios import Scenario
 from lossweave.errors import InputError, LossweaveError, suggestion
 
 _OPEN_TO_STRESS = ("data", "lines", "dependence", "drivers", "treaties")
+_FITTED_PARTS = ("frequency", "severity", "total")
 _PLACES = (*get_args(On), "waiting")
 
 
-def stressed_models(model: Model) -> dict[str, Model]:
-    """Each stress's model, by name. This takes no time, and refuses keys and values that are wrong."""
-    models = {}
+def check_stresses(model: Model) -> None:
+    """Refuses keys and values that are wrong, as far as that shows before the fit. This takes no time."""
     for name, changes in model.file.sensitivity.stresses.items() if model.file.sensitivity else ():
         with _blaming(name):
             overrides = list(_overrides(changes))
-            stressed = _with_room_for(overrides, model).overridden(overrides)
-            models[name] = replace(stressed, file=stressed.file.model_copy(update={"sensitivity": None}))
-    return models
+            _stressed(model, [own for own in overrides if not _moves_a_fit(own, model)])
 
 
 class NamedStress(NamedTuple):
@@ -43,20 +42,52 @@ class NamedStress(NamedTuple):
 
 
 def named_stresses(baseline: Baseline) -> Iterator[NamedStress]:
-    models, base = stressed_models(baseline.model), baseline.prepared
-    for done, (name, model) in enumerate(models.items()):
-        announce("Preparing stresses", done, len(models))
+    base, section = baseline.prepared, baseline.model.file.sensitivity
+    assert section is not None
+    for done, (name, written) in enumerate(section.stresses.items()):
+        announce("Preparing stresses", done, len(section.stresses))
         with _blaming(name):
-            prepared = _prepared(baseline, model)
+            overrides = list(_overrides(written))
+            prepared = _prepared(baseline, _stressed(_start_for(overrides, base), overrides))
         new = [text for text in prepared.findings.warnings if text not in base.findings.warnings]
         changes = _resolved_changes(base, prepared)
         warnings = [f"Stress {name!r}: {text}" for text in new + ["It changes nothing."] * (changes == {})]
-        assert base.model.file.sensitivity is not None
-        note = base.model.file.sensitivity.stresses[name].get("note")
-        detail = note or "; ".join(model.overrides[len(base.model.overrides) :])
+        detail = written.get("note") or "; ".join(overrides)
         joint = _sharing_lines(prepared.calibrated.joint, baseline.joint)
         scenario = Scenario(name, "stress", joint, detail, keeps_marginals=False)
         yield NamedStress(scenario, warnings, {"note": detail} | changes if changes else None)
+
+
+def _stressed(model: Model, overrides: Sequence[str]) -> Model:
+    stressed = _with_room_for(overrides, model).overridden(overrides)
+    return replace(stressed, file=stressed.file.model_copy(update={"sensitivity": None}))
+
+
+def _moves_a_fit(override: str, model: Model) -> bool:
+    """Whether it sets one parameter of a distribution that the claims decide."""
+    keys = split_override(override)[0]
+    if model.file.data is None or len(keys) < 4 or keys[0] != "lines" or keys[2] not in _FITTED_PARTS:
+        return False
+    sections = {fold(name): own for name, own in model.file.lines.items()}
+    choice = getattr(sections.get(fold(keys[1])), keys[2], None)
+    return choice is None or choice.law is None
+
+
+def _start_for(overrides: Sequence[str], base: Prepared) -> Model:
+    """The resolved model if a fitted parameter is set, since a new fit would move the others to undo it."""
+    moved = [own for own in overrides if _moves_a_fit(own, base.model)]
+    if not moved:
+        return base.model
+    if any(split_override(own)[0][0] == "data" for own in overrides):
+        raise InputError(
+            f"`{moved[0]}` keeps the rest of the fit, and a change of `data` asks for a new one. "
+            "Make them two stresses."
+        )
+    for name in (split_override(own)[0][1] for own in moved):
+        if fold(name) not in map(fold, base.fitted.names):
+            raise InputError(f"there is no line {name!r}. {suggestion(name, base.fitted.names)}")
+    settings = {key: table for key, table in base.model.document.items() if key in ("aggregation", "risk")}
+    return replace(base.model, document=settings | {key: own for key, own in _resolved(base).items() if own})
 
 
 def _prepared(baseline: Baseline, model: Model) -> Prepared:
@@ -85,10 +116,14 @@ def _resolved_changes(base: Prepared, stressed: Prepared) -> dict[str, Any] | No
     return changes if is_whole and "first_month" not in changes else None
 
 
+def _resolved(prepared: Prepared) -> dict[str, Any]:
+    return resolved(prepared.calibrated.joint) | dict(prepared.findings.sections)
+
+
 def _written(prepared: Prepared) -> dict[str, Any]:
     """The resolved model, as the keys of a stress that would set each of its tables."""
     written: dict[str, Any] = {"treaties": []}
-    for section, content in (resolved(prepared.calibrated.joint) | dict(prepared.findings.sections)).items():
+    for section, content in _resolved(prepared).items():
         if isinstance(content, Mapping):
             written |= {dotted([section, name]): table for name, table in content.items()}
         else:
