@@ -50,6 +50,17 @@ def test_the_rule_follows_ruin_as_it_falls_away_from_the_floor(capital):
     assert model.lundberg_bound(capital) == pytest.approx(bound, abs=1e-9)
 
 
+@pytest.mark.parametrize("capital", [3, 20_000])
+def test_the_search_for_a_premium_loses_nothing_by_its_fewer_levels(capital):
+    def exact(premium):
+        least = 2 / premium
+        return over_rates(lambda z: least / z * math.exp(-(z - least) * capital), least)
+
+    value, lower, upper = required_premium(mixed([GAMMA], [2], 3), capital, 0.05)
+    assert exact(value) == pytest.approx(0.05, abs=1e-9)
+    assert lower < value < upper < lower * (1 + 1e-5)
+
+
 def test_a_deductible_moves_the_floor():
     model = mixed([GAMMA], [2], 3, partial(Layer, deductible=math.log(2) * 3))
     # At the rate 1/3 a claim's mean of 3 is halved, which the premium just pays for.

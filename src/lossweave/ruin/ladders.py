@@ -19,7 +19,7 @@ Rounding = Literal["mean", "lower", "upper"]
 
 _RULE = legendre.leggauss(8)
 _TO_POWERS = np.linalg.inv(np.vander(_RULE[0]))
-_MOST_KEPT_POINTS = 2**12
+_FEWEST_POINTS, _MOST_KEPT_POINTS = 2**10, 2**12
 _WIDE_CELLS = 32
 """Only so near 0 is a cell wide enough, beside the scale of the tail, to need the longer rule."""
 
@@ -30,10 +30,14 @@ class Ladders:
     _kept: dict[tuple[float, int], Floats] = field(default_factory=dict, repr=False)
 
     def on_lattice(self, step: float, points: int, rounding: Rounding) -> Floats:
-        """Short ones are kept, since a search for the capital or the premium asks for them again."""
+        """With `mean` it is the average over each cell, so a short lattice can be read from a finer one."""
         if rounding != "mean":
             beyond, _ = self._integrals(step, points)
             return beyond[1:] if rounding == "lower" else beyond[:-1]
+        if points < _FEWEST_POINTS:
+            finer = self.on_lattice(step / 2, 2 * points, rounding)
+            return (finer[::2] + finer[1::2]) / 2
+        # A search for the capital or the premium asks for short ones again.
         kept = self._kept if points <= _MOST_KEPT_POINTS else {}
         if (step, points) not in kept:
             beyond, carried = self._integrals(step, points)

@@ -66,11 +66,13 @@ class Level:
             return len(self.model.concentration) > 1
         return isinstance(self.model, OneLevel) and not is_discrete(self.model.level_law)
 
-    def nodes(self, affordable: float, fineness: int) -> tuple[Floats, Floats]:
-        """Of a continuous level, for an integrand that is constant where the mean claim is not affordable."""
-        found = [
-            (share, *path.nodes(affordable, fineness)) for share, path in self.paths(affordable, fineness)
-        ]
+    def nodes(self, affordable: float, fineness: int, gentle: float = 0.0) -> tuple[Floats, Floats]:
+        """Of a continuous level, for an integrand that is constant where the mean claim is not affordable.
+
+        One panel is enough for a stretch of the mean claim as long as `gentle`.
+        """
+        paths = self.paths(affordable, fineness)
+        found = [(share, *path.nodes(affordable, fineness, gentle)) for share, path in paths]
         weights = np.concatenate([share * chances for share, _, chances in found])
         return np.concatenate([levels for _, levels, _ in found]), weights
 
@@ -113,15 +115,16 @@ class Path:
     law: Amount | Normal
     levels_of: Callable[[Floats], Floats]
 
-    def nodes(self, affordable: float, fineness: int) -> tuple[Floats, Floats]:
+    def nodes(self, affordable: float, fineness: int, gentle: float) -> tuple[Floats, Floats]:
         ratio = 2 + 2 / fineness
-        offsets = np.append(0.0, ratio ** -np.arange(math.ceil(-math.log(_NARROWEST_PANEL, ratio)) + 1))
-        is_under = self._known_means < affordable
-        cuts = [
-            self._crossing(affordable, *_SCORES[k : k + 2]) + (-offsets if is_under[k] else offsets)
-            for k in np.flatnonzero(np.diff(is_under)).tolist()
-        ]
-        values, weights = rule_over(self.law, 1 + 1 / fineness, REACH, floats(cuts).ravel())
+        widths = ratio ** -np.arange(math.ceil(-math.log(_NARROWEST_PANEL, ratio)) + 1)
+        is_under, cuts = self._known_means < affordable, []
+        for k in np.flatnonzero(np.diff(is_under)).tolist():
+            crossing = self._crossing(affordable, *_SCORES[k : k + 2])
+            edges = crossing + (-widths if is_under[k] else widths)
+            needed = np.abs(self._means(edges) - affordable) > gentle / fineness
+            cuts += [crossing, edges[0], *edges[1:][needed[:-1]]]
+        values, weights = rule_over(self.law, 1 + 1 / fineness, REACH, cuts)
         return self.levels_of(values), weights
 
     @cached_property

@@ -13,11 +13,10 @@ from numpy.typing import ArrayLike
 
 from lossweave._arrays import Complexes, Floats, floats
 from lossweave._capital import Figure
+from lossweave._dependence.estimation import Z95
 from lossweave._workers import stop_if_abandoned
 from lossweave.ruin.classical import TOLERANCE, Bounded, CramerLundberg, checked_capitals
 from lossweave.ruin.mixing import NEGLIGIBLE, Mixing, Scenarios
-
-_SCORE = 1.959964
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,9 +113,12 @@ class ExchangeableRuin:
             self.independent.reserve_covariance(first, second) + first * second * self.mixing.variance_of_mean
         )
 
+    def _rule(self, fineness: int) -> Scenarios:
+        return self.mixing.scenarios(self.premium, fineness)
+
     @cached_property
     def _scenarios(self) -> Scenarios:
-        return self.mixing.scenarios(self.premium)
+        return self._rule(1)
 
     @cached_property
     def _models(self) -> list[CramerLundberg]:
@@ -141,7 +143,7 @@ class ExchangeableRuin:
 
     @cached_property
     def _finer(self) -> Scenarios:
-        return self.mixing.scenarios(self.premium, fineness=2)
+        return self._rule(2)
 
     def _with_mixing_error(self, found: Bounded, each: Floats, capitals: Floats | None) -> Bounded:
         """Without capitals, `found` is the floor."""
@@ -153,12 +155,22 @@ class ExchangeableRuin:
                 again += sum(weight * model.probability(capitals) for weight, model in pairs)
             error = 2 * np.abs(again - found.values) + 1e-9 * found.values
         elif self.mixing.is_sampled:
-            error = _SCORE * np.sqrt(weights[1:] ** 2 @ np.diff(each, axis=0) ** 2 / 2)
+            error = Z95 * np.sqrt(weights[1:] ** 2 @ np.diff(each, axis=0) ** 2 / 2)
         if math.isfinite(size := self.mixing.sample_size):
             # Wilson's interval, which allows for levels that the sample did not meet.
             variance = np.maximum(self.floor + weights @ each**2 - found.values**2, 0.0)
-            unseen = _SCORE**2 / size
+            unseen = Z95**2 / size
             shift = unseen * (0.5 - found.values) / (1 + unseen)
             half = np.sqrt(unseen * variance + unseen**2 / 4) / (1 + unseen)
             found = Bounded(found.values, found.lower + shift - half, found.upper + shift + half)
         return found.widened(error)
+
+
+@dataclass(frozen=True, eq=False)
+class UpToCapital(ExchangeableRuin):
+    """As accurate up to this capital, from fewer levels. Each step towards a premium needs new ones."""
+
+    capital: float
+
+    def _rule(self, fineness: int) -> Scenarios:
+        return self.mixing.scenarios(self.premium, fineness, self.capital)

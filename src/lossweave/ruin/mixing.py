@@ -91,11 +91,12 @@ class Mixing:
                 expected += self._rate(line) * means
         return places, levels, expected
 
-    def scenarios(self, premium: float, fineness: int = 1) -> Scenarios:
+    def scenarios(self, premium: float, fineness: int = 1, capital: float = math.inf) -> Scenarios:
+        """They serve up to this capital. The less it is, the fewer are needed."""
         if self.is_sampled:
             return self._stratified(premium)
         pools, weights, floor = [], [], 0.0
-        for place, levels, weight, expected in self._nodes(premium, fineness):
+        for place, levels, weight, expected in self._nodes(premium, fineness, capital):
             if not covers(premium, expected):
                 floor += float(weight)
             elif weight > NEGLIGIBLE:
@@ -103,7 +104,9 @@ class Mixing:
                 weights.append(weight)
         return Scenarios(pools, floats(weights), min(floor, 1.0) if pools else round(floor, 12))
 
-    def _nodes(self, premium: float, fineness: int) -> Iterator[tuple[int, dict[int, Floats], float, float]]:
+    def _nodes(
+        self, premium: float, fineness: int, capital: float
+    ) -> Iterator[tuple[int, dict[int, Floats], float, float]]:
         inner, tables = self._inner_line, []
         for line in self._outer_lines:
             rows, chances = self._listed(line, fineness)
@@ -117,10 +120,21 @@ class Mixing:
             if inner is None:
                 yield place, levels, weight, expected
                 continue
-            rows, chances = self.levels[inner].nodes((premium - expected) / self._rate(inner), fineness)
+            affordable, gentle = (
+                own / self._rate(inner) for own in (premium - expected, self._gentle(premium, capital))
+            )
+            rows, chances = self.levels[inner].nodes(affordable, fineness, gentle)
             costs = expected + self._rate(inner) * self.levels[inner].means(rows)
             for row, chance, cost in zip(rows, chances.tolist(), costs.tolist(), strict=True):
                 yield place, levels | {inner: row}, weight * chance, cost
+
+    def _gentle(self, premium: float, capital: float) -> float:
+        """The margin of premium over claims within which ruin falls by no more than about exp(-4).
+
+        It falls like exp(-2 × margin × capital / variance), and equal claims have the least variance.
+        """
+        claims = float(np.abs(self.pools[0].rates).sum())
+        return 2 * premium * (premium / claims / capital) if capital else math.inf
 
     def _stratified(self, premium: float) -> Scenarios:
         """Ruin depends most on the expected claims, so one draw stands for those next to it in that order."""
