@@ -34,8 +34,7 @@ def projection(stored: Stored) -> Iterator[Block]:
     sentence = (
         f"From an opening surplus of {money.said(money.given(start.value))}, the median after "
         f"{counted(last.year, 'year')} is {money.said(money.figure(median))}. The chance that the surplus "
-        "falls "
-        f"below zero at some moment by then is {bounded_chance(last.value, last.lower, last.upper)}."
+        f"falls below zero at some moment by then is {bounded_chance(last.value, last.lower, last.upper)}."
     )
     if deficit := table.one(year=last.year, item="deficit", level=0.5):
         sentence += f" When it does, the median shortfall is {money.said(money.figure(deficit))}."
@@ -44,8 +43,7 @@ def projection(stored: Stored) -> Iterator[Block]:
     yield _statement(stored, table, ruin)
     yield Small(
         f"From {stored.model['projection']['paths']:,} simulated paths. A ruined path trades on, and stays "
-        "in "
-        "every mean and quantile."
+        "in every mean and quantile."
     )
 
 

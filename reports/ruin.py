@@ -13,6 +13,7 @@ _ASSUMPTIONS = {
     "exchangeable": "a shared level",
     "as_fitted": "severities as fitted",
 }
+_TWIN = "simulated_independent"
 _COLOURS = {"independent": charts.BLUE, "exchangeable": charts.RED, "as_fitted": charts.GREEN}
 
 
@@ -25,25 +26,23 @@ def ruin(stored: Stored) -> Iterator[Block]:
     )
     yield (
         f"Here the reserve is capital, plus a premium of {premium} a year, less "
-        f"{stored.named(stored.basis)}claims "
-        f"with a mean of {expected} a year. There are no expenses, interest or growth. Ruin is its first "
-        "fall below zero."
+        f"{stored.named(stored.basis)}claims with a mean of {expected} a year. There are no expenses, "
+        "interest or growth. Ruin is its first fall below zero."
     )
     floor = measures.one(assumption="exchangeable", measure="floor")
     if floor and floor.value > 0:
         yield (
             f"No capital takes the chance of eventual ruin under {_chance(floor)}. That floor is the "
-            "chance that "
-            "the claims' true level makes the premium too low for ever."
+            "chance that the claims' true level makes the premium too low for ever."
         )
     yield _curves(stored, measures)
-    yield _probabilities(stored)
+    yield _probabilities(stored, measures)
     yield _for_ever(stored, measures)
-    if measures.where(assumption="exchangeable"):
+    if measures.where(assumption="exchangeable") or measures.where(assumption=_TWIN):
         yield Small(
             "With a shared level, claims are exchangeable: one unknown level, drawn once, holds for all "
-            "years. "
-            "Independent claims have the same distribution one by one, and so understate lasting bad luck."
+            "years. Independent claims have the same distribution one by one, and so understate lasting bad "
+            "luck."
         )
 
 
@@ -52,11 +51,10 @@ def _chance(row: Row) -> str:
 
 
 def _horizon(assumption: str, horizon: float) -> str:
-    return (
-        f"ever, with {_ASSUMPTIONS[assumption]}"
-        if math.isinf(horizon)
-        else f"within {counted(horizon, 'year')}"
-    )
+    if math.isinf(horizon):
+        return f"ever, with {_ASSUMPTIONS[assumption]}"
+    within = f"within {counted(horizon, 'year')}"
+    return f"{within}, with independent claims" if assumption == _TWIN else within
 
 
 def _curves(stored: Stored, measures: Table) -> Chart | None:
@@ -77,6 +75,10 @@ def _curves(stored: Stored, measures: Table) -> Chart | None:
         points = [own / scale for own in rows.column("capital")], rows.column("probability")
         dots = charts.dots(_horizon("simulated", horizon), *points, charts.INK, 8, symbol=f"{symbol}-open")
         traces.append(dots | joining)
+        if twin := measures.where(assumption=_TWIN, measure="probability", horizon=horizon):
+            points = points[0], twin.column("value")
+            dots = charts.dots(_horizon(_TWIN, horizon), *points, charts.BLUE, 8, symbol=f"{symbol}-open")
+            traces.append(dots | joining)
     if not any(len(set(own["y"])) > 1 for own in traces):
         return None
     y_axis = charts.axis("Chance of ruin", tickformat=".3~%", rangemode="tozero")
@@ -84,15 +86,17 @@ def _curves(stored: Stored, measures: Table) -> Chart | None:
     return Chart("The chance of ruin against capital", charts.plot(traces, x_axis, y_axis, 360))
 
 
-def _probabilities(stored: Stored) -> Grid | None:
+def _probabilities(stored: Stored, measures: Table) -> Grid | None:
     table, money = stored["ruin"], stored.money
-    cases = sorted(table.groups("assumption", "horizon"), key=lambda case: case[1])
-
-    def cell(row: Row) -> str:
-        return "" if row is None else bounded_chance(row.probability, row.lower, row.upper)
-
+    cells = {
+        (row.assumption, row.horizon, row.capital): bounded_chance(row.probability, row.lower, row.upper)
+        for row in table
+    }
+    twins = measures.where(assumption=_TWIN, measure="probability")
+    cells |= {(_TWIN, row.horizon, row.capital): _chance(row) for row in twins}
+    cases = sorted(dict.fromkeys(place[:2] for place in cells), key=lambda case: case[1])
     rows = [
-        [money.given(capital), *(cell(table.one(assumption=a, horizon=h, capital=capital)) for a, h in cases)]
+        [money.given(capital), *(cells.get((*case, capital), "") for case in cases)]
         for capital in sorted(table.distinct("capital"))
     ]
     header = [money.titled("Capital"), *(_horizon(*case).capitalize() for case in cases)]

@@ -14,7 +14,6 @@ from books import COLUMNS, EXPONENTIAL, mentions, monthly_claims, poisson_line, 
 from lossweave._model.load import model_from_mapping
 from lossweave._stages.pipeline import Pipeline
 from lossweave._stages.survival.project import project
-from lossweave._stages.survival.surplus import simulated_ruin
 from lossweave._workers import Workers
 from lossweave.data import example_files
 from lossweave.errors import InputError
@@ -51,11 +50,6 @@ def agrees(found, expected, column="value"):
     return not found.empty and bool(
         (np.abs(found[column] - expected) <= found["upper"] - found["lower"]).all()
     )
-
-
-def with_reserve(document, folder, *arguments):
-    pipeline = Pipeline(ruin=lambda baseline: simulated_ruin(baseline, *arguments))
-    return pipeline.run(model_from_mapping(document), folder / "run", None, Workers())
 
 
 def test_a_certain_future_worked_by_hand(run):
@@ -141,10 +135,12 @@ def test_a_level_is_drawn_once_for_each_path(run):
     assert variance == pytest.approx(20 * 1.5 + 380 * 0.25, rel=4 * math.sqrt((kurtosis + 2) / 16384))
 
 
-def test_ruin_by_times_10_and_50(tmp_path):
+def test_ruin_by_times_10_and_50(run):
     """Exp(1) claims, one a year, a premium of 1.1 and a capital of 10."""
     document = model({"a": poisson_line(1)}, years=10, paths=32768, capital=10, premium=1.1)
-    result = with_reserve(document, tmp_path, 1.1, [0, 10], [0.5, 10, 50], 32768)
+    result = run(
+        document | {"ruin": {"premium": 1.1, "capital": [0, 10], "horizons": [0.5, 10, 50], "paths": 32768}}
+    )
     found = result.table("ruin").query("assumption == 'simulated'").set_index(["capital", "horizon"])
     assert agrees(found.loc[[(10, 10), (10, 50)]], [0.031903, 0.183686], "probability")
     assert values(result, "ruin", "probability")[-1] == found.loc[(10, 10), "probability"]
@@ -156,17 +152,22 @@ def test_ruin_by_times_10_and_50(tmp_path):
     assert agrees(found.loc[[(0, 0.5)]], 1 - sound, "probability")
 
     # An exponential claim has no memory, so the deficit is exponential too.
-    deficits = result.table("ruin_measures").query("measure == 'mean_deficit' and horizon >= 10")
+    deficits = result.table("ruin_measures").query("measure == 'mean_deficit' and horizon in (10, 50)")
     assert agrees(deficits, np.ones(4))
     assert agrees(rows(result, "deficit", "quantile", 0.5)[-1:], math.log(2))
 
 
-def test_an_index_inflates_a_line_once_and_the_plain_reserve_not_at_all(tmp_path):
+def test_an_index_inflates_a_line_once_and_the_plain_reserve_not_at_all(run):
     drivers = {"costs": {"process": "wiener", "drift": 0.1, "volatility": 0}}
     total = {"total": certain(10)["severity"]}
     lines = {"a": total | {"indexed_by": "costs"}, "b": total}
-    result = with_reserve(
-        model(lines, {"drivers": drivers}, loading=0, inflation=0.2), tmp_path, 10, [26], [3]
+    result = run(
+        model(
+            lines,
+            {"drivers": drivers, "ruin": {"premium": 10, "capital": 26, "horizons": 3}},
+            loading=0,
+            inflation=0.2,
+        )
     )
     # The index is 1 in mid-year, and this is its mean over the year.
     indexed = 10 * math.sinh(0.05) / 0.05
@@ -174,6 +175,36 @@ def test_an_index_inflates_a_line_once_and_the_plain_reserve_not_at_all(tmp_path
     assert agrees(rows(result, "claims"), -claims)
     assert np.diff(values(result, "premium")) == pytest.approx(np.diff(claims), rel=1e-3)
     assert agrees(result.table("ruin_measures").query("measure == 'mean_time'"), 26 / indexed)
+
+
+def test_a_treaty_priced_on_few_years_passes_its_error_to_the_surplus(run):
+    """The year's loss is the multiplier, of which the treaty leaves no more than 1."""
+    sections = {"dependence": {"multiplier": {"distribution": EXPONENTIAL}}, "aggregation": {"years": 1000}}
+    sections["treaties"] = [{"type": "stop_loss", "attachment": 1, "loading": 0.5}]
+    result = run(model({"a": {"total": certain(1)["severity"]}}, sections, premium=2, paths=16384))
+    (price,) = result.table("treaties").query("measure == 'premium'").itertuples()
+    cost, surplus, years = rows(result, "reinsurance_premium"), rows(result, "surplus"), np.arange(1, 4)
+    assert cost[["upper", "lower"]].to_numpy() == pytest.approx(np.tile([-price.lower, -price.upper], (3, 1)))
+    assert agrees(surplus, 100 + years * (1 - 0.5 / math.e))
+    deviation = math.sqrt(1 - 2 / math.e - math.exp(-2))
+    errors = years * (price.upper - price.value) + 1.96 * deviation * np.sqrt(years / 16384)
+    assert (surplus["upper"] - surplus["value"]).to_numpy() == pytest.approx(errors, rel=0.01)
+    # The worst years all keep 1, so only the price is in doubt.
+    worst = rows(result, "surplus", "quantile", 0.01)
+    assert worst["lower"].to_numpy() == pytest.approx(100 + years * (1 - price.upper))
+
+
+def test_a_loading_on_an_index_has_the_error_of_its_simulated_means(run):
+    drivers = {"costs": {"process": "wiener", "drift": 0, "volatility": 0.2}}
+    lines = {"a": {"total": certain(10)["severity"], "indexed_by": "costs"}}
+    result = run(model(lines, {"drivers": drivers}, loading=0.5, expense_ratio=0.1, paths=64))
+    premium, expenses, mean = rows(result, "premium"), rows(result, "expenses"), risk(result, "mean")
+    assert agrees(premium, 15 * np.exp(0.02 * np.arange(3)) * math.expm1(0.02) / 0.02)
+    shares = (premium["upper"] / premium["value"] - 1).to_numpy()
+    # The logarithm of the index's mean over year h has a variance of about 0.04 (h - 2/3).
+    later = 1.96 * 0.2 * np.sqrt(np.array([0, 5 / 3, 8 / 3]) / 16384)
+    assert shares == pytest.approx(mean.upper / mean.value - 1 + later, rel=0.03)
+    assert expenses["lower"].to_numpy() == pytest.approx(-0.1 * premium["upper"].to_numpy())
 
 
 def test_invested_assets_earn_their_weighted_returns(run):

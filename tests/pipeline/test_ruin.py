@@ -3,13 +3,14 @@ import math
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import optimize, stats
 
 from books import COLUMNS, EXPONENTIAL, mentions, monthly_claims, poisson_line, statuses
 from lossweave.errors import InputError
 
 CAPITALS = [0, 1, 5, 20]
 FEW_YEARS = {"aggregation": {"years": 2000, "keep_years": False, "tolerance": 0.01}}
+GAMMA_LEVEL, RATE = {"model": "exponential_gamma", "shape": 4, "rate": 3}, stats.gamma(4, scale=1 / 3)
 OVERDISPERSED = {
     "frequency": {"family": "negative_binomial", "mean": 1, "variance": 2},
     "severity": EXPONENTIAL,
@@ -193,17 +194,133 @@ def test_other_models_get_a_reason_and_finite_horizons(run, changes, reason):
     assert mentions(done, "infinite horizon", reason)
 
 
+def figure(run, name, assumption=None):
+    found = run.table("ruin_measures").query("measure == @name")
+    (row,) = (found if assumption is None else found[found["assumption"] == assumption]).itertuples()
+    return row
+
+
+def agrees(row, expected, column="value"):
+    """Within twice the 95% interval, which is about four standard errors."""
+    return abs(getattr(row, column) - expected) <= row.upper - row.lower
+
+
+def test_finite_horizons_have_an_independent_twin(run):
+    """One claim of this model is a unit exponential, so the twin is the published classical case."""
+    line = exchangeable(1, model="erlang_geometric", beta=1, phi=1)
+    done = run(model({"capital": 10, "premium": 1.1, "horizons": 10, "paths": 16384}, line))
+    twin, (own,) = figure(done, "probability", "simulated_independent"), rows(done, "simulated").itertuples()
+    assert agrees(twin, 0.031903)
+    assert agrees(figure(done, "mean_deficit", "simulated_independent"), 1)
+    assert own.lower > 2 * twin.upper
+    assert "Within 10 years, with independent claims" in done.report.read_text(encoding="utf-8")
+
+
+def test_the_twin_has_the_same_random_numbers(run):
+    line = OVERDISPERSED | {
+        "exchangeable": {
+            "model": "exponential_bernoulli",
+            "rates": [1, 1.000001],
+            "probabilities": [0.5, 0.5],
+        }
+    }
+    del line["severity"]
+    done = run(model({"capital": 1, "premium": 1.2, "horizons": 3, "paths": 2000}, line))
+    assert figure(done, "probability").value == rows(done, "simulated")["probability"].item() > 0.1
+
+
+def test_waits_that_share_a_level(run):
+    """Claims of 1 come at a gamma rate, so their number is negative binomial. Nine of them ruin."""
+    line = {"waiting": GAMMA_LEVEL, "severity": {"family": "discrete", "values": [1], "probabilities": [1]}}
+    done = run(model({"capital": 8, "premium": 0.3, "horizons": 3, "paths": 8192}, line))
+    (own,) = rows(done, "simulated").itertuples()
+    assert agrees(own, stats.nbinom.sf(8, 4, 3 / 6), "probability")
+    assert agrees(figure(done, "probability"), stats.nbinom.sf(8, 12, 3 / 4))
+    floor = figure(done, "floor")
+    assert agrees(floor, RATE.sf(0.3))
+    assert floor.upper - floor.lower < 1e-3
+
+
+def test_a_loading_on_a_simulated_mean_carries_its_error(run):
+    """The year's loss is the multiplier, and builds up evenly. A premium p < 1 fails with chance exp(-p)."""
+    line = {"total": {"family": "discrete", "values": [1], "probabilities": [1]}}
+    sections = {"dependence": {"multiplier": {"distribution": EXPONENTIAL}}}
+    sections["treaties"] = [{"type": "stop_loss", "attachment": 1, "limit": 1}]
+    done = run(model({"loading": 0.1, "horizons": 1, "paths": 65536}, line, **sections))
+    premium, (own,) = figure(done, "premium"), rows(done, "simulated").itertuples()
+    assert agrees(premium, 1.1 * (1 - math.exp(-1) + math.exp(-2)))
+    noise = math.sqrt(0.25 / 65536)
+    assert premium.upper - premium.lower > 15 * noise
+    ends = np.exp([-premium.upper, -premium.lower]) + 1.96 * noise * np.array([-1, 1])
+    assert [own.lower, own.upper] == pytest.approx(ends, abs=4 * noise)
+
+
+def test_a_mean_with_no_bound_is_named(run):
+    line = poisson_line(1, {"family": "lomax", "shape": 1.5, "scale": 1}) | {"indexed_by": "costs"}
+    drivers = {"costs": {"process": "wiener", "drift": 0, "volatility": 0.1}}
+    projection = {"capital": 1, "loading": 0.1, "years": 1, "paths": 100}
+    done = run(
+        model({"loading": 0.1, "horizons": 1, "paths": 100}, line, drivers=drivers, projection=projection)
+    )
+    assert mentions(done, "[ruin]", "no bound")
+    assert mentions(done, "projection's premium for 'a'", "no bound")
+    assert np.isfinite(rows(done, "simulated")[["lower", "upper"]]).all(axis=None)
+
+
+GAMMA_WAITS = {"waiting": {"family": "gamma", "shape": 2, "scale": 0.25}}
+TWO_OR_FOUR = {"family": "discrete", "values": [2, 4], "probabilities": [0.5, 0.5]}
+ONE_A_YEAR = {"frequency": {"family": "fixed", "n": 1}}
+
+
 @pytest.mark.parametrize(
-    "arrivals",
+    ("arrivals", "sections", "mean"),
     [
-        {"frequency": {"family": "negative_binomial", "mean": 2, "variance": 3}},
-        {"waiting": {"family": "gamma", "shape": 2, "scale": 0.25}},
+        ({"frequency": {"family": "negative_binomial", "mean": 2, "variance": 3}}, {}, 2),
+        (GAMMA_WAITS | {"start": "renewal"}, {}, 2),
+        # Claim numbers in proportion to the factor weight it by itself: E[M²] / E[M] = 10/3.
+        (
+            {"frequency": {"family": "poisson", "mean": 2}},
+            {
+                "dependence": {"multiplier": {"distribution": TWO_OR_FOUR, "frequency_power": 1}},
+                "treaties": [{"type": "quota_share", "share": 0.5}],
+            },
+            10 / 3,
+        ),
     ],
 )
-def test_the_floor_needs_no_poisson_counts(run, arrivals):
-    line = arrivals | {"exchangeable": {"model": "exponential_gamma", "shape": 4, "rate": 3}}
-    done = run(model({"premium": 3, "horizons": 1, "paths": 100}, line))
-    assert measure(done, "floor") == pytest.approx([0.142877], abs=1e-6)
+def test_the_floor_needs_only_the_long_run_mean(run, arrivals, sections, mean):
+    line = arrivals | {"exchangeable": GAMMA_LEVEL}
+    done = run(model({"premium": 3, "horizons": 1, "paths": 100}, line, **sections))
+    assert measure(done, "floor") == pytest.approx([RATE.cdf(mean / 3)], abs=1e-6)
+
+
+def test_the_floor_under_annual_terms_and_a_multiplier(run):
+    """The year's one claim is exponential with mean M / rate, so the layer's mean has a formula."""
+    sections = {"dependence": {"multiplier": {"distribution": TWO_OR_FOUR}}}
+    sections["treaties"] = [{"type": "stop_loss", "attachment": 2, "limit": 3}]
+    line = ONE_A_YEAR | {"exchangeable": GAMMA_LEVEL}
+    floor = figure(run(model({"premium": 4, "horizons": 1, "paths": 100}, line, **sections)), "floor")
+
+    def net(rate):
+        means = np.array([2, 4]) / rate
+        return np.mean(means * (1 - np.exp(-2 / means) + np.exp(-5 / means)))
+
+    exact = RATE.cdf(optimize.brentq(lambda rate: net(rate) - 4, 0.01, 10))
+    assert exact - 0.01 < floor.lower < exact < floor.upper < exact + 0.01
+
+
+def test_the_floor_under_annual_terms_with_a_level_in_the_waits(run):
+    """The treaty pays the year's first claim, so a rate r leaves r - 1 + exp(-r)."""
+    line = {
+        "waiting": GAMMA_LEVEL,
+        "start": "renewal",
+        "severity": TWO_OR_FOUR | {"values": [1, 2]},
+        "limit": 1,
+    }
+    treaty = {"type": "excess_of_loss", "attachment": 0, "limit": 1, "reinstatements": 0}
+    done = run(model({"premium": 1 + math.exp(-2), "horizons": 1, "paths": 100}, line, treaties=[treaty]))
+    floor, exact = figure(done, "floor"), RATE.sf(2)
+    assert exact - 0.01 < floor.lower < exact < floor.upper < exact + 0.01
 
 
 def test_a_level_that_a_copula_passes_on_gives_no_false_floor(run):
@@ -219,12 +336,15 @@ def test_a_level_that_a_copula_passes_on_gives_no_false_floor(run):
     assert mentions(done, "may have a floor", "copula on totals")
 
 
-@pytest.mark.parametrize("start", ["stationary", "renewal"])
-def test_a_renewal_line_is_certain_to_be_ruined_only_by_its_long_run_claims(run, start):
+@pytest.mark.parametrize(
+    ("start", "loading", "is_certain"),
+    [("stationary", -0.1, True), ("renewal", -0.1, False), ("renewal", -0.4, True)],
+)
+def test_a_renewal_line_is_certain_to_be_ruined_only_by_its_long_run_claims(run, start, loading, is_certain):
     """One claim a year in the long run, but more in a year that starts at one."""
     line = {"waiting": {"family": "gamma", "shape": 0.5, "scale": 2}, "start": start, "severity": EXPONENTIAL}
-    done = run(model({"loading": -0.1, "horizons": 1, "paths": 100}, line))
-    assert rows(done, "independent")["probability"].tolist() == [1] * (start == "stationary")
+    done = run(model({"loading": loading, "horizons": 1, "paths": 100}, line))
+    assert rows(done, "independent")["probability"].tolist() == [1] * is_certain
     assert mentions(done, "first year and 1 a year in the long run") == (start == "renewal")
 
 
@@ -248,6 +368,25 @@ def test_the_uncertainty_of_a_fit_gives_a_floor(run):
     assert mentions(done, "fitted severities are uncertain", "inadequate for ever")
     mean = measure(done, "expected_claims")[0] / 12
     assert rows(done, "as_fitted")["probability"].item() == pytest.approx(math.exp(-20 / 11 / mean) / 1.1)
+
+
+def test_the_uncertainty_of_a_fit_gives_a_floor_under_annual_terms(run):
+    """A stop loss that every year uses up is worth its limit, so the same fits are inadequate without it."""
+    rng = np.random.default_rng(1)
+    claims = monthly_claims(rng, [1] * 60, lambda month: rng.exponential(1, month.size))
+    line = {"frequency": {"family": "fixed", "n": 12}, "severity": "exponential"}
+    ruin = {"severity_uncertainty": True, "replicates": 20, "horizons": 1, "paths": 100}
+    treaty, premium = {"type": "stop_loss", "attachment": 0.001, "limit": 1}, 12.5 * claims["amount"].mean()
+    net, gross = (
+        figure(
+            run(model(ruin | {"premium": own}, line, data=COLUMNS, treaties=treaties), claims=claims), "floor"
+        )
+        for own, treaties in ((premium - 1, [treaty]), (premium, []))
+    )
+    assert 0 < gross.value < 1
+    assert (net.value, net.lower, net.upper) == pytest.approx(
+        (gross.value, gross.lower, gross.upper), abs=0.03
+    )
 
 
 def test_a_floor_from_few_fits_does_not_prove_a_target_impossible(run):

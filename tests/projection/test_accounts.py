@@ -43,6 +43,13 @@ def test_a_path_ruined_in_mid_year_counts_though_it_recovers():
     assert outcome.ruins.deficits[0, 0] == pytest.approx(5)
 
 
+def test_dearer_reinstatements_are_charged_with_their_claim():
+    year = year_of([(0.5, 4)])._replace(reinstatement_premiums=np.array([5.0]))
+    outcome = project(10, Budget(0, reinstatement_factor=1.5), [year])
+    assert means(outcome, "reinstatement_premium") == [-7.5]
+    assert (outcome.ruins.times[0, 0], outcome.ruins.deficits[0, 0]) == (0.5, 1.5)
+
+
 def test_a_surplus_of_nothing_is_not_ruin():
     assert project(10, Budget(0), [year_of([(0.5, 10)])]).ruins.probability(1).value == 0
 
@@ -167,8 +174,8 @@ def test_the_surplus_moves_by_exactly_its_cash_flows(capital, margin, weights, y
 
 def test_parts_join_to_the_whole():
     paths = [[(0.5, amount)] for amount in np.random.default_rng(1).exponential(10, 100)]
-    parts = (project(10, Budget(5), [year_of(*part)]) for part in (paths[:64], paths[64:]))
-    joined, amounts = Outcome.joined(parts, 100), np.array(paths)[:, 0, 1]
+    parts = ([project(10, Budget(5), [year_of(*part)])] for part in (paths[:64], paths[64:]))
+    (joined,), amounts = Outcome.joined(parts, 100), np.array(paths)[:, 0, 1]
     assert joined.surplus[0] == pytest.approx(15 - amounts)
     assert joined.ruins.probability(1).value == (amounts > 12.5).mean()
     interval = stats.ttest_1samp(-amounts, 0).confidence_interval()

@@ -10,7 +10,7 @@ import numpy as np
 
 from lossweave._arrays import Floats, floats
 from lossweave._claim_list import ClaimList
-from lossweave._projection.company import Company
+from lossweave._projection.company import Budget, Company
 from lossweave._projection.outcome import Means, Outcome, Ruins
 from lossweave._projection.walk import MONTHS, walk
 
@@ -50,6 +50,8 @@ class Accounts:
     def trade(self, first: int, experience: Experience) -> None:
         """Takes the paths from `first` through the year."""
         rows = slice(first, first + experience.claims.years)
+        due = experience.reinstatement_premiums * self._budget.reinstatement_factor
+        experience = experience._replace(reinstatement_premiums=due)
         surplus, assets = self._surplus[rows], self._assets[rows]
         opening_surplus, opening_assets = surplus.copy(), assets.copy()
         flows = self._flows(experience, self._due[rows, 0])
@@ -95,9 +97,13 @@ class Accounts:
     def outcome(self) -> Outcome:
         return Outcome(np.array(self._year_ends), tuple(self._closed), self._ruins, self._imbalance)
 
+    @property
+    def _budget(self) -> Budget:
+        return self._company.budgets[len(self._closed)]
+
     def _flows(self, experience: Experience, run_off: Floats) -> "_Flows":
         company, claims, net = self._company, experience.claims, experience.net
-        lines, margin = company.accrues.size, company.budgets[len(self._closed)].margin
+        lines, margin = company.accrues.size, self._budget.margin
         by_line = np.bincount(claims.year * lines + claims.line, net, claims.years * lines).reshape(-1, lines)
         at_once, extra = company.payments[:, 0], experience.reinstatement_premiums
         sudden = net * ~company.accrues[claims.line]
@@ -112,7 +118,7 @@ class Accounts:
 
     def _underwriting(self, experience: Experience) -> dict[str, Floats]:
         """Each item as it adds to the surplus."""
-        budget, claims = self._company.budgets[len(self._closed)], experience.claims
+        budget, claims = self._budget, experience.claims
         path, paths = claims.year, claims.years
         return {
             "premium": np.full(paths, budget.premium),

@@ -10,11 +10,13 @@ from lossweave._arrays import Bools, Floats, floats
 
 
 class Budget(NamedTuple):
-    """A year's amounts that accrue evenly through it."""
+    """A year's prices. The first three accrue evenly through it."""
 
     premium: float
     expenses: float = 0.0
     reinsurance_premium: float = 0.0
+    reinstatement_factor: float = 1.0
+    """On the reinstatement premiums that the year's claims call for."""
 
     @property
     def margin(self) -> float:

@@ -1,8 +1,7 @@
 """What the paths came to, and the 95% intervals of estimates from them."""
 
-import itertools
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -76,19 +75,31 @@ class Outcome:
     """The widest gap in any path and year between the surplus and its cash flows, as a share of them."""
 
     @classmethod
-    def joined(cls, parts: Iterable["Outcome"], paths: int) -> "Outcome":
-        """Takes the parts one at a time, so that they are not all held beside the whole."""
-        rest = iter(parts)
-        first = next(rest)
-        surplus, shape = np.empty((len(first.surplus), paths)), (paths, first.ruins.times.shape[1])
-        ruins, statements, imbalance, done = Ruins(np.empty(shape), np.empty(shape)), first.statements, 0.0, 0
-        for part in itertools.chain([first], rest):
-            own = slice(done, done + part.surplus.shape[1])
-            surplus[:, own], (ruins.times[own], ruins.deficits[own]) = part.surplus, part.ruins
-            if done:
-                statements = tuple(map(_pooled, statements, part.statements))
-            imbalance, done = float(np.maximum(imbalance, part.imbalance)), own.stop
-        return cls(surplus, statements, ruins, imbalance)
+    def joined(cls, parts: Iterable[Sequence["Outcome"]], paths: int) -> list["Outcome"]:
+        """Each part has an outcome for each company. Parts are not all held beside the whole."""
+        wholes: list[Outcome] = []
+        done = 0
+        for part in parts:
+            wholes = wholes or [own._with_room_for(paths) for own in part]
+            wholes = [whole._filled(done, own) for whole, own in zip(wholes, part, strict=True)]
+            done += part[0].paths
+        return wholes
+
+    @property
+    def paths(self) -> int:
+        return int(self.surplus.shape[1])
+
+    def _with_room_for(self, paths: int) -> "Outcome":
+        ruins = Ruins(*np.empty((2, paths, self.ruins.times.shape[1])))
+        return Outcome(np.empty((len(self.surplus), paths)), (), ruins, 0.0)
+
+    def _filled(self, first: int, part: "Outcome") -> "Outcome":
+        own = slice(first, first + part.paths)
+        self.surplus[:, own], (self.ruins.times[own], self.ruins.deficits[own]) = part.surplus, part.ruins
+        statements = tuple(map(_pooled, self.statements, part.statements)) if first else part.statements
+        # Unlike `max`, this keeps a NaN.
+        imbalance = float(np.maximum(self.imbalance, part.imbalance))
+        return Outcome(self.surplus, statements, self.ruins, imbalance)
 
 
 def _pooled(one: Mapping[str, Means], other: Mapping[str, Means]) -> Mapping[str, Means]:

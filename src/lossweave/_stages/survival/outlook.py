@@ -6,6 +6,7 @@ import numpy as np
 
 from lossweave._aggregation import TimedSampler
 from lossweave._arrays import Floats, floats
+from lossweave._dependence.estimation import Z95
 from lossweave._stages.findings import rounded
 from lossweave._stages.joining.joint import Joint
 from lossweave._streams import BLOCK_YEARS, Streams
@@ -30,6 +31,12 @@ def index_levels(sampler: TimedSampler, seed: int, years: int) -> Floats:
             averages = np.exp((logs[1:] + logs[:-1]) / 2).mean(axis=0) / economy.mid_year_index(series)
             levels[year, row] = np.sort(averages).reshape(_BANDS, -1).mean(axis=1)
     return levels
+
+
+def index_errors(levels: Floats) -> Floats:
+    """Years × lines: half the 95% interval of the expected index beside the first year's, as a share."""
+    errors = Z95 * levels.std(axis=2) / levels.mean(axis=2) / math.sqrt(BLOCK_YEARS)
+    return np.vstack([np.zeros_like(errors[0]), np.hypot(errors[1:], errors[0])])
 
 
 def about_fresh_starts(joint: Joint) -> list[str]:

@@ -11,7 +11,10 @@ from lossweave._stages.figures.self_checks import Check
 from lossweave._stages.findings import Findings, rounded
 from lossweave._stages.progress import announce
 from lossweave._stages.survival import ruin_checks
+from lossweave._stages.survival.horizons import simulated_ruin
+from lossweave._stages.survival.long_run import LongRun
 from lossweave._stages.survival.outlook import about_fresh_starts
+from lossweave._stages.survival.price_errors import without_bound
 from lossweave._stages.survival.ruin_book import RuinBook
 from lossweave._stages.survival.ruin_figures import (
     ForEver,
@@ -20,11 +23,11 @@ from lossweave._stages.survival.ruin_figures import (
     ruin_row,
     why_certain,
 )
-from lossweave._stages.survival.surplus import simulated_ruin
 from lossweave._stages.uncertainty.resampling import resampled_severities
 from lossweave._streams import Streams
+from lossweave.distributions import Amount
 from lossweave.errors import InputError
-from lossweave.ruin import ExchangeableRuin, Mixing, required_capital
+from lossweave.ruin import ExchangeableRuin, required_capital
 from lossweave.ruin.classical import covers
 from lossweave.ruin.targets import Ruin
 
@@ -37,15 +40,19 @@ def ruin(baseline: Baseline) -> Findings:
     announce("Computing ruin")
     book = RuinBook(baseline.joint, Streams(baseline.streams.seed))
     expected = _expected_claims(baseline, book)
-    premium = _premium(section, expected.value)
-    method = _without_method if book.obstacles else _for_ever
-    parts = [_terms(section, premium, expected), *method(baseline, section, book, premium, expected)]
+    premium = _premium(section, expected)
+    parts = [_terms(section, premium, expected)]
+    if book.obstacles:
+        parts += _without_method(baseline, section, book, premium.value, expected)
+        parts += _floors(baseline, section, book, premium)
+    else:
+        parts += _for_ever(baseline, section, book, premium.value, expected.value)
 
     if horizons := section.horizons or (_USUAL_HORIZONS if book.obstacles else []):
-        parts.append(simulated_ruin(baseline, premium, section.capital, horizons, section.paths))
+        parts.append(simulated_ruin(baseline, section, premium, horizons))
+    if horizons and not book.obstacles:
         followed = "as_fitted" if section.severity_uncertainty else _models_name(book)
-        rows = () if book.obstacles else Findings.merged(parts).tables["ruin"]
-        parts.append(_checked(ruin_checks.of_horizons(rows, followed)))
+        parts.append(_checked(ruin_checks.of_horizons(Findings.merged(parts).tables["ruin"], followed)))
     parts.append(Findings(warnings=tuple(_about_horizons(section, bool(horizons)))))
     priced = about_fresh_starts(baseline.joint) if section.loading is not None else []
     parts.append(Findings(warnings=(*priced, *_about_reinstatements(baseline))))
@@ -55,17 +62,17 @@ def ruin(baseline: Baseline) -> Findings:
 
 
 def _for_ever(
-    baseline: Baseline, section: RuinSection, book: RuinBook, premium: float, expected: Figure
+    baseline: Baseline, section: RuinSection, book: RuinBook, premium: float, expected: float
 ) -> Iterator[Findings]:
     fitted = ExchangeableRuin(book.fitted, premium)
     models: dict[str, Ruin] = {"independent": fitted.independent}
     if book.fitted.levels:
         models["exchangeable"] = fitted
     if section.severity_uncertainty:
-        uncertain = ExchangeableRuin(_mixing(baseline, section, book), premium)
+        uncertain = ExchangeableRuin(book.uncertain(_fits(baseline, section, book)), premium)
         as_fitted = models[_models_name(book)]
         models = {"independent": uncertain.independent, "exchangeable": uncertain, "as_fitted": as_fitted}
-    views = [ForEver(name, model, section, expected.value) for name, model in models.items()]
+    views = [ForEver(name, model, section, expected) for name, model in models.items()]
     reach = _reach(views, section)
     for done, view in enumerate(views):
         announce("Computing ruin", done, len(views))
@@ -76,14 +83,15 @@ def _for_ever(
 def _without_method(
     baseline: Baseline, section: RuinSection, book: RuinBook, premium: float, expected: Figure
 ) -> Iterator[Findings]:
-    """What the long-run mean alone decides: the floor, and whether ruin is certain."""
+    """What the long-run mean alone decides: whether ruin is certain."""
     reasons = f"because {'; '.join(book.obstacles)}"
-    if book.has_steady_years and _falls_short(baseline, section, book, premium, expected):
+    long_run = Figure.within(book.fitted.marginal.expected) if book.has_known_means else expected
+    if book.has_steady_years and _falls_short(baseline, section, book, premium, long_run):
         rows = [
             ruin_row("independent", u, Figure.within(1.0), "net_profit_condition") for u in section.capital
         ]
         tables = {"ruin": rows, "ruin_measures": [measure_row("independent", "floor", Figure.within(1.0))]}
-        yield Findings(tables, (why_certain(premium, expected.value),))
+        yield Findings(tables, (why_certain(premium, long_run.value),))
     else:
         warning = f"No method for ruin over an infinite horizon fits this model, {reasons}. "
         yield Findings(warnings=(warning + "Ruin within finite horizons is simulated instead.",))
@@ -91,10 +99,20 @@ def _without_method(
         yield Findings(
             warnings=(f"ruin.target is for the infinite horizon and is not solved for, {reasons}.",)
         )
+
+
+def _floors(baseline: Baseline, section: RuinSection, book: RuinBook, premium: Figure) -> Iterator[Findings]:
     if book.obstacles_to_floor:
         yield Findings(warnings=tuple(_about_unknown_floor(section, book)))
-    elif section.severity_uncertainty or book.has_levels:
-        yield floor_findings(ExchangeableRuin(_mixing(baseline, section, book), premium))
+        return
+    premium = Figure.within(premium.value) if math.isnan(premium.error) else premium
+    fits = _fits(baseline, section, book) if section.severity_uncertainty else []
+    if fits or book.has_levels:
+        long_run = LongRun(book, fits, baseline.workers)
+        yield floor_findings(long_run.floor(premium), long_run.is_sampled, bool(fits))
+    if fits and book.has_levels:
+        floor = LongRun(book, [], baseline.workers).floor(premium)
+        yield Findings({"ruin_measures": [measure_row("as_fitted", "floor", floor)]})
 
 
 def _about_unknown_floor(section: RuinSection, book: RuinBook) -> Iterator[str]:
@@ -112,15 +130,15 @@ def _falls_short(
     baseline: Baseline, section: RuinSection, book: RuinBook, premium: float, expected: Figure
 ) -> bool:
     """A premium that only equals the claims is enough if they never vary, or may come at fixed waits."""
+    # A mean with no interval could be anything, so it cannot show that a premium falls short.
+    least = 0.0 if math.isnan(expected.lower) else expected.lower
     if book.renewals or baseline.figure(baseline.joint.bases[-1], "std").value == 0:
-        return covers(expected.lower, premium).item()
-    return section.loading <= 0 if section.loading is not None else not covers(premium, expected.lower)
+        return covers(least, premium).item()
+    return section.loading <= 0 if section.loading is not None else not covers(premium, least)
 
 
-def _mixing(baseline: Baseline, section: RuinSection, book: RuinBook) -> Mixing:
-    if not section.severity_uncertainty:
-        return book.fitted
-    return book.uncertain(resampled_severities(baseline.prepared, section.replicates, baseline.workers))
+def _fits(baseline: Baseline, section: RuinSection, book: RuinBook) -> list[dict[int, Amount]]:
+    return book.varying(resampled_severities(baseline.prepared, section.replicates, baseline.workers))
 
 
 def _models_name(book: RuinBook) -> str:
@@ -128,35 +146,36 @@ def _models_name(book: RuinBook) -> str:
 
 
 def _expected_claims(baseline: Baseline, book: RuinBook) -> Figure:
-    if book.has_known_means:
+    """Of the first year."""
+    if book.has_known_means and not book.fresh_starts:
         return Figure.within(book.fitted.marginal.expected)
-    mean = baseline.figure(baseline.joint.bases[-1], "mean")
-    # A mean with no interval could be anything, so it cannot show that a premium falls short.
-    return mean._replace(lower=0.0) if math.isnan(mean.lower) and math.isfinite(mean.value) else mean
+    return baseline.figure(baseline.joint.bases[-1], "mean")
 
 
-def _premium(section: RuinSection, expected: float) -> float:
+def _premium(section: RuinSection, expected: Figure) -> Figure:
     if section.loading is None:
         assert section.premium is not None
-        return section.premium
-    if not 0 < expected < math.inf:
-        size = "have no finite mean" if expected else "are always 0"
+        return Figure.within(section.premium)
+    if not 0 < expected.value < math.inf:
+        size = "have no finite mean" if expected.value else "are always 0"
         raise InputError(
             f"ruin.loading: the net claims {size}, so no loading on them is a premium. Give `premium`."
         )
-    return (1 + section.loading) * expected
+    return expected.times(1 + section.loading)
 
 
-def _terms(section: RuinSection, premium: float, expected: Figure) -> Findings:
-    figures = {"premium": Figure.within(premium), "expected_claims": expected}
+def _terms(section: RuinSection, premium: Figure, expected: Figure) -> Findings:
+    figures = {"premium": premium, "expected_claims": expected}
     if section.loading is not None:
         figures["loading"] = Figure.within(section.loading)
     elif 0 < expected.value < math.inf:
-        figures["loading"] = Figure(premium / expected.value - 1)
+        means = (expected.value, expected.upper, expected.lower)
+        figures["loading"] = Figure(*(math.inf if own <= 0 else premium.value / own - 1 for own in means))
     if section.target is not None:
         figures["target"] = Figure.within(section.target)
     rows = [measure_row(None, name, figure, horizon=None) for name, figure in figures.items()]
-    return Findings({"ruin_measures": rows})
+    warning = without_bound("The premium of [ruin]", "Give `premium` in place of `loading`.")
+    return Findings({"ruin_measures": rows}, (warning,) * math.isnan(premium.error))
 
 
 def _reach(views: list[ForEver], section: RuinSection) -> float:

@@ -19,6 +19,7 @@ from lossweave.count_models.common_shock import CommonShock
 from lossweave.count_models.shock import Shock, rates_used
 from lossweave.distributions import Amount, Layer
 from lossweave.distributions.amounts.exponential import Exponential
+from lossweave.distributions.base import Moments
 from lossweave.distributions.counts.poisson import Poisson
 from lossweave.errors import InputError
 from lossweave.exchangeable import Exchangeable
@@ -36,27 +37,51 @@ class RuinBook:
     @cached_property
     def obstacles(self) -> list[str]:
         """Why the net claims are not one compound Poisson process, given their levels."""
-        return [*self._unlike_poisson(), *self._obstacles_to_means]
+        return [*self._unlike_poisson(), *self._unlike_claim_by_claim()]
 
-    @property
+    @cached_property
     def has_known_means(self) -> bool:
-        """Whether the claims' laws alone give the long-run mean."""
-        return not self._obstacles_to_means
+        """Whether the claims' laws alone give the long-run mean. A multiplier passes only through shares."""
+        passes = (
+            ramp is not None and (len(ramp.slopes) == 1 or not self.joint.multiplier) for ramp in self._ramps
+        )
+        return all(passes) and not self._obstacles_to_long_run
 
     @property
     def has_levels(self) -> bool:
-        return any(line.exchangeable or isinstance(line.waiting, Exchangeable) for line in self.joint.lines)
+        return any(map(has_level, self.joint.lines))
+
+    @property
+    def wait_levels(self) -> dict[int, Exchangeable]:
+        waits = enumerate(line.waiting for line in self.joint.lines)
+        return {row: own.simplest for row, own in waits if isinstance(own, Exchangeable)}
 
     @property
     def has_steady_years(self) -> bool:
-        """Whether every path's claims average out to the first year's mean."""
-        return not (self.has_levels or self._fresh_starts or any(own.indexed_by for own in self.joint.lines))
+        """Whether every path's claims average out to one mean, which is the first year's or is known."""
+        is_known = self.has_known_means or not self.fresh_starts
+        return is_known and not (self.has_levels or any(line.indexed_by for line in self.joint.lines))
 
     @cached_property
     def obstacles_to_floor(self) -> list[str]:
-        """A level that puts its line high in every year's ranks takes the other lines with it."""
-        drags = self.joint.joins_totals and any(line.exchangeable for line in self.joint.lines)
-        return [*self._obstacles_to_means, *["the copula on totals passes a level on to other lines"] * drags]
+        # A level that puts its line high in every year's ranks takes the other lines with it.
+        drags = self.joint.joins_totals and self.has_levels
+        endless = [line.name for line in self.fresh_starts if math.isinf(_mean_wait(line))]
+        return [
+            *self._obstacles_to_long_run,
+            *["the copula on totals passes a level on to other lines"] * drags,
+            *_of_lines({"the waits of {} have no finite mean": [] if self.has_known_means else endless}),
+        ]
+
+    @property
+    def multiplied(self) -> float:
+        """What the multiplier does to the mean of gross claims, through their amounts and their numbers."""
+        multiplier = self.joint.multiplier
+        return multiplier.mixed_moments(Moments(1.0, 0.0, 0.0)).mean if multiplier else 1.0
+
+    @property
+    def fresh_starts(self) -> list[Line]:
+        return [line for line in self.renewals if line.section.start == "renewal"]
 
     @property
     def renewals(self) -> list[Line]:
@@ -65,7 +90,7 @@ class RuinBook:
 
     @cached_property
     def fitted(self) -> Mixing:
-        """With obstacles, only its means are those of the book."""
+        """With obstacles, it has only the book's long-run means; gross ones, unless the net are known."""
         levels = {
             row: Level(line.exchangeable.simplest, self._terms(row))
             for row, line in enumerate(self.joint.lines)
@@ -73,21 +98,25 @@ class RuinBook:
         }
         return Mixing((self._joined(self._pool, 0, _EVENTS),), levels, self.streams)
 
-    def uncertain(self, replicates: Sequence[Sequence[Amount]]) -> Mixing:
-        """Each replicate has every line's claim, before the deductible and the limit."""
+    def varying(self, replicates: Sequence[Sequence[Amount]]) -> list[dict[int, Amount]]:
+        """From every line's claim in each replicate, those that are uncertain."""
         rows = [
             row
             for row, claim in enumerate(replicates[0])
-            if any(claims[row] != claim for claims in replicates) and row not in self.fitted.levels
+            if any(claims[row] != claim for claims in replicates) and not self.joint.lines[row].exchangeable
         ]
         if not rows:
             raise InputError(
                 "ruin.severity_uncertainty: no severity is fitted to claims, so none has an uncertainty. "
                 "Remove the key, or give a line its level with `exchangeable`."
             )
+        return [{row: claims[row] for row in rows} for claims in replicates]
+
+    def uncertain(self, fits: Sequence[Mapping[int, Amount]]) -> Mixing:
+        """Each fit has some lines' claims, before the deductible and the limit."""
         pools = []
-        for number, claims in enumerate(replicates, 1):
-            pool = self._pool.with_claims(self._net({row: claims[row] for row in rows}))
+        for number, claims in enumerate(fits, 1):
+            pool = self._pool.with_claims(self._net(claims))
             # The spread between replicates already holds the error of each one's events.
             pools.append(replace(self._joined(pool, number, _EVENTS_IN_REPLICATE), batches=()))
         return replace(self.fitted, pools=tuple(pools))
@@ -95,7 +124,10 @@ class RuinBook:
     @cached_property
     def _pool(self) -> Pool:
         lines = self.joint.lines
-        rates = np.array([line.compound.expected_claims for line in lines])
+        numbers = [
+            1 / _mean_wait(own) if own in self.fresh_starts else own.compound.expected_claims for own in lines
+        ]
+        rates = self.multiplied * np.array(numbers)
         shared = [] if self.obstacles else self._shared_shocks()
         alone = rates - rates_used(shared, rates.size)
         own = [Shock.certain([row], alone[row]) for row in np.flatnonzero(alone > 1e-12 * rates).tolist()]
@@ -134,7 +166,7 @@ class RuinBook:
 
     def _terms(self, row: int) -> "partial[Amount] | None":
         layer, ramp = self.joint.lines[row].layer, self._ramps[row]
-        terms = (layer.deductible, layer.limit, WHOLE if ramp is None else ramp)
+        terms = (layer.deductible, layer.limit, ramp if ramp is not None and self.has_known_means else WHOLE)
         return None if terms == (0, math.inf, WHOLE) else partial(_kept, *terms)
 
     @cached_property
@@ -147,25 +179,18 @@ class RuinBook:
         return [ledger.net_claim(row) for row in rows]
 
     @property
-    def _fresh_starts(self) -> list[str]:
-        return [line.name for line in self.renewals if line.section.start == "renewal"]
+    def _obstacles_to_long_run(self) -> list[str]:
+        """Why a path's claims have no mean that holds year after year."""
+        indexed = [line.name for line in self.joint.lines if line.indexed_by]
+        return _of_lines({"a driver inflates the claims of {}": indexed})
 
-    @cached_property
-    def _obstacles_to_means(self) -> list[str]:
+    def _unlike_claim_by_claim(self) -> Iterator[str]:
         joint = self.joint
-        found = _of_lines(
-            {
-                "the waiting times of {} share a level": [
-                    line.name for line in self.renewals if isinstance(line.waiting, Exchangeable)
-                ],
-                "the first year of {} starts at a claim": self._fresh_starts,
-                "a driver inflates the claims of {}": [line.name for line in joint.lines if line.indexed_by],
-                "what the treaties recover on a claim of {} depends on other claims": [
-                    name for name, ramp in zip(joint.names, self._ramps, strict=True) if ramp is None
-                ],
-            }
-        )
-        return [*found, *["a multiplier moves all of a year's claims together"] * bool(joint.multiplier)]
+        yield from self._obstacles_to_long_run
+        pooled = [name for name, ramp in zip(joint.names, self._ramps, strict=True) if ramp is None]
+        yield from _of_lines({"what the treaties recover on a claim of {} depends on other claims": pooled})
+        if joint.multiplier:
+            yield "a multiplier moves all of a year's claims together"
 
     def _unlike_poisson(self) -> Iterator[str]:
         joint, lines, events = self.joint, self.joint.lines, self.joint.events
@@ -183,11 +208,6 @@ class RuinBook:
                 "the claims of {} are seasonal": [
                     line.name for line in lines if not joint.timing.season_of(line).is_flat
                 ],
-                "a copula joins the amounts of {}, which are also exchangeable": [
-                    lines[row].name
-                    for row in hit
-                    if lines[row].exchangeable and not joint.has_independent_model
-                ],
             }
         )
         if events and not isinstance(events.frequency, Poisson):
@@ -198,6 +218,15 @@ class RuinBook:
             yield "a copula joins the lines' waiting times"
         elif not (events or joint.has_independent_model or isinstance(joint.model, CommonShock)):
             yield f"the {joint.model.family} model joins the lines' annual {joint.on}"
+
+
+def has_level(line: Line) -> bool:
+    return line.exchangeable is not None or isinstance(line.waiting, Exchangeable)
+
+
+def _mean_wait(line: Line) -> float:
+    assert line.waiting is not None
+    return (line.waiting.marginal if isinstance(line.waiting, Exchangeable) else line.waiting).moment(1)
 
 
 def _kept(deductible: float, limit: float, ramp: Ramp, claim: Amount) -> Amount:

@@ -32,20 +32,16 @@ def measure_row(
     )
 
 
-def ruin_row(assumption: str, capital: float, probability: Figure, method: str) -> Row:
-    place = {"assumption": assumption, "capital": capital, "horizon": math.inf, "method": method}
+def ruin_row(
+    assumption: str, capital: float, probability: Figure, method: str, horizon: float = math.inf
+) -> Row:
+    place = {"assumption": assumption, "capital": capital, "horizon": horizon, "method": method}
     return place | dict(zip(("probability", "lower", "upper"), probability, strict=True))
 
 
-def floor_findings(model: ExchangeableRuin) -> Findings:
-    floor = model.bounded_floor()
-    is_sampled = math.isfinite(model.mixing.sample_size)
+def floor_findings(floor: Figure, is_sampled: bool, has_fits: bool) -> Findings:
     interval = f" (95% interval {percent(floor.lower)} to {percent(floor.upper)})" if is_sampled else ""
-    cause = (
-        "the fitted severities are uncertain"
-        if len(model.mixing.pools) > 1
-        else "claims share an unknown level"
-    )
+    cause = "the fitted severities are uncertain" if has_fits else "claims share an unknown level"
     warning = (
         f"Because {cause}, there is a chance of {percent(floor.value)}{interval} that the premium is "
         "inadequate for ever. That is a floor under the probability of ruin, which no capital removes."
@@ -97,7 +93,9 @@ class ForEver:
     def _floor(self) -> Findings:
         model = self.model
         if isinstance(model, ExchangeableRuin) and self.assumption == "exchangeable":
-            return floor_findings(model)
+            return floor_findings(
+                model.bounded_floor(), math.isfinite(model.mixing.sample_size), len(model.mixing.pools) > 1
+            )
         if isinstance(model, ExchangeableRuin):
             return self._measures([self._row("floor", model.bounded_floor())])
         certain = why_certain(model.premium, model.pool.expected)

@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -23,8 +22,6 @@ from lossweave._stages.figures.self_checks import Check
 from lossweave._stages.findings import Findings, listed
 from lossweave._stages.joining.joint import Joint
 from lossweave._stages.progress import announce
-from lossweave._stages.survival.offsetting import error_factor, widened
-from lossweave._stages.survival.outlook import index_levels
 from lossweave._streams import Streams
 from lossweave._workers import stop_if_abandoned
 from lossweave.errors import InputError
@@ -65,8 +62,11 @@ class Future:
     company: Company
     covers: Sequence[Cover]
     portfolio: Portfolio = field(default_factory=Portfolio)
+    repriced: Sequence[tuple[Budget, ...]] = ()
+    """The company's budgets at the two ends of their error, where they rest on simulated means."""
 
-    def simulated(self, baseline: Baseline, paths: int, activity: str) -> Outcome:
+    def simulated(self, baseline: Baseline, paths: int, activity: str) -> list[Outcome]:
+        """The company's own outcome, and then that of each of `repriced` on the same paths."""
         # Not Sobol points, whatever the annual simulation uses: the intervals need independent paths.
         work = partial(self._part, Streams(baseline.streams.seed), paths)
         parts = baseline.workers.map(work, range(0, paths, self._part_paths))
@@ -76,7 +76,7 @@ class Future:
         """As many as are wanted, if the limits allow it; by default what a few seconds give."""
         years = len(self.covers)
         claims = sum(cover.sampler.expected_claims + 3 * len(cover.sampler.lines) for cover in self.covers)
-        kept = years + 2 * len(self.company.cushions)
+        kept = (years + 2 * len(self.company.cushions)) * (1 + len(self.repriced))
         most = int(min(_MOST_KEPT / kept, _limits.MAX_SIMULATED_CLAIMS / claims))
         if wanted is None:
             affordable = 2 ** math.floor(math.log2(_USUAL_CLAIMS / claims))
@@ -92,23 +92,27 @@ class Future:
     def _part_paths(self) -> int:
         return min(cover.sampler.part_years for cover in self.covers)
 
-    def _part(self, streams: Streams, paths: int, start: int) -> Outcome:
+    def _part(self, streams: Streams, paths: int, start: int) -> list[Outcome]:
         size = min(self._part_paths, paths - start)
-        accounts, drawn = Accounts(self.company, size), None
+        companies = [self.company, *(replace(self.company, budgets=own) for own in self.repriced)]
+        books, drawn = [Accounts(company, size) for company in companies], None
         for year, (sampler, programme) in enumerate(self.covers):
             drawn = sampler.draw(replace(streams, year=year), start, self._part_paths, drawn)
             for first, claims in drawn.slices(size):
                 stop_if_abandoned()
                 returns = self.portfolio.returns(drawn, slice(first, first + claims.years))
-                accounts.trade(first, _experience(claims, programme, returns))
-            accounts.close_year()
-        return accounts.outcome()
+                experience = _experience(claims, programme, returns)
+                for accounts in books:
+                    accounts.trade(first, experience)
+            for accounts in books:
+                accounts.close_year()
+        return [accounts.outcome() for accounts in books]
 
 
-def _announced(parts: Iterator[Outcome], activity: str, paths: int) -> Iterator[Outcome]:
+def _announced(parts: Iterator[list[Outcome]], activity: str, paths: int) -> Iterator[list[Outcome]]:
     announce(activity, done := 0, paths)
     for part in parts:
-        announce(activity, done := done + part.surplus.shape[1], paths)
+        announce(activity, done := done + part[0].paths, paths)
         yield part
 
 
@@ -119,56 +123,6 @@ def _experience(claims: ClaimList, programme: Programme | None, returns: Floats)
     assert cessions.reinstatement_costs is not None
     recoveries = cessions.recoveries.sum(axis=0)
     return Experience(claims, cessions.net, cessions.reinstatement_costs, recoveries, returns)
-
-
-def simulated_ruin(
-    baseline: Baseline,
-    premium: float,
-    capitals: Sequence[float],
-    horizons: Sequence[float],
-    paths: int | None = None,
-) -> Findings:
-    """Ruin of the reserve, capital + premium × time - net claims, within each finite horizon."""
-    joint, cushions, years = baseline.joint, tuple(sorted(set(capitals))), math.ceil(max(horizons))
-    accrues, about_totals = accruing_lines(joint)
-    company = Company(0.0, (Budget(premium),) * years, np.ones((accrues.size, 1)), accrues, cushions=cushions)
-    covers, about_indices = _steady_covers(baseline, years)
-    future = Future(company, covers)
-    outcome = future.simulated(baseline, future.paths(paths, "ruin"), "Simulating ruin")
-
-    rows, measures, moments = [], [], finite_moments(baseline, "net")
-    factor = error_factor(baseline, outcome.surplus.shape[1])
-    for (cushion, capital), horizon in product(enumerate(cushions), sorted(set(horizons))):
-        place = {"assumption": "simulated", "capital": capital, "horizon": horizon}
-        probability, lower, upper = widened(outcome.ruins.probability(horizon, cushion), factor, 0.0, 1.0)
-        rows.append(
-            place | {"probability": probability, "lower": lower, "upper": upper, "method": "simulation"}
-        )
-        if probability:
-            time, deficit = outcome.ruins.means(horizon, cushion)
-            found = {"mean_time": time, "mean_deficit": tempered(deficit, moments)}
-            measures += [place | {"measure": name} | figure._asdict() for name, figure in found.items()]
-    tables = {"ruin": rows, "ruin_measures": measures}
-    return Findings.merged([Findings(tables, (*about_totals, *about_indices)), balanced(outcome, "reserve")])
-
-
-def _steady_covers(baseline: Baseline, years: int) -> tuple[list[Cover], list[str]]:
-    """The premium is constant and pays for no reinstatement, so claims stay at the first year's prices."""
-    joint, programme = baseline.joint, baseline.joint.programme
-    if programme is not None:
-        programme = Programme([replace(treaty, premium=0.0, loading=0.0) for treaty in programme.treaties])
-    sampler = joint.timed_sampler()
-    indexed = [line.name for line in sampler.lines if line.series is not None]
-    if not indexed or years == 1:
-        return [Cover(sampler, programme)] * years, []
-    expected = index_levels(sampler, baseline.streams.seed, years).mean(axis=2)
-    warning = (
-        f"[ruin] has a constant premium, so it takes the expected inflation out of {listed(indexed)} and "
-        "keeps the surprises. [projection] has both."
-    )
-    return [Cover(joint.timed_sampler((expected[0] / own).tolist()), programme) for own in expected], [
-        warning
-    ]
 
 
 def accruing_lines(joint: Joint) -> tuple[Bools, list[str]]:
@@ -199,7 +153,7 @@ def tempered(mean: Figure, moments: int) -> Figure:
 def balanced(outcome: Outcome, subject: str) -> Findings:
     holds = outcome.imbalance <= _ROUNDING
     detail = (
-        f"In each year of {outcome.surplus.shape[1]:,} paths, the {subject} moved by its cash flows to "
+        f"In each year of {outcome.paths:,} paths, the {subject} moved by its cash flows to "
         f"within {outcome.imbalance:.1e} of their size{'' if holds else ', which is more than rounding'}."
     )
     check = Check(f"{subject} moves by its cash flows", "pass" if holds else "fail", detail)
