@@ -51,10 +51,8 @@ def _chance(row: Row) -> str:
 
 
 def _horizon(assumption: str, horizon: float) -> str:
-    if math.isinf(horizon):
-        return f"ever, with {_ASSUMPTIONS[assumption]}"
-    within = f"within {counted(horizon, 'year')}"
-    return f"{within}, with independent claims" if assumption == _TWIN else within
+    span = "ever" if math.isinf(horizon) else f"within {counted(horizon, 'year')}"
+    return f"{span}, with {_ASSUMPTIONS[assumption]}" if assumption in _ASSUMPTIONS else span
 
 
 def _curves(stored: Stored, measures: Table) -> Chart | None:
@@ -77,7 +75,9 @@ def _curves(stored: Stored, measures: Table) -> Chart | None:
         traces.append(dots | joining)
         if twin := measures.where(assumption=_TWIN, measure="probability", horizon=horizon):
             points = points[0], twin.column("value")
-            dots = charts.dots(_horizon(_TWIN, horizon), *points, charts.BLUE, 8, symbol=f"{symbol}-open")
+            dots = charts.dots(
+                _horizon("independent", horizon), *points, charts.BLUE, 8, symbol=f"{symbol}-open"
+            )
             traces.append(dots | joining)
     if not any(len(set(own["y"])) > 1 for own in traces):
         return None
@@ -88,12 +88,12 @@ def _curves(stored: Stored, measures: Table) -> Chart | None:
 
 def _probabilities(stored: Stored, measures: Table) -> Grid | None:
     table, money = stored["ruin"], stored.money
-    cells = {
-        (row.assumption, row.horizon, row.capital): bounded_chance(row.probability, row.lower, row.upper)
-        for row in table
-    }
     twins = measures.where(assumption=_TWIN, measure="probability")
-    cells |= {(_TWIN, row.horizon, row.capital): _chance(row) for row in twins}
+    names = {"simulated": "exchangeable"} if twins else {}
+    cells = {("independent", row.horizon, row.capital): _chance(row) for row in twins}
+    for row in table:
+        place = names.get(row.assumption, row.assumption), row.horizon, row.capital
+        cells[place] = bounded_chance(row.probability, row.lower, row.upper)
     cases = sorted(dict.fromkeys(place[:2] for place in cells), key=lambda case: case[1])
     rows = [
         [money.given(capital), *(cells.get((*case, capital), "") for case in cases)]

@@ -294,6 +294,12 @@ def test_the_floor_needs_only_the_long_run_mean(run, arrivals, sections, mean):
     assert measure(done, "floor") == pytest.approx([RATE.cdf(mean / 3)], abs=1e-6)
 
 
+def test_waits_with_no_mean_still_have_one_at_each_level(run):
+    line = {"waiting": GAMMA_LEVEL | {"shape": 0.8}, "start": "renewal", "severity": EXPONENTIAL}
+    done = run(model({"premium": 0.5, "horizons": 1, "paths": 100}, line))
+    assert agrees(figure(done, "floor"), stats.gamma.sf(0.5, 0.8, scale=1 / 3))
+
+
 def test_the_floor_under_annual_terms_and_a_multiplier(run):
     """The year's one claim is exponential with mean M / rate, so the layer's mean has a formula."""
     sections = {"dependence": {"multiplier": {"distribution": TWO_OR_FOUR}}}

@@ -16,7 +16,7 @@ Ruin = CramerLundberg | ExchangeableRuin
 IMPOSSIBLE = Figure(math.inf)
 _FARTHEST = 70.0
 """A search gives up at exp(70) times its start."""
-_NUDGE, _CLOSE = 1e-4, 1e-8
+_NUDGE, _CLOSE = 1e-4, 1e-9
 _COARSE = 0.02
 """The relative error with which the distance to a bound is found."""
 
@@ -57,13 +57,13 @@ def _solved(
 ) -> Figure:
     """The bounds are where the probability misses the target by its own error at the solution."""
     curve = _Curve(lambda x: probability(start * math.exp(x)))
-    found = curve.root(target, 0.0, step, 1e-8)
+    found = curve.searched(target, 0.0, step, 1e-8)
     if math.isinf(found):
         return IMPOSSIBLE if found > 0 else Figure.within(0.0)
     value, lower, upper = (float(part[0]) for part in bounded(start * math.exp(found)))
     least, most = (curve.offset_to(target + value - bound, found) for bound in (lower, upper))
     # Each end moves out by what its coarse search may have missed.
-    offsets = (0.0, (1 + 3 * _COARSE) * min(least, 0.0) - 2e-6, (1 + 3 * _COARSE) * max(most, 0.0) + 2e-6)
+    offsets = (0.0, (1 + 2 * _COARSE) * min(least, 0.0) - 2e-6, (1 + 2 * _COARSE) * max(most, 0.0) + 2e-6)
     return Figure(*(start * math.exp(found + offset) for offset in offsets))
 
 
@@ -79,40 +79,38 @@ class _Curve:
             self._known[x] = math.log(max(self.probability(x), 1e-300))
         return self._known[x]
 
-    def root(self, level: float, origin: float, step: float, precision: float) -> float:
+    def searched(self, level: float, origin: float, step: float, precision: float) -> float:
+        """The distance from the origin to the level, with this relative precision."""
         if not 0 < level < 1:
             return math.inf if level <= 0 else -math.inf
 
-        def excess(x: float) -> float:
-            """0 where x is near enough, which saves the point that would confirm it."""
-            gap = self.at(x) - math.log(level)
-            return 0.0 if abs(gap) <= _CLOSE * min(abs(self.at(origin) - self.at(x)), 1.0) else gap
+        def excess(offset: float) -> float:
+            """0 where it is near enough, which saves the point that would confirm it."""
+            gap, fall = (self.at(origin + offset) - own for own in (math.log(level), self.at(origin)))
+            return 0.0 if abs(gap) <= _CLOSE * min(abs(fall), 1.0) else gap
 
-        direction = 1 if excess(origin) > 0 else -1
-        near, far = origin, origin + direction * step
-        while direction * excess(far) > 0:
-            if abs(far) >= _FARTHEST:
-                return direction * math.inf
+        sign, near, far = 1 if excess(0.0) > 0 else -1, 0.0, step
+        while (left := sign * excess(sign * far)) > 0:
+            if far >= _FARTHEST:
+                return sign * math.inf
             # A little beyond where the chord meets the level, unless it is too flat to trust.
-            fall = excess(near) - excess(far)
-            ahead = 1.05 * excess(far) / fall if direction * fall > 0 else math.inf
-            stride = min(
-                max(ahead * abs(far - near), step / 4, abs(far - origin) / 8), 16 * abs(far - origin)
-            )
-            near, far = far, max(min(far + direction * stride, _FARTHEST), -_FARTHEST)
-        return float(optimize.brentq(excess, near, far, xtol=precision * abs(far - near)))
+            fall = sign * excess(sign * near) - left
+            ahead = 1.05 * (far - near) * left / fall if fall > 0 else math.inf
+            near, far = far, min(far + max(ahead, far / 4), max(4 * far, 1.0), _FARTHEST)
+        return float(optimize.brentq(excess, sign * near, sign * far, xtol=precision * step, rtol=precision))
 
     def offset_to(self, level: float, origin: float) -> float:
-        """Along the tangent, if the search's nearest points show that the curve keeps close to it."""
-        nearest = sorted((x for x in self._known if abs(x - origin) > 1e-6), key=lambda x: abs(x - origin))
-        chords = [(x - origin, (self.at(x) - self.at(origin)) / (x - origin)) for x in nearest]
-        if chords and chords[0][1] < 0 < level < 1:
-            (gap, slope), *others = chords
+        """Along the nearest chord, if one that reaches as far shows that the curve bends little."""
+        others = sorted((x for x in self._known if abs(x - origin) > 1e-6), key=lambda x: abs(x - origin))
+        slopes = {x - origin: (self.at(x) - self.at(origin)) / (x - origin) for x in others}
+        nearest, *farther = slopes or [0.0]
+        if (slope := slopes.get(nearest, 0.0)) < 0 < level < 1:
             offset = (math.log(level) - self.at(origin)) / slope
-            for wider, chord in [own for own in others if abs(own[0]) >= abs(offset)][:1]:
-                if abs((chord - slope) / (wider - gap)) * (abs(gap) + abs(offset)) <= -_COARSE * slope:
+            if wide := next((gap for gap in farther if abs(gap) >= abs(offset)), None):
+                bend = abs((slopes[wide] - slope) / (wide - nearest))
+                if bend * (abs(nearest) + abs(offset)) <= -_COARSE * slope:
                     return offset
-        return self.root(level, origin, _NUDGE, _COARSE) - origin
+        return self.searched(level, origin, _NUDGE, _COARSE)
 
 
 def _check(target: float) -> None:

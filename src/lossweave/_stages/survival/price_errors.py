@@ -21,7 +21,8 @@ def repriced(budgets: Sequence[Budget], gains: Floats) -> list[tuple[Budget, ...
     planned = floats(budgets)
     if (np.abs(gains) <= _NEGLIGIBLE * planned).all():
         return []
-    return [tuple(Budget(*year) for year in own.tolist()) for own in (planned - gains, planned + gains)]
+    ends = np.maximum([planned - gains, planned + gains], 0.0).tolist()
+    return [tuple(Budget(*year) for year in own) for own in ends]
 
 
 def spanning(figures: Iterable[Figure]) -> Figure:

@@ -124,10 +124,7 @@ class RuinBook:
     @cached_property
     def _pool(self) -> Pool:
         lines = self.joint.lines
-        numbers = [
-            1 / _mean_wait(own) if own in self.fresh_starts else own.compound.expected_claims for own in lines
-        ]
-        rates = self.multiplied * np.array(numbers)
+        rates = self.multiplied * np.array([_long_run_claims(line) for line in lines])
         shared = [] if self.obstacles else self._shared_shocks()
         alone = rates - rates_used(shared, rates.size)
         own = [Shock.certain([row], alone[row]) for row in np.flatnonzero(alone > 1e-12 * rates).tolist()]
@@ -222,6 +219,13 @@ class RuinBook:
 
 def has_level(line: Line) -> bool:
     return line.exchangeable is not None or isinstance(line.waiting, Exchangeable)
+
+
+def _long_run_claims(line: Line) -> float:
+    """A year's number. Where the waits have a level, that decides it, and this is the first year's mean."""
+    if isinstance(line.waiting, Amount) and line.section.start == "renewal":
+        return 1 / line.waiting.moment(1)
+    return line.compound.expected_claims
 
 
 def _mean_wait(line: Line) -> float:

@@ -35,7 +35,7 @@ def of_horizons(rows: Rows, assumption: str) -> Iterator[Check]:
     simulated = [row for row in rows if row["assumption"] == "simulated" and row["capital"] in ever]
     if not simulated:
         return
-    # Wilson's lower bound, moved out to 2.5 times its distance on a logarithmic scale: about 5 errors.
+    # The lower bound, moved out to 2.5 times its distance on a logarithmic scale: about 5 errors.
     excess, capital, horizon = max(
         (
             row["probability"]
