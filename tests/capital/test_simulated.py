@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ from scipy import stats
 from books import book
 from lossweave._aggregation import BookTotal
 from lossweave._capital import Digest, Digester, SimulatedBook
+from lossweave._capital.controls import Control
 from lossweave._capital.distortion import ProportionalHazard, Wang
 from lossweave._capital.simulated import UNKNOWN
 from lossweave.distributions import AMOUNTS, COUNTS
@@ -39,6 +41,29 @@ def test_intervals_of_the_moments_cover():
     assert sum(skewness.lower <= 1 <= skewness.upper for _, skewness in figures) >= FEWEST_COVERED
 
 
+def test_intervals_cover_for_a_share_of_a_lognormal_line():
+    law, rng = AMOUNTS["lognormal"](0, 2), np.random.default_rng(3)
+    line, exact, level = BookTotal(book((COUNTS["fixed"](1), law))), stats.lognorm(2), 0.995
+    tvar = exact.mean() * stats.norm.cdf(2 - stats.norm.ppf(level)) / (1 - level)
+    held = np.zeros(2)
+    for _ in range(TRIALS):
+        losses = law.sample(rng, 20_000)
+        control = Control(line, Digester([line])(0, losses[None]).large[0], 0.5, is_optional=True)
+        half = SimulatedBook(losses / 2, UNKNOWN, math.inf, controls=[control])
+        found = ((half.std(), exact.std()), (half.tvar(level), tvar))
+        held += [own.lower <= true / 2 <= own.upper for own, true in found]
+    assert (held >= FEWEST_COVERED).all()
+
+
+def test_a_control_that_would_widen_the_interval_is_left_out():
+    law = AMOUNTS["lognormal"](0, 1)
+    line, losses = BookTotal(book((COUNTS["fixed"](1), law))), law.sample(np.random.default_rng(4), 20_000)
+    control = Control(line, Digester([line])(0, losses[None]).large[0], is_optional=True)
+    # A layer takes nearly all of the tail, though a huge claim would come back.
+    plain = SimulatedBook(losses - (losses - 12).clip(0, 1000), UNKNOWN, math.inf)
+    assert replace(plain, controls=[control]).stop_loss(10, 0.01) == plain.stop_loss(10, 0.01)
+
+
 def test_measures_that_do_not_exist_are_infinite():
     no_mean, no_variance, no_fourth = (
         next(comonotone_books(AMOUNTS["lomax"](s, 1), 1000)) for s in (0.9, 1.9, 3.5)
@@ -58,4 +83,3 @@ def test_intervals_of_distortions_cover_under_a_lognormal_tail(sigma):
     for distortion, true in ((Wang(1), math.exp(sigma + sigma**2 / 2)), (ProportionalHazard(0.7), by_hazard)):
         figures = [book.distorted(distortion) for book in books]
         assert sum(own.lower <= true <= own.upper for own in figures) >= stats.binom.ppf(1e-3, trials, 0.95)
-        print(true, np.median(figures, axis=0))

@@ -143,5 +143,16 @@ def test_a_constant_line_is_repaired_to_no_dependence_not_to_nan():
     assert calibration(model)["achieved"].tolist() == pytest.approx([0.4, 0, 0])
 
 
+def test_one_number_on_counts_passes_over_a_line_without_counts(run):
+    model = poisson_model([3, 3], matrix=-0.3)
+    model["lines"]["c"] = {"total": {"family": "lognormal", "mu": 0, "sigma": 1}}
+    done = run(model)
+    assert done.table("calibration")["achieved"].fillna(0).tolist() == pytest.approx([-0.3, 0, 0], abs=1e-5)
+    assert mentions(done, "does not reach 'c'")
+    model["dependence"]["counts"]["matrix"] = [[1, -0.3, -0.3], [-0.3, 1, -0.3], [-0.3, -0.3, 1]]
+    with pytest.raises(InadmissibleError, match="never vary"):
+        run(model)
+
+
 def test_a_target_on_its_exact_bound_is_reached():
     assert calibration(totals_model("ab", matrix=-1 / math.e))["parameter"].item() == -1

@@ -1,9 +1,12 @@
 """Drivers, from the model file to the stored tables."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 from drivers.sampling import assert_correlation, assert_mean
+from scipy import stats
 
 import lossweave
 from books import by_line, poisson_model
@@ -55,6 +58,18 @@ def test_the_resolved_model_runs_again_without_the_history(tied, run):
     assert "drivers.interest.history" not in again.manifest["inputs"]
     for table in ("drivers", "years"):
         pd.testing.assert_frame_equal(again.table(table), tied.table(table))
+
+
+def test_a_shared_index_that_moves_the_dependence_on_totals_is_warned_of(run):
+    model = poisson_model([30, 30], years=8000) | {"drivers": {"inflation": WIENER}}
+    model["lines"] = {name: line | {"indexed_by": "inflation"} for name, line in model["lines"].items()}
+    done = run(model | {"dependence": {"totals": {"measure": "kendall", "matrix": -0.2}}})
+    (warning,) = (text for text in done.warnings if "before a driver's index" in text)
+    years = by_line(done, "gross")
+    # The two estimates use the same years, so they differ by far less than tau's standard error of 0.008.
+    said = float(re.search(r"tau is (\S+) in", warning)[1])
+    assert said == pytest.approx(stats.kendalltau(years["a"], years["b"]).statistic, abs=0.008)
+    assert said > 0
 
 
 def test_claims_follow_the_index_from_mid_year_prices(run):

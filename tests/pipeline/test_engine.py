@@ -92,6 +92,15 @@ def test_intervals_cover_the_figures_of_fft(shape, sobol):
     assert covered.min() >= stats.binom.ppf(1e-3, trials, 0.95)
 
 
+def test_totals_of_fixed_benefits_are_sums_of_those_benefits(run):
+    benefits = {"family": "discrete", "values": [123, 5678], "probabilities": [0.8, 0.2]}
+    line = {"frequency": {"family": "poisson", "mean": 1}, "severity": benefits}
+    model = {"lines": {"a": line, "b": line}, "dependence": {"totals": {"matrix": 0.3}}}
+    done = run(model | {"aggregation": {"years": 20_000}})
+    assert done.table("years")["gross"].isin([123 * i + 5678 * j for i in range(15) for j in range(15)]).all()
+    assert set(done.table("checks")["status"]) == {"pass"}
+
+
 def test_sobol_points_narrow_the_interval_for_totals(run):
     total = {"total": {"family": "lognormal", "mu": 0, "sigma": 1}}
     model = {

@@ -2,12 +2,13 @@
 
 import math
 
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
 import lossweave
-from books import mentions, poisson_line, statuses
+from books import mentions, poisson_line, risk, statuses
 from lossweave._model.schema import LineSection
 from lossweave._model.treaties import TreatySection
 from lossweave._stages.fits.lines import Line
@@ -63,6 +64,37 @@ def test_a_quota_share_scales_comonotone_totals_exactly(run):
         )
     capital = risk["gross", "total", "VaR", 0.995] - risk["gross", "total", "mean", 0]
     assert figures(done, "treaty 1")["value"]["capital_saved"] == pytest.approx(0.3 * capital)
+
+
+def test_simulated_net_moments_of_lognormal_lines_are_those_of_the_formula(run):
+    lines = {name: poisson_line(3, {"family": "lognormal", "mu": 0, "sigma": 2}) for name in "ab"}
+    done = run(book([{"type": "quota_share", "share": 0.5}], method="simulation") | {"lines": lines})
+    for measure, true in (("std", math.sqrt(6 * math.exp(8)) / 2), ("skewness", math.exp(6) / math.sqrt(6))):
+        found = risk(done, measure, basis="net")
+        assert abs(found.value - true) <= found.upper - found.lower < true / 5
+
+
+def test_annual_terms_map_the_given_lattice(run):
+    line = {"a": poisson_line(4, {"family": "discrete", "values": [7], "probabilities": [1]})}
+    cover = [{"type": "stop_loss", "attachment": 30, "limit": 40}]
+    done = run(book(cover, step=10, points=64, discretization="upper") | {"lines": line})
+    gross, chances = 10 * np.arange(64), stats.poisson.pmf(np.arange(64), 4)
+    net = gross - (gross - 30).clip(0, 40)
+    curve = done.table("distribution").query("basis == 'net' and line == 'total'")
+    assert_allclose(curve["loss"], np.unique(net))
+    assert_allclose(curve["cdf"], [chances[net <= loss].sum() for loss in np.unique(net)], atol=1e-9)
+    var = net[int(stats.poisson.ppf(0.99, 4))]
+    tvar = risk(done, "TVaR", 0.99, basis="net").value
+    assert tvar == pytest.approx(var + chances @ (net - var).clip(0) / 0.01)
+
+
+def test_a_remote_treaty_gives_no_negative_figure_and_no_false_alarm(run):
+    lines = {"a": poisson_line(2000, {"family": "gamma", "shape": 2, "scale": 1000}), "b": poisson_line(3)}
+    remote = {"type": "stop_loss", "lines": ["a"], "attachment": 5e6, "limit": 2.5e6}
+    for treaties in ([remote], [remote, {"type": "stop_loss", "attachment": 1.25e6, "limit": 5e6}]):
+        done = run(book(treaties, years=1000) | {"lines": lines})
+        assert done.table("treaties").query("measure != 'capital_saved'")["lower"].min() >= 0
+        assert statuses(done)["grid accuracy"] == "pass"
 
 
 def test_a_stop_loss_on_a_line_given_by_its_total(run):

@@ -4,10 +4,13 @@ No single lattice serves both the median and the 1-in-a-billion loss of a heavy 
 joined from windows whose step grows fourfold, each used only beyond the one before.
 """
 
+import math
+
 import numpy as np
 
 from lossweave._aggregation.book import Book
-from lossweave._aggregation.grid import refined
+from lossweave._aggregation.discretization import common_unit
+from lossweave._aggregation.grid import chances_of_point_masses, refined
 from lossweave._aggregation.lattice import smooth_window
 from lossweave._aggregation.tabulated import SurvivalCurve, Tabulated
 from lossweave._arrays import floats
@@ -16,6 +19,7 @@ from lossweave.distributions import Amount
 _SMALLEST_TAIL = 1e-9
 """Under this, the transform's rounding error would show."""
 _FEWEST_POINTS = 2**12
+_FEW_VALUES, _FEW_SUMS = 32, 20_000
 BODY_TOLERANCE = 1e-4
 
 
@@ -35,7 +39,29 @@ def annual_distribution(book: Book, tolerance: float = BODY_TOLERANCE) -> Tabula
     while curve.tails[-1] > smallest and curve.losses[-1] < 1e250:
         step *= 4
         curve = curve.continued_by(smooth_window(book, step, points).curve)
+    curve = _on_point_masses(book, body.start, float(curve.isf(smallest)), smallest) or curve
     return Tabulated(_with_far_tail(curve.down_to(smallest), book), book.moments)
+
+
+def _on_point_masses(book: Book, start: float, end: float, smallest: float) -> SurvivalCurve | None:
+    """The exact curve, where claims take a few values whose sums leave gaps and fit on one window."""
+    values = np.concatenate([atoms.values for atoms in book.claim_atoms])
+    if not 0 < values.size <= _FEW_VALUES:
+        return None
+    unit = common_unit(values)
+    points = _FEWEST_POINTS + math.ceil(1.1 * (end - start) / unit)
+    others = 1 - chances_of_point_masses(book, unit)[1]
+    if 2 * points > book.most_points or others > 1e-12 * (1 + book.expected_claims):
+        return None
+    lattice = smooth_window(book, unit, points)
+    held = lattice.atoms > 0
+    if lattice.sf[-1] > smallest or held.sum() > _FEW_SUMS:
+        return None
+    # Between the point masses, the transform's rounding would pass for a slope.
+    after = lattice.sf[held]
+    return SurvivalCurve.through(
+        np.repeat(lattice.losses[held], 2), np.column_stack([np.append(1.0, after[:-1]), after]).ravel()
+    )
 
 
 def _with_far_tail(curve: SurvivalCurve, book: Book) -> SurvivalCurve:

@@ -3,10 +3,11 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Protocol
 
 import numpy as np
 
-from lossweave._aggregation import TOLERANCE, BookTotal, Lattice, TailMeasures, Total
+from lossweave._aggregation import TOLERANCE, BookTotal, TailMeasures, Total
 from lossweave._arrays import Floats
 from lossweave._capital.distortion import Distortion, distorted_law
 from lossweave._capital.figure import Figure
@@ -17,12 +18,26 @@ TABLE_ERROR = 3e-4
 """Of the quantiles of a total's whole distribution."""
 
 
+class GivenLattice(Protocol):
+    """A total on the user's own lattice, or what treaties make of one."""
+
+    @property
+    def losses(self) -> Floats: ...
+
+    @property
+    def sf(self) -> Floats: ...
+
+    @property
+    def stray_mass(self) -> float: ...
+
+    def tail_measures(self, level: float) -> tuple[float, float]: ...
+
+
 @dataclass(frozen=True, eq=False)
 class ComputedBook:
     total: Total
     tolerance: float = TOLERANCE
-    lattice: Lattice | None = None
-    """The user's own."""
+    lattice: GivenLattice | None = None
     found: dict[float, TailMeasures] = field(default_factory=dict)
     """By level, on the automatic grid."""
 

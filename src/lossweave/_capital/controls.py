@@ -14,6 +14,7 @@ COMMONEST = 0.01
 HEAVY = 4
 """Under this tail index, a mean settles too slowly without a control."""
 _RAREST, _TABLE_ERROR = 1e-6, 2e-3
+_POINTS, _TAIL_SHARE = 2000, 0.25
 
 
 class LargeYears(NamedTuple):
@@ -38,6 +39,8 @@ class Control:
     large: LargeYears
     share: float = 1.0
     """How much of a very large loss of the line the controlled total takes."""
+    is_optional: bool = False
+    """Then it is used only where it narrows the interval; a layer can make it a poor guide."""
     _measures: dict[float, TailMeasures] = field(default_factory=dict)
 
     def excess(self, retention: float, commonest: float) -> Excess | None:
@@ -49,6 +52,29 @@ class Control:
         own, weight = self._at(chance), self.share * chance
         amounts = self.share * np.maximum(self.large.losses - own.var, 0.0)
         return Excess(self.large.years, amounts, (own.tvar - own.var) * weight, own.tvar_error * weight)
+
+    def power(self, order: int) -> Excess | None:
+        """The control for a total's central moment; None unless the line's own lies largely in its tail."""
+        law, moments = self.line.law, self.line.moments
+        cut, whole = float(law.isf(COMMONEST)), moments[order - 1]
+        losses = np.union1d(np.linspace(0, cut, _POINTS), law.isf(np.geomspace(COMMONEST, 1, _POINTS)[:-1]))
+        steps = np.diff((losses - moments.mean) ** order) * law.sf((losses[1:] + losses[:-1]) / 2)
+        beyond = whole - (-moments.mean) ** order - float(steps.sum())
+        error = _TABLE_ERROR * float(np.abs(steps).sum()) + order * self.line.moment_error * abs(whole)
+        if not (0 < _TAIL_SHARE * whole < beyond and 10 * error < beyond):
+            return None
+        powers = (np.maximum(self.large.losses, cut) - moments.mean) ** order - (cut - moments.mean) ** order
+        scale = self.share**order
+        return Excess(self.large.years, scale * powers, scale * beyond, scale * error)
+
+    def serves(self, excess: Excess, draws: Floats) -> bool:
+        """Whether to take it off these draws, one for each year."""
+        if not self.is_optional:
+            return True
+        amounts = excess.amounts
+        variance = amounts @ amounts - amounts.sum() ** 2 / draws.size
+        covariance = amounts @ draws[excess.years] - amounts.sum() * draws.mean()
+        return bool(variance <= 2 * covariance)
 
     def _at(self, chance: float) -> TailMeasures:
         """The table of the whole distribution will do, unless much of the excess lies beyond its end."""

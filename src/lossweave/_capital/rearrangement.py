@@ -50,6 +50,8 @@ def best_var(lines: Sequence[Quantiles], level: float, tolerance: float = TOLERA
 
     def bounds(cells: int) -> tuple[float, float]:
         edges = _table(lines, 1 - level * np.linspace(1, 0, cells + 1))
+        if np.isinf(edges).any():
+            return float(edges[:, 0].max()), math.inf
         upper, lower = (abs(end) for end in _greatest_least_sums(-edges, tolerance))
         # No dependence does better than one line's VaR with the others at their least.
         alone = float((edges[:, 0] - edges[:, -1]).max() + edges[:, -1].sum())

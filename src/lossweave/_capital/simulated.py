@@ -5,7 +5,7 @@ narrows the intervals, and keeps them valid when a line has no finite variance.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -84,18 +84,25 @@ class SimulatedBook:
     quantile = var
 
     def tvar(self, level: float) -> Figure:
-        var = self.var(level).value
-        return Figure.added([Figure.within(var), self.stop_loss(var, 1 - level).times(1 / (1 - level))])
+        var = self.var(level)
+        found = Figure.added(
+            [Figure.within(var.value), self.stop_loss(var.value, 1 - level).times(1 / (1 - level))]
+        )
+        if not any(self.controls):
+            return found
+        # The formula is least at the true VaR, so one that is off raises it, by half its error times the
+        # relative error of its tail probability. That shows where the controls leave little else.
+        raised = (var.value - var.lower) * Z95 / math.sqrt(self.totals.size * (1 - level)) / 2
+        return found._replace(lower=max(found.lower - raised, 0.0))
 
     def stop_loss(self, retention: float, commonest: float = 1.0) -> Figure:
         """With the controls taken off, what is left to average is bounded, however heavy the tails are."""
         if not self.has_mean:
             return Figure.within(math.inf)
-        excess, known, known_error = self.totals - retention, 0.0, 0.0
-        np.maximum(excess, 0.0, out=excess)
-        for own in filter(None, self.excesses(retention, commonest)):
-            excess[own.years] -= own.amounts
-            known, known_error = known + own.mean, known_error + own.error
+        excess = self._beyond(retention)
+        known, known_error = _taken_off(
+            excess, self._chosen(excess, lambda own: own.excess(retention, commonest))
+        )
         value = max(float(excess.mean()) + known, 0.0)
         if not self.has_bounds:
             return Figure(value)
@@ -103,7 +110,7 @@ class SimulatedBook:
         return Figure(value, max(value - error, 0.0), value + error)
 
     def excesses(self, retention: float, commonest: float) -> list[Excess | None]:
-        return [control.excess(retention, commonest) if control else None for control in self.controls]
+        return self._chosen(self._beyond(retention), lambda own: own.excess(retention, commonest))
 
     def distorted(self, distortion: Distortion) -> Figure:
         def error_of(losses: Floats, values: Floats) -> float:
@@ -144,6 +151,16 @@ class SimulatedBook:
             max(float(draws @ draws) / size - (float(draws.sum()) / size) ** 2, 0.0) / size
         )
 
+    def _beyond(self, retention: float) -> Floats:
+        excess = self.totals - retention
+        return floats(np.maximum(excess, 0.0, out=excess))
+
+    def _chosen(self, draws: Floats, offered: Callable[[Control], Excess | None]) -> list[Excess | None]:
+        return [
+            own if control and (own := offered(control)) and control.serves(own, draws) else None
+            for control in self.controls
+        ]
+
     def _central_moment(self, order: int) -> Figure:
         """The lines' exact moments, plus the simulated products of different lines."""
         known, years = self.known[order - 1], self.totals.size
@@ -165,8 +182,19 @@ class SimulatedBook:
         gaps = self.totals - self.totals.mean()
         squares = gaps * gaps
         powers = squares if order == 2 else gaps * (squares - 3 * squares.mean())
-        value = float(powers.mean())
-        return Figure.within(value, self.half_width(powers)) if self.tail_index > 2 * order else Figure(value)
+        known, known_error = _taken_off(powers, self._chosen(powers, lambda own: own.power(order)))
+        value = float(powers.mean()) + known
+        if self.tail_index <= 2 * order:
+            return Figure(value)
+        return Figure.within(value, self.half_width(powers) + known_error)
+
+
+def _taken_off(draws: Floats, controls: Sequence[Excess | None]) -> tuple[float, float]:
+    """Changes `draws`, and gives the known mean of what it took, with its error."""
+    used = list(filter(None, controls))
+    for own in used:
+        draws[own.years] -= own.amounts
+    return sum(own.mean for own in used), sum(own.error for own in used)
 
 
 def _between(replicates: Floats) -> float:

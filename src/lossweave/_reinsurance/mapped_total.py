@@ -6,8 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from lossweave._aggregation import TOLERANCE, TailMeasures
+from lossweave._aggregation import TOLERANCE, Lattice, TailMeasures
 from lossweave._aggregation.tabulated import SurvivalCurve, Tabulated
+from lossweave._arrays import Floats, Ints
 from lossweave._reinsurance.mapped_amount import mapped
 from lossweave._reinsurance.ramp import Ramp
 from lossweave._reinsurance.thresholds import TABLE_ERROR, Estimate, Thresholds
@@ -57,6 +58,9 @@ class MappedTotal:
             return found
         return self._measures(level, tolerance / min(2 * found.relative_error / tolerance, _MOST_TIGHTENING))
 
+    def stop_loss(self, retention: float, tolerance: float = TOLERANCE) -> Estimate:
+        return self._mean(Ramp.layer(retention).after(self.ramp), tolerance)
+
     def _measures(self, level: float, tolerance: float) -> TailMeasures:
         inner = self.inner.total.tail_measures(level, tolerance)
         lowest = max(inner.var - inner.var_error, 0.0)
@@ -68,7 +72,7 @@ class MappedTotal:
                 var, tvar, var_error, slope * inner.tvar_error if slope else 0.0, inner.stray_mass
             )
 
-        excess = self._mean(Ramp.layer(var).after(self.ramp), tolerance)
+        excess = self.stop_loss(var, tolerance)
         error = excess.error / (1 - level)
         if var_error:
             # TVaR is the least of v + E[(Y - v)+] / (1 - level), so an error in v counts only by its slope.
@@ -127,3 +131,46 @@ class MappedTotal:
 
         mean = moment(1, 0.0)
         return Moments(mean, moment(2, mean), moment(3, mean))
+
+
+@dataclass(frozen=True, eq=False)
+class MappedLattice:
+    """The same map of a total that lies on the user's own lattice."""
+
+    total: MappedTotal
+    inner: Lattice
+
+    @property
+    def losses(self) -> Floats:
+        return self._images[:-1][self._are_last]
+
+    @property
+    def sf(self) -> Floats:
+        return self.inner.sf[self._are_last]
+
+    @property
+    def stray_mass(self) -> float:
+        return self.inner.stray_mass
+
+    def tail_measures(self, level: float) -> tuple[float, float]:
+        var = float(self.total.ramp(self.inner.tail_measures(level)[0]))
+        within = float(np.diff(np.maximum(self._images, var)) @ self.inner.sf)
+        return var, var + (within + self._beyond) / (1 - level)
+
+    @cached_property
+    def _images(self) -> Floats:
+        """Of each point, and of the window's end."""
+        return self.total.ramp(self.inner.step * np.arange(self.inner.sf.size + 1.0))
+
+    @cached_property
+    def _are_last(self) -> Ints:
+        """Of the points that have one image."""
+        return np.flatnonzero(np.append(np.diff(self._images[:-1]) > 0, True))
+
+    @cached_property
+    def _beyond(self) -> float:
+        inner, ramp = self.inner, self.total.ramp
+        if ramp.knots[-1] > inner.step * inner.sf.size:
+            return self.total.stop_loss(float(self._images[-1])).value
+        slope = float(ramp.slopes[-1])
+        return slope * max(inner.mean - inner.step * float(inner.sf.sum()), 0.0) if slope else 0.0

@@ -4,13 +4,16 @@ import math
 from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Literal
 
 from lossweave import _limits
-from lossweave._aggregation import BLOCK_YEARS, BookTotal, Lattice, Streams, Total, given_window
+from lossweave._aggregation import BLOCK_YEARS, BookTotal, Streams, Total, given_window
+from lossweave._capital.computed import GivenLattice
 from lossweave._model.load import Model
 from lossweave._model.schema import TOTAL, AggregationSection
+from lossweave._reinsurance.mapped_total import MappedLattice, MappedTotal
 from lossweave._stages.figures.kept_years import KeptYears
 from lossweave._stages.figures.simulated import Simulated
 from lossweave._stages.figures.simulating import Simulation, most_years, refuse_too_many
@@ -36,7 +39,7 @@ class Aggregated:
     computed: Mapping[Key, Total]
     """By basis and line, the whole book included: those whose distribution is computed."""
     cessions: ExactCessions
-    lattices: Mapping[Key, Lattice]
+    lattices: Mapping[Key, GivenLattice]
     """On the user's own lattice, where there is one."""
     simulated: Simulated | None = None
     """For what is computed, this serves as a cross-check."""
@@ -136,7 +139,7 @@ def _enough(years: int, level: float, settings: AggregationSection) -> int:
 
 def _given_lattices(
     totals: Mapping[Key, Total], settings: AggregationSection, level: float
-) -> dict[Key, Lattice]:
+) -> dict[Key, GivenLattice]:
     if (step := settings.step) is None:
         return {}
     books, whole = (
@@ -156,9 +159,11 @@ def _given_lattices(
             f"aggregation.step: the lattice has {points:,} points, and the limit is {most:,}. Use a larger "
             "step."
         )
-    lattices = {
-        name: given_window(book, step, points, settings.discretization) for name, book in books.items()
-    }
+    window = partial(given_window, step=step, points=points, method=settings.discretization)
+    lattices: dict[Key, GivenLattice] = {key: window(book) for key, book in books.items()}
+    for key, own in totals.items():
+        if isinstance(own, MappedTotal) and isinstance(inner := own.inner.total, BookTotal):
+            lattices[key] = MappedLattice(own, window(inner.book))
     if lattices[whole].sf[-1] > 1 - level:
         raise InputError(
             f"aggregation.points: {points:,} points of {step:g} hold {1 - lattices[whole].sf[-1]:.6f} of the "

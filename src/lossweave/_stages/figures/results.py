@@ -87,8 +87,8 @@ class Results:
         if math.isinf(gross.value) or gross.error != 0 or ("net", name) in self.computed:
             return ceded, net
         if net.error < ceded.error or math.isnan(ceded.error):
-            return gross.less(net), net
-        return ceded, gross.less(ceded)
+            return gross.less(net).clipped(), net
+        return ceded, gross.less(ceded).clipped()
 
     def first_years(self, basis: str) -> Floats:
         years = self.simulated.first_years

@@ -2,37 +2,28 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any, Literal, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import stats
 
-from lossweave._aggregation import BLOCK_YEARS, TailMeasures, Years
+from lossweave._aggregation import BLOCK_YEARS, TailMeasures
 from lossweave._aggregation.moment_gaps import moment_gaps
-from lossweave._arrays import Floats, floats
 from lossweave._capital.computed import TABLE_ERROR
 from lossweave._capital.standard_formula import correlation_of
-from lossweave._dependence import Pair, index_pairs, sample_measure, uses_ranks
-from lossweave._dependence.kendall import kendall_by_row
+from lossweave._dependence import index_pairs
 from lossweave._model.schema import TOTAL
+from lossweave._stages.figures.dependence_check import check_dependence
+from lossweave._stages.figures.outcome import FALSE_ALARM, Check
 from lossweave._stages.figures.results import Results
 from lossweave._stages.figures.simulating import FEWEST_BLOCKS, relative_error
 from lossweave._stages.findings import rounded
 from lossweave._stages.joining.calibrate import Calibrated
 from lossweave._stages.joining.cessions import Key
 
-_FALSE_ALARM = 1e-6
-"""The chance that a statistical check fails on a right result."""
-_BATCHES, _BATCH_YEARS, _MOST_PAIRS = 30, 1250, 10
-_CALCULATION_ERROR = 2e-3
 _FARTHEST_REORDERED = 0.999
 _STRAY_MASS = 1e-7
-
-
-class Check(NamedTuple):
-    check: str
-    status: Literal["pass", "warn", "fail"]
-    detail: str
+_REMOTE = 0.01
 
 
 def of_results(results: Results, calibrated: Calibrated) -> Iterator[Check]:
@@ -49,7 +40,7 @@ def of_results(results: Results, calibrated: Calibrated) -> Iterator[Check]:
     if results.computed:
         yield _against_quantiles(results)
     yield from _against_recoveries(results)
-    yield from _simulated_dependence(simulated.first_years, calibrated)
+    yield from check_dependence(simulated.first_years, calibrated)
 
 
 def counts_from_waiting_times(results: Results) -> Iterator[dict[str, Any]]:
@@ -66,7 +57,7 @@ def counts_from_waiting_times(results: Results) -> Iterator[dict[str, Any]]:
 
 
 def _named(key: Key) -> str:
-    return repr(key[1]) if key[0] == "gross" else f"{key[1]!r}, {key[0]},"
+    return repr(key[1]) if key[0] == "gross" else f"{key[1]!r} ({key[0]})"
 
 
 def _of_computed(results: Results, tolerance: float, is_admissible: bool) -> Iterator[Check]:
@@ -76,7 +67,15 @@ def _of_computed(results: Results, tolerance: float, is_admissible: bool) -> Ite
     found = [
         (measures, name, level) for name, by_level in exact.items() for level, measures in by_level.items()
     ]
-    error, name, level = max((measures.relative_error, name, level) for measures, name, level in found)
+    error, name, level = max(
+        (
+            _relative_error(measures, results.means["gross", key[1]].value if key[0] == "ceded" else 0.0),
+            _named(key),
+            level,
+        )
+        for key, own in results.computed.items()
+        for level, measures in own.found.items()
+    )
     if error <= tolerance:
         yield Check(
             "grid accuracy",
@@ -120,9 +119,15 @@ def _of_computed(results: Results, tolerance: float, is_admissible: bool) -> Ite
         yield Check("given lattice", "pass" if apart < 0.01 else "warn", detail)
 
 
+def _relative_error(measures: TailMeasures, subject: float) -> float:
+    """What a remote treaty cedes is next to nothing, so it is judged against a part of its subject's mean."""
+    least = _REMOTE * subject if math.isfinite(subject) else 0.0
+    return measures._replace(var=max(measures.var, least), tvar=max(measures.tvar, least)).relative_error
+
+
 def _tail_years(years: int, level: float) -> Check:
     beyond = round(years * (1 - level))
-    detail = f"{beyond:,} simulated years lie beyond the level {level:g}."
+    detail = f"{beyond:,} simulated {'year lies' if beyond == 1 else 'years lie'} beyond the level {level:g}."
     if beyond >= 100:
         return Check("years in the tail", "pass", detail)
     return Check(
@@ -197,7 +202,7 @@ def _against_quantiles(results: Results) -> Check:
             )
             tests.append((float(min(tails)), name, level, beyond / losses.size))
     p, name, level, share = min(tests)
-    if 2 * len(tests) * p < _FALSE_ALARM:
+    if 2 * len(tests) * p < FALSE_ALARM:
         detail = f"{share:.4%} of the simulated years of {name} exceed its computed quantile at {level:g}."
         return Check("simulation against FFT", "fail", detail)
     detail = f"{losses.size:,} simulated years agree with {len(tests)} computed quantiles."
@@ -226,7 +231,7 @@ def _against_recoveries(results: Results) -> Iterator[Check]:
                 and abs(mean.value - exact.recovery.value)
                 > 4 * mean.error + exact.recovery.error + 1e-6 * mean.value
             )
-            tests.append((is_off or min(tails) < _FALSE_ALARM, treaty.name, mean.value, exact.recovery.value))
+            tests.append((is_off or min(tails) < FALSE_ALARM, treaty.name, mean.value, exact.recovery.value))
     if tests:
         failed, name, simulated, computed = max(tests, key=lambda test: test[0])
         detail = (
@@ -234,64 +239,3 @@ def _against_recoveries(results: Results) -> Iterator[Check]:
             f"{rounded(computed)} by FFT."
         )
         yield Check("treaties against FFT", "fail" if failed else "pass", detail)
-
-
-def _simulated_dependence(years: Years, calibrated: Calibrated) -> Iterator[Check]:
-    """The strongest pairs' dependence in the simulated years, against the calibration's calculation."""
-    request, achieved, joint = calibrated.request, calibrated.achieved, calibrated.joint
-    size = min(years.losses.shape[1] // _BATCHES, _BATCH_YEARS)
-    if (
-        request is None
-        or achieved is None
-        or size < 250
-        or joint.on == "events"
-        or joint.lines is not joint.fitted_lines
-        or (joint.on == "totals" and any(line.indexed_by for line in joint.lines))
-    ):
-        return
-    used = slice(size * _BATCHES)
-    draws = years.losses[:, used] / (1.0 if years.factors is None else years.factors[used])
-    # In single precision, so that dividing the multiplier out again leaves ties tied.
-    draws = floats(
-        years.counts[:, used]
-        if joint.on == "counts" and years.counts is not None
-        else draws.astype(np.float32)
-    )
-    if (blocks := joint.timing.blocks) > 1:
-        # The request is about one block, whose mean and spread these then have.
-        means = floats([[count.moments().mean] for count in request.counts])
-        draws = means + (draws - blocks * means) / math.sqrt(blocks)
-    quantile = stats.t.isf(_FALSE_ALARM / 2 / _MOST_PAIRS, _BATCHES - 1)
-    results = []
-    # Where nearly all years are tied, a batch holds too few of the others for its spread to mean much.
-    varied = [margin.chance_of_tie < 0.9 for margin in request.pairs.margins]
-    pairs = [(i, j) for i, j in request.pairs if varied[i] and varied[j]]
-    for pair in sorted(pairs, key=lambda pair: -abs(achieved[pair]))[:_MOST_PAIRS]:
-        found = _by_batch(request.pairs[pair], *(draws[row].reshape(_BATCHES, size) for row in pair))
-        if np.isfinite(found).all():
-            calculation = (
-                _CALCULATION_ERROR + 5 * getattr(joint.model, "accuracy", 0.0)
-            ) * request.pairs.units[pair]
-            allowed = quantile * found.std(ddof=1) / math.sqrt(_BATCHES) + calculation
-            results.append((abs(found.mean() - achieved[pair]) / allowed, pair, float(found.mean())))
-    if results:
-        excess, pair, value = max(results)
-        detail = (
-            f"Of {len(results)} pair(s) tested, {request.between(pair)} stray most: their {request.title} is "
-            f"{value:.3f} in {size * _BATCHES:,} simulated years and {achieved[pair]:.3f} by calculation."
-        )
-        # Sample moments of skewed totals settle too slowly for a miss to prove a fault.
-        conclusive = uses_ranks(request.measure) or joint.on == "counts"
-        yield Check(
-            "simulated dependence", "pass" if excess <= 1 else "fail" if conclusive else "warn", detail
-        )
-
-
-def _by_batch(pair: Pair, x: Floats, y: Floats) -> Floats:
-    if pair.measure == "kendall":
-        return kendall_by_row(x, y)
-    if uses_ranks(pair.measure):
-        return floats([sample_measure(a, b, pair.measure) for a, b in zip(x, y, strict=True)])
-    first, second = pair.first.moments, pair.second.moments
-    covariances = ((x - first.mean) * (y - second.mean)).mean(axis=1)
-    return floats(pair.unit * covariances / (first.std * second.std or math.nan))

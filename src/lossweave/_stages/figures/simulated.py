@@ -75,7 +75,9 @@ class Simulated:
         """`shares` says how much of each line's very large losses the totals take."""
         indices = np.where(shares > 0, self.joint.tail_indices, math.inf)
         controls = [
-            Control(line, large, float(share)) if line and 1 < index <= HEAVY else None
+            Control(line, large, float(share), is_optional=index > HEAVY)
+            if line and share > 0 and index > 1
+            else None
             for line, large, share, index in zip(self.lines, self.digest.large, shares, indices, strict=True)
         ]
         uncontrolled = float(np.where([own is None for own in controls], indices, math.inf).min())

@@ -1,5 +1,6 @@
 """What FFT can say about a joint model's treaties."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -53,13 +54,22 @@ def exact_cessions(joint: Joint, gross: Mapping[str, Total], with_book: bool) ->
     covered = {names[row] for treaty in computed.programme.treaties for row in treaty.lines}
     totals |= {("net", name): total for name, total in gross.items() if name not in covered}
     means = {
-        (basis, name): Figure.within(*mean)
+        (basis, name): Figure.within(*mean).clipped()
         for basis, own in (("ceded", computed.ceded_means), ("net", computed.net_means))
         for name, mean in zip(names, own, strict=True)
         if mean
     }
-    return ExactCessions(totals, means, [ExactTreaty(*map(_figure, own)) for own in computed.treaties])
+    treaties = [
+        ExactTreaty(
+            _figure(own.recovery),
+            _figure(own.attached, 1),
+            _figure(own.exhausted, 1),
+            _figure(own.reinstated),
+        )
+        for own in computed.treaties
+    ]
+    return ExactCessions(totals, means, treaties)
 
 
-def _figure(estimate: Estimate | None) -> Figure | None:
-    return estimate and Figure.within(*estimate)
+def _figure(estimate: Estimate | None, most: float = math.inf) -> Figure | None:
+    return estimate and Figure.within(*estimate).clipped(most)

@@ -69,12 +69,30 @@ def check(inputs: Inputs, fitted: Fitted, measured: Measured) -> Checked:
     elif target is not None and measure != "covariance_coefficient":
         _check_correlations(target, f"{plan.place}.matrix")
 
+    if plan.target is not None and plan.on == "counts":
+        target, warnings = _between_lines_with_counts(plan.target, lines, plan.place)
+
     counts = [_joined_count(line, plan) for line in lines]
     pairs = Pairs([_margin(*own, plan, measure) for own in zip(lines, counts, strict=True)], measure)
     request = Request(plan, names, counts, pairs, target, evidence)
     if target is not None and not request.may_repair and (reasons := _impossibilities(request, target)):
         raise request.refusal(reasons)
     return Checked(request, Findings(warnings=warnings))
+
+
+def _between_lines_with_counts(
+    target: Floats, lines: list[Line], place: str
+) -> tuple[Floats, tuple[str, ...]]:
+    """One number speaks only of the pairs that have claim numbers."""
+    counted = np.array([line.has_claim_counts and line.frequency is not None for line in lines])
+    if counted.all() or counted.sum() < 2 or not np.isnan(target[0, 0]):
+        return target, ()
+    names = listed(line.name for line, own in zip(lines, counted, strict=True) if not own)
+    warning = (
+        f"{place}.matrix does not reach {names}: a line that is given by its total has no claim numbers, and "
+        "stays independent. [dependence.totals] joins every line."
+    )
+    return target * np.outer(counted, counted) + 0.0, (warning,)
 
 
 def _usual_measure(plan: Plan) -> Measure:

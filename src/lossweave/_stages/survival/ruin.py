@@ -7,7 +7,7 @@ from lossweave._capital import Figure
 from lossweave._model.ruin import RuinSection
 from lossweave._stages.baseline import Baseline
 from lossweave._stages.figures.assess import FAILED
-from lossweave._stages.figures.self_checks import Check
+from lossweave._stages.figures.outcome import Check
 from lossweave._stages.findings import Findings, rounded
 from lossweave._stages.progress import announce
 from lossweave._stages.survival import ruin_checks

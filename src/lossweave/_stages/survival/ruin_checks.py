@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy import stats
 
-from lossweave._stages.figures.self_checks import Check
+from lossweave._stages.figures.outcome import Check
 from lossweave._store.tables import Rows
 from lossweave._streams import Streams
 from lossweave.ruin import CramerLundberg, ExchangeableRuin

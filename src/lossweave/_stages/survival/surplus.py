@@ -18,7 +18,7 @@ from lossweave._projection.walk import MONTHS
 from lossweave._reinsurance import Programme
 from lossweave._stages.baseline import Baseline
 from lossweave._stages.figures.assess import FAILED
-from lossweave._stages.figures.self_checks import Check
+from lossweave._stages.figures.outcome import Check
 from lossweave._stages.findings import Findings, listed
 from lossweave._stages.joining.joint import Joint
 from lossweave._stages.progress import announce
