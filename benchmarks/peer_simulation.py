@@ -1,7 +1,9 @@
-"""The ten-line book in other libraries. Run in the peers' environment, it prints PAL's time as JSON."""
+"""The ten-line book in other libraries. Run in the peers' environment, it prints one's time as JSON."""
 
 import json
+import sys
 import time
+from collections.abc import Callable
 
 import numpy as np
 from scipy import special, stats
@@ -25,12 +27,34 @@ def numpy_counts() -> float:
     return float(np.quantile(np.concatenate(totals), 0.995))
 
 
-def numpy_totals() -> float:
-    rng, totals = np.random.default_rng(1), np.zeros(YEARS)
-    for normals in np.linalg.cholesky(CORRELATION) @ rng.standard_normal((LINES, YEARS)):
-        own = np.concatenate([_sums(rng, rng.poisson(CLAIMS, _BLOCK)) for _ in range(YEARS // _BLOCK)])
-        totals[np.argsort(normals)] += np.sort(own)
+def _reordered(draw_line: Callable[[int], np.ndarray]) -> float:
+    normals, totals = np.random.default_rng(0).standard_normal((LINES, YEARS)), np.zeros(YEARS)
+    for line, scores in enumerate(np.linalg.cholesky(CORRELATION) @ normals, start=1):
+        totals[np.argsort(scores)] += np.sort(draw_line(line))
     return float(np.quantile(totals, 0.995))
+
+
+def numpy_totals() -> float:
+    rng = np.random.default_rng(1)
+    return _reordered(
+        lambda _: np.concatenate([_sums(rng, rng.poisson(CLAIMS, _BLOCK)) for _ in range(YEARS // _BLOCK)])
+    )
+
+
+def riskpy_totals() -> float:
+    from riskpy import MonteCarloSimulator
+
+    return _reordered(
+        lambda seed: MonteCarloSimulator(YEARS, seed).simulate_aggregate_loss(CLAIMS, MU, SIGMA)
+    )
+
+
+def prospicio_totals() -> float:
+    from prospicio.aggregate import simulate_events
+    from prospicio.distributions import Lognormal, Poisson
+
+    line = Poisson(CLAIMS), Lognormal(MU, SIGMA)
+    return _reordered(lambda seed: simulate_events(*line, YEARS, seed).totals().total().draws)
 
 
 def pal_totals() -> float:
@@ -48,7 +72,13 @@ def pal_totals() -> float:
     return float(np.quantile(sum(line.values for line in lines), 0.995))
 
 
+TOTALS = {
+    "open-riskpy": riskpy_totals,
+    "prospicio": prospicio_totals,
+    "proteusllp-actuarial-library": pal_totals,
+}
+
 if __name__ == "__main__":
     start = time.perf_counter()
-    var = pal_totals()
+    var = TOTALS[sys.argv[1]]()
     print(json.dumps({"seconds": time.perf_counter() - start, "var": var}))

@@ -23,7 +23,6 @@ OTHERS = [
     {"family": "gamma", "shape": 0.5, "scale": 1e5},
     {"family": "burr", "shape": 2, "power": 1.3, "scale": 6e4},
 ]
-PAL = "proteusllp-actuarial-library"
 
 
 def book(
@@ -84,11 +83,14 @@ def main() -> None:
         compare(f"Counts with {severity['family']} claims", own, "lognormal", counts)
 
     peers = {"NumPy": best_of(2, peer.numpy_totals)[0]}
-    try:
-        peers["PAL"] = run_peer(PAL, "peer_simulation.py")["seconds"]
-        print(f"  PAL: {peers['PAL']:.3g} s")
-    except PeerError as error:
-        print(f"  PAL: {error}")
+    for name in peer.TOTALS:
+        try:
+            found = run_peer(name, "peer_simulation.py", name)
+        except PeerError as error:
+            print(f"  {name}: {error}")
+        else:
+            peers[name] = found["seconds"]
+            print(f"  {name}: {found['seconds']:.3g} s, VaR {found['var']:.3g}")
     fastest, totals = min(peers, key=peers.__getitem__), seconds(book("totals"))
     compare("Totals", totals, fastest, peers[fastest])
     compare("Totals with a t copula", seconds(book("totals", df=4)), fastest, peers[fastest])

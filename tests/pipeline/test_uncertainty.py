@@ -248,7 +248,7 @@ def test_a_tail_that_may_have_no_mean_gives_infinite_bounds_unless_it_is_ceded(t
             axis=None
         )
         assert interval(result, "capital").upper == math.inf
-        assert mentions(result, "replicates have an infinite gross mean")
+        assert mentions(result, "replicates (0 net of treaties) have an infinite mean")
 
 
 def test_simulated_replicates_give_the_intervals_of_exact_ones(treated):

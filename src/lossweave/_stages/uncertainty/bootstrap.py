@@ -62,6 +62,7 @@ def bootstrap(baseline: Baseline) -> Findings:
     findings = [_failures(found, is_enough), _left_out(resampler)]
     if is_enough:
         findings += [_of_basis(study, basis, [own[basis] for own in kept], settings) for basis in study.run]
+        findings.append(_without_mean(kept))
         findings += [_noise(study, found, repeated)] if repeated else []
     return Findings.merged(findings)
 
@@ -131,6 +132,21 @@ def _figures(outcome: Outcome, levels: Sequence[float]) -> dict[tuple[str, float
     return found
 
 
+def _without_mean(replicates: list[Outcomes]) -> Findings:
+    gross, net = (
+        sum(basis in own and math.isinf(own[basis].mean) for own in replicates) for basis in ("gross", "net")
+    )
+    if not gross:
+        return Findings()
+    after_treaties = f" ({net} net of treaties)" * ("net" in replicates[0] and net != gross)
+    warning = (
+        f"The claims do not rule out a tail with no mean: {gross} of {len(replicates)} replicates"
+        f"{after_treaties} have an infinite mean and TVaR, and so has the predictive distribution. VaR still "
+        "holds. A `limit` or a given tail would bound them."
+    )
+    return Findings(warnings=(warning,))
+
+
 def _of_basis(study: _Study, basis: str, replicates: list[Outcome], settings: UncertaintySection) -> Findings:
     predictive, levels = Predictive.of(replicates), floats(study.levels)
     losses, cdf = predictive.curve(levels)
@@ -139,12 +155,6 @@ def _of_basis(study: _Study, basis: str, replicates: list[Outcome], settings: Un
         "predictive": [{"basis": basis, "loss": x, "cdf": p} for x, p in zip(losses, cdf, strict=True)],
     }
     warnings = []
-    if infinite := sum(math.isinf(own.mean) for own in replicates):
-        warnings.append(
-            f"The claims do not rule out a tail with no mean: {infinite} of {len(replicates)} replicates "
-            f"have an infinite {basis} mean and TVaR, and so has the predictive distribution. VaR still "
-            "holds. A `limit` or a given tail would bound them."
-        )
     if not study.is_resolved(basis, level := max(study.levels)):
         warnings.append(
             f"A replicate's {study.years:,} years are too few for an interval at the level {level:g}. Set "
