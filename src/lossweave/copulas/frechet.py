@@ -5,10 +5,9 @@ example 2.8. Mardia's weight θ²(1 + θ)/2 belongs to the comonotone copula.
 """
 
 from abc import abstractmethod
-from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 from lossweave.copulas.base import Copula
 from lossweave.copulas.bounds import Comonotone, Countermonotone
@@ -62,38 +61,52 @@ class Mardia(_MixtureOfBounds):
         return self.theta**3
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Frechet(_MixtureOfBounds):
-    """`theta` is the weight of the comonotone copula or, if negative, minus that of the countermonotone."""
+    """As in the model file, it takes the weights `comonotone` and `countermonotone`, or else `theta`.
+
+    `theta` is the first weight if it is positive, and minus the second if it is negative.
+    """
 
     family = "frechet"
     parameter_names = ("comonotone", "countermonotone")
-    other: float = 0.0
-    """The weight of the other bound."""
+    comonotone: float = field(init=False)
+    countermonotone: float = field(init=False)
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        _check_weights(*self.weights, self.dimension)
+    def __init__(
+        self,
+        theta: float | None = None,
+        dimension: int = 2,
+        *,
+        comonotone: float | None = None,
+        countermonotone: float | None = None,
+    ) -> None:
+        given = comonotone, countermonotone
+        if (theta is None) == (given == (None, None)):
+            raise InputError("the frechet copula takes either theta, or comonotone and countermonotone.")
+        if theta is None:
+            together, opposed = (
+                number(0.0 if weight is None else weight, f"the {name} weight of the frechet copula")
+                for name, weight in zip(self.parameter_names, given, strict=True)
+            )
+            _check_weights(together, opposed, dimension)
+            super().__init__(together if together >= opposed else -opposed, dimension)
+        else:
+            super().__init__(theta, dimension)
+            together, opposed = max(0.0, self.theta), max(0.0, -self.theta)
+        object.__setattr__(self, "comonotone", together)
+        object.__setattr__(self, "countermonotone", opposed)
 
     @classmethod
     def from_weights(cls, comonotone: float, countermonotone: float, dimension: int = 2) -> Self:
-        together = number(comonotone, "the comonotone weight of the frechet copula")
-        opposed = number(countermonotone, "the countermonotone weight of the frechet copula")
-        _check_weights(together, opposed, dimension)
-        return (
-            cls(together, dimension, opposed) if together >= opposed else cls(-opposed, dimension, together)
-        )
-
-    @classmethod
-    def from_parameters(cls, parameters: Mapping[str, Any], dimension: int) -> Self:
-        return cls.from_weights(parameters["comonotone"], parameters["countermonotone"], dimension)
-
-    def parameters(self) -> dict[str, Any]:
-        return dict(zip(self.parameter_names, self.weights, strict=True))
+        return cls(dimension=dimension, comonotone=comonotone, countermonotone=countermonotone)
 
     @property
     def weights(self) -> tuple[float, float]:
-        return (self.theta, self.other) if self.theta >= 0 else (self.other, -self.theta)
+        return self.comonotone, self.countermonotone
+
+    def _pair(self, i: int, j: int) -> Copula:
+        return self.from_parameters(self.parameters(), 2)
 
 
 def _check_weights(together: float, opposed: float, dimension: int) -> None:
