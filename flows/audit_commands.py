@@ -5,8 +5,6 @@ from typing import Annotated
 
 import typer
 
-from lossweave.errors import InputError
-
 RunFolder = Annotated[Path, typer.Argument(metavar="RUN", help="A stored run's folder.")]
 Threads = Annotated[int | None, typer.Option(metavar="N", min=1, help="Threads. [default: all cores]")]
 
@@ -45,15 +43,13 @@ def compare(
     """Show what changed between two runs, and what that did to capital."""
     from lossweave import _audit
     from lossweave.flows import audit_terminal, terminal
-    from lossweave.reports import write_comparison
+    from lossweave.reports.comparison import page_path, write_comparison
 
-    if out and (out.is_dir() or out.suffix.lower() not in (".html", ".htm")):
-        raise InputError(f"--out {out}: name an HTML file, such as comparison.html.")
+    out = out and page_path(out)  # A mistake need not wait for the walk.
     with terminal.progress():
         comparison = _audit.compare(a, b, workers=workers)
     audit_terminal.show_comparison(comparison)
     if out:
-        out.parent.mkdir(parents=True, exist_ok=True)
         typer.echo(f"\nPage: {write_comparison(comparison, out)}")
 
 

@@ -7,11 +7,11 @@ from typing import Any
 import pandas as pd
 
 from lossweave._audit import Comparison, Export, Verification
-from lossweave._audit.stored import INTACT
 from lossweave._audit.verification import DIFFERENT, IDENTICAL, NEEDS_ORIGINAL, UNCHECKED, WITHIN
 from lossweave._model.schema import TOTAL
+from lossweave._store.integrity import INTACT
 from lossweave.flows.terminal import say, show_table, show_warnings
-from lossweave.reports.figures import number, percent, printable
+from lossweave.reports.figures import larger_error, number, percent, printable, side_by_side
 
 _MOST_CHANGES = 20
 """Shown for each area."""
@@ -70,11 +70,15 @@ def show_comparison(comparison: Comparison) -> None:
     levels = comparison.walk["level"]
     figures = comparison.figures[comparison.figures["line"] == TOTAL]
     figures = figures[figures["level"].isna() | figures["level"].isin(levels)]
-    show_table(["Whole book", "A", "B", "Change", ""], [_figure_row(row) for row in figures.itertuples()])
+    show_table(
+        ["Whole book", "A", "B", "Error", "Change", ""], [_figure_row(row) for row in figures.itertuples()]
+    )
     for basis, steps in comparison.walk.groupby("basis", sort=False):
         first = steps.iloc[0]
         title = f"{str(basis).capitalize()} {first['measure']} at {percent(first['level'])}"
-        show_table([title, "Change", "Error", "After", ""], [_step_row(row) for row in steps.itertuples()])
+        error = larger_error(*steps["error"].iloc[[0, -1]])
+        rows = [_step_row(row, first["value"], error) for row in steps.itertuples()]
+        show_table([title, "Change", "Error", "After", ""], rows)
     notes = comparison.walk.query("note != ''")[["label", "note"]].drop_duplicates()
     _show("Capital is VaR less the mean. Errors are 95% half-widths.", *notes["label"] + ". " + notes["note"])
     show_warnings(comparison.warnings)
@@ -95,19 +99,20 @@ def _about_changes(changes: pd.DataFrame) -> Iterator[str]:
 
 def _figure_row(row: Any) -> list[str]:
     title = f"{row.basis.capitalize()} {row.measure} {'' if math.isnan(row.level) else percent(row.level)}"
-    is_finite = math.isfinite(row.change)
-    change = _signed(row.change, max(row.error_a, row.error_b)) if is_finite else ""
-    share = f"{row.change / abs(row.a):+.1%}" if is_finite and row.a else ""
-    return [title.strip(), number(row.a, row.error_a), number(row.b, row.error_b), change, share]
+    error = larger_error(row.error_a, row.error_b)
+    a, b, change = side_by_side(row.a, row.b, error)
+    share = f"{row.change / abs(row.a):+z.1%}" if math.isfinite(row.change) and row.a else ""
+    return [title.strip(), a, b, _error(error), change, share]
 
 
-def _step_row(row: Any) -> list[str]:
-    error = f"± {number(float(f'{row.error:.2g}'), digits=2)}" if row.error else ""
-    return [row.label, _signed(row.change), error, number(row.value), "noise" * row.noise]
+def _step_row(row: Any, start: float, error_of_runs: float) -> list[str]:
+    change = side_by_side(start, start + row.change, row.error)[2]
+    after = side_by_side(start, row.value, error_of_runs)[1]
+    return [row.label, change, _error(row.error), after, "noise" * row.noise]
 
 
-def _signed(change: float, error: float = 0.0) -> str:
-    return "+" * (change > 0) + number(change, error)
+def _error(error: float) -> str:
+    return f"± {number(float(f'{error:.2g}'), digits=2)}" if error else ""
 
 
 def show_export(export: Export) -> None:

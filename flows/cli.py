@@ -9,7 +9,7 @@ import typer
 
 from lossweave._version import VERSION
 from lossweave.errors import GateError, LossweaveError
-from lossweave.flows.audit_commands import Threads, compare, export, schema, verify
+from lossweave.flows.audit_commands import RunFolder, Threads, compare, export, schema, verify
 
 if TYPE_CHECKING:
     from lossweave._store.run import Run
@@ -158,7 +158,7 @@ def example(
 
 
 @app.command()
-def report(folder: Annotated[Path, typer.Argument(metavar="RUN", help="A stored run's folder.")]) -> None:
+def report(folder: RunFolder) -> None:
     """Build the report again from a stored run."""
     from lossweave.reports import write_report
 

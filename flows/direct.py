@@ -11,7 +11,7 @@ import pandas as pd
 from lossweave._cache import using_cache
 from lossweave._retries import retrying
 from lossweave._stages.opening import ModelSource, open_model
-from lossweave._stages.pipeline import Pipeline
+from lossweave._stages.pipeline import Pipeline, thread_count
 from lossweave._store.run import Run
 from lossweave._workers import Workers
 from lossweave.errors import InputError
@@ -25,7 +25,7 @@ def run(
     *,
     out: str | os.PathLike[str] | None = None,
     claims: pd.DataFrame | None = None,
-    overrides: Sequence[str] = (),
+    overrides: Sequence[str] | None = None,
     workers: int | None = None,
     cache: bool = True,
     scheduler: str | None = None,
@@ -54,9 +54,7 @@ def hired(
     threads: int | None, scheduler: str | None, client: str = "distributed:Client"
 ) -> AbstractContextManager[Workers]:
     """`client` names the class that talks to the scheduler, which is imported only if there is one."""
-    if threads is not None and threads < 1:
-        raise InputError(f"workers must be 1 or more, not {threads}.")
-    threads = threads or os.cpu_count() or 1
+    threads = thread_count(threads)
     if scheduler is None:
         return nullcontext(Workers(threads))
     try:
@@ -75,9 +73,10 @@ def run_with(
     model: ModelSource,
     out: str | os.PathLike[str] | None,
     claims: pd.DataFrame | None,
-    overrides: Sequence[str],
+    overrides: Sequence[str] | None,
     workers: Workers,
     cache: bool,
 ) -> Run:
     with using_cache(cache):
-        return pipeline.run(open_model(model, overrides), None if out is None else Path(out), claims, workers)
+        opened = open_model(model, overrides or ())
+        return pipeline.run(opened, None if out is None else Path(out), claims, workers)

@@ -63,7 +63,7 @@ def run_model(
     """Run a model and store its results. The arguments are those of `lossweave.run`."""
     try:
         with hired(workers, scheduler, DASK_CLIENT) as hands:
-            run = run_with(_PIPELINE, model, out, claims, overrides or (), hands, cache)
+            run = run_with(_PIPELINE, model, out, claims, overrides, hands, cache)
     except GateError as error:
         _publish(error.run)
         raise
@@ -75,6 +75,7 @@ def run_model(
 def run_deployed(
     model: str,
     folder: str,
+    *,
     overrides: list[str] | None = None,
     workers: int | None = None,
     cache: bool = True,

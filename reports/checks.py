@@ -27,6 +27,11 @@ def checks(stored: Stored) -> Iterator[Block]:
             for r in table.where(status=own)
         ]
         yield Grid(["Check", "Outcome", "Detail"], rows, 3)
+    gates: list[list[Cell]] = [
+        [own["gate"], Badge("pass" if own["passed"] else "fail"), own["detail"]]
+        for own in stored.facts["gates"]
+    ]
+    yield Grid(["Gate", "Outcome", "Detail"], gates, 3) if gates else None
     yield beside(*(_convergence(stored, measure) for measure in ("VaR", "TVaR")))
     if stored.run.warnings:
         yield Bullets(by_weight(stored.run.warnings), "All warnings", "caution")

@@ -1,6 +1,7 @@
 """The page of `compare`: what changed between two runs, and what that did to capital."""
 
 import math
+import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -9,6 +10,8 @@ import pandas as pd
 
 from lossweave._capital import Figure
 from lossweave._model.schema import TOTAL
+from lossweave._store.folders import refuse_inside_run
+from lossweave.errors import InputError
 from lossweave.reports import charts
 from lossweave.reports.blocks import (
     Badge,
@@ -37,9 +40,17 @@ _MEASURES = {"mean": "mean loss", "std": "standard deviation"}
 _MOST_OPEN_ROWS = 30
 
 
-def write_comparison(comparison: "Comparison", path: Path) -> Path:
+def page_path(out: str | os.PathLike[str]) -> Path:
+    """A slip must not overwrite a model file, or a run's own report."""
+    if (path := Path(out)).is_dir() or path.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"--out {path}: name an HTML file, such as comparison.html.")
+    refuse_inside_run(path.parent, "Give --out a file elsewhere.")
+    return path
+
+
+def write_comparison(comparison: "Comparison", out: str | os.PathLike[str]) -> Path:
     """Write the comparison as one HTML file that needs no network, and return its path."""
-    a, b = comparison.a.manifest, comparison.b.manifest
+    path, a, b = page_path(out), comparison.a.manifest, comparison.b.manifest
     figures = _table(comparison.figures)
     size = max(
         abs(own)
@@ -64,6 +75,7 @@ def write_comparison(comparison: "Comparison", path: Path) -> Path:
         "The runs": [_runs(comparison)],
     }
     warnings = comparison.warnings and Bullets(comparison.warnings, "Warnings", "caution")
+    path.parent.mkdir(parents=True, exist_ok=True)
     Page(
         " and ".join(dict.fromkeys([a["name"], b["name"]])),
         "Comparison of two runs",
@@ -81,9 +93,12 @@ class _Walk:
         self.start, *self.steps, self.end = rows
         self.subject = opening(f"{self.start.basis} " * named + self.start.measure)
         self.change = self.end.value - self.start.value
+        self.before, self.after, self.moved = money.side_by_side(
+            self.start.value, self.end.value, self.start.error, self.end.error
+        )
 
     def lead(self) -> str:
-        before, after = (self.money.said(self._level(own)) for own in (self.start, self.end))
+        before, after = map(self.money.said, (self.before, self.after))
         if not self.change:
             return f"{self.subject} is unchanged, at {after}."
         if all(step.noise for step in self.steps):
@@ -103,19 +118,19 @@ class _Walk:
         return sentence
 
     def tiles(self) -> Beside:
-        money, error = self.money, math.hypot(*(step.error for step in self.steps))
+        money = self.money
         part = share(self.change, self.start.value, signed=True)
         return Beside(
             [
-                Tile("Change", money.change(self.change, error), money.unit, part and f"{part} from A to B"),
+                Tile("Change", self.moved, money.unit, part and f"{part} from A to B"),
                 *(
                     Tile(
                         own.label,
-                        self._level(own),
+                        value,
                         money.unit,
                         f"Numerical error: {self._error(own.value, own)}",
                     )
-                    for own in (self.start, self.end)
+                    for own, value in ((self.start, self.before), (self.end, self.after))
                 ),
             ]
         )
@@ -129,7 +144,7 @@ class _Walk:
         spec = charts.waterfall(
             [row.label for row in rows],
             [amount / money.scale for amount in amounts],
-            [self._level(self.start), *steps, self._level(self.end)],
+            [self.before, *steps, self.after],
             money.titled(self.subject),
             [place for place, row in enumerate(rows) if row.noise],
         )
@@ -144,7 +159,7 @@ class _Walk:
                 Badge("noise") if row.noise else "",
                 "" if math.isnan(row.change) else money.change(row.change, row.error),
                 self._error(row.value if math.isnan(row.change) else row.change, row),
-                money.amount(row.value, max(self.start.error, self.end.error)),
+                money.side_by_side(self.start.value, row.value, self.start.error, self.end.error)[1],
             ]
             for row in (self.start, *self.steps, self.end)
         ]
@@ -160,9 +175,6 @@ class _Walk:
                 "Each change is made on top of those before it, so its size depends a little on the order."
             )
 
-    def _level(self, row: Row) -> str:
-        return self.money.amount(row.value, row.error)
-
     def _error(self, value: float, row: Row) -> str:
         return self.money.error(Figure.within(value, row.error))
 
@@ -172,17 +184,9 @@ def _figures(figures: Table, money: Money) -> Iterator[Block]:
 
     def cells(row: Row) -> list[str]:
         name = _MEASURES.get(row.measure) or f"{row.measure} {percent(row.level)}"
-        sides = ((row.a, row.error_a), (row.b, row.error_b))
-        values = ["" if math.isnan(own) else money.figure(Figure.within(own, error)) for own, error in sides]
-        change = (
-            money.change(row.change, math.hypot(row.error_a, row.error_b))
-            if math.isfinite(row.change)
-            else ""
-        )
         return [
             opening(f"{row.basis} " * is_named + name),
-            *values,
-            change,
+            *money.side_by_side(row.a, row.b, row.error_a, row.error_b),
             share(row.change, row.a, signed=True),
         ]
 

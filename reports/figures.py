@@ -57,6 +57,23 @@ def rough(error: float) -> str:
     return number(float(f"{error:.{1 if f'{error:e}'[:3] < '2.5' else 0}e}"), digits=2)
 
 
+def side_by_side(a: float, b: float, error: float, digits: int = _MOST_DIGITS) -> tuple[str, str, str]:
+    """Two figures and their change, which add up as they are shown. All stop at the error's second digit."""
+    sizes = [abs(own) for own in (a, b) if math.isfinite(own)]
+    if len(sizes) < 2 or not 1e-5 <= max(sizes) < 1e15:
+        change = "+" * bool(b > a) + number(b - a, error, digits) if len(sizes) == 2 else ""
+        return number(a, error, digits), number(b, error, digits), change
+    decimals = max(digits - 1 - _magnitude(max(sizes)), 0)
+    if 0 < error < math.inf:
+        decimals = min(decimals, 1 - _magnitude(min(error, *filter(None, sizes))))
+    a, b = round(a, decimals), round(b, decimals)
+    return (
+        _with_decimals(a, decimals),
+        _with_decimals(b, decimals),
+        "+" * bool(b > a) + _with_decimals(b - a, decimals),
+    )
+
+
 def percent(level: float) -> str:
     return f"{100 * level:.10g}%"
 
@@ -147,6 +164,9 @@ class Money:
         text = self.amount(value, error)
         return f"+{text}" if value > 0 and text.strip("0.") else text
 
+    def side_by_side(self, a: float, b: float, *errors: float) -> tuple[str, str, str]:
+        return side_by_side(a / self.scale, b / self.scale, larger_error(*errors) / self.scale, digits=4)
+
     def error(self, row: Any) -> str:
         if row is None or math.isinf(row.value):
             return ""
@@ -180,6 +200,11 @@ class Money:
 
 def _fits(size: float, given: str, word: str) -> bool:
     return _POWERS[word] > _POWERS[given] and size >= 5 * 10.0 ** (_POWERS[word] - _POWERS[given])
+
+
+def larger_error(*errors: float) -> float:
+    """Of those that are known."""
+    return max(filter(math.isfinite, errors), default=0.0)
 
 
 def error_or_rough(row: Any) -> float:

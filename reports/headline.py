@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 
 from lossweave._stages.figures.assess import FAILED
+from lossweave._store.run import failed_gates
 from lossweave.reports.allocation import use_of_capital
 from lossweave.reports.blocks import Beside, Block, Bullets, Small, Tile, beside
 from lossweave.reports.figures import counted, half_width, number, odds, percent, rough, share
@@ -50,6 +51,8 @@ def _needed(stored: Stored, basis: str) -> Row:
 
 
 def first_screen(stored: Stored) -> Iterator[Block]:
+    if failed := failed_gates(stored.run):
+        yield Bullets(failed, "This run did not pass its gates", "alarm")
     yield meaning(stored)
     yield Beside(list(_tiles(stored)))
     yield beside(Bullets(list(certainty(stored)), "How sure is this?"), use_of_capital(stored))

@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from lossweave._stages.progress import announce
-from lossweave._store.run import load_run
+from lossweave._store.integrity import BY_YEAR, require_intact
+from lossweave._store.run import RunSource, opened
 from lossweave.reports import headline
 from lossweave.reports.allocation import allocation
 from lossweave.reports.assumptions import assumptions
@@ -42,10 +43,11 @@ _SECTIONS = {
 }
 
 
-def write_report(folder: Path) -> Path:
-    """Build the report and the workbook of the run stored in this folder, and return the report's path."""
+def write_report(run: RunSource) -> Path:
+    """Build the report and the workbook of a run, or of its folder, and return the report's path."""
     announce("Writing the report")
-    stored = Stored(load_run(folder))
+    stored = Stored(run := opened(run))
+    require_intact(run, (table for table in run.tables if table not in BY_YEAR))
     sections = (Section(title, present(blocks(stored))) for title, blocks in _SECTIONS.items())
     page = Page(
         stored.facts["name"],

@@ -1,7 +1,6 @@
 """A stored run as plain rows, which small tables are quicker to search in than data frames."""
 
 import math
-import tomllib
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from types import SimpleNamespace
@@ -12,7 +11,7 @@ import pyarrow.parquet as pq
 
 from lossweave._arrays import Floats
 from lossweave._model.schema import TOTAL, headline_level
-from lossweave._store.run import MODEL, Run
+from lossweave._store.run import MODEL, Run, path_of, resolved_model
 from lossweave.errors import InputError
 from lossweave.reports.figures import Money
 
@@ -76,10 +75,7 @@ class Stored:
 
     @cached_property
     def model(self) -> dict[str, Any]:
-        try:
-            return tomllib.loads((self.run.folder / MODEL).read_text(encoding="utf-8"))
-        except (OSError, ValueError) as error:
-            raise InputError(f"{self.run.folder / MODEL} is missing or damaged ({error}).") from None
+        return resolved_model(self.run)
 
     @cached_property
     def levels(self) -> list[float]:
@@ -141,7 +137,7 @@ class Stored:
         }
 
     def _read(self, name: str) -> Any:
-        path = self.run.folder / f"{name}.parquet"
+        path = path_of(self.run, name)
         try:
             with pq.ParquetFile(path) as file:
                 return file.read(use_threads=False)

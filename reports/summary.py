@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from lossweave._model.schema import TOTAL
-from lossweave._store.run import Run
+from lossweave._store.run import Run, failed_gates
 from lossweave.reports.figures import bounded_chance, counted, error_of, figure, number, percent, printable
 from lossweave.reports.ranges import over_parameters
 from lossweave.reports.stored import Row, Stored
@@ -94,7 +94,7 @@ def sentences(stored: Stored) -> list[str]:
 
 def markdown_summary(run: Run) -> str:
     stored = Stored(run)
-    parts = [f"# {_literal(run.manifest['name'])}"]
+    parts = [f"# {_literal(run.manifest['name'])}", *map(_literal, failed_gates(run))]
     for basis in stored.bases:
         header, *rows = ("| " + " | ".join(map(_literal, row)) + " |" for row in risk_grid(stored, basis, 2))
         parts.append("\n".join([header, "|---|" + "---:|" * (header.count("|") - 2), *rows]))

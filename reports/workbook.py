@@ -8,7 +8,7 @@ from typing import Any
 
 import xlsxwriter  # type: ignore[import-untyped]
 
-from lossweave._store.run import WORKBOOK
+from lossweave._store.run import WORKBOOK, failed_gates
 from lossweave._store.writer import write_whole
 from lossweave.reports import headline
 from lossweave.reports.assumptions import every_assumption
@@ -41,6 +41,7 @@ def write_workbook(stored: Stored) -> None:
 def _summary(stored: Stored, too_long: Iterable[str]) -> list[Sequence[str]]:
     return [
         ["Model", stored.facts["name"]],
+        *(["GATE FAILED", reason] for reason in failed_gates(stored.run)),
         ["Result", headline.lead(stored)],
         ["Meaning", headline.meaning(stored)],
         *(["How sure", sentence] for sentence in headline.certainty(stored)),

@@ -1,16 +1,22 @@
 """What a release offers must keep working: its names, options, keys, columns and stored runs."""
 
+import dataclasses
 import inspect
 import pkgutil
 import shutil
+import tempfile
 from importlib import import_module
 from pathlib import Path
 
+import pandas as pd
 import pytest
 import typer
 
 import lossweave
 from lossweave._model.json_schema import json_schema
+from lossweave._stages.earlier import Earlier
+from lossweave._stages.gates import Gate
+from lossweave._store.run import KEYS
 from lossweave._store.tables import SCHEMAS
 from lossweave.flows.cli import app
 from lossweave.reports import write_report
@@ -51,6 +57,39 @@ def parameters_of(family):
     return arguments(family) if names is None else names
 
 
+def members(kind):
+    fields = [own.name for own in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
+    for name in (name for name in [*fields, *vars(kind)] if not name.startswith("_")):
+        yield name
+        yield from (name + own for own in arguments(vars(kind).get(name)) if "self" not in own)
+
+
+def results():
+    """The keys of a new run's manifest, and the columns of what is found about it."""
+    model = {
+        "data": {"amount": "loss", "years": 5},
+        "lines": {"loss": {"frequency": "poisson", "severity": "exponential"}},
+        "aggregation": {"years": 1000, "tolerance": 1e-3},
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        claims = pd.DataFrame({"loss": range(1, 41)})
+        run = lossweave.run(model, out=Path(folder, "run"), claims=claims, cache=False)
+        found = lossweave.compare(run, run), lossweave.verify(run)
+    manifest = run.manifest
+    assert KEYS.keys() <= manifest.keys()
+    inner = {key: manifest[key] for key in ("window", "reused", "packages")}
+    inner |= {
+        "tables.*": manifest["tables"]["risk"],
+        "gates.*": Gate._fields,
+        "gates.*.earlier": Earlier._fields,
+    }
+    yield from (f"manifest {key}" for key in manifest)
+    yield from (f"manifest {key}.{name}" for key, names in inner.items() for name in names)
+    for result in found:
+        frames = {name: own for name, own in vars(result).items() if isinstance(own, pd.DataFrame)}
+        yield from (f"column {type(result).__name__}.{name}.{c}" for name, own in frames.items() for c in own)
+
+
 def python_names():
     for module in map(import_module, ["lossweave", *(f"lossweave.{name}" for name in PUBLIC)]):
         for name in module.__all__:
@@ -62,7 +101,9 @@ def python_names():
                     for key, kind in thing.items()
                     for own in ["", *parameters_of(kind)]
                 )
-            elif thing not in RESULTS:
+            elif thing in RESULTS:
+                yield from (f"{path}.{own}" for own in members(thing))
+            else:
                 yield from (path + own for own in arguments(thing))
 
 
@@ -87,7 +128,7 @@ def keys(node, definitions, path="key "):
 def interface():
     schema = json_schema()
     columns = (f"column {name}.{field.name} {field.type}" for name, own in SCHEMAS.items() for field in own)
-    return sorted({*python_names(), *commands(), *keys(schema, schema["definitions"]), *columns})
+    return sorted({*python_names(), *commands(), *keys(schema, schema["definitions"]), *columns, *results()})
 
 
 def test_the_interface_is_the_one_that_is_pinned():

@@ -12,7 +12,7 @@ from books import COLUMNS, monthly_claims, poisson_line
 from lossweave import load_run
 from lossweave._stages.opening import open_model
 from lossweave._stages.pipeline import Pipeline
-from lossweave._store.writer import described_table
+from lossweave._store.integrity import described_table, sealed
 from lossweave._workers import Workers
 
 
@@ -77,7 +77,7 @@ def rewritten():
     """Changes a file of a run and its digest too, as if the run had come out that way."""
 
     def call(run, name, change):
-        manifest = json.loads((run.folder / "manifest.json").read_text())
+        manifest = run.manifest
         if name == "manifest.json":
             change(manifest)
         elif name == "model.toml":
@@ -89,6 +89,6 @@ def rewritten():
             table = pq.read_table(path)
             pq.write_table(pa.Table.from_pandas(change(table.to_pandas()), table.schema, False), path)
             manifest["tables"][name] = described_table(whole)
-        (run.folder / "manifest.json").write_text(json.dumps(manifest))
+        (run.folder / "manifest.json").write_text(json.dumps(sealed(manifest)))
 
     return call

@@ -1,11 +1,14 @@
 import math
+import re
 
 import numpy as np
 import pytest
 from scipy import stats
 
 from books import poisson_line, poisson_model, risk
+from lossweave import InputError
 from lossweave._audit import compare, walk
+from lossweave.reports import write_comparison
 
 LEVEL = 0.995
 
@@ -182,3 +185,77 @@ def test_the_command_shows_names_as_text(stored, independent, cli, tmp_path):
     assert "\x1b" not in done.stdout
     assert cli("compare", independent.folder, tmp_path).returncode == 2
     assert cli("compare", other.folder, other.folder, "--out", other.folder / "model.toml").returncode == 2
+
+
+def test_a_line_spelled_in_another_case_is_the_same_line(stored):
+    def model(name, shape):
+        treaty = {"type": "quota_share", "share": 0.5, "lines": [name]}
+        return gammas(**{name: shape, "b": 3}) | {"treaties": [treaty]}
+
+    found = compare(stored(model("motor", 2)), stored(model("Motor", 5)))
+    assert found.changes[["subject", "key", "a", "b"]].to_numpy().tolist() == [
+        ["Motor", "name", "motor", "Motor"],
+        ["Motor", "total.shape", "2", "5"],
+    ]
+    assert steps(found)["change"].tolist() == pytest.approx([capital(8) - capital(5)], abs=5e-3)
+    assert found.figures[["a", "b"]].notna().all(axis=None)
+
+
+def test_rounding_is_no_change(simulated, copied, rewritten):
+    run = copied(simulated)
+    rewritten(run, "model.toml", lambda text: text.replace("0.3,", "0.30000000000000004,"))
+    rewritten(run, "calibration", lambda rows: rows.assign(achieved=np.nextafter(rows["achieved"], 1)))
+    assert "0.30000000000000004" in (run.folder / "model.toml").read_text()
+    found = compare(simulated, run)
+    assert found.changes.empty
+    assert steps(found).empty
+
+
+def test_another_order_of_the_lines_is_called_that(stored):
+    cover = {"treaties": [{"type": "quota_share", "share": 0.5}]}
+    a = joined(gammas(a=2, b=3, c=4), [[1, 0.1, 0.2], [0.1, 1, 0.3], [0.2, 0.3, 1]], 5000)
+    b = joined(gammas(c=4, b=3, a=2), [[1, 0.3, 0.2], [0.3, 1, 0.1], [0.2, 0.1, 1]], 5000)
+    found = compare(stored(a | cover), stored(b | cover))
+    assert found.changes[["key", "a", "b"]].to_numpy().tolist() == [
+        ["order of the lines", "[a, b, c]", "[c, b, a]"]
+    ]
+    assert steps(found, "net")["label"].tolist() == ["Order of the lines"]
+
+
+def test_the_terminals_figures_add_up_and_stop_at_their_errors(stored, simulated, cli):
+    shown = cli("compare", simulated.folder, stored(joined(gammas(a=20, b=30), 0.35)).folder).stdout
+    figures = re.findall(r"Gross \D+(?:99.5% +)?([\d.]+) +([\d.]+) +± \S+ +([-+]?[\d.]+) ", shown)
+    assert len(figures) >= 3
+    assert all(float(a) + float(change) == pytest.approx(float(b)) for a, b, change in figures)
+    change, error = re.search(r"Dependence +[-+]\d\.(\d+) +± (\S+)", shown).groups()
+    assert len(change) == 1 - math.floor(math.log10(float(error)))
+
+
+def test_a_manifest_that_lacks_a_key_is_damaged(independent, copied, rewritten, cli):
+    rewritten(run := copied(independent), "manifest.json", lambda manifest: manifest.pop("window"))
+    done = cli("compare", independent.folder, run.folder)
+    assert (done.returncode, "its `window` is missing" in done.stderr) == (2, True)
+
+
+def test_the_page_goes_to_a_path_given_as_text_but_not_into_a_run(independent, tmp_path):
+    found = compare(independent, independent)
+    assert write_comparison(found, out=str(tmp_path / "new" / "x.html")).is_file()
+    with pytest.raises(InputError, match="in a stored run"):
+        write_comparison(found, independent.report)
+
+
+def test_a_respelled_line_is_followed_into_drivers_and_reflections(stored):
+    def run(name):
+        driver = {"process": "wiener", "drift": 0, "volatility": 0.1, "counts": {name: 0.2}}
+        totals = {"model": "clayton", "parameters": {"theta": 1}, "reflect": [name]}
+        book = {"lines": {name: poisson_line(3), "b": poisson_line(2)}, "aggregation": {"years": 2000}}
+        return stored(book | {"drivers": {"costs": driver}}), stored(
+            book | {"dependence": {"totals": totals}}
+        )
+
+    for a, b in zip(run("a"), run("A"), strict=True):
+        found = compare(a, b)
+        assert found.changes.query("area != 'dependence' or key.str.contains('reflect')")["key"].tolist() == [
+            "name"
+        ]
+        assert steps(found)["noise"].all()

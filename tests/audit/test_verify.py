@@ -1,3 +1,4 @@
+import json
 import math
 import shutil
 
@@ -67,6 +68,27 @@ def test_altered_missing_and_extra_files_are_named_apart_from_the_result(with_ev
         "Extra: events.parquet/notes.txt",
     }
     assert "not as they were stored, but the result is identical" in done.stdout
+
+
+@pytest.mark.parametrize("change", [{"warnings": ["All is well."]}, {"name": "x"}, {"manifest_sha256": None}])
+def test_an_edited_manifest_is_altered(fitted, fitted_model, copied, change):
+    (path := copied(fitted).folder / "manifest.json").write_text(json.dumps(fitted.manifest | change))
+    found = verify(path.parent, model=fitted_model)
+    assert (found.passed, found.result, wrong_files(found)) == (False, "identical", {path.name: "altered"})
+
+
+def test_another_releases_wording_a_failed_gate_and_a_file_managers_litter_are_honest(
+    with_events, copied, rewritten
+):
+    facts = {
+        "warnings": ["In other wörds."],
+        "gates": [{"gate": "capital_above", "passed": False, "detail": "", "earlier": None}],
+        "reused": {"stages": ["fit"], "years": 2000},
+    }
+    rewritten(run := copied(with_events), "manifest.json", lambda manifest: manifest.update(facts))
+    for name in ("Thumbs.db", "events.parquet/.DS_Store"):
+        (run.folder / name).touch()
+    assert verify(run).passed
 
 
 def test_an_altered_model_is_not_run(fitted, copied):
@@ -188,3 +210,5 @@ def test_bad_input_is_not_a_failure_to_verify(fitted, cli, tmp_path):
     for tolerance in (-1, 1, math.nan):
         with pytest.raises(InputError, match="tolerance"):
             verify(fitted, tolerance=tolerance)
+    with pytest.raises(InputError, match="workers must be 1 or more"):
+        verify(fitted, workers=-1)

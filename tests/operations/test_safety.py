@@ -1,22 +1,24 @@
-"""Run folders under failure and competition, the pointer to the latest good run, and gates."""
+"""Run folders under failure and competition, and what they may replace."""
 
 import errno
 import itertools
+import json
 import os
+import re
+import unicodedata
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 from threading import Barrier
 
 import pytest
 
 import lossweave
 from books import poisson_model
-from lossweave import GateError, InputError, LossweaveError
-from lossweave._stages.findings import Findings
+from lossweave import InputError, LossweaveError
 from lossweave._stages.pipeline import Pipeline
-from lossweave._store.writer import described_table
+from lossweave._store.folders import runs_folder
+from lossweave._store.integrity import described_table
 from lossweave._workers import Workers
-from lossweave.flows.direct import PIPELINE, run_with
+from lossweave.flows.direct import run_with
 
 MODEL = poisson_model([3]) | {"name": "book", "aggregation": {"years": 1000, "keep_events": True}}
 
@@ -84,47 +86,53 @@ def test_a_file_of_the_users_among_the_events_is_not_destroyed():
         run_by(Pipeline(), "out")
 
 
-def test_the_pointer_moves_only_on_success_and_gates_compare_with_it(cli):
-    def status(mean):
-        change = f"lines.a.severity.mean={mean}"
-        return cli(
-            "run", "model.toml", "--direct", "--set", change, model=MODEL | {"gates": {"capital_change": 0.1}}
-        )
-
-    assert status(1).returncode == 0
-    good = lossweave.load_run("runs/book")
-    jumped = status(1.11)
-    assert (jumped.returncode, "The gate capital_change failed" in jumped.stderr, status(-1).returncode) == (
-        1,
-        True,
-        2,
-    )
-    assert lossweave.load_run("runs/book").folder == good.folder
-    failed = lossweave.load_run(max(good.folder.parent.glob("2*")))
-    assert [gate["passed"] for gate in failed.manifest["gates"]] == [False]
-    assert status(1.09).returncode == 0
-    assert lossweave.load_run("runs/book").folder > failed.folder
+def test_an_edited_model_is_replaced_only_by_its_own_run(caplog):
+    path = run_by(Pipeline(), "out").folder / "model.toml"
+    path.write_text(path.read_text().replace("seed = 1", "seed = 5"))
+    with pytest.raises(InputError, match=r"model\.toml has been edited"):
+        run_by(Pipeline(), "out")
+    assert run_by(Pipeline(), "out", model=path).manifest["seed"] == 5
+    assert "without your comments" in caplog.text
 
 
-def test_a_failed_run_in_its_own_folder_does_not_become_the_standard():
-    def run(mean):
-        gated = MODEL | {"gates": {"capital_change": 0.1}}
-        return lossweave.run(gated, out="run", overrides=[f"lines.a.severity.mean={mean}"])
-
-    run(1)
-    for _ in range(2):
-        with pytest.raises(GateError, match="capital_change failed"):
-            run(1.2)
-    assert run(1.05).manifest["gates"][0]["passed"]
+def test_no_run_goes_inside_another():
+    folder = run_by(Pipeline(), "runs/book").folder
+    before = sorted(folder.iterdir())
+    for out, cure in (("runs/book/a/b", "Give --out another"), (None, "Move that run")):
+        with pytest.raises(InputError, match=f"in a stored run.*{cure}"):
+            run_by(Pipeline(), out)
+    assert sorted(folder.iterdir()) == before
 
 
-def test_gates_on_the_size_of_capital_and_on_checks():
-    gates = MODEL | {"gates": {"failed_check": True, "capital_above": 100}}
-    assert len(run_by(PIPELINE, model=gates).manifest["gates"]) == 2
-    with pytest.raises(GateError, match="capital_above failed"):
-        run_by(PIPELINE, model=gates, overrides=["gates.capital_above=1"])
-    wrong = Findings({"checks": [{"check": "made up", "status": "fail", "detail": ""}]})
-    with pytest.raises(GateError, match="Failed: 'made up'"):
-        run_by(replace(PIPELINE, backtest=lambda _: wrong), model=gates)
-    with pytest.raises(InputError, match="the earlier run cannot be read"):
-        run_by(PIPELINE, model=MODEL | {"gates": {"capital_change": 0.1, "against": "nowhere"}})
+def test_a_file_managers_litter_is_replaced_and_other_hidden_files_are_not():
+    folder = run_by(Pipeline(), "out").folder
+    for name in (".DS_Store", "events.parquet/.DS_Store", "Thumbs.db", ".notes"):
+        (folder / name).touch()
+    with pytest.raises(InputError, match=r"'\.notes'"):
+        run_by(Pipeline(), "out")
+    (folder / ".notes").unlink()
+    assert is_whole(run_by(Pipeline(), "out"))
+
+
+def test_a_run_of_a_newer_format_is_not_replaced():
+    run = run_by(Pipeline(), "out")
+    (run.folder / "manifest.json").write_text(json.dumps(run.manifest | {"format_version": 2}))
+    with pytest.raises(InputError, match="Upgrade lossweave"):
+        run_by(Pipeline(), "out")
+
+
+def test_a_replaced_run_does_not_pass_off_its_successors_figures():
+    first, second = (run_by(Pipeline(), "out", change) for change in (None, ["lines.a.severity.mean=2"]))
+    for use in (lambda: first.table("risk"), lambda: lossweave.compare(first, second)):
+        with pytest.raises(InputError, match="Another run has replaced this one"):
+            use()
+
+
+def test_distinct_names_have_distinct_folders():
+    kept = ["Motor-EU", "Motor EU", "मोटर बीमा", "Grêle", "v1.2", "model"]
+    changed = ["Motor / EU", "Motor & EU", "../x", "..", " ", "x.", "nul", "a" * 300, "a" * 301, "बीमा/1"]
+    assert [runs_folder(name).name for name in kept] == kept
+    assert len({runs_folder(name) for name in kept + changed}) == len(kept + changed)
+    assert all(re.fullmatch(r"runs/[^./ ]{1,60}-[0-9a-f]{8}", runs_folder(own).as_posix()) for own in changed)
+    assert runs_folder("बीमा/1").name.startswith("बीमा-1-")
+    assert runs_folder(unicodedata.normalize("NFD", "Grêle")) == runs_folder("Grêle")

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lossweave._capital import Figure
-from lossweave.reports.figures import Money, bounded_chance, chance
+from lossweave.reports.figures import Money, bounded_chance, chance, side_by_side
 
 
 @pytest.mark.parametrize(
@@ -68,3 +68,19 @@ def test_a_chance_is_not_rounded_to_certainty_or_to_impossibility():
         "0%",
     ]
     assert bounded_chance(0, 0, 0.00368) == "under 0.37%"
+
+
+@pytest.mark.parametrize(
+    ("a", "b", "error", "shown"),
+    [
+        (302.4, 297.3, 12, ("302", "297", "-5")),
+        (108.84, 108.07, 3.9, ("108.8", "108.1", "-0.7")),
+        (1_234_567, 1_301_000, 110_000, ("1,230,000", "1,300,000", "+70,000")),
+        (3, 3.04, 500, ("3.0", "3.0", "0.0")),
+        (0, 2.5, 0, ("0.0000", "2.5000", "+2.5000")),
+        (0, 0, 0, ("0", "0", "0")),
+        (math.nan, math.inf, 0, ("", "infinite", "")),
+    ],
+)
+def test_figures_side_by_side_add_up(a, b, error, shown):
+    assert side_by_side(a, b, error) == shown

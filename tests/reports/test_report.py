@@ -15,7 +15,8 @@ from scipy import stats
 import lossweave
 from books import EXPONENTIAL, poisson_line, poisson_model
 from lossweave._audit import compare
-from lossweave.errors import InputError
+from lossweave._store.integrity import sealed
+from lossweave.errors import GateError, InputError
 from lossweave.flows.terminal import show_run
 from lossweave.reports import write_comparison, write_report
 from lossweave.reports.summary import markdown_summary
@@ -204,7 +205,7 @@ def test_failed_checks_come_first_and_cures_are_left_for_later(halved, tmp_path,
         (warnings, failures, "guess"),
         (warnings[:2], ["It is a guess."], "`limit`"),
     ):
-        (folder / "manifest.json").write_text(json.dumps(halved.manifest | {"warnings": listed}))
+        (folder / "manifest.json").write_text(json.dumps(sealed(halved.manifest | {"warnings": listed})))
         page = read_page(write_report(folder))
         first = page.sections["first screen"]
         assert all(warning in first for warning in shown)
@@ -220,9 +221,33 @@ def test_the_report_is_made_again_without_the_simulated_years(awkward, tmp_path)
     write_report(folder)
     for name in ("report.html", "report.xlsx"):
         assert (folder / name).read_bytes() == (awkward.run.folder / name).read_bytes()
-    (folder / "capital.parquet").write_bytes(b"damaged")
-    with pytest.raises(InputError, match=r"capital\.parquet is missing or damaged"):
-        write_report(folder)
+
+
+@pytest.mark.parametrize("name", ["capital.parquet", "model.toml", "manifest.json"])
+def test_an_altered_run_gets_no_report(halved, tmp_path, name):
+    folder = shutil.copytree(halved.folder, tmp_path / "run", ignore=shutil.ignore_patterns("report.*"))
+    if name == "capital.parquet":
+        halved.table("capital").assign(value=1.0).to_parquet(folder / name)
+    else:
+        (folder / name).write_text((folder / name).read_text().replace("EUR", "USD"))
+    with pytest.raises(InputError, match=f"{name} is altered"):
+        write_report(run=lossweave.load_run(folder))
+    assert not list(folder.glob("report.*"))
+
+
+def test_a_failed_gate_is_the_first_thing_said(run, halved, read_page, tmp_path):
+    with pytest.raises(GateError) as raised:
+        run(annual(100, gates={"capital_above": 400, "failed_check": True}))
+    failed = raised.value.run
+    said = "The gate capital_above failed. Capital at 0.995 is 430, for a limit of 400."
+    page = read_page(failed.report)
+    assert said in page.sections["first screen"].partition("That is")[0]
+    assert ["failed_check", "pass", "No check failed."] in page.rows
+    assert sheets(failed)["Summary"][2] == ["GATE FAILED", said]
+    assert "above failed" in markdown_summary(failed)
+    assert compare(failed, failed).warnings[0] == f"Run A: {said}"
+    assert lossweave.export(failed, tmp_path / "ord").notes[0] == said
+    assert "gate" not in read_page(halved.report).sections["first screen"]
 
 
 def test_names_and_notes_stay_text_in_the_page(awkward, read_page):
@@ -315,7 +340,7 @@ def test_the_comparison_walks_capital(run, tmp_path, browse, read_page):
     page = read_page(path := write_comparison(compare(a, b), tmp_path / "compare.html"))
     start = 10 * (math.log(200) - 1)
     assert (
-        f"Net capital rises from EUR {start:.1f} million to EUR {1.5 * start:.1f} million."
+        f"Net capital rises from EUR {start:.2f} million to EUR {1.5 * start:.2f} million."
         in page.sections["first screen"]
     )
     bars = page.charts["Net capital, from run A to run B"]["data"][0]

@@ -2,40 +2,52 @@
 
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lossweave._audit.hybrids import joined_lines
-from lossweave._audit.stored import Document, leaves, resolved_model
+from lossweave._audit.sides import Side
+from lossweave._audit.stored import Document, is_same, is_same_dependence, leaves
 from lossweave._model.messages import dotted
-from lossweave._store.run import Run
 
 AREAS = ("data", "lines", "dependence", "treaties", "drivers", "settings", "packages")
+TABLES = ("intake", "adjustments", "calibration")
 _LONGEST_SHOWN = 12
 
 Fact = tuple[tuple[str, str, str], Any]
 """An area, a subject and a key, with the value there."""
 
 
-def changes(a: Run, b: Run) -> pd.DataFrame:
-    old, new = ({**dict(_of_results(run)), **dict(_of_model(resolved_model(run)))} for run in (a, b))
+def changes(a: Side, b: Side) -> pd.DataFrame:
+    shared = a.model["lines"].keys() & b.model["lines"].keys()
+    old, new = (dict([*_of_names(own, shared), *_of_results(own), *_of_model(own.model)]) for own in (a, b))
     subjects = {subject: place for place, subject in enumerate(dict.fromkeys(own[:2] for own in old | new))}
     places = sorted(old | new, key=lambda place: (AREAS.index(place[0]), subjects[place[:2]]))
     pairs = ((place, old.get(place), new.get(place)) for place in places)
-    rows = [(*place, *_texts(was, now), _change(was, now)) for place, was, now in pairs if was != now]
+    rows = [
+        (*place, *_texts(was, now), _change(was, now))
+        for place, was, now in pairs
+        if not (is_same_dependence if place[0] == "dependence" else is_same)(was, now)
+    ]
     return pd.DataFrame(rows, columns=["area", "subject", "key", "a", "b", "change"]).astype(
         {"change": float}
     )
 
 
-def _of_results(run: Run) -> Iterator[Fact]:
-    def rows(table: str) -> list[Any]:
-        return list(run.table(table).itertuples()) if table in run.tables else []
+def _of_names(side: Side, shared: Collection[str]) -> Iterator[Fact]:
+    names = {side.respelled.get(name, name): name for name in side.run.manifest["lines"]}
+    yield from ((("lines", name, "name"), own) for name, own in names.items() if name in shared)
+    yield ("settings", "run", "order of the lines"), [name for name in names if name in shared]
 
-    manifest = run.manifest
+
+def _of_results(side: Side) -> Iterator[Fact]:
+    def rows(table: str) -> list[Any]:
+        return list(side.table(table).itertuples()) if table in side.run.tables else []
+
+    manifest = side.run.manifest
     for name, digest in manifest["inputs"].items():
         yield ("settings" if name == "model" else "data", "digests", name), digest[:12]
     for key, value in (manifest["window"] or {}).items():
@@ -58,7 +70,10 @@ def _of_results(run: Run) -> Iterator[Fact]:
 
 def _of_model(document: Document) -> Iterator[Fact]:
     treaties = document.get("treaties", [])
-    named = {own["name"]: own | {"name": None, "place": place} for place, own in enumerate(treaties, 1)}
+    named = {
+        own["name"]: own | {"name": None, "place": place, "lines": sorted(own["lines"])}
+        for place, own in enumerate(treaties, 1)
+    }
     for keys, value in leaves(document | {"treaties": named}):
         area = str(keys[0])
         if area == "dependence" and keys[2:] == ("parameters", "rho") and np.ndim(value) == 2:

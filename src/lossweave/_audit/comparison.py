@@ -1,17 +1,17 @@
 """Compare: what changed between two runs, and what that did to capital."""
 
-import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from lossweave._audit import stored
-from lossweave._audit.changes import changes
-from lossweave._audit.stored import INTACT, RunSource
-from lossweave._audit.walk import Side, Walk
-from lossweave._store.run import MODEL, Run
+from lossweave._audit.changes import TABLES, changes
+from lossweave._audit.sides import Side
+from lossweave._audit.walk import Walk
+from lossweave._stages.pipeline import thread_count
+from lossweave._store.integrity import faults
+from lossweave._store.run import Run, RunSource, failed_gates, opened
 from lossweave._workers import Workers
 
 _KEYS = ["basis", "line", "measure", "level"]
@@ -45,8 +45,9 @@ class Comparison:
 
 def compare(a: RunSource, b: RunSource, *, workers: int | None = None) -> Comparison:
     """Set two runs, or their folders, against each other. Neither needs its claims."""
-    old, new = Side(stored.opened(a)), Side(stored.opened(b))
-    walk = Walk(old, new, Workers(workers or os.cpu_count() or 1))
+    new = Side(opened(b))
+    old = Side(opened(a), new.run.manifest["lines"])
+    walk = Walk(old, new, Workers(thread_count(workers)))
     sides = [_figures(side, walk.bases, name) for side, name in ((old, "a"), (new, "b"))]
     places = pd.concat([own[_KEYS] for own in sides]).drop_duplicates()
     figures = places.merge(sides[0], how="left").merge(sides[1], how="left")
@@ -54,7 +55,7 @@ def compare(a: RunSource, b: RunSource, *, workers: int | None = None) -> Compar
     with threadpool_limits(1, user_api="blas"):  # As in a run, so that the last digits are the same.
         steps = walk.table()[_WALK]
     warnings = tuple(_warnings(old.run, new.run, steps))
-    return Comparison(old.run, new.run, changes(old.run, new.run), figures, steps, warnings)
+    return Comparison(old.run, new.run, changes(old, new), figures, steps, warnings)
 
 
 def _figures(side: Side, bases: list[str], name: str) -> pd.DataFrame:
@@ -74,9 +75,9 @@ def _figures(side: Side, bases: list[str], name: str) -> pd.DataFrame:
 
 def _warnings(a: Run, b: Run, walk: pd.DataFrame) -> Iterator[str]:
     for name, run in (("A", a), ("B", b)):
-        statuses = {MODEL: stored.model_status(run), "risk.parquet": stored.table_status(run, "risk")}
-        for file in (file for file, status in statuses.items() if status != INTACT):
+        for file in faults(run, ["risk", *TABLES]):
             yield f"Run {name}'s {file} has been altered since it was stored."
+        yield from (f"Run {name}: {reason}" for reason in failed_gates(run))
     currencies = [run.manifest["currency"] for run in (a, b)]
     if all(currencies) and currencies[0] != currencies[1]:
         yield "Run A is in {} and run B in {}. No amount is converted.".format(*currencies)

@@ -14,11 +14,12 @@ import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet as pq
 
-from lossweave._audit import open_results, stored
+from lossweave._audit import open_results
 from lossweave._audit.open_results import PERSPECTIVES, Piece
-from lossweave._audit.stored import INTACT, RunSource
 from lossweave._stages.progress import announce
-from lossweave._store.run import MANIFEST, Run
+from lossweave._store.folders import refuse_inside_run
+from lossweave._store.integrity import digest_of, require_intact
+from lossweave._store.run import Run, RunSource, failed_gates, opened, resolved_model
 from lossweave._store.writer import write_whole
 from lossweave.errors import InputError, suggestion
 
@@ -31,7 +32,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 class Export:
     files: tuple[Path, ...]
     notes: tuple[str, ...]
-    """What the files lack, and how to get it."""
+    """Any gate that the run failed; what the files lack, and how to get it."""
 
 
 def export(run: RunSource, out: str | os.PathLike[str], *, format: str = "csv") -> Export:
@@ -41,18 +42,14 @@ def export(run: RunSource, out: str | os.PathLike[str], *, format: str = "csv") 
     """
     if format not in _FORMATS:
         raise InputError(f"{format!r} is not a format of the export. {suggestion(format, _FORMATS)}")
-    run, folder = stored.opened(run), Path(out)
+    run, folder = opened(run), Path(out)
     source = next((name for name in ("events", "years") if name in run.tables), None)
-    for table in (own for own in run.tables if own in ("risk", "exceedance", source)):
-        if (status := stored.table_status(run, table)) != INTACT:
-            raise InputError(
-                f"{stored.path_of(run, table)} is {status}. Run the model again, and export that."
-            )
+    require_intact(run, filter(None, ["risk", "exceedance", source]))
 
     bases = [basis for basis in PERSPECTIVES if basis in set(run.table("risk")["basis"])]
     pieces: Iterable[Piece] = open_results.summaries(run, bases)
     if source:
-        first_month = stored.resolved_model(run).get("first_month", 1)
+        first_month = resolved_model(run).get("first_month", 1)
         pieces = chain(pieces, open_results.period_losses(run, source, bases, first_month))
     earlier, notes = _earlier_files(folder), tuple(_notes(run, source, bases))
     folder.mkdir(parents=True, exist_ok=True)
@@ -62,7 +59,7 @@ def export(run: RunSource, out: str | os.PathLike[str], *, format: str = "csv") 
         about = {
             key: run.manifest.get(key) for key in ("name", "created", "currency", "model_sha256", "years")
         }
-        digests = {name: stored.digest_of(Path(scratch, name)) for name in names}
+        digests = {name: digest_of(Path(scratch, name)) for name in names}
         for name in earlier:
             (folder / name).unlink()
         write_whole(
@@ -75,8 +72,7 @@ def _earlier_files(folder: Path) -> set[str]:
     """Those that an export wrote here. One that has been edited since is the user's."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Give --out a folder.")
-    if any((own / MANIFEST).exists() and (own / "risk.parquet").exists() for own in (folder, folder.parent)):
-        raise InputError(f"{folder} is in a stored run, which must stay as it is. Give --out another folder.")
+    refuse_inside_run(folder, "Give --out another folder.")
     if not (folder / RECORD).exists():
         return set()
     try:
@@ -84,7 +80,7 @@ def _earlier_files(folder: Path) -> set[str]:
     except (OSError, ValueError, KeyError, TypeError):
         raise InputError(f"{folder / RECORD} is not an export's. Give --out another folder.") from None
     present = (path for path in folder.iterdir() if path.name in digests and path.is_file())
-    return {path.name for path in present if stored.digest_of(path) == digests[path.name]}
+    return {path.name for path in present if digest_of(path) == digests[path.name]}
 
 
 def _write(pieces: Iterable[Piece], scratch: Path, format: str, foreign: set[str], run: Run) -> list[str]:
@@ -123,6 +119,7 @@ def _as_text(rows: Any) -> Any:
 
 
 def _notes(run: Run, source: str | None, bases: list[str]) -> Iterator[str]:
+    yield from failed_gates(run)
     if source is None:
         yield (
             "There are no period-loss tables, because the run kept no simulated years. Run it with "

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lossweave._aggregation import Multiplier
-from lossweave._audit.stored import Document
+from lossweave._audit.stored import Document, is_same, is_same_dependence
 from lossweave._model.copulas import copula_from
 from lossweave._model.load import model_from_mapping
 from lossweave._stages.fits.fit import fit
@@ -60,19 +60,21 @@ class Route:
         """New lines come last, and so bring their own dependence and cover with them."""
         a, b = self.a, self.b
         old, new = a["lines"], b["lines"]
-        changed = [name for name in old if name in new and old[name] != new[name]]
+        changed = [name for name in old if name in new and not is_same(old[name], new[name])]
         groups = {"removed": [n for n in old if n not in new], "line": changed}
         groups["added"] = [name for name in new if name not in old]
         ranked = sorted((name for own in groups.values() for name in own), key=lambda name: -weights[name])
         of_lines = {kind: list(_line_moves(kind, own, ranked[:most_lines])) for kind, own in groups.items()}
         rates = [own["dependence"].get("events", {}).get("frequency") for own in (a, b)]
         is_reordered = b["dependence"] and list(old) != list(new)
+        is_rejoined = not is_same_dependence(a["dependence"], b["dependence"]) or is_reordered
+        joining = "Order of the lines" if self._differs_in_order_alone() else "Dependence"
         others = {
-            Move("events", "Number of events"): all(rates) and rates[0] != rates[1],
-            Move("drivers", "Drivers"): a["drivers"] != b["drivers"],
+            Move("events", "Number of events"): all(rates) and not is_same(rates[0], rates[1]),
+            Move("drivers", "Drivers"): not is_same(a["drivers"], b["drivers"]),
             Move("first_month", "First month"): a["first_month"] != b["first_month"],
-            Move("dependence", "Dependence"): a["dependence"] != b["dependence"] or is_reordered,
-            Move("treaties", "Treaties"): a["treaties"] != b["treaties"],
+            Move("dependence", joining): is_rejoined,
+            Move("treaties", "Treaties"): not is_same(_treaties_of(a), _treaties_of(b)),
         }
         rest = [move for move, applies in others.items() if applies]
         return [*of_lines["removed"], *of_lines["line"], *rest, *of_lines["added"]]
@@ -100,6 +102,17 @@ class Route:
                 note = f"Merged, as none of them gives a model alone: {obstacles[waiting[0]]}"
                 yield Hybrid(merged(waiting), self._joint(self._document(moves)), note)
                 return
+
+    def _differs_in_order_alone(self) -> bool:
+        """Of the dependence among the lines that both models have."""
+        shared = {name: line for name, line in self.b["lines"].items() if name in self.a["lines"]}
+        if list(shared) == [name for name in self.a["lines"] if name in shared]:
+            return False
+        try:
+            old, new = (dict(_dependence_among(shared, own)) for own in (self.a, self.b))
+        except InputError:
+            return False
+        return is_same_dependence(old, new)
 
     def _document(self, moves: Collection[Move]) -> Document:
         kinds, taken = {move.kind for move in moves}, {name for move in moves for name in move.lines}
@@ -175,7 +188,7 @@ def _dependence_among(lines: Mapping[str, Any], source: Document) -> Iterator[tu
             }
             if "reflect" in section:
                 own["reflect"] = [name for name in section["reflect"] if name in new]
-            yield on, section | own
+            yield on, section | {key: value for key, value in own.items() if key in section}
 
 
 def _among(value: Any, key: str, old: list[str], new: list[str]) -> Any:
@@ -186,6 +199,11 @@ def _among(value: Any, key: str, old: list[str], new: list[str]) -> Any:
         raise InputError(f"the dependence's `{key}` is for other lines.")
     rows = [old.index(name) for name in new]
     return np.array(value)[np.ix_(rows, rows)].tolist()
+
+
+def _treaties_of(model: Document) -> list[Document]:
+    """A treaty on the whole book lists its lines in the book's order, which is no change of cover."""
+    return [treaty | {"lines": set(treaty["lines"])} for treaty in model["treaties"]]
 
 
 def _treaties_on(lines: Collection[str], treaties: Sequence[Document]) -> Iterator[Document]:

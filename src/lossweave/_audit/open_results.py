@@ -9,9 +9,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lossweave._arrays import Floats, Ints
-from lossweave._audit.stored import by_years, path_of
+from lossweave._audit.stored import by_years
 from lossweave._model.schema import TOTAL
-from lossweave._store.run import Run
+from lossweave._store.run import Run, path_of
 
 PERSPECTIVES = {"gross": "il", "net": "ri"}
 """Oasis's insured loss, and its loss net of reinsurance."""

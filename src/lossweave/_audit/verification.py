@@ -1,7 +1,6 @@
 """Verify: a run's files against their digests, and its results against a second computation."""
 
 import math
-import os
 import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -13,15 +12,26 @@ import pandas as pd
 
 from lossweave._audit import differences, stored
 from lossweave._audit.differences import Difference
-from lossweave._audit.stored import ALTERED, EXTRA, INTACT, MISSING, File, RunSource
 from lossweave._cache import using_cache
 from lossweave._model.load import Model
 from lossweave._model.messages import dotted
 from lossweave._stages.opening import ModelSource, open_model
-from lossweave._stages.pipeline import Pipeline
+from lossweave._stages.pipeline import Pipeline, thread_count
 from lossweave._stages.progress import announce
 from lossweave._stages.read import read
-from lossweave._store.run import MANIFEST, MODEL, Run
+from lossweave._store import integrity
+from lossweave._store.integrity import ALTERED, BY_YEAR, EXTRA, INTACT, MISSING
+from lossweave._store.run import (
+    MANIFEST,
+    MODEL,
+    REPORT,
+    WORKBOOK,
+    Run,
+    RunSource,
+    opened,
+    path_of,
+    resolved_model,
+)
 from lossweave._workers import Workers
 from lossweave.errors import InputError, LossweaveError
 
@@ -34,8 +44,12 @@ _ABOUT_THE_INPUT = frozenset(
     | {"severity_quantiles", "ranks"}
 )
 """The resolved model has neither the claims nor the targets. It must give every other table again."""
-_BY_YEAR = ("years", "events", "drivers")
 _FACTS = ("lines", "currency", "method", "years", "seed")
+
+
+class _File(NamedTuple):
+    file: str
+    status: str
 
 
 class _Table(NamedTuple):
@@ -98,10 +112,10 @@ def verify(
         raise InputError(f"The tolerance is a share from 0 and under 1, such as 1e-9, not {tolerance:g}.")
     if claims is not None and model is None:
         raise InputError("`claims` are read as the original `model` says. Give that too.")
-    run = stored.opened(run)
+    run, threads = opened(run), thread_count(workers)
     announce("Checking digests")
-    files = list(stored.files_of(run))
-    original = None if model is None else open_model(model, run.manifest.get("overrides", ()))
+    files = list(_files(run))
+    original = None if model is None else open_model(model, run.manifest["overrides"])
     if original is not None:
         files += (inputs := list(_inputs(run, original, claims)))
         if any(own.status != INTACT for own in inputs):
@@ -114,7 +128,7 @@ def verify(
     else:
         with tempfile.TemporaryDirectory(prefix="lossweave-verify-") as scratch:
             try:
-                again = _computed(original or open_model(run.folder / MODEL), claims, Path(scratch), workers)
+                again = _computed(original or open_model(run.folder / MODEL), claims, Path(scratch), threads)
             except LossweaveError as error:
                 obstacle = str(error)
             else:
@@ -125,20 +139,33 @@ def verify(
     return Verification(run, tolerance, pd.DataFrame(files), pd.DataFrame(tables), packages, obstacle)
 
 
-def _computed(model: Model, claims: pd.DataFrame | None, scratch: Path, threads: int | None) -> Run:
+def _files(run: Run) -> Iterator[_File]:
+    """The report and the workbook have no digest, because they can be built again."""
+    known = integrity.statuses(run, run.tables)
+    yield from (_File(*own) for own in known.items())
+    # No reader of tables opens a hidden file.
+    for path in (path for path in integrity.entries_of(run.folder) if not path.name.startswith(".")):
+        if path.name not in (*known, REPORT, WORKBOOK):
+            yield _File(path.name, EXTRA)
+        elif path.is_dir():
+            strangers = (own for own in integrity.entries_of(path) if not own.match("part-*.parquet"))
+            yield from (_File(f"{path.name}/{own.name}", EXTRA) for own in strangers)
+
+
+def _computed(model: Model, claims: pd.DataFrame | None, scratch: Path, threads: int) -> Run:
     """Gates judge a result, and are no part of it."""
     ungated = replace(model, file=model.file.model_copy(update={"gates": None}))
     with using_cache(False):
-        return Pipeline().run(ungated, scratch / "run", claims, Workers(threads or os.cpu_count() or 1))
+        return Pipeline().run(ungated, scratch / "run", claims, Workers(threads))
 
 
-def _inputs(run: Run, model: Model, claims: pd.DataFrame | None) -> Iterator[File]:
-    recorded, found = run.manifest.get("inputs", {}), dict(read(model, claims).digests)
+def _inputs(run: Run, model: Model, claims: pd.DataFrame | None) -> Iterator[_File]:
+    recorded, found = run.manifest["inputs"], dict(read(model, claims).digests)
     if model.digest and "model" in recorded:  # A dictionary has no digest.
-        yield File("input: model", INTACT if model.digest == recorded["model"] else ALTERED)
+        yield _File("input: model", INTACT if model.digest == recorded["model"] else ALTERED)
     for name in (name for name in recorded | found if name != "model"):
         status = MISSING if name not in found else EXTRA if name not in recorded else ALTERED
-        yield File(f"input: {name}", INTACT if found.get(name) == recorded.get(name) else status)
+        yield _File(f"input: {name}", INTACT if found.get(name) == recorded.get(name) else status)
 
 
 def _other_versions(was: dict[str, str], now: dict[str, str]) -> pd.DataFrame:
@@ -160,7 +187,7 @@ class _Pair:
             found = differences.of_rows(_parameters(self.run), _parameters(self.again), self.tolerance)
             yield _judged(MODEL, found)
         for key in _FACTS:
-            if (was := self.run.manifest.get(key)) != (now := self.again.manifest[key]):
+            if (was := self.run.manifest[key]) != (now := self.again.manifest[key]):
                 yield _Table(MANIFEST, DIFFERENT, math.inf, f"{key}: {was} stored, {now} computed")
 
     def _lost_tables(self) -> list[str]:
@@ -180,10 +207,10 @@ class _Pair:
         if was is None or now is None:
             detail = "it is stored, but not computed" if now is None else "it is computed, but not stored"
             return _Table(name, DIFFERENT, math.inf, detail)
-        path, other = (stored.path_of(run, name) for run in (self.run, self.again))
+        path, other = (path_of(run, name) for run in (self.run, self.again))
         if (status := self.files[path.name]) != INTACT:
             return _Table(name, UNCHECKED, detail=f"its file is {status}")
-        if name in _BY_YEAR:
+        if name in BY_YEAR:
             return _judged(
                 name, differences.of_years(path, other, self.again.manifest["years"], self.tolerance)
             )
@@ -218,7 +245,7 @@ def _without_claims(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The rows that the resolved model must give again."""
     if name == "sensitivity":
-        written = stored.resolved_model(run).get("sensitivity", {}).get("stresses", {})
+        written = resolved_model(run).get("sensitivity", {}).get("stresses", {})
         is_unwritten = (was["kind"] == "stress") & ~was["scenario"].isin(list(written))
         return was[(was["kind"] != "interval") & ~is_unwritten], now
     if name not in ("ruin", "ruin_measures") or "claims" not in run.manifest["inputs"]:
@@ -237,7 +264,7 @@ def _parameters(run: Run) -> pd.DataFrame:
     """The resolved model, with a row for each number and text."""
     rows = [
         (dotted(keys), *((None, item) if isinstance(item, float) else (str(item), math.nan)))
-        for keys, value in stored.leaves(stored.resolved_model(run))
+        for keys, value in stored.leaves(resolved_model(run))
         for item in np.array(value, dtype=object).flat
     ]
     return pd.DataFrame(rows, columns=["parameter", "text", "value"])

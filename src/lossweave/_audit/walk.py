@@ -11,12 +11,11 @@ import pandas as pd
 
 from lossweave._aggregation import TOLERANCE
 from lossweave._audit.hybrids import Hybrid, Move, Route, merged
-from lossweave._audit.stored import Document, resolved_model
+from lossweave._audit.sides import Side
 from lossweave._audit.valuation import NO_MEAN, Capital, Estimate, Valuation
 from lossweave._capital import Figure
 from lossweave._model.families import FROM_PYTHON
-from lossweave._model.schema import TOTAL, headline_level
-from lossweave._store.run import Run
+from lossweave._model.schema import headline_level
 from lossweave._streams import Streams
 from lossweave._workers import Workers
 from lossweave.errors import LossweaveError
@@ -26,7 +25,9 @@ _LINES_IN_ALL_MODELS, _FEWEST_OWN_STEPS = 500, 5
 """Each step values the whole book, so in a large one only the lines that moved most get their own."""
 _OF_CLAIMS = ("draw_claims", "keep_events")
 """These change the draws only under a copula on totals, which can do without claims."""
-_OF_DRAWS = ("seed", "years", "precision", "sampling", "method", *_OF_CLAIMS)
+_SPELLING = "spelling of lines"
+"""A line's random numbers go by its name."""
+_OF_DRAWS = ("seed", "years", "precision", "sampling", "method", *_OF_CLAIMS, _SPELLING)
 _OF_GRID = ("step", "points", "discretization", "tolerance")
 _ROUNDING = 1e-9
 
@@ -38,38 +39,6 @@ class Step(NamedTuple):
     error: float = math.nan
     noise: bool = False
     note: str = ""
-
-
-@dataclass(frozen=True, eq=False)
-class Side:
-    """One of the two runs."""
-
-    run: Run
-
-    @cached_property
-    def model(self) -> Document:
-        return resolved_model(self.run)
-
-    @cached_property
-    def risk(self) -> pd.DataFrame:
-        return self.run.table("risk")
-
-    @property
-    def levels(self) -> set[float]:
-        return set(self.risk["level"].dropna().tolist())
-
-    @property
-    def has_treaties(self) -> bool:
-        return "net" in set(self.risk["basis"])
-
-    def rows(self, basis: str) -> pd.DataFrame:
-        """Without treaties, net is gross."""
-        return self.risk[self.risk["basis"] == (basis if self.has_treaties else "gross")]
-
-    def of_book(self, basis: str, measure: str, level: float | None = None) -> Any:
-        rows = self.rows(basis)
-        rows = rows[(rows["line"] == TOTAL) & (rows["measure"] == measure)]
-        return next((rows if level is None else rows[rows["level"] == level]).itertuples())
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,7 +124,8 @@ class Walk:
             return _marked(_sharing(steps, rest, first.error_against(last)), rounding)
         if not (settings or rest):
             return []
-        label = f"Settings: {', '.join(settings)}" if settings else "Other random numbers"
+        cause = "Rounding" if abs(rest) <= rounding else "Other random numbers"
+        label = f"Settings: {', '.join(settings)}" if settings else cause
         kind = "simulation" if set(settings) <= set(_OF_DRAWS) else "grid"
         return [*_marked(steps, rounding), Step(kind, label, rest, bound, noise=True)]
 
@@ -164,6 +134,7 @@ class Walk:
         keys = [*_OF_DRAWS * bool(self._simulated(basis)), *_OF_GRID]
         if not any("totals" in side.model.get("dependence", {}) for side in (self.a, self.b)):
             keys = [key for key in keys if key not in _OF_CLAIMS]
+        new = new | {_SPELLING: self.a.respelled or None}
         return [key for key in keys if old.get(key) != new.get(key)]
 
     def _simulated(self, basis: str) -> list[Side]:

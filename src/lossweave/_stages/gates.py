@@ -2,76 +2,62 @@
 
 import math
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from lossweave._model.load import Model
-from lossweave._model.schema import TOTAL, headline_level
+from lossweave._model.schema import headline_level
+from lossweave._stages.earlier import Earlier, capital_in
 from lossweave._stages.findings import Findings, listed, rounded
-from lossweave._store.run import LATEST, MANIFEST, load_run
-from lossweave._store.tables import Rows
-from lossweave.errors import InputError
+
+_NOTHING_EARLIER = (
+    "The gate capital_change has no earlier run to compare with, so it tested nothing. If this is not the "
+    "model's first run, name that run, or the folder that holds its runs, in `gates.against`."
+)
 
 
 class Gate(NamedTuple):
     gate: str
     passed: bool
     detail: str
-    earlier: float | None = None
-    """The capital that it compared with."""
+    earlier: dict[str, Any] | None = None
+    """What it compared with."""
 
 
-def earlier_capital(model: Model, usual: Path) -> float | None:
-    """The earlier run's capital, if a gate needs it and there is such a run."""
-    gates = model.file.gates
-    if gates is None or gates.capital_change is None:
-        return None
-    folder = model.folder / gates.against if gates.against else usual
-    if not gates.against and not ((folder / MANIFEST).exists() or (folder / LATEST).exists()):
-        return None
-    try:
-        run = load_run(folder)
-        rows: Any = run.table("capital").to_dict("records") if "capital" in run.tables else []
-    except InputError as error:
-        raise InputError(f"gates.capital_change: the earlier run cannot be read. {error}") from None
-    outcomes = [Gate(**own) for own in run.manifest["gates"]]
-    if not gates.against and not all(own.passed for own in outcomes):
-        # It has replaced the last good run, and so must not become the standard.
-        return next((own.earlier for own in outcomes if own.earlier is not None), None)
-    return _capital(rows, headline_level(model.file.risk.levels))
-
-
-def gates_of(model: Model, findings: Findings, earlier: float | None) -> Iterator[Gate]:
+def gates_of(model: Model, findings: Findings, earlier: Earlier | None) -> Iterator[Gate]:
     """A capital that does not exist passes no gate."""
     if (gates := model.file.gates) is None:
         return
     level = headline_level(model.file.risk.levels)
-    capital = _capital(findings.tables.get("capital", ()), level)
+    capital = capital_in(findings.tables.get("capital", ()), level)
     said = (
         f"Capital at {level:g} is {rounded(capital)}" if math.isfinite(capital) else "Capital does not exist"
     )
     if gates.capital_above is not None:
         limit = gates.capital_above
         yield Gate("capital_above", capital <= limit, f"{said}, for a limit of {rounded(limit)}.")
-    if gates.capital_change is not None and earlier is None:
-        yield Gate("capital_change", True, f"{said}. There is no earlier run to compare it with.")
-    elif gates.capital_change is not None and earlier is not None:
-        known = earlier if math.isfinite(earlier) else None
-        was = "is not in the earlier run" if known is None else f"was {rounded(known)}"
-        detail = f"{said} and {was}, for an allowed change of {100 * gates.capital_change:g}%."
-        passed = known is not None and abs(capital - known) <= gates.capital_change * abs(known)
-        yield Gate("capital_change", passed, detail, known)
+    if gates.capital_change is not None:
+        yield _change(capital, level, said, earlier, gates.capital_change)
     if gates.failed_check:
         failed = [row["check"] for row in findings.tables.get("checks", ()) if row["status"] == "fail"]
         yield Gate("failed_check", not failed, f"Failed: {listed(failed)}." if failed else "No check failed.")
 
 
-def _capital(rows: Rows, level: float) -> float:
-    """VaR less the mean, net of any treaties."""
-    wanted = (TOTAL, "model", "VaR", level)
-    found = {
-        row["basis"]: row["value"]
-        for row in rows
-        if (row["line"], row["kind"], row["measure"], row["level"]) == wanted
-    }
-    return float(found.get("net", found.get("gross", math.nan)))
+def gate_warnings(model: Model, earlier: Earlier | None) -> list[str]:
+    is_idle = earlier is None and model.file.gates and model.file.gates.capital_change is not None
+    return [_NOTHING_EARLIER] if is_idle else []
+
+
+def _change(capital: float, level: float, said: str, earlier: Earlier | None, allowed: float) -> Gate:
+    if earlier is None:
+        detail = f"{said}. There is no earlier run to compare it with."
+        return Gate("capital_change", math.isfinite(capital), detail)
+    run, was = (
+        f"the run {earlier.run} of {earlier.created}",
+        earlier.capital if earlier.level == level else None,
+    )
+    if was is None:
+        detail = f"{said}, and {run} has none at that level. To accept this, run once without the gate."
+    else:
+        detail = f"{said}, and was {rounded(was)} in {run}, for an allowed change of {100 * allowed:g}%."
+    passed = was is not None and abs(capital - was) <= allowed * abs(was)
+    return Gate("capital_change", passed, detail, earlier._asdict())

@@ -1,5 +1,6 @@
 """The order of the stages. The Prefect flow and the direct run differ only in what they pass as stages."""
 
+import os
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
@@ -15,12 +16,12 @@ from lossweave._model.load import Model
 from lossweave._retries import retrying
 from lossweave._stages import reuse
 from lossweave._stages.baseline import Baseline
+from lossweave._stages.earlier import Earlier, earlier_run
 from lossweave._stages.figures.aggregate import Aggregated, aggregate
 from lossweave._stages.figures.assess import Assessed, assess
 from lossweave._stages.figures.plots import plots
 from lossweave._stages.findings import Findings
 from lossweave._stages.fits.fit import Fitted, fit
-from lossweave._stages.gates import earlier_capital
 from lossweave._stages.joining.calibrate import Calibrated, calibrate
 from lossweave._stages.joining.check import Checked, check
 from lossweave._stages.joining.measure import Measured, measure
@@ -33,14 +34,26 @@ from lossweave._stages.survival.project import project
 from lossweave._stages.survival.ruin import ruin
 from lossweave._stages.uncertainty.backtest import backtest
 from lossweave._stages.uncertainty.bootstrap import bootstrap
-from lossweave._store.folders import default_folder, point_to_latest, refuse_to_destroy, staged
-from lossweave._store.run import Run, load_run
+from lossweave._store.folders import (
+    default_folder,
+    point_to_latest,
+    refuse_inside_run,
+    refuse_to_destroy,
+    staged,
+)
+from lossweave._store.run import Run, failed_gates, load_run
 from lossweave._workers import Workers
-from lossweave.errors import GateError
+from lossweave.errors import GateError, InputError
 
 Analysis = Callable[[Baseline], Findings]
 
 PREPARING = ("read", "fit", "measure", "check", "calibrate")
+
+
+def thread_count(workers: int | None) -> int:
+    if workers is not None and workers < 1:
+        raise InputError(f"workers must be 1 or more, not {workers}.")
+    return workers or os.cpu_count() or 1
 
 
 def _one_blas_thread() -> AbstractContextManager[object]:
@@ -74,7 +87,7 @@ class Pipeline:
     ruin: Analysis = reuse.analysis(ruin, "ruin")
     project: Analysis = reuse.analysis(project, "projection")
     plots: Analysis = plots
-    store: Callable[[Path, Baseline, Findings, float | None], None] = retrying(store)
+    store: Callable[[Path, Baseline, Findings, Earlier | None], None] = retrying(store)
     report: Callable[[Path], object] = _no_report
 
     def findings_until(self, stage: str, model: Model, claims: pd.DataFrame | None) -> Findings:
@@ -90,10 +103,13 @@ class Pipeline:
 
     def run(self, model: Model, out: Path | None, claims: pd.DataFrame | None, workers: Workers) -> Run:
         folder = out or default_folder(model.name)
-        refuse_to_destroy(folder)
-        earlier = earlier_capital(model, out or folder.parent)
+        cure = "Give --out another folder." if out else "Move that run, or give --out or another `name`."
+        refuse_inside_run(folder.resolve().parent, cure)
+        is_rerun = model.digest is not None and model.folder.resolve() == folder.resolve()
+        refuse_to_destroy(folder, is_rerun)
         prepared = self.prepare(model, claims)
-        with staged(folder) as scratch, _one_blas_thread():
+        earlier = earlier_run(model, out, prepared.fitted.names)
+        with staged(folder, is_rerun) as scratch, _one_blas_thread():
             aggregated = self.aggregate(model, prepared.calibrated, scratch, workers)
             assessed = self.assess(model, prepared.calibrated, aggregated, workers)
             baseline = Baseline(prepared, aggregated, assessed, workers, partial(_prepare_variant, claims))
@@ -103,8 +119,7 @@ class Pipeline:
             )
             self.report(scratch)
             run = Run(folder.absolute(), load_run(scratch).manifest)
-        if failed := [gate for gate in run.manifest["gates"] if not gate["passed"]]:
-            reasons = (f"The gate {gate['gate']} failed. {gate['detail']}" for gate in failed)
+        if reasons := failed_gates(run):
             raise GateError("\n".join([*reasons, f"The run is stored in {folder}."]), run)
         if out is None:
             point_to_latest(folder)

@@ -7,10 +7,11 @@ import tomli_w
 
 from lossweave._cache import current_cache
 from lossweave._stages.baseline import Baseline
+from lossweave._stages.earlier import Earlier
 from lossweave._stages.figures.aggregate import Aggregated
 from lossweave._stages.figures.assess import FAILED
 from lossweave._stages.findings import Findings
-from lossweave._stages.gates import gates_of
+from lossweave._stages.gates import gate_warnings, gates_of
 from lossweave._stages.joining import resolving
 from lossweave._stages.prepared import Prepared
 from lossweave._stages.progress import announce
@@ -20,8 +21,8 @@ from lossweave._store.writer import write_run
 _HEADING = "# The model as it was run, with every fitted parameter filled in. It needs no other file.\n\n"
 
 
-def store(folder: Path, baseline: Baseline, analyses: Findings, earlier: float | None) -> None:
-    """`earlier` is the capital that the gates compare with."""
+def store(folder: Path, baseline: Baseline, analyses: Findings, earlier: Earlier | None) -> None:
+    """`earlier` is the run that the gates compare with."""
     announce("Storing")
     prepared, assessed = baseline.prepared, baseline.assessed
     findings = Findings.merged([prepared.findings, assessed.findings, analyses])
@@ -32,7 +33,7 @@ def store(folder: Path, baseline: Baseline, analyses: Findings, earlier: float |
     ]
     failures_first = sorted(findings.warnings, key=lambda warning: not warning.startswith(FAILED))
     facts = _facts(prepared, baseline.aggregated) | {
-        "warnings": failures_first,
+        "warnings": failures_first + gate_warnings(prepared.model, earlier),
         "gates": [gate._asdict() for gate in gates_of(prepared.model, findings, earlier)],
         "reused": _reused(),
     }

@@ -2,8 +2,10 @@
 
 import json
 import os
+import tomllib
 from dataclasses import dataclass
 from pathlib import Path
+from types import NoneType
 from typing import Any
 
 import pandas as pd
@@ -13,6 +15,17 @@ from lossweave.errors import InputError, suggestion
 FORMAT_VERSION = 1
 MANIFEST, MODEL, REPORT = "manifest.json", "model.toml", "report.html"
 WORKBOOK, LATEST = "report.xlsx", "latest"
+SEAL = "manifest_sha256"
+KEYS: dict[str, type | tuple[type, ...]] = {
+    **dict.fromkeys(("created", "name", "method", "method_reason", "model_sha256"), str),
+    **dict.fromkeys(("format_version", "years", "seed"), int),
+    **dict.fromkeys(("lines", "overrides", "warnings", "gates"), list),
+    **dict.fromkeys(("inputs", "reused", "tables", "packages"), dict),
+    "currency": (str, NoneType),
+    "window": (dict, NoneType),
+    "dependence_estimated": (bool, NoneType),
+}
+"""What every manifest of this format has, besides its own digest."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +53,9 @@ class Run:
         if name not in self.tables:
             cure = f"It needs keep_{name} = true in [aggregation]." if name in ("years", "events") else ""
             raise InputError(f"This run has no table {name!r}. {cure or suggestion(name, self.tables)}")
-        path = self.folder / f"{name}.parquet"
+        if load_run(self.folder).manifest["tables"].get(name) != self.manifest["tables"][name]:
+            raise _replaced(self)
+        path = path_of(self, name)
         try:
             return pd.read_parquet(path)
         except (OSError, ValueError) as error:
@@ -50,26 +65,88 @@ class Run:
         return f"Run({self.manifest['name']!r}, folder={str(self.folder)!r}, tables={self.tables})"
 
 
+RunSource = Run | str | os.PathLike[str]
+
+
 def load_run(folder: str | os.PathLike[str]) -> Run:
     """Open the run stored in a folder. A model's folder of runs stands for its latest good run."""
-    path = Path(folder).absolute()
+    path = Path(folder)
+    if (path / LATEST).is_file() and not is_run(path):
+        path = _latest(path / LATEST)
+    manifest = _manifest(path)
+    if isinstance(version := manifest["format_version"], int) and version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, and this lossweave reads up to {FORMAT_VERSION}. "
+            "Upgrade lossweave."
+        )
+    wrong = [key for key, kind in KEYS.items() if key not in manifest or not isinstance(manifest[key], kind)]
+    if not wrong and not all(n.isidentifier() and isinstance(t, dict) for n, t in manifest["tables"].items()):
+        wrong = ["tables"]
+    if wrong:
+        raise InputError(f"{path / MANIFEST} is damaged: its `{wrong[0]}` is missing or wrong. Restore it.")
+    return Run(path.absolute(), manifest)
+
+
+def opened(run: RunSource) -> Run:
+    """As it is on the disk now."""
+    now = load_run(run.folder if isinstance(run, Run) else run)
+    if isinstance(run, Run) and now.manifest["tables"] != run.manifest["tables"]:
+        raise _replaced(run)
+    return now
+
+
+def is_run(folder: Path) -> bool:
+    """Of any format, and whole or not."""
     try:
-        if (path / LATEST).is_file():
-            path /= (path / LATEST).read_text(encoding="utf-8").strip()
-        manifest = json.loads((path / MANIFEST).read_bytes())
+        return bool(_manifest(folder))
+    except InputError:
+        return False
+
+
+def path_of(run: Run, table: str) -> Path:
+    return run.folder / f"{table}.parquet"
+
+
+def resolved_model(run: Run) -> dict[str, Any]:
+    try:
+        return tomllib.loads((run.folder / MODEL).read_text(encoding="utf-8"))
+    except (OSError, ValueError) as error:
+        raise InputError(f"{run.folder / MODEL} is missing or damaged ({error}).") from None
+
+
+def failed_gates(run: Run) -> list[str]:
+    """A sentence or two for each."""
+    failed = (gate for gate in run.manifest["gates"] if not gate["passed"])
+    return [f"The gate {gate['gate']} failed. {gate['detail']}" for gate in failed]
+
+
+def named_by(pointer: Path) -> Path:
+    return pointer.parent / pointer.read_text(encoding="utf-8", errors="replace").strip()
+
+
+def _latest(pointer: Path) -> Path:
+    if not ((folder := named_by(pointer)) / MANIFEST).exists():
+        raise InputError(
+            f"The file {pointer} names {folder} as the latest good run, but no run is there. Write the name "
+            "of another run's folder into that file, or delete it to start afresh."
+        )
+    return folder
+
+
+def _manifest(folder: Path) -> dict[str, Any]:
+    try:
+        manifest = json.loads((folder / MANIFEST).read_bytes())
     except OSError:
         raise InputError(f"{folder} is not a stored run: it has no readable {MANIFEST}.") from None
     except ValueError as error:
-        raise InputError(f"{path / MANIFEST} is damaged: {error}.") from None
+        raise InputError(f"{folder / MANIFEST} is damaged: {error}.") from None
     if not isinstance(manifest, dict) or not {"format_version", "tables", "packages"} <= manifest.keys():
         raise InputError(f"{folder} is not a stored run: its {MANIFEST} is not lossweave's.")
-    if manifest["format_version"] not in range(1, FORMAT_VERSION + 1):
-        raise InputError(
-            f"{folder} has format version {manifest['format_version']}, and this lossweave reads up to "
-            f"{FORMAT_VERSION}. Upgrade lossweave."
-        )
-    return Run(path, manifest)
+    return manifest
 
 
-def as_run(run: Run | str | os.PathLike[str]) -> Run:
-    return run if isinstance(run, Run) else load_run(run)
+def _replaced(run: Run) -> InputError:
+    return InputError(
+        f"Another run has replaced this one in {run.folder}. Open that one with load_run, or give each run "
+        "its own `out`."
+    )

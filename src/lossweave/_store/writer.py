@@ -1,10 +1,10 @@
 """Writing a run's files."""
 
 import datetime
-import hashlib
 import json
 import os
 import platform
+import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from importlib.metadata import version
@@ -13,6 +13,7 @@ from typing import Any
 
 import pyarrow.parquet as pq
 
+from lossweave._store.integrity import described_table, digest_of, sealed
 from lossweave._store.run import FORMAT_VERSION, MANIFEST, MODEL
 from lossweave._store.tables import SCHEMAS
 from lossweave._version import VERSION
@@ -38,17 +39,18 @@ def write_run(
         "format_version": FORMAT_VERSION,
         "created": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
         **facts,
-        "model_sha256": _digest(folder / MODEL),
+        "model_sha256": digest_of(folder / MODEL),
         "tables": stored,
         "packages": {"lossweave": VERSION, "python": platform.python_version()}
         | {p: version(p) for p in _PACKAGES},
     }
-    write_whole(folder / MANIFEST, json.dumps(manifest, indent=2, ensure_ascii=False, allow_nan=False) + "\n")
+    text = json.dumps(sealed(manifest), indent=2, ensure_ascii=False, allow_nan=False)
+    write_whole(folder / MANIFEST, text + "\n")
 
 
 def write_whole(path: Path, content: str | bytes) -> None:
     """Replace the file in one step, once its new content is on the disk."""
-    scratch = path.with_name(f".{path.name}.{os.getpid()}")
+    scratch = path.with_name(f".{path.name}.{uuid.uuid4().hex[:12]}")
     try:
         with scratch.open("wb") as file:
             file.write(content.encode() if isinstance(content, str) else content)
@@ -69,18 +71,3 @@ def table_writer(path: Path, name: str) -> Iterator[Callable[[Any], None]]:
             yield writer.write_table
         file.flush()
         os.fsync(file.fileno())
-
-
-def described_table(path: Path) -> dict[str, Any]:
-    """Its rows and digest. That of a folder of parts is the digest of theirs, in their order."""
-    parts = sorted(path.iterdir()) if path.is_dir() else [path]
-    digests = "".join(map(_digest, parts))
-    return {
-        "rows": sum(pq.read_metadata(part).num_rows for part in parts),
-        "sha256": hashlib.sha256(digests.encode()).hexdigest() if path.is_dir() else digests,
-    }
-
-
-def _digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
