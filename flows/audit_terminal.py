@@ -15,6 +15,10 @@ from lossweave.reports.figures import larger_error, number, percent, printable, 
 
 _MOST_CHANGES = 20
 """Shown for each area."""
+_LEGEND = (
+    "Capital is VaR less the mean. A walk's errors are 95% half-widths; the whole book's are the wider side "
+    "of either run's interval."
+)
 
 
 def show_verification(verification: Verification) -> None:
@@ -80,7 +84,7 @@ def show_comparison(comparison: Comparison) -> None:
         rows = [_step_row(row, first["value"], error) for row in steps.itertuples()]
         show_table([title, "Change", "Error", "After", ""], rows)
     notes = comparison.walk.query("note != ''")[["label", "note"]].drop_duplicates()
-    _show("Capital is VaR less the mean. Errors are 95% half-widths.", *notes["label"] + ". " + notes["note"])
+    _show(_LEGEND, *notes["label"] + ". " + notes["note"])
     show_warnings(comparison.warnings)
 
 
