@@ -131,6 +131,18 @@ def test_example_and_init_never_overwrite(cli):
         assert Path(name).read_text() == "mine"
 
 
+def test_init_names_the_models_of_two_folders_apart(cli):
+    for folder in ("uk", "बीमा"):
+        Path(folder).mkdir()
+        Path(folder, "claims.csv").write_text("date,amount\n2020-01-05,3\n2021-03-01,4\n")
+        assert cli("init", f"{folder}/claims.csv", "--out", f"{folder}/model.toml").returncode == 0
+        assert f'name = "{folder}-claims"' in Path(folder, "model.toml").read_text(encoding="utf-8")
+
+
+def test_check_takes_none_for_no_overrides():
+    assert "marginals" in lossweave.check(poisson_model([1]), overrides=None).tables
+
+
 def test_the_report_is_built_again_from_the_stored_run(cli):
     cli("run", "model.toml", "--direct", "--out", "out", model=poisson_model([3, 6], matrix=0.2))
     page = Path("out/report.html").read_bytes()

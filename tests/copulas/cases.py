@@ -55,7 +55,7 @@ SMOOTH_AND_SINGULAR = dict(sorted(_one_parameter_cases())) | {
     "gaussian-negative": Gaussian(common(-0.7)),
     "t": Student(RHO, 4.5),
     "t-negative": Student(common(-0.4), 2),
-    "frechet-both": Frechet.from_weights(0.2, 0.5),
+    "frechet-both": Frechet(comonotone=0.2, countermonotone=0.5),
     "gamma_shock-unequal": GammaShock(0.8, 3, (4.0, 1.5, 0.7)),
     "survival-frank": Frank(4, 3).survival(),
     "reflected-first": Clayton(2).reflected([0]),

@@ -31,7 +31,7 @@ def test_a_block_reflects_its_own_lines_by_name():
 
 
 def test_frechet_also_takes_its_signed_weight():
-    assert copula_from(table("frechet", theta=-0.3), NAMES[:2]) == Frechet.from_weights(0, 0.3)
+    assert copula_from(table("frechet", theta=-0.3), NAMES[:2]) == Frechet(comonotone=0, countermonotone=0.3)
 
 
 @pytest.mark.parametrize(

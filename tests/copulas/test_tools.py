@@ -43,7 +43,7 @@ def test_schweizer_wolff_is_the_size_of_rho_where_dependence_has_one_sign():
 
 
 def test_schweizer_wolff_sees_dependence_that_rho_misses():
-    cross = Frechet.from_weights(0.5, 0.5)
+    cross = Frechet(comonotone=0.5, countermonotone=0.5)
     assert cross.spearman() == 0
     # In the lowest of the square's eighths |C - uv| is v (1/2 - u), whose integral is 1/384.
     assert schweizer_wolff(cross) == pytest.approx(12 * 8 / 384, abs=2e-3)

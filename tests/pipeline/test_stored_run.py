@@ -110,7 +110,8 @@ def test_a_newer_format_and_a_foreign_folder_are_refused(run, tmp_path):
 
 def test_a_models_name_stays_one_folder(cli, tmp_path):
     cli("run", "model.toml", "--direct", model=poisson_model([1], 1000) | {"name": "../../x"})
-    assert lossweave.load_run(tmp_path / "runs" / "x").manifest["name"] == "../../x"
+    (folder,) = tmp_path.glob("runs/x-*")
+    assert lossweave.load_run(folder).manifest["name"] == "../../x"
 
 
 def test_loss_tables_alone_are_a_model(run, tmp_path):

@@ -2,8 +2,8 @@
 
 import math
 import os
-import re
 import textwrap
+import unicodedata
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -37,7 +37,8 @@ def starter_model(claims_path: Path, model_folder: Path) -> str:
     totals = _are_period_totals(roles)
     lines = [
         *_comment("A first model, guessed from the columns of the claims file. Check each line of [data]."),
-        _key("name", re.sub(r"[\W_]+", "-", claims_path.stem).strip("-").lower() or "model"),
+        *_comment("Runs are stored and compared by this name, so no other model should have it."),
+        _key("name", _name(claims_path, model_folder)),
         "",
         "[data]",
         _key("path", _relative(claims_path, model_folder)),
@@ -48,6 +49,13 @@ def starter_model(claims_path: Path, model_folder: Path) -> str:
         *(_totals_keys() if totals else _claim_keys(roles)),
     ]
     return "\n".join(lines) + "\n" + _CLOSING
+
+
+def _name(claims_path: Path, model_folder: Path) -> str:
+    """With the folders, because every book has a claims.csv."""
+    parts = dict.fromkeys([model_folder.resolve().name, claims_path.resolve().parent.name, claims_path.stem])
+    words = "".join(c if unicodedata.category(c)[0] in "LMN" else " " for c in " ".join(parts))
+    return "-".join(words.lower().split()) or "model"
 
 
 def _date_keys(table: Table, roles: Roles) -> Iterator[str]:

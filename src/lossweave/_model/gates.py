@@ -13,8 +13,8 @@ class GatesSection(Section):
     )
     against: str | None = Field(
         None,
-        description="The earlier run, or a folder of runs; by default the model's latest good run, or the "
-        "one that `--out` replaces.",
+        description="The earlier run, or a folder of runs; by default the run that `--out` replaces, or "
+        "else the model's latest good run.",
     )
     capital_above: PositiveFloat | None = Field(None, description="Fails if capital is above this amount.")
     failed_check: bool = Field(False, description="Fails if one of the run's own checks has failed.")

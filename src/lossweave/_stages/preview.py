@@ -49,8 +49,8 @@ def check(
     model: ModelSource,
     *,
     claims: pd.DataFrame | None = None,
-    overrides: Sequence[str] = (),
+    overrides: Sequence[str] | None = None,
     cache: bool = True,
 ) -> Preview:
     """Read, fit, test that the dependence can exist and calibrate it. The arguments are those of `run`."""
-    return preview("calibrate", model, claims, overrides, cache)
+    return preview("calibrate", model, claims, overrides or (), cache)

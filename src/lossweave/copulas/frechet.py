@@ -7,7 +7,6 @@ example 2.8. Mardia's weight θ²(1 + θ)/2 belongs to the comonotone copula.
 from abc import abstractmethod
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Self
 
 from lossweave.copulas.base import Copula
 from lossweave.copulas.bounds import Comonotone, Countermonotone
@@ -96,10 +95,6 @@ class Frechet(_MixtureOfBounds):
             together, opposed = max(0.0, self.theta), max(0.0, -self.theta)
         object.__setattr__(self, "comonotone", together)
         object.__setattr__(self, "countermonotone", opposed)
-
-    @classmethod
-    def from_weights(cls, comonotone: float, countermonotone: float, dimension: int = 2) -> Self:
-        return cls(dimension=dimension, comonotone=comonotone, countermonotone=countermonotone)
 
     @property
     def weights(self) -> tuple[float, float]:
