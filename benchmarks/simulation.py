@@ -23,6 +23,10 @@ OTHERS = [
     {"family": "gamma", "shape": 0.5, "scale": 1e5},
     {"family": "burr", "shape": 2, "power": 1.3, "scale": 6e4},
 ]
+TREATIES = [
+    {"type": "quota_share", "share": 0.3},
+    {"type": "stop_loss", "attachment": 2e7, "limit": 1e7},
+]
 
 
 def book(
@@ -50,22 +54,20 @@ def seconds(document: dict[str, Any], repeats: int = 5) -> float:
         return best_of(repeats, stages)[0]
 
 
+def gigabytes(document: dict[str, Any], folder: str) -> float:
+    Path(folder, "model.toml").write_text(tomli_w.dumps(document))
+    arguments = ["run", "model.toml", "--direct", "--no-cache", "--set", "aggregation.keep_years=true"]
+    return peak_gigabytes([sys.executable, "-m", "lossweave", *arguments], folder)
+
+
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         # First, because a child's peak memory starts from its parent's.
-        Path(folder, "model.toml").write_text(tomli_w.dumps(book("counts", years=10**7)))
-        command = [
-            sys.executable,
-            "-m",
-            "lossweave",
-            "run",
-            "model.toml",
-            "--direct",
-            "--no-cache",
-            "--set",
-            "aggregation.keep_years=true",
-        ]
-        print(f"  10^7 years, stored: peak memory {peak_gigabytes(command, folder):.2g} GB")
+        for title, document in (
+            ("Counts", book("counts", years=10**7)),
+            ("Totals with two treaties", book("totals", years=10**7) | {"treaties": TREATIES}),
+        ):
+            print(f"  {title}, 10^7 years stored: peak memory {gigabytes(document, folder):.2g} GB")
 
         # In turns, so that a slow spell of the machine does not fall on one of them.
         rounds = [

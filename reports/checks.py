@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from lossweave.reports import charts
 from lossweave.reports.blocks import Badge, Block, Bullets, Cell, Chart, Grid, beside
 from lossweave.reports.figures import counted, percent
-from lossweave.reports.headline import by_weight
+from lossweave.reports.headline import warnings_by_weight
 from lossweave.reports.stored import Stored
 from lossweave.reports.words import joined, opening
 
@@ -34,7 +34,7 @@ def checks(stored: Stored) -> Iterator[Block]:
     yield Grid(["Gate", "Outcome", "Detail"], gates, 3) if gates else None
     yield beside(*(_convergence(stored, measure) for measure in ("VaR", "TVaR")))
     if stored.run.warnings:
-        yield Bullets(by_weight(stored.run.warnings), "All warnings", "caution")
+        yield Bullets(warnings_by_weight(stored), "All warnings", "caution")
 
 
 def _convergence(stored: Stored, measure: str) -> Chart | None:

@@ -35,7 +35,7 @@ def dependence(stored: Stored) -> Iterator[Block]:
         yield f"The number of events in a year is {described(section['frequency'])}. Each hits some lines."
         yield from _hits(section["hits"])
     if len(stored.lines) > 1:
-        yield _what_joins(stored, on, section, multiplier is not None)
+        yield _what_joins(stored, on, section)
     yield section.get("note") and Note(section["note"])
     if multiplier:
         power = multiplier.get("frequency_power")
@@ -55,13 +55,11 @@ def dependence(stored: Stored) -> Iterator[Block]:
     yield from _drivers(stored)
 
 
-def _what_joins(stored: Stored, on: str | None, section: Mapping[str, Any], has_multiplier: bool) -> str:
+def _what_joins(stored: Stored, on: str | None, section: Mapping[str, Any]) -> str:
     if on is None or section.get("model") == "independence":
         if on == "events":
             return "The amounts of one event are independent."
-        is_indexed = any("indexed_by" in line for line in stored.model["lines"].values())
-        apart = ["their multiplier"] * has_multiplier + ["the drivers that index their claims"] * is_indexed
-        if apart:
+        if apart := _shared_factors(stored):
             return f"The lines are modelled as independent, apart from {joined(apart)}."
         return "The lines are modelled as independent. If they move together, more capital is needed."
     df = section.get("parameters", {}).get("df")
@@ -70,6 +68,12 @@ def _what_joins(stored: Stored, on: str | None, section: Mapping[str, Any], has_
     if not stored.facts["dependence_estimated"]:
         return f"{sentence} Its strength is given, and is not fitted to claims."
     return f"{sentence} Its strength is fitted to the claims."
+
+
+def _shared_factors(stored: Stored) -> list[str]:
+    has_multiplier = "multiplier" in stored.model.get("dependence", {})
+    is_indexed = any("indexed_by" in line for line in stored.model["lines"].values())
+    return ["their multiplier"] * has_multiplier + ["the drivers that index their claims"] * is_indexed
 
 
 def _hits(hits: list[Mapping[str, Any]]) -> Iterator[Block]:
@@ -98,6 +102,8 @@ def _pairs(stored: Stored) -> Iterator[Block]:
     yield from [beside(heat_map, intervals)] if len(stored.lines) <= _MOST_BESIDE else [heat_map, intervals]
     if len(pairs) == 1 and not math.isnan(pairs[0].achieved):
         yield f"{opening(title)} is {pairs[0].achieved:z.2f} in the model."
+    if on in ("totals", "events") and (factors := _shared_factors(stored)):
+        yield f"That is without {joined(factors)}. With that effect, the lines move together differently."
     if measured and measured[0].source != "observed":
         yield Small(
             f"Whole years are few, so the measured values are those of years made from {measured[0].source}."

@@ -26,6 +26,8 @@ _WEIGHTY = (
     "years lie beyond",
     "repaired",
     "None of the families",
+    "lowers capital",
+    "before a driver's index",
     "change by",
     "is infinite",
     "tail",
@@ -175,12 +177,18 @@ def _errors(stored: Stored, row: Row, parameters: Row) -> str:
     return numerical + f"\nParameters: {unknown}" * stored.is_fitted
 
 
-def by_weight(warnings: tuple[str, ...]) -> list[str]:
+def warnings_by_weight(stored: Stored) -> list[str]:
+    """Among warnings of one kind, those about larger lines come first."""
+    lines = [repr(line) for line in stored.by_importance]
+
+    def line_named(warning: str) -> int:
+        return next((place for place, line in enumerate(lines) if line in warning), -1)
+
     def rank(warning: str) -> int:
         weighty = (place for place, word in enumerate(_WEIGHTY) if word in warning)
         return len(_WEIGHTY) + 1 if _is_technical(warning) else next(weighty, len(_WEIGHTY))
 
-    return sorted(warnings, key=rank)
+    return sorted(stored.run.warnings, key=lambda warning: (rank(warning), line_named(warning)))
 
 
 def _is_grave(warning: str) -> bool:
@@ -193,7 +201,7 @@ def _is_technical(warning: str) -> bool:
 
 def _warnings(stored: Stored) -> Block:
     """Without the cures, which are for the modeller. A failed check is never left for later."""
-    every = by_weight(stored.run.warnings)
+    every = warnings_by_weight(stored)
     grave = sum(map(_is_grave, every))
     shown = [_CURE.sub("", own) for own in every if not _is_technical(own)][: max(_MOST_WARNINGS, grave)]
     if not shown:

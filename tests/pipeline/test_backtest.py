@@ -3,7 +3,7 @@ import datetime
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import special, stats
+from scipy import optimize, special, stats
 
 from books import COLUMNS, mentions, poisson_line, statuses
 from lossweave._fitting import Calendar
@@ -104,6 +104,18 @@ def test_it_warns_of_lines_that_move_together_more_than_the_model_says(run):
     claims = claims_of(rng, **{name: rng.poisson(levels) for name in "abcde"})
     result = run(model_of(dict.fromkeys("abcde", line)), claims=claims)
     assert mentions(result, "too narrow for 'total'.", "move together")
+
+
+def test_a_near_miss_passes_and_is_named(run):
+    mean, p = 50, 0.03
+    # Every year is the same number of standard deviations out, to one side or the other.
+    level = stats.norm.cdf(np.sqrt(stats.chi2.isf(p, YEARS) / YEARS))
+    totals = [optimize.brentq(lambda x, q=q: compound_cdf(x, mean) - q, 1, 200) for q in (level, 1 - level)]
+    claims = pd.DataFrame({"date": 2000 + np.arange(YEARS), "line": "a", "amount": np.resize(totals, YEARS)})
+    checks = run(model_of({"a": poisson_line(mean)}, inflation="none"), claims=claims).table("checks")
+    (check,) = checks.query("check == 'backtest'").itertuples()
+    assert check.status == "pass"
+    assert f"'a' vary more than the model expects (p = {p}, where under {FALSE_ALARMS} would" in check.detail
 
 
 def test_a_part_of_a_year_is_left_out_and_undated_claims_have_no_backtest(run):

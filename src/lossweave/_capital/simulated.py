@@ -180,8 +180,10 @@ class SimulatedBook:
 
     def _sample_moment(self, order: int) -> Figure:
         gaps = self.totals - self.totals.mean()
-        squares = gaps * gaps
-        powers = squares if order == 2 else gaps * (squares - 3 * squares.mean())
+        powers = gaps * gaps
+        if order == 3:
+            powers -= 3 * powers.mean()
+            powers *= gaps
         known, known_error = _taken_off(powers, self._chosen(powers, lambda own: own.power(order)))
         value = float(powers.mean()) + known
         if self.tail_index <= 2 * order:

@@ -50,7 +50,7 @@ class Results:
     def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
         """On as many threads as can each hold a few copies of the simulated years."""
         years = self.simulated.years if self.aggregated.simulated else 1
-        return Workers(min(self.threads, 1 + _YEARS_IN_MEMORY // years)).map(function, items)
+        return Workers(min(self.threads, max(_YEARS_IN_MEMORY // years, 1))).map(function, items)
 
     @cached_property
     def recoveries(self) -> list[Figure]:

@@ -12,7 +12,7 @@ from lossweave._stages.uncertainty.backtest_years import Curve, Year, placed_yea
 
 FALSE_ALARMS = 0.01
 """The most that a right model is called too narrow, over all its lines and their total together."""
-_FEWEST_YEARS = 3
+_FEWEST_YEARS, _NEAR_MISS = 3, 0.05
 
 Years = Mapping[int, Year]
 
@@ -62,10 +62,9 @@ def _verdict(baseline: Baseline, placed: Mapping[str, Years], unobserved: list[s
     # The total has half of the false alarms, and the lines share the rest.
     lines = len(p_values.keys() - {TOTAL})
     allowed = FALSE_ALARMS / (2 if TOTAL in p_values else 1)
-    narrow = [name for name, p in p_values.items() if p < allowed / (1 if name == TOTAL else lines)]
-    detail = "The observed years vary no more than the model allows."
-    if narrow:
-        detail = _too_narrow(narrow, placed, p_values)
+    limits = {name: allowed / (1 if name == TOTAL else lines) for name in p_values}
+    narrow = [name for name, p in p_values.items() if p < limits[name]]
+    detail = _too_narrow(narrow, placed, p_values) if narrow else _passed(p_values, limits)
     if unobserved:
         detail += f" The total is not tested, as there are no dated claims for {listed(unobserved)}."
     check = {"check": "backtest", "status": "warn" if narrow else "pass", "detail": detail}
@@ -87,6 +86,16 @@ def _fitted_levels(baseline: Baseline, name: str) -> int:
 
     level = is_fitted("marginals", "part", "frequency", "severity", "total")
     return level + is_fitted("adjustments", "kind", "trend", "inflation")
+
+
+def _passed(p_values: Mapping[str, float], limits: Mapping[str, float]) -> str:
+    closest = min(p_values, key=p_values.__getitem__)
+    if p_values[closest] >= _NEAR_MISS:
+        return "The observed years vary no more than the model allows."
+    return (
+        f"The observed years pass, though those of {closest!r} vary more than the model expects "
+        f"(p = {p_values[closest]:.2g}, where under {limits[closest]:.2g} would fail)."
+    )
 
 
 def _too_narrow(narrow: list[str], placed: Mapping[str, Years], p_values: Mapping[str, float]) -> str:
