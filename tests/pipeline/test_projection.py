@@ -177,6 +177,39 @@ def test_an_index_inflates_a_line_once_and_the_plain_reserve_not_at_all(run):
     assert agrees(result.table("ruin_measures").query("measure == 'mean_time'"), 26 / indexed)
 
 
+def test_premiums_expect_the_index_of_the_season_in_which_claims_fall(run):
+    """The rate is 30% at first and falls towards 0, so the index rises most early in the first year."""
+    drivers = {
+        "costs": {"process": "mean_reverting", "mean": 0, "reversion": 1, "volatility": 0, "start": 0.3}
+    }
+    line = certain(1, 10) | {"indexed_by": "costs", "season": [0] * 11 + [1]}
+    premium = values(run(model({"a": line}, {"drivers": drivers}, loading=0, paths=64)), "premium")
+    december = np.exp(-0.3 * np.expm1(-np.arange(3) - 23 / 24))
+    assert premium / premium[0] == pytest.approx(december / december[0], rel=1e-3)
+
+
+def test_a_price_index_is_followed_into_the_projected_years(run):
+    rng = np.random.default_rng(1)
+    claims = monthly_claims(rng, rng.poisson(1, 120), lambda month: rng.exponential(1, month.size))
+    years = range(2005, 2020)
+    line = {"frequency": "poisson", "severity": "exponential", "trend": "none"}
+    line["inflation"] = {str(year): 100 * 1.1 ** np.clip(year - 2015, 0, 2).item() for year in years}
+    line["exposure"] = {str(year): 1 + (year > 2016) for year in years}
+    result = run(model({"a": line}, {"data": COLUMNS}, paths=64, loading=0.1), claims=claims)
+    premium = values(result, "premium")
+    assert premium / premium[0] == pytest.approx(1.1 ** np.arange(3))
+    assert mentions(result, "coming year's volume", "changes by 2017")
+
+
+@pytest.mark.parametrize("names", ["ab", "ba"])
+def test_a_stop_loss_on_two_lines_leaves_ruin_to_the_running_sum(run, names):
+    """With no premium the reserve only falls, so ruin is a net annual loss over the capital."""
+    lines = {name: {"total": EXPONENTIAL} if name == "a" else certain(1) for name in names}
+    sections = {"treaties": [{"type": "stop_loss", "attachment": 1.5, "limit": 1, "premium": 0}]}
+    result = run(model(lines, sections, years=1, capital=2, premium=1e-9, paths=16384))
+    assert agrees(rows(result, "ruin", "probability"), math.exp(-2))
+
+
 def test_a_treaty_priced_on_few_years_passes_its_error_to_the_surplus(run):
     """The year's loss is the multiplier, of which the treaty leaves no more than 1."""
     sections = {"dependence": {"multiplier": {"distribution": EXPONENTIAL}}, "aggregation": {"years": 1000}}

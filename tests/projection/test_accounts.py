@@ -12,6 +12,7 @@ from scipy import stats
 from lossweave._claim_list import ClaimList
 from lossweave._projection import Accounts, Budget, Company, Dividend, Experience, Outcome, quantile
 from lossweave._projection.outcome import Means, Ruins
+from lossweave._reinsurance import Programme, RunningTerms
 
 
 def year_of(*paths, returns=0.0):
@@ -20,7 +21,8 @@ def year_of(*paths, returns=0.0):
     time, gross, line = np.array(claims, float).reshape(-1, 3).T.copy()
     starts = np.cumsum([0, *map(len, paths)])
     listed = ClaimList(starts, line.astype(np.int32), np.zeros(line.size, np.int32), time, gross)
-    return Experience.unreinsured(listed, np.broadcast_to(returns, (len(paths), 12)).copy())
+    returns = np.broadcast_to(returns, (len(paths), 12)).copy()
+    return Experience.of(listed, returns, RunningTerms.of(Programme([])))
 
 
 def project(capital, budget, years, payments=((1.0,),), accrues=(False,), **rules):

@@ -17,7 +17,7 @@ def test_annual_terms_erode_in_the_order_of_time():
     # The layer takes 50, 100, 0, 100, 80. The first 70 are not recovered, and then 200 are.
     treaty = layer(100, 100, annual_deductible=70, reinstatements=1, reinstatement_rates=[0.5], premium=40)
     claims = one_line([150, 500, 60, 200, 180], [], [160], [190])
-    found = Programme([treaty]).apply(claims, as_incurred=True)
+    found = Programme([treaty]).apply(claims, with_costs=True)
     assert found.net.tolist() == [150, 420, 60, 100, 160, 160, 170]
     assert found.recoveries.tolist() == [[200, 0, 0, 20]]
     assert found.attached.tolist() == [[True, False, False, True]]
@@ -91,7 +91,7 @@ def test_prices():
 
     programme, claims = Programme([paid]), one_line([2], [9, 9], [])
     with pytest.raises(InputError, match="need a premium"):
-        programme.apply(claims, as_incurred=True)
+        programme.apply(claims, with_costs=True)
     first = programme.apply(claims)
     priced = programme.priced(first.recoveries.mean(axis=1), first.reinstated.mean(axis=1))
     expected_cost = priced.treaties[0].premium + priced.apply(claims).reinstatement_premiums.mean()
@@ -191,16 +191,15 @@ YEARS = st.lists(st.tuples(st.integers(0, 3), st.integers(0, 3), AMOUNTS), max_s
 @given(programmes(3), st.lists(YEARS.map(in_order_of_first_claims), min_size=1, max_size=3), st.booleans())
 def test_random_programmes_follow_the_reference(programme, years, as_incurred):
     claims = claim_list(years)
-    found = programme.apply(claims, as_incurred)
+    found = programme.apply(claims, as_incurred, with_costs=True)
     assert ((found.net >= 0) & (found.net <= claims.gross)).all()
     assert_array_equal(found.net[found.ceded == 0], claims.gross[found.ceded == 0])
     assert_allclose(found.net + found.ceded, claims.gross, atol=1e-12)
     assert_allclose(
         np.bincount(claims.year, found.ceded, claims.years), found.recoveries.sum(axis=0), atol=1e-12
     )
-    if as_incurred:
-        costs = np.bincount(claims.year, found.reinstatement_costs, claims.years)
-        assert_allclose(costs, found.reinstatement_premiums.sum(axis=0), atol=1e-12)
+    costs = np.bincount(claims.year, found.reinstatement_costs, claims.years)
+    assert_allclose(costs, found.reinstatement_premiums.sum(axis=0), atol=1e-12)
 
     for year, net in enumerate(years):
         for row, treaty in enumerate(programme.treaties):

@@ -4,6 +4,7 @@ Surplus is assets less unpaid claims. A ruined path trades on, without dividends
 mean and quantile.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,9 @@ from lossweave._arrays import Floats, floats
 from lossweave._claim_list import ClaimList
 from lossweave._projection.company import Budget, Company
 from lossweave._projection.outcome import Means, Outcome, Ruins
+from lossweave._projection.stop_losses import Steps, steps_under
 from lossweave._projection.walk import MONTHS, walk
+from lossweave._reinsurance import Programme, RunningTerms
 
 
 class Experience(NamedTuple):
@@ -26,10 +29,12 @@ class Experience(NamedTuple):
     """For each path, by the treaties' own account, against which `net` is checked."""
     returns: Floats
     """A row for each path and a column for each month."""
+    on_sums: Programme
+    """The treaties that `net` and `recoveries` do not yet allow for."""
 
     @classmethod
-    def unreinsured(cls, claims: ClaimList, returns: Floats) -> "Experience":
-        return cls(claims, claims.gross, np.zeros(claims.gross.size), np.zeros(claims.years), returns)
+    def of(cls, claims: ClaimList, returns: Floats, terms: RunningTerms) -> "Experience":
+        return cls(*terms.booked(claims), returns, terms.on_sums)
 
 
 class Accounts:
@@ -56,12 +61,13 @@ class Accounts:
         opening_surplus, opening_assets = surplus.copy(), assets.copy()
         flows = self._flows(experience, self._due[rows, 0])
         income = walk(
-            experience.claims.starts,
-            experience.claims.time,
-            flows.booked,
-            flows.paid,
+            flows.steps.starts,
+            flows.steps.time,
+            flows.steps.jumps[0],
+            flows.steps.jumps[1],
             flows.drift,
             flows.cash_drift,
+            flows.steps.rates,
             np.ascontiguousarray(experience.returns),
             len(self._closed),
             self._cushions,
@@ -76,8 +82,8 @@ class Accounts:
         surplus -= dividends
         assets -= dividends
 
-        statement = self._underwriting(experience)
-        profit = sum(statement.values(), _income_by_month(opening_assets, experience, flows))
+        statement = self._underwriting(experience, flows.on_sums)
+        profit = sum(statement.values(), _income_by_month(opening_assets, experience.returns, flows))
         unpaid = self._due[rows].sum(axis=1)
         size = sum(map(np.abs, statement.values()), np.abs(opening_assets) + np.abs(assets) + unpaid)
         gaps = [opening_surplus + profit - dividends - surplus, assets - unpaid - surplus]
@@ -104,19 +110,30 @@ class Accounts:
     def _flows(self, experience: Experience, run_off: Floats) -> "_Flows":
         company, claims, net = self._company, experience.claims, experience.net
         lines, margin = company.accrues.size, self._budget.margin
-        by_line = np.bincount(claims.year * lines + claims.line, net, claims.years * lines).reshape(-1, lines)
+        cells = claims.year * lines + claims.line
+        by_line = floats(np.bincount(cells, net, claims.years * lines).reshape(-1, lines))
         at_once, extra = company.payments[:, 0], experience.reinstatement_premiums
-        sudden = net * ~company.accrues[claims.line]
+        sudden = np.where(company.accrues[claims.line], 0.0, net)
+        gradual, recoveries = np.where(company.accrues, by_line, 0.0), floats(np.zeros(claims.years))
+        if experience.on_sums.treaties:
+            steps, places = steps_under(experience.on_sums, claims, sudden, gradual, at_once)
+            steps.jumps[:, places] += extra
+            settled = experience.on_sums.apply(ClaimList.of_totals(by_line.T))
+            by_line, recoveries = settled.net.reshape(-1, lines), settled.recoveries.sum(axis=0)
+            gradual = np.zeros_like(gradual)  # The steps' rates hold it.
+        else:
+            jumps = np.stack([sudden + extra, sudden * at_once[claims.line] + extra])
+            steps = Steps(claims.starts, claims.time, jumps, np.zeros((2, 0)))
         # Sums of products are left to einsum, whose last digits do not depend on a BLAS's threads.
         return _Flows(
-            sudden + extra,
-            sudden * at_once[claims.line] + extra,
-            margin - np.einsum("pl,l->p", by_line, floats(company.accrues)),
-            margin - np.einsum("pl,l->p", by_line, at_once * company.accrues) - run_off,
+            steps,
+            margin - np.einsum("pl->p", gradual),
+            margin - np.einsum("pl,l->p", gradual, at_once) - run_off,
             np.einsum("pl,ld->pd", by_line, company.payments[:, 1:]),
+            recoveries,
         )
 
-    def _underwriting(self, experience: Experience) -> dict[str, Floats]:
+    def _underwriting(self, experience: Experience, on_sums: Floats) -> dict[str, Floats]:
         """Each item as it adds to the surplus."""
         budget, claims = self._budget, experience.claims
         path, paths = claims.year, claims.years
@@ -125,31 +142,44 @@ class Accounts:
             "expenses": np.full(paths, -budget.expenses),
             "reinsurance_premium": np.full(paths, -budget.reinsurance_premium),
             "claims": -floats(np.bincount(path, claims.gross, paths)),
-            "recoveries": experience.recoveries,
+            "recoveries": experience.recoveries + on_sums,
             "reinstatement_premium": -floats(np.bincount(path, experience.reinstatement_premiums, paths)),
         }
 
 
 class _Flows(NamedTuple):
-    """The first four are those of `walk`."""
+    """The first three are those of `walk`."""
 
-    booked: Floats
-    paid: Floats
+    steps: Steps
     drift: Floats
     cash_drift: Floats
     deferred: Floats
     """What each path will pay on this year's claims in each later year."""
+    on_sums: Floats
+    """What each path recovers from the treaties on its sums."""
 
 
-def _income_by_month(opening_assets: Floats, experience: Experience, flows: _Flows) -> Floats:
+def _income_by_month(opening_assets: Floats, returns: Floats, flows: _Flows) -> Floats:
     """The investment income again, from monthly totals and without the walk."""
-    claims, income = experience.claims, np.zeros(opening_assets.size)
-    if not experience.returns.any():
+    income, cash = np.zeros(opening_assets.size), opening_assets
+    if not returns.any():
         return income
-    month = (claims.time * MONTHS).astype(np.int64)
-    paid = np.bincount(month * claims.years + claims.year, flows.paid, MONTHS * claims.years)
-    cash = opening_assets
-    for own_paid, own_returns in zip(paid.reshape(MONTHS, -1), experience.returns.T, strict=True):
+    for own_paid, own_returns in zip(_paid_by_month(flows.steps), returns.T, strict=True):
         income += np.maximum(cash + income, 0.0) * own_returns
         cash = cash + flows.cash_drift / MONTHS - own_paid
     return income
+
+
+def _paid_by_month(steps: Steps) -> Floats:
+    """Months × paths."""
+    paths, month = steps.starts.size - 1, (steps.time * MONTHS).astype(np.int64)
+    path = np.repeat(np.arange(paths), np.diff(steps.starts))
+    paid = floats(np.bincount(month * paths + path, steps.jumps[1], MONTHS * paths)).reshape(MONTHS, -1)
+    if steps.rates.size:
+        until = np.roll(steps.time, -1)
+        until[steps.starts[1:] - 1] = 1.0
+        for own, edges in enumerate(pairwise(np.arange(MONTHS + 1) / MONTHS)):
+            paid[own] += np.bincount(
+                path, steps.rates[1] * (until.clip(*edges) - steps.time.clip(*edges)), paths
+            )
+    return paid

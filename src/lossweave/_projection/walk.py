@@ -16,6 +16,7 @@ def walk(
     paid: Floats,
     drift: Floats,
     cash_drift: Floats,
+    rates: Floats,
     returns: Floats,
     year: int,
     cushions: Floats,
@@ -27,7 +28,8 @@ def walk(
     """Moves the last four arrays on to the year's end, and returns each path's investment income.
 
     A claim takes `booked` from the surplus and `paid` from the assets. Between claims they move at the
-    yearly rates `drift` and `cash_drift`. `returns` has a row for each path and a column for each month.
+    yearly rates `drift` and `cash_drift`, less the last claim's column of `rates` if that has any. `returns`
+    has a row for each path and a column for each month.
     """
     income = np.zeros(surplus.size)
     for path in range(surplus.size):
@@ -35,20 +37,25 @@ def walk(
         claim, stop, lost = starts[path], starts[path + 1], 0
         while lost < cushions.size and ruin_times[path, lost] < np.inf:
             lost += 1
-        month, invested = 0, max(held, 0.0)
+        month, invested, slope, cash_slope = 0, max(held, 0.0), drift[path], cash_drift[path]
         while month < MONTHS:
             is_claim = claim < stop and time[claim] * MONTHS < month + 1
             then = time[claim] if is_claim else (month + 1) / MONTHS
-            drifted = level + drift[path] * (then - now)
+            drifted = level + slope * (then - now)
             while lost < cushions.size and drifted < -cushions[lost]:
-                ruin_times[path, lost] = year + min(now - (level + cushions[lost]) / drift[path], then)
+                ruin_times[path, lost] = year + min(now - (level + cushions[lost]) / slope, then)
                 lost += 1
-            level, held, now = drifted, held + cash_drift[path] * (then - now), then
+            level, held, now = drifted, held + cash_slope * (then - now), then
 
             if is_claim:
                 # The claims of one instant are one blow, and the deficit is what all of them leave.
                 while claim < stop and time[claim] == now:
                     level, held, claim = level - booked[claim], held - paid[claim], claim + 1
+                if rates.size:
+                    slope, cash_slope = (
+                        drift[path] - rates[0, claim - 1],
+                        cash_drift[path] - rates[1, claim - 1],
+                    )
             else:
                 gain = invested * returns[path, month]
                 level, held, month = level + gain, held + gain, month + 1

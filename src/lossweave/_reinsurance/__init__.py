@@ -2,6 +2,7 @@
 
 from lossweave._reinsurance.computed import Computed, computed_cessions
 from lossweave._reinsurance.programme import Programme
+from lossweave._reinsurance.running import RunningTerms
 from lossweave._reinsurance.thresholds import Estimate
 from lossweave._reinsurance.treaties import ExcessOfLoss, QuotaShare, StopLoss, Treaty
 
@@ -11,6 +12,7 @@ __all__ = [
     "ExcessOfLoss",
     "Programme",
     "QuotaShare",
+    "RunningTerms",
     "StopLoss",
     "Treaty",
     "computed_cessions",

@@ -19,6 +19,8 @@ Subject = tuple[Ints, NDArray[np.int32], Floats, Bools]
 """Years' starts, claims' lines and losses, and if each line is covered, the last for all later ones."""
 Results = tuple[Floats, Floats, Floats, Floats]
 """Each claim's net and ceded amounts, and each year's loss to the layer and largest loss that reaches it."""
+Prices = tuple[Floats, Floats]
+"""The bands of `_price`, and each claim's reinstatement premiums, which are added to."""
 
 
 @inlined
@@ -45,63 +47,65 @@ def _net(net: float, recovered: float, kept: float, to_others: float) -> float:
     return max(candidates[int(kept < net)], 0.0)
 
 
-@compiled
-def cede_in_turn(
-    subject: Subject,
-    pools: NDArray[np.int32],
-    amounts: Amounts,
-    follows: bool,
-    results: Results,
-    bands: Floats,
-    costs: Floats,
-) -> None:
-    """Each claim recovers what it adds to its pool's loss in the layer. Without `pools` each stands alone.
+@inlined
+def _price(in_year: float, in_layer: float, bands: Floats) -> float:
+    """`bands` give the start, width and price of each part of the year's loss to the layer."""
+    price = 0.0
+    for band in range(len(bands)):
+        price += _split(in_year, in_layer, bands[band, 0], bands[band, 1])[0] * bands[band, 2]
+    return price
 
-    If `follows`, the ceded amounts are what other treaties took of the same subject. `bands` give the start,
-    width and price of each part of the year's loss to the layer, which is added to `costs`.
-    """
-    (starts, line, losses, covers), (net, ceded, in_years, largest) = subject, results
-    sums = np.zeros(pools.max() + 1 if pools.size else 0)
+
+@compiled
+def cede_each(subject: Subject, amounts: Amounts, follows: bool, results: Results, prices: Prices) -> None:
+    """If `follows`, the ceded amounts are what other treaties took of the same subject."""
+    (starts, line, losses, covers), (net, ceded, in_years, largest), (bands, costs) = subject, results, prices
     for year in range(starts.size - 1):
-        in_year, top, used = 0.0, 0.0, 0
+        in_year, top = 0.0, 0.0
         for claim in range(starts[year], starts[year + 1]):
-            loss, before = min(losses[claim], _LARGEST) * covers[min(line[claim], covers.size - 1)], 0.0
-            if pools.size:
-                before, used = sums[pools[claim]], max(used, pools[claim] + 1)
-                sums[pools[claim]] = before + loss
-            if before + loss <= amounts[0]:
+            loss = min(losses[claim], _LARGEST) * covers[min(line[claim], covers.size - 1)]
+            if loss <= amounts[0]:
                 continue
-            in_layer, recovered, kept = _divided(before, loss, in_year, amounts)
+            in_layer, recovered, kept = _divided(0.0, loss, in_year, amounts)
             if recovered > 0:
                 net[claim] = _net(net[claim], recovered, kept, ceded[claim] * follows)
                 ceded[claim] += recovered
-                for band in range(len(bands)):
-                    in_band, _ = _split(in_year, in_layer, bands[band, 0], bands[band, 1])
-                    costs[claim] += in_band * bands[band, 2]
-            in_year, top = in_year + in_layer, max(top, before + loss)
-        for pool in range(used):
-            sums[pool] = 0.0
+                if len(bands):
+                    costs[claim] += _price(in_year, in_layer, bands)
+            in_year, top = in_year + in_layer, max(top, loss)
         in_years[year], largest[year] = in_year, top
 
 
 @compiled
 def cede_pro_rata(
-    subject: Subject, pools: NDArray[np.int32], amounts: Amounts, follows: bool, results: Results
+    subject: Subject,
+    pools: NDArray[np.int32],
+    wholes: NDArray[np.int32],
+    amounts: Amounts,
+    follows: bool,
+    results: Results,
+    prices: Prices,
 ) -> None:
-    """Each pool's recovery is split over its claims. Pools count from 0 in each year, in order of time."""
-    (starts, line, losses, covers), (net, ceded, in_years, largest) = subject, results
+    """Each pool recovers what it adds to its whole's loss in the layer, and that is split over its claims.
+
+    Both count from 0 in each year, in order of time. A whole has one pool or more.
+    """
+    (starts, line, losses, covers), (net, ceded, in_years, largest), (bands, costs) = subject, results, prices
     size = pools.max() + 1 if pools.size else 0
-    sums, recovered, kept = np.zeros(size), np.zeros(size), np.zeros(size)
+    sums, recovered, kept, price = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(size)
+    whole, so_far = np.zeros(size, np.int32), np.zeros(size)
     for year in range(starts.size - 1):
         in_year, top, used = 0.0, 0.0, 0
         for claim in range(starts[year], starts[year + 1]):
             sums[pools[claim]] += min(losses[claim], _LARGEST) * covers[min(line[claim], covers.size - 1)]
-            used = max(used, pools[claim] + 1)
+            whole[pools[claim]], used = wholes[claim], max(used, pools[claim] + 1)
         for pool in range(used):
-            recovered[pool] = 0.0
-            if sums[pool] > amounts[0]:
-                in_layer, recovered[pool], kept[pool] = _divided(0.0, sums[pool], in_year, amounts)
-                in_year, top = in_year + in_layer, max(top, sums[pool])
+            recovered[pool], before = 0.0, so_far[whole[pool]]
+            so_far[whole[pool]] = before + sums[pool]
+            if before + sums[pool] > amounts[0]:
+                in_layer, recovered[pool], kept[pool] = _divided(before, sums[pool], in_year, amounts)
+                price[pool] = _price(in_year, in_layer, bands)
+                in_year, top = in_year + in_layer, max(top, before + sums[pool])
         for claim in range(starts[year], starts[year + (in_year > 0)]):
             pool = pools[claim]
             if recovered[pool] > 0 and covers[min(line[claim], covers.size - 1)]:
@@ -110,6 +114,8 @@ def cede_pro_rata(
                     net[claim], part * recovered[pool], part * kept[pool], ceded[claim] * follows
                 )
                 ceded[claim] += part * recovered[pool]
+                if len(bands):
+                    costs[claim] += part * price[pool]
         for pool in range(used):
-            sums[pool] = 0.0
+            sums[pool], so_far[pool] = 0.0, 0.0
         in_years[year], largest[year] = in_year, top

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from lossweave._arrays import Bools, Floats, floats
 from lossweave._claim_list import ClaimList
-from lossweave._reinsurance.ceding import cede_in_turn, cede_pro_rata
+from lossweave._reinsurance.ceding import cede_each, cede_pro_rata
 from lossweave._reinsurance.treaties import REACHED, ExcessOfLoss, Terms, Treaty
 from lossweave.errors import InputError
 
@@ -33,8 +33,8 @@ class Cessions(NamedTuple):
     """The reinstatement premiums, as a multiple of the upfront premium."""
     reinstatement_premiums: Floats
     """NaN for a treaty that has paid reinstatements and no premium yet: see `Programme.priced`."""
-    reinstatement_costs: Floats | None
-    """With `as_incurred`, the reinstatement premiums that fall due at each claim."""
+    reinstatement_costs: Floats
+    """The reinstatement premiums that fall due at each claim; empty without `with_costs`."""
 
 
 @dataclass(frozen=True)
@@ -81,13 +81,13 @@ class Programme:
         rows = zip(self.treaties, expected_recoveries, expected_reinstated, strict=True)
         return Programme([treaty.priced(float(mean), float(multiple)) for treaty, mean, multiple in rows])
 
-    def apply(self, claims: ClaimList, as_incurred: bool = False) -> Cessions:
+    def apply(self, claims: ClaimList, as_incurred: bool = False, with_costs: bool = False) -> Cessions:
         """An event's or a year's recovery is split over its claims in proportion to their subject loss.
 
-        With `as_incurred` it falls to them as the running loss crosses the terms.
+        With `as_incurred` it falls to the claims of each instant as the running loss crosses the terms.
         """
         premiums = floats([_premium_to_reinstate(treaty) for treaty in self.treaties])
-        if as_incurred and np.isnan(premiums).any():
+        if with_costs and np.isnan(premiums).any():
             name = self.treaties[int(np.isnan(premiums).argmax())].name
             raise InputError(f"treaty {name!r}: paid reinstatements need a premium. Use `Programme.priced`.")
         starts, line = (
@@ -95,7 +95,7 @@ class Programme:
             np.ascontiguousarray(claims.line, np.int32),
         )
         net = np.array(claims.gross, np.float64)
-        ceded, costs = np.zeros(net.size), np.zeros(net.size if as_incurred else 0)
+        ceded, costs = np.zeros(net.size), np.zeros(net.size if with_costs else 0)
         shape = (len(self.treaties), claims.years)
         recoveries, reinstated, exhausted = np.empty(shape), np.empty(shape), np.empty(shape, np.bool_)
         in_years, largest = np.empty(claims.years), np.empty(claims.years)
@@ -106,13 +106,13 @@ class Programme:
             for treaty, row in zip(group, rows, strict=False):
                 terms = treaty.terms
                 subject = (starts, line, losses, np.isin(np.arange(treaty.lines[-1] + 2), treaty.lines))
-                how = (_pools(claims, terms), (*terms[1:5], float(treaty.share)), treaty.same_subject)
-                results = (net, taken, in_years, largest)
-                if as_incurred or terms.per == "claim":
-                    bands = floats(terms.paid_bands if as_incurred else []).reshape(-1, 3)
-                    cede_in_turn(subject, *how, results, bands * [1, 1, premiums[row]], costs)
+                bands = floats(terms.paid_bands if with_costs else []).reshape(-1, 3) * [1, 1, premiums[row]]
+                amounts, results = (*terms[1:5], float(treaty.share)), (net, taken, in_years, largest)
+                if terms.per == "claim":
+                    cede_each(subject, amounts, treaty.same_subject, results, (bands, costs))
                 else:
-                    cede_pro_rata(subject, *how, results)
+                    pools = _pools(claims, terms, as_incurred)
+                    cede_pro_rata(subject, *pools, amounts, treaty.same_subject, results, (bands, costs))
                 recoveries[row] = treaty.share * terms.recovered(in_years)
                 reinstated[row], exhausted[row] = (
                     terms.reinstated(in_years),
@@ -121,9 +121,7 @@ class Programme:
             if taken is not ceded:
                 ceded += taken
         due = premiums[:, None] * reinstated
-        return Cessions(
-            net, ceded, recoveries, recoveries > 0, exhausted, reinstated, due, costs if as_incurred else None
-        )
+        return Cessions(net, ceded, recoveries, recoveries > 0, exhausted, reinstated, due, costs)
 
     def shares_of_largest(self, limits: Floats) -> Floats:
         """Treaties × lines: what is ceded of a year's only claim, at its line's limit or else a huge one."""
@@ -131,11 +129,17 @@ class Programme:
         return floats(self.apply(ClaimList.of_totals(np.diag(largest))).recoveries / largest)
 
 
-def _pools(claims: ClaimList, terms: Terms) -> NDArray[np.int32]:
-    """Which of its year's sums each claim belongs to; empty where claims are not summed."""
-    if terms.per == "event":
-        return np.ascontiguousarray(claims.event, np.int32)
-    return np.zeros(claims.gross.size if terms.per == "year" else 0, np.int32)
+def _pools(claims: ClaimList, terms: Terms, by_instant: bool) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
+    """The pools and the wholes of `cede_pro_rata`."""
+    is_event = terms.per == "event"
+    wholes = (
+        np.ascontiguousarray(claims.event, np.int32) if is_event else np.zeros(claims.line.size, np.int32)
+    )
+    if not by_instant:
+        return wholes, wholes
+    is_new = (np.diff(claims.time, prepend=-1.0) != 0) | (np.diff(wholes, prepend=-1) != 0)
+    numbers = np.cumsum(is_new)
+    return (numbers - numbers[claims.starts[claims.year]]).astype(np.int32), wholes
 
 
 def _exhausted(terms: Terms, in_years: Floats, largest: Floats) -> Bools:

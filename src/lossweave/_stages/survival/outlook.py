@@ -11,9 +11,10 @@ from lossweave._stages.findings import rounded
 from lossweave._stages.joining.joint import Joint
 from lossweave._streams import BLOCK_YEARS, Streams
 from lossweave.distributions import Layer
+from lossweave.drivers.base import MONTHS
 from lossweave.renewal import renewal_lower_bound
 
-_BANDS = 32
+_BANDS, _TIMES = 32, 2**16
 
 
 def index_levels(sampler: TimedSampler, seed: int, years: int) -> Floats:
@@ -22,15 +23,26 @@ def index_levels(sampler: TimedSampler, seed: int, years: int) -> Floats:
     indexed = {row: line.series for row, line in enumerate(sampler.lines) if line.series is not None}
     if economy is None or not indexed:
         return levels
+    shares = {row: _monthly_shares(sampler, seed, row) for row in indexed}
     for year in range(years):
         streams = Streams(seed, year=year)
         scores = streams.generator(0, "outlook").standard_normal((len(sampler.lines), BLOCK_YEARS))
         drawn = economy.draw(streams, 0, BLOCK_YEARS, scores, drawn)
         for row, series in indexed.items():
             logs = drawn.log_index[series]
-            averages = np.exp((logs[1:] + logs[:-1]) / 2).mean(axis=0) / economy.mid_year_index(series)
+            monthly = np.exp((logs[1:] + logs[:-1]) / 2) / economy.mid_year_index(series)
+            averages = np.einsum("m,mp->p", shares[row], monthly)
             levels[year, row] = np.sort(averages).reshape(_BANDS, -1).mean(axis=1)
     return levels
+
+
+def _monthly_shares(sampler: TimedSampler, seed: int, row: int) -> Floats:
+    """Of a line's claims. They are drawn, since a season, delays and a shared stream of events all count."""
+    counts = (arrivals := sampler.process.draw(Streams(seed), 0, sampler.process.part_years)).counts[row]
+    columns = np.arange(min(np.searchsorted(counts.cumsum(), _TIMES) + 1, counts.size))
+    months = (arrivals.times(row, columns) * MONTHS).astype(np.int64)
+    claims = np.bincount(months, minlength=MONTHS) + 1 / MONTHS
+    return floats(claims / claims.sum())
 
 
 def index_errors(levels: Floats) -> Floats:

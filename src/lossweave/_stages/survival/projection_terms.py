@@ -1,8 +1,9 @@
-"""Each line's terms in the projection: its own, the book's, or the rates that its past claims show."""
+"""Each line's terms in the projection: its own, the book's, or the rates of its fit."""
 
 from collections.abc import Mapping
 from typing import Any
 
+from lossweave._fitting.calendar import calendar_years
 from lossweave._intake.labels import fold
 from lossweave._model.projection import ProjectedLine, ProjectionSection
 from lossweave._stages.baseline import Baseline
@@ -25,7 +26,12 @@ def line_terms(section: ProjectionSection, baseline: Baseline) -> tuple[list[Pro
             warnings.append(
                 f"Line {line.name!r} inflates by {keys['inflation']:+.1%} a year on top of its index."
             )
-        past = _past_rates(baseline, line.name)
+        past = _own_rates(baseline, line, section.years)
+        if keys.get("trend") is None and (last := _planned_exposure(baseline, line, section.years)):
+            warnings.append(
+                f"The projection keeps {line.name!r} at the coming year's volume, though its `exposure` "
+                f"changes by {last}. Give that growth as its `trend` in [projection]."
+            )
         for kind in ("trend", "inflation"):
             if keys.get(kind) is None:
                 keys[kind] = past.get(kind, 0.0)
@@ -37,7 +43,7 @@ def line_terms(section: ProjectionSection, baseline: Baseline) -> tuple[list[Pro
         terms[line.name] = keys
     if assumed:
         warnings.append(
-            f"The projection carries on the yearly rates of the past claims: {', '.join(assumed)}. Set "
+            f"The projection takes the lines' own yearly rates: {', '.join(assumed)}. Set "
             "`trend` and `inflation` in [projection] to decide this yourself."
         )
     if section.inflation and all(line.indexed_by for line in lines):
@@ -72,9 +78,32 @@ def _overridden(shared: Mapping[str, Any], own: Mapping[str, Any], line: Line) -
     return kept | ({"inflation": 0.0} if line.indexed_by else {}) | dict(own)
 
 
-def _past_rates(baseline: Baseline, name: str) -> dict[str, float]:
-    """A price index goes on as in its last year."""
-    rows = [row for row in baseline.prepared.findings.tables.get("adjustments", ()) if row["line"] == name]
+def _own_rates(baseline: Baseline, line: Line, years: int) -> dict[str, float]:
+    """A price index grows as it does over the projection, or else goes on as in its last year."""
+    rows = baseline.prepared.findings.tables.get("adjustments", ())
+    rows = [row for row in rows if row["line"] == line.name]
     rates = {row["kind"]: float(row["value"]) for row in rows if row["kind"] in ("trend", "inflation")}
-    index = sorted((row["period"], row["value"]) for row in rows if row["kind"] == "price_index")
-    return rates | ({"inflation": index[-1][1] / index[-2][1] - 1} if len(index) > 1 else {})
+    used = {row["period"]: row["value"] for row in rows if row["kind"] == "price_index"}
+    ahead = _ahead(baseline, line, "inflation", years)
+    index = sorted(ahead.items()) if len(ahead) > 1 else sorted(used.items())[-2:]
+    if len(index) < 2:
+        return rates
+    (first, low), (last, high) = index[0], index[-1]
+    return rates | {"inflation": (high / low) ** (1 / (last - first)) - 1}
+
+
+def _planned_exposure(baseline: Baseline, line: Line, years: int) -> int | None:
+    """The last projected year for which another volume is given than the coming year's."""
+    volumes = sorted(_ahead(baseline, line, "exposure", years).items())
+    return max((year for year, volume in volumes if volume != volumes[0][1]), default=None)
+
+
+def _ahead(baseline: Baseline, line: Line, key: str, years: int) -> dict[int, float]:
+    """What a line's table by calendar year gives for the projected years."""
+    data = baseline.model.file.data
+    if data is None or line.history is None or years < 2:
+        return {}
+    table, coming = getattr(data.overridden_by(line.section), key), line.history.calendar.coming_months
+    first, last = calendar_years(coming)[[0, -1]].tolist()
+    given = table.items() if isinstance(table, dict) else ()
+    return {year: value for year, value in given if first <= year < last + years}

@@ -12,10 +12,9 @@ from lossweave import _limits
 from lossweave._aggregation.timed import TimedSampler, TimedYear
 from lossweave._arrays import Bools, Floats
 from lossweave._capital import Figure
-from lossweave._claim_list import ClaimList
 from lossweave._projection import Accounts, Budget, Company, Experience, Outcome
 from lossweave._projection.walk import MONTHS
-from lossweave._reinsurance import Programme
+from lossweave._reinsurance import Programme, RunningTerms
 from lossweave._stages.baseline import Baseline
 from lossweave._stages.figures.assess import FAILED
 from lossweave._stages.figures.outcome import Check
@@ -97,11 +96,12 @@ class Future:
         companies = [self.company, *(replace(self.company, budgets=own) for own in self.repriced)]
         books, drawn = [Accounts(company, size) for company in companies], None
         for year, (sampler, programme) in enumerate(self.covers):
+            terms = RunningTerms.of(programme or Programme([]))
             drawn = sampler.draw(replace(streams, year=year), start, self._part_paths, drawn)
             for first, claims in drawn.slices(size):
                 stop_if_abandoned()
                 returns = self.portfolio.returns(drawn, slice(first, first + claims.years))
-                experience = _experience(claims, programme, returns)
+                experience = Experience.of(claims, returns, terms)
                 for accounts in books:
                     accounts.trade(first, experience)
             for accounts in books:
@@ -114,15 +114,6 @@ def _announced(parts: Iterator[list[Outcome]], activity: str, paths: int) -> Ite
     for part in parts:
         announce(activity, done := done + part[0].paths, paths)
         yield part
-
-
-def _experience(claims: ClaimList, programme: Programme | None, returns: Floats) -> Experience:
-    if programme is None:
-        return Experience.unreinsured(claims, returns)
-    cessions = programme.apply(claims, as_incurred=True)
-    assert cessions.reinstatement_costs is not None
-    recoveries = cessions.recoveries.sum(axis=0)
-    return Experience(claims, cessions.net, cessions.reinstatement_costs, recoveries, returns)
 
 
 def accruing_lines(joint: Joint) -> tuple[Bools, list[str]]:

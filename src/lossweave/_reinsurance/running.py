@@ -1,0 +1,91 @@
+"""Treaties in the course of a year: the net loss at any moment is what they leave of the claims so far.
+
+A recovery is split over its claims pro rata, so a new claim changes the earlier ones of its event, and under
+a stop loss all of the year's. The first is booked as corrections, and the second needs only the lines' sums.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from lossweave._arrays import Floats, Ints
+from lossweave._claim_list import ClaimList
+from lossweave._reinsurance.programme import Programme
+from lossweave._reinsurance.treaties import ExcessOfLoss, StopLoss, Treaty
+from lossweave.errors import InputError
+
+
+class Booked(NamedTuple):
+    claims: ClaimList
+    """With an entry of 0 for each correction."""
+    net: Floats
+    """For each entry, as is `reinstatement_premiums`."""
+    reinstatement_premiums: Floats
+    recoveries: Floats
+    """For each year."""
+
+
+class RunningTerms(NamedTuple):
+    on_claims: Programme
+    on_sums: Programme
+    """The stop losses, and the quota shares that follow them on their lines."""
+
+    @classmethod
+    def of(cls, programme: Programme) -> Self:
+        on_claims, on_sums, summed = list[Treaty](), list[Treaty](), set[int]()
+        for group in programme.groups:
+            summed |= {row for treaty in group if isinstance(treaty, StopLoss) for row in treaty.lines}
+            for treaty in group:
+                if isinstance(treaty, ExcessOfLoss) and summed & set(treaty.lines):
+                    raise InputError(
+                        f"treaty {treaty.name!r} sees claims that a stop loss shares or has reduced. That is "
+                        "settled only at the year's end, so ruin within the year cannot be followed. Put the "
+                        "excess of loss before the stop loss, which then needs no `same_subject`."
+                    )
+            on_claims += _on_lines(group, {row for treaty in group for row in treaty.lines} - summed)
+            on_sums += _on_lines(group, summed)
+        return cls(Programme(on_claims), Programme(on_sums))
+
+    def booked(self, claims: ClaimList) -> Booked:
+        """After `on_claims`. An event's earlier claims are corrected with its last."""
+        settled = self.on_claims.apply(claims, with_costs=True)
+        net, costs, recoveries = settled.net, settled.reinstatement_costs, settled.recoveries.sum(axis=0)
+        if not any(treaty.terms.per == "event" for treaty in self.on_claims.treaties):
+            return Booked(claims, net, costs, recoveries)
+        last = _last_of_events(claims)
+        if not (is_early := claims.time < claims.time[last]).any():
+            return Booked(claims, net, costs, recoveries)
+
+        so_far = self.on_claims.apply(claims, as_incurred=True, with_costs=True)
+        early = np.flatnonzero(is_early & ((so_far.net != net) | (so_far.reinstatement_costs != costs)))
+        places, added = last[early] + 1, np.bincount(claims.year[early] + 1, minlength=claims.starts.size)
+
+        def corrected(first: Floats, final: Floats) -> Floats:
+            return np.insert(np.where(is_early, first, final), places, final[early] - first[early])
+
+        entries = ClaimList(
+            claims.starts + np.cumsum(added),
+            np.insert(claims.line, places, claims.line[early]),
+            np.insert(claims.event, places, claims.event[early]),
+            np.insert(claims.time, places, claims.time[places - 1]),
+            np.insert(claims.gross, places, 0.0),
+        )
+        return Booked(
+            entries, corrected(so_far.net, net), corrected(so_far.reinstatement_costs, costs), recoveries
+        )
+
+
+def _on_lines(group: list[Treaty], rows: set[int]) -> list[Treaty]:
+    """Only a quota share can lose some of its lines here, and it treats each line apart."""
+    kept = [(treaty, lines) for treaty in group if (lines := tuple(rows.intersection(treaty.lines)))]
+    return [
+        replace(treaty, lines=lines, same_subject=place > 0) for place, (treaty, lines) in enumerate(kept)
+    ]
+
+
+def _last_of_events(claims: ClaimList) -> Ints:
+    """For each claim, the place of its event's last."""
+    events, last = claims.starts[claims.year] + claims.event, np.zeros(claims.event.size, np.int64)
+    np.maximum.at(last, events, np.arange(events.size))
+    return np.take(last, events)
