@@ -237,3 +237,47 @@ def test_a_deductible_above_every_claim_warns_and_fails_no_check(fit):
     run = fit(claims_with(), {"a": {"severity": "lognormal", "deductible": 1e12}})
     assert mentions(run, "no claim is ever paid")
     assert not mentions(run, "CHECK FAILED")
+
+
+def test_a_given_season_weights_a_part_year(fit):
+    """Eighteen months hold one busy half year of 15 claims a month, and two quiet ones of 1."""
+    season, rng = [1] * 6 + [15] * 6, np.random.default_rng(1)
+    claims = monthly_claims(rng, np.resize(season, 18), lambda month: rng.lognormal(8, 1, month.size))
+    window = {"start": datetime.date(2005, 1, 1), "end": datetime.date(2006, 6, 30), "trend": "none"}
+    run = fit(claims, {"a": {"severity": "lognormal", "frequency": "poisson"}}, season=season, **window)
+    assert marginal(run, "frequency", "mean").value == pytest.approx(96)
+
+
+def test_a_given_season_that_the_dates_reject_is_warned_of(fit):
+    run = fit(claims_with(), season=[1] * 6 + [15] * 6)
+    assert mentions(run, "`season` puts 4", "% of the claims in other months")
+
+
+@pytest.mark.parametrize("column", ["threshold", "censored"])
+def test_a_change_of_threshold_or_limit_is_no_inflation(fit, column):
+    claims = claims_with(30)
+    is_late = claims["date"] >= "2015"
+    if column == "threshold":
+        claims = claims.assign(threshold=np.where(is_late, 3000, 500)).query("amount >= threshold")
+    else:
+        limits = np.where(is_late, 1e6, 4000)
+        claims = claims.assign(censored=claims["amount"] > limits, amount=claims["amount"].clip(upper=limits))
+    run = fit(claims, **{column: column})
+    assert not mentions(run, "still grow")
+    assert not mentions(run, "amounts change by")
+    assert_recovers(run, "severity", "mu", 8)
+
+
+@pytest.mark.parametrize(
+    ("values", "words"),
+    [((2.1, 3.4, 1.2), "yearly rates?"), ((1.021, 1.034, 1.025, 1.012), "yearly factors")],
+)
+def test_an_index_that_looks_like_rates_is_warned_of(fit, values, words):
+    index = {str(2005 + k): values[k % len(values)] for k in range(21)}
+    assert mentions(fit(claims_with(), inflation=index), "`inflation` is an index", words)
+
+
+def test_other_slips_of_unit(fit):
+    with pytest.raises(InputError, match="like yearly rates"):
+        fit(claims_with(), inflation={str(year): 0.03 for year in range(2005, 2026)})
+    assert mentions(fit(claims_with(), development={"counts": [0.8]}), "factor to ultimate is 1.25")

@@ -153,3 +153,15 @@ def test_a_right_model_is_rarely_called_too_narrow(mean):
         alarms += p_value(placed_years(line, history, curve, True), 0) < rate
     low, high = stats.binom.interval(0.999, books, rate)
     assert (low if mean > 1 else 0) <= alarms <= high
+
+
+def test_censored_claims_without_a_limit_are_completed_and_warned_of(run):
+    claims = claims_of(np.random.default_rng(4), a=[200] * YEARS)
+    claims = claims.assign(capped=claims["amount"] > 1, amount=claims["amount"].clip(upper=1))
+    done = run(
+        model_of({"a": {"severity": "exponential", "frequency": "poisson"}}, censored="capped"), claims=claims
+    )
+    assert mentions(done, "censored, but there is no `limit`")
+    # As recorded, every year would lie 3.7 standard deviations under the model's mean.
+    assert np.median(percentiles(done, "a")) == pytest.approx(0.5, abs=0.15)
+    assert statuses(done)["backtest"] == "pass"

@@ -201,6 +201,7 @@ def test_a_stress_of_one_fitted_parameter_keeps_the_others(run):
         "lines": {"a": {"severity": "lognormal"}},
         "sensitivity": {"stresses": {"Wider": wider, "More": {"lines.a.frequency.mean": 37}}},
     }
+    model["sensitivity"]["stresses"]["Dearer"] = wider | {"data.inflation": 0.1}
     done = run(model, claims=claims)
     logs = np.log(claims["amount"])
     assert found(done, "Wider", "mean").value == pytest.approx(
@@ -209,8 +210,13 @@ def test_a_stress_of_one_fitted_parameter_keeps_the_others(run):
     assert found(done, "More", "mean").value == pytest.approx(
         37 * math.exp(logs.mean() + logs.var(ddof=0) / 2), rel=1e-4
     )
+    ages = 2010 - claims["date"].dt.year
+    assert found(done, "Dearer", "mean").value == pytest.approx(
+        found(done, "Wider", "mean").value * 1.1 ** ages.mean(), rel=1e-4
+    )
     for change, words in (
-        ({"data.threshold": 0.1}, "two stresses"),
+        ({"lines.a.total.mu": 1}, "has no `total`"),
+        ({"dependence.events.frequency.mean": 1}, "no events"),
         ({"lines.b.severity.mu": 1}, "no line 'b'"),
     ):
         with pytest.raises(InputError, match=words):

@@ -8,6 +8,7 @@ from scipy import optimize, stats
 
 from lossweave._arrays import Floats, floats
 from lossweave._fitting.intensity import FEWEST_YEARS_FOR_TREND
+from lossweave._fitting.levelling import levelled_amounts
 from lossweave._fitting.likelihood import fit_family
 from lossweave._fitting.sample import Sample
 from lossweave.distributions.amounts.lognormal import Lognormal
@@ -25,13 +26,17 @@ class Growth(NamedTuple):
     p_value: float
 
 
-def estimate_inflation(sample: Sample, years: Floats, evidence: float) -> Growth | None:
+def apparent_growth(sample: Sample, years: Floats) -> Growth | None:
+    """Of the yearly averages. A change of threshold or limit is no part of it, but a fixed one hides some."""
+    return _slope_of_yearly_means(np.log(levelled_amounts(sample)), years)
+
+
+def estimate_inflation(sample: Sample, years: Floats, plain: Growth | None, evidence: float) -> Growth | None:
     """The growth of the claims with their years, or None where its p-value is above `evidence`.
 
-    The evidence is judged on yearly averages: many claims in a few years do not tell a trend from
-    years that merely differ.
+    The evidence is judged on `plain`, their apparent growth: many claims in a few years do not tell a
+    trend from years that merely differ.
     """
-    plain = slope_of_yearly_means(np.log(sample.amounts), years)
     if plain is None or plain.p_value > evidence:
         return None
     if evidence < 1 and np.unique(years).size < FEWEST_YEARS_FOR_TREND:
@@ -45,7 +50,7 @@ def estimate_inflation(sample: Sample, years: Floats, evidence: float) -> Growth
     return growth if growth is not None and growth.p_value <= evidence else None
 
 
-def slope_of_yearly_means(logs: Floats, years: Floats) -> Growth | None:
+def _slope_of_yearly_means(logs: Floats, years: Floats) -> Growth | None:
     places = (years - years.min()).astype(np.int64)
     claims = np.bincount(places)
     time = np.flatnonzero(claims)

@@ -16,6 +16,7 @@ from lossweave._fitting.calendar import Calendar, months_of_year
 EVIDENCE = 0.01
 FEWEST_YEARS_FOR_TREND = 5
 _STEEPEST = 1.0
+_LEAST_SHARE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,17 +42,28 @@ class Intensity:
 
 
 def fit_intensity(
-    calendar: Calendar, counts: Floats, exposure: Floats, growth: float | None = None, seasonal: bool = True
+    calendar: Calendar,
+    counts: Floats,
+    exposure: Floats,
+    growth: float | None = None,
+    seasonal: bool = True,
+    given_season: Floats | None = None,
 ) -> Intensity:
-    """`exposure` is each month's volume beside the coming year's. A `growth` of None is estimated."""
-    season, rate, error = np.full(12, 1 / 12), growth or 0.0, math.nan
+    """`exposure` is each month's volume beside the coming year's. A `growth` of None is estimated.
+
+    A given season, or else a flat one, stands unless the counts reject it.
+    """
     volume = exposure * calendar.observed
     month = months_of_year(calendar.months)
+    presumed = (
+        np.full(12, 1 / 12) if given_season is None else _opened(given_season, calendar, counts, volume)
+    )
+    season, rate, error = presumed, growth or 0.0, math.nan
     for _ in range(3):
         if growth is None:
             rate, error = _trend(calendar, counts, volume * season[month])
         if seasonal and calendar.monthly:
-            season = _season(calendar, counts, volume * np.exp(rate * calendar.time))
+            season = _season(calendar, counts, volume * np.exp(rate * calendar.time), presumed)
     coming = season[months_of_year(calendar.coming_months)] @ np.exp(rate * np.arange(12) / 12)
     weights = volume * season[month] * np.exp(rate * calendar.time) / coming
     return Intensity(float(counts.sum() / weights.sum()), weights, rate, error, season)
@@ -97,12 +109,23 @@ def _trend(calendar: Calendar, counts: Floats, volume: Floats) -> tuple[float, f
     return rate, math.sqrt(ratio / (fitted @ (time - np.average(time, weights=fitted)) ** 2))
 
 
-def _season(calendar: Calendar, counts: Floats, volume: Floats) -> Floats:
-    flat, month = np.full(12, 1 / 12), months_of_year(calendar.months)
+def _opened(weights: Floats, calendar: Calendar, counts: Floats, volume: Floats) -> Floats:
+    """The weights as shares above 0. A month of no weight that has claims takes the share that they show."""
+    month = months_of_year(calendar.months)
+    observed, size = (np.bincount(month, values, minlength=12) for values in (counts, volume))
+    if calendar.monthly and (strays := (weights == 0) & (observed > 0)).any():
+        weights = weights * (observed[weights > 0].sum() / (size @ weights or 1.0))
+        weights[strays] = observed[strays] / size[strays]
+    shares = np.maximum(weights / weights.sum(), _LEAST_SHARE)
+    return floats(shares / shares.sum())
+
+
+def _season(calendar: Calendar, counts: Floats, volume: Floats, presumed: Floats) -> Floats:
+    month = months_of_year(calendar.months)
     if np.bincount(month, volume > 0, minlength=12).min() < 2:
-        return flat
+        return presumed
     observed, size = np.bincount(month, counts), np.bincount(month, volume)
-    level = volume * counts.sum() / volume.sum()
+    level = volume * presumed[month] * counts.sum() / (volume @ presumed[month])
     fitted = volume * (observed / size)[month]
     ratio, freedom = dispersion(counts, fitted, int(np.count_nonzero(observed)))
     if (
@@ -110,7 +133,7 @@ def _season(calendar: Calendar, counts: Floats, volume: Floats) -> Floats:
         or stats.f.sf((deviance(counts, level) - deviance(counts, fitted)) / 11 / ratio, 11, freedom)
         > EVIDENCE
     ):
-        return flat
+        return presumed
     # Half a claim is added to each month: none seen there so far does not make one impossible.
     shares = (observed + 0.5) / size
     return floats(shares / shares.sum())

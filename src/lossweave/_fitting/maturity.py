@@ -14,13 +14,15 @@ _NOTICEABLE = 0.85
 _FEWEST_EARLIER = 3
 
 
-def immature_counts(calendar: Calendar, counts: Floats, exposure: Floats) -> tuple[int, float] | None:
+def immature_counts(
+    calendar: Calendar, counts: Floats, exposure: Floats, given_season: Floats | None
+) -> tuple[int, float] | None:
     """The number of latest months with too few claims, and the share of the expected claims they hold."""
     for length in _lengths(calendar):
         earlier = calendar.periods(length) < calendar.periods(length)[-1]
         if not counts[earlier].any():
             continue
-        before = fit_intensity(calendar, counts * earlier, exposure * earlier)
+        before = fit_intensity(calendar, counts * earlier, exposure * earlier, given_season=given_season)
         season = before.season[months_of_year(calendar.months)]
         shape = exposure * calendar.observed * season * np.exp(before.growth * calendar.time)
         expected = calendar.by_period(shape * counts[earlier].sum() / shape[earlier].sum(), length)

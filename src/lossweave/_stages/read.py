@@ -26,6 +26,7 @@ from lossweave._stages.read_dependence import (
     shares_events,
     where_it_acts,
 )
+from lossweave._stages.read_events import ROWS_OF_A_TABLE, InEvents, is_summed_for_treaties, observed_events
 from lossweave.errors import InputError, suggestion
 
 _RENAMED_TOTAL = f"{TOTAL} (line)"
@@ -37,6 +38,7 @@ class LineInput:
     section: LineSection
     claims: LineClaims | None = None
     table: LossTable | None = None
+    in_events: InEvents | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +69,11 @@ def read(model: Model, frame: pd.DataFrame | None = None) -> Inputs:
     )
     lines = _lines(model, claims, in_events)
     plan = plan_dependence(model, *acting, [line.name for line in lines], claims) if acting else None
+    observed = observed_events(claims) if claims else {}
+    lines = [
+        replace(line, in_events=ROWS_OF_A_TABLE if line.table else observed.get(line.name)) for line in lines
+    ]
+    lines = [_summed(line, model, plan, row) for row, line in enumerate(lines)]
 
     tallies, warnings = list(claims.tallies if claims else ()), list(claims.warnings if claims else ())
     histories = read_histories(model)
@@ -146,6 +153,14 @@ def _lines(model: Model, claims: Claims | None, in_events: set[str]) -> list[Lin
     return lines
 
 
+def _summed(line: LineInput, model: Model, plan: Plan | None, row: int) -> LineInput:
+    if line.in_events is None or not line.in_events.has_several:
+        return line
+    is_hit = plan is not None and plan.on == "events" and row in plan.rows
+    is_summed = is_hit or is_summed_for_treaties(line.name, line.section, model.file.treaties)
+    return replace(line, in_events=replace(line.in_events, is_summed=is_summed))
+
+
 def _lost_links(
     model: Model, claims: Claims | None, lines: list[LineInput], plan: Plan | None
 ) -> Iterator[str]:
@@ -156,6 +171,12 @@ def _lost_links(
         yield (
             "A line has its own `frequency` or `total`, so dependence acts on totals and the shared "
             "events are not used."
+        )
+    elif split := [line.name for line in lines if line.in_events and line.in_events.is_split]:
+        yield (
+            f"Events hold several claims of {listed(split)}, but the model takes each claim as an event of "
+            "its own, also in the largest event of a year. An empty [dependence.events] section adds them "
+            "up, and an empty [dependence.totals] keeps them apart."
         )
     digests = [line.table.digest for line in lines if line.table]
     if together := [line.name for line in lines if line.table and digests.count(line.table.digest) > 1]:

@@ -1,7 +1,7 @@
 """Where the dependence acts, between which lines, and the matrices that the model file gives for it."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,12 +12,15 @@ from lossweave._intake import Claims, read_matrix
 from lossweave._intake.labels import fold
 from lossweave._model.dependence import AUTO, CountDependence, Dependence, EventDependence, On
 from lossweave._model.load import Model
+from lossweave._model.messages import dotted
 from lossweave._stages.findings import listed
 from lossweave.copulas import COPULAS
 from lossweave.copulas.elliptical import EllipticalCopula
 from lossweave.copulas.one_parameter import OneParameterCopula
 from lossweave.count_models import COUNT_MODELS
 from lossweave.errors import InputError, suggestion
+
+_OFTEN_LATE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +120,16 @@ def plan_dependence(
     if "rho" in parameters and section.model in (AUTO, "gaussian", "t"):
         rho = matrix(parameters["rho"], "parameters.rho")
         parameters["rho"] = np.where(np.isnan(rho), 1.0, rho).tolist()
-    return Plan(on, section, rows, target, parameters, digests, tuple(warnings))
+    return Plan(on, section, rows, target, parameters, digests, (*warnings, *_long_delays(section)))
+
+
+def _long_delays(section: Dependence) -> Iterator[str]:
+    for name, delay in section.delays.items() if isinstance(section, EventDependence) else ():
+        if delay.law and (late := float(delay.law.sf(1 - 1e-9))) > _OFTEN_LATE:
+            yield (
+                f"{dotted(['dependence', 'events', 'delays', name])}: {late:.0%} of the delays are a year or "
+                "more, and wrap round the year's end. Delays are in years: write 7 days as 0.019."
+            )
 
 
 def matrix_of(given: object, place: str, names: list[str]) -> Floats:

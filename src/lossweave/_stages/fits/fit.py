@@ -54,7 +54,7 @@ def fit(model: Model, inputs: Inputs) -> Fitted:
     for row, line in enumerate(inputs.lines):
         announce("Fitting lines", row, len(given))
         with _about(line):
-            if row in in_events:
+            if line.in_events and line.in_events.is_summed:
                 given[row], notes[row].warnings = one_claim_for_each_event(line)
             parts.append(_fit_parts(given[row], data, claims, notes[row]))
 
@@ -122,6 +122,7 @@ def _line(model: Model, given: LineInput, parts: Parts, from_period_totals: bool
         waiting=section.waiting,
         season=_season(settings, parts.history),
         indexed_by=section.indexed_by and series_named(model, "indexed_by", section.indexed_by),
+        in_events=given.in_events,
     )
 
 
@@ -142,6 +143,11 @@ def _findings(line: Line, given: LineInput, parts: Parts, notes: Notes) -> Findi
     if Book((line.compound,)).chance_of_no_loss > 1 - 1e-12:
         warnings.append("no claim is ever paid. Check the deductible.")
     section = given.section
+    if given.claims and given.claims.censored.any() and parts.severity.tried and not section.limit:
+        warnings.append(
+            "some claims are censored, but there is no `limit`, so the model pays every loss in full and "
+            "lies above the recorded years. Give the line a `limit` if its cover is capped."
+        )
     if any(
         part and part.family == FROM_PYTHON for part in (section.frequency, section.severity, section.total)
     ):

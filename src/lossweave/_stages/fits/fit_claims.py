@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
-from scipy import stats
 
 from lossweave._arrays import Floats, Ints, floats
-from lossweave._fitting import Calendar, CountSample, Intensity, Sample, Selection, fit_intensity, maturity
+from lossweave._fitting import Calendar, CountSample, Intensity, Sample, Selection, fit_intensity
 from lossweave._fitting.calendar import calendar_years
 from lossweave._fitting.intensity import FEWEST_YEARS_FOR_TREND, dispersion
+from lossweave._fitting.levelling import levelled_amounts
 from lossweave._fitting.plausible_counts import PlausibleCounts
 from lossweave._fitting.sample import JUST_UNDER
 from lossweave._model.adjustments import Adjustments
 from lossweave._model.schema import LineSection
-from lossweave._stages.findings import rounded
+from lossweave._stages.fits.fit_doubts import note_drift, note_immaturity, note_season, note_trend
 from lossweave._stages.fits.fit_parts import frequency_of, severity_of
 from lossweave._stages.fits.lines import History
 from lossweave._stages.fits.restatement import Notes, Restatement
@@ -88,17 +88,18 @@ def fit_dated(
         if isinstance(settings.trend, str)
         else math.log1p(settings.trend)
     )
-    intensity = fit_intensity(calendar, counts, exposure, growth, seasonal=settings.season != "none")
+    season = floats(settings.season) if isinstance(settings.season, list) else None
+    intensity = fit_intensity(calendar, counts, exposure, growth, settings.season != "none", season)
     frequency, plausible = frequency_of(section.frequency, count_samples(calendar, counts, intensity))
 
-    if intensity.is_seasonal:
-        notes.by_period("season", np.arange(1, 13), intensity.season, "fitted")
+    levelled = levelled_amounts(sample)
+    note_season(intensity, season, notes)
     if frequency.tried:
-        _note_trend(intensity, calendar, counts, notes)
+        note_trend(intensity, calendar, counts, notes)
     if settings.trend == "auto" and frequency.tried and severity.tried:
-        _note_drift(calendar, calendar.by_month(month, sample.amounts), intensity.weights, notes)
+        note_drift(calendar, calendar.by_month(month, levelled), intensity.weights, notes)
     if settings.development is None and (frequency.tried or severity.tried):
-        _note_immaturity(calendar, counts, exposure, month, sample, notes)
+        note_immaturity(calendar, exposure, season, month, levelled, notes)
     history = History(
         calendar,
         month,
@@ -107,6 +108,7 @@ def fit_dated(
         intensity.season,
         seen,
         _common_threshold(calendar, month, sample),
+        sample.censored,
     )
     dated = Dated(restatement, month, observed.thresholds)
     if growth is None and np.count_nonzero(calendar.by_period(intensity.weights)) >= FEWEST_YEARS_FOR_TREND:
@@ -183,58 +185,3 @@ def _months_vary_more(calendar: Calendar, counts: Floats, intensity: Intensity) 
     by_month, freedom = dispersion(counts, intensity.expected, 13 if intensity.is_seasonal else 2)
     by_year, _ = dispersion(calendar.by_period(counts), calendar.by_period(intensity.expected), 1)
     return by_month > max(by_year, 1 + 4 * math.sqrt(2 / freedom)) and counts.mean() >= 2
-
-
-def _note_trend(intensity: Intensity, calendar: Calendar, counts: Floats, notes: Notes) -> None:
-    years = calendar.observed.sum() / 12
-    if intensity.growth:
-        notes.rate("trend", intensity.growth, intensity.growth_error)
-    if not math.isnan(intensity.growth_error):
-        notes.warnings.append(
-            f"claim numbers change by {math.expm1(intensity.growth):+.1%} a year, so "
-            f"{rounded(intensity.mean)} "
-            f"are expected in the coming year against a past average of {rounded(counts.sum() / years)}."
-        )
-    if years < FEWEST_YEARS_FOR_TREND - 1:
-        notes.warnings.append(
-            f"{years:.3g} year(s) of claims show neither a trend nor how much years differ, so the model is "
-            "likely to be too narrow. `exposure`, `trend` and a given `frequency` can add what you know."
-        )
-    if maturity.began_late(calendar, counts, intensity.expected):
-        notes.warnings.append(
-            "there are no claims in the first years of the window. If the line began later, give it an "
-            "`exposure` of 0 for those years, or its frequency is wrong."
-        )
-
-
-def _note_drift(calendar: Calendar, amounts: Floats, weights: Floats, notes: Notes) -> None:
-    """Growth can be too weak to prove in claim numbers or in amounts, and yet be plain in their product."""
-    totals, sizes = calendar.by_period(amounts), calendar.by_period(weights)
-    years = np.flatnonzero(sizes > 0)
-    if years.size < FEWEST_YEARS_FOR_TREND or not totals[years].all():
-        return
-    drift = stats.linregress(years, np.log(totals[years] / sizes[years]))
-    shortfall = math.expm1(drift.slope * (sizes.size - years.mean()))
-    if drift.pvalue < 0.1 and shortfall > 0.2:
-        notes.warnings.append(
-            f"restated annual losses still grow by {math.expm1(drift.slope):.1%} a year. If that goes on, "
-            "the coming "
-            f"year is {shortfall:.0%} above the model. Give `inflation` or `trend` if you know the cause."
-        )
-
-
-def _note_immaturity(
-    calendar: Calendar, counts: Floats, exposure: Floats, month: Ints, sample: Sample, notes: Notes
-) -> None:
-    cure = "Give `development` factors, or an earlier `end`."
-    if few := maturity.immature_counts(calendar, counts, exposure):
-        notes.warnings.append(
-            f"the last {few[0]} months hold {few[1]:.0%} of the claims expected, and may not be fully "
-            f"reported. {cure}"
-        )
-    log_sums = calendar.by_month(month, np.log(sample.amounts))
-    if small := maturity.immature_amounts(calendar, counts, log_sums, sample.log_moments[1]):
-        notes.warnings.append(
-            f"claims of the last {small[0]} months are {small[1]:.0%} of the usual size, and may not be "
-            f"settled. {cure}"
-        )

@@ -41,18 +41,16 @@ class FittedEvents:
 
 
 def one_claim_for_each_event(line: LineInput) -> tuple[LineInput, list[str]]:
-    """The event model gives a line one amount in an event, so several claims there are added up."""
+    """An event brings a line of the model one amount, so several claims there are added up."""
     claims = line.claims
-    if claims is None or claims.events is None:
-        return line, []
-    events, first, place = np.unique(claims.events, return_index=True, return_inverse=True)
-    if events.size == claims.events.size:
-        return line, []
+    assert claims is not None
+    assert claims.events is not None
     if line.section.limit or line.section.deductible:
         raise InputError(
             "an event has several of its claims, which the event model adds up, so `limit` and `deductible` "
             "could not apply to each. Add an empty [dependence.totals] section."
         )
+    events, first, place = np.unique(claims.events, return_index=True, return_inverse=True)
     dates = None if claims.dates is None else claims.dates[first]
     sums, censored = floats(np.bincount(place, claims.amounts)), np.bincount(place, claims.censored) > 0
     merged = LineClaims(claims.name, sums, claims.thresholds[first], censored, dates, events)
@@ -102,7 +100,7 @@ def fit_events(
         warnings.append(
             f"the lines always hit together cannot each keep their own trend, so {listed(strayed)} moved."
         )
-    if hit.sum(axis=1).max() < 2:
+    if len(rows) > 1 and hit.sum(axis=1).max() < 2:
         warnings.append(f"none of the {len(hit):,} events in {years:.3g} years hits two lines.")
     return FittedEvents(
         events, frequency, observed[0], tuple(f"Events: {warning}" for warning in warnings), counts

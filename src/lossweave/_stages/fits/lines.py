@@ -7,11 +7,12 @@ from typing import Any
 
 from lossweave._aggregation import Book, BookTotal, Compound, Total
 from lossweave._aggregation.mixed import MixedTotal
-from lossweave._arrays import Floats, Ints
+from lossweave._arrays import Bools, Floats, Ints
 from lossweave._fitting import Calendar
 from lossweave._model.exchangeable import describe_exchangeable
 from lossweave._model.families import describe
 from lossweave._model.schema import LineSection
+from lossweave._stages.read_events import InEvents
 from lossweave.distributions import Amount, Count, Layer
 from lossweave.distributions.conditioned import Truncated
 from lossweave.distributions.counts.fixed import Fixed
@@ -35,6 +36,7 @@ class History:
     """The part of `weights` that is due to each month's threshold."""
     common_threshold: float = 0.0
     """The restated amount from which every year's claims are in the data."""
+    censored: Bools | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +57,8 @@ class Line:
     season: tuple[float, ...] | None = None
     """Each month's share of the claims, from January; None if they are equal."""
     indexed_by: str | None = None
+    in_events: InEvents | None = None
+    """None where nothing says which of its claims share an event."""
 
     @property
     def is_plain(self) -> bool:

@@ -10,10 +10,11 @@ import numpy as np
 from lossweave._arrays import Floats, Ints, floats
 from lossweave._fitting import Calendar, Sample
 from lossweave._fitting.calendar import calendar_years
-from lossweave._fitting.inflation import estimate_inflation, slope_of_yearly_means
+from lossweave._fitting.inflation import apparent_growth, estimate_inflation
 from lossweave._fitting.intensity import EVIDENCE, FEWEST_YEARS_FOR_TREND
 from lossweave._fitting.plausible_rate import PlausibleRate
 from lossweave._model.adjustments import Adjustments, Development
+from lossweave._stages.fits.unit_slips import doubts_of_count_factors, doubts_of_index
 from lossweave.errors import InputError
 
 
@@ -60,6 +61,7 @@ def restate(
     """`month` is each amount's place in the calendar. With `growth_of_totals`, they are annual totals."""
     years = calendar_years(calendar.months)
     development = settings.development or Development()
+    notes.warnings += doubts_of_count_factors(development.counts)
     reported = 1 / _developed(development.counts, "count_development", years, valuation, notes)
     settled = _developed(development.amounts, "amount_development", years, valuation, notes)
     exposure = _volume(settings.exposure, calendar, notes) * reported
@@ -105,6 +107,7 @@ def _prices(
     if inflation is None:
         inflation = "none" if settings.trend == "none" else "auto"
     if isinstance(inflation, dict):
+        notes.warnings += doubts_of_index(inflation, calendar.start.year)
         last = max(inflation)
         growth = inflation[last] / inflation.get(last - 1, inflation[last])
         past, coming = _levels(inflation, "inflation", growth, calendar, notes)
@@ -125,12 +128,12 @@ def _prices(
 def _estimated_rate(
     sample: Sample, claim_years: Ints, demanded: bool, notes: Notes
 ) -> tuple[float, PlausibleRate | None]:
-    growth = estimate_inflation(sample, floats(claim_years), 1.0 if demanded else EVIDENCE)
+    weak = apparent_growth(sample, floats(claim_years))
+    growth = estimate_inflation(sample, floats(claim_years), weak, 1.0 if demanded else EVIDENCE)
     if growth is None and demanded:
         raise InputError("the claims are too few, or of too few years, to estimate `inflation`. Give a rate.")
     years = np.unique(claim_years).size
     if growth is None:
-        weak = slope_of_yearly_means(np.log(sample.amounts), floats(claim_years))
         if weak is None or years < FEWEST_YEARS_FOR_TREND:
             return 0.0, None
         return 0.0, PlausibleRate.unproven(weak.rate, weak.std_error)

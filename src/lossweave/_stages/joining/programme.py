@@ -14,7 +14,7 @@ from lossweave.errors import InputError, suggestion
 
 
 def programme_of(
-    sections: Sequence[TreatySection], lines: Sequence[Line], shares_events: bool = True
+    sections: Sequence[TreatySection], lines: Sequence[Line], shares_events: bool
 ) -> tuple[Programme | None, Findings]:
     """`shares_events` is False where every claim is an event of its own."""
     if not sections:
@@ -57,6 +57,13 @@ def _rows(section: TreatySection, place: str, lines: Sequence[Line]) -> tuple[in
         raise InputError(
             f"{place}: an excess of loss needs single claims, and only the annual total is known of "
             f'{listed(totals_only)}. Name the other lines in `lines`, or use type = "stop_loss".'
+        )
+    summed = [names[row] for row in rows if (own := lines[row].in_events) and own.is_summed]
+    if summed and section.type == "excess_of_loss" and section.per == "claim":
+        raise InputError(
+            f"{place}: the treaty is per claim, but the event model adds up the claims of one event in "
+            f'{listed(summed)}. Write per = "event" if it covers those sums. Otherwise put the dependence '
+            "in [dependence.totals], which may be empty and keeps the claims apart."
         )
     return tuple(rows)
 
@@ -101,12 +108,34 @@ def _unmarked_towers(programme: Programme) -> Iterator[str]:
             )
 
 
-def _doubts(treaty: ExcessOfLoss, lines: Sequence[Line], shares_events: bool) -> Iterator[str]:
-    if treaty.per == "event" and len(lines) > 1 and not shares_events:
+def _missing_events(lines: Sequence[Line], shares_events: bool) -> Iterator[str]:
+    """Why a treaty per event on these lines sees less than whole events."""
+    known = {line.name: line.in_events for line in lines if line.in_events}
+    if split := [name for name, own in known.items() if own.is_split]:
         yield (
-            f"Treaty {treaty.name!r} is per event, but no event of this model hits several lines, so it "
-            "applies to each claim. Claims share events under [dependence.events] or a common shock."
+            f"it applies to each claim of {listed(split)}, whose events hold several, and its recoveries may "
+            "be far too low. A line's claims are not added up while it has a treaty per claim, a `limit`, a "
+            "`deductible` or given parameters. Price it in a run without those."
         )
+    elif len(known) < len(lines) and not shares_events:
+        yield (
+            "no claims of this model share an event, so it applies to each claim. Unless each is a whole "
+            "event, name the claims' `event` column, or use [dependence.events] or a common shock."
+        )
+    elif sum(own.meets_others for own in known.values()) > 1 and not shares_events:
+        yield (
+            "no event of this model hits several lines, so it applies to each line's part of an event, and "
+            "its recoveries may be far too low. Lines share events under [dependence.events] or a common "
+            "shock."
+        )
+    if cut := [line.name for line in lines if line.threshold and line.in_events and line.in_events.is_summed]:
+        yield f"the events of {listed(cut)} lack their claims under the threshold, so it recovers too little."
+
+
+def _doubts(treaty: ExcessOfLoss, lines: Sequence[Line], shares_events: bool) -> Iterator[str]:
+    if treaty.per == "event":
+        for reason in _missing_events(lines, shares_events):
+            yield f"Treaty {treaty.name!r} is per event, but {reason}"
     limits = [line.section.limit or math.inf for line in lines]
     if (treaty.per == "claim" or not shares_events) and max(limits) <= treaty.attachment:
         yield (

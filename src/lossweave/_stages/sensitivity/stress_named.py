@@ -6,22 +6,22 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, NamedTuple, get_args
 
-from lossweave._intake.labels import fold
 from lossweave._model.dependence import On
-from lossweave._model.load import Model, split_override
+from lossweave._model.load import Model
 from lossweave._model.messages import dotted
+from lossweave._model.treaties import TreatySection
 from lossweave._stages.baseline import Baseline
 from lossweave._stages.findings import Findings
 from lossweave._stages.joining.joint import Joint
 from lossweave._stages.joining.programme import programme_of
-from lossweave._stages.joining.resolving import resolved
 from lossweave._stages.prepared import Prepared
 from lossweave._stages.progress import announce
+from lossweave._stages.read_events import is_summed_for_treaties, layers_on
+from lossweave._stages.sensitivity.stress_moves import moves_a_fit, resolved_with_sections, start_for
 from lossweave._stages.sensitivity.stress_scenarios import Scenario
 from lossweave.errors import InputError, LossweaveError, suggestion
 
 _OPEN_TO_STRESS = ("data", "lines", "dependence", "drivers", "treaties")
-_FITTED_PARTS = ("frequency", "severity", "total")
 _PLACES = (*get_args(On), "waiting")
 
 
@@ -30,7 +30,7 @@ def check_stresses(model: Model) -> None:
     for name, changes in model.file.sensitivity.stresses.items() if model.file.sensitivity else ():
         with _blaming(name):
             overrides = list(_overrides(changes))
-            _stressed(model, [own for own in overrides if not _moves_a_fit(own, model)])
+            _stressed(model, [own for own in overrides if not moves_a_fit(own, model)])
 
 
 class NamedStress(NamedTuple):
@@ -48,7 +48,7 @@ def named_stresses(baseline: Baseline) -> Iterator[NamedStress]:
         announce("Preparing stresses", done, len(section.stresses))
         with _blaming(name):
             overrides = list(_overrides(written))
-            prepared = _prepared(baseline, _stressed(_start_for(overrides, base), overrides))
+            prepared = _applied(baseline, overrides)
         new = [text for text in prepared.findings.warnings if text not in base.findings.warnings]
         changes = _resolved_changes(base, prepared)
         warnings = [f"Stress {name!r}: {text}" for text in new + ["It changes nothing."] * (changes == {})]
@@ -63,42 +63,45 @@ def _stressed(model: Model, overrides: Sequence[str]) -> Model:
     return replace(stressed, file=stressed.file.model_copy(update={"sensitivity": None}))
 
 
-def _moves_a_fit(override: str, model: Model) -> bool:
-    """Whether it sets one parameter of a distribution that the claims decide."""
-    keys = split_override(override)[0]
-    if model.file.data is None or len(keys) < 4 or keys[0] != "lines" or keys[2] not in _FITTED_PARTS:
-        return False
-    sections = {fold(name): own for name, own in model.file.lines.items()}
-    choice = getattr(sections.get(fold(keys[1])), keys[2], None)
-    return choice is None or choice.law is None
-
-
-def _start_for(overrides: Sequence[str], base: Prepared) -> Model:
-    """The resolved model if a fitted parameter is set, since a new fit would move the others to undo it."""
-    moved = [own for own in overrides if _moves_a_fit(own, base.model)]
-    if not moved:
-        return base.model
-    if any(split_override(own)[0][0] == "data" for own in overrides):
-        raise InputError(
-            f"`{moved[0]}` keeps the rest of the fit, and a change of `data` asks for a new one. "
-            "Make them two stresses."
-        )
-    for name in (split_override(own)[0][1] for own in moved):
-        if fold(name) not in map(fold, base.fitted.names):
-            raise InputError(f"there is no line {name!r}. {suggestion(name, base.fitted.names)}")
-    settings = {key: table for key, table in base.model.document.items() if key in ("aggregation", "risk")}
-    return replace(base.model, document=settings | {key: own for key, own in _resolved(base).items() if own})
+def _applied(baseline: Baseline, overrides: Sequence[str]) -> Prepared:
+    """Fitted parameters are set last, on the resolved model: a new fit would move the others to undo them."""
+    moves = [own for own in overrides if moves_a_fit(own, baseline.model)]
+    others = [own for own in overrides if own not in moves]
+    fitted = _prepared(baseline, _stressed(baseline.model, others)) if others else baseline.prepared
+    if not moves:
+        return fitted
+    moved = baseline.prepare(start_for(moves, others, fitted).overridden(moves))
+    # The resolved model does not say which claims are events' sums, which the treaties must know.
+    joint, pairs = moved.calibrated.joint, zip(moved.fitted.lines, fitted.fitted.lines, strict=True)
+    lines = tuple(replace(line, in_events=own.in_events) for line, own in pairs)
+    moved = replace(
+        moved,
+        calibrated=replace(moved.calibrated, joint=replace(joint, fitted_lines=lines)),
+        findings=Findings.merged([Findings(warnings=fitted.findings.warnings), moved.findings]),
+    )
+    return _with_treaties(moved, fitted.model.file.treaties)
 
 
 def _prepared(baseline: Baseline, model: Model) -> Prepared:
-    """Treaties have no say in the fit, so a stress of them alone is spared it."""
+    """A stress of treaties alone is spared the fit, unless they need claims added up or taken apart."""
     base = baseline.prepared
-    if {**model.document, "treaties": None} != {**base.model.document, "treaties": None}:
+    is_of_treaties = {**model.document, "treaties": None} == {**base.model.document, "treaties": None}
+    needs_other_claims = any(
+        is_summed_for_treaties(line.name, line.section, model.file.treaties) != line.in_events.is_summed
+        for line in base.inputs.lines
+        if line.in_events and line.in_events.has_several and layers_on(line.name, model.file.treaties)
+    )
+    if not is_of_treaties or (needs_other_claims and base.fitted.events is None):
         return baseline.prepare(model)
-    programme, found = programme_of(model.file.treaties, baseline.joint.lines)
-    calibrated = replace(base.calibrated, joint=replace(baseline.joint, programme=programme))
-    findings = Findings.merged([base.findings, Findings(sections={"treaties": []}), found])
-    return replace(base, model=model, calibrated=calibrated, findings=findings)
+    return _with_treaties(replace(base, model=model), model.file.treaties)
+
+
+def _with_treaties(prepared: Prepared, treaties: Sequence[TreatySection]) -> Prepared:
+    joint = prepared.calibrated.joint
+    programme, found = programme_of(treaties, joint.lines, joint.shares_events)
+    calibrated = replace(prepared.calibrated, joint=replace(joint, programme=programme))
+    findings = Findings.merged([prepared.findings, Findings(sections={"treaties": []}), found])
+    return replace(prepared, calibrated=calibrated, findings=findings)
 
 
 def _resolved_changes(base: Prepared, stressed: Prepared) -> dict[str, Any] | None:
@@ -116,14 +119,10 @@ def _resolved_changes(base: Prepared, stressed: Prepared) -> dict[str, Any] | No
     return changes if is_whole and "first_month" not in changes else None
 
 
-def _resolved(prepared: Prepared) -> dict[str, Any]:
-    return resolved(prepared.calibrated.joint) | dict(prepared.findings.sections)
-
-
 def _written(prepared: Prepared) -> dict[str, Any]:
     """The resolved model, as the keys of a stress that would set each of its tables."""
     written: dict[str, Any] = {"treaties": []}
-    for section, content in _resolved(prepared).items():
+    for section, content in resolved_with_sections(prepared).items():
         if isinstance(content, Mapping):
             written |= {dotted([section, name]): table for name, table in content.items()}
         else:

@@ -59,7 +59,7 @@ def interval_ends(prepared: Prepared) -> tuple[list[Scenario], list[str]]:
     scenarios, warnings = list[Scenario](), list[str]()
     if request is None or (ends := _ends(prepared, request)) is None:
         return scenarios, warnings
-    family, parameters = _family(joint.model, request)
+    family, parameters = family_to_solve(joint.model, request)
     for end, target in zip(_ENDS, ends, strict=True):
         aimed = replace(request, target=floats(np.clip(target, *request.pairs.attainable)))
         try:
@@ -101,7 +101,7 @@ def _ends(prepared: Prepared, request: Request) -> Floats | None:
     return ends
 
 
-def _family(model: Copula | CountModel, request: Request) -> tuple[str, dict[str, Any]]:
+def family_to_solve(model: Copula | CountModel, request: Request) -> tuple[str, dict[str, Any]]:
     """The model's family, or gaussian if no target settles it, with the parameters that a target leaves."""
     if isinstance(model, CountModel):
         given = request.plan.parameters if model.family == request.plan.section.model else {}

@@ -14,12 +14,14 @@ from scipy import fft, special
 from lossweave._arrays import Bools, Floats, floats
 from lossweave._fitting.sample import JUST_UNDER
 from lossweave._stages.fits.lines import History, Line
+from lossweave._streams import Streams
 from lossweave.distributions import Count
 
 _MANY_CLAIMS = 100
 _POINTS, _TILT = 1024, 20.0
 _TAILS = np.append(np.linspace(1, 0.02, 200), np.geomspace(0.02, 1e-9, 200)[1:])
 _FARTHEST = 1e-6
+_MOST_COMPLETIONS, _MOST_DRAWS = 199, 200_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,11 +92,31 @@ def placed_years(line: Line, history: History, curve: Curve, is_compound: bool) 
     starts = np.where(least_seen < 1 - 1e-9, line.claim.isf(least_seen) * (1 - 1e-9), line.threshold)
     claim_years = year_of[history.month]
     paid = line.layer.payment(history.amounts) * (history.amounts >= starts[claim_years] * JUST_UNDER)
-    sums, model = floats(np.bincount(claim_years, paid, volumes.size)), _Model.of(line, curve, is_compound)
+    sums = floats(np.bincount(claim_years, paid, volumes.size)) + _unrecorded(line, history, starts, paid)
+    model = _Model.of(line, curve, is_compound)
     return {
         year: model.placed(float(sums[year]), float(volumes[year]), float(starts[year]))
         for year in np.flatnonzero(whole).tolist()
     }
+
+
+def _unrecorded(line: Line, history: History, starts: Floats, paid: Floats) -> Floats:
+    """For each year, the median of what the model pays on its censored claims beyond what they show."""
+    censored = np.flatnonzero(
+        False if history.censored is None else history.censored & (paid < line.layer.limit)
+    )
+    years = history.calendar.periods(12)[history.month[censored]]
+    order = np.lexsort((history.amounts[censored], years))  # The file's order must not matter.
+    censored, years = censored[order], years[order]
+    if not censored.size:
+        return np.zeros(starts.size)
+    amounts, rng = history.amounts[censored], Streams(0).generator(0, "censored claims", line.name)
+    tails = line.claim.sf(amounts)
+    shape = min(_MOST_DRAWS // censored.size + 1, _MOST_COMPLETIONS), censored.size
+    drawn = line.claim.isf((tails * (1 - rng.random(shape))).clip(1e-300).ravel()).reshape(shape)
+    whole = np.where(tails > 0, np.maximum(drawn, amounts), amounts)
+    more = line.layer.payment(whole) * (whole >= starts[years] * JUST_UNDER) - paid[censored]
+    return floats(np.median([np.bincount(years, own, starts.size) for own in more], axis=0))
 
 
 @dataclass(frozen=True, eq=False)
