@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from lossweave._arrays import Bools, Floats, Ints, floats
 from lossweave._dependence.estimation import MOST_GROUPS, Estimate, with_intervals
@@ -20,6 +20,7 @@ from lossweave._dependence.measures import (
     sample_measures,
     tail_concentration,
 )
+from lossweave._dependence.year_effects import lines_with_busy_years, year_effect_p_values, yearly_factors
 
 _SYNTHETIC_YEARS = 20_000
 _YEARS_FOR_GROUPS, _YEARS_FOR_STRATA = 8, 4
@@ -81,25 +82,38 @@ class Periods:
             if kept is not None and kept[pool].any():
                 drawn[~kept[drawn]] = rng.choice(pool[kept[pool]], np.count_nonzero(~kept[drawn]))
             totals += levelled[drawn]
+        rows, counts, weights = self._busy
+        if rows.size:
+            used = slice(None) if kept is None else kept
+            normals = np.random.default_rng(self.per_year).standard_normal((size, rows.size))
+            totals[:, rows] *= yearly_factors(counts[used], weights[used], self.years[used], normals)
         return floats(np.float32(totals))  # Equal sums stay tied, in whatever order they were added.
 
     def lines_with_year_effects(self) -> list[int]:
         """The lines whose periods move together within a year, which resampling single periods would lose."""
-        sizes = np.bincount(self.years)
-        groups = int(np.count_nonzero(sizes))
-        if groups < 2 or self.years.size <= groups:
-            return []
         scores = np.column_stack(
             [special.ndtri((np.add(*line.places) / 2).clip(1e-3, 1 - 1e-3)) for line in self.lines]
         )
-        scores -= scores.mean(axis=0)
-        between = sum(
-            scores[self.years == year].sum(axis=0) ** 2 / sizes[year] for year in np.flatnonzero(sizes)
-        )
-        within = np.maximum((scores**2).sum(axis=0) - between, 1e-12)
-        freedom = groups - 1, self.years.size - groups
-        p_values = stats.f.sf(between / freedom[0] / (within / freedom[1]), *freedom)
+        p_values = year_effect_p_values(scores, self.years)
         return [int(line) for line in np.flatnonzero(p_values < 0.01 / len(self.lines))]
+
+    @cached_property
+    def _busy(self) -> tuple[Ints, Floats, Floats]:
+        """The lines whose totals hide a level of the year in their claim numbers, with counts and weights.
+
+        Large claims drown it in the periods' totals, and yet it can decide how the years move together.
+        """
+        known = {
+            row: (line.counts, line.weights)
+            for row, line in enumerate(self.lines)
+            if line.counts is not None and line.amounts is not None
+        }
+        rows = np.array(list(known), np.int64)
+        if not known:
+            return rows, np.zeros(0), np.zeros(0)
+        counts, weights = floats(list(known.values())).transpose(1, 2, 0)
+        found = lines_with_busy_years(counts, weights, self.years)
+        return rows[found], counts[:, found], weights[:, found]
 
     @cached_property
     def _is_stratified(self) -> bool:
@@ -116,6 +130,6 @@ class Periods:
 
     @cached_property
     def _groups(self) -> Ints:
-        if np.unique(self.years).size >= _YEARS_FOR_GROUPS:
+        if np.unique(self.years).size >= (_YEARS_FOR_STRATA if self._busy[0].size else _YEARS_FOR_GROUPS):
             return self.years % MOST_GROUPS
         return np.arange(self.years.size) * 12 // self.years.size
