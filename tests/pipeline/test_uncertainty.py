@@ -81,6 +81,17 @@ def test_drawn_severities_have_the_exact_confidence_distributions(size):
         assert drawn.mu - logs.mean() == pytest.approx(sigma / math.sqrt(size), rel=0.03)
 
 
+@pytest.mark.parametrize("family", ["lomax", "loglogistic", "burr"])
+def test_draws_stay_likely_where_the_likelihood_is_flat_on_one_side(family):
+    """Above a threshold these families tend to Pareto's as their scale falls, and fit badly as it rises."""
+    sample = Sample.of(100 * (1 + np.random.default_rng(3).pareto(2.5, 150)), 100)
+    law = fit_family(lossweave.distributions.AMOUNTS[family], sample).law
+    plausible = PlausibleAmounts.around(law, sample.quick_log_likelihood, threshold=100)
+    drawn = [plausible.at(*scores) for scores in np.random.default_rng(1).standard_normal((200, 3))]
+    deviance = 2 * (sample.log_likelihood(law) - min(map(sample.log_likelihood, drawn)))
+    assert deviance < stats.chi2.isf(1e-3 / 200, 3)
+
+
 def test_large_counts_have_the_chi_square_law_of_a_normal_variance():
     counts = np.array([9_700.0, 10_400, 10_100, 9_500, 10_300])
     plausible = PlausibleCounts(NegativeBinomial(1e4, counts.var()), CountSample(counts, np.ones(5)))

@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import interpolate, special
+from scipy import interpolate, optimize, special
 
 from lossweave._arrays import Floats, floats
 from lossweave._fitting.likelihood import Axis, fitted_parameters
@@ -26,6 +26,7 @@ _NEGLIGIBLE = 8.0
 _LONGEST_STEP, _MOST_STEPS, _CUTS = 0.3, 40, 16
 _LEAST_LOG_SHARE = -100.0
 """Of the claims that reach the threshold. A law this far out is its limiting family."""
+_FARTHEST, _CLIFF = 1.5, 50.0
 _TAILS = (np.arange(32) + 0.5) / 32
 
 
@@ -43,11 +44,41 @@ class _Coordinates:
     law: AmountFamily
     names: tuple[str, ...]
     threshold: float
+    log_likelihood: Callable[[AmountFamily], float]
 
     def law_at(self, point: Floats) -> AmountFamily:
         declared, fitted = self.law.declared(), self.law.parameters()
         pairs = zip(self.names, point.tolist(), strict=True)
         return replace(self.law, **{name: Axis(declared[name], fitted[name]).value(x) for name, x in pairs})
+
+    def loss(self, point: Floats) -> float:
+        try:
+            law, threshold = self.law_at(point), self.threshold
+            is_too_far = threshold and not law.log_sf(threshold) > _LEAST_LOG_SHARE
+            value = math.inf if is_too_far else -self.log_likelihood(law)
+        except (InputError, OverflowError):
+            return math.inf
+        return value if math.isfinite(value) else math.inf
+
+    def moved(self, point: Floats, step: Floats, score: float) -> Floats:
+        """Along `step`, to where the log-likelihood has fallen as a normal one would by that score.
+
+        The step alone would not do: under a threshold the likelihood can be flat towards a limiting family,
+        and so call for a long step, but fall like a cliff on the other side.
+        """
+        least = self.loss(point)
+
+        def overshoot(length: float) -> float:
+            fall = min(self.loss(point + length * step) - least, _CLIFF)
+            return math.sqrt(2 * max(fall, 0.0)) - score
+
+        if not (score > 0 and math.isfinite(least)):
+            return point
+        length = _FARTHEST
+        if overshoot(length) > 0:
+            length = optimize.brentq(overshoot, 0.0, length, xtol=1e-4)
+        # A root that is none lies at the end of the family's reach, where the path's law is its limit too.
+        return point + length * step if overshoot(length) < 0.1 else point
 
     def claims_at(self, point: Floats, tails: Floats = _TAILS) -> Floats:
         law = self.law_at(point)
@@ -76,7 +107,7 @@ class PlausibleAmounts:
         if not names:
             return None
         with np.errstate(all="ignore"):
-            return _Walk.starting(_Coordinates(law, names, threshold), log_likelihood).plausible()
+            return _Walk.starting(_Coordinates(law, names, threshold, log_likelihood)).plausible()
 
     def at(self, size_score: float, tail_score: float, other_score: float) -> AmountFamily:
         """The law with these normal scores. Larger ones give larger claims, and a heavier tail."""
@@ -85,24 +116,22 @@ class PlausibleAmounts:
         place = float(np.interp(share, self.shares, np.arange(self.shares.size)))
         before = min(int(place), self.shares.size - 2)
         point = self.points[before] + (place - before) * (self.points[before + 1] - self.points[before])
-        aside = np.append(0.0, self.spreads[before] @ np.resize([size_score, other_score], others))
-        try:
-            return self.coordinates.law_at(point + aside)
-        except InputError:  # Beyond the family's reach, where the path's own law is as good as its limit.
-            return self.coordinates.law_at(point)
+        scores = np.resize([size_score, other_score], others)
+        with np.errstate(all="ignore"):
+            step = np.append(0.0, self.spreads[before] @ scores)
+            return self.coordinates.law_at(self.coordinates.moved(point, step, math.hypot(*scores)))
 
 
 @dataclass(frozen=True, eq=False)
 class _Walk:
     coordinates: _Coordinates
-    log_likelihood: Callable[[AmountFamily], float]
     first_step: float = 0.1
 
     @classmethod
-    def starting(cls, coordinates: _Coordinates, log_likelihood: Callable[[AmountFamily], float]) -> "_Walk":
+    def starting(cls, coordinates: _Coordinates) -> "_Walk":
         """Along the least certain shape parameter."""
         names, declared = coordinates.names, coordinates.law.declared()
-        _, hessian = derivatives_at(cls(coordinates, log_likelihood).loss, np.zeros(len(names)))
+        _, hessian = derivatives_at(coordinates.loss, np.zeros(len(names)))
         is_peak = np.isfinite(hessian).all() and np.linalg.eigvalsh(hessian)[0] > 0
         errors = np.sqrt(np.diag(np.linalg.inv(hessian))) if is_peak else np.full(len(names), 0.1)
         is_shape = [not declared[name].currency and math.isfinite(declared[name].range.low) for name in names]
@@ -110,16 +139,7 @@ class _Walk:
         # The scale comes second, so that the first of the other scores is the one that moves it.
         ordered = tuple(names[place] for place in [order[0], *order[:0:-1]])
         step = min(0.6 * float(errors[order[0]]), _LONGEST_STEP)
-        return cls(replace(coordinates, names=ordered), log_likelihood, step)
-
-    def loss(self, point: Floats) -> float:
-        try:
-            law, threshold = self.coordinates.law_at(point), self.coordinates.threshold
-            is_too_far = threshold and not law.log_sf(threshold) > _LEAST_LOG_SHARE
-            value = math.inf if is_too_far else -self.log_likelihood(law)
-        except (InputError, OverflowError):
-            return math.inf
-        return value if math.isfinite(value) else math.inf
+        return cls(replace(coordinates, names=ordered), step)
 
     def plausible(self) -> PlausibleAmounts:
         start = self._best_beside(np.zeros(len(self.coordinates.names)))
@@ -174,13 +194,13 @@ class _Walk:
 
     def _best_beside(self, point: Floats) -> _Node | None:
         """The best point with the same first coordinate, by Newton's method; None if there is none."""
-        loss = self.loss(point)
+        loss = self.coordinates.loss(point)
         if point.size == 1 or math.isinf(loss):
             return _Node(point, -loss, np.zeros((0, 0))) if math.isfinite(loss) else None
         first, rest = point[0], point[1:]
 
         def loss_at(others: Floats) -> float:
-            return self.loss(np.append(first, others))
+            return self.coordinates.loss(np.append(first, others))
 
         for _ in range(12):
             gradient, hessian = derivatives_at(loss_at, rest)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,19 @@ JUST_UNDER = 1 - 1e-12
 """An amount times this has the claims equal to it in its tail, as a threshold does."""
 _BINS = 600
 _BATCH = 2**16
+
+
+class Summary(NamedTuple):
+    """Weighted points for the likelihood's terms of the density, and for those of the survival function."""
+
+    settled: Floats
+    at_settled: Floats
+    tails: Floats
+    at_tails: Floats
+
+    def log_likelihood(self, law: Amount) -> float:
+        of_tails = self.at_tails @ law.log_sf(self.tails) if self.tails.size else 0.0
+        return float(self.at_settled @ law.log_pdf(self.settled) + of_tails)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,10 +66,7 @@ class Sample:
 
     def quick_log_likelihood(self, law: Amount) -> float:
         """The log-likelihood, at a cost that does not grow with the number of claims."""
-        (settled, at_settled), (tails, at_tails) = self._summary
-        return float(
-            at_settled @ law.log_pdf(settled) + (at_tails @ law.log_sf(tails) if tails.size else 0.0)
-        )
+        return self.summary.log_likelihood(law)
 
     @cached_property
     def log_moments(self) -> tuple[float, float]:
@@ -69,14 +80,13 @@ class Sample:
         return thresholds, floats(claims)
 
     @cached_property
-    def _summary(self) -> tuple[tuple[Floats, Floats], tuple[Floats, Floats]]:
-        """Weighted points for the density's terms, and for the survival function's."""
+    def summary(self) -> Summary:
         limits, at_limits = _condensed(self.amounts[self.censored])
         thresholds, at_thresholds = self._distinct_thresholds
         if thresholds.size > 2 * _BINS:
             thresholds, at_thresholds = _condensed(self.thresholds[self.thresholds > 0])
         tails = np.append(limits, thresholds), np.append(at_limits, -at_thresholds)
-        return _condensed(self.amounts[~self.censored]), tails
+        return Summary(*_condensed(self.amounts[~self.censored]), *tails)
 
 
 def _condensed(values: Floats) -> tuple[Floats, Floats]:

@@ -1,8 +1,8 @@
 """The other severities that a line's claims allow: their family, their parameters and their prices."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from scipy import special
 from lossweave._arrays import floats
 from lossweave._fitting import Sample
 from lossweave._fitting.plausible_amounts import PlausibleAmounts
+from lossweave._fitting.sample import Summary
 from lossweave._fitting.severity import plausible_fits
 from lossweave._model.families import Choice
 from lossweave._stages.fits.fit_claims import Parts
@@ -112,22 +113,21 @@ def _has_scale(law: Amount, given: tuple[str, ...]) -> bool:
 
 def _splice(law: Spliced, sample: Sample, held: tuple[str, ...]) -> _Splice:
     large = sample.above(law.threshold)
-    body = _around(law.body, sample, (), lambda body: replace(law, body=body))
+    body = _around(law.body, sample, (), body_of=law)
     return _Splice(law, body, _around(law.tail, large, held), large.size)
 
 
 def _around(
-    law: Amount, sample: Sample, given: tuple[str, ...], within: Callable[[Amount], Amount] = lambda law: law
+    law: Amount, sample: Sample, given: tuple[str, ...], body_of: Spliced | None = None
 ) -> PlausibleAmounts | Amount:
     if not isinstance(law, AmountFamily):
         return law
-    threshold = float(np.median(sample.thresholds))
-    return (
-        PlausibleAmounts.around(
-            law, lambda other: sample.quick_log_likelihood(within(other)), given, threshold
-        )
-        or law
-    )
+    log_likelihood = partial(_log_likelihood, sample.summary, body_of)
+    return PlausibleAmounts.around(law, log_likelihood, given, float(np.median(sample.thresholds))) or law
+
+
+def _log_likelihood(claims: Summary, body_of: Spliced | None, law: Amount) -> float:
+    return claims.log_likelihood(replace(body_of, body=law) if body_of else law)
 
 
 def _drawn(laws: PlausibleAmounts | Amount, scores: Scores, rng: Generator) -> Amount:
