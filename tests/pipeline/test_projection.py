@@ -172,9 +172,10 @@ def test_an_index_inflates_a_line_once_and_the_plain_reserve_not_at_all(run):
     # The index is 1 in mid-year, and this is its mean over the year.
     indexed = 10 * math.sinh(0.05) / 0.05
     claims = indexed * np.exp(0.1 * np.arange(3)) + 10 * 1.2 ** np.arange(3)
-    assert agrees(rows(result, "claims"), -claims)
+    assert values(result, "claims") == pytest.approx(-claims)
     assert np.diff(values(result, "premium")) == pytest.approx(np.diff(claims), rel=1e-3)
-    assert agrees(result.table("ruin_measures").query("measure == 'mean_time'"), 26 / indexed)
+    time = result.table("ruin_measures").query("measure == 'mean_time'")
+    assert time["value"].item() == pytest.approx(26 / indexed)
 
 
 def test_premiums_expect_the_index_of_the_season_in_which_claims_fall(run):
@@ -208,6 +209,21 @@ def test_a_stop_loss_on_two_lines_leaves_ruin_to_the_running_sum(run, names):
     sections = {"treaties": [{"type": "stop_loss", "attachment": 1.5, "limit": 1, "premium": 0}]}
     result = run(model(lines, sections, years=1, capital=2, premium=1e-9, paths=16384))
     assert agrees(rows(result, "ruin", "probability"), math.exp(-2))
+
+
+def test_a_total_that_some_years_lack_builds_up_evenly_too(run):
+    line = {"total": EXPONENTIAL, "chance_of_loss": 0.5}
+    result = run(model({"a": line}, years=1, capital=0.5, premium=1.5, paths=16384))
+    assert agrees(rows(result, "ruin", "probability"), 0.5 * math.exp(-2))
+
+
+@pytest.mark.parametrize("unit", [0.1, 1, 70])
+def test_capital_that_exactly_meets_the_worst_year_is_never_ruined(run, unit):
+    line = {"total": {"family": "exponential", "mean": 100 * unit}, "limit": 150 * unit}
+    ruin = {"capital": 50 * unit, "premium": 100 * unit, "horizons": 1, "paths": 1024}
+    result = run(model({"a": line}, {"ruin": ruin}, years=1, capital=50 * unit, premium=100 * unit))
+    assert values(result, "ruin", "probability") == [0]
+    assert result.table("ruin").query("assumption == 'simulated'")["probability"].tolist() == [0]
 
 
 def test_a_treaty_priced_on_few_years_passes_its_error_to_the_surplus(run):

@@ -209,3 +209,11 @@ def test_doubtful_treaties_are_warned_of(treaties, words):
     _, findings = programme_of([TreatySection(**keys) for keys in treaties], lines, shares_events=False)
     assert all(words in warning for warning in findings.warnings)
     assert bool(findings.warnings) == bool(words)
+
+
+def test_limits_that_add_up_to_the_attachment_never_reach_it(run):
+    certain = {"family": "discrete", "values": [1], "probabilities": [1]}
+    one = {"frequency": {"family": "fixed", "n": 1}, "severity": certain}
+    model = book([{"type": "stop_loss", "attachment": 0.3}], method="simulation")
+    done = run(model | {"lines": {"a": one | {"limit": 0.1}, "b": one | {"limit": 0.2}}})
+    assert figures(done, "treaty 1")["value"]["attachment_probability"] == 0

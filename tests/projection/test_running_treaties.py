@@ -54,6 +54,22 @@ def test_a_delayed_claim_corrects_its_events_earlier_ones():
     assert outcome.statements[0]["unpaid_claims"].mean == pytest.approx(30)
 
 
+def test_a_late_claim_of_an_uncovered_line_does_not_hold_the_correction_up():
+    claims = listed([(0.25, 1, 0, 60), (0.5, 0, 0, 40), (0.75, 2, 0, 0)])
+    outcome = traded([layer(50, lines=(0, 1), per="event"), quota(0.8)], claims, -10, (56.0,))
+    # Outgoings of 10 a year on top of the first claim's 50 would ruin at 0.6, had 16 not come back at 0.5.
+    assert outcome.ruins.times[0, 0] == math.inf
+
+
+@pytest.mark.parametrize(
+    ("lines", "later", "is_rough"),
+    [((0, 1, 2), (0,), True), ((0, 1), (0,), False), ((0, 1, 2), (0, 1, 2), False)],
+)
+def test_a_split_that_can_lag_is_named_where_a_later_treaty_sees_it(lines, later, is_rough):
+    terms = RunningTerms.of(Programme([layer(50, lines=lines, per="event"), quota(0.8, lines=later)]))
+    assert bool(terms.roughly_followed()) == is_rough
+
+
 def test_a_gradual_loss_recovers_nothing_until_it_reaches_the_stop_loss():
     # The surplus falls by 100 a year until 0.5, then rises by 100 until 0.75, and then falls again.
     treaties, claims = [stop(100, 50, lines=(2,))], listed([(0.9, 2, 0, 200)])

@@ -27,6 +27,8 @@ class LineAmounts:
     """The driver's series whose index inflates the claims."""
     price: float = 1.0
     """A factor on the claims, before the deductible and the limit."""
+    is_total: bool = False
+    """Whether its one claim is a whole year's loss, which takes the year's mean index."""
 
     @property
     def is_plain(self) -> bool:

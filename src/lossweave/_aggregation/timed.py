@@ -130,7 +130,10 @@ class TimedYear:
             )
         index: Floats | float = 1.0
         if line.series is not None and self.drivers and economy:
-            index = self.drivers.index_at(line.series, np.repeat(columns, counts), times)
+            if line.is_total:
+                index = np.repeat(self.drivers.monthly_index(line.series, columns).mean(axis=0), counts)
+            else:
+                index = self.drivers.index_at(line.series, np.repeat(columns, counts), times)
             index = index / economy.mid_year_index(line.series)
         paid = line.paid(drawn, index)
         return paid if self.factors is None else floats(paid * np.repeat(self.factors[columns], counts))

@@ -71,6 +71,7 @@ class Accounts:
             np.ascontiguousarray(experience.returns),
             len(self._closed),
             self._cushions,
+            self._company.floors,
             surplus,
             assets,
             self._ruins.times[rows],

@@ -8,6 +8,8 @@ import numpy as np
 
 from lossweave._arrays import Bools, Floats, floats
 
+_ROUNDING = 1e-10
+
 
 class Budget(NamedTuple):
     """A year's prices. The first three accrue evenly through it."""
@@ -48,3 +50,9 @@ class Company:
     dividend: Dividend = Dividend()
     cushions: tuple[float, ...] = (0.0,)
     """In rising order. Ruin is recorded for each, when the surplus is more than this below 0."""
+
+    @property
+    def floors(self) -> Floats:
+        """Just beyond the cushions: capital that exactly meets a retention must not be lost to rounding."""
+        cushions, premium = floats(self.cushions), max(budget.premium for budget in self.budgets)
+        return floats(-cushions - _ROUNDING * (cushions + abs(self.capital) + premium))

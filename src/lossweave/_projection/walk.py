@@ -20,6 +20,7 @@ def walk(
     returns: Floats,
     year: int,
     cushions: Floats,
+    floors: Floats,
     surplus: Floats,
     assets: Floats,
     ruin_times: Floats,
@@ -29,7 +30,7 @@ def walk(
 
     A claim takes `booked` from the surplus and `paid` from the assets. Between claims they move at the
     yearly rates `drift` and `cash_drift`, less the last claim's column of `rates` if that has any. `returns`
-    has a row for each path and a column for each month.
+    has a row for each path and a column for each month. A cushion is lost below its one of `floors`.
     """
     income = np.zeros(surplus.size)
     for path in range(surplus.size):
@@ -42,8 +43,8 @@ def walk(
             is_claim = claim < stop and time[claim] * MONTHS < month + 1
             then = time[claim] if is_claim else (month + 1) / MONTHS
             drifted = level + slope * (then - now)
-            while lost < cushions.size and drifted < -cushions[lost]:
-                ruin_times[path, lost] = year + min(now - (level + cushions[lost]) / slope, then)
+            while lost < cushions.size and drifted < floors[lost]:
+                ruin_times[path, lost] = year + min(now - max(level + cushions[lost], 0.0) / slope, then)
                 lost += 1
             level, held, now = drifted, held + cash_slope * (then - now), then
 
@@ -61,7 +62,7 @@ def walk(
                 level, held, month = level + gain, held + gain, month + 1
                 invested = max(held, 0.0)
                 income[path] += gain
-            while lost < cushions.size and level < -cushions[lost]:
+            while lost < cushions.size and level < floors[lost]:
                 ruin_times[path, lost], deficits[path, lost] = year + now, -cushions[lost] - level
                 lost += 1
         surplus[path], assets[path] = level, held

@@ -16,6 +16,7 @@ from lossweave._reinsurance.ceding import cede_each, cede_pro_rata
 from lossweave._reinsurance.treaties import REACHED, ExcessOfLoss, Terms, Treaty
 from lossweave.errors import InputError
 
+_ROUNDING = 1e-12
 _HUGE = 1e150
 
 
@@ -113,7 +114,7 @@ class Programme:
                 else:
                     pools = _pools(claims, terms, as_incurred)
                     cede_pro_rata(subject, *pools, amounts, treaty.same_subject, results, (bands, costs))
-                recoveries[row] = treaty.share * terms.recovered(in_years)
+                recoveries[row] = treaty.share * _recovered(terms, in_years)
                 reinstated[row], exhausted[row] = (
                     terms.reinstated(in_years),
                     _exhausted(terms, in_years, largest),
@@ -140,6 +141,12 @@ def _pools(claims: ClaimList, terms: Terms, by_instant: bool) -> tuple[NDArray[n
     is_new = (np.diff(claims.time, prepend=-1.0) != 0) | (np.diff(wholes, prepend=-1) != 0)
     numbers = np.cumsum(is_new)
     return (numbers - numbers[claims.starts[claims.year]]).astype(np.int32), wholes
+
+
+def _recovered(terms: Terms, in_years: Floats) -> Floats:
+    """Limits of 0.1 and 0.2 add up to just over an attachment of 0.3, which is no recovery."""
+    recovered = terms.recovered(in_years)
+    return np.where(recovered <= _ROUNDING * (terms.attachment + terms.annual_deductible), 0.0, recovered)
 
 
 def _exhausted(terms: Terms, in_years: Floats, largest: Floats) -> Bools:

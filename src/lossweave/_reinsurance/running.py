@@ -4,12 +4,13 @@ A recovery is split over its claims pro rata, so a new claim changes the earlier
 a stop loss all of the year's. The first is booked as corrections, and the second needs only the lines' sums.
 """
 
+import math
 from dataclasses import replace
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from lossweave._arrays import Floats, Ints
+from lossweave._arrays import Bools, Floats, Ints
 from lossweave._claim_list import ClaimList
 from lossweave._reinsurance.programme import Programme
 from lossweave._reinsurance.treaties import ExcessOfLoss, StopLoss, Treaty
@@ -47,13 +48,31 @@ class RunningTerms(NamedTuple):
             on_sums += _on_lines(group, summed)
         return cls(Programme(on_claims), Programme(on_sums))
 
+    @property
+    def _per_event(self) -> list[Treaty]:
+        return [treaty for treaty in self.on_claims.treaties if treaty.terms.per == "event"]
+
+    def roughly_followed(self) -> list[str]:
+        """The treaties per event whose split lags where an event's claims come apart, and matters to another.
+
+        One correction is too few for a third claim, and for annual terms that overlapping events share.
+        """
+        groups = [*self.on_claims.groups, *self.on_sums.groups]
+        return [
+            treaty.name
+            for place, group in enumerate(groups)
+            for treaty in group
+            if treaty in self._per_event and _can_lag(treaty)
+            if any(_sees_the_split(later, treaty) for rest in groups[place + 1 :] for later in rest)
+        ]
+
     def booked(self, claims: ClaimList) -> Booked:
-        """After `on_claims`. An event's earlier claims are corrected with its last."""
+        """After `on_claims`. An event's earlier claims are corrected with its last covered one."""
         settled = self.on_claims.apply(claims, with_costs=True)
         net, costs, recoveries = settled.net, settled.reinstatement_costs, settled.recoveries.sum(axis=0)
-        if not any(treaty.terms.per == "event" for treaty in self.on_claims.treaties):
+        if not (covered := [row for treaty in self._per_event for row in treaty.lines]):
             return Booked(claims, net, costs, recoveries)
-        last = _last_of_events(claims)
+        last = _last_of_events(claims, np.isin(claims.line, covered))
         if not (is_early := claims.time < claims.time[last]).any():
             return Booked(claims, net, costs, recoveries)
 
@@ -84,8 +103,19 @@ def _on_lines(group: list[Treaty], rows: set[int]) -> list[Treaty]:
     ]
 
 
-def _last_of_events(claims: ClaimList) -> Ints:
-    """For each claim, the place of its event's last."""
-    events, last = claims.starts[claims.year] + claims.event, np.zeros(claims.event.size, np.int64)
-    np.maximum.at(last, events, np.arange(events.size))
-    return np.take(last, events)
+def _can_lag(treaty: Treaty) -> bool:
+    has_annual_terms = treaty.terms.annual_deductible > 0 or math.isfinite(treaty.terms.annual_limit)
+    return len(treaty.lines) > (1 if has_annual_terms else 2)
+
+
+def _sees_the_split(later: Treaty, treaty: Treaty) -> bool:
+    shared = set(later.lines) & set(treaty.lines)
+    return bool(shared) and (isinstance(later, ExcessOfLoss) or len(shared) < len(treaty.lines))
+
+
+def _last_of_events(claims: ClaimList, is_covered: Bools) -> Ints:
+    """For each claim, the place of its event's last covered one, or its own if that is later."""
+    events, places = claims.starts[claims.year] + claims.event, np.arange(claims.event.size)
+    last = np.zeros(places.size, np.int64)
+    np.maximum.at(last, events[is_covered], places[is_covered])
+    return np.maximum(np.take(last, events), places)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from lossweave._arrays import Floats, Ints, floats
 from lossweave._compiled import compiled
@@ -57,6 +58,11 @@ class DriverYear:
             np.ascontiguousarray(times, dtype=np.float64),
         )
         return floats(np.exp(logs, out=logs))
+
+    def monthly_index(self, series: str | int, columns: Ints | slice) -> Floats:
+        """The index's mean over each month, with a column for each of these paths."""
+        logs = self.log_index[_row(self.names, series)][:, columns]
+        return floats(np.exp(logs[:-1]) * special.exprel(np.diff(logs, axis=0)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -231,11 +231,15 @@ def _against_recoveries(results: Results) -> Iterator[Check]:
                 and abs(mean.value - exact.recovery.value)
                 > 4 * mean.error + exact.recovery.error + 1e-6 * mean.value
             )
-            tests.append((is_off or min(tails) < FALSE_ALARM, treaty.name, mean.value, exact.recovery.value))
+            what, found, known = "recovers {} in the mean simulated year", mean.value, exact.recovery.value
+            if is_miscounted := min(tails) < FALSE_ALARM:
+                what, found, known = (
+                    "attaches with a simulated chance of {}",
+                    attached / book.totals.size,
+                    exact.attached.value,
+                )
+            detail = f"Treaty {treaty.name!r} {what.format(rounded(found))}, and {rounded(known)} by FFT."
+            tests.append((is_off or is_miscounted, detail))
     if tests:
-        failed, name, simulated, computed = max(tests, key=lambda test: test[0])
-        detail = (
-            f"Treaty {name!r} recovers {rounded(simulated)} in the mean simulated year, and "
-            f"{rounded(computed)} by FFT."
-        )
+        failed, detail = max(tests, key=lambda test: test[0])
         yield Check("treaties against FFT", "fail" if failed else "pass", detail)

@@ -62,6 +62,7 @@ def _claim_sampler(joint: "Joint", prices: Sequence[float] | None, block: int) -
             line.exchangeable,
             series.index(line.indexed_by) if line.indexed_by else None,
             price,
+            not line.has_claim_counts,
         )
         for line, price in zip(joint.lines, prices, strict=True)
     ]

@@ -18,7 +18,7 @@ from lossweave._stages.survival.outlook import index_levels
 from lossweave._stages.survival.price_errors import repriced
 from lossweave._stages.survival.pricing import Pricing, compounded
 from lossweave._stages.survival.projection_terms import line_terms
-from lossweave._stages.survival.surplus import Cover, Future, Portfolio, accruing_lines
+from lossweave._stages.survival.surplus import Cover, Future, Portfolio, about_spread_events, accruing_lines
 from lossweave.errors import InputError, LossweaveError, suggestion
 
 
@@ -38,7 +38,9 @@ def planned(section: ProjectionSection, baseline: Baseline) -> tuple[Future, Fin
     future = Future(
         company, covers, _portfolio(section, samplers[0]), repriced(company.budgets, pricing.gains)
     )
-    return future, Findings.merged([findings, Findings(warnings=(*pricing.warnings(), *about_totals))])
+    return future, Findings.merged(
+        [findings, Findings(warnings=(*pricing.warnings(), *about_totals, *about_spread_events(joint)))]
+    )
 
 
 def _samplers(joint: Joint, volumes: Floats, prices: Floats) -> list[TimedSampler]:

@@ -24,6 +24,7 @@ from lossweave._stages.survival.ruin_figures import measure_row, ruin_row
 from lossweave._stages.survival.surplus import (
     Cover,
     Future,
+    about_spread_events,
     accruing_lines,
     balanced,
     finite_moments,
@@ -46,7 +47,7 @@ def simulated_ruin(
     future = Future(company, _steady_covers(joint, levels), repriced=repriced(budgets, gains))
     paths, reading = future.paths(section.paths, "ruin"), _Reading(baseline, section.capital, horizons)
 
-    parts = [Findings(warnings=(*about_totals, *_about_indices(joint, years)))]
+    parts = [Findings(warnings=(*about_totals, *about_spread_events(joint), *_about_indices(joint, years)))]
     parts += reading.of_model(future.simulated(baseline, paths, "Simulating ruin"))
     if any(map(has_level, joint.lines)):
         twin = replace(joint, fitted_lines=tuple(map(_without_levels, joint.fitted_lines)))

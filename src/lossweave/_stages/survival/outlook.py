@@ -29,8 +29,7 @@ def index_levels(sampler: TimedSampler, seed: int, years: int) -> Floats:
         scores = streams.generator(0, "outlook").standard_normal((len(sampler.lines), BLOCK_YEARS))
         drawn = economy.draw(streams, 0, BLOCK_YEARS, scores, drawn)
         for row, series in indexed.items():
-            logs = drawn.log_index[series]
-            monthly = np.exp((logs[1:] + logs[:-1]) / 2) / economy.mid_year_index(series)
+            monthly = drawn.monthly_index(series, slice(None)) / economy.mid_year_index(series)
             averages = np.einsum("m,mp->p", shares[row], monthly)
             levels[year, row] = np.sort(averages).reshape(_BANDS, -1).mean(axis=1)
     return levels
@@ -38,6 +37,8 @@ def index_levels(sampler: TimedSampler, seed: int, years: int) -> Floats:
 
 def _monthly_shares(sampler: TimedSampler, seed: int, row: int) -> Floats:
     """Of a line's claims. They are drawn, since a season, delays and a shared stream of events all count."""
+    if sampler.lines[row].is_total:
+        return np.full(MONTHS, 1 / MONTHS)
     counts = (arrivals := sampler.process.draw(Streams(seed), 0, sampler.process.part_years)).counts[row]
     columns = np.arange(min(np.searchsorted(counts.cumsum(), _TIMES) + 1, counts.size))
     months = (arrivals.times(row, columns) * MONTHS).astype(np.int64)

@@ -36,10 +36,6 @@ def line_terms(section: ProjectionSection, baseline: Baseline) -> tuple[list[Pro
             if keys.get(kind) is None:
                 keys[kind] = past.get(kind, 0.0)
                 assumed += [f"{kind} of {keys[kind]:+.1%} for {line.name!r}"] if keys[kind] else []
-        if line.frequency is not None and not line.has_claim_counts:
-            # Its count only says whether a year has a loss, which model.toml cannot tell from claims.
-            growth = keys["trend"] + keys["inflation"] + keys["trend"] * keys["inflation"]
-            keys |= {"trend": 0.0, "inflation": growth}
         terms[line.name] = keys
     if assumed:
         warnings.append(

@@ -118,12 +118,23 @@ def _announced(parts: Iterator[list[Outcome]], activity: str, paths: int) -> Ite
 
 def accruing_lines(joint: Joint) -> tuple[Bools, list[str]]:
     """The lines that have no claim times, and what to say of them."""
-    names = [line.name for line in joint.lines if line.frequency is None]
+    names = [line.name for line in joint.lines if not line.has_claim_counts]
     warning = names and (
         f"Only the annual total is known of {listed(names)}, so it is taken to build up evenly through the "
         "year. That understates ruin within a year, and its deficit, if the loss comes in a few large claims."
     )
-    return np.array([line.frequency is None for line in joint.lines]), [warning] if warning else []
+    return np.array([not line.has_claim_counts for line in joint.lines]), [warning] if warning else []
+
+
+def about_spread_events(joint: Joint) -> list[str]:
+    is_spread = joint.timing.delays or joint.timing.event_times
+    if not (is_spread and joint.programme and (names := RunningTerms.of(joint.programme).roughly_followed())):
+        return []
+    return [
+        f"An event's claims come at different times, and a later treaty depends on how {listed(names)} "
+        "splits its recovery over them. That split is settled only with the event's last claim, so ruin "
+        "within a year is approximate. Year-end figures are exact."
+    ]
 
 
 def finite_moments(baseline: Baseline, basis: str) -> int:
