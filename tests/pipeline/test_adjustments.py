@@ -248,8 +248,10 @@ def test_a_given_season_weights_a_part_year(fit):
     assert marginal(run, "frequency", "mean").value == pytest.approx(96)
 
 
-def test_a_given_season_that_the_dates_reject_is_warned_of(fit):
-    run = fit(claims_with(), season=[1] * 6 + [15] * 6)
+@pytest.mark.parametrize("end", ["2006-07", "2025"])
+def test_a_given_season_that_the_dates_reject_is_warned_of(fit, end):
+    claims = claims_with()
+    run = fit(claims[claims["date"] < end], season=[1] * 6 + [15] * 6)
     assert mentions(run, "`season` puts 4", "% of the claims in other months")
 
 

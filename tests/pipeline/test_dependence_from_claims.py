@@ -201,3 +201,22 @@ def test_a_deductible_does_not_change_an_events_copula(run):
         run(model, claims=pd.DataFrame(amounts, columns=["a", "b"])).table("calibration")["parameter"].item()
     )
     assert found == pytest.approx(0.6, abs=4 * (1 - 0.6**2) / math.sqrt(2000))
+
+
+def test_a_limit_that_rises_in_two_lines_at_once_is_no_dependence(run):
+    rng = np.random.default_rng(1)
+    claims = pd.concat(
+        monthly_claims(rng, rng.poisson(10, 240), lambda month: rng.lognormal(8, 1, month.size), line)
+        for line in "ab"
+    )
+    limits = np.where(claims["date"] < "2015", 4000, 1e5)
+    claims = claims.assign(capped=claims["amount"] > limits, amount=np.minimum(claims["amount"], limits))
+    lines = {line: {"severity": "lognormal"} for line in "ab"}
+    model = {"data": COLUMNS | {"censored": "capped"}, "lines": lines, "aggregation": {"years": 1000}}
+    tau = (
+        run(model, claims=claims)
+        .table("dependence")
+        .query("on == 'totals' and measure == 'kendall'")
+        .iloc[-1]
+    )
+    assert abs(tau["estimate"]) < min(tau["upper"] - tau["lower"], 0.3)

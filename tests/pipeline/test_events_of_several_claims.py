@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from books import COLUMNS, mentions
+from books import COLUMNS, marginal, mentions
 from lossweave import InputError
 
 YEARS, EVENTS, CLAIMS = 10, 30, 8
@@ -73,3 +73,31 @@ def test_a_delay_in_days_is_warned_of(run, mean, is_warned_of):
     events = {"model": "independence", "delays": {"b": {"family": "exponential", "mean": mean}}}
     done = run(model(lines="ab", dependence={"events": events}), claims=storms("ab"))
     assert mentions(done, "Delays are in years") == is_warned_of
+
+
+def test_the_resolved_model_remembers_that_its_amounts_are_sums(run):
+    stored = run(model("event"), claims=storms()).folder / "model.toml"
+    assert not mentions(run(stored), "is per event")
+    with pytest.raises(InputError, match="summed_by_event"):
+        run(stored, overrides=["treaties.event.per=claim"])
+
+
+def test_a_line_can_ask_for_the_sums(run):
+    done = run(
+        model(), claims=storms(), overrides=["lines.a.summed_by_event=true", "lines.a.frequency=poisson"]
+    )
+    assert marginal(done, "frequency", "mean").value == pytest.approx(EVENTS)
+
+
+def test_a_stress_cannot_move_a_count_that_it_turns_from_claims_into_events(run):
+    stress = {"treaties": model("event")["treaties"], "lines.a.frequency.mean": 300}
+    with pytest.raises(InputError, match="between single claims and events' sums"):
+        run(model("claim", sensitivity={"stresses": {"Both": stress}}), claims=storms())
+
+
+def test_event_ids_that_start_again_each_year_are_refused_and_a_few_long_events_warned_of(run):
+    claims = storms()
+    with pytest.raises(InputError, match=r"30 of the 30 events .* start again each year"):
+        run(model("event"), claims=claims.assign(event=claims["event"] % EVENTS))
+    claims.loc[0, "date"] += 2
+    assert mentions(run(model("event"), claims=claims), "1 of the 300 events")

@@ -1,3 +1,4 @@
+import datetime
 import math
 import tomllib
 
@@ -221,6 +222,42 @@ def test_a_stress_of_one_fitted_parameter_keeps_the_others(run):
     ):
         with pytest.raises(InputError, match=words):
             run(model | {"sensitivity": {"stresses": {"Bad": wider | change}}}, claims=claims)
+
+
+def test_a_stress_keeps_the_family_whose_parameter_it_sets_and_refits_a_threshold(run):
+    rng = np.random.default_rng(3)
+    early = monthly_claims(rng, [40] * 60, lambda month: rng.lognormal(0, 2, month.size))
+    late = monthly_claims(rng, [2] * 24, lambda month: rng.gamma(1, 1, month.size), first="2010-01")
+    stress = {"data.start": datetime.date(2010, 1, 1), "lines.a.severity.sigma": 1}
+    model = {"data": COLUMNS | {"trend": "none"}, "sensitivity": {"stresses": {"Late": stress}}}
+    done = run(model, claims=pd.concat([early, late]))
+    mean = 24 * math.exp(np.log(late["amount"]).mean() + 0.5)
+    assert found(done, "Late", "mean").value == pytest.approx(mean, rel=1e-4)
+
+    model["lines"] = {"a": {"severity": {"family": "pareto", "minimum": 20}}}
+    model["sensitivity"]["stresses"] = {"Higher": {"lines.a.severity.minimum": 40}}
+    large = early["amount"][early["amount"] >= 40]
+    shape = 1 / np.log(large / 40).mean()
+    assert found(run(model, claims=early), "Higher", "mean").value == pytest.approx(
+        large.size / 5 * 40 * shape / (shape - 1), rel=1e-3
+    )
+
+
+def test_a_stress_that_names_the_last_line_leaves_an_inline_matrix_as_it_was(run):
+    rng = np.random.default_rng(1)
+    claims = pd.concat(
+        monthly_claims(rng, [2] * 36, lambda month, scale=scale: rng.gamma(2, scale, month.size), line)
+        for line, scale in zip("abc", (10, 10, 0.1), strict=True)
+    )
+    model = {
+        "data": COLUMNS | {"trend": "none"},
+        "lines": {"c": {"severity": "gamma"}, "b": {"severity": "gamma"}},
+        "dependence": {"totals": {"matrix": [[1, 0.8, 0], [0.8, 1, 0], [0, 0, 1]]}},
+        "aggregation": {"years": 20_000},
+        "sensitivity": {"copulas": [], "stresses": {"Idle": {"lines.a.limit": 1e9}}},
+    }
+    done = run(model, claims=claims)
+    assert found(done, "Idle", "VaR").value == pytest.approx(found(done, "base", "VaR").value, rel=1e-3)
 
 
 def test_net_figures_and_a_stress_on_a_treaty(run):

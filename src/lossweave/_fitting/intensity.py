@@ -122,10 +122,14 @@ def _opened(weights: Floats, calendar: Calendar, counts: Floats, volume: Floats)
 
 def _season(calendar: Calendar, counts: Floats, volume: Floats, presumed: Floats) -> Floats:
     month = months_of_year(calendar.months)
-    if np.bincount(month, volume > 0, minlength=12).min() < 2:
-        return presumed
-    observed, size = np.bincount(month, counts), np.bincount(month, volume)
     level = volume * presumed[month] * counts.sum() / (volume @ presumed[month])
+    if np.bincount(month, volume > 0, minlength=12).min() < 2:
+        # Too few months to fit a season, but enough to see that none at all does far better.
+        freedom = int(np.count_nonzero(volume)) - 1
+        flat = max(deviance(counts, volume * counts.sum() / volume.sum()), freedom, 1.0)
+        is_rejected = stats.f.sf(deviance(counts, level) / flat, freedom, freedom) < EVIDENCE
+        return np.full(12, 1 / 12) if is_rejected else presumed
+    observed, size = np.bincount(month, counts), np.bincount(month, volume)
     fitted = volume * (observed / size)[month]
     ratio, freedom = dispersion(counts, fitted, int(np.count_nonzero(observed)))
     if (

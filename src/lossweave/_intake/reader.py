@@ -16,6 +16,7 @@ from lossweave._intake.frames import read_frame
 from lossweave._intake.gaps import gap_warnings
 from lossweave._intake.labels import fold
 from lossweave._intake.ledger import ROUNDING, Ledger, highest
+from lossweave._intake.long_events import check_event_lengths
 from lossweave._intake.payments import Book, read_book
 from lossweave._intake.status import Status, set_aside
 from lossweave._intake.table import Table
@@ -41,6 +42,8 @@ def read_claims(
     set_aside(claims.statuses, claims.amounts < 0, Status.NEGATIVE)
     if not source.period_totals:
         set_aside(claims.statuses, claims.amounts == 0, Status.ZERO)
+    if source.event is not None and claims.in_use.any():
+        check_event_lengths(book, source.event)
     thresholds = _apply_threshold(claims, source)
     if line_thresholds and not source.period_totals:
         thresholds = _apply_line_thresholds(book, thresholds, line_thresholds)

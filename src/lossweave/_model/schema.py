@@ -69,6 +69,10 @@ class LineSection(Adjustments):
     )
     deductible: NonNegativeFloat = Field(0.0, description="The part of each claim that is not paid.")
     limit: PositiveFloat | None = Field(None, description="The most that is paid on one claim.")
+    summed_by_event: bool = Field(
+        False,
+        description="Whether one amount is the sum of an event's claims. No treaty per claim can then apply.",
+    )
     note: str | None = Field(None, description="The reason for a judgement, shown in the report.")
 
     def is_complete(self, needs_frequency: bool) -> bool:

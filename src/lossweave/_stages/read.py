@@ -26,7 +26,7 @@ from lossweave._stages.read_dependence import (
     shares_events,
     where_it_acts,
 )
-from lossweave._stages.read_events import ROWS_OF_A_TABLE, InEvents, is_summed_for_treaties, observed_events
+from lossweave._stages.read_events import WHOLE_EVENTS, InEvents, is_summed_for_treaties, observed_events
 from lossweave.errors import InputError, suggestion
 
 _RENAMED_TOTAL = f"{TOTAL} (line)"
@@ -71,7 +71,7 @@ def read(model: Model, frame: pd.DataFrame | None = None) -> Inputs:
     plan = plan_dependence(model, *acting, [line.name for line in lines], claims) if acting else None
     observed = observed_events(claims) if claims else {}
     lines = [
-        replace(line, in_events=ROWS_OF_A_TABLE if line.table else observed.get(line.name)) for line in lines
+        replace(line, in_events=WHOLE_EVENTS if line.table else observed.get(line.name)) for line in lines
     ]
     lines = [_summed(line, model, plan, row) for row, line in enumerate(lines)]
 
@@ -154,6 +154,8 @@ def _lines(model: Model, claims: Claims | None, in_events: set[str]) -> list[Lin
 
 
 def _summed(line: LineInput, model: Model, plan: Plan | None, row: int) -> LineInput:
+    if line.section.summed_by_event:
+        return replace(line, in_events=replace(line.in_events or WHOLE_EVENTS, is_summed=True))
     if line.in_events is None or not line.in_events.has_several:
         return line
     is_hit = plan is not None and plan.on == "events" and row in plan.rows

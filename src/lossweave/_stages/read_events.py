@@ -25,7 +25,8 @@ class InEvents:
         return self.has_several and not self.is_summed
 
 
-ROWS_OF_A_TABLE = InEvents(has_several=False, meets_others=True)
+WHOLE_EVENTS = InEvents(has_several=False, meets_others=True)
+"""Amounts that come with no event ids, and are each an event's loss."""
 
 
 def observed_events(claims: Claims) -> dict[str, InEvents]:
@@ -51,6 +52,8 @@ def layers_on(name: str, treaties: Sequence[TreatySection]) -> set[str]:
 
 
 def is_summed_for_treaties(name: str, section: LineSection, treaties: Sequence[TreatySection]) -> bool:
-    """Whether a treaty needs the events' sums, and nothing in the model speaks of single claims."""
+    """Whether the line asks for the events' sums, or a treaty needs them and nothing speaks of claims."""
+    if section.summed_by_event:
+        return True
     has_given = any(part and (part.given or part.law) for part in (section.frequency, section.severity))
     return layers_on(name, treaties) == {"event"} and not (section.limit or section.deductible or has_given)

@@ -54,7 +54,7 @@ def fit(model: Model, inputs: Inputs) -> Fitted:
     for row, line in enumerate(inputs.lines):
         announce("Fitting lines", row, len(given))
         with _about(line):
-            if line.in_events and line.in_events.is_summed:
+            if line.in_events and line.in_events.is_summed and line.in_events.has_several:
                 given[row], notes[row].warnings = one_claim_for_each_event(line)
             parts.append(_fit_parts(given[row], data, claims, notes[row]))
 

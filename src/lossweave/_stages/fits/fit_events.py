@@ -47,10 +47,12 @@ def one_claim_for_each_event(line: LineInput) -> tuple[LineInput, list[str]]:
     assert claims.events is not None
     if line.section.limit or line.section.deductible:
         raise InputError(
-            "an event has several of its claims, which the event model adds up, so `limit` and `deductible` "
-            "could not apply to each. Add an empty [dependence.totals] section."
+            "an event has several of its claims, which are added up, so `limit` and `deductible` could not "
+            "apply to each. Add an empty [dependence.totals] section, and leave `summed_by_event` out."
         )
-    events, first, place = np.unique(claims.events, return_index=True, return_inverse=True)
+    order = np.arange(claims.events.size) if claims.dates is None else np.argsort(claims.dates, kind="stable")
+    events, earliest = np.unique(claims.events[order], return_index=True)
+    first, place = order[earliest], np.searchsorted(events, claims.events)
     dates = None if claims.dates is None else claims.dates[first]
     sums, censored = floats(np.bincount(place, claims.amounts)), np.bincount(place, claims.censored) > 0
     merged = LineClaims(claims.name, sums, claims.thresholds[first], censored, dates, events)

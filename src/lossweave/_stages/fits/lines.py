@@ -61,6 +61,11 @@ class Line:
     """None where nothing says which of its claims share an event."""
 
     @property
+    def is_summed(self) -> bool:
+        """Whether one of its claims is the sum of an event's."""
+        return self.in_events is not None and self.in_events.is_summed
+
+    @property
     def is_plain(self) -> bool:
         """Whether its year is the sum that `compound` describes."""
         return self.exchangeable is None and self.indexed_by is None
@@ -103,6 +108,7 @@ class Line:
         terms = {"threshold": self.threshold, "season": self.season, "indexed_by": self.indexed_by} | {
             key: getattr(self.section, key) for key in ("deductible", "limit", "start", "note")
         }
+        terms["summed_by_event"] = self.is_summed
         return {key: value for key, value in terms.items() if value} | parts
 
 

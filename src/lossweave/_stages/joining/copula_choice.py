@@ -118,9 +118,11 @@ def _describe(
                 "detail": detail,
             }
         )
-        warnings += [f"{detail} None of the families describes the claims well."] * (
-            checks[0]["status"] == "warn"
-        )
+        if checks[0]["status"] == "warn":
+            warnings.append(
+                f"{detail} None of the families describes the claims well. [sensitivity] shows how far "
+                'others move capital, and model = "vine" gives each pair its own.'
+            )
     marginals = []
     if is_used and isinstance(chosen.copula, OneParameterCopula) and chosen.std_error is not None:
         theta = {

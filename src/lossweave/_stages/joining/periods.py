@@ -8,6 +8,7 @@ from lossweave._arrays import Bools, floats
 from lossweave._dependence import FEWEST_OBSERVATIONS, LinePeriods, Periods
 from lossweave._fitting.calendar import months_of_year
 from lossweave._model.dependence import On, Period
+from lossweave._stages.fits.censored import completions, cut_short
 from lossweave._stages.fits.lines import History, Line
 
 MONTHS: dict[Period, int] = {"month": 1, "quarter": 3, "year": 12}
@@ -56,6 +57,10 @@ def cut_into_periods(lines: Sequence[Line], on: On, period: Period) -> Periods |
 def _line_periods(line: Line, history: History, on: On, length: int, kept: Bools) -> LinePeriods:
     calendar, month, amounts, weights = history.calendar, history.month, history.amounts, history.weights
     if on == "totals":
+        if (censored := cut_short(line, history)).size:
+            # Limits that changed in several lines at once would pass for dependence.
+            amounts = amounts.copy()
+            amounts[censored] = completions(line, amounts[censored], 1)[0]
         # Years whose restated threshold is higher have larger claims, which would pass for dependence.
         large = amounts >= history.common_threshold
         month, amounts, weights = month[large], amounts[large], weights / history.seen

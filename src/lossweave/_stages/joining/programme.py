@@ -58,12 +58,12 @@ def _rows(section: TreatySection, place: str, lines: Sequence[Line]) -> tuple[in
             f"{place}: an excess of loss needs single claims, and only the annual total is known of "
             f'{listed(totals_only)}. Name the other lines in `lines`, or use type = "stop_loss".'
         )
-    summed = [names[row] for row in rows if (own := lines[row].in_events) and own.is_summed]
+    summed = [names[row] for row in rows if lines[row].is_summed]
     if summed and section.type == "excess_of_loss" and section.per == "claim":
         raise InputError(
-            f"{place}: the treaty is per claim, but the event model adds up the claims of one event in "
-            f'{listed(summed)}. Write per = "event" if it covers those sums. Otherwise put the dependence '
-            "in [dependence.totals], which may be empty and keeps the claims apart."
+            f"{place}: the treaty is per claim, but the model adds up the claims of one event in "
+            f'{listed(summed)}. Write per = "event" if it covers those sums. Otherwise fit single claims: '
+            "with no `summed_by_event`, and the dependence in [dependence.totals], which may be empty."
         )
     return tuple(rows)
 
@@ -128,7 +128,7 @@ def _missing_events(lines: Sequence[Line], shares_events: bool) -> Iterator[str]
             "its recoveries may be far too low. Lines share events under [dependence.events] or a common "
             "shock."
         )
-    if cut := [line.name for line in lines if line.threshold and line.in_events and line.in_events.is_summed]:
+    if cut := [line.name for line in lines if line.threshold and line.is_summed]:
         yield f"the events of {listed(cut)} lack their claims under the threshold, so it recovers too little."
 
 

@@ -5,29 +5,61 @@ from dataclasses import replace
 from typing import Any
 
 from lossweave._intake.labels import fold
+from lossweave._model.families import Choice
 from lossweave._model.load import Model, split_override
+from lossweave._model.messages import dotted
 from lossweave._stages.joining.resolving import resolved
 from lossweave._stages.prepared import Prepared
 from lossweave._stages.sensitivity.stress_scenarios import family_to_solve
 from lossweave.errors import InputError, suggestion
 
 _FITTED_PARTS = ("frequency", "severity", "total")
+_SETTINGS = ("threshold", "minimum", "body", "tail", "family")
 _EVENT_COUNT = ["dependence", "events", "frequency"]
 
 
-def moves_a_fit(override: str, model: Model) -> bool:
-    """Whether it sets one parameter of a distribution that the claims decide."""
-    keys, file = split_override(override)[0], model.file
-    if file.data is None or len(keys) < 4 or keys[3] == "family":
+def is_in_a_fit(override: str, model: Model) -> bool:
+    """Whether it sets one key of a distribution that the claims decide."""
+    keys = split_override(override)[0]
+    is_in_part = keys[:3] == _EVENT_COUNT or (keys[0] == "lines" and "".join(keys[2:3]) in _FITTED_PARTS)
+    if model.file.data is None or len(keys) < 4 or keys[3] == "family" or not is_in_part:
         return False
-    if keys[:3] == _EVENT_COUNT:
-        choice = file.dependence.events.frequency if file.dependence.events else None
-    elif keys[0] == "lines" and keys[2] in _FITTED_PARTS:
-        sections = {fold(name): own for name, own in file.lines.items()}
-        choice = getattr(sections.get(fold(keys[1])), keys[2], None)
-    else:
-        return False
+    choice = _choice(keys, model)
     return choice is None or choice.law is None
+
+
+def moves_a_fit(override: str, model: Model) -> bool:
+    """Whether that key is one that the fit estimates, and not one that tells it what to fit."""
+    return is_in_a_fit(override, model) and split_override(override)[0][-1] not in _SETTINGS
+
+
+def holding_families(overrides: Sequence[str], base: Prepared) -> list[str]:
+    """Overrides that keep a new fit to the families whose keys are set. Another's `shape` is not the same."""
+    held, document = {}, resolved_with_sections(base)
+    for keys in (split_override(own)[0] for own in overrides if is_in_a_fit(own, base.model)):
+        table: Any = document
+        for key in keys[:3]:
+            table = {fold(name): own for name, own in table.items()}.get(fold(key), {})
+        if table and not ((choice := _choice(keys, base.model)) and choice.given):
+            held[dotted(keys[:3])] = table["family"]
+    return [f'{place} = {{ family = "{family}" }}' for place, family in held.items()]
+
+
+def refuse_other_units(moves: Sequence[str], base: Prepared, fitted: Prepared) -> None:
+    before, after = ({fold(own.name): own.is_summed for own in each.fitted.lines} for each in (base, fitted))
+    for keys in (split_override(move)[0] for move in moves):
+        if keys[0] == "lines" and {before.get(fold(keys[1])), after.get(fold(keys[1]))} == {True, False}:
+            raise InputError(
+                f"its other changes switch line {keys[1]!r} between single claims and events' sums, so "
+                f"{dotted(keys)} would mean another thing than in the model. Make them two stresses."
+            )
+
+
+def _choice(keys: list[str], model: Model) -> Choice[Any] | None:
+    if keys[:3] == _EVENT_COUNT:
+        return model.file.dependence.events.frequency if model.file.dependence.events else None
+    sections = {fold(name): own for name, own in model.file.lines.items()}
+    return getattr(sections.get(fold(keys[1])), keys[2], None)
 
 
 def resolved_with_sections(prepared: Prepared) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, NamedTuple, get_args
 
+from lossweave._intake.labels import fold
 from lossweave._model.dependence import On
 from lossweave._model.load import Model
 from lossweave._model.messages import dotted
@@ -17,7 +18,14 @@ from lossweave._stages.joining.programme import programme_of
 from lossweave._stages.prepared import Prepared
 from lossweave._stages.progress import announce
 from lossweave._stages.read_events import is_summed_for_treaties, layers_on
-from lossweave._stages.sensitivity.stress_moves import moves_a_fit, resolved_with_sections, start_for
+from lossweave._stages.sensitivity.stress_moves import (
+    holding_families,
+    is_in_a_fit,
+    moves_a_fit,
+    refuse_other_units,
+    resolved_with_sections,
+    start_for,
+)
 from lossweave._stages.sensitivity.stress_scenarios import Scenario
 from lossweave.errors import InputError, LossweaveError, suggestion
 
@@ -30,7 +38,7 @@ def check_stresses(model: Model) -> None:
     for name, changes in model.file.sensitivity.stresses.items() if model.file.sensitivity else ():
         with _blaming(name):
             overrides = list(_overrides(changes))
-            _stressed(model, [own for own in overrides if not moves_a_fit(own, model)])
+            _stressed(model, [own for own in overrides if not is_in_a_fit(own, model)])
 
 
 class NamedStress(NamedTuple):
@@ -67,11 +75,18 @@ def _applied(baseline: Baseline, overrides: Sequence[str]) -> Prepared:
     """Fitted parameters are set last, on the resolved model: a new fit would move the others to undo them."""
     moves = [own for own in overrides if moves_a_fit(own, baseline.model)]
     others = [own for own in overrides if own not in moves]
-    fitted = _prepared(baseline, _stressed(baseline.model, others)) if others else baseline.prepared
+    fitted = base = baseline.prepared
+    if others:
+        # Treaties alone ask for no new fit, and so cannot change a family.
+        held = (
+            holding_families(overrides, base) if any(not own.startswith("treaties") for own in others) else []
+        )
+        fitted = _prepared(baseline, _in_order(_stressed(baseline.model, held + others), base.fitted.names))
     if not moves:
         return fitted
+    refuse_other_units(moves, base, fitted)
     moved = baseline.prepare(start_for(moves, others, fitted).overridden(moves))
-    # The resolved model does not say which claims are events' sums, which the treaties must know.
+    # The resolved model does not say how the claims fell into events, which the treaties must know.
     joint, pairs = moved.calibrated.joint, zip(moved.fitted.lines, fitted.fitted.lines, strict=True)
     lines = tuple(replace(line, in_events=own.in_events) for line, own in pairs)
     moved = replace(
@@ -80,6 +95,20 @@ def _applied(baseline: Baseline, overrides: Sequence[str]) -> Prepared:
         findings=Findings.merged([Findings(warnings=fitted.findings.warnings), moved.findings]),
     )
     return _with_treaties(moved, fitted.model.file.treaties)
+
+
+def _in_order(model: Model, names: Sequence[str]) -> Model:
+    """A stress can make the file name every line, whose order would then change an inline matrix."""
+    sections, places = model.document.get("lines", {}), {fold(name): row for row, name in enumerate(names)}
+    if not places.keys() <= set(map(fold, sections)):
+        return model
+    ordered = sorted(sections, key=lambda name: places.get(fold(name), len(places)))
+    document = {**model.document, "lines": {name: sections[name] for name in ordered}}
+    return replace(
+        model,
+        document=document,
+        file=model.file.model_copy(update={"lines": {name: model.file.lines[name] for name in ordered}}),
+    )
 
 
 def _prepared(baseline: Baseline, model: Model) -> Prepared:

@@ -13,8 +13,8 @@ from scipy import fft, special
 
 from lossweave._arrays import Bools, Floats, floats
 from lossweave._fitting.sample import JUST_UNDER
+from lossweave._stages.fits.censored import completions, cut_short
 from lossweave._stages.fits.lines import History, Line
-from lossweave._streams import Streams
 from lossweave.distributions import Count
 
 _MANY_CLAIMS = 100
@@ -102,19 +102,11 @@ def placed_years(line: Line, history: History, curve: Curve, is_compound: bool) 
 
 def _unrecorded(line: Line, history: History, starts: Floats, paid: Floats) -> Floats:
     """For each year, the median of what the model pays on its censored claims beyond what they show."""
-    censored = np.flatnonzero(
-        False if history.censored is None else history.censored & (paid < line.layer.limit)
-    )
-    years = history.calendar.periods(12)[history.month[censored]]
-    order = np.lexsort((history.amounts[censored], years))  # The file's order must not matter.
-    censored, years = censored[order], years[order]
-    if not censored.size:
+    if not (censored := cut_short(line, history)).size:
         return np.zeros(starts.size)
-    amounts, rng = history.amounts[censored], Streams(0).generator(0, "censored claims", line.name)
-    tails = line.claim.sf(amounts)
-    shape = min(_MOST_DRAWS // censored.size + 1, _MOST_COMPLETIONS), censored.size
-    drawn = line.claim.isf((tails * (1 - rng.random(shape))).clip(1e-300).ravel()).reshape(shape)
-    whole = np.where(tails > 0, np.maximum(drawn, amounts), amounts)
+    years = history.calendar.periods(12)[history.month[censored]]
+    count = min(_MOST_DRAWS // censored.size + 1, _MOST_COMPLETIONS)
+    whole = completions(line, history.amounts[censored], count)
     more = line.layer.payment(whole) * (whole >= starts[years] * JUST_UNDER) - paid[censored]
     return floats(np.median([np.bincount(years, own, starts.size) for own in more], axis=0))
 
