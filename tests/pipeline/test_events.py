@@ -8,7 +8,17 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from books import COLUMNS, EXPONENTIAL, by_line, monthly_claims, poisson_line, poisson_model, risk, statuses
+from books import (
+    COLUMNS,
+    EXPONENTIAL,
+    by_line,
+    mentions,
+    monthly_claims,
+    poisson_line,
+    poisson_model,
+    risk,
+    statuses,
+)
 from lossweave import InadmissibleError, InputError
 
 YEARS = 20_000
@@ -207,3 +217,9 @@ def test_exchangeable_claims_share_their_level(run):
 def test_what_cannot_be_timed_is_refused(run, changes, message):
     with pytest.raises(InputError, match=message):
         run({"lines": LINES} | changes)
+
+
+def test_a_shock_that_makes_no_shared_events_says_so(run):
+    shock = {"rho": 0.0, "copula_means": [1, 1], "shock_rate": 1}
+    done = run(poisson_model([3, 3], years=1000, model="copula_shock", parameters=shock))
+    assert mentions(done, "join only the numbers of claims")

@@ -333,3 +333,12 @@ def test_the_example_adds_up_and_is_the_same_on_any_workers(tmp_path):
     assert means.loc[1:, STATEMENT].sum(axis=1).tolist() == pytest.approx(values(result, "profit"))
     assert np.diff(means["surplus"]) == pytest.approx(values(result, "profit") + values(result, "dividends"))
     assert statuses(result)["surplus moves by its cash flows"] == "pass"
+
+
+def test_a_deductible_meets_the_index_of_each_month(run):
+    drivers = {"costs": {"process": "wiener", "drift": 0.3, "volatility": 0}}
+    line = poisson_line(50) | {"indexed_by": "costs", "deductible": 5}
+    premium = values(run(model({"a": line}, {"drivers": drivers}, loading=0, paths=64)), "premium")
+    means = np.exp(0.3 * (np.arange(3)[:, None] + np.linspace(-0.5, 0.5, 1001)))
+    paid = (means * np.exp(-5 / means)).mean(axis=1)
+    assert premium / premium[0] == pytest.approx(paid / paid[0], rel=3e-3)

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import lossweave
-from books import COLUMNS, mentions, monthly_claims, poisson_line, poisson_model, risk, statuses
+from books import COLUMNS, EXPONENTIAL, mentions, monthly_claims, poisson_line, poisson_model, risk, statuses
 from lossweave._capital import Figure, SimulatedBook
 from lossweave._capital.simulated import UNKNOWN
 from lossweave._model.load import model_from_mapping
@@ -363,3 +363,20 @@ def test_set_reaches_a_treaty_by_its_name():
     assert (changed.file.treaties[0].limit, changed.file.treaties[1].share) == (9, 0.1)
     with pytest.raises(InputError, match="Did you mean 'working layer'"):
         model_from_mapping(model, ["treaties.working.limit=9"])
+
+
+def test_other_copulas_give_no_net_figures_where_they_would_break_up_clusters(run):
+    line = {"frequency": {"family": "negative_binomial", "mean": 3, "variance": 15}, "severity": EXPONENTIAL}
+    model = {
+        "lines": {"a": line, "b": line},
+        "dependence": {"counts": {"model": "common_shock", "matrix": 0.2}},
+        "treaties": [{"type": "excess_of_loss", "per": "event", "attachment": 2, "lines": ["a"]}],
+        "aggregation": {"years": 50_000},
+        "sensitivity": {"copulas": ["gaussian"]},
+    }
+    done = run(model)
+    net = done.table("sensitivity").query("basis == 'net'")
+    assert "gaussian" not in set(net["scenario"])
+    assert "independence" in set(net["scenario"])
+    assert statuses(done)["VaR bounds"] == "pass"
+    assert mentions(done, "gross figures only")

@@ -120,7 +120,7 @@ def _missing_events(lines: Sequence[Line], shares_events: bool) -> Iterator[str]
     elif len(known) < len(lines) and not shares_events:
         yield (
             "no claims of this model share an event, so it applies to each claim. Unless each is a whole "
-            "event, name the claims' `event` column, or use [dependence.events] or a common shock."
+            "event, name the claims' `event` column, or use [dependence.events] or `common_shock`."
         )
     elif sum(own.meets_others for own in known.values()) > 1 and not shares_events:
         yield (

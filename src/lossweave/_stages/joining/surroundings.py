@@ -16,6 +16,9 @@ from lossweave._stages.joining.timing import timing_of
 from lossweave._stages.read import Inputs
 from lossweave._stages.read_dependence import matrix_of
 from lossweave.copulas import Copula, Gaussian
+from lossweave.count_models.common_shock import CommonShock
+from lossweave.count_models.copula_shock import CopulaShock
+from lossweave.count_models.scenario_mixture import ScenarioMixture
 from lossweave.errors import InputError
 
 
@@ -37,7 +40,7 @@ def surrounded(joint: Joint, model: Model, inputs: Inputs) -> tuple[Joint, Findi
         [
             of_economy,
             of_programme,
-            Findings(warnings=tuple(_large_loadings(model))),
+            Findings(warnings=(*_large_loadings(model), *_shocks_without_events(joint))),
             Findings(warnings=_blended_seasons(joint) if settings.keep_events else ()),
         ]
     )
@@ -53,6 +56,18 @@ def _large_loadings(model: Model) -> Iterator[str]:
             yield (
                 f"{place}: a loading of {loading:g} is {100 * loading:,.0f}% of the mean. Write 15% as 0.15."
             )
+
+
+def _shocks_without_events(joint: Joint) -> Iterator[str]:
+    model = joint.model
+    parts = [own.model for own in model.scenarios] if isinstance(model, ScenarioMixture) else []
+    if (isinstance(model, CopulaShock) and model.shock_rate) or any(
+        isinstance(own, CommonShock | CopulaShock) for own in parts
+    ):
+        yield (
+            f"The shocks of {model.family} join only the numbers of claims, each of which is its own "
+            "event. Treaties per event, the largest event and ruin see shared events under `common_shock`."
+        )
 
 
 def _blended_seasons(joint: Joint) -> tuple[str, ...]:

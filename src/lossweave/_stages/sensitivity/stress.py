@@ -1,12 +1,14 @@
 """Stress: how far capital moves under other dependence, and under the user's own changes to the model."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from lossweave._model.sensitivity import SensitivitySection
 from lossweave._stages.baseline import Baseline
 from lossweave._stages.figures.assess import FAILED
 from lossweave._stages.findings import Findings, listed
+from lossweave._stages.joining.joint import Joint
 from lossweave._stages.sensitivity.stress_copulas import other_copulas
 from lossweave._stages.sensitivity.stress_figures import Evaluation, Results, keeps_lines_apart
 from lossweave._stages.sensitivity.stress_marginals import Marginals
@@ -37,6 +39,10 @@ _DETAILS = {
     "best_case": "The least VaR under any dependence between the lines' annual totals.",
     "worst_case": "The greatest VaR under any dependence between the lines' annual totals.",
 }
+_WITHOUT_CLUSTERS = (
+    "Sensitivity gives other copulas gross figures only. They would break up a line's clusters of claims, "
+    "which a treaty per event adds up."
+)
 
 
 class _Outcome(NamedTuple):
@@ -98,7 +104,18 @@ def _other_dependence(baseline: Baseline, section: SensitivitySection) -> tuple[
         together = rejoined(joint, "totals", Comonotone(len(joint.lines)))
         detail = "The lines' gross annual totals rise and fall together."
         scenarios.append(Scenario("comonotone", "comonotone", together, detail))
-    return scenarios, about_copulas + about_ends
+    if not _nets_clusters(joint):
+        return scenarios, about_copulas + about_ends
+    return [
+        own if own.joint.has_clusters else replace(own, joint=replace(own.joint, programme=None))
+        for own in scenarios
+    ], [*about_copulas, *about_ends, _WITHOUT_CLUSTERS]
+
+
+def _nets_clusters(joint: Joint) -> bool:
+    """Whether a line's net loss depends on the clusters that only the model's own shocks give it."""
+    treaties = joint.programme.treaties if joint.programme else ()
+    return joint.has_clusters and any(treaty.terms.per == "event" for treaty in treaties)
 
 
 def _from_marginals(baseline: Baseline) -> Iterator[_Outcome]:
@@ -106,7 +123,7 @@ def _from_marginals(baseline: Baseline) -> Iterator[_Outcome]:
     has_net = joint.programme and keeps_lines_apart(joint.programme)
     for basis in ("gross", "net") if has_net else ("gross",):
         marginals = Marginals(baseline, basis)
-        if joint.shares_a_factor:
+        if joint.shares_a_factor or (basis == "net" and _nets_clusters(joint)):
             yield _Outcome("independence", "independence", _DETAILS["independence"], marginals.independent())
         yield _Outcome("comonotone", "comonotone", _DETAILS["comonotone"], marginals.comonotone())
         for name, results in zip(("best_case", "worst_case"), marginals.extremes(), strict=True):

@@ -14,7 +14,7 @@ from lossweave._stages.baseline import Baseline
 from lossweave._stages.findings import Findings
 from lossweave._stages.joining.joint import Joint
 from lossweave._stages.survival.growth import grown
-from lossweave._stages.survival.outlook import index_levels
+from lossweave._stages.survival.outlook import index_outlook
 from lossweave._stages.survival.price_errors import repriced
 from lossweave._stages.survival.pricing import Pricing, compounded
 from lossweave._stages.survival.projection_terms import line_terms
@@ -30,8 +30,8 @@ def planned(section: ProjectionSection, baseline: Baseline) -> tuple[Future, Fin
     # A total has no claim numbers, so more business makes it larger.
     volumes, prices = np.where(accrues, 1.0, volumes), np.where(accrues, volumes * prices, prices)
     samplers = _samplers(joint, volumes, prices)
-    levels = index_levels(samplers[0], baseline.streams.seed, section.years) * prices[:, :, None]
-    pricing = Pricing(section, terms, baseline, volumes, levels)
+    levels, errors = index_outlook(samplers[0], baseline.streams.seed, section.years)
+    pricing = Pricing(section, terms, baseline, volumes, levels * prices[:, :, None], errors)
 
     company = Company(section.capital, pricing.budgets, _payments(terms), accrues, _dividend(section))
     covers = list(map(Cover, samplers, pricing.programmes))

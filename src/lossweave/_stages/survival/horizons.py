@@ -17,7 +17,7 @@ from lossweave._stages.findings import Findings, listed
 from lossweave._stages.fits.lines import Line
 from lossweave._stages.joining.joint import Joint
 from lossweave._stages.survival.offsetting import error_factor, widened
-from lossweave._stages.survival.outlook import index_errors, index_levels
+from lossweave._stages.survival.outlook import index_outlook
 from lossweave._stages.survival.price_errors import repriced, spanning
 from lossweave._stages.survival.ruin_book import has_level
 from lossweave._stages.survival.ruin_figures import measure_row, ruin_row
@@ -41,9 +41,9 @@ def simulated_ruin(
     accrues, about_totals = accruing_lines(joint)
     budgets, at_once = (Budget(premium.value),) * years, np.ones((accrues.size, 1))
     company = Company(0.0, budgets, at_once, accrues, cushions=tuple(section.capital))
-    levels = index_levels(joint.timed_sampler(), baseline.streams.seed, years)
+    levels, errors = index_outlook(joint.timed_sampler(), baseline.streams.seed, years)
     gains = np.zeros(np.shape(budgets))
-    gains[:, 0] = np.nan_to_num(premium.error) + _errors_of_deflating(baseline, levels)
+    gains[:, 0] = np.nan_to_num(premium.error) + _errors_of_deflating(baseline, errors)
     future = Future(company, _steady_covers(joint, levels), repriced=repriced(budgets, gains))
     paths, reading = future.paths(section.paths, "ruin"), _Reading(baseline, section.capital, horizons)
 
@@ -77,11 +77,11 @@ def _steady_covers(joint: Joint, levels: Floats) -> list[Cover]:
     return [Cover(joint.timed_sampler((expected[0] / own).tolist()), programme) for own in expected]
 
 
-def _errors_of_deflating(baseline: Baseline, levels: Floats) -> Floats:
+def _errors_of_deflating(baseline: Baseline, errors: Floats) -> Floats:
     """The expected index is simulated too. Its error in each year's claims acts as one in the premium."""
     basis, names = baseline.joint.bases[-1], baseline.joint.names
     means = floats([baseline.figure(basis, "mean", line=name).value for name in names])
-    return floats((index_errors(levels) * np.nan_to_num(means, posinf=0.0)).sum(axis=1))
+    return floats((errors * np.nan_to_num(means, posinf=0.0)).sum(axis=1))
 
 
 def _about_indices(joint: Joint, years: int) -> Iterator[str]:

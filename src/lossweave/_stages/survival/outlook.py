@@ -1,6 +1,7 @@
 """The prices and claims that can be expected in later years, on which premiums are set."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,15 +15,22 @@ from lossweave.distributions import Layer
 from lossweave.drivers.base import MONTHS
 from lossweave.renewal import renewal_lower_bound
 
-_BANDS, _TIMES = 32, 2**16
+_BANDS, _TIMES = 128, 2**16
 
 
-def index_levels(sampler: TimedSampler, seed: int, years: int) -> Floats:
-    """Years × lines × equally likely values of the factor that a line's index puts on a year's claims."""
-    levels, economy, drawn = np.ones((years, len(sampler.lines), _BANDS)), sampler.economy, None
+class Outlook(NamedTuple):
+    levels: Floats
+    """Years × lines × equally likely values of the factor that a line's index puts on one claim."""
+    errors: Floats
+    """Years × lines: half the 95% interval of the expected index beside the first year's, as a share."""
+
+
+def index_outlook(sampler: TimedSampler, seed: int, years: int) -> Outlook:
+    shape, economy, drawn = (years, len(sampler.lines)), sampler.economy, None
+    levels, errors = np.ones((*shape, _BANDS)), np.zeros(shape)
     indexed = {row: line.series for row, line in enumerate(sampler.lines) if line.series is not None}
     if economy is None or not indexed:
-        return levels
+        return Outlook(levels, errors)
     shares = {row: _monthly_shares(sampler, seed, row) for row in indexed}
     for year in range(years):
         streams = Streams(seed, year=year)
@@ -30,9 +38,22 @@ def index_levels(sampler: TimedSampler, seed: int, years: int) -> Floats:
         drawn = economy.draw(streams, 0, BLOCK_YEARS, scores, drawn)
         for row, series in indexed.items():
             monthly = drawn.monthly_index(series, slice(None)) / economy.mid_year_index(series)
-            averages = np.einsum("m,mp->p", shares[row], monthly)
-            levels[year, row] = np.sort(averages).reshape(_BANDS, -1).mean(axis=1)
-    return levels
+            means, line = np.einsum("m,mp->p", shares[row], monthly), sampler.lines[row]
+            # A deductible or a limit meets each month's index, and not the year's mean.
+            is_by_month = not line.is_total and line.layer != Layer(line.layer.base)
+            levels[year, row] = (
+                _banded(monthly, shares[row]) if is_by_month else _banded(means[None], np.ones(1))
+            )
+            errors[year, row] = Z95 * means.std() / means.mean() / math.sqrt(BLOCK_YEARS)
+    return Outlook(levels, np.vstack([np.zeros_like(errors[0]), np.hypot(errors[1:], errors[0])]))
+
+
+def _banded(values: Floats, shares: Floats) -> Floats:
+    """The means of equally likely bands. Each row of values has its share."""
+    order = np.argsort(values, axis=None)
+    weights = np.repeat(shares / values.shape[1], values.shape[1])[order]
+    passed, sums = (np.append(0.0, np.cumsum(own)) for own in (weights, weights * values.ravel()[order]))
+    return floats(np.diff(np.interp(np.linspace(0, passed[-1], _BANDS + 1), passed, sums)) * _BANDS)
 
 
 def _monthly_shares(sampler: TimedSampler, seed: int, row: int) -> Floats:
@@ -44,12 +65,6 @@ def _monthly_shares(sampler: TimedSampler, seed: int, row: int) -> Floats:
     months = (arrivals.times(row, columns) * MONTHS).astype(np.int64)
     claims = np.bincount(months, minlength=MONTHS) + 1 / MONTHS
     return floats(claims / claims.sum())
-
-
-def index_errors(levels: Floats) -> Floats:
-    """Years × lines: half the 95% interval of the expected index beside the first year's, as a share."""
-    errors = Z95 * levels.std(axis=2) / levels.mean(axis=2) / math.sqrt(BLOCK_YEARS)
-    return np.vstack([np.zeros_like(errors[0]), np.hypot(errors[1:], errors[0])])
 
 
 def about_fresh_starts(joint: Joint) -> list[str]:

@@ -15,7 +15,7 @@ from lossweave._projection import Budget
 from lossweave._reinsurance import Programme, Treaty
 from lossweave._stages.baseline import Baseline
 from lossweave._stages.findings import listed
-from lossweave._stages.survival.outlook import about_fresh_starts, index_errors, payment_growth
+from lossweave._stages.survival.outlook import about_fresh_starts, payment_growth
 from lossweave._stages.survival.price_errors import without_bound
 from lossweave.errors import InputError
 
@@ -38,6 +38,8 @@ class Pricing:
     """Years × lines: the expected claim numbers beside the first year's."""
     levels: Floats
     """Years × lines × equally likely factors on the amounts."""
+    index_errors: Floats
+    """Those of `Outlook`."""
 
     @cached_property
     def budgets(self) -> tuple[Budget, ...]:
@@ -106,7 +108,7 @@ class Pricing:
 
     def _with_each_lines_error(self) -> Iterator[_Prices]:
         """With one line's expected claims at the top of their interval, in the first year and later."""
-        errors = index_errors(self.levels)
+        errors = self.index_errors
         for row, mean in enumerate(self._means):
             if (error := np.nan_to_num(mean.error)) or errors[:, row].any():
                 means, growth = floats([own.value for own in self._means]), self._growth.copy()
