@@ -53,7 +53,10 @@ def _about_tables(verification: Verification) -> Iterator[str]:
 
 
 def _verdict(verification: Verification) -> str:
-    files = "The files are intact" if verification.is_intact else "The files are not as they were stored"
+    wrong = verification.files.query("status != @INTACT")["file"]
+    files = "The files are intact" if wrong.empty else "The files are not as they were stored"
+    if not wrong.empty and wrong.str.startswith("input: ").all():
+        files = "The run is intact and the inputs are not its own"
     result = {
         IDENTICAL: "the result is identical",
         WITHIN: f"the result is within the tolerance of {verification.tolerance:g}",

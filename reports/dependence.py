@@ -104,9 +104,10 @@ def _pairs(stored: Stored) -> Iterator[Block]:
         yield f"{opening(title)} is {pairs[0].achieved:z.2f} in the model."
     if on in ("totals", "events") and (factors := _shared_factors(stored)):
         yield f"That is without {joined(factors)}. With that effect, the lines move together differently."
-    if measured and measured[0].source != "observed":
+    if made := [row.source for row in measured if row.source != "observed"]:
+        which = "the" if len(made) == len(measured) else "some"
         yield Small(
-            f"Whole years are few, so the measured values are those of years made from {measured[0].source}."
+            f"Whole years are few, so {which} measured values are those of years made from {made[0]}."
         )
 
 

@@ -80,7 +80,7 @@ def percent(level: float) -> str:
 
 def share(part: float, whole: float, signed: bool = False) -> str:
     is_known = math.isfinite(part) and math.isfinite(whole) and whole > 0
-    return f"{part / whole:{'+' * signed}z.0%}" if is_known else ""
+    return f"{part / whole:{'+' * (signed and part >= 0.005 * whole)}z.0%}" if is_known else ""
 
 
 def chance(probability: float, error: float = 0.0) -> str:
@@ -208,10 +208,13 @@ def larger_error(*errors: float) -> float:
 
 
 def error_or_rough(row: Any) -> float:
-    """A figure with no bounds gets two or three digits."""
-    error = half_width(row)
-    below = row.value - row.lower
-    return error if math.isfinite(error) else max(abs(row.value) / 20, below if math.isfinite(below) else 0.0)
+    """A figure with no bounds gets two or three digits, and one near an end of its interval a further one."""
+    error, below = half_width(row), row.value - row.lower
+    if not math.isfinite(error):
+        return float(max(abs(row.value) / 20, below if math.isfinite(below) else 0.0))
+    error = max(min(below, row.upper - row.value), error / 10) if error else 0.0
+    # What is surely above 0 is not rounded to it.
+    return float(min(error, row.value) if row.lower > 0 else error)
 
 
 def _magnitude(value: float) -> int:

@@ -35,6 +35,7 @@ def test_a_unit_is_scaled_only_where_it_is_understood(size, currency, said):
         (Figure.within(34.8123, 0.34), "34.8", "±\xa00.3"),
         (Figure.within(34.8123, 12.3), "30", "±\xa012"),
         (Figure.within(0.04, 3), "0", "±\xa03"),
+        (Figure(1.83, 0.57, 29.5), "2", "±\xa030"),
         (Figure(34.8123), "35", "no bound"),
         (Figure(34.8123, 20, math.inf), "30", "no bound"),
         (Figure.within(math.inf), "infinite", ""),
