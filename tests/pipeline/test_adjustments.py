@@ -87,7 +87,7 @@ def test_immature_years_are_noticed_and_developed(fit):
 
 def test_a_line_that_began_late_is_noticed_and_exposure_cures_it(fit):
     claims = pd.concat([claims_with(np.where(YEAR < 12, 0, 20)), claims_with(seed=2).assign(line="b")])
-    assert mentions(fit(claims), "'a'", "no claims in the first years")
+    assert mentions(fit(claims), "'a'", "no claims before")
     exposure = {str(year): float(year >= 2017) for year in range(2005, 2026)}
     assert_recovers(fit(claims, {"a": {"exposure": exposure}}), "frequency", "mean", 240, "a")
 

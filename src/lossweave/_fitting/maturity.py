@@ -58,9 +58,13 @@ def immature_amounts(
 
 
 def began_late(calendar: Calendar, counts: Floats, expected: Floats) -> bool:
-    """Whether whole years without claims open the window, though the model expects many there."""
-    observed, modelled = calendar.by_period(counts), calendar.by_period(expected)
-    return bool(modelled[: np.flatnonzero(observed)[0]].sum() > 12)
+    """Whether a time without claims opens the line's history, though the model expects many there."""
+    length = 1 if calendar.monthly else 12
+    observed, modelled = calendar.by_period(counts, length), calendar.by_period(expected, length)
+    first = np.flatnonzero(observed)[0]
+    # A line with empty periods later on has its claims in bursts, and can as well open with some.
+    is_long = first >= 12 or not calendar.monthly or observed[first:][modelled[first:] > 0].all()
+    return bool(is_long and modelled[:first].sum() > 12)
 
 
 def _lengths(calendar: Calendar) -> tuple[int, ...]:

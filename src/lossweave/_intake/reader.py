@@ -13,7 +13,7 @@ from lossweave._intake.coverage import coverage_warnings
 from lossweave._intake.duplicates import warn_of_duplicates
 from lossweave._intake.files import open_table
 from lossweave._intake.frames import read_frame
-from lossweave._intake.gaps import gap_warnings
+from lossweave._intake.gaps import Spans, gap_warnings
 from lossweave._intake.labels import fold
 from lossweave._intake.ledger import ROUNDING, Ledger, highest
 from lossweave._intake.long_events import check_event_lengths
@@ -31,10 +31,11 @@ def read_claims(
     folder: Path,
     frame: pd.DataFrame | None = None,
     line_thresholds: Mapping[str, float] | None = None,
+    unwritten: Mapping[str, Spans] | None = None,
 ) -> Claims:
     """The claims that `source` describes. Its path is relative to `folder`; `frame` replaces the file.
 
-    A line's own threshold applies on top of the source's.
+    A line's own threshold applies on top of the source's. `unwritten` is that of `gap_warnings`.
     """
     book = read_book(_open(source, folder, frame), source)
     table, claims = book.table, book.claims
@@ -57,7 +58,7 @@ def read_claims(
     lines = tuple(_split_by_line(book, thresholds))
     for message in chain(
         coverage_warnings(book, source, window),
-        gap_warnings(lines, window, source.period_totals),
+        gap_warnings(lines, window, source.period_totals, unwritten or {}),
         omission_warnings(book, tallies, [line.name for line in lines]),
     ):
         table.warn(message)

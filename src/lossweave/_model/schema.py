@@ -63,6 +63,9 @@ class LineSection(Adjustments):
     exchangeable: ExchangeableChoice | None = Field(
         None, description="Claims that share an unknown level, in place of `severity`."
     )
+    since: datetime.date | None = Field(
+        None, description="The first day on which the line was written, if that is after the window's start."
+    )
     indexed_by: str | None = Field(None, description="A driver's series, whose index inflates the claims.")
     threshold: NonNegativeFloat | None = Field(
         None, description="The line models only claims from this amount."

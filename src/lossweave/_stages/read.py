@@ -10,6 +10,7 @@ import pandas as pd
 from lossweave import _limits
 from lossweave._cache import current_cache, remembered
 from lossweave._intake import Claims, LineClaims, LossTable, read_claims, read_loss_table
+from lossweave._intake.gaps import Spans, unwritten_spans
 from lossweave._intake.labels import fold
 from lossweave._intake.text import file_digest
 from lossweave._model.dependence import EventDependence
@@ -60,7 +61,7 @@ def read(model: Model, frame: pd.DataFrame | None = None) -> Inputs:
     if frame is not None and data is None:
         raise InputError("Claims were passed, but the model has no [data] section to name their columns.")
     thresholds = {name: own for name, line in model.file.lines.items() if (own := line.own_threshold)}
-    claims = _claims(data, model.folder, frame, thresholds) if data else None
+    claims = _claims(data, model.folder, frame, thresholds, _unwritten(data, model)) if data else None
     acting = where_it_acts(model, claims)
     in_events = (
         event_line_names(model, acting[1], claims)
@@ -96,17 +97,32 @@ def read(model: Model, frame: pd.DataFrame | None = None) -> Inputs:
 
 
 def _claims(
-    data: DataSection, folder: Path, frame: pd.DataFrame | None, thresholds: dict[str, float]
+    data: DataSection,
+    folder: Path,
+    frame: pd.DataFrame | None,
+    thresholds: dict[str, float],
+    unwritten: dict[str, Spans],
 ) -> Claims:
     digest = file_digest(folder / data.path) if current_cache() and frame is None and data.path else None
 
     def from_source() -> Claims:
-        claims = read_claims(data, folder, frame, thresholds)
+        claims = read_claims(data, folder, frame, thresholds, unwritten)
         if digest not in (None, claims.digest):
             raise OSError(errno.EAGAIN, f"{data.path} changed while it was read")
         return claims
 
-    return remembered("read", lambda: (data, thresholds, digest), from_source) if digest else from_source()
+    settings = (data, thresholds, repr(unwritten), digest)
+    return remembered("read", lambda: settings, from_source) if digest else from_source()
+
+
+def _unwritten(data: DataSection, model: Model) -> dict[str, Spans]:
+    """For the lines whose own spans differ from those of `[data]`, which are under ""."""
+    shared = unwritten_spans(data.exposure, None)
+    own = {
+        fold(name): unwritten_spans(data.overridden_by(line).exposure, line.since)
+        for name, line in model.file.lines.items()
+    }
+    return {"": shared} | {name: spans for name, spans in own.items() if spans != shared}
 
 
 def _lines(model: Model, claims: Claims | None, in_events: set[str]) -> list[LineInput]:

@@ -26,6 +26,7 @@ from lossweave._stages.fits.fit_tables import describe_events, describe_fit
 from lossweave._stages.fits.fit_totals import fit_totals, from_loss_table
 from lossweave._stages.fits.lines import History, Line
 from lossweave._stages.fits.restatement import Notes, Restatement, restate
+from lossweave._stages.fits.written import refuse_unwritten, written_shares
 from lossweave._stages.joining.economy import series_named
 from lossweave._stages.progress import announce
 from lossweave._stages.read import Inputs, LineInput
@@ -196,12 +197,16 @@ def _from_claims(
 
     calendar = Calendar(window.start, window.end, monthly=_shows_months(claims))
     month = calendar.month_of(own.dates)
+    written, with_loss = written_shares(calendar, settings.exposure, section.since), month[own.amounts > 0]
+    refuse_unwritten(calendar.months[with_loss], written[with_loss], section.since)
 
     if data.threshold and data.threshold_is_on_events and not own.thresholds.any():
         settings = _at_recorded_prices(settings)
 
     def restated(amounts: Sample, months: Ints, growth: float | None = None) -> Restatement:
-        return restate(calendar, settings, _valuation_date(data, calendar), amounts, months, notes, growth)
+        return restate(
+            calendar, settings, section.since, _valuation_date(data, calendar), amounts, months, notes, growth
+        )
 
     if not (claims.period_totals or section.total):
         return fit_dated(
@@ -209,7 +214,7 @@ def _from_claims(
         )
     if section.total is None or section.total.law is None:
         _refuse_misleading_totals(own, settings)
-    return fit_totals(section.total, settings, own.amounts, calendar, month, restated, notes)
+    return fit_totals(section.total, settings, own.amounts, calendar, month, written, restated, notes)
 
 
 def _refuse_misleading_totals(own: LineClaims, settings: Adjustments) -> None:
@@ -255,6 +260,6 @@ def _valuation_date(data: DataSection, calendar: Calendar) -> datetime.date:
 
 
 def _refuse_adjustments(section: Adjustments, reason: str) -> None:
-    for key in Adjustments.model_fields:
-        if key != "season" and getattr(section, key) not in (None, "auto", "none"):
+    for key in (*Adjustments.model_fields, "since"):
+        if key != "season" and getattr(section, key, None) not in (None, "auto", "none"):
             raise InputError(f"`{key}` restates past years, but {reason}. Remove it.")

@@ -44,8 +44,8 @@ def note_trend(intensity: Intensity, calendar: Calendar, counts: Floats, notes: 
         )
     if maturity.began_late(calendar, counts, intensity.expected):
         notes.warnings.append(
-            "there are no claims in the first years of the window. If the line began later, give it an "
-            "`exposure` of 0 for those years, or its frequency is wrong."
+            f"there are no claims before {calendar.months[np.flatnonzero(counts)[0]]}, where many are "
+            "expected. If the line began later, give its first day as `since`, or its frequency is wrong."
         )
 
 

@@ -34,12 +34,13 @@ def fit_totals(
     amounts: Floats,
     calendar: Calendar,
     month: Ints,
+    written: Floats,
     restate: Callable[[Sample, Ints, float], Restatement],
     notes: Notes,
 ) -> Parts:
     """`restate` gives the factors, from annual totals, their months and the growth of their volume."""
     year = calendar.periods(12)
-    whole = calendar.by_period(calendar.observed) > 11.99
+    whole = calendar.by_period(calendar.observed * written) > 11.99
     paid = calendar.by_period(calendar.by_month(month, amounts))
     middles = np.searchsorted(year, np.flatnonzero(whole & (paid > 0))) + 6
     if middles.size < _FEWEST_YEARS and (choice is None or choice.law is None):
@@ -59,11 +60,10 @@ def fit_totals(
         return Parts(None, as_given(choice), history=history)
 
     sizes = calendar.by_period(volume / 12)
-    used = whole & (sizes > 0)
-    totals = calendar.by_period(calendar.by_month(month, history.amounts))[used] / sizes[used]
-    if not whole.all():
+    totals = calendar.by_period(calendar.by_month(month, history.amounts))[whole] / sizes[whole]
+    if (~whole & (sizes > 0)).any():
         notes.warnings.append(
-            "the window opens with a part of a year, which the fit of annual totals leaves out."
+            "its history holds a part of a year, which the fit of annual totals leaves out."
         )
     sample = Sample.of(totals[totals > 0])
     severity: Selection[Any] = (

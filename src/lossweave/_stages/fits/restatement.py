@@ -15,6 +15,7 @@ from lossweave._fitting.intensity import EVIDENCE, FEWEST_YEARS_FOR_TREND
 from lossweave._fitting.plausible_rate import PlausibleRate
 from lossweave._model.adjustments import Adjustments, Development
 from lossweave._stages.fits.unit_slips import doubts_of_count_factors, doubts_of_index
+from lossweave._stages.fits.written import share_of_first_year, written_shares
 from lossweave.errors import InputError
 
 
@@ -52,6 +53,7 @@ class Restatement:
 def restate(
     calendar: Calendar,
     settings: Adjustments,
+    since: datetime.date | None,
     valuation: datetime.date,
     sample: Sample,
     month: Ints,
@@ -64,9 +66,7 @@ def restate(
     notes.warnings += doubts_of_count_factors(development.counts)
     reported = 1 / _developed(development.counts, "count_development", years, valuation, notes)
     settled = _developed(development.amounts, "amount_development", years, valuation, notes)
-    exposure = _volume(settings.exposure, calendar, notes) * reported
-    if (bare := years[month][exposure[month] == 0]).size:
-        raise InputError(f"`exposure` is 0 in {bare[0]}, a year with claims. Correct it, or change `start`.")
+    exposure = _volume(settings.exposure, since, calendar, notes) * reported
     # Growth of a total that more business explains is not inflation.
     explained = (
         1.0 if growth_of_totals is None else exposure[month] * np.exp(growth_of_totals * calendar.time[month])
@@ -91,13 +91,20 @@ def _developed(
     return by_month
 
 
-def _volume(exposure: Mapping[int, float] | None, calendar: Calendar, notes: Notes) -> Floats:
+def _volume(
+    exposure: Mapping[int, float] | None, since: datetime.date | None, calendar: Calendar, notes: Notes
+) -> Floats:
+    written = written_shares(calendar, exposure, since)
     if exposure is None:
-        return np.ones(calendar.months.size)
+        return written
+    if since is not None:
+        exposure = dict.fromkeys(range(calendar.start.year, since.year), 0.0) | dict(exposure)
+        if since.year in exposure:  # That year's volume was all written in the rest of it.
+            exposure[since.year] /= share_of_first_year(since)
     past, coming = _levels(exposure, "exposure", 1.0, calendar, notes)
     if coming == 0:
         raise InputError("`exposure` is 0 in the coming year. Leave the line out with `exclude`.")
-    return past / coming
+    return written * past / coming
 
 
 def _prices(

@@ -49,7 +49,8 @@ def choose_copula(request: Request) -> CopulaChoice:
     )
     if by_likelihood and ranks is None:
         raise InputError(
-            f"the {family} model is fitted to claims, which must cover all its lines, and takes no `matrix`."
+            f"the {family} model is fitted to claims, which must cover all its lines for half the time or "
+            "more, and takes no `matrix`."
         )
     if evidence is None or ranks is None:
         return _without_claims(Gaussian.family if family == AUTO else family, parameters)

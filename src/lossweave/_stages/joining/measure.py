@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from itertools import combinations
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from lossweave._stages.findings import Findings, listed
 from lossweave._stages.fits.fit import Fitted
 from lossweave._stages.fits.fit_events import ObservedEvents
 from lossweave._stages.fits.lines import Line
-from lossweave._stages.joining.periods import automatic_period, cut_into_periods
+from lossweave._stages.joining.periods import automatic_period, cut_into_periods, exposed_periods
 from lossweave._stages.progress import announce
 from lossweave._stages.read import Inputs
 from lossweave._stages.read_dependence import Plan
@@ -23,6 +24,7 @@ from lossweave.errors import InputError
 Row = dict[str, Any]
 _YEARS_TO_STAND_ALONE = 8
 _YEARS_FOR_SELECTION = 1500
+_BLANK_WIDTH = 1.5
 _MOST_EVENTS = 100_000
 
 
@@ -33,7 +35,7 @@ class Evidence:
     matrices: Mapping[str, Floats]
     """By measure. NaN for a pair that the claims say too little about; 0 for one that never meets."""
     ranks: RankSample | None = None
-    """For choosing or fitting a copula; None where some line has no claims."""
+    """For choosing or fitting a copula; None where some line has no claims, or only a short history."""
     weight: float = 1.0
     """How many independent observations each row of `ranks` is worth."""
     censored: bool = False
@@ -60,20 +62,65 @@ def measure(inputs: Inputs, fitted: Fitted) -> Measured:
     return Measured(own.evidence, Findings({"dependence": rows}, own.findings.warnings if used else ()))
 
 
+class _Stretch(NamedTuple):
+    """What some lines did in the periods that they all have."""
+
+    periods: Periods
+    annual: Mapping[str, Estimate]
+    rows: list[Row]
+    warnings: list[str]
+
+
 def _by_period(fitted: Fitted, on: Any, plan: Plan, inputs: Inputs) -> Measured:
-    places = [
-        row
+    """Each pair over the periods that both its lines have, so that a new line costs the others nothing."""
+    known = {
+        row: line
         for row, line in enumerate(fitted.lines)
         if line.history and (on == "totals" or line.has_claim_counts)
-    ]
-    lines, names = [fitted.lines[row] for row in places], [fitted.names[row] for row in places]
-    period = _period(lines, plan, inputs) if len(lines) > 1 else "year"
-    periods = cut_into_periods(lines, on, period) if len(lines) > 1 else None
-    if periods is None:
+    }
+    if len(known) < 2:
         return Measured(None, Findings())
-    observed = periods.observed()
+    period, size = _period(list(known.values()), plan, inputs), len(fitted.lines)
+    exposed = {row: exposed_periods(line, period) for row, line in known.items()}
+    alike: dict[bytes, list[tuple[int, int]]] = {}
+    for i, j in combinations(known, 2):
+        alike.setdefault((exposed[i] & exposed[j]).tobytes(), []).append((i, j))
+
+    longest = max(key.count(1) for key in alike)
+    estimates, rows, warnings = dict[str, Floats](), list[Row](), list[str]()
+    ranks: tuple[RankSample | None, float] = (None, 1.0)
+    for key, pairs in alike.items():
+        places = [row for row in known if exposed[row][np.frombuffer(key, bool)].all()]
+        if not key.count(1) or not (stretch := _stretch([known[row] for row in places], on, period, plan)):
+            continue
+        named = {(fitted.names[i], fitted.names[j]) for i, j in pairs}
+        rows += [row for row in stretch.rows if (row["line_a"], row["line_b"]) in named]
+        warnings += stretch.warnings
+        first, second = np.array(pairs).T
+        own = np.searchsorted(places, first), np.searchsorted(places, second)
+        for name, estimate in stretch.annual.items():
+            matrix = estimates.setdefault(name, np.full((3, size, size), np.nan))
+            matrix[:, places, places] = np.diag(estimate.value)
+            matrix[:, first, second] = matrix[:, second, first] = [part[own] for part in estimate]
+        if len(places) == size and 2 * key.count(1) >= longest:
+            ranks = _ranks(stretch.periods)
+    if not estimates:
+        return Measured(None, Findings())
+    # No relief is taken from an estimate whose interval spans most of the range, as one claim's does.
+    tau = Estimate(*estimates["kendall"])
+    is_blank = (tau.value < 0) & (tau.upper - tau.lower > _BLANK_WIDTH)
+    warnings += _doubtful_relief(tau._replace(value=np.where(is_blank, np.nan, tau.value)), fitted.names)
+    matrices = {name: np.where(is_blank, np.nan, own[0]) for name, own in estimates.items()}
+    return Measured(
+        Evidence(matrices, *ranks), Findings({"dependence": rows}, tuple(dict.fromkeys(warnings)))
+    )
+
+
+def _stretch(lines: list[Line], on: On, period: Period, plan: Plan) -> _Stretch | None:
+    if (periods := cut_into_periods(lines, on, period)) is None:
+        return None
+    names, observed, warnings = [line.name for line in lines], periods.observed(), []
     rows = list(_rows(on, period, "observed", names, observed, periods.years.size))
-    warnings = []
 
     if period != "year" and (lasting := periods.lines_with_year_effects()):
         subject = f"The {period}s of {listed(names[line] for line in lasting)} move together within a year"
@@ -88,18 +135,12 @@ def _by_period(fitted: Fitted, on: Any, plan: Plan, inputs: Inputs) -> Measured:
     annual = observed if period == "year" else periods.annual()
     if period != "year":
         rows += _rows(on, "year", f"resampled {period}s", names, annual, periods.years.size)
-    warnings += _doubtful_relief(annual["kendall"], names)
-    matrices = {
-        name: _embedded(estimate.value, places, len(fitted.lines)) for name, estimate in annual.items()
-    }
-    evidence = (
-        Evidence(matrices, *_ranks(periods)) if len(places) == len(fitted.lines) else Evidence(matrices)
-    )
-    return Measured(evidence, Findings({"dependence": rows}, tuple(warnings)))
+    return _Stretch(periods, annual, rows, warnings)
 
 
 def _doubtful_relief(tau: Estimate, names: list[str]) -> list[str]:
-    doubtful = np.where((tau.value < -0.2) & (tau.upper > 0), tau.value, 0.0)
+    is_doubtful = ((tau.value < -0.2) & (tau.upper > 0)) | ((tau.value < -0.1) & (tau.upper > 0.3))
+    doubtful = np.where(is_doubtful, tau.value, 0.0)
     if not doubtful.any():
         return []
     i, j = np.argwhere(doubtful == doubtful.min())[0]
@@ -174,9 +215,3 @@ def _rows(
                 "lower": lower[i, j],
                 "upper": upper[i, j],
             }
-
-
-def _embedded(matrix: Floats, places: list[int], size: int) -> Floats:
-    whole = np.full((size, size), np.nan)
-    whole[np.ix_(places, places)] = matrix
-    return whole

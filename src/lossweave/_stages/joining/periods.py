@@ -30,16 +30,25 @@ def automatic_period(lines: Sequence[Line], quarterly: bool) -> Period:
     return "quarter" if a_year >= 4 - 1e-9 or (years < _ENOUGH_YEARS and a_year > 1) else "year"
 
 
+def exposed_periods(line: Line, period: Period) -> Bools:
+    """Which periods are whole, and say enough about the line."""
+    history, length = line.history, MONTHS[period]
+    assert history is not None
+    calendar = history.calendar
+    seasonless = calendar.by_period(history.weights / history.season[months_of_year(calendar.months)], length)
+    kept = calendar.by_period(calendar.observed, length) > length - 0.01
+    if length == 12:  # A year with a part of its months would be far from its level by chance.
+        kept &= calendar.by_period(floats(history.weights > 0)) == length
+    else:
+        kept &= seasonless > _THIN * seasonless[seasonless > 0].mean()
+    return kept
+
+
 def cut_into_periods(lines: Sequence[Line], on: On, period: Period) -> Periods | None:
     """The whole periods in which all these lines were exposed; None if there are too few."""
     histories, length = [line.history for line in lines if line.history], MONTHS[period]
     calendar = histories[0].calendar
-    kept = calendar.by_period(calendar.observed, length) > length - 0.01
-    for history in histories:
-        seasonless = calendar.by_period(
-            history.weights / history.season[months_of_year(calendar.months)], length
-        )
-        kept &= seasonless > (0.0 if length == 12 else _THIN * seasonless[seasonless > 0].mean())
+    kept = np.logical_and.reduce([exposed_periods(line, period) for line in lines])
     if kept.sum() < FEWEST_OBSERVATIONS:
         return None
     first_months = np.searchsorted(calendar.periods(length), np.flatnonzero(kept))
