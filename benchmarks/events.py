@@ -4,7 +4,8 @@ import os
 from collections import deque
 from typing import Any
 
-from simulation import LOGNORMAL, book
+from peer_simulation import YEARS
+from simulation import LOGNORMAL, book, seconds
 from timing import best_of, compare
 
 from lossweave._aggregation import Streams, simulate
@@ -12,7 +13,6 @@ from lossweave._stages.opening import open_model
 from lossweave._stages.pipeline import Pipeline
 from lossweave._workers import Workers
 
-_YEARS = 2**18
 _WINTER = [3, 3, 2, 1, 1, 1, 1, 1, 1, 1, 2, 3]
 
 
@@ -25,7 +25,10 @@ def _books() -> dict[str, dict[str, Any]]:
         "parameters": {"theta": 1.5},
         "delays": {"line 0": {"family": "exponential", "mean": 0.02}},
     }
-    events = {"lines": {name: {"severity": LOGNORMAL} for name in seasonal}, "dependence": {"events": stream}}
+    events = counts | {
+        "lines": {name: {"severity": LOGNORMAL} for name in seasonal},
+        "dependence": {"events": stream},
+    }
     return {
         "Counts": counts,
         "Counts with seasons": counts | {"lines": seasonal},
@@ -45,9 +48,17 @@ def _compare(name: str, document: dict[str, Any]) -> None:
     def listed(start: int) -> None:
         deque(timed.draw(streams, start, timed.part_years).slices(timed.part_years), maxlen=0)
 
-    plain = best_of(4, lambda: list(simulate(untimed, streams, range(_YEARS), workers, lambda *_: None)))[0]
-    ours = best_of(4, lambda: list(workers.map(listed, range(0, _YEARS, timed.part_years))))[0]
-    compare(f"{name}, timed", ours, "untimed", plain)
+    def plain() -> None:
+        list(simulate(untimed, streams, range(YEARS), workers, lambda *_: None))
+
+    def timed_draw() -> None:
+        list(workers.map(listed, range(0, YEARS, timed.part_years)))
+
+    # In turns, so that a slow spell of the machine does not fall on one of them.
+    rounds = [(best_of(1, timed_draw)[0], best_of(1, plain)[0], seconds(document, 1)) for _ in range(3)]
+    ours, draw, whole = map(min, zip(*rounds, strict=True))
+    compare(f"{name}, timed draw", ours, "the untimed draw", draw)
+    compare(f"{name}, all stages and the timed draw", whole + ours, "all stages", whole)
 
 
 def main() -> None:

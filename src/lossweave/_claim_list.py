@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lossweave._arrays import Floats, Ints
-from lossweave._compiled import compiled, inlined
+from lossweave._compiled import compiled
+from lossweave._time_order import in_time_order
 
 
 class ClaimList(NamedTuple):
@@ -45,13 +46,11 @@ class ClaimList(NamedTuple):
         `counts` has a row for each line. Claims of one year share an event if they share a label above -1;
         `labels` is empty if none do.
         """
-        starts, in_line = np.append(0, np.cumsum(counts.sum(axis=0))), counts.sum(axis=1)
-        line, event, source = np.empty((3, times.size), np.int32)
-        most, kinds = int(np.diff(starts).max()), int(labels.max(initial=-1)) + 1
-        room = np.empty(2 * most + 1, np.uint32), np.empty(most)
-        _sort(np.ascontiguousarray(counts), starts, np.cumsum(in_line) - in_line, times, line, source, *room)
-        _number_events(starts, labels, source, event, np.full(kinds, -1), np.empty(kinds, np.int32))
-        return cls(starts, line, event, times.take(source), gross.take(source))
+        starts = np.append(0, np.cumsum(counts.sum(axis=0)))
+        line, source, event, time, gross = in_time_order(counts, starts, times, gross)
+        if kinds := int(labels.max(initial=-1)) + 1:
+            _number_events(starts, labels, source, event, np.full(kinds, -1), np.empty(kinds, np.int32))
+        return cls(starts, line, event, time, gross)
 
     @classmethod
     def of_totals(cls, losses: Floats) -> "ClaimList":
@@ -72,50 +71,11 @@ class ClaimList(NamedTuple):
 
 
 @compiled
-def _sort(
-    counts: Ints, starts: Ints, reached: Ints, times: Floats, line: Any, source: Any, ends: Any, keys: Floats
-) -> None:
-    """Fills in each place's line and claim. As many buckets as claims leave little to sort by insertion."""
-    for year in range(counts.shape[1]):
-        first, size = starts[year], starts[year + 1] - starts[year]
-        buckets, own_line, own_source = 2 * size, line[first:], source[first:]
-        for bucket in range(buckets + 1):
-            ends[bucket] = 0
-        for row in range(counts.shape[0]):
-            for time in times[reached[row] : reached[row] + counts[row, year]]:
-                ends[np.uint32(time * buckets) + np.uint32(1)] += 1
-        running = np.uint32(0)
-        for bucket in range(buckets):
-            running = np.uint32(running + ends[bucket])
-            ends[bucket] = running
-        for row in range(counts.shape[0]):
-            for claim in range(reached[row], reached[row] + counts[row, year]):
-                time = times[np.uint64(claim)]
-                own = np.uint32(time * buckets)
-                place = ends[own]
-                ends[own] += 1
-                keys[place], own_line[place], own_source[place] = time, row, claim
-            reached[row] += counts[row, year]
-        _insert(keys[:size], own_line, own_source)
-
-
-@inlined
-def _insert(keys: Floats, line: Any, source: Any) -> None:
-    for k in range(1, keys.size):
-        if keys[k] < keys[k - 1]:
-            key, row, claim, place = keys[k], line[k], source[k], k
-            while place > 0 and keys[place - 1] > key:
-                keys[place], line[place], source[place] = keys[place - 1], line[place - 1], source[place - 1]
-                place -= 1
-            keys[place], line[place], source[place] = key, row, claim
-
-
-@compiled
 def _number_events(starts: Ints, labels: Ints, source: Any, event: Any, seen_in: Ints, numbers: Any) -> None:
     for year in range(starts.size - 1):
         events = 0
         for k in range(starts[year], starts[year + 1]):
-            label = labels[source[k]] if seen_in.size else -1
+            label = labels[source[k]]
             if label >= 0 and seen_in[label] == year:
                 event[k] = numbers[label]
                 continue

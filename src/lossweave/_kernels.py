@@ -27,7 +27,7 @@ _FIRST_CELL, _TRAILING_BITS = np.uint64((1023 - 64) << LEADING_BITS), np.uint64(
 _TRAILING_MASK = np.uint64(2**TRAILING_BITS - 1)
 _UNDER_HALF = float(np.nextafter(0.5, 0))
 _HALF_AND_A_BIT = np.uint64(0x3FE0000000000001)
-_YEARS_AT_ONCE, _LANES = 256, 128
+_YEARS_AT_ONCE, _LANES = 256, 256
 _ONE, _TWO, _THREE = np.uint64(1), np.uint64(2), np.uint64(3)
 
 
@@ -146,6 +146,18 @@ def claim_sums(cells: Floats, guide: Guide, rows: Floats, key: Key, years: Ints,
     return _sums_in_lanes(cells, guide, rows, key, years, counts, order)
 
 
+@inlined
+def _cubics(cells: Floats, cell: Key, offset: Floats, busy: int, near: Floats, values: Floats) -> None:
+    """The coefficients are first copied side by side, since scattered loads keep the arithmetic slow."""
+    for k in range(busy):
+        j = cell[k] << _TWO
+        c0, c1, c2, c3 = cells[j], cells[j + _ONE], cells[j + _TWO], cells[j + _THREE]
+        near[4 * k], near[4 * k + 1], near[4 * k + 2], near[4 * k + 3] = c0, c1, c2, c3
+    for k in range(busy):
+        x = offset[k]
+        values[k] = near[4 * k] + x * (near[4 * k + 1] + x * (near[4 * k + 2] + x * near[4 * k + 3]))
+
+
 @compiled
 def _sums_in_lanes(
     cells: Floats, guide: Guide, rows: Floats, key: Key, years: Ints, counts: Ints, order: Ints
@@ -153,7 +165,7 @@ def _sums_in_lanes(
     """Years with like counts draw their claims in step, which the processor does several at a time."""
     found = np.empty((2, counts.size))
     s0, s1, cell = np.empty(_LANES, np.uint64), np.empty(_LANES, np.uint64), np.empty(_LANES, np.uint64)
-    t, offset, amount = np.empty(_LANES), np.empty(_LANES), np.empty(_LANES)
+    t, offset, amount, near = np.empty(_LANES), np.empty(_LANES), np.empty(_LANES), np.empty(4 * _LANES)
     total, largest, lanes = np.empty(_LANES), np.empty(_LANES), np.empty(_LANES, np.uint64)
     for first in range(0, counts.size, _LANES):
         places = order[first : first + _LANES]
@@ -168,9 +180,10 @@ def _sums_in_lanes(
                 bits, s0[k], s1[k] = _next(s0[k], s1[k])
                 t[k] = _distance(bits)
                 cell[k], offset[k] = _place(bits & _ONE, t[k])
+            _cubics(cells, cell, offset, busy, near, amount)
             unsettled = False
             for k in range(busy):
-                own = amount[k] = _cubic(cells, cell[k], offset[k])
+                own = amount[k]
                 unsettled |= np.isnan(own)
                 so_far, most = total[k], largest[k]
                 total[k], largest[k] = so_far if np.isnan(own) else so_far + own, own if own > most else most

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextvars import ContextVar
 from dataclasses import dataclass
+from functools import cache
 from threading import Event
 from typing import TypeVar
 
@@ -45,6 +46,7 @@ class Workers:
             pool.shutdown(cancel_futures=True)
 
 
+@cache
 def _keep_freed_memory() -> None:
     """glibc hands freed blocks back, to be paged in again for each part, until it has seen a larger one."""
     bytes(30 * 2**20)
