@@ -62,7 +62,8 @@ def example(arguments: list[str]) -> None:
 
 def test(arguments: list[str]) -> None:
     install("[dev]")
-    call("pytest", "--numprocesses", "2", "--dist", "loadfile", *arguments)
+    # By default files with few tests go last, and here those are the slowest.
+    call("pytest", "--numprocesses", "2", "--dist", "loadfile", "--no-loadscope-reorder", *arguments)
 
 
 def lint(_: list[str]) -> None:

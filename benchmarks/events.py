@@ -55,7 +55,7 @@ def _compare(name: str, document: dict[str, Any]) -> None:
         list(workers.map(listed, range(0, YEARS, timed.part_years)))
 
     # In turns, so that a slow spell of the machine does not fall on one of them.
-    rounds = [(best_of(1, timed_draw)[0], best_of(1, plain)[0], seconds(document, 1)) for _ in range(3)]
+    rounds = [(best_of(1, timed_draw)[0], best_of(1, plain)[0], seconds(document, 1)) for _ in range(5)]
     ours, draw, whole = map(min, zip(*rounds, strict=True))
     compare(f"{name}, timed draw", ours, "the untimed draw", draw)
     compare(f"{name}, all stages and the timed draw", whole + ours, "all stages", whole)

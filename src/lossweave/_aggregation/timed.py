@@ -20,7 +20,7 @@ from lossweave.drivers.economy import DriverYear, Economy
 from lossweave.processes.backward import BackwardArrivals
 from lossweave.processes.base import ArrivalProcess, Arrivals
 
-_CLAIMS_IN_SLICE, _CLAIMS_OF_LINE_IN_SLICE = 2**19, 2**14
+_CLAIMS_IN_SLICE, _CLAIMS_OF_LINE_IN_SLICE = 2**18, 2**14
 """Enough to make each line's calls worth their cost, and to keep threads from waiting on each other."""
 
 
