@@ -98,6 +98,6 @@ def test_a_stress_cannot_move_a_count_that_it_turns_from_claims_into_events(run)
 def test_event_ids_that_start_again_each_year_are_refused_and_a_few_long_events_warned_of(run):
     claims = storms()
     with pytest.raises(InputError, match=r"30 of the 30 events .* start again each year"):
-        run(model("event"), claims=claims.assign(event=claims["event"] % EVENTS))
+        run(model("event"), claims=claims.assign(event=claims["event"] % EVENTS).query("date < 2012"))
     claims.loc[0, "date"] += 2
     assert mentions(run(model("event"), claims=claims), "1 of the 300 events")

@@ -1,6 +1,7 @@
 """A line that began after the others."""
 
 import datetime
+import tomllib
 
 import numpy as np
 import pandas as pd
@@ -95,3 +96,37 @@ def test_totals_leave_out_a_year_that_was_written_in_part(run):
     done = run({"data": data, "lines": lines, "dependence": {"totals": {"matrix": 0}}}, claims=totals)
     assert risk(done, "mean", line="b").value == pytest.approx(amounts[-16:].sum() / 4, rel=1e-5)
     assert not mentions(done, "no usable total")
+    assert done.table("backtest").query("line == 'b'")["start"].min() == datetime.date(2021, 4, 1)
+
+
+def test_a_quarters_total_may_hold_the_first_day(run):
+    quarters = pd.period_range("2015Q4", "2020Q4", freq="Q").astype(str)
+    totals = pd.DataFrame(
+        {"date": quarters, "line": "a", "amount": np.random.default_rng(1).gamma(50, 2, 21)}
+    )
+    lines = {"a": {"total": "gamma", "since": datetime.date(2015, 11, 15)}}
+    done = run({"data": COLUMNS | {"period_totals": True, "trend": "none"}, "lines": lines}, claims=totals)
+    assert risk(done, "mean").value == pytest.approx(totals["amount"][1:].sum() / 5, rel=1e-5)
+
+
+def test_a_whole_years_exposure_is_the_books_or_is_warned_of(run):
+    claims, flat = book(), {str(year): 100 for year in range(2005, 2016)}
+    shared = model(since=SINCE)
+    shared["data"]["exposure"] = flat
+    mean = marginal(run(shared, claims=claims), "frequency", "mean", "new")
+    assert mean.value == pytest.approx((claims["line"] == "new").sum() / 2.25)
+    assert mentions(run(model(since=SINCE, exposure=flat), claims=claims), "a whole year's rate")
+
+
+def test_events_before_a_line_existed_did_not_spare_it(run):
+    rng = np.random.default_rng(1)
+    first = monthly_claims(rng, rng.poisson(5, 120), exponential(rng)).rename_axis("event").reset_index()
+    late = first[first["date"] >= "2012-10"]
+    second = late.assign(line="new", amount=rng.exponential(1, len(late)))[rng.random(len(late)) < 0.8]
+    document = model(since=SINCE) | {"dependence": {"events": {"model": "independence"}}}
+    del document["lines"]["b"]
+    document["data"]["event"] = "event"
+    done = run(document, claims=pd.concat([first, second]))
+    events = tomllib.loads((done.folder / "model.toml").read_text())["dependence"]["events"]
+    assert events["frequency"]["family"] == "poisson"
+    assert mentions(done, "only the 27 months")

@@ -1,11 +1,11 @@
-"""Events whose claims lie over a year apart, as they do when ids start again each year."""
+"""Events whose claims lie about a year apart or more, as they do when ids start again each year."""
 
 import numpy as np
 
 from lossweave._intake.payments import Book
 from lossweave.errors import InputError
 
-_LONGEST_DAYS, _MOST_LONG = 366, 0.25
+_LONGEST_DAYS, _MOST_LONG = 300, 0.25
 
 
 def check_event_lengths(book: Book, column: str) -> None:
@@ -20,7 +20,7 @@ def check_event_lengths(book: Book, column: str) -> None:
         return
     long, shared = int(is_long.sum()), int((np.bincount(events) > 1).sum())
     message = (
-        f"in {long:,} of the {shared:,} events with several claims, these lie over a year apart, first in "
+        f"{long:,} of the {shared:,} events with several claims span over {_LONGEST_DAYS} days, first in "
         f"{book.first_row(used & is_long[claims.events])}. If the ids in {column!r} start again each year, "
         "put the year into them. If an event is that long, give all its claims its date."
     )

@@ -26,7 +26,7 @@ from lossweave._stages.fits.fit_tables import describe_events, describe_fit
 from lossweave._stages.fits.fit_totals import fit_totals, from_loss_table
 from lossweave._stages.fits.lines import History, Line
 from lossweave._stages.fits.restatement import Notes, Restatement, restate
-from lossweave._stages.fits.written import refuse_unwritten, written_shares
+from lossweave._stages.fits.written import as_yearly_rates, refuse_unwritten, written_shares
 from lossweave._stages.joining.economy import series_named
 from lossweave._stages.progress import announce
 from lossweave._stages.read import Inputs, LineInput
@@ -185,20 +185,15 @@ def _from_claims(
             "period totals show no single claims. Use `total` in place of `frequency` and `severity`."
         )
     if own.dates is None or window.start is None or window.end is None:
-        _refuse_adjustments(data, "the claims have no dates")
-        _refuse_adjustments(section, "the claims have no dates")
-        if section.total is None:
-            return fit_undated(section, sample, threshold, window.years, notes)
-        if section.total.law is None:
-            raise InputError(
-                "undated claims give no annual totals to fit. Give all the parameters of `total`."
-            )
-        return _given(section)
+        return _from_undated(section, data, sample, window.years, notes)
 
     calendar = Calendar(window.start, window.end, monthly=_shows_months(claims))
     month = calendar.month_of(own.dates)
-    written, with_loss = written_shares(calendar, settings.exposure, section.since), month[own.amounts > 0]
-    refuse_unwritten(calendar.months[with_loss], written[with_loss], section.since)
+    refuse_unwritten(calendar, month[own.amounts > 0], settings.exposure, section.since, claims.period_totals)
+    written = written_shares(calendar, settings.exposure, section.since)
+    if section.exposure and section.since:
+        exposure, doubts = as_yearly_rates(section.exposure, section.since)
+        settings, notes.warnings = settings.model_copy(update={"exposure": exposure}), notes.warnings + doubts
 
     if data.threshold and data.threshold_is_on_events and not own.thresholds.any():
         settings = _at_recorded_prices(settings)
@@ -215,6 +210,18 @@ def _from_claims(
     if section.total is None or section.total.law is None:
         _refuse_misleading_totals(own, settings)
     return fit_totals(section.total, settings, own.amounts, calendar, month, written, restated, notes)
+
+
+def _from_undated(
+    section: LineSection, data: DataSection, sample: Sample, years: float, notes: Notes
+) -> Parts:
+    _refuse_adjustments(data, "the claims have no dates")
+    _refuse_adjustments(section, "the claims have no dates")
+    if section.total is None:
+        return fit_undated(section, sample, float(sample.thresholds.min()), years, notes)
+    if section.total.law is None:
+        raise InputError("undated claims give no annual totals to fit. Give all the parameters of `total`.")
+    return _given(section)
 
 
 def _refuse_misleading_totals(own: LineClaims, settings: Adjustments) -> None:

@@ -45,7 +45,7 @@ def one_claim_for_each_event(line: LineInput) -> tuple[LineInput, list[str]]:
     claims = line.claims
     assert claims is not None
     assert claims.events is not None
-    if line.section.limit or line.section.deductible:
+    if (line.section.limit or line.section.deductible) and not line.section.total:
         raise InputError(
             "an event has several of its claims, which are added up, so `limit` and `deductible` could not "
             "apply to each. Add an empty [dependence.totals] section, and leave `summed_by_event` out."
@@ -102,6 +102,10 @@ def fit_events(
         warnings.append(
             f"the lines always hit together cannot each keep their own trend, so {listed(strayed)} moved."
         )
+    if not (written := _all_written([parts[row] for row in rows])).all():
+        warnings.append(
+            f"only the {written.sum()} months in which all lines were written show how they are hit."
+        )
     if len(rows) > 1 and hit.sum(axis=1).max() < 2:
         warnings.append(f"none of the {len(hit):,} events in {years:.3g} years hits two lines.")
     return FittedEvents(
@@ -127,33 +131,41 @@ def _given_hits(
     return np.array(hits), floats([hit.probability for hit in section.hits])
 
 
-def _observed(lines: Sequence[LineInput], parts: Sequence[Parts]) -> tuple[ObservedEvents, list[Ints]] | None:
-    """The events, and each line's claims' rows among them."""
+def _observed(lines: Sequence[LineInput], parts: Sequence[Parts]) -> tuple[ObservedEvents, Ints] | None:
+    """The events of the months in which all the lines were written, and each one's month, or 0 if undated."""
     numbers = [line.claims.events for line in lines if line.claims and line.claims.events is not None]
     samples = [part.sample for part in parts if part.sample]
     if not lines or len(numbers) < len(lines) or len(samples) < len(lines):
         return None
     distinct = np.unique(np.concatenate(numbers))
-    places = [np.searchsorted(distinct, own) for own in numbers]
     amounts = np.full((distinct.size, len(lines)), np.nan)
-    censored = np.zeros(amounts.shape, dtype=bool)
-    for column, (place, sample) in enumerate(zip(places, samples, strict=True)):
+    censored, month = np.zeros(amounts.shape, dtype=bool), np.full(distinct.size, np.iinfo(np.int64).max)
+    for column, (own, sample, part) in enumerate(zip(numbers, samples, parts, strict=True)):
+        place = np.searchsorted(distinct, own)
         amounts[place, column], censored[place, column] = sample.amounts, sample.censored
-    return ObservedEvents(amounts, censored), places
+        month[place] = np.minimum(month[place], part.history.month if part.history else 0)
+    kept = _all_written(parts)[month]
+    if (is_absent := np.isnan(amounts[kept]).all(axis=0)).any():
+        raise InputError(
+            f"dependence.events: line {lines[int(is_absent.argmax())].name!r} has no claim in the months in "
+            "which all lines were written. Put the dependence in [dependence.totals]."
+        )
+    return ObservedEvents(amounts[kept], censored[kept]), month[kept]
 
 
-def _count_samples(parts: Sequence[Parts], places: list[Ints], mean: float) -> list[CountSample]:
+def _all_written(parts: Sequence[Parts]) -> Bools:
+    """For each month. In any other, an event would seem to have spared a line that did not exist."""
+    weights = [part.history.weights for part in parts if part.history]
+    return np.atleast_1d(floats(weights).all(axis=0))
+
+
+def _count_samples(parts: Sequence[Parts], month: Ints, mean: float) -> list[CountSample]:
     """The observed numbers of events, with the level that the lines' own fits imply for each period."""
-    size = max(int(place.max()) for place in places) + 1
     histories = [part.history for part in parts if part.history]
     if not histories:
-        return [CountSample(floats([size]), floats([size / mean]))]
-    calendar = histories[0].calendar
-    month = np.full(size, calendar.months.size)
-    for place, history in zip(places, histories, strict=True):
-        month[place] = np.minimum(month[place], history.month)
-    claims = floats([_mean_count(part) for part in parts])
-    shape = claims @ floats([history.weights for history in histories])
+        return [CountSample(floats([month.size]), floats([month.size / mean]))]
+    calendar, claims = histories[0].calendar, floats([_mean_count(part) for part in parts])
+    shape = claims @ floats([history.weights for history in histories]) * _all_written(parts)
     season = claims @ floats([history.season for history in histories]) / claims.sum()
-    intensity = Intensity(mean, shape * size / (shape.sum() * mean), 0.0, np.nan, season)
+    intensity = Intensity(mean, shape * month.size / (shape.sum() * mean), 0.0, np.nan, season)
     return count_samples(calendar, calendar.by_month(month), intensity)

@@ -55,7 +55,14 @@ def fit_totals(
     volume = restatement.exposure * calendar.observed * np.exp(growth * calendar.time_from_middle)
     restated = amounts * restatement.amounts[month]
     season = _season(calendar, calendar.by_month(month, restated), volume)
-    history = History(calendar, month, restated, volume * season[months_of_year(calendar.months)], season)
+    history = History(
+        calendar,
+        month,
+        restated,
+        volume * season[months_of_year(calendar.months)],
+        season,
+        fitted_years=whole,
+    )
     if choice is not None and choice.law is not None:
         return Parts(None, as_given(choice), history=history)
 

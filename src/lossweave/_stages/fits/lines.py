@@ -37,6 +37,8 @@ class History:
     common_threshold: float = 0.0
     """The restated amount from which every year's claims are in the data."""
     censored: Bools | None = None
+    fitted_years: Bools | bool = True
+    """Of annual totals: the calendar's years in which the line was written throughout."""
 
 
 @dataclass(frozen=True, eq=False)

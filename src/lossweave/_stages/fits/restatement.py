@@ -15,7 +15,7 @@ from lossweave._fitting.intensity import EVIDENCE, FEWEST_YEARS_FOR_TREND
 from lossweave._fitting.plausible_rate import PlausibleRate
 from lossweave._model.adjustments import Adjustments, Development
 from lossweave._stages.fits.unit_slips import doubts_of_count_factors, doubts_of_index
-from lossweave._stages.fits.written import share_of_first_year, written_shares
+from lossweave._stages.fits.written import written_shares
 from lossweave.errors import InputError
 
 
@@ -99,8 +99,6 @@ def _volume(
         return written
     if since is not None:
         exposure = dict.fromkeys(range(calendar.start.year, since.year), 0.0) | dict(exposure)
-        if since.year in exposure:  # That year's volume was all written in the rest of it.
-            exposure[since.year] /= share_of_first_year(since)
     past, coming = _levels(exposure, "exposure", 1.0, calendar, notes)
     if coming == 0:
         raise InputError("`exposure` is 0 in the coming year. Leave the line out with `exclude`.")

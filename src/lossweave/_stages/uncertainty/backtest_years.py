@@ -78,7 +78,7 @@ def placed_years(line: Line, history: History, curve: Curve, is_compound: bool) 
     year_of = calendar.periods(12)
     seen = np.broadcast_to(history.seen, year_of.shape)
     volumes = calendar.by_period(history.weights / seen)
-    whole: Bools = (calendar.by_period(calendar.observed) > 11.99) & (volumes > 0)
+    whole: Bools = (calendar.by_period(calendar.observed) > 11.99) & (volumes > 0) & history.fitted_years
     if not line.has_claim_counts:
         totals = calendar.by_period(calendar.by_month(history.month, history.amounts))
         return {
