@@ -35,12 +35,16 @@ class LineAmounts:
         """Whether its payments are independent draws of one law."""
         return self.exchangeable is None and self.series is None and self.price == 1
 
+    @property
+    def has_terms(self) -> bool:
+        """Whether it has a deductible or a limit."""
+        return self.layer != Layer(self.layer.base)
+
     @cached_property
     def table(self) -> Pieces:
         """Of the payments if it is plain, and else of the claims."""
         law: Amount = self.layer.base
-        has_terms = self.layer != Layer(law)
-        return quantile_pieces(self.layer if self.is_plain and has_terms else law)
+        return quantile_pieces(self.layer if self.is_plain and self.has_terms else law)
 
     def levels(self, streams: Streams, start: int, size: int) -> Floats | None:
         """A row for each path."""

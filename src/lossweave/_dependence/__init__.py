@@ -12,6 +12,7 @@ from lossweave._dependence.matrices import (
     is_positive_semidefinite,
     least_eigenvalue,
     nearest_correlation,
+    symmetric_root,
 )
 from lossweave._dependence.measures import TITLES, Measure, sample_measure, sample_measures, uses_ranks
 from lossweave._dependence.pair import Pair
@@ -40,5 +41,6 @@ __all__ = [
     "nearest_correlation",
     "sample_measure",
     "sample_measures",
+    "symmetric_root",
     "uses_ranks",
 ]

@@ -22,6 +22,12 @@ def is_positive_semidefinite(matrix: Floats) -> bool:
     return least_eigenvalue(matrix) >= -_ROUNDING
 
 
+def symmetric_root(matrix: Floats) -> Floats:
+    """A singular matrix has one too. Negative eigenvalues count as 0."""
+    values, vectors = np.linalg.eigh(matrix)
+    return floats(vectors * np.sqrt(values.clip(0)) @ vectors.T)
+
+
 def conflicting_rows(matrix: Floats) -> list[int]:
     """Rows of an indefinite matrix that conflict among themselves, with none to spare."""
     rows = list(range(len(matrix)))

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import stats
 
 from lossweave._arrays import Floats, Ints, floats
+from lossweave._dependence.matrices import symmetric_root
 
 _EVIDENCE, _SOME_SIGN = 0.05, 0.3
 
@@ -38,8 +39,7 @@ def yearly_factors(counts: Floats, weights: Floats, years: Ints, normals: Floats
     if len(members) < 2:
         return np.ones_like(normals)
     across = by_year.T @ by_year * len(members) / (len(members) - 1) - excess.T @ excess
-    values, vectors = np.linalg.eigh(np.log1p((across / (sizes.T @ sizes).clip(1e-300)).clip(-0.5)))
-    root = vectors * np.sqrt(values.clip(0)) @ vectors.T
+    root = symmetric_root(np.log1p((across / (sizes.T @ sizes).clip(1e-300)).clip(-0.5)))
     return floats(np.exp(np.einsum("yl,lm->ym", normals, root) - (root**2).sum(axis=0) / 2))
 
 

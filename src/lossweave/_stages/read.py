@@ -24,10 +24,9 @@ from lossweave._stages.read_dependence import (
     Plan,
     event_line_names,
     plan_dependence,
-    shares_events,
     where_it_acts,
 )
-from lossweave._stages.read_events import WHOLE_EVENTS, InEvents, is_summed_for_treaties, observed_events
+from lossweave._stages.read_events import InEvents, as_modelled, observed_events
 from lossweave.errors import InputError, suggestion
 
 _RENAMED_TOTAL = f"{TOTAL} (line)"
@@ -62,7 +61,11 @@ def read(model: Model, frame: pd.DataFrame | None = None) -> Inputs:
         raise InputError("Claims were passed, but the model has no [data] section to name their columns.")
     thresholds = {name: own for name, line in model.file.lines.items() if (own := line.own_threshold)}
     claims = _claims(data, model.folder, frame, thresholds, _unwritten(data, model)) if data else None
-    acting = where_it_acts(model, claims)
+    observed = observed_events(claims) if claims else {}
+    shares_events = bool(
+        claims and not claims.period_totals and any(own.meets_others for own in observed.values())
+    )
+    acting = where_it_acts(model, claims, shares_events)
     in_events = (
         event_line_names(model, acting[1], claims)
         if acting and isinstance(acting[1], EventDependence)
@@ -70,11 +73,16 @@ def read(model: Model, frame: pd.DataFrame | None = None) -> Inputs:
     )
     lines = _lines(model, claims, in_events)
     plan = plan_dependence(model, *acting, [line.name for line in lines], claims) if acting else None
-    observed = observed_events(claims) if claims else {}
+    hit = plan.rows if plan and plan.on == "events" else ()
     lines = [
-        replace(line, in_events=WHOLE_EVENTS if line.table else observed.get(line.name)) for line in lines
+        replace(
+            line,
+            in_events=as_modelled(
+                observed.get(line.name), line.name, line.section, row in hit, model.file.treaties
+            ),
+        )
+        for row, line in enumerate(lines)
     ]
-    lines = [_summed(line, model, plan, row) for row, line in enumerate(lines)]
 
     tallies, warnings = list(claims.tallies if claims else ()), list(claims.warnings if claims else ())
     histories = read_histories(model)
@@ -89,7 +97,7 @@ def read(model: Model, frame: pd.DataFrame | None = None) -> Inputs:
     warnings += [
         *(plan.warnings if plan else ()),
         *_naming_warnings(lines),
-        *_lost_links(model, claims, lines, plan),
+        *_lost_links(model, shares_events, lines, plan),
     ]
     intake = [asdict(tally) | {"line": _stored_name(tally.line)} for tally in tallies]
     renamed = tuple(replace(line, name=_stored_name(line.name)) for line in lines)
@@ -169,23 +177,13 @@ def _lines(model: Model, claims: Claims | None, in_events: set[str]) -> list[Lin
     return lines
 
 
-def _summed(line: LineInput, model: Model, plan: Plan | None, row: int) -> LineInput:
-    if line.section.summed_by_event:
-        return replace(line, in_events=replace(line.in_events or WHOLE_EVENTS, is_summed=True))
-    if line.in_events is None or not line.in_events.has_several:
-        return line
-    is_hit = plan is not None and plan.on == "events" and row in plan.rows
-    is_summed = is_hit or is_summed_for_treaties(line.name, line.section, model.file.treaties)
-    return replace(line, in_events=replace(line.in_events, is_summed=is_summed))
-
-
 def _lost_links(
-    model: Model, claims: Claims | None, lines: list[LineInput], plan: Plan | None
+    model: Model, shares_events: bool, lines: list[LineInput], plan: Plan | None
 ) -> Iterator[str]:
     """Dependence that the input holds and the model will not use, unless the model file says otherwise."""
     if model.file.dependence.chosen():
         return
-    if claims and plan and plan.on == "totals" and shares_events(claims):
+    if shares_events and plan and plan.on == "totals":
         yield (
             "A line has its own `frequency` or `total`, so dependence acts on totals and the shared "
             "events are not used."

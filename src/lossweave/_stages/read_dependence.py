@@ -56,7 +56,7 @@ class Plan:
         return model == "vine" and not self.parameters
 
 
-def where_it_acts(model: Model, claims: Claims | None) -> tuple[On, Dependence] | None:
+def where_it_acts(model: Model, claims: Claims | None, shares_events: bool) -> tuple[On, Dependence] | None:
     """As the model file says; else on events where the claims share any, else on totals."""
     if (chosen := model.file.dependence.chosen()) or claims is None or model.file.dependence.waiting:
         return chosen
@@ -64,14 +64,7 @@ def where_it_acts(model: Model, claims: Claims | None) -> tuple[On, Dependence] 
     apart = any(
         line.frequency or line.total for name, line in model.file.lines.items() if fold(name) in observed
     )
-    return ("events", EventDependence()) if shares_events(claims) and not apart else ("totals", Dependence())
-
-
-def shares_events(claims: Claims) -> bool:
-    hit = [np.unique(line.events) for line in claims.lines if line.events is not None]
-    return (
-        len(hit) > 1 and not claims.period_totals and np.unique(np.concatenate(hit)).size < sum(map(len, hit))
-    )
+    return ("events", EventDependence()) if shares_events and not apart else ("totals", Dependence())
 
 
 def event_line_names(model: Model, section: EventDependence, claims: Claims | None) -> set[str]:

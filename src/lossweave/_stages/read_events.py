@@ -1,7 +1,7 @@
 """How each line's claims fall into events, and whether the model takes them singly or adds them up."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,7 +25,7 @@ class InEvents:
         return self.has_several and not self.is_summed
 
 
-WHOLE_EVENTS = InEvents(has_several=False, meets_others=True)
+_WHOLE_EVENTS = InEvents(has_several=False, meets_others=True)
 """Amounts that come with no event ids, and are each an event's loss."""
 
 
@@ -40,6 +40,21 @@ def observed_events(claims: Claims) -> dict[str, InEvents]:
         name: InEvents(own.size < numbers[name].size, bool((lines_hit[own] > 1).any()))
         for name, own in hit.items()
     }
+
+
+def as_modelled(
+    observed: InEvents | None,
+    name: str,
+    section: LineSection,
+    is_hit: bool,
+    treaties: Sequence[TreatySection],
+) -> InEvents | None:
+    """`is_hit` says that the line takes its claims from the model's events."""
+    if section.table or section.summed_by_event:
+        return replace(observed or _WHOLE_EVENTS, is_summed=section.summed_by_event)
+    if observed is None or not observed.has_several:
+        return observed
+    return replace(observed, is_summed=is_hit or is_summed_for_treaties(name, section, treaties))
 
 
 def layers_on(name: str, treaties: Sequence[TreatySection]) -> set[str]:

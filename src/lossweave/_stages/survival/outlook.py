@@ -13,6 +13,7 @@ from lossweave._stages.joining.joint import Joint
 from lossweave._streams import BLOCK_YEARS, Streams
 from lossweave.distributions import Layer
 from lossweave.drivers.base import MONTHS
+from lossweave.processes.base import Arrivals
 from lossweave.renewal import renewal_lower_bound
 
 _BANDS, _TIMES = 128, 2**16
@@ -31,7 +32,13 @@ def index_outlook(sampler: TimedSampler, seed: int, years: int) -> Outlook:
     indexed = {row: line.series for row, line in enumerate(sampler.lines) if line.series is not None}
     if economy is None or not indexed:
         return Outlook(levels, errors)
-    shares = {row: _monthly_shares(sampler, seed, row) for row in indexed}
+    arrivals, evenly = (
+        sampler.process.draw(Streams(seed), 0, sampler.process.part_years),
+        np.full(MONTHS, 1 / MONTHS),
+    )
+    shares = {
+        row: evenly if sampler.lines[row].is_total else _monthly_shares(arrivals, row) for row in indexed
+    }
     for year in range(years):
         streams = Streams(seed, year=year)
         scores = streams.generator(0, "outlook").standard_normal((len(sampler.lines), BLOCK_YEARS))
@@ -40,7 +47,7 @@ def index_outlook(sampler: TimedSampler, seed: int, years: int) -> Outlook:
             monthly = drawn.monthly_index(series, slice(None)) / economy.mid_year_index(series)
             means, line = np.einsum("m,mp->p", shares[row], monthly), sampler.lines[row]
             # A deductible or a limit meets each month's index, and not the year's mean.
-            is_by_month = not line.is_total and line.layer != Layer(line.layer.base)
+            is_by_month = line.has_terms and not line.is_total
             levels[year, row] = (
                 _banded(monthly, shares[row]) if is_by_month else _banded(means[None], np.ones(1))
             )
@@ -56,11 +63,9 @@ def _banded(values: Floats, shares: Floats) -> Floats:
     return floats(np.diff(np.interp(np.linspace(0, passed[-1], _BANDS + 1), passed, sums)) * _BANDS)
 
 
-def _monthly_shares(sampler: TimedSampler, seed: int, row: int) -> Floats:
+def _monthly_shares(arrivals: Arrivals, row: int) -> Floats:
     """Of a line's claims. They are drawn, since a season, delays and a shared stream of events all count."""
-    if sampler.lines[row].is_total:
-        return np.full(MONTHS, 1 / MONTHS)
-    counts = (arrivals := sampler.process.draw(Streams(seed), 0, sampler.process.part_years)).counts[row]
+    counts = arrivals.counts[row]
     columns = np.arange(min(np.searchsorted(counts.cumsum(), _TIMES) + 1, counts.size))
     months = (arrivals.times(row, columns) * MONTHS).astype(np.int64)
     claims = np.bincount(months, minlength=MONTHS) + 1 / MONTHS

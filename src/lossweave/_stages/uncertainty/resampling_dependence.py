@@ -8,7 +8,7 @@ from numpy.random import Generator
 from scipy import optimize, special
 
 from lossweave._arrays import Floats, floats
-from lossweave._dependence import EventCounts
+from lossweave._dependence import EventCounts, symmetric_root
 from lossweave._dependence.estimation import Z95
 from lossweave._stages.fits.lines import Line
 from lossweave._stages.joining.joint import Joint
@@ -71,7 +71,7 @@ class DependenceResampler:
         if self.rows is None:
             return self.correlations
         rows = min(math.floor(self.rows), _MOST_ROWS)
-        normals = _root(self.correlations) @ rng.standard_normal((len(self.correlations), rows))
+        normals = symmetric_root(self.correlations) @ rng.standard_normal((len(self.correlations), rows))
         share = math.sqrt((rows - 3) / (self.rows - 3))
         return _as_correlations(share * np.corrcoef(normals) + (1 - share) * self.correlations)
 
@@ -110,7 +110,7 @@ class SharedLuck:
         # Squared deviations are correlated as the square of the deviations' own correlation.
         by_score = {"level": counts, "trend": counts, "size": amounts, "inflation": amounts}
         by_score |= {"dispersion": counts**2, "tail": amounts**2}
-        return cls([_root(by_score[name]) for name in Scores._fields])
+        return cls([symmetric_root(by_score[name]) for name in Scores._fields])
 
     def scores(self, normals: Floats) -> list[Scores]:
         """From independent ones, with a row for each line."""
@@ -145,12 +145,6 @@ def _as_correlations(covariance: Floats) -> Floats:
     matrix = ((covariance + covariance.T) / 2 / np.outer(spreads, spreads)).clip(-1, 1)
     np.fill_diagonal(matrix, 1.0)
     return floats(matrix)
-
-
-def _root(correlations: Floats) -> Floats:
-    """The symmetric one, which a singular matrix has too."""
-    values, vectors = np.linalg.eigh(correlations)
-    return floats(vectors * np.sqrt(values.clip(0)) @ vectors.T)
 
 
 def _stronger(copula: OneParameterCopula, change: float) -> OneParameterCopula:
