@@ -55,7 +55,7 @@ class Atoms(NamedTuple):
 
 
 class Distribution(ABC):
-    """The law of a quantity that is never negative. Methods take a number or an array."""
+    """The law of a count, an amount or an annual total. Methods take a number or an array."""
 
     @abstractmethod
     def cdf(self, x: ArrayLike) -> Floats:

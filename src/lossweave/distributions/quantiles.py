@@ -5,10 +5,13 @@ import numpy as np
 from lossweave._pieces import Pieces, Side
 from lossweave.distributions.amount import Amount
 from lossweave.distributions.base import Distribution
+from lossweave.distributions.signed import Signed
 
 
 def quantile_pieces(law: Distribution, tolerance: float = 1e-8) -> Pieces:
     """The first side is the upper tail. Point masses stay exact."""
+    if isinstance(law, Signed) and law.shift < 0:
+        raise ValueError("The compiled loops cut values off at 0. Tabulate `above`, and add `shift`.")
     points = law.atoms().values
     if isinstance(law, Amount):
         points = np.union1d(points, law.kinks())

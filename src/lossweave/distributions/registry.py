@@ -35,6 +35,8 @@ from lossweave.distributions.counts import (
     zero_modified_negative_binomial,
     zero_modified_poisson,
 )
+from lossweave.distributions.parameters import Family
+from lossweave.distributions.totals import finite, normal
 
 _COUNTS: tuple[type[Count], ...] = (
     poisson.Poisson,
@@ -66,6 +68,9 @@ _AMOUNTS: tuple[type[AmountFamily], ...] = (
     discrete.Discrete,
     empirical.Empirical,
 )
+_SIGNED: tuple[type[Family], ...] = (normal.Normal, finite.SignedDiscrete, finite.SignedEmpirical)
 
 COUNTS = {count.family: count for count in _COUNTS}
 AMOUNTS = {amount.family: amount for amount in _AMOUNTS}
+SIGNED = {signed.family: signed for signed in _SIGNED}
+"""For a total only. One that shares its name with an amount stands in for it where a value is negative."""

@@ -73,23 +73,29 @@ def from_scipy(frozen: Any) -> Amount | Count:
     return ScipyCount(functions)
 
 
-def _in_scipy(name: str) -> Any:
+def in_scipy(name: str) -> Any:
     # Importing scipy.stats is slow, and a caller who has one of its distributions has already paid.
     from scipy import stats
 
     return getattr(stats, name, None)
 
 
-def _as_named(frozen: Any, least: float) -> Named:
-    if type(frozen) is _in_scipy("Binomial"):
-        return _COUNTS["binom"](float(frozen.n), float(frozen.p))
+def arguments_of(frozen: Any) -> list[float] | None:
+    """The shapes, location and scale of one of SciPy's own classic distributions; else None."""
     # The class is compared as well as the name, which a user's own distribution may borrow.
-    if not hasattr(frozen, "dist") or type(frozen.dist) is not type(_in_scipy(frozen.dist.name)):
+    if not hasattr(frozen, "dist") or type(frozen.dist) is not type(in_scipy(frozen.dist.name)):
         return None
-    law = frozen.dist
-    names = [*(law.shapes or "").replace(",", " ").split(), "loc", "scale"]
+    names = [*(frozen.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
     given = {"loc": 0, "scale": 1} | dict(zip(names, frozen.args, strict=False)) | frozen.kwds
-    *shapes, loc, scale = (float(given[name]) for name in names)
+    return [float(given[name]) for name in names]
+
+
+def _as_named(frozen: Any, least: float) -> Named:
+    if type(frozen) is in_scipy("Binomial"):
+        return _COUNTS["binom"](float(frozen.n), float(frozen.p))
+    if (arguments := arguments_of(frozen)) is None:
+        return None
+    law, (*shapes, loc, scale) = frozen.dist, arguments
     if law.name in _COUNTS:
         return _COUNTS[law.name](*shapes) if least == 0 else None
     if law.name in _AMOUNTS and loc == 0:

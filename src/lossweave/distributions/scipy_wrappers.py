@@ -35,9 +35,11 @@ class Functions:
     least: float
     greatest: float
     is_discrete: bool
+    shift: float = 0.0
+    """The functions and the two ends are those of X - shift."""
 
     @classmethod
-    def of(cls, frozen: Any) -> "Functions":
+    def of(cls, frozen: Any, signed: bool = False) -> "Functions":
         is_classic = hasattr(frozen, "dist") and hasattr(frozen, "isf")
         if not is_classic and not hasattr(frozen, "iccdf"):
             raise InputError(
@@ -47,7 +49,7 @@ class Functions:
         least, greatest = frozen.support()
         if np.ndim(least) or math.isnan(least):
             raise InputError("each parameter of the SciPy distribution must be one number, within its range.")
-        if least < 0:
+        if least < 0 and not signed:
             raise InputError(
                 f"the SciPy distribution reaches down to {least:g}, but claims are never negative. "
                 "Truncate it at 0, or choose another."
@@ -60,7 +62,9 @@ class Functions:
         """The function that classic distributions have under this name."""
         function = getattr(self.frozen, name, None) or getattr(self.frozen, _NEW_NAMES[name])
         with np.errstate(all="ignore"):
-            return floats(function(floats(at)))
+            if name in ("ppf", "isf"):
+                return floats(function(floats(at)) - self.shift)
+            return floats(function(floats(at) + self.shift))
 
 
 @dataclass(frozen=True)
@@ -142,9 +146,8 @@ class ScipyAmount(Amount):
 
     def sample(self, rng: np.random.Generator, size: int) -> Floats:
         frozen = self.functions.frozen
-        return floats(
-            frozen.rvs(size, random_state=rng) if hasattr(frozen, "rvs") else frozen.sample(size, rng=rng)
-        )
+        draws = frozen.rvs(size, random_state=rng) if hasattr(frozen, "rvs") else frozen.sample(size, rng=rng)
+        return floats(np.maximum(draws - self.functions.shift, 0.0))
 
 
 @dataclass(frozen=True)

@@ -3,13 +3,13 @@
 Source: Coen, On Some Applications of Exchangeable and Stationary Dependence Structures, 1.2 and 3.7 to 3.10.
 """
 
+from lossweave.distributions.totals.normal import Normal
 from lossweave.exchangeable.base import Exchangeable
 from lossweave.exchangeable.erlang_geometric import ErlangGeometric
 from lossweave.exchangeable.exponential_bernoulli import ExponentialBernoulli
 from lossweave.exchangeable.exponential_gamma import ExponentialGamma
 from lossweave.exchangeable.finite import Finite
 from lossweave.exchangeable.mixed import Mixed
-from lossweave.exchangeable.one_level import Normal
 from lossweave.exchangeable.phase_type_dirichlet import PhaseTypeDirichlet
 from lossweave.exchangeable.scaled import Scaled
 

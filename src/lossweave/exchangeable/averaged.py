@@ -12,7 +12,8 @@ from lossweave.distributions import Amount, quadrature
 from lossweave.distributions.blend import Blend
 from lossweave.distributions.inversion import Inverted
 from lossweave.distributions.parameters import NON_NEGATIVE, PROBABILITY, parameter
-from lossweave.exchangeable.one_level import Normal, at_scores, rule_over
+from lossweave.distributions.totals.normal import Normal
+from lossweave.exchangeable.one_level import at_scores, rule_over
 
 _REACH = 11.0
 _PANEL_WIDTHS = (2.0, 1.0, 0.5, 0.25)

@@ -12,10 +12,11 @@ from lossweave._arrays import Floats, Ints, floats
 from lossweave.distributions import AMOUNTS, Amount
 from lossweave.distributions.amount import AmountFamily
 from lossweave.distributions.amounts.lognormal import Lognormal
+from lossweave.distributions.totals.normal import Normal
 from lossweave.errors import InputError, suggestion
 from lossweave.exchangeable.base import Exchangeable, Uniforms
 from lossweave.exchangeable.finite import Finite
-from lossweave.exchangeable.one_level import Normal, at_scores, is_discrete
+from lossweave.exchangeable.one_level import at_scores, is_discrete
 from lossweave.exchangeable.scaled import Scaled
 from lossweave.exchangeable.varied import Varied
 

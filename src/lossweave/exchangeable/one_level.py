@@ -10,7 +10,7 @@ from scipy import special
 
 from lossweave._arrays import Floats, floats
 from lossweave.distributions import Amount
-from lossweave.distributions.parameters import POSITIVE, REAL, Family, parameter
+from lossweave.distributions.totals.normal import Normal
 from lossweave.exchangeable.base import Exchangeable
 
 LEAST_LEVEL = 1e-150
@@ -18,15 +18,6 @@ LEAST_LEVEL = 1e-150
 REACH = 8.0
 """The normal score beyond which levels have no node."""
 _RULE = np.polynomial.legendre.leggauss(8)
-
-
-@dataclass(frozen=True)
-class Normal(Family):
-    """The mixing law of a parameter that may be negative."""
-
-    family = "normal"
-    mean: float = parameter(REAL)
-    std: float = parameter(POSITIVE)
 
 
 @dataclass(frozen=True)

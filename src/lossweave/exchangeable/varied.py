@@ -10,10 +10,11 @@ from lossweave._arrays import Floats, Ints, floats
 from lossweave.distributions import Amount
 from lossweave.distributions.amount import AmountFamily
 from lossweave.distributions.equilibrium import equilibrium
+from lossweave.distributions.totals.normal import Normal
 from lossweave.errors import InputError
 from lossweave.exchangeable.averaged import Averaged
 from lossweave.exchangeable.base import Uniforms
-from lossweave.exchangeable.one_level import Normal, OneLevel, is_discrete, rule_over
+from lossweave.exchangeable.one_level import OneLevel, is_discrete, rule_over
 from lossweave.exchangeable.tables import SmoothTables
 
 _FARTHEST = 37.0

@@ -17,13 +17,17 @@ class Discrete(FiniteFamily):
     probabilities: tuple[float, ...] = parameter(PROBABILITY, kind="numbers")
 
     def _check_together(self) -> None:
-        if len(self.values) != len(self.probabilities):
-            raise InputError(
-                f"there are {len(self.values)} values and {len(self.probabilities)} probabilities. "
-                "Give one probability for each value."
-            )
-        check_shares(self.probabilities, "probabilities")
+        check_probabilities(self.values, self.probabilities)
 
     def _weighted_values(self) -> tuple[Floats, Floats]:
         values, places = np.unique(self.values, return_inverse=True)
         return values, floats(np.bincount(places, weights=self.probabilities))
+
+
+def check_probabilities(values: tuple[float, ...], probabilities: tuple[float, ...]) -> None:
+    if len(values) != len(probabilities):
+        raise InputError(
+            f"there are {len(values)} values and {len(probabilities)} probabilities. "
+            "Give one probability for each value."
+        )
+    check_shares(probabilities, "probabilities")
