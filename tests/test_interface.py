@@ -36,7 +36,7 @@ PUBLIC = [
     "tasks",
 ]
 RESULTS = (lossweave.Run, lossweave.Preview, lossweave.Verification, lossweave.Comparison, lossweave.Export)
-REGISTERED = {"Count", "Amount", "Exchangeable", "Waiting", "CopulaBlock", "GivenCopula"}
+REGISTERED = {"Count", "Amount", "Total", "Exchangeable", "Waiting", "CopulaBlock", "GivenCopula"}
 """Definitions of the schema whose names and parameters are listed with their registries."""
 STORED = sorted((HERE / "stored").iterdir())
 

@@ -10,12 +10,14 @@ from pydantic.json_schema import GenerateJsonSchema
 from lossweave._model.dependence import AUTO
 from lossweave._model.drivers import PROCESSES
 from lossweave._model.exchangeable import ExchangeableChoice, WaitingChoice
-from lossweave._model.families import AmountChoice, CountChoice
+from lossweave._model.families import AmountChoice, CountChoice, TotalChoice
 from lossweave._model.schema import ModelFile
 from lossweave.copulas import COPULAS, Frechet
 from lossweave.count_models import COUNT_MODELS
-from lossweave.distributions import AMOUNTS, COUNTS
-from lossweave.distributions.parameters import Family, Parameter, Range
+from lossweave.distributions import AMOUNTS, COUNTS, Count
+from lossweave.distributions.parameters import POSITIVE, REAL, Family, Parameter, Range
+from lossweave.distributions.registry import SIGNED
+from lossweave.distributions.signed import Signed
 from lossweave.exchangeable import EXCHANGEABLE, Mixed, Normal
 
 Schema = dict[str, Any]
@@ -23,6 +25,7 @@ Schema = dict[str, Any]
 _CHOICES = {
     get_args(CountChoice)[1].func: "Count",
     get_args(AmountChoice)[1].func: "Amount",
+    get_args(TotalChoice)[1].func: "Total",
     get_args(ExchangeableChoice)[1].func: "Exchangeable",
     get_args(WaitingChoice)[1].func: "Waiting",
 }
@@ -139,7 +142,10 @@ def _with_models(section: Schema, models: Mapping[str, list[str]]) -> Schema:
 
 def _distributions() -> Schema:
     def families(registry: Mapping[str, type[Family]]) -> Schema:
-        return {"anyOf": [{"enum": list(registry)}, *(_family(own, "family") for own in registry.values())]}
+        tables = (_family(own, "family", _targets(own)) for own in registry.values())
+        return {"anyOf": [{"enum": list(registry)}, *tables]}
+
+    signed = [_family(own, "family", _targets(own)) for own in SIGNED.values()]
 
     mixed: Schema = {
         "family": {"description": "The family of the amounts.", "enum": list(AMOUNTS)},
@@ -157,9 +163,30 @@ def _distributions() -> Schema:
     return {
         "Count": families(COUNTS),
         "Amount": families(AMOUNTS),
+        "Total": {"anyOf": [_ref("Amount"), *signed]},
         "Exchangeable": {"anyOf": models},
         "Waiting": {"anyOf": [_ref("Amount"), _ref("Exchangeable")]},
     }
+
+
+def _targets(family: type[Family]) -> Schema:
+    """The keys that can stand in for a family's parameters."""
+    declared = family.declared()
+    if issubclass(family, Count) or all(own.kind != "number" for own in declared.values()):
+        return {}
+    amount = _number(REAL if issubclass(family, Signed) else POSITIVE)
+    keys = {
+        "mean": amount | {"description": "The mean, in place of a parameter."},
+        "cv": _number(POSITIVE) | {"description": "The standard deviation divided by `mean`."},
+        "return_periods": {
+            "description": "For each return period, the amount that is exceeded with probability 1 / period.",
+            "type": "object",
+            "propertyNames": {"pattern": "^[0-9][0-9_.eE+]*$"},
+            "additionalProperties": amount,
+            "minProperties": 1,
+        },
+    }
+    return {key: own for key, own in keys.items() if key not in declared}
 
 
 def _family(family: type[Family], key: str, more: Mapping[str, Schema] = {}) -> Schema:
