@@ -1,7 +1,7 @@
 """The automatic grid: the step is halved until VaR and TVaR stop moving."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -12,9 +12,11 @@ from lossweave._aggregation.discretization import common_unit, on_lattice
 from lossweave._aggregation.lattice import Lattice, smooth_window
 from lossweave._aggregation.tabulated import Tabulated
 from lossweave.distributions import Amount
+from lossweave.distributions.signed import Signed
 
 TOLERANCE = 1e-5
 _FEWEST_POINTS = 128
+_LEAST_SHRINKAGE = 1e-5
 _UNNOTICED = 1e-7
 """A share of the tail probability too small to move a quantile."""
 
@@ -27,14 +29,38 @@ class TailMeasures(NamedTuple):
     var_error: float = 0.0
     tvar_error: float = 0.0
     stray_mass: float = 0.0
+    spread: float = 0.0
+    """Where gains can bring a figure near 0, its error is judged against this instead."""
+
+    @property
+    def sizes(self) -> tuple[float, float]:
+        """What the errors of VaR and TVaR are relative to."""
+        return max(abs(self.var), self.spread), max(abs(self.tvar), self.spread)
 
     @property
     def relative_error(self) -> float:
-        pairs = ((self.var_error, self.var), (self.tvar_error, self.tvar))
+        pairs = zip((self.var_error, self.tvar_error), self.sizes, strict=True)
         return max(error / value if value else (math.inf if error else 0.0) for error, value in pairs)
 
 
-def var_and_excess(law: Tabulated | Amount, chance: float) -> tuple[float, float]:
+def tightened(
+    parts_within: Callable[[float], Sequence[TailMeasures]],
+    joined: Callable[[Sequence[TailMeasures]], TailMeasures],
+    tolerance: float,
+) -> TailMeasures:
+    """Where gains cancel losses, the parts need a tolerance that is smaller in the same proportion."""
+    found = joined(parts := parts_within(tolerance))
+    if found.relative_error <= tolerance:
+        return found
+    sizes = np.sum([own.sizes for own in parts if own.relative_error > 0], axis=0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        shrinkage = float(np.fmin.reduce(found.sizes / sizes, initial=1.0))
+    if shrinkage > 1 - 1e-9:
+        return found
+    return joined(parts_within(tolerance * max(0.9 * shrinkage, _LEAST_SHRINKAGE)))
+
+
+def var_and_excess(law: Tabulated | Amount | Signed, chance: float) -> tuple[float, float]:
     """VaR at a tail probability, and TVaR less VaR, as a whole distribution gives them."""
     var = float(law.isf(chance))
     return var, float(law.stop_loss(var)) / chance

@@ -22,15 +22,17 @@ class Gap(NamedTuple):
 
 def moment_gaps(law: Distribution) -> Iterator[Gap]:
     """A moment that mostly comes from the extrapolated tail is left out."""
-    exact = law.moments()
-    if not isinstance(law, Tabulated) or not 0 < exact.mean < math.inf or exact.variance == 0:
+    if not isinstance(law, Tabulated):
         return
-    if law.sf(0.0) < _EXTRAPOLATED:
+    # With gains the mean may be 0, so losses are measured from the largest gain.
+    origin, exact = min(float(law.curve.losses[0]), 0.0), law.moments()
+    mean = exact.mean - origin
+    if not 0 < mean < math.inf or exact.variance == 0 or law.sf(origin) < _EXTRAPOLATED:
         return
-    kept = law.curve.losses < 1e90 * exact.mean
-    losses, tails = law.curve.losses[kept] / exact.mean, law.curve.tails[kept]
+    kept = law.curve.losses < 1e90 * mean
+    losses, tails = (law.curve.losses[kept] - origin) / mean, law.curve.tails[kept]
     mass, middles, widths = -np.diff(tails), (losses[1:] + losses[:-1]) / 2, np.diff(losses)
-    centred, spread = middles - 1, exact.std / exact.mean
+    centred, spread = middles - 1, exact.std / mean
     comparisons = [("mean", middles, 1.0, 1.0, 1e-3)]
     if math.isfinite(exact.variance):
         comparisons.append(("variance", centred**2 + widths**2 / 12, spread**2, spread**2, 5e-3))

@@ -16,7 +16,7 @@ _ROUNDING = 1e-8
 
 @dataclass(frozen=True, eq=False)
 class SurvivalCurve:
-    """Straight between its knots. Two knots at one loss make a jump."""
+    """Straight between its knots. Two knots at one loss make a jump. Losses may be negative."""
 
     losses: Floats
     tails: Floats
@@ -50,7 +50,8 @@ class SurvivalCurve:
 
     def _area_beyond(self) -> float:
         """As if the curve went on as the power law through its last two knots."""
-        (near, far), (higher, lower) = self.losses[-2:], self.tails[-2:]
+        # From the largest gain, if there are gains: a tail that ends near 0 is no heavier for that.
+        (near, far), (higher, lower) = self.losses[-2:] - min(self.losses[0], 0.0), self.tails[-2:]
         if not (0 < near < far and 0 < lower < higher):
             return 0.0
         index = math.log(higher / lower) / math.log(far / near)

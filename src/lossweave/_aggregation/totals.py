@@ -11,11 +11,20 @@ from scipy import special
 
 from lossweave._aggregation.annual import BODY_TOLERANCE, annual_distribution
 from lossweave._aggregation.book import Book
-from lossweave._aggregation.grid import TOLERANCE, TailMeasures, tail_measures
+from lossweave._aggregation.grid import TOLERANCE, TailMeasures, tail_measures, tightened
 from lossweave._aggregation.tabulated import SurvivalCurve, Tabulated
 from lossweave._arrays import Floats, floats
 from lossweave.distributions import Amount
 from lossweave.distributions.base import Moments
+from lossweave.distributions.signed import Signed
+
+Law = Tabulated | Amount | Signed
+"""The whole distribution of a total. All but a table are exact."""
+
+
+def largest_gain(law: Law) -> float:
+    """How far the law reaches below 0. A table's errors are in proportion to the distance from there."""
+    return 0.0 if isinstance(law, Amount) else max(0.0, -float(law.ppf(0.0)))
 
 
 class Total(Protocol):
@@ -30,10 +39,10 @@ class Total(Protocol):
     def tail_index(self) -> float: ...
 
     @property
-    def law(self) -> Tabulated | Amount:
+    def law(self) -> Law:
         """The whole distribution, less accurate than `tail_measures`."""
 
-    def law_within(self, tolerance: float) -> Tabulated | Amount: ...
+    def law_within(self, tolerance: float) -> Law: ...
 
     def tail_measures(self, level: float, tolerance: float = TOLERANCE) -> TailMeasures: ...
 
@@ -97,11 +106,18 @@ class ComonotoneTotal:
         return self._summed([line.law_within(tolerance) for line in self.lines])
 
     def tail_measures(self, level: float, tolerance: float = TOLERANCE) -> TailMeasures:
-        return TailMeasures(
-            *map(sum, zip(*(line.tail_measures(level, tolerance) for line in self.lines), strict=True))
+        return tightened(
+            lambda within: [line.tail_measures(level, within) for line in self.lines], self._added, tolerance
         )
 
-    def _summed(self, laws: Sequence[Tabulated | Amount]) -> Tabulated:
+    def _added(self, parts: Sequence[TailMeasures]) -> TailMeasures:
+        added = TailMeasures(*map(sum, zip(*parts, strict=True)))
+        if not any(own.spread or own.var < 0 for own in parts):
+            return added
+        size, std = sum(own.sizes[0] for own in parts), sum(line.moments.std for line in self.lines)
+        return added._replace(spread=min(size, std))
+
+    def _summed(self, laws: Sequence[Law]) -> Tabulated:
         return Tabulated(
             SurvivalCurve(floats(sum(law.isf(self._tails) for law in laws)), self._tails), self.moments
         )
