@@ -11,7 +11,7 @@ from scipy import stats
 from lossweave._arrays import Floats, Ints, floats
 from lossweave._capital.controls import Excess
 from lossweave._capital.figure import Figure
-from lossweave._capital.simulated import SimulatedBook
+from lossweave._capital.simulated import ROUNDING, SimulatedBook
 from lossweave._dependence.estimation import Z95
 
 Line = Callable[[Ints], Floats]
@@ -21,8 +21,8 @@ _NEIGHBOURS = 0.3
 """The years that smooth VaR reach this share of the tail's years to each side."""
 _FEWEST_NEIGHBOURS = 30
 _BATCHES = 16
-_ROUNDING = 1e-9
-"""Years that a treaty holds to one amount differ by this share, once their claims are added up."""
+_NOISE = 1e-6
+"""A negative part under this share of all the parts is numerical error, and no gain."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +34,8 @@ class Tail:
 
     def var_part(self, line: Line) -> Figure:
         """The line's mean in the neighbouring years, in proportion to their total."""
+        if self.book.least < 0:
+            return self._regressed(line)
         if self._var.value == 0:
             return Figure.within(0.0)
         years, weights = self._neighbours
@@ -62,6 +64,27 @@ class Tail:
             return Figure(value)
         return Figure.within(value, (self.book.half_width(draws, years) + known_error) / (1 - self.level))
 
+    def _regressed(self, line: Line) -> Figure:
+        """A local linear regression on the total, which needs no total away from 0. Its parts add up too."""
+        years, weights = self._neighbours
+        weights, own, gaps = weights / weights.sum(), line(years), self.book.totals[years] - self._var.value
+        mean, centred = float(weights @ own), gaps - weights @ gaps
+        if np.ptp(gaps) <= 2 * self._rounding:
+            # A point mass shows no slope, so the line may take all of a move in VaR.
+            noise = float(np.linalg.norm(weights * (own - mean)))
+            return Figure.within(mean, math.hypot(Z95 * noise, self._var.error))
+        for_slope = weights * centred / (weights @ centred**2)
+        slope, for_value = float(for_slope @ (own - mean)), weights - (weights @ gaps) * for_slope
+        noise = float(np.linalg.norm(for_value * (own - mean - slope * centred)))
+        value = mean - slope * float(weights @ gaps)
+        return Figure.within(value, math.hypot(Z95 * noise, slope * self._var.error if slope else 0.0))
+
+    @cached_property
+    def _rounding(self) -> float:
+        """Years this near to VaR are tied with it. Losses and gains that cancel leave their own rounding."""
+        gain = -float(self.book.ordered[0]) if self.book.least < 0 else 0.0
+        return ROUNDING * max(abs(self._var.value), gain)
+
     @cached_property
     def _var(self) -> Figure:
         return self.book.var(self.level)
@@ -74,8 +97,8 @@ class Tail:
     def _beyond(self) -> tuple[Ints, Floats]:
         """The years that TVaR averages. Those tied at the VaR count in part."""
         totals, var = self.book.totals, self._var.value
-        years = np.flatnonzero(totals >= var * (1 - _ROUNDING))
-        tied = totals[years] <= var * (1 + _ROUNDING)
+        years = np.flatnonzero(totals >= var - self._rounding)
+        tied = totals[years] <= var + self._rounding
         wanted = totals.size * (1 - self.level) - (~tied).sum()
         return years, np.where(tied, max(wanted, 0.0) / tied.sum(), 1.0)
 
@@ -84,7 +107,7 @@ class Tail:
         """Weights that fall with the distance in rank; or the years at the VaR, if it is a point mass."""
         totals, ordered = self.book.totals, self.book.ordered
         beyond = self._beyond[0]
-        if (tied := beyond[totals[beyond] <= self._var.value * (1 + _ROUNDING)]).size >= _FEWEST_NEIGHBOURS:
+        if (tied := beyond[totals[beyond] <= self._var.value + self._rounding]).size >= _FEWEST_NEIGHBOURS:
             return tied, np.ones(tied.size)
         middle = math.ceil(totals.size * self.level - 1e-9) - 1
         room = min(middle, totals.size - 1 - middle)
@@ -108,14 +131,28 @@ def variance_shares(products: Floats) -> list[Figure]:
     means = sums.sum(axis=1, keepdims=True) / years[0].sum()
     covariances = crossed - means * sums.sum(axis=0) - means.sum() * (sums - means * years)
     variances = covariances.sum(axis=0)
-    if variances.size < 2 or variances.sum() <= _ROUNDING * crossed.sum():
+    if variances.size < 2 or variances.sum() <= ROUNDING * crossed.sum():
         return []
     shares = covariances.sum(axis=1) / variances.sum()
     spreads = stats.sem(covariances - np.outer(shares, variances), axis=1) / variances.mean()
     return list(map(Figure.within, shares, stats.t.ppf(0.975, variances.size - 1) * spreads))
 
 
-def adding_up_to(total: float, parts: Sequence[Figure]) -> list[Figure]:
-    """The parts scaled to a total that is known better than their sum."""
-    summed = math.fsum(part.value for part in parts)
-    return [part.times(total / summed) if 0 < summed < math.inf else part for part in parts]
+def adding_up_to(total: float, parts: Sequence[Figure], signed: bool = False) -> list[Figure]:
+    """The parts scaled to a total that is known better than their sum.
+
+    With gains, or a sum that cannot be told from 0, a ratio means nothing, so they share the gap instead.
+    """
+    values, errors = floats([part.value for part in parts]), floats([part.error for part in parts])
+    if not math.isfinite(summed := math.fsum(values)):
+        return list(parts)
+    has_gains = signed or total < 0 or values.min() < -_NOISE * np.abs(values).sum()
+    is_near_zero = 0 < summed < total / 2 and summed < np.linalg.norm(errors)
+    if not (has_gains or is_near_zero) or not math.isfinite(total):
+        return [part.times(total / summed) if summed > 0 and total >= 0 else part for part in parts]
+    # By their variances, as far as those are known.
+    weights = next(own for own in (errors**2, np.abs(values), np.ones(values.size)) if 0 < own.sum() < np.inf)
+    moves = (total - summed) * weights / weights.sum()
+    return [
+        Figure.added([part, Figure.within(move)]) for part, move in zip(parts, moves.tolist(), strict=True)
+    ]

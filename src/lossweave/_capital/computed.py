@@ -8,6 +8,9 @@ from typing import Protocol
 import numpy as np
 
 from lossweave._aggregation import TOLERANCE, BookTotal, TailMeasures, Total
+from lossweave._aggregation.shifted import ShiftedTotal, SignedTotal
+from lossweave._aggregation.tabulated import Tabulated
+from lossweave._aggregation.totals import largest_gain
 from lossweave._arrays import Floats
 from lossweave._capital.distortion import Distortion, distorted_law
 from lossweave._capital.figure import Figure
@@ -43,8 +46,12 @@ class ComputedBook:
 
     @property
     def method(self) -> str:
-        book = self.total.book if isinstance(self.total, BookTotal) else None
-        if book and book.single_amount is not None and self.lattice is None:
+        total = self.total
+        while isinstance(total, ShiftedTotal):
+            total = total.inner
+        book = total.book if isinstance(total, BookTotal) else None
+        is_single = isinstance(total, SignedTotal) or (book and book.single_amount is not None)
+        if is_single and self.lattice is None:
             return "exact"
         return "panjer" if book and book.by_recursion else "fft"
 
@@ -67,17 +74,19 @@ class ComputedBook:
         if self.lattice or level in self.found:
             return self.var(level)
         value = float(self.total.law.isf(1 - level))
-        return Figure.within(value, value * self._accuracy)
+        return Figure.within(value, self._size(value) * self._accuracy)
 
     def stop_loss(self, retention: float) -> Figure:
         """From TVaR at the retention's own level, which brings in the tail through the exact mean."""
         law, mean = self.total.law, self.total.moments.mean
+        if math.isinf(mean) or (isinstance(law, Amount) and retention < 0):
+            return Figure.within(mean - retention)
+        if not isinstance(law, Tabulated):
+            return Figure.within(float(law.stop_loss(retention)))
         chance = float(law.sf(retention))
-        if isinstance(law, Amount) or math.isinf(mean):
-            return Figure.within(mean if math.isinf(mean) else float(law.stop_loss(retention)))
         if not 1e-7 < chance < 1 - 1e-7:
             value = float(law.stop_loss(retention)) if chance < 0.5 else max(mean - retention, 0.0)
-            return Figure.within(value, value / 2 if chance < 0.5 else 1e-7 * retention)
+            return Figure.within(value, value / 2 if chance < 0.5 else 1e-7 * self._size(retention))
         found = self.total.tail_measures(1 - chance, self.tolerance)
         return Figure.within(max((found.tvar - retention) * chance, 0.0), found.tvar_error * chance)
 
@@ -92,7 +101,10 @@ class ComputedBook:
 
     @property
     def _accuracy(self) -> float:
-        return 0.0 if isinstance(self.total.law, Amount) else TABLE_ERROR
+        return TABLE_ERROR if isinstance(self.total.law, Tabulated) else 0.0
+
+    def _size(self, loss: float) -> float:
+        return abs(loss) + largest_gain(self.total.law)
 
     def _moment(self, value: float) -> Figure:
         return Figure.within(value, self.total.moment_error * abs(value) if math.isfinite(value) else 0.0)

@@ -7,6 +7,7 @@ import numpy as np
 
 from lossweave._aggregation import TailMeasures, Total
 from lossweave._aggregation.grid import var_and_excess
+from lossweave._aggregation.totals import largest_gain
 from lossweave._arrays import Floats, Ints
 
 COMMONEST = 0.01
@@ -56,10 +57,12 @@ class Control:
     def power(self, order: int) -> Excess | None:
         """The control for a total's central moment; None unless the line's own lies largely in its tail."""
         law, moments = self.line.law, self.line.moments
-        cut, whole = float(law.isf(COMMONEST)), moments[order - 1]
-        losses = np.union1d(np.linspace(0, cut, _POINTS), law.isf(np.geomspace(COMMONEST, 1, _POINTS)[:-1]))
+        least, cut, whole = -largest_gain(law), float(law.isf(COMMONEST)), moments[order - 1]
+        losses = np.union1d(
+            np.linspace(least, cut, _POINTS), law.isf(np.geomspace(COMMONEST, 1, _POINTS)[:-1])
+        )
         steps = np.diff((losses - moments.mean) ** order) * law.sf((losses[1:] + losses[:-1]) / 2)
-        beyond = whole - (-moments.mean) ** order - float(steps.sum())
+        beyond = whole - (least - moments.mean) ** order - float(steps.sum())
         error = _TABLE_ERROR * float(np.abs(steps).sum()) + order * self.line.moment_error * abs(whole)
         if not (0 < _TAIL_SHARE * whole < beyond and 10 * error < beyond):
             return None

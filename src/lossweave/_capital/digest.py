@@ -7,6 +7,7 @@ import numpy as np
 
 from lossweave import _kernels
 from lossweave._aggregation import BLOCK_YEARS, Total
+from lossweave._aggregation.totals import largest_gain
 from lossweave._arrays import Floats, floats
 from lossweave._capital.controls import COMMONEST, LargeYears
 
@@ -36,10 +37,15 @@ class Digest(NamedTuple):
         return cls(0, np.concatenate([part.totals for part in parts]), large, crosses)
 
 
+def _cut(line: Total) -> float:
+    """Safely under any quantile at which a control starts."""
+    return float(line.law.isf(2 * COMMONEST)) * (1 - 1e-3) - 1e-3 * largest_gain(line.law)
+
+
 class Digester:
     def __init__(self, lines: Sequence[Total | None]) -> None:
         """None stands for a line whose own distribution is not known."""
-        self._cuts = [float(line.law.isf(2 * COMMONEST)) * (1 - 1e-3) if line else np.inf for line in lines]
+        self._cuts = [_cut(line) if line else np.inf for line in lines]
         self._means = np.nan_to_num(floats([line.moments.mean if line else 0 for line in lines]), posinf=0.0)
 
     def __call__(self, start: int, losses: Floats) -> Digest:

@@ -55,8 +55,10 @@ def distorted_law(distortion: Distortion, law: Distribution, tail_index: float, 
     # A cell that holds a jump is off by up to half of it; where quantiles are smooth, the rises are alike.
     jumps = np.abs(np.diff(rises, prepend=rises[0])) @ masses / 4
     value = float(parts.sum()) + beyond
-    far = float(parts[tails[1:] < _EXTRAPOLATED].sum()) * min(1000 * accuracy, 0.3)
-    return Figure.within(value, accuracy * value + float(jumps) + far + beyond / 2)
+    # The quantiles' errors are in proportion to their distance from the largest gain, if there are gains.
+    gain, is_far = max(0.0, -float(quantiles[0])), tails[1:] < _EXTRAPOLATED
+    far = float((parts + gain * masses)[is_far].sum()) * min(1000 * accuracy, 0.3)
+    return Figure.within(value, accuracy * (abs(value) + gain) + float(jumps) + far + abs(beyond) / 2)
 
 
 def distorted_sample(

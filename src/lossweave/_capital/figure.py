@@ -38,22 +38,22 @@ class Figure(NamedTuple):
     def less(self, other: "Figure") -> "Figure":
         return Figure(self.value - other.value, self.lower - other.upper, self.upper - other.lower)
 
-    def clipped(self, most: float = math.inf) -> "Figure":
-        """For what cannot be negative, or above `most`, though its error may reach there."""
-        return Figure(*np.clip(self, 0.0, most).tolist())
+    def clipped(self, most: float = math.inf, least: float = 0.0) -> "Figure":
+        """For what cannot be under `least` or above `most`, though its error may reach there."""
+        return Figure(*np.clip(self, least, most).tolist())
 
     def times(self, factor: float) -> "Figure":
         """For a factor that is not negative."""
         return Figure(*(end * factor for end in self))
 
 
-def reconciled(parts: Sequence[Figure], total: float) -> list[Figure]:
+def reconciled(parts: Sequence[Figure], total: float, least: float = 0.0) -> list[Figure]:
     """Means, moved to add up to a total that is known better, each in proportion to its variance."""
     gap = total - sum(part.value for part in parts)
     errors = [part.value if math.isnan(part.error) else part.error for part in parts]
     if not math.isfinite(gap) or not 0 < (variance := sum(error * error for error in errors)) < math.inf:
         return list(parts)
     return [
-        Figure.added([part, Figure.within(gap * error * error / variance)]).clipped()
+        Figure.added([part, Figure.within(gap * error * error / variance)]).clipped(least=least)
         for part, error in zip(parts, errors, strict=True)
     ]

@@ -20,7 +20,7 @@ from lossweave._streams import Streams
 from lossweave._workers import stop_if_abandoned
 
 Quantiles = Callable[[Floats], Floats]
-"""A line's least loss, never negative, that is exceeded with no more than a given probability."""
+"""A line's least loss that is exceeded with no more than a given probability."""
 
 TOLERANCE = 5e-4
 _FEWEST_CELLS, _CELLS_FOR_A_LINE, _MOST_ENTRIES = 1024, 40, 2**18
@@ -31,6 +31,7 @@ _JUMP = 0.05
 
 def worst_var(lines: Sequence[Quantiles], level: float, tolerance: float = TOLERANCE) -> Figure:
     """The bounds are within the tolerance of each other, or as near as the largest table brings them."""
+    lines, shift = _without_gains(lines, 1 - level)
 
     def bounds(cells: int) -> tuple[float, float]:
         edges = _table(lines, (1 - level) * np.linspace(1, 0, cells + 1))
@@ -42,11 +43,12 @@ def worst_var(lines: Sequence[Quantiles], level: float, tolerance: float = TOLER
         return _greatest_least_sums(np.minimum(edges, enough), tolerance)
 
     lower, upper = _narrowed(bounds, len(lines), tolerance)
-    return Figure(_between(lower, upper), lower, upper)
+    return Figure(_between(lower, upper) + shift, lower + shift, upper + shift)
 
 
 def best_var(lines: Sequence[Quantiles], level: float, tolerance: float = TOLERANCE) -> Figure:
     """As `worst_var`."""
+    lines, shift = _without_gains(lines, 1.0)
 
     def bounds(cells: int) -> tuple[float, float]:
         edges = _table(lines, 1 - level * np.linspace(1, 0, cells + 1))
@@ -58,7 +60,23 @@ def best_var(lines: Sequence[Quantiles], level: float, tolerance: float = TOLERA
         return min(max(lower, alone), upper), upper
 
     lower, upper = _narrowed(bounds, len(lines), tolerance)
-    return Figure(_between(upper, lower), lower, upper)
+    return Figure(_between(upper, lower) + shift, lower + shift, upper + shift)
+
+
+def _without_gains(lines: Sequence[Quantiles], tail: float) -> tuple[Sequence[Quantiles], float]:
+    """Lines that are not negative from this tail probability on, and the constant that their sum lacks.
+
+    With gains, each is measured from its quantile there, so the tolerance is relative to their spread.
+    """
+    starts = _table(lines, floats([tail, min(tail, 1 - 2**-53)]))
+    least = np.where(np.isneginf(starts[:, 0]), starts[:, 1], starts[:, 0])
+    if least.min() >= 0 or not np.isfinite(least).all():
+        return lines, 0.0
+
+    def moved(line: Quantiles, start: float) -> Quantiles:
+        return lambda tails: np.maximum(line(tails) - start, 0.0)
+
+    return list(map(moved, lines, least)), float(least.sum())
 
 
 def _table(lines: Sequence[Quantiles], tails: Floats) -> Floats:

@@ -23,6 +23,8 @@ from lossweave._dependence.estimation import Z95
 from lossweave.distributions.base import Moments
 
 UNKNOWN = Moments(math.nan, math.nan, math.nan)
+ROUNDING = 1e-9
+"""Years that a treaty holds to one amount differ by this share, once their claims are added up."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,20 +41,30 @@ class SimulatedBook:
     """The tail index of what the controls leave."""
     crosses: Floats | None = None
     """Those of `Digest`, for each block."""
+    signed: bool = False
+    """Whether the total or any of its lines can be negative, even if no simulated year is."""
     method = "simulation"
 
     @classmethod
-    def of_lines(cls, lines: Sequence[Total], digest: Digest, by_blocks: bool = False) -> "SimulatedBook":
+    def of_lines(
+        cls, lines: Sequence[Total], digest: Digest, by_blocks: bool = False, signed: bool = False
+    ) -> "SimulatedBook":
         known, tail_index = (
             Moments.added(line.moments for line in lines),
             min(own.tail_index for own in lines),
         )
         controls = [Control(*own) for own in zip(lines, digest.large, strict=True)]
-        return cls(digest.totals, known, tail_index, by_blocks, controls, math.inf, digest.crosses)
+        return cls(digest.totals, known, tail_index, by_blocks, controls, math.inf, digest.crosses, signed)
 
     @cached_property
     def ordered(self) -> Floats:
         return np.sort(self.totals)
+
+    @cached_property
+    def least(self) -> float:
+        """What no figure can be under. A year with a gain beyond rounding error counts as `signed` does."""
+        has_gains = self.signed or self.totals.min() < -ROUNDING * self.totals.max()
+        return -math.inf if has_gains else 0.0
 
     @property
     def has_mean(self) -> bool:
@@ -64,7 +76,11 @@ class SimulatedBook:
         return (self.uncontrolled_index or self.tail_index) > 2
 
     def mean(self) -> Figure:
-        return self.stop_loss(0.0) if math.isnan(self.known.mean) else Figure.within(self.known.mean)
+        if not math.isnan(self.known.mean):
+            return Figure.within(self.known.mean)
+        if self.least == 0:
+            return self.stop_loss(0.0)
+        return self._averaged(self.totals.copy(), float(self.totals.min()), 1.0, self.least)
 
     def var(self, level: float) -> Figure:
         """The interval is between order statistics, so it holds for any distribution."""
@@ -77,7 +93,7 @@ class SimulatedBook:
             low, high = map(int, floats(stats.binom.ppf([0.025, 0.975], years, level)))
         return Figure(
             value,
-            float(self.ordered[low - 1]) if low else 0.0,
+            float(self.ordered[low - 1]) if low else self.least,
             float(self.ordered[high]) if high < years else math.inf,
         )
 
@@ -93,21 +109,10 @@ class SimulatedBook:
         # The formula is least at the true VaR, so one that is off raises it, by half its error times the
         # relative error of its tail probability. That shows where the controls leave little else.
         raised = (var.value - var.lower) * Z95 / math.sqrt(self.totals.size * (1 - level)) / 2
-        return found._replace(lower=max(found.lower - raised, 0.0))
+        return found._replace(lower=max(found.lower - raised, self.least))
 
     def stop_loss(self, retention: float, commonest: float = 1.0) -> Figure:
-        """With the controls taken off, what is left to average is bounded, however heavy the tails are."""
-        if not self.has_mean:
-            return Figure.within(math.inf)
-        excess = self._beyond(retention)
-        known, known_error = _taken_off(
-            excess, self._chosen(excess, lambda own: own.excess(retention, commonest))
-        )
-        value = max(float(excess.mean()) + known, 0.0)
-        if not self.has_bounds:
-            return Figure(value)
-        error = self.half_width(excess) + known_error
-        return Figure(value, max(value - error, 0.0), value + error)
+        return self._averaged(self._beyond(retention), retention, commonest, 0.0)
 
     def excesses(self, retention: float, commonest: float) -> list[Excess | None]:
         return self._chosen(self._beyond(retention), lambda own: own.excess(retention, commonest))
@@ -150,6 +155,19 @@ class SimulatedBook:
         return Z95 * math.sqrt(
             max(float(draws @ draws) / size - (float(draws.sum()) / size) ** 2, 0.0) / size
         )
+
+    def _averaged(self, draws: Floats, retention: float, commonest: float, least: float) -> Figure:
+        """With the controls taken off, what is left to average is bounded, however heavy the tails are."""
+        if not self.has_mean:
+            return Figure.within(math.inf)
+        known, known_error = _taken_off(
+            draws, self._chosen(draws, lambda own: own.excess(retention, commonest))
+        )
+        value = max(float(draws.mean()) + known, least)
+        if not self.has_bounds:
+            return Figure(value)
+        error = self.half_width(draws) + known_error
+        return Figure(value, max(value - error, least), value + error)
 
     def _beyond(self, retention: float) -> Floats:
         excess = self.totals - retention
