@@ -111,9 +111,9 @@ def test_dividends_of_a_good_year_a_bad_one_and_a_ruined_path(rule, paid):
     assert outcome.surplus[0] == pytest.approx(np.array([140, 90, 140]) - paid)
 
 
-def test_each_cushion_has_its_own_ruin():
+def test_each_initial_capital_has_its_own_ruin():
     years = [year_of([(0.5, 7)]), year_of([(0.5, 20)])]
-    ruins = project(0, Budget(2), years, cushions=(0, 5, 6, 30)).ruins
+    ruins = project(0, Budget(2), years, initial_capitals=(0, 5, 6, 30)).ruins
     assert ruins.times[0] == pytest.approx([0.5, 0.5, 1.5, math.inf])
     assert ruins.deficits[0] == pytest.approx([6, 1, 18, 0])
 

@@ -25,8 +25,8 @@ def listed(*paths):
     return ClaimList(starts, line.astype(np.int32), event.astype(np.int32), time.copy(), gross.copy())
 
 
-def traded(treaties, claims, premium=0.0, cushions=(0.0,), payments=AT_ONCE, capital=0.0, returns=0.0):
-    company = Company(capital, (Budget(premium),), payments, GRADUAL, cushions=cushions)
+def traded(treaties, claims, premium=0.0, capitals=(0.0,), payments=AT_ONCE, capital=0.0, returns=0.0):
+    company = Company(capital, (Budget(premium),), payments, GRADUAL, initial_capitals=capitals)
     accounts, terms = Accounts(company, claims.years), RunningTerms.of(Programme(treaties))
     accounts.trade(0, Experience.of(claims, np.full((claims.years, 12), returns), terms))
     accounts.close_year()
@@ -132,9 +132,9 @@ def test_random_programmes_settle_the_losses_so_far(programme, years, premium):
         RunningTerms.of(programme)
     except InputError:
         assume(False)
-    cushions, times = np.arange(0, 60, 0.25) + 1e-6, np.arange(65) / 64
+    capitals, times = np.arange(0, 60, 0.25) + 1e-6, np.arange(65) / 64
     payments = np.array([[0.5, 0.5], [1, 0], [0.25, 0.75]])
-    outcome = traded(programme.treaties, listed(*years), premium, tuple(cushions), payments)
+    outcome = traded(programme.treaties, listed(*years), premium, tuple(capitals), payments)
 
     unpaid = []
     for column, path in enumerate(years):

@@ -41,11 +41,11 @@ class Accounts:
     """Call `trade` until every path has had the year, and then `close_year`."""
 
     def __init__(self, company: Company, paths: int) -> None:
-        self._company, self._cushions = company, floats(company.cushions)
+        self._company, self._initial_capitals = company, floats(company.initial_capitals)
         self._surplus, self._assets = np.full((2, paths), float(company.capital))
         self._due = np.zeros((paths, company.payments.shape[1]))
         """Unpaid claims, by the year in which they are paid, from the current one."""
-        shape = (paths, self._cushions.size)
+        shape = (paths, self._initial_capitals.size)
         self._ruins = Ruins(np.full(shape, np.inf), np.zeros(shape))
         self._entries: dict[str, Floats] = {}
         self._closed: list[dict[str, Means]] = []
@@ -70,7 +70,7 @@ class Accounts:
             flows.steps.rates,
             np.ascontiguousarray(experience.returns),
             len(self._closed),
-            self._cushions,
+            self._initial_capitals,
             self._company.floors,
             surplus,
             assets,

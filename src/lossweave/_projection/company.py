@@ -48,11 +48,11 @@ class Company:
     accrues: Bools
     """The lines whose loss builds up evenly through the year, whatever time their claims carry."""
     dividend: Dividend = Dividend()
-    cushions: tuple[float, ...] = (0.0,)
-    """In rising order. Ruin is recorded for each, when the surplus is more than this below 0."""
+    initial_capitals: tuple[float, ...] = (0.0,)
+    """In rising order, on top of `capital`. Ruin is recorded for each, when it plus the surplus is under 0."""
 
     @property
     def floors(self) -> Floats:
-        """Just beyond the cushions: capital that exactly meets a retention must not be lost to rounding."""
-        cushions, premium = floats(self.cushions), max(budget.premium for budget in self.budgets)
-        return floats(-cushions - _ROUNDING * (cushions + abs(self.capital) + premium))
+        """The ruin barriers, a little low: capital that just meets a retention must not be lost to rounding."""
+        capitals, premium = floats(self.initial_capitals), max(budget.premium for budget in self.budgets)
+        return floats(-capitals - _ROUNDING * (capitals + abs(self.capital) + premium))

@@ -44,23 +44,23 @@ class Means(NamedTuple):
 
 
 class Ruins(NamedTuple):
-    """A row for each path, and a column for each cushion."""
+    """A row for each path, and a column for each initial capital, which `capital_index` picks."""
 
     times: Floats
     """Infinite where the path was not ruined."""
     deficits: Floats
 
-    def by(self, horizon: float, cushion: int = 0) -> tuple[Floats, Floats]:
+    def by(self, horizon: float, capital_index: int = 0) -> tuple[Floats, Floats]:
         """The times and deficits of the paths that are ruined by then."""
-        ruined = self.times[:, cushion] <= horizon
-        return self.times[ruined, cushion], self.deficits[ruined, cushion]
+        ruined = self.times[:, capital_index] <= horizon
+        return self.times[ruined, capital_index], self.deficits[ruined, capital_index]
 
-    def probability(self, horizon: float, cushion: int = 0) -> Figure:
-        return Figure.of_chance(self.by(horizon, cushion)[0].size, len(self.times))
+    def probability(self, horizon: float, capital_index: int = 0) -> Figure:
+        return Figure.of_chance(self.by(horizon, capital_index)[0].size, len(self.times))
 
-    def means(self, horizon: float, cushion: int = 0) -> tuple[Figure, Figure]:
+    def means(self, horizon: float, capital_index: int = 0) -> tuple[Figure, Figure]:
         """Of the time and the deficit, given ruin by then. NaN where no path is ruined."""
-        times, deficits = self.by(horizon, cushion)
+        times, deficits = self.by(horizon, capital_index)
         return Means.of(times).figure(), Means.of(deficits).figure()
 
 

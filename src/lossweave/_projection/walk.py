@@ -19,7 +19,7 @@ def walk(
     rates: Floats,
     returns: Floats,
     year: int,
-    cushions: Floats,
+    initial_capitals: Floats,
     floors: Floats,
     surplus: Floats,
     assets: Floats,
@@ -30,21 +30,22 @@ def walk(
 
     A claim takes `booked` from the surplus and `paid` from the assets. Between claims they move at the
     yearly rates `drift` and `cash_drift`, less the last claim's column of `rates` if that has any. `returns`
-    has a row for each path and a column for each month. A cushion is lost below its one of `floors`.
+    has a row for each path and a column for each month. An initial capital is lost below its floor.
     """
     income = np.zeros(surplus.size)
     for path in range(surplus.size):
         level, held, now = surplus[path], assets[path], 0.0
         claim, stop, lost = starts[path], starts[path + 1], 0
-        while lost < cushions.size and ruin_times[path, lost] < np.inf:
+        while lost < initial_capitals.size and ruin_times[path, lost] < np.inf:
             lost += 1
         month, invested, slope, cash_slope = 0, max(held, 0.0), drift[path], cash_drift[path]
         while month < MONTHS:
             is_claim = claim < stop and time[claim] * MONTHS < month + 1
             then = time[claim] if is_claim else (month + 1) / MONTHS
             drifted = level + slope * (then - now)
-            while lost < cushions.size and drifted < floors[lost]:
-                ruin_times[path, lost] = year + min(now - max(level + cushions[lost], 0.0) / slope, then)
+            while lost < initial_capitals.size and drifted < floors[lost]:
+                left = max(level + initial_capitals[lost], 0.0)
+                ruin_times[path, lost] = year + min(now - left / slope, then)
                 lost += 1
             level, held, now = drifted, held + cash_slope * (then - now), then
 
@@ -62,8 +63,8 @@ def walk(
                 level, held, month = level + gain, held + gain, month + 1
                 invested = max(held, 0.0)
                 income[path] += gain
-            while lost < cushions.size and level < floors[lost]:
-                ruin_times[path, lost], deficits[path, lost] = year + now, -cushions[lost] - level
+            while lost < initial_capitals.size and level < floors[lost]:
+                ruin_times[path, lost], deficits[path, lost] = year + now, -initial_capitals[lost] - level
                 lost += 1
         surplus[path], assets[path] = level, held
     return income
