@@ -10,7 +10,7 @@ from reinsurance.programmes import layer, programmes, quota, stop
 
 from lossweave._claim_list import ClaimList
 from lossweave._projection import Accounts, Budget, Company, Experience
-from lossweave._reinsurance import ExcessOfLoss, Programme, RunningTerms
+from lossweave._reinsurance import ExcessOfLoss, Programme, RunningTerms, steps_under
 from lossweave.errors import InputError
 
 LINES = 3
@@ -85,9 +85,37 @@ def test_a_gradual_loss_recovers_nothing_until_it_reaches_the_stop_loss():
     assert found.mean == pytest.approx(income)
 
 
+@pytest.mark.parametrize("has_stop_loss", [False, True])
+def test_the_books_balance_with_gradual_gains(has_stop_loss):
+    rng, payments = np.random.default_rng(3), np.array([[0.5, 0.5], [1, 0], [0.25, 0.75]])
+    claim, total = rng.exponential(30, 200), rng.normal(0, 30, 200)
+    claims = listed(*([(0, 2, 0, own), (0.4, 0, 1, one)] for one, own in zip(claim, total, strict=True)))
+    treaties = [quota(0.2, lines=(2,)), *[stop(10, 25, lines=(0, 2))] * has_stop_loss, quota(0.5, lines=(2,))]
+    nets = np.array([claim, 0.8 * total])
+    recovery = np.clip(nets.sum(axis=0) - 10, 0, 25) * has_stop_loss
+    nets = (nets - recovery * nets.clip(0) / nets.clip(0).sum(axis=0)) * [[1], [0.5]]
+
+    outcome = traded(treaties, claims, 20, payments=payments)
+    assert outcome.surplus[0] == pytest.approx(20 - nets.sum(axis=0))
+    assert outcome.statements[0]["unpaid_claims"].mean == pytest.approx(np.mean([0.5, 0.75] @ nets))
+    traded(treaties, claims, 20, payments=payments, capital=100, returns=0.01)
+
+
+def test_a_gain_takes_the_sum_out_of_the_stop_loss_after_every_claim():
+    times = np.arange(1, 20) / 20
+    claims = listed([(0, 2, 0, -200), *((time, 0, 1, 10 + 5 * (time == 0.05)) for time in times)])
+    sudden, gradual = np.where(claims.line == 0, claims.gross, 0), np.array([[0, 0, -200.0]])
+    steps, _ = steps_under(Programme([stop(1, lines=(0, 2))]), claims, sudden, gradual, np.ones(LINES))
+    at = np.linspace(0.001, 0.999, 500)[:, None]
+    spans = np.clip(at - steps.time, 0, np.diff(steps.time, append=1))
+    booked = (at >= steps.time) @ steps.jumps[0] + spans @ steps.rates[0]
+    assert booked == pytest.approx(np.minimum((at >= claims.time) @ sudden - 200 * at[:, 0], 1), abs=1e-9)
+
+
 @pytest.mark.parametrize("huge", [1e200, math.inf])
-def test_an_unlimited_stop_loss_leaves_its_attachment_of_any_claim(huge):
-    terms = RunningTerms.of(Programme([stop(100)]))
+@pytest.mark.parametrize("treaties", [[stop(100)], [stop(100, 50), stop(150, same_subject=True)]])
+def test_an_unlimited_stop_loss_leaves_its_attachment_of_any_claim(treaties, huge):
+    terms = RunningTerms.of(Programme(treaties))
     accounts = Accounts(Company(0, (Budget(0),), AT_ONCE, GRADUAL), 1)
     with np.errstate(invalid="ignore"):
         accounts.trade(
@@ -113,8 +141,8 @@ def net_by_line(programme, path, time):
 
 @st.composite
 def paths(draw):
-    """A gradual loss, and events that hit both other lines. Any delay ends before the next event."""
-    amounts, path = st.integers(0, 12), [(0.0, 2, 0, draw(st.integers(0, 20)))]
+    """A gradual loss or gain, and events that hit both other lines. Any delay ends before the next event."""
+    amounts, path = st.integers(0, 12), [(0.0, 2, 0, draw(st.integers(-20, 20)))]
     for event in range(1, draw(st.integers(1, 5))):
         first, delay = draw(st.integers(0, 1)), draw(st.sampled_from([0, 1 / 16]))
         path += [
@@ -124,7 +152,7 @@ def paths(draw):
     return path
 
 
-@settings(max_examples=120)
+@settings(max_examples=200)
 @given(programmes(LINES), st.lists(paths(), min_size=1, max_size=2), st.integers(0, 40))
 def test_random_programmes_settle_the_losses_so_far(programme, years, premium):
     assume(not any(isinstance(own, ExcessOfLoss) and 2 in own.lines for own in programme.treaties))
@@ -144,5 +172,5 @@ def test_random_programmes_settle_the_losses_so_far(programme, years, premium):
         assert outcome.surplus[0, column] == pytest.approx(surplus[-1], abs=1e-9)
         # Between two of `times` the surplus can dip by no more than the gradual loss moves.
         deepest = 0.25 * np.isfinite(outcome.ruins.times[column]).sum()
-        assert deepest - 0.25 - path[0][3] / 64 - 1e-5 <= -surplus.min() <= deepest + 1e-5
+        assert deepest - 0.25 - abs(path[0][3]) / 64 - 1e-5 <= -surplus.min() <= deepest + 1e-5
     assert outcome.statements[0]["unpaid_claims"].mean == pytest.approx(np.mean(unpaid), abs=1e-9)

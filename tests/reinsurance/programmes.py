@@ -41,7 +41,7 @@ def independent(compounds):
 
 
 @st.composite
-def treaties(draw, lines):
+def treaties(draw, lines, kinds):
     """Terms are multiples of a power of two, so that ties are common and do not round."""
 
     def one_of(*values):
@@ -50,7 +50,7 @@ def treaties(draw, lines):
     rows = tuple(draw(st.sets(st.integers(0, lines - 1), min_size=1)))
     keys = {"lines": rows, "share": one_of(1, 0.5, 0.25), "same_subject": draw(st.booleans()), "premium": 3.0}
     kind, attachment, limit = (
-        one_of("claim", "claim", "event", quota, stop),
+        one_of(*kinds),
         one_of(2, 0, 1, 5),
         one_of(2, 3, math.inf),
     )
@@ -67,9 +67,9 @@ def treaties(draw, lines):
 
 
 @st.composite
-def programmes(draw, lines):
+def programmes(draw, lines, kinds=("claim", "claim", "event", quota, stop)):
     chosen = []
-    for treaty in draw(st.lists(treaties(lines), min_size=1, max_size=4)):
+    for treaty in draw(st.lists(treaties(lines, kinds), min_size=1, max_size=4)):
         try:
             chosen = Programme([*chosen, treaty]).treaties
         except InputError:

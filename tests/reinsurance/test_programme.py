@@ -26,6 +26,17 @@ def test_annual_terms_erode_in_the_order_of_time():
     assert_allclose(found.reinstatement_costs, [0, 16, 0, 4, 0, 0, 4])
 
 
+@pytest.mark.parametrize(("per", "first"), [("claim", [0.25, 0.25, 0]), ("event", [0.1875, 0.3125, 0])])
+def test_reinstatement_premiums_by_treaty_need_no_premium(per, first):
+    lower = layer(100, 100, per=per, reinstatements=1, reinstatement_rates=[0.5])
+    upper = layer(10, 40, lines=(1,), reinstatement_rates=[2])
+    programme = Programme([lower, layer(900, 100, reinstatements=1), upper])
+    claims = claim_list([[(0, 0, 150), (0, 0, 250), (1, 1, 20)]])
+    assert programme.reinstatable == [0, 2]
+    assert_allclose(programme.apply(claims, by_treaty=True).reinstating, [first, [0, 0, 0.5]])
+    assert programme.apply(claims).reinstating.size == 0
+
+
 def test_a_tower_sees_one_loss_and_later_treaties_what_is_left():
     claims = one_line([450])
     tower = Programme([layer(100, 100), layer(200, 300, share=0.8, same_subject=True), quota(0.5)]).apply(
@@ -191,7 +202,7 @@ YEARS = st.lists(st.tuples(st.integers(0, 3), st.integers(0, 3), AMOUNTS), max_s
 @given(programmes(3), st.lists(YEARS.map(in_order_of_first_claims), min_size=1, max_size=3), st.booleans())
 def test_random_programmes_follow_the_reference(programme, years, as_incurred):
     claims = claim_list(years)
-    found = programme.apply(claims, as_incurred, with_costs=True)
+    found = programme.apply(claims, as_incurred, with_costs=True, by_treaty=True)
     assert ((found.net >= 0) & (found.net <= claims.gross)).all()
     assert_array_equal(found.net[found.ceded == 0], claims.gross[found.ceded == 0])
     assert_allclose(found.net + found.ceded, claims.gross, atol=1e-12)
@@ -200,6 +211,9 @@ def test_random_programmes_follow_the_reference(programme, years, as_incurred):
     )
     costs = np.bincount(claims.year, found.reinstatement_costs, claims.years)
     assert_allclose(costs, found.reinstatement_premiums.sum(axis=0), atol=1e-12)
+    for row, own in zip(programme.reinstatable, found.reinstating, strict=True):
+        assert_allclose(np.bincount(claims.year, own, claims.years), found.reinstated[row], atol=1e-12)
+    assert_allclose(3 * found.reinstating.sum(axis=0), found.reinstatement_costs, atol=1e-12)
 
     for year, net in enumerate(years):
         for row, treaty in enumerate(programme.treaties):

@@ -13,9 +13,8 @@ from lossweave._arrays import Floats, floats
 from lossweave._claim_list import ClaimList
 from lossweave._projection.company import Budget, Company
 from lossweave._projection.outcome import Means, Outcome, Ruins
-from lossweave._projection.stop_losses import Steps, steps_under
 from lossweave._projection.walk import MONTHS, walk
-from lossweave._reinsurance import Programme, RunningTerms
+from lossweave._reinsurance import Programme, RunningTerms, Steps, steps_under
 
 
 class Experience(NamedTuple):
@@ -86,7 +85,7 @@ class Accounts:
         statement = self._underwriting(experience, flows.on_sums)
         profit = sum(statement.values(), _income_by_month(opening_assets, experience.returns, flows))
         unpaid = self._due[rows].sum(axis=1)
-        size = sum(map(np.abs, statement.values()), np.abs(opening_assets) + np.abs(assets) + unpaid)
+        size = sum(map(np.abs, statement.values()), np.abs(opening_assets) + np.abs(assets) + np.abs(unpaid))
         gaps = [opening_surplus + profit - dividends - surplus, assets - unpaid - surplus]
         # Unlike `max`, this keeps a NaN.
         self._imbalance = float(np.max(np.abs(gaps) / np.maximum(size, 1e-300), initial=self._imbalance))

@@ -49,10 +49,10 @@ class Company:
     """The lines whose loss builds up evenly through the year, whatever time their claims carry."""
     dividend: Dividend = Dividend()
     initial_capitals: tuple[float, ...] = (0.0,)
-    """In rising order, on top of `capital`. Ruin is recorded for each, when it plus the surplus is under 0."""
+    """In rising order, on top of `capital`. With each, ruin is when it plus the surplus is under 0."""
 
     @property
     def floors(self) -> Floats:
-        """The ruin barriers, a little low: capital that just meets a retention must not be lost to rounding."""
+        """The ruin barriers, set low so that rounding does not ruin capital that just meets a retention."""
         capitals, premium = floats(self.initial_capitals), max(budget.premium for budget in self.budgets)
         return floats(-capitals - _ROUNDING * (capitals + abs(self.capital) + premium))

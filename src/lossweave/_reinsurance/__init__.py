@@ -3,6 +3,7 @@
 from lossweave._reinsurance.computed import Computed, computed_cessions
 from lossweave._reinsurance.programme import Programme
 from lossweave._reinsurance.running import RunningTerms
+from lossweave._reinsurance.steps import Steps, steps_under
 from lossweave._reinsurance.thresholds import Estimate
 from lossweave._reinsurance.treaties import ExcessOfLoss, QuotaShare, StopLoss, Treaty
 
@@ -13,7 +14,9 @@ __all__ = [
     "Programme",
     "QuotaShare",
     "RunningTerms",
+    "Steps",
     "StopLoss",
     "Treaty",
     "computed_cessions",
+    "steps_under",
 ]

@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 
 from lossweave._reinsurance.programme import Programme
 from lossweave._reinsurance.ramp import NOTHING, WHOLE, Ramp, as_written
-from lossweave._reinsurance.treaties import QuotaShare, Treaty
+from lossweave._reinsurance.treaties import Treaty
 
 Key = TypeVar("Key")
 ClaimSum = tuple[tuple[int, Ramp], ...]
@@ -110,8 +110,8 @@ def posted(programme: Programme, shares_events: bool) -> tuple[Ledger, list[Post
 
 def _posting(treaty: Treaty, before: Ledger, shares_events: bool) -> Posting:
     terms, share, rows = treaty.terms, as_written(treaty.share), frozenset(treaty.lines)
-    layer, annual = Ramp.layer(terms.attachment, terms.limit), Ramp.layer(*terms[3:5])
-    if isinstance(treaty, QuotaShare):
+    layer, annual = Ramp.layer(*terms.layer), Ramp.layer(*terms.annual_layer)
+    if terms.is_proportional:
         return Posting(before.net(treaty.lines), WHOLE, list(_shares(before, rows, share)))
     if terms.per == "year":
         in_layer, annual = before.net(treaty.lines), layer

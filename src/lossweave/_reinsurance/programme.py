@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from lossweave._arrays import Bools, Floats, floats
 from lossweave._claim_list import ClaimList
 from lossweave._reinsurance.ceding import cede_each, cede_pro_rata
-from lossweave._reinsurance.treaties import REACHED, ExcessOfLoss, Terms, Treaty
+from lossweave._reinsurance.treaties import REACHED, Terms, Treaty
 from lossweave.errors import InputError
 
 _ROUNDING = 1e-12
@@ -36,6 +36,8 @@ class Cessions(NamedTuple):
     """NaN for a treaty that has paid reinstatements and no premium yet: see `Programme.priced`."""
     reinstatement_costs: Floats
     """The reinstatement premiums that fall due at each claim; empty without `with_costs`."""
+    reinstating: Floats
+    """`Programme.reinstatable` × claims: the same in upfront premiums; empty without `by_treaty`."""
 
 
 @dataclass(frozen=True)
@@ -64,12 +66,17 @@ class Programme:
             groups[-1].append(treaty)
         return groups
 
+    @cached_property
+    def reinstatable(self) -> list[int]:
+        """The places of the treaties with paid reinstatements."""
+        return [place for place, treaty in enumerate(self.treaties) if treaty.terms.paid_bands]
+
     def with_sums(self, lines: int) -> "Programme":
         """For a list with sums of small claims, which no layer reaches; see `ClaimList.peaks`."""
         return Programme(
             [
                 own
-                if isinstance(own, ExcessOfLoss)
+                if own.terms.is_excess_of_loss
                 else replace(own, lines=(*own.lines, *(row + lines for row in own.lines)))
                 for own in self.treaties
             ]
@@ -82,10 +89,18 @@ class Programme:
         rows = zip(self.treaties, expected_recoveries, expected_reinstated, strict=True)
         return Programme([treaty.priced(float(mean), float(multiple)) for treaty, mean, multiple in rows])
 
-    def apply(self, claims: ClaimList, as_incurred: bool = False, with_costs: bool = False) -> Cessions:
+    def apply(
+        self,
+        claims: ClaimList,
+        as_incurred: bool = False,
+        with_costs: bool = False,
+        *,
+        by_treaty: bool = False,
+    ) -> Cessions:
         """An event's or a year's recovery is split over its claims in proportion to their subject loss.
 
         With `as_incurred` it falls to the claims of each instant as the running loss crosses the terms.
+        A gain takes no part of a recovery, but as incurred it hands back what it takes out of a stop loss.
         """
         premiums = floats([_premium_to_reinstate(treaty) for treaty in self.treaties])
         if with_costs and np.isnan(premiums).any():
@@ -99,30 +114,35 @@ class Programme:
         ceded, costs = np.zeros(net.size), np.zeros(net.size if with_costs else 0)
         shape = (len(self.treaties), claims.years)
         recoveries, reinstated, exhausted = np.empty(shape), np.empty(shape), np.empty(shape, np.bool_)
-        in_years, largest = np.empty(claims.years), np.empty(claims.years)
+        reinstating = np.zeros((len(self.reinstatable), net.size if by_treaty else 0))
+        multiples, annual = (
+            dict(zip(self.reinstatable, reinstating, strict=True)),
+            np.empty((4, claims.years)),
+        )
 
         rows = iter(range(len(self.treaties)))
         for group in self.groups:
             losses, taken = (net.copy(), np.zeros(net.size)) if len(group) > 1 else (net, ceded)
             for treaty, row in zip(group, rows, strict=False):
-                terms = treaty.terms
-                subject = (starts, line, losses, np.isin(np.arange(treaty.lines[-1] + 2), treaty.lines))
-                bands = floats(terms.paid_bands if with_costs else []).reshape(-1, 3) * [1, 1, premiums[row]]
-                amounts, results = (*terms[1:5], float(treaty.share)), (net, taken, in_years, largest)
+                terms, covers = treaty.terms, np.isin(np.arange(treaty.lines[-1] + 2), treaty.lines)
+                subject = (starts, line, losses, covers, not terms.is_excess_of_loss)
+                charged = (costs, multiples[row]) if row in multiples else (costs[:0], costs[:0])
+                prices = (floats(terms.paid_bands).reshape(-1, 3), premiums[row], *charged)
+                amounts = (*terms.layer, *terms.annual_layer, float(treaty.share))
+                cover = (amounts, treaty.same_subject, (net, taken, annual), prices)
                 if terms.per == "claim":
-                    cede_each(subject, amounts, treaty.same_subject, results, (bands, costs))
+                    cede_each(subject, *cover)
                 else:
-                    pools = _pools(claims, terms, as_incurred)
-                    cede_pro_rata(subject, *pools, amounts, treaty.same_subject, results, (bands, costs))
-                recoveries[row] = treaty.share * _recovered(terms, in_years)
-                reinstated[row], exhausted[row] = (
-                    terms.reinstated(in_years),
-                    _exhausted(terms, in_years, largest),
-                )
+                    cede_pro_rata(subject, *_pools(claims, terms, as_incurred), *cover)
+                in_years, largest, recovered, reinstated[row] = annual
+                recoveries[row] = treaty.share * _without_rounding(terms, recovered)
+                exhausted[row] = _exhausted(terms, in_years, largest)
             if taken is not ceded:
                 ceded += taken
         due = premiums[:, None] * reinstated
-        return Cessions(net, ceded, recoveries, recoveries > 0, exhausted, reinstated, due, costs)
+        return Cessions(
+            net, ceded, recoveries, recoveries > 0, exhausted, reinstated, due, costs, reinstating
+        )
 
     def shares_of_largest(self, limits: Floats) -> Floats:
         """Treaties × lines: what is ceded of a year's only claim, at its line's limit or else a huge one."""
@@ -143,10 +163,10 @@ def _pools(claims: ClaimList, terms: Terms, by_instant: bool) -> tuple[NDArray[n
     return (numbers - numbers[claims.starts[claims.year]]).astype(np.int32), wholes
 
 
-def _recovered(terms: Terms, in_years: Floats) -> Floats:
+def _without_rounding(terms: Terms, recovered: Floats) -> Floats:
     """Limits of 0.1 and 0.2 add up to just over an attachment of 0.3, which is no recovery."""
-    recovered = terms.recovered(in_years)
-    return np.where(recovered <= _ROUNDING * (terms.attachment + terms.annual_deductible), 0.0, recovered)
+    noise = _ROUNDING * (terms.attachment + terms.annual_deductible)
+    return np.where(np.abs(recovered) <= noise, 0.0, recovered)
 
 
 def _exhausted(terms: Terms, in_years: Floats, largest: Floats) -> Bools:
@@ -176,14 +196,14 @@ def _most_ceded(treaties: Sequence[Treaty]) -> float:
     """Layers keep out of each other's way only if they measure the same loss, and so do annual terms."""
     towers: dict[object, dict[object, list[Treaty]]] = defaultdict(lambda: defaultdict(list))
     for treaty in treaties:
-        per, attachment, limit = treaty.terms[:3]
-        towers[per if per == "claim" else (per, treaty.lines)][treaty.lines, attachment, limit].append(treaty)
+        per, layer = treaty.terms.per, treaty.terms.layer
+        towers[per if per == "claim" else (per, treaty.lines)][treaty.lines, layer].append(treaty)
 
     def in_a_year(alike: Sequence[Treaty]) -> float:
-        return _deepest([(*treaty.terms[3:5], treaty.share) for treaty in alike])
+        return _deepest([(*treaty.terms.annual_layer, treaty.share) for treaty in alike])
 
     return sum(
-        _deepest([(*alike[0].terms[1:3], in_a_year(alike)) for alike in tower.values()])
+        _deepest([(*alike[0].terms.layer, in_a_year(alike)) for alike in tower.values()])
         for tower in towers.values()
     )
 

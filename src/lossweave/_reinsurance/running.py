@@ -4,7 +4,6 @@ A recovery is split over its claims pro rata, so a new claim changes the earlier
 a stop loss all of the year's. The first is booked as corrections, and the second needs only the lines' sums.
 """
 
-import math
 from dataclasses import replace
 from typing import NamedTuple, Self
 
@@ -13,7 +12,7 @@ import numpy as np
 from lossweave._arrays import Bools, Floats, Ints
 from lossweave._claim_list import ClaimList
 from lossweave._reinsurance.programme import Programme
-from lossweave._reinsurance.treaties import ExcessOfLoss, StopLoss, Treaty
+from lossweave._reinsurance.treaties import Treaty
 from lossweave.errors import InputError
 
 
@@ -36,9 +35,9 @@ class RunningTerms(NamedTuple):
     def of(cls, programme: Programme) -> Self:
         on_claims, on_sums, summed = list[Treaty](), list[Treaty](), set[int]()
         for group in programme.groups:
-            summed |= {row for treaty in group if isinstance(treaty, StopLoss) for row in treaty.lines}
+            summed |= {row for treaty in group if treaty.terms.per == "year" for row in treaty.lines}
             for treaty in group:
-                if isinstance(treaty, ExcessOfLoss) and summed & set(treaty.lines):
+                if treaty.terms.is_excess_of_loss and summed & set(treaty.lines):
                     raise InputError(
                         f"treaty {treaty.name!r} sees claims that a stop loss shares or has reduced. That is "
                         "settled only at the year's end, so ruin within the year cannot be followed. Put the "
@@ -104,13 +103,12 @@ def _on_lines(group: list[Treaty], rows: set[int]) -> list[Treaty]:
 
 
 def _can_lag(treaty: Treaty) -> bool:
-    has_annual_terms = treaty.terms.annual_deductible > 0 or math.isfinite(treaty.terms.annual_limit)
-    return len(treaty.lines) > (1 if has_annual_terms else 2)
+    return len(treaty.lines) > (1 if treaty.terms.has_annual_terms else 2)
 
 
 def _sees_the_split(later: Treaty, treaty: Treaty) -> bool:
     shared = set(later.lines) & set(treaty.lines)
-    return bool(shared) and (isinstance(later, ExcessOfLoss) or len(shared) < len(treaty.lines))
+    return bool(shared) and (later.terms.is_excess_of_loss or len(shared) < len(treaty.lines))
 
 
 def _last_of_events(claims: ClaimList, is_covered: Bools) -> Ints:

@@ -5,9 +5,6 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple, Self
 
-import numpy as np
-
-from lossweave._arrays import Floats, floats
 from lossweave.errors import InputError
 
 REACHED = 1 - 1e-12
@@ -24,6 +21,21 @@ class Terms(NamedTuple):
     annual_limit: float = math.inf
     reinstatement_rates: tuple[float, ...] = ()
     """Empty where all are free. The last rate holds for any further reinstatements."""
+    is_proportional: bool = False
+    """It takes its share of any amount, a gain too, and has none of the other terms."""
+
+    @property
+    def is_excess_of_loss(self) -> bool:
+        """Whether it needs single claims. Other treaties need only the lines' sums, which may be gains."""
+        return not self.is_proportional and self.per != "year"
+
+    @property
+    def layer(self) -> tuple[float, float]:
+        return self.attachment, self.limit
+
+    @property
+    def annual_layer(self) -> tuple[float, float]:
+        return self.annual_deductible, self.annual_limit
 
     @property
     def has_annual_terms(self) -> bool:
@@ -41,13 +53,8 @@ class Terms(NamedTuple):
                 bands.append((self.annual_deductible + place * self.limit, width, rate / self.limit))
         return bands
 
-    def recovered(self, in_layer: Floats) -> Floats:
-        return floats(np.clip(in_layer - self.annual_deductible, 0.0, self.annual_limit))
 
-    def reinstated(self, in_layer: Floats) -> Floats:
-        return floats(
-            sum(rate * np.clip(in_layer - start, 0, width) for start, width, rate in self.paid_bands)
-        )
+_PROPORTIONAL = Terms("claim", is_proportional=True)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,10 +84,16 @@ class Treaty(ABC):
             self._require(0 <= getattr(terms, key) < math.inf, f"`{key}` must be finite and not negative")
         for key in ("limit", "annual_limit"):
             self._require(getattr(terms, key) > 0, f"`{key}` must be above 0")
+        plain = _PROPORTIONAL if terms.is_proportional else Terms("year", *terms.layer)
+        self._require(
+            terms.is_excess_of_loss or terms == plain,
+            "a proportional treaty has no layer, and only an excess of loss has annual terms",
+        )
 
     @property
     @abstractmethod
-    def terms(self) -> Terms: ...
+    def terms(self) -> Terms:
+        """All that the simulation, the ledger and the projection know of a type of treaty."""
 
     def priced(self, expected_recovery: float, expected_reinstated: float = 0.0) -> Self:
         """The treaty with a premium: its own, or one that covers the loaded expected recovery.
@@ -104,7 +117,7 @@ class Treaty(ABC):
 
 @dataclass(frozen=True, kw_only=True)
 class QuotaShare(Treaty):
-    """The same share of every claim."""
+    """The same share of every claim, and of every gain."""
 
     commission: float = 0.0
     """The part of the premium that the reinsurer hands back."""
@@ -115,7 +128,7 @@ class QuotaShare(Treaty):
 
     @property
     def terms(self) -> Terms:
-        return Terms("claim")
+        return _PROPORTIONAL
 
     def price(self, expected_recovery: float, expected_reinstated: float = 0.0) -> float:
         return super().price(expected_recovery, expected_reinstated) * (1 - self.commission)
@@ -162,7 +175,7 @@ class ExcessOfLoss(Treaty):
 
 @dataclass(frozen=True, kw_only=True)
 class StopLoss(Treaty):
-    """A layer of the year's sum over the covered lines."""
+    """A layer of the year's sum over the covered lines, in which gains offset losses."""
 
     attachment: float
     limit: float = math.inf
