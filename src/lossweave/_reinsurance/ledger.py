@@ -1,13 +1,13 @@
 """A programme's recoveries as formulas in the year's claims, as far as such formulas exist."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import NamedTuple, TypeVar
 
 from lossweave._reinsurance.programme import Programme
 from lossweave._reinsurance.ramp import NOTHING, WHOLE, Ramp, as_written
-from lossweave._reinsurance.treaties import Treaty
+from lossweave._reinsurance.treaties import Terms, Treaty
 
 Key = TypeVar("Key")
 ClaimSum = tuple[tuple[int, Ramp], ...]
@@ -37,7 +37,9 @@ class Loss:
         )
 
     def as_one_sum(self) -> tuple[ClaimSum, Ramp] | None:
-        """The amount as a ramp of a single sum of claims, where it is one."""
+        """The amount as a never-falling ramp of a single sum of claims, where it is one."""
+        if any(ramp.falls for ramp in self.of_claims.values()):
+            return None
         ramps = sorted(self.of_claims.items())
         scale = next((slope for _, ramp in ramps for slope in ramp.slopes if slope > 0), Fraction(0))
         own = (
@@ -47,7 +49,7 @@ class Loss:
         )
         sums = collected([own, self.of_sums]) or {(): NOTHING}
         (claims, ramp), *others = sums.items()
-        return None if others else (claims, ramp.never_falling())
+        return None if others or ramp.falls else (claims, ramp.never_falling())
 
     def through(self, outer: Ramp) -> "Loss | None":
         if len(outer.slopes) == 1:
@@ -87,8 +89,10 @@ class Ledger:
 
     def net_claim(self, row: int) -> Ramp | None:
         """None where a claim's recovery depends on other claims."""
-        net = self.net([row])
-        return None if net is None or net.of_sums else net.of_claims.get(row, NOTHING).never_falling()
+        if (net := self.net([row])) is None or net.of_sums:
+            return None
+        ramp = net.of_claims.get(row, NOTHING)
+        return None if ramp.falls else ramp.never_falling()
 
 
 class Posting(NamedTuple):
@@ -99,23 +103,55 @@ class Posting(NamedTuple):
     entries: list[Entry]
 
 
-def posted(programme: Programme, shares_events: bool) -> tuple[Ledger, list[Posting]]:
-    ledger, postings = Ledger(), []
+def posted(programme: Programme, shared: Collection[int]) -> tuple[Ledger, list[Posting]]:
+    """`shared` has the rows whose claims can share an event with another claim."""
+    ledger, postings, in_events = Ledger(), [], frozenset(shared)
     for group in programme.groups:
-        own = [_posting(treaty, ledger, shares_events) for treaty in group]
+        own = [_posting(treaty, ledger, in_events) for treaty in group]
         ledger = Ledger(_merged([*ledger.entries, *(entry for posting in own for entry in posting.entries)]))
         postings += own
     return ledger, postings
 
 
-def _posting(treaty: Treaty, before: Ledger, shares_events: bool) -> Posting:
+def reinstatement_ramp(terms: Terms) -> Ramp:
+    """A year's reinstatement premiums, in upfront premiums, by its loss to the layer."""
+    return sum(
+        (Ramp.layer(start, width) * as_written(rate) for start, width, rate in terms.paid_bands), NOTHING
+    )
+
+
+def with_reinstatements(ledger: Ledger, postings: Sequence[Posting], programme: Programme) -> Ledger:
+    """With the reinstatement premiums set against the recoveries, so that `net` includes them.
+
+    The rows of a treaty that has no premium yet have no formula. `ceded` can then fall, and be negative.
+    """
+    entries = list(ledger.entries)
+    for place in programme.reinstatable:
+        treaty, in_layer = programme.treaties[place], postings[place].in_layer
+        if treaty.premium == 0:
+            continue
+        rows = frozenset(treaty.lines)
+        if treaty.premium is None or in_layer is None:
+            entries.append(Entry(rows, None))
+            continue
+        due = reinstatement_ramp(treaty.terms) * -as_written(treaty.premium)
+        if len(due.slopes) == 1:
+            # Every unit of the layer costs the same, so each claim bears its own.
+            parts = in_layer.of_claims.items()
+            entries += [Entry(frozenset([row]), Loss({row: own}).through(due)) for row, own in parts]
+        else:
+            entries.append(Entry(rows, in_layer.through(due)))
+    return Ledger(_merged(entries))
+
+
+def _posting(treaty: Treaty, before: Ledger, shared: frozenset[int]) -> Posting:
     terms, share, rows = treaty.terms, as_written(treaty.share), frozenset(treaty.lines)
     layer, annual = Ramp.layer(*terms.layer), Ramp.layer(*terms.annual_layer)
     if terms.is_proportional:
         return Posting(before.net(treaty.lines), WHOLE, list(_shares(before, rows, share)))
     if terms.per == "year":
         in_layer, annual = before.net(treaty.lines), layer
-    elif terms.per == "event" and shares_events:
+    elif terms.per == "event" and rows & shared:
         in_layer = None
     else:
         claims = {row: before.net_claim(row) for row in treaty.lines}

@@ -13,6 +13,9 @@ from numpy.typing import ArrayLike
 
 from lossweave._arrays import Floats, floats
 
+_OVERLAP = Fraction(1, 10**8)
+"""More than the rounding by which a programme lets shares and layers overlap."""
+
 
 def as_written(number: float) -> Fraction:
     """The decimal that was typed, so that a layer 0.2 xs 0.1 ends exactly where one from 0.3 starts."""
@@ -64,6 +67,14 @@ class Ramp:
                 if slope and start < own < end:
                     pieces.append((knot + (own - start) / slope, slope * own_slope))
         return self.of(pieces)
+
+    @property
+    def falls(self) -> bool:
+        """By more than a rounding error, which is all that `never_falling` is meant to remove."""
+        drops = (before - after for before, after in pairwise(self.values))
+        return self.slopes[-1] < -_OVERLAP or any(
+            drop > _OVERLAP * end for drop, end in zip(drops, self.knots[1:], strict=True)
+        )
 
     def never_falling(self) -> "Ramp":
         """Shares and layers may overlap by a rounding error."""
