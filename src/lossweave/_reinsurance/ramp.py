@@ -99,9 +99,8 @@ class Ramp:
         at = floats(x)
         piece = np.searchsorted(knots[1:], at, side="right")
         rise = slopes[piece] * np.where(slopes[piece] == 0, 0.0, at - knots[piece])
-        return np.where(
-            np.isnan(at), np.nan, np.minimum(values[piece] + rise, np.append(values[1:], np.inf)[piece])
-        )
+        tops = np.maximum(values, np.append(values[1:], np.inf))
+        return np.where(np.isnan(at), np.nan, np.minimum(values[piece] + rise, tops[piece]))
 
     def inverse(self, y: ArrayLike) -> Floats:
         """The greatest x that gives at most y ≥ 0."""
