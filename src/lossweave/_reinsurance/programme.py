@@ -133,7 +133,8 @@ class Programme:
                 if terms.per == "claim":
                     cede_each(subject, *cover)
                 else:
-                    cede_pro_rata(subject, *_pools(claims, terms, as_incurred), *cover)
+                    pools, wholes = _pools(claims, terms, as_incurred)
+                    cede_pro_rata(subject, pools, wholes, *cover)
                 in_years, largest, recovered, reinstated[row] = annual
                 recoveries[row] = treaty.share * _without_rounding(terms, recovered)
                 exhausted[row] = _exhausted(terms, in_years, largest)
