@@ -92,6 +92,12 @@ def _net(net: float, recovered: float, kept: float, to_others: float) -> float:
 
 
 @inlined
+def _row(line: int, rows: int) -> np.uint64:
+    """Unsigned, as the loops' other indices are, which saves Numba the test for a negative one."""
+    return np.uint64(min(line, rows - 1))
+
+
+@inlined
 def _covered(loss: float, is_covered: bool, with_gains: bool) -> float:
     return max(min(loss, _LARGEST), -_LARGEST if with_gains else 0.0) * is_covered
 
@@ -122,8 +128,8 @@ def cede_each(subject: Subject, amounts: Amounts, follows: bool, results: Result
     bands, premium, costs, multiples = prices
     for year in range(starts.size - 1):
         in_year, top = 0.0, 0.0
-        for claim in range(starts[year], starts[year + 1]):
-            loss = _covered(losses[claim], covers[min(line[claim], covers.size - 1)], with_gains)
+        for claim in range(np.uint64(starts[year]), np.uint64(starts[year + 1])):
+            loss = _covered(losses[claim], covers[_row(line[claim], covers.size)], with_gains)
             if abs(loss) <= amounts[0]:
                 continue
             in_layer, recovered, kept = _divided(0.0, loss, in_year, amounts)
@@ -157,14 +163,15 @@ def cede_pro_rata(
     size = pools.max() + 1 if pools.size else 0
     sums = np.zeros((size, 2))  # Of each pool's losses, and of its gains.
     recovered, kept, sharing, price = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(size)
-    whole, so_far = np.zeros(size, np.int32), np.zeros(size)
+    whole, so_far = np.zeros(size, np.uint32), np.zeros(size)
     for year in range(starts.size - 1):
         in_year, top, used, is_reached = 0.0, 0.0, 0, False
-        for claim in range(starts[year], starts[year + 1]):
-            loss = _covered(losses[claim], covers[min(line[claim], covers.size - 1)], with_gains)
-            sums[pools[claim], int(loss < 0)] += loss
-            whole[pools[claim]], used = wholes[claim], max(used, pools[claim] + 1)
-        for pool in range(used):
+        for claim in range(np.uint64(starts[year]), np.uint64(starts[year + 1])):
+            loss = _covered(losses[claim], covers[_row(line[claim], covers.size)], with_gains)
+            place = np.uint32(pools[claim])
+            sums[place, np.uint32(loss < 0)] += loss
+            whole[place], used = wholes[claim], max(used, pools[claim] + 1)
+        for pool in range(np.uint32(used)):
             recovered[pool], before = 0.0, so_far[whole[pool]]
             so_far[whole[pool]] = after = before + (sums[pool, 0] + sums[pool, 1])
             if max(before, after) > amounts[0]:
@@ -173,19 +180,19 @@ def cede_pro_rata(
                 )
                 price[pool] = _price(in_year, in_layer, bands)
                 in_year, is_reached = in_year + in_layer, True
-        for claim in range(starts[year], starts[year + is_reached]):
-            pool = pools[claim]
-            shares = recovered[pool] > 0 if losses[claim] >= 0 else recovered[pool] < 0
-            if shares and covers[min(line[claim], covers.size - 1)]:
+        for claim in range(np.uint64(starts[year]), np.uint64(starts[year + is_reached])):
+            place = np.uint32(pools[claim])
+            shares = recovered[place] > 0 if losses[claim] >= 0 else recovered[place] < 0
+            if shares and covers[_row(line[claim], covers.size)]:
                 loss = _covered(losses[claim], True, with_gains)
-                part, own, left = _pro_rata(loss, recovered[pool], kept[pool], sharing[pool])
+                part, own, left = _pro_rata(loss, recovered[place], kept[place], sharing[place])
                 net[claim] = _net(net[claim], own, left, ceded[claim] * follows) if own else net[claim]
                 ceded[claim] += own
                 if costs.size:
-                    costs[claim] += premium * part * price[pool]
+                    costs[claim] += premium * part * price[place]
                 if multiples.size:
-                    multiples[claim] += part * price[pool]
-        for pool in range(used):
+                    multiples[claim] += part * price[place]
+        for pool in range(np.uint32(used)):
             top = max(top, so_far[pool])
             sums[pool, 0], sums[pool, 1], so_far[pool] = 0.0, 0.0, 0.0
         _close_year(annual, year, in_year, top, amounts, bands)
@@ -196,9 +203,9 @@ def _position(time: float, gradual: Floats, running: Running) -> tuple[float, fl
     """What is booked and paid by then, and a code for the terms that have been crossed."""
     covers, terms, at_once, room = running
     lines, crossed = at_once.size, 0
-    for line in range(lines):
+    for line in range(np.uint64(lines)):
         room[_NET, line] = min(room[_CLAIMS, line] + time * gradual[line], _LARGEST)
-    for row in range(len(terms)):
+    for row in range(np.uint64(len(terms))):
         attachment, limit, follows, is_proportional = (
             terms[row, 0],
             terms[row, 1],
@@ -206,7 +213,7 @@ def _position(time: float, gradual: Floats, running: Running) -> tuple[float, fl
             terms[row, 4],
         )
         amounts, losses, gains = (attachment, limit, 0.0, math.inf, terms[row, 2]), 0.0, 0.0
-        for line in range(lines):
+        for line in range(np.uint64(lines)):
             if not follows:
                 room[_SUBJECT, line], room[_TAKEN, line] = room[_NET, line], 0.0
             loss = room[_SUBJECT, line] * covers[row, line]
@@ -220,14 +227,14 @@ def _position(time: float, gradual: Floats, running: Running) -> tuple[float, fl
             if total <= attachment:
                 continue
             _, recovered, kept, sharing = _pooled(0.0, losses, gains, 0.0, amounts)
-        for line in range(lines):
+        for line in range(np.uint64(lines)):
             loss = room[_SUBJECT, line]
             if covers[row, line] and (is_proportional or loss > 0):
                 _, own, left = _pro_rata(loss, recovered, kept, sharing)
                 room[_NET, line] = _net(room[_NET, line], own, left, room[_TAKEN, line])
                 room[_TAKEN, line] += own
     booked, paid = 0.0, 0.0
-    for line in range(lines):
+    for line in range(np.uint64(lines)):
         booked, paid = booked + room[_NET, line], paid + room[_NET, line] * at_once[line]
     return booked, paid, crossed
 
