@@ -37,7 +37,8 @@ def computed_cessions(
     `join` adds up lines with changed claims, in which None is a line left out, or says that it cannot.
     A line whose claims are unchanged reaches it as the very same object.
     """
-    return Computed(programme, tuple(compounds), join, *posted(programme, shares_events))
+    shared = range(len(compounds) * shares_events)
+    return Computed(programme, tuple(compounds), join, *posted(programme, shared))
 
 
 @dataclass(frozen=True, eq=False)

@@ -172,7 +172,7 @@ class RuinBook:
         rows, programme = range(len(self.joint.lines)), self.joint.programme
         if programme is None:
             return [WHOLE for _ in rows]
-        ledger, _ = posted(programme, self.joint.shares_events)
+        ledger, _ = posted(programme, rows if self.joint.shares_events else ())
         return [ledger.net_claim(row) for row in rows]
 
     @property
