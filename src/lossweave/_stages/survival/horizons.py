@@ -40,7 +40,7 @@ def simulated_ruin(
     joint, years = baseline.joint, math.ceil(max(horizons))
     accrues, about_totals = accruing_lines(joint)
     budgets, at_once = (Budget(premium.value),) * years, np.ones((accrues.size, 1))
-    company = Company(0.0, budgets, at_once, accrues, cushions=tuple(section.capital))
+    company = Company(0.0, budgets, at_once, accrues, initial_capitals=tuple(section.capital))
     levels, errors = index_outlook(joint.timed_sampler(), baseline.streams.seed, years)
     gains = np.zeros(np.shape(budgets))
     gains[:, 0] = np.nan_to_num(premium.error) + _errors_of_deflating(baseline, errors)

@@ -75,7 +75,7 @@ class Future:
         """As many as are wanted, if the limits allow it; by default what a few seconds give."""
         years = len(self.covers)
         claims = sum(cover.sampler.expected_claims + 3 * len(cover.sampler.lines) for cover in self.covers)
-        kept = (years + 2 * len(self.company.cushions)) * (1 + len(self.repriced))
+        kept = (years + 2 * len(self.company.initial_capitals)) * (1 + len(self.repriced))
         most = int(min(_MOST_KEPT / kept, _limits.MAX_SIMULATED_CLAIMS / claims))
         if wanted is None:
             affordable = 2 ** math.floor(math.log2(_USUAL_CLAIMS / claims))
