@@ -2,6 +2,7 @@
 
 python dev.py example         run the shipped example, in ./example
 python dev.py test [ARGS]     run the tests
+python dev.py quick [ARGS]    run those of the core
 python dev.py lint            ruff, mypy and import-linter
 python dev.py benchmark [NAME]
 """
@@ -17,6 +18,7 @@ ROOT = Path(__file__).resolve().parent
 ENVIRONMENT = ROOT / ".venv"
 SCRIPTS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
 SOURCES = ("src/lossweave", "flows", "tasks", "reports", "data")
+QUICK = ("tests/portfolio", "tests/model", "tests/test_interface.py")
 
 
 def call(program: str, *arguments: str, folder: Path = ROOT) -> None:
@@ -66,6 +68,10 @@ def test(arguments: list[str]) -> None:
     call("pytest", "--numprocesses", "2", "--dist", "loadfile", "--no-loadscope-reorder", *arguments)
 
 
+def quick(arguments: list[str]) -> None:
+    test([*QUICK, *arguments])
+
+
 def lint(_: list[str]) -> None:
     install("[dev]")
     call("ruff", "check")
@@ -80,7 +86,7 @@ def benchmark(arguments: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    jobs = {job.__name__: job for job in (example, test, lint, benchmark)}
+    jobs = {job.__name__: job for job in (example, test, quick, lint, benchmark)}
     if sys.version_info[:2] < (3, 11):  # noqa: UP036
         sys.exit("lossweave needs Python 3.11 or later.")
     if len(sys.argv) < 2 or sys.argv[1] not in jobs:

@@ -40,9 +40,9 @@ def costs(document: dict[str, Any], link: Any, worker: psutil.Process) -> tuple[
     calibrated, cluster = PIPELINE.prepare(model).calibrated, Cluster(1, link=weighing)
     there, here = sum(worker.cpu_times()[:2]), time.process_time()
     with tempfile.TemporaryDirectory() as folder:
-        aggregated = PIPELINE.aggregate(model, calibrated, Path(folder, "run"), cluster)
+        results = PIPELINE.aggregate(model, calibrated, Path(folder, "run"), cluster)
         there = sum(worker.cpu_times()[:2]) - there
-        PIPELINE.assess(model, calibrated, aggregated, cluster)
+        PIPELINE.assess(model, calibrated, results, cluster)
     return there, time.process_time() - here, weighing.received
 
 

@@ -37,13 +37,9 @@ def _books() -> dict[str, dict[str, Any]]:
 
 
 def _compare(name: str, document: dict[str, Any]) -> None:
-    joint = Pipeline().prepare(open_model(document)).calibrated.joint
-    untimed, timed, streams, workers = (
-        joint.sampler(),
-        joint.timed_sampler(),
-        Streams(1),
-        Workers(os.cpu_count() or 1),
-    )
+    scenarios = Pipeline().prepare(open_model(document)).calibrated.position.scenarios
+    untimed, timed = scenarios.sampler(), scenarios.timed_sampler()
+    streams, workers = Streams(1), Workers(os.cpu_count() or 1)
 
     def listed(start: int) -> None:
         deque(timed.draw(streams, start, timed.part_years).slices(timed.part_years), maxlen=0)

@@ -12,11 +12,11 @@ import pandas as pd
 from scipy import special, stats
 
 from lossweave._aggregation import Book, BookTotal, Compound
+from lossweave._evaluation import Effort, Position, evaluate
 from lossweave._model.load import model_from_mapping
-from lossweave._stages.joining.joint import Joint
+from lossweave._portfolio import Portfolio
+from lossweave._stages.bootstrap import resampler_of
 from lossweave._stages.pipeline import Pipeline
-from lossweave._stages.uncertainty.resampling import Resampler
-from lossweave._stages.uncertainty.resampling_outcomes import outcomes
 from lossweave._streams import Streams
 from lossweave._workers import Workers
 from lossweave.distributions import Amount
@@ -105,10 +105,11 @@ CASES = {
 }
 
 
-def var_of(joint: Joint) -> float:
-    if total := joint.exact_total(by_recursion=False)[0]:
-        return total.tail_measures(LEVEL, tolerance=1e-2).var
-    return float(outcomes(joint, [LEVEL], [], Streams(1), 2**14)["gross"].var[0])
+def var_of(portfolio: Portfolio) -> float:
+    effort = Effort(
+        levels=[LEVEL], streams=Streams(1), tolerance=1e-2, years=2**14, bases=["gross"], is_rough=True
+    )
+    return evaluate(Position(portfolio), effort, Workers()).book("gross").var(LEVEL).value
 
 
 def replicates_below(case: Case, truth: float, seed: int) -> int | None:
@@ -118,7 +119,7 @@ def replicates_below(case: Case, truth: float, seed: int) -> int | None:
         prepared = Pipeline().prepare(model, case.book(np.random.default_rng(seed)))
     except InputError:
         return None
-    resampler = Resampler.of(prepared, Workers())
+    resampler = resampler_of(prepared, Workers())
     return sum(var_of(resampler.draw(replicate)) < truth for replicate in range(REPLICATES))
 
 

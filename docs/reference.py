@@ -8,11 +8,13 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
-from lossweave._model import adjustments, dependence, source
+from lossweave._model import adjustments, dependence, lines, source
 
 _LISTED_ELSEWHERE: dict[str, tuple[type[BaseModel], ...]] = {
     "DataSection": (adjustments.Adjustments,),
-    "LineSection": (adjustments.Adjustments,),
+    "ComponentSection": (adjustments.Adjustments,),
+    "LineSection": (lines.ComponentSection,),
+    "GroupSection": (dependence.CountDependence, dependence.EventDependence),
     "LossTableSource": (source.FileFormat, source.RowSelection),
     "EventDependence": (dependence.Dependence,),
     "CountDependence": (dependence.Dependence,),

@@ -8,7 +8,7 @@ import pandas as pd
 
 from lossweave._audit import Comparison, Export, Verification
 from lossweave._audit.verification import DIFFERENT, IDENTICAL, NEEDS_ORIGINAL, UNCHECKED, WITHIN
-from lossweave._model.schema import TOTAL
+from lossweave._portfolio import TOTAL
 from lossweave._store.integrity import INTACT
 from lossweave.flows.terminal import say, show_table, show_warnings
 from lossweave.reports.figures import larger_error, number, percent, printable, side_by_side

@@ -81,8 +81,8 @@ def run(
 
 
 def _run_as_flow(model: Path, *, overrides: list[str], **options: Any) -> "Run":
+    from lossweave._progress import announce
     from lossweave._stages.opening import open_model
-    from lossweave._stages.progress import announce
     from lossweave.flows.server import prefect_api, quieten_prefect
 
     open_model(model, overrides)  # A mistake in the file need not wait for Prefect.

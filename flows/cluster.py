@@ -23,7 +23,7 @@ import cloudpickle  # type: ignore[import-untyped]
 from dask.task_spec import Task
 from distributed import KilledWorker
 
-from lossweave._stages.progress import announce
+from lossweave._progress import announce
 from lossweave._workers import Item, Result, Workers
 from lossweave.errors import InputError, LossweaveError
 from lossweave.flows import remote

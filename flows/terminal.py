@@ -1,5 +1,6 @@
 """What the command line shows."""
 
+import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -18,10 +19,13 @@ from rich.progress import (
 from rich.table import Table
 from rich.text import Text
 
-from lossweave._stages.findings import rounded
+from lossweave._experience.fits import LineFit
+from lossweave._findings import Rows
+from lossweave._portfolio import JoinedGroup, Leaf
+from lossweave._progress import announce, watched_by
 from lossweave._stages.prepared import Prepared
-from lossweave._stages.progress import announce, watched_by
 from lossweave._store.run import Run
+from lossweave._wording import listed, rounded
 from lossweave.reports.figures import printable
 from lossweave.reports.stored import Stored
 from lossweave.reports.summary import risk_grid, sentences
@@ -76,30 +80,43 @@ def show_run(run: Run) -> None:
 
 
 def show_check(prepared: Prepared) -> None:
-    lines = [
-        [
-            line.name,
-            line.frequency.family if line.frequency else "(annual total)",
-            rounded(line.compound.expected_claims) if line.has_claim_counts else "",
-            getattr(line.severity, "family", ""),
-            rounded(line.compound.moments.mean),
-        ]
-        for line in prepared.fitted.lines
-    ]
+    portfolio = prepared.calibrated.position.portfolio
+    lines = [_line_cells(leaf, prepared.fitted.fits.get(leaf.name)) for leaf in portfolio.marginals]
     show_table(["Line", "Frequency", "Claims a year", "Severity", "Mean loss"], lines)
-    if request := prepared.calibrated.request:
-        _show_ranges(prepared, request.plan.on, f"{request.title} of {request.plan.on}")
-    _show_ranges(prepared, "drivers", "Correlation of counts with drivers")
+    pairs = prepared.findings.tables.get("admissibility", ())
+    for name, request in prepared.calibrated.requests.items():
+        on, members = request.plan.on, set(request.names)
+        own = [row for row in pairs if row["on"] == on and row["line_a"] in members]
+        _show_ranges(own, f"Group {name}: " * bool(name) + f"{request.title} of {on}")
+    _show_ranges([row for row in pairs if row["on"] == "drivers"], "Correlation of counts with drivers")
     show_warnings(prepared.findings.warnings)
-    joint = prepared.calibrated.joint
-    family = (
-        f"{waiting.family}, on waiting times" if (waiting := joint.timing.waiting) else joint.model.family
-    )
-    say(f"\nThe model can be run. Its dependence model is {family}.")
+    say("\n" + printable(" ".join(["The model can be run.", *_dependence_models(portfolio.groups)])))
 
 
-def _show_ranges(prepared: Prepared, on: str, title: str) -> None:
-    pairs = [row for row in prepared.findings.tables.get("admissibility", ()) if row["on"] == on]
+def _line_cells(leaf: Leaf, fit: LineFit | None) -> list[str]:
+    """A risk from Python has no fit, and may have a mean that only simulation gives."""
+    frequency = fit.frequency.law.family if fit and fit.frequency and leaf.has_claims else ""
+    return [
+        leaf.name,
+        frequency + " events" * leaf.has_clusters if leaf.has_claims else "(annual total)",
+        rounded(leaf.expected_claims) if leaf.has_claims else "",
+        getattr(fit.severity.law, "family", "") if fit else "(from Python)",
+        "(simulated)" if math.isnan(leaf.mean) else rounded(leaf.mean),
+    ]
+
+
+def _dependence_models(groups: Sequence[JoinedGroup]) -> Iterator[str]:
+    if not groups:
+        yield "Its dependence model is independence."
+    for group in groups:
+        family = group.model.family + ", on waiting times" * (group.on == "waiting")
+        if group.name:
+            yield f"Group {group.name!r} is {family}, on the {group.on} of {listed(group.names)}."
+        else:
+            yield f"Its dependence model is {family}."
+
+
+def _show_ranges(pairs: Rows, title: str) -> None:
     rows = [
         [
             f"{row['line_a']}, {row['line_b']}",

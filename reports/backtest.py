@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lossweave._model.schema import TOTAL
+from lossweave._portfolio import TOTAL
 from lossweave.reports import charts
 from lossweave.reports.blocks import Block, Chart, Small
 from lossweave.reports.claims import year_axis

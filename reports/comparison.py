@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from lossweave._capital import Figure
-from lossweave._model.schema import TOTAL
+from lossweave._portfolio import TOTAL
 from lossweave._store.folders import refuse_inside_run
 from lossweave.errors import InputError
 from lossweave.reports import charts

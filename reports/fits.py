@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from lossweave._stages.fits.fit_tables import OBSERVED
+from lossweave._tables.fits import OBSERVED
 from lossweave.reports import charts
 from lossweave.reports.blocks import (
     Badge,

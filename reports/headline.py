@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterator
 
-from lossweave._stages.figures.assess import FAILED
+from lossweave._findings import FAILED
 from lossweave._store.run import failed_gates
 from lossweave.reports.allocation import use_of_capital
 from lossweave.reports.blocks import Beside, Block, Bullets, Small, Tile, beside

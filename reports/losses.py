@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from lossweave._arrays import Floats, floats
-from lossweave._model.schema import TOTAL
+from lossweave._portfolio import TOTAL
 from lossweave.reports import charts
 from lossweave.reports.blocks import Block, Chart, Folded, Grid, Small, beside
 from lossweave.reports.figures import number, odds, percent

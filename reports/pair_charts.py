@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from lossweave._stages.figures.plots import MODELLED
-from lossweave._stages.fits.fit_tables import OBSERVED
+from lossweave._stages.plots import MODELLED
+from lossweave._tables.fits import OBSERVED
 from lossweave.reports import charts
 from lossweave.reports.blocks import Beside, Block, Chart, Heading, Together
 from lossweave.reports.stored import Row, Table

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from lossweave._stages.progress import announce
+from lossweave._progress import announce
 from lossweave._store.integrity import BY_YEAR, require_intact
 from lossweave._store.run import RunSource, opened
 from lossweave.reports import headline

@@ -10,7 +10,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from lossweave._arrays import Floats
-from lossweave._model.schema import TOTAL, headline_level
+from lossweave._model.schema import headline_level
+from lossweave._portfolio import TOTAL
 from lossweave._store.run import MODEL, Run, path_of, resolved_model
 from lossweave.errors import InputError
 from lossweave.reports.figures import Money

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from lossweave._model.schema import TOTAL
+from lossweave._portfolio import TOTAL
 from lossweave._store.run import Run, failed_gates
 from lossweave.reports.figures import bounded_chance, counted, error_of, figure, number, percent, printable
 from lossweave.reports.ranges import over_parameters

@@ -5,8 +5,8 @@ import tomllib
 import numpy as np
 import pandas as pd
 
-from lossweave._aggregation import Book, ClaimSampler, Compound, LineAmounts, TimedSampler
-from lossweave._model.schema import Section
+from lossweave._aggregation import Book, ClaimSampler, Compound, LineAmounts, Source, TimedSampler
+from lossweave._model.section import Section
 from lossweave.data import example_files
 from lossweave.distributions import Layer
 from lossweave.processes import Backward, Season
@@ -58,7 +58,13 @@ def claim_sampler(lines, joint):
         list(lines), [line.frequency for line in lines.values()], joint, [Season.flat()] * len(lines)
     )
     amounts = [LineAmounts(name, Layer(line.claim)) for name, line in lines.items()]
-    return ClaimSampler(TimedSampler(process, amounts, sum(line.expected_claims for line in lines.values())))
+    return ClaimSampler(
+        TimedSampler(
+            [Source(range(len(lines)), process)],
+            amounts,
+            sum(line.expected_claims for line in lines.values()),
+        )
+    )
 
 
 def poisson_line(mean, severity=EXPONENTIAL):

@@ -27,6 +27,8 @@ class Streams:
     """Whether each block's ranks are an independently scrambled set of Sobol points."""
     year: int = 0
     """Of a projection, whose paths take the place of the years. Its first year is the annual simulation's."""
+    group: str = ""
+    """Whose members these ranks are for. Each group shares a generator of its own."""
 
     def generator(self, block: int, purpose: str, line: str = "") -> Generator:
         return Generator(np.random.PCG64DXSM(int.from_bytes(self._digest(block, purpose, line), "little")))
@@ -43,14 +45,16 @@ class Streams:
         """Each line's own generator, and the one that they share."""
         own = [self.generator(block, "rank", name) for name in names]
         if self.sobol:
-            rng = self.generator(block, "sobol")
+            rng = self.generator(block, "sobol", self.group)
             points = qmc.Sobol(len(names), bits=_SOBOL_BITS, rng=rng).random(BLOCK_YEARS)
             points += rng.random(points.shape) * 2.0**-_SOBOL_BITS
+            if self.group:  # Two Sobol sets side by side are far from independent.
+                points = rng.permutation(points)
             own = [
                 _Spread(plain, column.clip(1e-300, 1 - 2.0**-53))
                 for plain, column in zip(own, points.T, strict=True)
             ]
-        return own, self.generator(block, "shared")
+        return own, self.generator(block, "shared", self.group)
 
     def _digest(self, *purpose: object) -> bytes:
         later = [self.year] if self.year else []

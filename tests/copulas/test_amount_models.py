@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
-from lossweave._model.copulas import copula_from
+from lossweave._calibration.copula_tables import copula_from
 from lossweave.copulas import GammaShock, InverseGaussianFrailty, SurvivalClayton
 from lossweave.distributions.amounts.exponential_inverse_gaussian import ExponentialInverseGaussian
 from lossweave.errors import InputError

@@ -12,7 +12,7 @@ import tomli_w
 from copulas.cases import EXTREME, SINGULAR, SMOOTH_AND_SINGULAR
 from scipy import special, stats
 
-from lossweave._model.copulas import copula_from, copula_table
+from lossweave._calibration.copula_tables import copula_from, copula_table
 from lossweave.copulas import COPULAS
 from lossweave.errors import InputError
 

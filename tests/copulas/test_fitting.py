@@ -11,7 +11,9 @@ from scipy import optimize, stats
 
 from lossweave._fitting.copula_goodness import bootstrap_p_value
 from lossweave._fitting.copula_pairs import Pairs
-from lossweave._fitting.copula_selection import RankSample, fit_copula, fit_vine, select_copula
+from lossweave._fitting.copula_sample import RankSample
+from lossweave._fitting.copula_selection import fit_copula, select_copula
+from lossweave._fitting.copula_vine import fit_vine
 from lossweave.copulas import Clayton, Comonotone, Frank, Gaussian, Gumbel, Plackett, Student
 from lossweave.errors import InputError
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from copulas.cases import VINE, link
 
-from lossweave._model.copulas import copula_from, copula_table
+from lossweave._calibration.copula_tables import copula_from, copula_table
 from lossweave.copulas import Blocks, Frechet, Gumbel
 from lossweave.errors import InadmissibleError, InputError
 

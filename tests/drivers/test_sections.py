@@ -12,8 +12,9 @@ from drivers.sampling import PATHS, STANDARD_ERRORS, assert_correlation, assert_
 from scipy import special
 
 from books import poisson_model
+from lossweave._assembly.driver_ties import CountScores
+from lossweave._assembly.economy import economy_of, read_histories
 from lossweave._model.load import model_from_mapping
-from lossweave._stages.joining.economy import economy_of, read_histories
 from lossweave._streams import Streams
 from lossweave.distributions import COUNTS
 from lossweave.drivers import GaussianGaussian
@@ -29,7 +30,9 @@ SCORES = np.random.default_rng(1).multivariate_normal(np.zeros(3), LATENT, PATHS
 
 def build(latent=LATENT, **drivers):
     model = model_from_mapping(poisson_model([1]) | {"drivers": drivers})
-    return economy_of(model, read_histories(model), ["a", "b", "c"], LINES, latent, "they come in blocks")
+    obstacles = dict.fromkeys(range(3), "they come in blocks") if latent is None else {}
+    scores = CountScores(["a", "b", "c"], LINES, np.eye(3) if latent is None else latent, obstacles)
+    return economy_of(model, read_histories(model), scores)
 
 
 def draw(economy):

@@ -22,7 +22,7 @@ from books import COLUMNS, monthly_claims, poisson_line, poisson_model
 from lossweave import _retries
 from lossweave._cache.codec import fingerprint
 from lossweave._cache.entries import MISSING, Entries
-from lossweave._stages.figures import resuming
+from lossweave._evaluation import resuming
 from lossweave.distributions import AMOUNTS
 
 PREPARING = ["read", "fit", "measure", "check", "calibrate"]

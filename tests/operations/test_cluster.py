@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_info
 
 import lossweave
 from books import COLUMNS, monthly_claims, poisson_model
-from lossweave._stages.progress import watched_by
+from lossweave._progress import watched_by
 from lossweave._workers import stop_if_abandoned
 from lossweave.flows import cluster, remote
 from lossweave.flows.direct import hired

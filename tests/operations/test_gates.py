@@ -8,7 +8,7 @@ import pytest
 import lossweave
 from books import poisson_line, poisson_model
 from lossweave import GateError, InputError
-from lossweave._stages.findings import Findings
+from lossweave._findings import Findings
 from lossweave._stages.pipeline import Pipeline
 from lossweave._workers import Workers
 from lossweave.flows.direct import run_with

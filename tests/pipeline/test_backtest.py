@@ -6,11 +6,12 @@ import pytest
 from scipy import optimize, special, stats
 
 from books import COLUMNS, mentions, poisson_line, statuses
+from lossweave._aggregation.clusters import Cluster
+from lossweave._experience.backtest import Curve, p_value, placed_years
+from lossweave._experience.history import History
 from lossweave._fitting import Calendar
-from lossweave._model.schema import LineSection
-from lossweave._stages.fits.lines import History, Line
-from lossweave._stages.uncertainty.backtest import FALSE_ALARMS, p_value
-from lossweave._stages.uncertainty.backtest_years import Curve, placed_years
+from lossweave._portfolio.lines import ClusteredLine, Line
+from lossweave._stages.backtest import FALSE_ALARMS
 from lossweave.distributions.amounts.exponential import Exponential
 from lossweave.distributions.counts.poisson import Poisson
 
@@ -138,7 +139,8 @@ def test_a_right_model_is_rarely_called_too_narrow(mean):
     """At ten times the product's rate, so that few books show it. Ties at 0 only lower it."""
     rng, books, rate = np.random.default_rng(6), 200, 10 * FALSE_ALARMS
     calendar = Calendar(datetime.date(2000, 1, 1), datetime.date(2009, 12, 31), monthly=False)
-    line, volumes = Line("a", LineSection(), Poisson(mean), Exponential(1.0)), np.linspace(0.3, 1, 10)
+    line = Line(name="a", frequency=Poisson(mean), severity=Exponential(1.0))
+    volumes = np.linspace(0.3, 1, 10)
     losses = np.unique(line.total.law.ppf(special.ndtr(np.linspace(-4, 4, 300))))
     curve, alarms = Curve(losses, line.total.law.cdf(losses)), 0
     for _ in range(books):
@@ -165,3 +167,76 @@ def test_censored_claims_without_a_limit_are_completed_and_warned_of(run):
     # As recorded, every year would lie 3.7 standard deviations under the model's mean.
     assert np.median(percentiles(done, "a")) == pytest.approx(0.5, abs=0.15)
     assert statuses(done)["backtest"] == "pass"
+
+
+def test_a_split_line_is_the_sum_of_its_components(run):
+    """Above a threshold, exponential claims are that threshold plus an exponential."""
+    rng, large = np.random.default_rng(7), 2.0
+    claims = claims_of(rng, a=rng.poisson(40, YEARS), b=rng.poisson(10, YEARS))
+    tail = poisson_line(40 * np.exp(-large))
+    lines = {"a": {"large_loss": large, "components": {"large": tail}}, "b": poisson_line(10)}
+    result = run(model_of(lines), claims=claims)
+
+    losses = result.table("backtest").pivot(index="start", columns="line", values="loss")
+    totals = claims.pivot_table("amount", "date", "line", "sum")
+    assert list(losses) == ["a", "b", "total"]
+    assert losses[["a", "b"]].to_numpy() == pytest.approx(totals.to_numpy())
+    # The attritional mean is fitted, to within 1 / √20 of a year's deviation.
+    scores = special.ndtri([percentiles(result, "a"), [compound_cdf(x, 40) for x in totals["a"]]])
+    assert np.abs(np.diff(scores, axis=0)).max() < 3 / YEARS**0.5
+    assert statuses(result)["backtest"] == "pass"
+
+
+def test_a_line_with_an_unobserved_component_is_tested_by_the_others(run):
+    rng = np.random.default_rng(3)
+    claims = claims_of(rng, **{"a/usual": rng.negative_binomial(5, 1 / 11, YEARS)})
+    result = run(
+        model_of({"a": {"components": {"usual": poisson_line(50), "cat": poisson_line(1)}}}), claims=claims
+    )
+    assert mentions(result, "too narrow for 'a/usual'.", "no dated claims for 'a/cat'")
+
+
+def test_a_normal_total_is_placed_on_its_own_law(run):
+    claims = claims_of(np.random.default_rng(8), a=[5] * YEARS)
+    result = run(model_of({"a": {"total": {"family": "normal", "mean": 4, "std": 3}}}), claims=claims)
+    exact = stats.norm(4, 3).cdf(claims.groupby("date")["amount"].sum())
+    assert percentiles(result, "a") == pytest.approx(exact, abs=1e-3)
+    assert statuses(result)["backtest"] == "pass"
+
+
+def test_the_total_is_placed_on_the_curve_that_its_groups_give_it(run):
+    """Comonotone normal totals add their deviations, and the two groups their variances."""
+    claims = claims_of(np.random.default_rng(9), **dict.fromkeys("abcd", [5] * YEARS))
+    groups = [
+        {"name": own, "on": "totals", "members": list(own), "model": "comonotone"} for own in ("ab", "cd")
+    ]
+    model = model_of(dict.fromkeys("abcd", {"total": {"family": "normal", "mean": 5, "std": 2}}))
+    result = run(model | {"dependence": {"groups": groups}, "aggregation": {"years": 10_000}}, claims=claims)
+    exact = stats.norm(20, 32**0.5).cdf(claims.groupby("date")["amount"].sum())
+    assert percentiles(result, "total") == pytest.approx(exact, abs=stats.kstwo.isf(1e-3, 10_000))
+
+
+@pytest.mark.parametrize(("events", "correlation"), [(3, 0.0), (3, 0.6), (250, 0.6)])
+def test_exposure_thins_the_events_of_a_clustered_line(events, correlation):
+    rng, volumes, draws = np.random.default_rng(10), np.array([0.2, 0.5, 0.8]), 4000
+    cluster = Cluster((1, 8), (0.5, 0.5), correlation)
+    line = ClusteredLine(name="a", frequency=Poisson(events), severity=Exponential(1.0), cluster=cluster)
+
+    def years(volume):
+        year = np.repeat(np.arange(draws), rng.poisson(events * volume, draws))
+        sizes = rng.choice(cluster.sizes, year.size)
+        shared, own = rng.standard_normal(year.size).repeat(sizes), rng.standard_normal(sizes.sum())
+        amounts = -special.log_ndtr(correlation**0.5 * shared + (1 - correlation) ** 0.5 * own)
+        return np.bincount(year.repeat(sizes), amounts, draws)
+
+    losses, repeats = np.unique(years(1.0), return_counts=True)
+    curve = Curve(losses, np.cumsum(repeats) / draws)
+    levels = np.array([0.9, 0.6, 0.85])
+    totals = np.array(
+        [np.quantile(years(volume), level) for volume, level in zip(volumes, levels, strict=True)]
+    )
+    calendar = Calendar(datetime.date(2000, 1, 1), datetime.date(2002, 12, 31), monthly=False)
+    history = History(calendar, np.arange(3) * 12, totals, np.repeat(volumes / 12, 12), np.full(12, 1 / 12))
+    found = np.array([year.percentile for year in placed_years(line, history, curve, True).values()])
+    # Both the totals and the curve are simulated.
+    assert (np.abs(found - levels) < 3 * np.sqrt(2 * levels * (1 - levels) / draws)).all()

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from books import by_line, mentions, poisson_line, poisson_model, risk, statuses
-from lossweave._stages.figures import kept_years
+from lossweave._evaluation import kept_years
 
 SPREADS, MEAN = np.array([1.0, 2.0, 4.0]), 100.0
 RHO = np.array([[1, 0.5, -0.3], [0.5, 1, 0.2], [-0.3, 0.2, 1]])

@@ -1,5 +1,7 @@
 """Claims that name their event, where one event brings a line several."""
 
+import tomllib
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -30,33 +32,44 @@ def model(*pers, lines="a", **sections):
     } | sections
 
 
-def recovery(run):
-    return run.table("treaties").query("measure == 'expected_recovery'")["value"].sum()
+def assert_recovers(run, truth):
+    (row,) = run.table("treaties").query("treaty == 'event' and measure == 'expected_recovery'").itertuples()
+    assert abs(row.value - truth) <= row.upper - row.lower + 1e-6 * truth
+    assert row.upper - row.lower < 0.03 * truth
 
 
 def test_a_treaty_per_event_on_one_line_sees_the_events_sums(run):
     claims = storms()
     burning_cost = (claims["amount"].sum() - 5 * YEARS * EVENTS) / YEARS
-    assert recovery(run(model("event"), claims=claims)) == pytest.approx(burning_cost, rel=1e-3)
+    assert_recovers(run(model("event"), claims=claims), burning_cost)
 
 
-def test_a_treaty_per_claim_is_refused_on_sums_and_sees_single_claims_under_totals(run):
-    with pytest.raises(InputError, match=r"per claim, but .* adds up .*dependence\.totals"):
-        run(model("claim", lines="ab"), claims=storms("ab"))
-    apart = run(model("claim", lines="ab", dependence={"totals": {}}), claims=storms("ab"))
-    assert recovery(apart) == 0
+@pytest.mark.parametrize("lines", ["a", "ab"])
+def test_treaties_per_claim_and_per_event_both_see_the_truth(run, lines):
+    """A remote layer per claim takes nothing, and changes neither the fit nor the other's recovery."""
+    claims = storms(lines)
+    alone, both = (run(model(*pers, lines=lines), claims=claims) for pers in (["event"], ["claim", "event"]))
+    pd.testing.assert_frame_equal(alone.table("marginals"), both.table("marginals"))
+    burning_cost = (claims["amount"].sum() - 5 * YEARS * EVENTS) / YEARS
+    for done in (alone, both):
+        assert_recovers(done, burning_cost)
+    assert (
+        both.table("treaties").query("treaty == 'claim' and measure == 'expected_recovery'")["value"].item()
+        == 0
+    )
 
 
-def test_claims_that_must_stay_single_are_warned_of(run):
-    assert mentions(run(model("claim", "event"), claims=storms()), "'event' is per event", "far too low")
-    assert mentions(run(model(), claims=storms()), "each claim as an event of its own")
+def test_a_given_number_of_claims_leaves_them_single_and_is_warned_of(run):
+    single = {"lines": {"a": {"severity": "empirical", "frequency": {"family": "poisson", "mean": 240}}}}
+    assert mentions(run(model("event") | single, claims=storms()), "'event' is per event", "far too low")
+    assert mentions(run(model() | single, claims=storms()), "each claim as an event of its own")
 
 
 def test_a_stress_that_brings_a_treaty_per_event_adds_the_claims_up(run):
     claims, stress = storms(), {"treaties": model("event")["treaties"]}
     done = run(model("claim", sensitivity={"stresses": {"Cat": stress}}), claims=claims)
     net = done.table("sensitivity").query("scenario == 'Cat' and basis == 'net' and measure == 'mean'")
-    assert net["value"].item() == pytest.approx(5 * EVENTS, rel=1e-3)
+    assert abs(net["value"].item() - 5 * EVENTS) <= (net["upper"] - net["lower"]).item() < 0.05 * 5 * EVENTS
 
 
 def test_a_stress_moves_the_fitted_number_of_events(run):
@@ -76,7 +89,8 @@ def test_a_delay_in_days_is_warned_of(run, mean, is_warned_of):
 
 
 def test_the_resolved_model_remembers_that_its_amounts_are_sums(run):
-    stored = run(model("event"), claims=storms()).folder / "model.toml"
+    summed = ["lines.a.summed_by_event=true"]
+    stored = run(model("event"), claims=storms(), overrides=summed).folder / "model.toml"
     assert not mentions(run(stored), "is per event")
     with pytest.raises(InputError, match="summed_by_event"):
         run(stored, overrides=["treaties.event.per=claim"])
@@ -89,10 +103,14 @@ def test_a_line_can_ask_for_the_sums(run):
     assert marginal(done, "frequency", "mean").value == pytest.approx(EVENTS)
 
 
-def test_a_stress_cannot_move_a_count_that_it_turns_from_claims_into_events(run):
-    stress = {"treaties": model("event")["treaties"], "lines.a.frequency.mean": 300}
-    with pytest.raises(InputError, match="between single claims and events' sums"):
-        run(model("claim", sensitivity={"stresses": {"Both": stress}}), claims=storms())
+def test_the_resolved_model_keeps_the_events_and_their_claims(run):
+    claims = storms()
+    stored = run(model(), claims=claims).folder / "model.toml"
+    line = tomllib.loads(stored.read_text())["lines"]["a"]
+    assert line["claims_per_event"] == {str(CLAIMS): 1}
+    assert line["event_frequency"]["mean"] == pytest.approx(EVENTS)
+    again = run(tomllib.loads(stored.read_text()) | {"treaties": model("event")["treaties"]})
+    assert_recovers(again, (claims["amount"].sum() - 5 * YEARS * EVENTS) / YEARS)
 
 
 def test_event_ids_that_start_again_each_year_are_refused_and_a_few_long_events_warned_of(run):

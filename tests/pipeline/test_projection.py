@@ -13,7 +13,7 @@ from scipy import stats
 from books import COLUMNS, EXPONENTIAL, mentions, monthly_claims, poisson_line, risk, statuses
 from lossweave._model.load import model_from_mapping
 from lossweave._stages.pipeline import Pipeline
-from lossweave._stages.survival.project import project
+from lossweave._stages.project import project
 from lossweave._workers import Workers
 from lossweave.data import example_files
 from lossweave.errors import InputError

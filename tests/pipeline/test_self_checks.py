@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from books import mentions, poisson_model, statuses
-from lossweave._stages.figures.aggregate import aggregate
+from lossweave._stages.aggregate import aggregate
 from lossweave._workers import Workers
 from lossweave.flows.direct import PIPELINE, run_with
 

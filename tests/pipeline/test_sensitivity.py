@@ -13,12 +13,12 @@ import lossweave
 from books import COLUMNS, EXPONENTIAL, mentions, monthly_claims, poisson_line, poisson_model, risk, statuses
 from lossweave._capital import Figure, SimulatedBook
 from lossweave._capital.simulated import UNKNOWN
+from lossweave._evaluation.paired import Result, compared, sampled
 from lossweave._model.load import model_from_mapping
 from lossweave._model.sensitivity import SensitivitySection
+from lossweave._sensitivity.copulas import other_copulas
+from lossweave._sensitivity.outcomes import Outcome, within_bounds
 from lossweave._stages.pipeline import Pipeline
-from lossweave._stages.sensitivity.stress import _Outcome, _within_bounds
-from lossweave._stages.sensitivity.stress_copulas import other_copulas
-from lossweave._stages.sensitivity.stress_trials import Result, compared, sampled
 from lossweave._streams import Streams
 from lossweave.errors import InadmissibleError, InputError
 
@@ -54,8 +54,8 @@ def gamma(shape, scale=1):
     return {"family": "gamma", "shape": shape, "scale": scale}
 
 
-def joint_of(model):
-    return Pipeline(report=None).prepare(model_from_mapping(model)).calibrated.joint
+def position_of(model):
+    return Pipeline().prepare(model_from_mapping(model)).calibrated.position
 
 
 def test_the_published_worst_vars_of_eight_lomax_risks(run):
@@ -137,12 +137,12 @@ def test_the_resolved_model_gives_the_same_scenarios(three_gammas, run):
 
 @pytest.mark.parametrize("model", ["gaussian", "common_shock"])
 def test_the_same_tau_allows_for_tied_counts(model):
-    joint = joint_of(poisson_model([0.4, 1.0], model=model, matrix=0.4))
-    scenarios, _ = other_copulas(joint, SensitivitySection(copulas=["t", "gumbel"]))
-    joints = [joint, *(scenario.joint for scenario in scenarios)]
+    base = position_of(poisson_model([0.4, 1.0], model=model, matrix=0.4))
+    scenarios, _ = other_copulas(base, ["t", "gumbel"], 4)
+    positions = [base, *(scenario.position for scenario in scenarios)]
     taus = [
         np.mean([stats.kendalltau(*own.sampler()(Streams(seed), 0, 2**14).counts)[0] for seed in range(4)])
-        for own in joints
+        for own in positions
     ]
     # The standard error of a difference is under 0.005.
     assert taus[1:] == pytest.approx([taus[0]] * 2, abs=0.015)
@@ -151,9 +151,9 @@ def test_the_same_tau_allows_for_tied_counts(model):
 
 def test_a_copula_that_cannot_be_negative_is_left_out():
     scenarios, (warning,) = other_copulas(
-        joint_of(totals_model([gamma(2)] * 2, matrix=-0.3)), SensitivitySection()
+        position_of(totals_model([gamma(2)] * 2, matrix=-0.3)), SensitivitySection().copulas, 4
     )
-    assert {own.name: own.joint.model.kendall() for own in scenarios} == pytest.approx(
+    assert {own.name: own.position.portfolio.groups[0].model.kendall() for own in scenarios} == pytest.approx(
         dict.fromkeys(["gaussian", "t", "survival_clayton", "frank"], -0.3), abs=1e-4
     )
     assert "'gumbel'" in warning
@@ -329,10 +329,10 @@ def test_every_scenario_that_keeps_the_marginals_lies_between_the_bounds(tmp_pat
 def test_a_var_outside_the_bounds_fails_the_check():
     cases = (("best_case", "bound", 1), ("worst_case", "bound", 2), ("t", "same_tau", 3))
     outcomes = [
-        _Outcome(name, kind, "", {("gross", ("VaR", 0.99)): Result(Figure.within(value, 0.1), "")})
+        Outcome(name, kind, "", {("gross", ("VaR", 0.99)): Result(Figure.within(value, 0.1), "")})
         for name, kind, value in cases
     ]
-    assert [check["status"] for check in _within_bounds(outcomes)] == ["fail"]
+    assert [check.status for check in within_bounds(outcomes)] == ["fail"]
 
 
 @pytest.mark.parametrize(

@@ -9,11 +9,6 @@ from scipy import stats
 
 import lossweave
 from books import mentions, poisson_line, risk, statuses
-from lossweave._model.schema import LineSection
-from lossweave._model.treaties import TreatySection
-from lossweave._stages.fits.lines import Line
-from lossweave._stages.joining.programme import programme_of
-from lossweave.distributions import AMOUNTS, COUNTS
 from lossweave.errors import InputError
 
 LOMAX = {"family": "lomax", "shape": 2.5, "scale": 100}
@@ -204,11 +199,26 @@ def test_a_total_has_no_claims_to_cover(run):
     ],
 )
 def test_doubtful_treaties_are_warned_of(treaties, words):
-    section = LineSection(deductible=10.0, limit=500.0)
-    lines = [Line(name, section, COUNTS["poisson"](1), AMOUNTS["exponential"](100), 50.0) for name in "ab"]
-    _, findings = programme_of([TreatySection(**keys) for keys in treaties], lines, shares_events=False)
-    assert all(words in warning for warning in findings.warnings)
-    assert bool(findings.warnings) == bool(words)
+    line = poisson_line(1, {"family": "exponential", "mean": 100}) | {
+        "threshold": 50,
+        "deductible": 10,
+        "limit": 500,
+    }
+    warnings = lossweave.check({"lines": {"a": line, "b": line}, "treaties": treaties}, cache=False).warnings
+    assert all(words in warning for warning in warnings)
+    assert bool(warnings) == bool(words)
+
+
+def test_a_multiplier_lifts_claims_over_their_limit_and_into_a_treaty(run):
+    certain = {"family": "discrete", "values": [100], "probabilities": [1]}
+    factor = {"family": "discrete", "values": [0.5, 1.5], "probabilities": [0.5, 0.5]}
+    lines = {"a": {"frequency": {"family": "fixed", "n": 1}, "severity": certain, "limit": 100}}
+    done = run(
+        book([layer(100, 100)]) | {"lines": lines, "dependence": {"multiplier": {"distribution": factor}}}
+    )
+    found = figures(done, "treaty 1").loc["attachment_probability"]
+    assert abs(found["value"] - 0.5) <= found["upper"] - found["lower"]
+    assert not mentions(done, "can never pay")
 
 
 def test_limits_that_add_up_to_the_attachment_never_reach_it(run):

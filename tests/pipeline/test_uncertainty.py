@@ -13,7 +13,8 @@ from lossweave._fitting import CountSample, Sample, fit_family
 from lossweave._fitting.plausible_amounts import PlausibleAmounts
 from lossweave._fitting.plausible_counts import PlausibleCounts
 from lossweave._model.load import model_from_mapping
-from lossweave._stages.uncertainty.resampling import Resampler, resampled_severities
+from lossweave._stages.bootstrap import resampled_severities, resampler_of
+from lossweave._uncertainty.replicates import Resampler
 from lossweave._workers import Workers
 from lossweave.distributions.amounts.exponential import Exponential
 from lossweave.distributions.amounts.lognormal import Lognormal
@@ -49,7 +50,7 @@ def prepare(model, claims):
 
 
 def replicates(model, claims, count=300):
-    resampler = Resampler.of(prepare(model, claims), Workers())
+    resampler = resampler_of(prepare(model, claims), Workers())
     return [resampler.draw(number) for number in range(count)]
 
 
@@ -112,7 +113,7 @@ def test_the_interval_holds_the_true_var_at_its_stated_rate():
         rng = np.random.default_rng(seed)
         model = model_of({"a": {"severity": "exponential"}}) | {"aggregation": {"seed": seed}}
         drawn = replicates(model, exponential_claims(rng, rng.negative_binomial(10, 1 / 3, 6)), 3)
-        ranks.append(sum(joint.lines[0].total.tail_measures(0.99, 1e-2).var < truth for joint in drawn))
+        ranks.append(sum(own.leaves[0].total.tail_measures(0.99, 1e-2).var < truth for own in drawn))
     low, high = stats.binom.interval(0.999, books, 0.25)
     assert all(low <= found <= high for found in np.bincount(ranks, minlength=4))
 
@@ -121,14 +122,14 @@ def test_trend_and_inflation_are_carried_to_the_coming_year():
     rng, ages = np.random.default_rng(2), np.arange(20, 0, -1)
     claims = claims_of(rng.poisson(200 / 1.05**ages), lambda age: rng.lognormal(-0.06 * age, 1.0))
     lines = {"a": {"frequency": "poisson", "severity": "lognormal"}}
-    drawn = [joint.lines[0] for joint in replicates(model_of(lines, trend="auto"), claims)]
+    drawn = [own.leaves[0] for own in replicates(model_of(lines, trend="auto"), claims)]
     # The error of a regression's prediction, for the Poisson counts and for the log amounts alike.
     age = 2025 - claims["date"]
     error = math.sqrt((1 + age.mean() ** 2 / age.var()) / len(claims))
     assert spread_is([math.log(line.frequency.mean) for line in drawn], error)
     assert error * 0.85 < np.std([line.severity.mu for line in drawn]) < error * 1.4
 
-    given = [joint.lines[0] for joint in replicates(model_of(lines, trend=0.05, inflation=0.06), claims)]
+    given = [own.leaves[0] for own in replicates(model_of(lines, trend=0.05, inflation=0.06), claims)]
     assert spread_is([math.log(line.frequency.mean) for line in given], len(claims) ** -0.5)
     assert spread_is([line.severity.mu for line in given], len(claims) ** -0.5)
 
@@ -143,20 +144,21 @@ def test_what_is_given_stays_fixed():
     dependence = {"totals": {"model": "gaussian", "parameters": {"rho": 0.4}}}
     model = model_of({"a": partly, "b": poisson_line(40)}, dependence, trend="auto")
     drawn = replicates(model, claims, 20)
-    assert {(j.lines[0].frequency.variance, j.lines[0].severity.scale, j.model.rho[0, 1]) for j in drawn} == {
-        (90, 1, 0.4)
-    }
-    assert len({(j.lines[0].frequency.mean, j.lines[0].severity.shape) for j in drawn}) == 20
-    assert {(j.lines[1].frequency.mean, j.lines[1].severity) for j in drawn} == {(40, Exponential(1))}
+    assert {
+        (j.leaves[0].frequency.variance, j.leaves[0].severity.scale, j.groups[0].model.rho[0, 1])
+        for j in drawn
+    } == {(90, 1, 0.4)}
+    assert len({(j.leaves[0].frequency.mean, j.leaves[0].severity.shape) for j in drawn}) == 20
+    assert {(j.leaves[1].frequency.mean, j.leaves[1].severity) for j in drawn} == {(40, Exponential(1))}
     severities = resampled_severities(prepare(model, claims), 20, Workers())
-    assert severities == [[line.claim for line in joint.lines] for joint in drawn]
+    assert severities == [{"a": own.leaves[0].claim} for own in drawn]
 
 
 def test_a_splice_draws_its_tail_its_share_and_its_body():
     rng = np.random.default_rng(4)
     claims = claims_of([300] * 10, lambda ages: stats.lomax(2.5).rvs(ages.size, random_state=rng))
     model = model_of({"a": {"severity": {"family": "spliced", "threshold": 1.0}}})
-    drawn = [joint.lines[0].severity for joint in replicates(model, claims, 200)]
+    drawn = [own.leaves[0].severity for own in replicates(model, claims, 200)]
     large, small = (claims["amount"] > 1).sum(), claims.query("amount <= 1")["amount"]
     xi = np.mean([law.tail.xi for law in drawn])
     assert spread_is([law.tail.xi for law in drawn], (1 + xi) / math.sqrt(large))
@@ -171,14 +173,14 @@ def test_estimated_dependence_is_drawn_and_ties_the_errors_of_the_lines(family):
     claims = pd.concat(exponential_claims(rng, rng.poisson(levels), line) for line in "ab")
     lines = {name: {"severity": EXPONENTIAL} for name in "ab"}
     prepared = prepare(model_of(lines, {"counts": {"model": family}}), claims)
-    resampler = pickle.loads(pickle.dumps(Resampler.of(prepared, Workers())))
+    resampler = pickle.loads(pickle.dumps(resampler_of(prepared, Workers())))
     drawn = [resampler.draw(number) for number in range(300)]
     (tau,) = (
         r for r in prepared.findings.tables["dependence"] if (r["on"], r["measure"]) == ("counts", "kendall")
     )
-    assert spread_is([joint.model.kendall() for joint in drawn], (tau["upper"] - tau["lower"]) / 3.92)
-    means = [[line.compound.expected_claims for line in joint.lines] for joint in drawn]
-    latent = math.sin(math.pi / 2 * prepared.calibrated.joint.model.kendall())
+    assert spread_is([own.groups[0].model.kendall() for own in drawn], (tau["upper"] - tau["lower"]) / 3.92)
+    means = [[line.compound.expected_claims for line in own.leaves] for own in drawn]
+    latent = math.sin(math.pi / 2 * prepared.calibrated.position.portfolio.groups[0].model.kendall())
     assert np.corrcoef(means, rowvar=False)[0, 1] == pytest.approx(latent, abs=4 * (1 - latent**2) / 300**0.5)
 
 
@@ -193,9 +195,11 @@ def test_events_draw_their_number_and_their_kinds():
     model["data"] = {"date": "date", "amounts": ["a", "b"], "trend": "none"}
     drawn = replicates(model, claims, 200)
     both = (amounts > 0).all(axis=0).mean()
-    assert spread_is([joint.events.chances[0, 1] for joint in drawn], math.sqrt(both * (1 - both) / size))
-    assert 0.8 < np.std([math.log(joint.events.frequency.mean) for joint in drawn]) * size**0.5 < 1.6
-    assert all(joint.lines[0].frequency == joint.events.count_of(0) for joint in drawn)
+    assert spread_is(
+        [own.groups[0].events.chances[0, 1] for own in drawn], math.sqrt(both * (1 - both) / size)
+    )
+    assert 0.8 < np.std([math.log(own.groups[0].events.frequency.mean) for own in drawn]) * size**0.5 < 1.6
+    assert all(own.leaves[0].frequency == own.groups[0].events.count_of(0) for own in drawn)
 
 
 def test_the_tables_match_the_closed_form_for_an_exponential_annual_total(run):

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -22,7 +23,12 @@ BOTH = (0, 1)
 
 
 def computed(treaties, *lines, join=independent, shares_events=False):
-    return computed_cessions(Programme(treaties), lines, join, shares_events)
+    """Totals and means have an entry for each line, and last for the book."""
+    found = computed_cessions(Programme(treaties), lines, join, range(len(lines)) if shares_events else ())
+    parts = [*([row] for row in range(len(lines))), range(len(lines))]
+    totals = {basis: [found.total(basis, rows) for rows in parts] for basis in ("ceded", "net")}
+    means = {f"{basis}_means": [found.mean(basis, rows) for rows in parts] for basis in totals}
+    return SimpleNamespace(treaties=found.treaties, **totals, **means)
 
 
 def assert_within(estimate, truth, slack=1e-9):
@@ -210,7 +216,7 @@ def every_year():
 @given(programmes(2))
 def test_random_programmes_against_every_possible_year(programme):
     claims, weights = every_year()
-    cessions, found = programme.apply(claims), computed_cessions(programme, SMALL_LINES, independent, False)
+    cessions, found = programme.apply(claims), computed(programme.treaties, *SMALL_LINES)
     for row, figures in enumerate(found.treaties):
         columns = (cessions.recoveries, cessions.attached, cessions.exhausted, cessions.reinstated)
         for estimate, column in zip(figures, columns, strict=True):

@@ -188,3 +188,15 @@ def test_bad_arguments_are_refused():
     ):
         with pytest.raises(InputError):
             call()
+
+
+def test_the_batches_keep_the_error_of_each_stream_of_events():
+    events, rng = Events(COUNTS["poisson"](1), np.ones((1, 2), bool), np.ones(1)), np.random.default_rng(1)
+    apart = Pool.independent([1] * 4, [UNIT] * 4)
+    first = with_dependent_events(apart, events, Comonotone(2), rng, 2**10, [3, 1])
+    both = with_dependent_events(first, events, Comonotone(2), rng, 2**18, [0, 2])
+    at = np.array([3.0])
+    spreads = [np.std([batch.stop_loss(at) for batch in pool.batches]) for pool in (first, both)]
+    # The second sample's error is a sixteenth of the first's, and that of a sum differs by no more.
+    assert spreads[1] == pytest.approx(spreads[0], rel=2 / 16)
+    assert both.stop_loss(at) == pytest.approx(4 * math.exp(-1.5), abs=4 * spreads[1] / math.sqrt(7))

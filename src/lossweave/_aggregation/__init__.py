@@ -1,6 +1,6 @@
 """From claim counts and amounts to the distribution of a year's loss, by FFT, recursion or simulation."""
 
-from lossweave._aggregation.amounts import LineAmounts
+from lossweave._aggregation.amounts import Amounts, AnnualAmounts, LineAmounts
 from lossweave._aggregation.annual import annual_distribution
 from lossweave._aggregation.book import Book
 from lossweave._aggregation.compound import Compound
@@ -14,13 +14,15 @@ from lossweave._aggregation.multiplier import MultipliedTotal, Multiplier
 from lossweave._aggregation.reordering import Reordering
 from lossweave._aggregation.samplers import ClaimSampler, ListedSampler, TotalSampler
 from lossweave._aggregation.simulation import Sampler, Years, simulate
-from lossweave._aggregation.timed import TimedSampler
+from lossweave._aggregation.timed import Source, TimedSampler
 from lossweave._aggregation.totals import BookTotal, ComonotoneTotal, Total
 from lossweave._streams import BLOCK_YEARS, Streams
 
 __all__ = [
     "BLOCK_YEARS",
     "TOLERANCE",
+    "Amounts",
+    "AnnualAmounts",
     "Book",
     "BookTotal",
     "ClaimSampler",
@@ -37,6 +39,7 @@ __all__ = [
     "Multiplier",
     "Reordering",
     "Sampler",
+    "Source",
     "Streams",
     "TailMeasures",
     "TimedSampler",

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import fft, special
 
 from lossweave._aggregation.book import Book
-from lossweave._aggregation.copula_counts import CopulaCounts
+from lossweave._aggregation.grouped_counts import is_under_a_copula
 from lossweave._arrays import Complexes, Floats, floats
 
 _TILT = 20.0
@@ -83,7 +83,7 @@ def first_point(book: Book, claim_tails: list[Floats]) -> int:
     """
     busy = [line.expected_claims >= _MANY_CLAIMS for line in book.lines]
     # Under a copula the transform is known only to an absolute error, which a shift would blow up.
-    if not any(busy) or isinstance(book.counts, CopulaCounts):
+    if not any(busy) or is_under_a_copula(book.counts):
         return 0
     k = np.arange(claim_tails[0].size)
     tails = [tail * counted for tail, counted in zip(claim_tails, busy, strict=True)]

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from lossweave._aggregation.fft import Transform, first_point
 from lossweave._aggregation.panjer import compound_probabilities, sum_probabilities
 from lossweave._aggregation.tabulated import SurvivalCurve
 from lossweave._arrays import Floats, floats
+from lossweave.distributions import Count
 
 _NOISE = 1e-11
 
@@ -93,8 +95,8 @@ class _Recursion:
         return 1 - np.cumsum(self.probabilities(book, masses))
 
     def probabilities(self, book: Book, claim_masses: list[Floats]) -> Floats:
-        pairs = zip(book.lines, claim_masses, strict=True)
-        return sum_probabilities([compound_probabilities(line.frequency, masses) for line, masses in pairs])
+        counts = (cast(Count, line.frequency) for line in book.lines)
+        return sum_probabilities(list(map(compound_probabilities, counts, claim_masses)))
 
 
 def _tidied(computed: Floats, first: int) -> tuple[Floats, float]:

@@ -13,7 +13,7 @@ from scipy import optimize, special
 
 from lossweave._aggregation.grid import TOLERANCE, TailMeasures
 from lossweave._aggregation.tabulated import SurvivalCurve, Tabulated
-from lossweave._aggregation.totals import Total
+from lossweave._aggregation.totals import Law, Total
 from lossweave._arrays import Floats, floats
 from lossweave._dependence import Margin
 from lossweave._streams import BLOCK_YEARS, Streams, place_in_block
@@ -108,12 +108,10 @@ class MultipliedTotal:
         return TailMeasures(var, tvar, max(errors[0], 5e-6 * var), max(errors[1], least))
 
     @cached_property
-    def _finer_law(self) -> Tabulated | Amount:
+    def _finer_law(self) -> Law:
         return self.inner.law_within(TOLERANCE)
 
-    def _measures(
-        self, law: Tabulated | Amount, values: Floats, chances: Floats, level: float
-    ) -> tuple[float, float]:
+    def _measures(self, law: Law, values: Floats, chances: Floats, level: float) -> tuple[float, float]:
         var, sf = 0.0, self._survival(law, values, chances)
         if law.sf(0.0) > 1 - level:
             high = float(law.isf((1 - level) / 4) * self.multiplier.law.isf((1 - level) / 4)) * 1.01
@@ -129,7 +127,7 @@ class MultipliedTotal:
             return var, math.inf
         return var, var + float(chances @ (values * law.stop_loss(var / values))) / (1 - level)
 
-    def _tabulated(self, law: Tabulated | Amount) -> Tabulated:
+    def _tabulated(self, law: Law) -> Tabulated:
         values, chances = self.multiplier.nodes
         tails = special.ndtr(-np.linspace(-6, 9, 501))
         # The product's quantiles lie between those of a constant factor and of a comonotone one.
@@ -142,9 +140,7 @@ class MultipliedTotal:
         losses, sf = straightened(survival, losses, survival(losses))
         return Tabulated(SurvivalCurve.through(np.append(0.0, losses), np.append(1.0, sf)), self.moments)
 
-    def _survival(
-        self, law: Tabulated | Amount, values: Floats, chances: Floats
-    ) -> Callable[[Floats], Floats]:
+    def _survival(self, law: Law, values: Floats, chances: Floats) -> Callable[[Floats], Floats]:
         """The total's point masses are spread by the factor's own law, where its nodes would leave steps."""
         points, masses = law.atoms()
         kept = (points > 0) & (masses > 1e-4) & (not self.multiplier.law.atoms().values.size)

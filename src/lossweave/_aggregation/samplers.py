@@ -1,11 +1,12 @@
 """The three ways to a year's losses, from the quickest to the fullest."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lossweave._aggregation.multiplier import Multiplier
+from lossweave._aggregation.reordering import Reordering, reordered
 from lossweave._aggregation.simulation import Years
 from lossweave._aggregation.tabulated import Tabulated
 from lossweave._aggregation.timed import TimedSampler, TimedYear
@@ -24,30 +25,43 @@ _TOLERANCE_FOR_TOTALS = 1e-5
 class TotalSampler:
     """Draws each line's total from its own distribution, through the copula. It needs no claims."""
 
-    part_years = BLOCK_YEARS
-
     def __init__(
         self,
         totals: Mapping[str, Distribution],
         copula: Copula,
         multiplier: Multiplier | None = None,
         economy: Economy | None = None,
+        reorderings: Sequence[Reordering] = (),
+        is_brief: bool = False,
     ) -> None:
+        """`reorderings` join sums of the lines. A brief simulation is not worth tables of the quantiles."""
         self._names, self._copula, self._multiplier, self._economy = list(totals), copula, multiplier, economy
-        self._tables = [
-            quantile_pieces(law, _TOLERANCE_FOR_TOTALS)
-            if isinstance(law, Tabulated)
-            else quantile_pieces(law)
-            for law in totals.values()
-        ]
+        self._quantiles = [law.isf if is_brief else _quantiles(law) for law in totals.values()]
+        self._reorderings, self._is_brief = reorderings, is_brief
+        self.part_years = reorderings[0].block if reorderings else BLOCK_YEARS
 
     def __call__(self, streams: Streams, start: int, size: int) -> Years:
-        tails = self._copula.sample_tails(*streams.ranks(start // BLOCK_YEARS, self._names), BLOCK_YEARS)
-        losses = floats([table.at(own[:size]) for table, own in zip(self._tables, tails, strict=True)])
+        own = replace(streams, group="/") if self._reorderings else streams  # Apart from any group's ranks.
+        wanted = self.part_years if self._reorderings else size
+        ranks = own.ranks(start // self.part_years, self._names)
+        tails = self._copula.sample_tails(*ranks, wanted if self._is_brief else BLOCK_YEARS)
+        losses = floats([at(own[:wanted]) for at, own in zip(self._quantiles, tails, strict=True)])
+        if self._reorderings:
+            losses = np.take_along_axis(
+                losses, reordered(self._reorderings, streams, start, losses)[:, :size], 1
+            )
         factors = self._multiplier.factors(streams, start, size) if self._multiplier else None
-        drivers = self._economy.draw(streams, start, BLOCK_YEARS, None) if self._economy else None
+        drivers = self._economy.draw(streams, start, self.part_years, None) if self._economy else None
         losses = losses if factors is None else losses * factors
         return Years(losses, None, factors, drivers=_year_ends(drivers, slice(size)))
+
+
+def _quantiles(law: Distribution) -> Callable[[Floats], Floats]:
+    if law.cdf(np.nextafter(0.0, -1.0)) > 0:  # Tables are accurate in proportion, which fails around 0.
+        return law.isf
+    return (
+        quantile_pieces(law, _TOLERANCE_FOR_TOTALS) if isinstance(law, Tabulated) else quantile_pieces(law)
+    ).at
 
 
 @dataclass(frozen=True, eq=False)

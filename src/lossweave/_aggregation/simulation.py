@@ -35,17 +35,14 @@ class Years(NamedTuple):
     """A row for each treaty, as in the next two."""
     reinstated: Floats | None = None
     exhausted: Bools | None = None
+    reinstated_by_line: Floats | None = None
+    """`reinstated` by the line whose claims call for it, with the rows of `payers`."""
 
     @classmethod
     def joined(cls, parts: Sequence["Years"]) -> "Years":
         return cls._make(
             None if own[0] is None else np.concatenate(own, axis=-1) for own in zip(*parts, strict=True)
         )
-
-    def totals(self) -> dict[str, Floats]:
-        """The book's, by basis."""
-        bases = {"gross": self.losses, "net": self.net}
-        return {basis: lines.sum(axis=0) for basis, lines in bases.items() if lines is not None}
 
 
 class Sampler(Protocol):

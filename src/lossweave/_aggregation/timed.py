@@ -1,16 +1,17 @@
 """Years drawn claim by claim: when the claims arrive, and what each costs."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from lossweave._aggregation.amounts import LineAmounts
+from lossweave._aggregation.amounts import Amounts, claims_by_year
 from lossweave._aggregation.entries import Entries, merged, merged_above
 from lossweave._aggregation.event_amounts import EventAmounts, EventCopula
 from lossweave._aggregation.multiplier import Multiplier
-from lossweave._aggregation.reordering import Reordering
+from lossweave._aggregation.reordering import Reordering, reordered
 from lossweave._aggregation.simulation import CLAIMS_IN_PART
 from lossweave._arrays import Floats, Ints, floats
 from lossweave._claim_list import ClaimList
@@ -19,45 +20,70 @@ from lossweave._workers import stop_if_abandoned
 from lossweave.drivers.economy import DriverYear, Economy
 from lossweave.processes.backward import BackwardArrivals
 from lossweave.processes.base import ArrivalProcess, Arrivals
+from lossweave.processes.columns import runs
 
 _CLAIMS_IN_SLICE, _CLAIMS_OF_LINE_IN_SLICE = 2**18, 2**14
 """Enough to make each line's calls worth their cost, and to keep threads from waiting on each other."""
 
 
+class Source(NamedTuple):
+    """Arrivals for some rows, independent of all other rows'."""
+
+    rows: Sequence[int]
+    process: ArrivalProcess
+    group: str = ""
+    events: EventCopula | None = None
+    """Where the rows' amounts are drawn together, event by event."""
+
+
 @dataclass(frozen=True, eq=False)
 class TimedSampler:
-    process: ArrivalProcess
-    lines: Sequence[LineAmounts]
+    sources: Sequence[Source]
+    lines: Sequence[Amounts]
     expected_claims: float
-    events: EventCopula | None = None
-    reordering: Reordering | None = None
+    reorderings: Sequence[Reordering] = ()
+    """Inner groups first. All have one block."""
     multiplier: Multiplier | None = None
     economy: Economy | None = None
 
     @property
     def part_years(self) -> int:
-        if self.reordering:
-            return self.reordering.block
-        return min(self.process.part_years, years_in_part(self.expected_claims, CLAIMS_IN_PART))
+        if self.reorderings:
+            return self.reorderings[0].block
+        most = years_in_part(self.expected_claims, CLAIMS_IN_PART)
+        return min(most, *(source.process.part_years for source in self.sources))
+
+    @cached_property
+    def places(self) -> dict[int, tuple[int, int]]:
+        """Each row's source, and its line there."""
+        return {row: (k, line) for k, own in enumerate(self.sources) for line, row in enumerate(own.rows)}
 
     def draw(self, streams: Streams, start: int, size: int, before: "TimedYear | None" = None) -> "TimedYear":
         """As `ArrivalProcess.draw`. An exchangeable line keeps the level that it had `before`."""
-        if self.reordering and size < self.reordering.block:
+        if self.reorderings and size < self.part_years:
             raise ValueError("reordered years are drawn a whole block at a time")
-        arrivals = self.process.draw(streams, start, size, before.arrivals if before else None)
+        arrivals = [
+            own.process.draw(
+                replace(streams, group=own.group), start, size, before.arrivals[k] if before else None
+            )
+            for k, own in enumerate(self.sources)
+        ]
         levels = before.levels if before else [line.levels(streams, start, size) for line in self.lines]
         drivers = None
         if self.economy:
-            scores = _count_scores(arrivals) if self.economy.lines else None
+            scores = self._count_scores(arrivals, self.economy.lines, size) if self.economy.lines else None
             drivers = self.economy.draw(streams, start, size, scores, before.drivers if before else None)
         return TimedYear(self, streams, start, arrivals, levels, drivers)
 
-
-def _count_scores(arrivals: Arrivals) -> Floats:
-    """The normal scores behind the counts."""
-    assert isinstance(arrivals, BackwardArrivals)
-    assert arrivals.scores is not None
-    return arrivals.scores()
+    def _count_scores(self, arrivals: Sequence[Arrivals], rows: Sequence[int], size: int) -> Floats:
+        """The normal scores behind these rows' counts."""
+        scores = np.zeros((len(self.lines), size))
+        for k in {self.places[row][0] for row in rows}:
+            own = arrivals[k]
+            assert isinstance(own, BackwardArrivals)
+            assert own.scores is not None
+            scores[list(self.sources[k].rows)] = own.scores()
+        return scores
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +93,8 @@ class TimedYear:
     sampler: TimedSampler
     streams: Streams
     start: int
-    arrivals: Arrivals
+    arrivals: Sequence[Arrivals]
+    """For each source."""
     levels: Sequence[Floats | None]
     drivers: DriverYear | None
 
@@ -78,19 +105,14 @@ class TimedYear:
 
     @cached_property
     def counts(self) -> Ints:
-        counts = self.arrivals.counts
-        return np.take_along_axis(counts, self._sources, 1) if self._is_reordered else counts
+        """Of claims."""
+        counts = np.array([claims_by_year(self._sizes(row), self._arrived(row)) for row in self._rows])
+        return counts if self._origins is None else np.take_along_axis(counts, self._origins, 1)
 
     def sums(self, years: int) -> tuple[Floats, Floats]:
         """The lines' totals and the largest event of the first so many paths, with no times and no index."""
-        hit = self.sampler.events.rows if self.sampler.events else ()
-        found = self._line_sums([row for row in range(len(self.sampler.lines)) if row not in hit], years)
-        losses, largest = found[0].copy(), found[1].max(axis=0)
-        if events := self._event_amounts:
-            factors = 1.0 if self.factors is None else self.factors[:years]
-            totals, largest_event = events.sums(years)
-            losses[events.rows], largest = totals * factors, np.maximum(largest, largest_event * factors)
-        return losses, largest
+        found = self._line_sums(self._rows, years)
+        return found[0].copy(), found[1].max(axis=0)
 
     def slices(self, years: int, floors: Floats | None = None) -> Iterator[tuple[int, ClaimList]]:
         """The claims of the first so many paths, in pieces, each with its first column.
@@ -106,28 +128,38 @@ class TimedYear:
             columns, own = np.arange(first, min(first + step, years)), small[:, :, first : first + step]
             lines = [
                 Entries.none(columns.size) if row in summed else self._entries(row, columns)
-                for row in range(len(self.counts))
+                for row in self._rows
             ]
             yield first, merged(lines) if floors is None else merged_above(lines, floors, own)
 
-    def _entries(self, row: int, columns: Ints) -> Entries:
-        sources = self._sources[row, columns] if self._is_reordered else columns
-        counts, times = self.counts[row, columns], self.arrivals.times(row, sources)
-        return Entries(
-            counts,
-            times,
-            self.arrivals.events(row, sources),
-            self._paid(row, columns, sources, counts, times),
-        )
+    def times(self, row: int, columns: Ints) -> Floats:
+        """Of a line's arrivals."""
+        source, line = self.sampler.places[row]
+        return self.arrivals[source].times(line, self._origin(row, columns))
 
-    def _paid(self, row: int, columns: Ints, sources: Ints, counts: Ints, times: Floats) -> Floats:
-        line, levels, economy = self.sampler.lines[row], self.levels[row], self.sampler.economy
-        if self._event_amounts and row in self._event_amounts.rows:
-            drawn = self._event_amounts.drawn(row, columns)
+    def _entries(self, row: int, columns: Ints) -> Entries:
+        (source, line), origins, levels = (
+            self.sampler.places[row],
+            self._origin(row, columns),
+            self.levels[row],
+        )
+        arrived, times = self._arrived(row)[origins], self.times(row, columns)
+        if events := self._event_amounts[source]:
+            drawn = events.drawn(line, origins)
         else:
-            drawn = line.drawn(
-                self.streams, self.start + sources, counts, None if levels is None else levels[sources]
+            drawn = self.sampler.lines[row].drawn(
+                self.streams, self.start + origins, arrived, None if levels is None else levels[origins]
             )
+        labels, owner = self.arrivals[source].events(line, origins), source
+        if drawn.sizes is not None:
+            if labels is None:
+                labels, owner = runs(np.zeros_like(arrived), arrived), -1 - row
+            times, labels = times.repeat(drawn.sizes), labels.repeat(drawn.sizes)
+        counts = self.counts[row, columns]
+        return Entries(counts, times, labels, self._paid(row, columns, drawn.amounts, counts, times), owner)
+
+    def _paid(self, row: int, columns: Ints, drawn: Floats, counts: Ints, times: Floats) -> Floats:
+        line, economy = self.sampler.lines[row], self.sampler.economy
         index: Floats | float = 1.0
         if line.series is not None and self.drivers and economy:
             if line.is_total:
@@ -139,39 +171,63 @@ class TimedYear:
         return paid if self.factors is None else floats(paid * np.repeat(self.factors[columns], counts))
 
     def _line_sums(self, rows: Sequence[int], years: int) -> Floats:
-        """The totals and the largest claims, each lines × years; 0 for the lines that are not in `rows`."""
-        found = np.zeros((2, len(self.sampler.lines), years))
+        """The totals and the largest events, each lines × years; 0 for the lines that are not in `rows`."""
+        found, origins = np.zeros((2, len(self._rows), years)), self._origins
         for row in rows:
-            is_pooled = self._is_reordered
             found[:, row] = (
-                self._pool[row][:, self._sources[row, :years]] if is_pooled else self._own_sums(row, years)
+                self._own_sums(row, years) if origins is None else self._pool[row][:, origins[row, :years]]
             )
         return found if self.factors is None else found * self.factors[:years]
 
     def _own_sums(self, row: int, years: int) -> Floats:
-        counts = np.ascontiguousarray(self.arrivals.counts[row, :years])
+        source, line = self.sampler.places[row]
+        if events := self._event_amounts[source]:
+            return floats(events.sums[line, :, :years])
+        counts = np.ascontiguousarray(self._arrived(row)[:years])
         return self.sampler.lines[row].sums(
             self.streams, self.start + np.arange(years), counts, self.levels[row]
         )
 
-    @property
-    def _size(self) -> int:
-        return int(self.arrivals.counts.shape[1])
+    def _arrived(self, row: int) -> Ints:
+        """Each path's number of arrivals, before any reordering."""
+        source, line = self.sampler.places[row]
+        arrived: Ints = self.arrivals[source].counts[line]
+        return arrived
+
+    def _sizes(self, row: int) -> Ints | None:
+        source, line = self.sampler.places[row]
+        if events := self._event_amounts[source]:
+            return events.sizes(line)
+        return self.sampler.lines[row].sizes(
+            self.streams, self.start + np.arange(self._size), self._arrived(row)
+        )
+
+    def _origin(self, row: int, columns: Ints) -> Ints:
+        return columns if self._origins is None else self._origins[row, columns]
 
     @property
-    def _is_reordered(self) -> bool:
-        return self.sampler.reordering is not None
+    def _rows(self) -> range:
+        return range(len(self.sampler.lines))
+
+    @property
+    def _size(self) -> int:
+        return int(self.arrivals[0].counts.shape[1])
 
     @cached_property
     def _pool(self) -> Floats:
-        return floats([self._own_sums(row, self._size) for row in range(len(self.sampler.lines))])
+        return floats([self._own_sums(row, self._size) for row in self._rows])
 
     @cached_property
-    def _sources(self) -> Ints:
-        assert self.sampler.reordering is not None
-        return self.sampler.reordering.sources(self.streams, self.start, self._pool[:, 0])
+    def _origins(self) -> Ints | None:
+        """For each row and path, the year as it was drawn; None where no years are reordered."""
+        reorderings = self.sampler.reorderings
+        return reordered(reorderings, self.streams, self.start, self._pool[:, 0]) if reorderings else None
 
     @cached_property
-    def _event_amounts(self) -> EventAmounts | None:
-        events = self.sampler.events
-        return events.drawn(self.streams, self.start, self.arrivals, self.sampler.lines) if events else None
+    def _event_amounts(self) -> list[EventAmounts | None]:
+        return [
+            own.events.drawn(replace(self.streams, group=own.group), self.start, arrivals)
+            if own.events
+            else None
+            for own, arrivals in zip(self.sampler.sources, self.arrivals, strict=True)
+        ]

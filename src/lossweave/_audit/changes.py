@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lossweave._audit.hybrids import joined_lines
+from lossweave._audit.resolved import group_sections, leaf_sections, name_of
 from lossweave._audit.sides import Side
 from lossweave._audit.stored import Document, is_same, is_same_dependence, leaves
 from lossweave._model.messages import dotted
@@ -22,7 +22,7 @@ Fact = tuple[tuple[str, str, str], Any]
 
 
 def changes(a: Side, b: Side) -> pd.DataFrame:
-    shared = a.model["lines"].keys() & b.model["lines"].keys()
+    shared = {a.respelled.get(name, name) for name in a.names} & set(b.names)
     old, new = (dict([*_of_names(own, shared), *_of_results(own), *_of_model(own.model)]) for own in (a, b))
     subjects = {subject: place for place, subject in enumerate(dict.fromkeys(own[:2] for own in old | new))}
     places = sorted(old | new, key=lambda place: (AREAS.index(place[0]), subjects[place[:2]]))
@@ -38,9 +38,13 @@ def changes(a: Side, b: Side) -> pd.DataFrame:
 
 
 def _of_names(side: Side, shared: Collection[str]) -> Iterator[Fact]:
-    names = {side.respelled.get(name, name): name for name in side.run.manifest["lines"]}
-    yield from ((("lines", name, "name"), own) for name, own in names.items() if name in shared)
-    yield ("settings", "run", "order of the lines"), [name for name in names if name in shared]
+    groups = {own.name for own in group_sections(side.model)}
+    for own in side.names:
+        if (name := side.respelled.get(own, own)) in shared:
+            yield (("dependence", _group(name), "name") if name in groups else ("lines", name, "name")), own
+    leaves_and_lines = (name for place in leaf_sections(side.model) for name in (place[0], name_of(place)))
+    order = [name for name in dict.fromkeys(leaves_and_lines) if name in shared]
+    yield ("settings", "run", "order of the lines"), order
 
 
 def _of_results(side: Side) -> Iterator[Fact]:
@@ -60,8 +64,13 @@ def _of_results(side: Side) -> Iterator[Fact]:
         yield ("data", subject, f"amount {row.status}"), None if math.isnan(row.amount) else row.amount
     for row in (row for row in rows("adjustments") if row.kind in ("trend", "inflation")):
         yield ("lines", row.line, row.kind), row.value
+    groups = {(own.on, name): own.name for own in group_sections(side.model) for name in own.members}
     for row in (row for row in rows("calibration") if not math.isnan(row.achieved)):
-        yield ("dependence", _pair(row.line_a, row.line_b), f"{row.measure} of {row.on}"), row.achieved
+        within = f" in {_group(name)}" if (name := groups.get((row.on, row.line_a))) else ""
+        yield (
+            ("dependence", _pair(row.line_a, row.line_b), f"{row.measure} of {row.on}{within}"),
+            row.achieved,
+        )
     yield ("settings", "run", "method"), manifest["method"]
     yield ("settings", "run", "years simulated"), manifest["years"]
     for name, version in manifest["packages"].items():
@@ -74,16 +83,25 @@ def _of_model(document: Document) -> Iterator[Fact]:
         own["name"]: own | {"name": None, "place": place, "lines": sorted(own["lines"])}
         for place, own in enumerate(treaties, 1)
     }
-    for keys, value in leaves(document | {"treaties": named}):
+    lines = {line: own | {"components": {}} for line, own in document["lines"].items()}
+    lines |= {name_of(place): own for place, own in leaf_sections(document).items()}
+    dependence = {key: own for key, own in document.get("dependence", {}).items() if key != "groups"}
+    groups = {_group(own.name) if own.name else own.on: own for own in group_sections(document)}
+    dependence |= {subject: own.section | {"name": None} for subject, own in groups.items()}
+    for keys, value in leaves(document | {"lines": lines, "dependence": dependence, "treaties": named}):
         area = str(keys[0])
         if area == "dependence" and keys[2:] == ("parameters", "rho") and np.ndim(value) == 2:
-            names = joined_lines(document["lines"], str(keys[1]))
+            names = groups[str(keys[1])].members
             for i, j in zip(*np.triu_indices(len(names), 1), strict=True):
                 yield (area, _pair(names[i], names[j]), f"rho of {keys[1]}"), value[i][j]
         elif area in AREAS:
             yield (area, str(keys[1]), dotted(keys[2:])), value
         else:
             yield ("settings", area if keys[1:] else "run", dotted(keys[1:] or keys)), value
+
+
+def _group(name: str) -> str:
+    return f"group {name}"
 
 
 def _pair(*names: str) -> str:

@@ -16,7 +16,7 @@ import pyarrow.parquet as pq
 
 from lossweave._audit import open_results
 from lossweave._audit.open_results import PERSPECTIVES, Piece
-from lossweave._stages.progress import announce
+from lossweave._progress import announce
 from lossweave._store.folders import refuse_inside_run
 from lossweave._store.integrity import digest_of, require_intact
 from lossweave._store.run import Run, RunSource, failed_gates, opened, resolved_model
@@ -26,6 +26,7 @@ from lossweave.errors import InputError, suggestion
 RECORD = "lossweave-export.json"
 _FORMATS = ("csv", "parquet")
 _FORMULA_STARTS = ("=", "+", "-", "@")
+_GAINS = "The run has gains. They are written as negative losses, which not every reader of ORD accepts."
 
 
 @dataclass(frozen=True)
@@ -44,18 +45,21 @@ def export(run: RunSource, out: str | os.PathLike[str], *, format: str = "csv") 
         raise InputError(f"{format!r} is not a format of the export. {suggestion(format, _FORMATS)}")
     run, folder = opened(run), Path(out)
     source = next((name for name in ("events", "years") if name in run.tables), None)
-    require_intact(run, filter(None, ["risk", "exceedance", source]))
+    # Years as events would not match the numbers of true events in the other files.
+    sources = [source, *["component_years"] * (source == "years" and "component_years" in run.tables)]
+    require_intact(run, filter(None, ["risk", "components", "exceedance", *sources]))
 
     bases = [basis for basis in PERSPECTIVES if basis in set(run.table("risk")["basis"])]
     pieces: Iterable[Piece] = open_results.summaries(run, bases)
-    if source:
+    for own in filter(None, sources):
         first_month = resolved_model(run).get("first_month", 1)
-        pieces = chain(pieces, open_results.period_losses(run, source, bases, first_month))
+        pieces = chain(pieces, open_results.period_losses(run, own, bases, first_month))
     earlier, notes = _earlier_files(folder), tuple(_notes(run, source, bases))
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".partial-export-", dir=folder) as scratch:
         foreign = {path.name.casefold() for path in folder.iterdir() if path.name not in earlier}
-        names = _write(pieces, Path(scratch), format, foreign, run)
+        names, has_gains = _write(pieces, Path(scratch), format, foreign, run)
+        notes += (_GAINS,) * has_gains
         about = {
             key: run.manifest.get(key) for key in ("name", "created", "currency", "model_sha256", "years")
         }
@@ -83,8 +87,11 @@ def _earlier_files(folder: Path) -> set[str]:
     return {path.name for path in present if digest_of(path) == digests[path.name]}
 
 
-def _write(pieces: Iterable[Piece], scratch: Path, format: str, foreign: set[str], run: Run) -> list[str]:
-    writers: dict[str, Any] = {}
+def _write(
+    pieces: Iterable[Piece], scratch: Path, format: str, foreign: set[str], run: Run
+) -> tuple[list[str], bool]:
+    """The files' names, and whether any loss in them is negative."""
+    writers, has_gains = dict[str, Any](), False
     with ExitStack() as files:
         for basis, summary_set, table, rows in pieces:
             name = f"{PERSPECTIVES[basis]}_S{summary_set}_{table}.{format}"
@@ -98,9 +105,11 @@ def _write(pieces: Iterable[Piece], scratch: Path, format: str, foreign: set[str
                 writers[name] = files.enter_context(_writer(file, rows.schema, format))
             if rows.num_rows:
                 writers[name].write_table(_as_text(rows) if format == "csv" else rows)
+            for column in {"Loss", "MeanLoss"}.intersection(rows.schema.names):
+                has_gains |= bool((rows[column].to_numpy() < 0).any())
             if rows.num_rows and table == "splt":
                 announce("Exporting periods", rows["Period"][-1].as_py(), run.manifest["years"])
-    return sorted(writers)
+    return sorted(writers), has_gains
 
 
 def _writer(file: Any, schema: Any, format: str) -> Any:
@@ -130,7 +139,11 @@ def _notes(run: Run, source: str | None, bases: list[str]) -> Iterator[str]:
             "The period-loss tables hold each year as one event on its first day, so no occurrence loss can "
             "be taken from them. Run it with aggregation.keep_events = true for single events."
         )
+    if source == "events" and "components" in run.tables:
+        yield "Stored events name only their line, so the components (S3) have no period-loss tables."
     if "net" not in bases:
         yield "The run has no treaties, so there are no net (ri) files."
+    elif "reinstatement_premium" in set(run.table("treaties")["measure"]):
+        yield "The net (ri) files hold losses only, without reinstatement premiums."
     if len(run.table("risk").query("measure != 'skewness' and value == inf")):
         yield "A mean, standard deviation or TVaR that does not exist is written as inf."

@@ -9,9 +9,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lossweave._arrays import Floats, Ints
+from lossweave._audit.resolved import leaf_sections, name_of
 from lossweave._audit.stored import by_years
-from lossweave._model.schema import TOTAL
-from lossweave._store.run import Run, path_of
+from lossweave._portfolio import TOTAL
+from lossweave._store.run import Run, path_of, resolved_model
 
 PERSPECTIVES = {"gross": "il", "net": "ri"}
 """Oasis's insured loss, and its loss net of reinsurance."""
@@ -49,13 +50,21 @@ class Piece(NamedTuple):
 
     basis: str
     summary_set: int
-    """1 for the whole book and 2 for its lines, so that no sum over a file counts a loss twice."""
+    """1 for the whole book, 2 for its lines and 3 for components, so that no file counts a loss twice."""
     table: str
     rows: Any
 
 
+def component_names(run: Run) -> list[str]:
+    return [name_of(place) for place in leaf_sections(resolved_model(run)) if place[1] is not None]
+
+
 def summaries(run: Run, bases: Sequence[str]) -> Iterator[Piece]:
-    risk = run.table("risk")
+    risk, sets = run.table("risk"), [[TOTAL], run.manifest["lines"]]
+    if names := component_names(run):
+        components = run.table("components").query("not measure.str.startswith('allocated')")
+        components["line"] += "/" + components["component"]
+        risk, sets = pd.concat([risk, components], ignore_index=True), [*sets, names]
     tails = risk.dropna(subset="level").assign(
         kind=lambda rows: rows["measure"], return_period=lambda rows: (1 / (1 - rows["level"])).round(3)
     )
@@ -65,7 +74,7 @@ def summaries(run: Run, bases: Sequence[str]) -> Iterator[Piece]:
         ["basis", "line", "EPType", "return_period"]
     )
     for basis in bases:
-        for summary_set, names in enumerate(([TOTAL], run.manifest["lines"]), 1):
+        for summary_set, names in enumerate(sets, 1):
             ids = {name: number for number, name in enumerate(names, 1)}
             own = points[(points["basis"] == basis) & points["line"].isin(names)]
             own = own.assign(SummaryId=own["line"].map(ids)).sort_values(
@@ -84,10 +93,16 @@ def summaries(run: Run, bases: Sequence[str]) -> Iterator[Piece]:
 
 
 def period_losses(run: Run, source: str, bases: Sequence[str], first_month: int) -> Iterator[Piece]:
-    """From `events`, or from `years` with each year as one event. ORD leaves out losses of 0."""
-    names, weight, numbered = pa.array(run.manifest["lines"]), 1 / run.manifest["years"], 0
+    """From `events`, or from a table of years with each as one event. ORD leaves out losses of 0."""
+    of_components, weight, numbered = source == "component_years", 1 / run.manifest["years"], 0
+    names = pa.array(component_names(run) if of_components else run.manifest["lines"])
     for (rows,) in by_years(path_of(run, source)):
-        year, line = rows["year"].to_numpy(), pc.index_in(rows["line"], names).to_numpy().astype(np.int64)
+        own = (
+            pc.binary_join_element_wise(rows["line"], rows["component"], "/")
+            if of_components
+            else rows["line"]
+        )
+        year, line = rows["year"].to_numpy(), pc.index_in(own, names).to_numpy().astype(np.int64)
         number = rows["event"].to_numpy() if source == "events" else np.zeros_like(year)
         _, first, event = np.unique((year << 32) + number, return_index=True, return_inverse=True)
         times = rows["time"].to_numpy()[first] if source == "events" else np.zeros(first.size)
@@ -95,13 +110,13 @@ def period_losses(run: Run, source: str, bases: Sequence[str], first_month: int)
             [numbered + 1 + np.arange(first.size), *_dates(year[first], times, first_month)]
         )
         numbered += first.size
-        for summary_set, summary in enumerate((np.zeros_like(line), line), 1):
+        for summary_set, summary in ({3: line} if of_components else {1: 0 * line, 2: line}).items():
             cells, cell = np.unique(event * len(names) + summary, return_inverse=True)
             for basis in bases:
                 losses = np.bincount(cell, rows[basis].to_numpy(), cells.size)
-                events, summary_ids = np.divmod(cells[losses > 0], len(names))
+                events, summary_ids = np.divmod(cells[losses != 0], len(names))
                 shared = year[first[events]], weight, *occurrences[:, events], summary_ids + 1
-                loss = losses[losses > 0]
+                loss = losses[losses != 0]
                 yield Piece(basis, summary_set, "splt", _table("splt", *shared, 1, loss, 0))
                 moments = _SAMPLED, 1, loss, 0, loss, 0, 0, 0
                 yield Piece(basis, summary_set, "mplt", _table("mplt", *shared, *moments))

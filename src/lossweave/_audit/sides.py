@@ -3,14 +3,19 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 
-from lossweave._audit.stored import Document
+from lossweave._audit.resolved import group_sections, leaf_sections, name_of
+from lossweave._audit.stored import Document, omits_reinstatement_premiums
+from lossweave._evaluation import NET_COST
 from lossweave._intake.labels import fold
-from lossweave._model.schema import TOTAL
+from lossweave._portfolio import TOTAL
 from lossweave._store.run import Run, resolved_model
+
+BASES = (NET_COST, "net", "gross")
+"""Those that have a capital, from the headline's on."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,10 +24,23 @@ class Side:
     spellings: Sequence[str] = ()
 
     @cached_property
+    def names(self) -> list[str]:
+        """Of its lines, components and groups, as it spells them."""
+        model = resolved_model(self.run)
+        groups = (own.name for own in group_sections(model) if own.name)
+        return list(
+            dict.fromkeys([*self.run.manifest["lines"], *map(name_of, leaf_sections(model)), *groups])
+        )
+
+    @cached_property
     def respelled(self) -> dict[str, str]:
-        """The lines whose names differ from `spellings` in case or spacing alone."""
+        """The names that differ from `spellings` in case or spacing alone."""
         others = {fold(name): name for name in self.spellings}
-        found = {name: others.get(fold(name), name) for name in self.run.manifest["lines"]}
+        found = {name: others.get(fold(name), name) for name in self.names}
+        for line, component in leaf_sections(resolved_model(self.run)):
+            # A component that the other run lacks still follows its line.
+            if component is not None and fold(name := name_of((line, component))) not in others:
+                found[name] = name_of((found[line], component))
         return {name: other for name, other in found.items() if other != name}
 
     @cached_property
@@ -40,13 +58,28 @@ class Side:
     def levels(self) -> set[float]:
         return set(self.risk["level"].dropna().tolist())
 
-    @property
-    def has_treaties(self) -> bool:
-        return "net" in set(self.risk["basis"])
+    @cached_property
+    def bases(self) -> set[str]:
+        return set(self.risk["basis"])
+
+    @cached_property
+    def omits_reinstatement_premiums(self) -> bool:
+        return omits_reinstatement_premiums(self.run)
 
     def rows(self, basis: str) -> pd.DataFrame:
-        """Without treaties, net is gross."""
-        return self.risk[self.risk["basis"] == (basis if self.has_treaties else "gross")]
+        """Without reinstatement premiums the net cost is net, and without treaties net is gross."""
+        nearest = next(own for own in BASES[BASES.index(basis) :] if own in self.bases)
+        return self.risk[self.risk["basis"] == nearest]
+
+    def gross_vars(self, level: float) -> dict[str, float]:
+        """Of the total, and each line and component."""
+        asked = f"basis == 'gross' and measure == 'VaR' and level == {level!r}"
+        found = {str(row.line): row.value for row in self.risk.query(asked).itertuples()}
+        if "components" in self.run.tables:
+            for row in self.run.table("components").query(asked).itertuples():
+                name = name_of((str(row.line), str(row.component)))
+                found[self.respelled.get(name, name)] = row.value
+        return cast(dict[str, float], found)
 
     def of_book(self, basis: str, measure: str, level: float | None = None) -> Any:
         rows = self.rows(basis)
@@ -59,7 +92,8 @@ def _renamed(value: Any, names: Mapping[str, str], place: tuple[str, ...] = ()) 
     if isinstance(value, list):
         return [_renamed(item, names, place) for item in value]
     if not isinstance(value, dict):
-        return names.get(value, value) if place[-1] in ("lines", "reflect") else value
+        is_name = place[-1] in ("lines", "reflect", "members") or place == ("dependence", "groups", "name")
+        return names.get(value, value) if is_name else value
     # A driver with several series has a table of lines for each.
     is_tie = (
         place[:1] == ("drivers",)
@@ -67,4 +101,7 @@ def _renamed(value: Any, names: Mapping[str, str], place: tuple[str, ...] = ()) 
         and not any(isinstance(own, dict) for own in value.values())
     )
     keys = names if is_tie or place[-1:] in (("lines",), ("delays",)) else {}
+    if place[:1] + place[2:] == ("lines", "components"):
+        start, whole = len(names.get(place[1], place[1])) + 1, {key: f"{place[1]}/{key}" for key in value}
+        keys = {key: names[name][start:] for key, name in whole.items() if name in names}
     return {keys.get(key, key): _renamed(item, names, (*place, key)) for key, item in value.items()}

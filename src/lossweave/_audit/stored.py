@@ -9,7 +9,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from lossweave._evaluation import NET_COST
 from lossweave._store.integrity import parts_of
+from lossweave._store.run import Run
 
 Document = dict[str, Any]
 _BATCH_ROWS = 2**18
@@ -30,6 +32,13 @@ def is_same(a: Any, b: Any, near_zero: float = 0.0) -> bool:
 def is_same_dependence(a: Any, b: Any) -> bool:
     """Its numbers have no unit, so rounding about 0 can be told too."""
     return is_same(a, b, _ROUNDING)
+
+
+def omits_reinstatement_premiums(run: Run) -> bool:
+    """Release 0.1 left them out of capital, and so stored no `net_cost`."""
+    if "treaties" not in run.tables or NET_COST in set(run.table("risk")["basis"]):
+        return False
+    return "reinstatement_premium" in set(run.table("treaties")["measure"])
 
 
 def leaves(table: Mapping[str, Any], *keys: str | int) -> Iterator[tuple[tuple[str | int, ...], Any]]:

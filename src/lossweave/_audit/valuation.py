@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -12,11 +12,9 @@ from lossweave._aggregation import BLOCK_YEARS
 from lossweave._arrays import Floats, Ints
 from lossweave._capital import ComputedBook, Figure, SimulatedBook
 from lossweave._dependence.estimation import Z95
-from lossweave._model.schema import TOTAL
-from lossweave._stages.joining.cessions import exact_cessions
-from lossweave._stages.joining.joint import Joint
-from lossweave._stages.progress import announce
-from lossweave._stages.sensitivity.stress_trials import Trial, sampled, simulated
+from lossweave._evaluation import Effort, Position, evaluate, needs_simulation
+from lossweave._evaluation.paired import sampled
+from lossweave._progress import announce
 from lossweave._streams import Streams
 from lossweave._workers import Workers
 
@@ -73,6 +71,18 @@ class Capital(NamedTuple):
 NO_MEAN = Estimate(0.0, 0.0)
 
 
+class Case(NamedTuple):
+    position: Position
+    basis: str
+
+    @classmethod
+    def of(cls, position: Position, basis: str) -> "Case":
+        """Without treaties net is gross, and without reinstatement premiums the net cost is net."""
+        programme = None if basis == "gross" else position.programme
+        position = Position(position.portfolio.without_idle_drivers(), programme)
+        return cls(position, basis if basis in position.bases else position.net_basis)
+
+
 @dataclass(frozen=True, eq=False)
 class Valuation:
     levels: Sequence[float]
@@ -82,42 +92,48 @@ class Valuation:
     tolerance: float
     may_compute: bool
 
-    def of(self, joints: Sequence[Joint], workers: Workers) -> list[Mapping[float, Capital]]:
-        """Net of each one's treaties, at each level."""
-        joints = [_bare(joint) for joint in joints]
+    def of(self, cases: Sequence[Case], workers: Workers) -> list[Mapping[float, Capital]]:
+        """At each level."""
+        drawn = [
+            position
+            for position, basis in cases
+            if not self.may_compute or basis in needs_simulation(position)
+        ]
         years = {
-            kind: self._years([own for own in joints if own.draws_claims == kind]) for kind in (False, True)
+            kind: self._years([own for own in drawn if own.scenarios.draws_claims == kind])
+            for kind in (False, True)
         }
+        jobs = [(case, years[case.position.scenarios.draws_claims]) for case in cases]
         found = list[Mapping[float, Capital]]()
-        for own in workers.map(self._capitals, [Trial(own, years[own.draws_claims]) for own in joints]):
+        for own in workers.map(self._capitals, jobs):
             found.append(own)
-            announce("Walking capital", len(found), len(joints))
+            announce("Walking capital", len(found), len(cases))
         return found
 
-    def _years(self, joints: Sequence[Joint]) -> int:
-        affordable = _BUDGET / max(sum(own.cost + _COST_OF_A_LINE * len(own.lines) for own in joints), 1)
-        years = max(affordable, _FEWEST_BEYOND / (1 - max(self.levels)))
+    def _years(self, positions: Sequence[Position]) -> int:
+        cost = sum(own.scenarios.cost + _COST_OF_A_LINE * len(own.portfolio.leaves) for own in positions)
+        years = max(_BUDGET / max(cost, 1), _FEWEST_BEYOND / (1 - max(self.levels)))
         return min(int(years - years % BLOCK_YEARS or years), self.most_years)
 
-    def _capitals(self, trial: Trial) -> dict[float, Capital]:
-        book = self._computed(trial.joint) or simulated(trial, self.streams)[trial.joint.bases[-1]]
+    def _capitals(self, job: tuple[Case, int]) -> dict[float, Capital]:
+        (position, basis), years = job
+        effort = Effort(
+            levels=self.levels,
+            streams=self.streams,
+            method="auto" if self.may_compute else "simulation",
+            tolerance=self.tolerance,
+            years=years,
+            bases=[basis],
+        )
+        book = evaluate(position, effort, Workers()).book(basis)
         mean = _mean(book) if self.less_mean else NO_MEAN
         return {level: Capital(_var(book, level, self.streams), mean) for level in self.levels}
-
-    def _computed(self, joint: Joint) -> ComputedBook | None:
-        if not self.may_compute:
-            return None
-        if joint.programme:
-            total = exact_cessions(joint, {}, with_book=True).totals.get(("net", TOTAL))
-        else:
-            total = joint.exact_total(by_recursion=False)[0]
-        return ComputedBook(total, self.tolerance) if total else None
 
 
 def _mean(book: ComputedBook | SimulatedBook) -> Estimate:
     if isinstance(book, ComputedBook):
         return Estimate.of(book.mean())
-    figure, draws, _ = sampled(book, ("mean", None))
+    figure, draws, *_ = sampled(book, ("mean", None))
     error = book.half_width(draws) if math.isnan(figure.error) else figure.error
     return Estimate(figure.value, error, draws, draws.size)
 
@@ -141,8 +157,3 @@ def _var(book: ComputedBook | SimulatedBook, level: float, streams: Streams) -> 
     passed = (above + weights(ranked[first:-1]).cumsum(axis=0) <= beyond).sum(axis=0)
     replicates = book.totals[ranked[first + passed]]
     return Estimate(book.var(level).value, Z95 * float(replicates.std()), replicates, book.totals.size)
-
-
-def _bare(joint: Joint) -> Joint:
-    """Without drivers that move no claim."""
-    return joint if any(line.indexed_by for line in joint.lines) else replace(joint, economy=None)

@@ -15,9 +15,9 @@ from lossweave._audit.differences import Difference
 from lossweave._cache import using_cache
 from lossweave._model.load import Model
 from lossweave._model.messages import dotted
+from lossweave._progress import announce
 from lossweave._stages.opening import ModelSource, open_model
 from lossweave._stages.pipeline import Pipeline, thread_count
-from lossweave._stages.progress import announce
 from lossweave._stages.read import read
 from lossweave._store import integrity
 from lossweave._store.integrity import ALTERED, BY_YEAR, EXTRA, INTACT, MISSING

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -11,9 +11,11 @@ import pandas as pd
 
 from lossweave._aggregation import TOLERANCE
 from lossweave._audit.hybrids import Hybrid, Move, Route, merged
-from lossweave._audit.sides import Side
-from lossweave._audit.valuation import NO_MEAN, Capital, Estimate, Valuation
+from lossweave._audit.resolved import group_sections
+from lossweave._audit.sides import BASES, Side
+from lossweave._audit.valuation import NO_MEAN, Capital, Case, Estimate, Valuation
 from lossweave._capital import Figure
+from lossweave._evaluation import NET_COST
 from lossweave._model.families import FROM_PYTHON
 from lossweave._model.schema import headline_level
 from lossweave._streams import Streams
@@ -30,6 +32,7 @@ _SPELLING = "spelling of lines"
 _OF_DRAWS = ("seed", "years", "precision", "sampling", "method", *_OF_CLAIMS, _SPELLING)
 _OF_GRID = ("step", "points", "discretization", "tolerance")
 _ROUNDING = 1e-9
+_OMITTED = "Run {} was stored by a release that left them out of capital."
 
 
 class Step(NamedTuple):
@@ -49,7 +52,7 @@ class Walk:
 
     @property
     def bases(self) -> list[str]:
-        return ["net", "gross"] if self.a.has_treaties or self.b.has_treaties else ["gross"]
+        return [basis for basis in BASES if basis in self.a.bases | self.b.bases]
 
     @cached_property
     def levels(self) -> tuple[float, float]:
@@ -76,7 +79,9 @@ class Walk:
             yield about | {"step": number, "value": value} | step._asdict()
 
     def _steps(self, basis: str, less_mean: bool, start: Capital, end: Capital) -> list[Step]:
-        moves = [move for move in self._moves if basis == "net" or move.kind != "treaties"]
+        moves = [move for move in self._moves if basis != "gross" or move.kind != "treaties"]
+        counted, dropped = self._premium_moves(basis)
+        moves = [*counted, *moves, *dropped]
         moves += [self._level_move] * (self.levels[0] != self.levels[1])
         if not moves:
             return self._remainder(basis, [], (start, end), (start, end))
@@ -89,11 +94,20 @@ class Walk:
         return self._remainder(basis, steps, (start, end), walked)
 
     def _valued(self, basis: str, less_mean: bool) -> tuple[list[Step], tuple[Capital, Capital]]:
-        hybrids = [own for own in self._hybrids if basis == "net" or own.move.kind != "treaties"]
-        joints = [own.joint if basis == "net" else replace(own.joint, programme=None) for own in hybrids]
-        valued = self._valuation(basis, less_mean).of(joints, self.workers)
+        hybrids = [own for own in self._hybrids if basis != "gross" or own.move.kind != "treaties"]
+        counted, dropped = self._premium_moves(basis)
+        cases = [
+            *(Case.of(hybrids[0].position, "net") for _ in counted),
+            *(Case.of(own.position, basis) for own in hybrids),
+            *(Case.of(hybrids[-1].position, "net") for _ in dropped),
+        ]
+        valued = self._valuation(basis, less_mean).of(cases, self.workers)
         capitals = [own[self.levels[0]] for own in valued]
-        moves = [(own.move, own.note) for own in hybrids[1:]]
+        moves = [
+            *((move, _OMITTED.format("A")) for move in counted),
+            *((own.move, own.note) for own in hybrids[1:]),
+            *((move, _OMITTED.format("B")) for move in dropped),
+        ]
         if self.levels[0] != self.levels[1]:
             capitals.append(valued[-1][self.levels[1]])
             moves.append((self._level_move, ""))
@@ -102,6 +116,14 @@ class Walk:
             for (move, note), (before, after) in zip(moves, pairwise(capitals), strict=True)
         ]
         return steps, (capitals[0], capitals[-1])
+
+    def _premium_moves(self, basis: str) -> tuple[list[Move], list[Move]]:
+        """Before and after the others, for a run whose stored figure is only net."""
+        first, last = (basis == NET_COST and own.omits_reinstatement_premiums for own in (self.a, self.b))
+        return (
+            [Move("basis", "Reinstatement premiums counted")] * first,
+            [Move("basis", "Reinstatement premiums left out")] * last,
+        )
 
     def _remainder(
         self, basis: str, steps: list[Step], stored: tuple[Capital, Capital], walked: tuple[Capital, Capital]
@@ -132,7 +154,7 @@ class Walk:
     def _changed_settings(self, basis: str) -> list[str]:
         old, new = (side.model.get("aggregation", {}) for side in (self.a, self.b))
         keys = [*_OF_DRAWS * bool(self._simulated(basis)), *_OF_GRID]
-        if not any("totals" in side.model.get("dependence", {}) for side in (self.a, self.b)):
+        if not any(own.on == "totals" for side in (self.a, self.b) for own in group_sections(side.model)):
             keys = [key for key in keys if key not in _OF_CLAIMS]
         new = new | {_SPELLING: self.a.respelled or None}
         return [key for key in keys if old.get(key) != new.get(key)]
@@ -167,12 +189,8 @@ class Walk:
 
     @cached_property
     def _moves(self) -> list[Move]:
-        sides = zip((self.a, self.b), self.levels, strict=True)
-        old, new = (
-            side.rows("gross").query(f"measure == 'VaR' and level == {level!r}").set_index("line")["value"]
-            for side, level in sides
-        )
-        moved = {str(name): own for name, own in new.sub(old, fill_value=0.0).abs().items()}
+        old, new = self.a.gross_vars(self.levels[0]), self.b.gross_vars(self.levels[1])
+        moved = {name: abs(new.get(name, 0.0) - old.get(name, 0.0)) for name in old | new}
         return self._route.moves(moved, max(_LINES_IN_ALL_MODELS // len(moved), _FEWEST_OWN_STEPS))
 
     @cached_property

@@ -47,18 +47,15 @@ class Tail:
             share * self._var.value, math.hypot(error * self._var.value, share * self._var.error)
         )
 
-    def tvar_part(self, line: Line, row: int) -> Figure:
-        """With the book's control variate for this line, so that the parts add up to its TVaR."""
+    def tvar_part(self, line: Line, *rows: int) -> Figure:
+        """With the book's control variates for these rows, so that the parts add up to its TVaR."""
         (years, weights), size = self._beyond, self.book.totals.size
         at_var = self.var_part(line).value
         draws, known, known_error = weights * (line(years) - at_var), 0.0, 0.0
-        if own := self._excesses and self._excesses[row]:
+        for own in filter(None, (self._excesses[row] for row in rows if self._excesses)):
             years, places = np.unique(np.append(years, own.years), return_inverse=True)
-            draws, known, known_error = (
-                floats(np.bincount(places, np.append(draws, -own.amounts))),
-                own.mean,
-                own.error,
-            )
+            draws = floats(np.bincount(places, np.append(draws, -own.amounts)))
+            known, known_error = known + own.mean, known_error + own.error
         value = at_var + (float(draws.sum()) / size + known) / (1 - self.level)
         if not self.book.has_bounds:
             return Figure(value)

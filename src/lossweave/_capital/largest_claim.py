@@ -3,9 +3,11 @@
 import math
 
 import numpy as np
+from scipy import optimize
 
 from lossweave._aggregation import Book
 from lossweave._arrays import Bools, Floats
+from lossweave.distributions import Count
 
 _ROUNDS, _CUTS = 9, 32
 _SMALLEST = 1e-12
@@ -28,3 +30,13 @@ def largest_claim_quantiles(book: Book, levels: Floats) -> Floats:
         lower = high * np.exp(-width * np.arange(1, _CUTS))[:, None]
         high = high * np.exp(-width * is_enough(lower).sum(axis=0))
     return np.where(is_zero, 0.0, high)
+
+
+def tail_of_one(arrivals: Count, level: float) -> float:
+    """The chance that one arrival exceeds the quantile at `level` of a year's largest."""
+
+    def gap(tail: float) -> float:
+        with np.errstate(divide="ignore"):
+            return float(np.exp(arrivals.factorial_cgf(np.array([-tail + 0j]))[0].real)) - level
+
+    return 1.0 if gap(1.0) >= 0 else float(optimize.brentq(gap, 0.0, 1.0, xtol=1e-14))

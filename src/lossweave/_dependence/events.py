@@ -8,20 +8,16 @@ import numpy as np
 
 from lossweave._arrays import Bools, Complexes, Floats, floats
 from lossweave.distributions import Count
+from lossweave.distributions.counts.binomial import Binomial
 
 
 @dataclass(frozen=True, eq=False)
 class Events:
     frequency: Count
     hits: Bools
-    """A row for each kind of event, and a column for each line of the book."""
+    """A row for each kind of event, and a column for each line."""
     probabilities: Floats
     """Of each kind."""
-
-    @cached_property
-    def lines(self) -> list[int]:
-        """The lines that some event hits. The others have claims of their own."""
-        return [int(line) for line in np.flatnonzero(self.hits.any(axis=0))]
 
     @cached_property
     def chances(self) -> Floats:
@@ -29,7 +25,8 @@ class Events:
         return floats((self.hits.T * self.probabilities) @ self.hits).clip(0.0, 1.0)
 
     def count_of(self, line: int) -> Count:
-        return self.frequency.thinned(float(self.chances[line, line]))
+        chance = float(self.chances[line, line])
+        return self.frequency.thinned(chance) if chance else Binomial(1, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,10 +44,7 @@ class EventCounts:
             for line in np.flatnonzero(hit).tolist():
                 joint = joint + ts[line] * (1 + joint)
             one_event = one_event + probability * joint
-        others = (k for k in range(len(ts)) if k not in self.events.lines)
-        return self.events.frequency.factorial_cgf(one_event) + sum(
-            self.marginals[k].factorial_cgf(ts[k]) for k in others
-        )
+        return self.events.frequency.factorial_cgf(one_event)
 
     def covariance(self) -> Floats:
         mean, variance, _ = self.events.frequency.moments()

@@ -19,8 +19,8 @@ from lossweave._fitting.plausible_rate import PlausibleRate
 from lossweave.distributions import Count
 from lossweave.distributions.counts.binomial import Binomial
 from lossweave.distributions.counts.negative_binomial import NegativeBinomial
+from lossweave.distributions.counts.overdispersed import Overdispersed
 from lossweave.distributions.counts.poisson import Poisson
-from lossweave.distributions.overdispersed import Overdispersed
 
 _AS_POISSON = 1e-6
 _SEASON_PARAMETERS = 11

@@ -4,6 +4,8 @@ import datetime
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
 from lossweave._arrays import Bools, Dates, Floats, Ints
 
 
@@ -59,3 +61,14 @@ class Claims:
     warnings: tuple[str, ...]
     digest: str
     """SHA-256 of the input's content."""
+
+    @property
+    def shows_months(self) -> bool:
+        """False for claims dated by their year, and for many that are dated by their quarter."""
+        dated = [line.dates[:1000] for line in self.lines if line.dates is not None]
+        if self.window.precision != "day" or not dated:
+            return False
+        days = np.concatenate(dated)
+        months = days.astype("datetime64[M]")
+        quarterly = days.size > 20 and (days == months).all() and not (months.astype(np.int64) % 3).any()
+        return self.period_totals or not quarterly

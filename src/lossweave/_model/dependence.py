@@ -5,18 +5,17 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from lossweave._calibration.plan import AUTO, Period
 from lossweave._dependence import Measure
 from lossweave._model.families import AmountChoice, CountChoice
 from lossweave._model.section import Section
+from lossweave._portfolio.group import On
 from lossweave.copulas import COPULAS
 from lossweave.count_models import COUNT_MODELS
 from lossweave.errors import suggestion
 from lossweave.processes.blocks import MOST_BLOCKS
 
-On = Literal["counts", "totals", "events"]
-Period = Literal["year", "quarter", "month"]
 Matrix = float | list[list[float]] | str
-AUTO = "auto"
 
 
 class Dependence(Section):
@@ -137,6 +136,30 @@ class EventDependence(Dependence):
         return hits
 
 
+class GroupSection(CountDependence, EventDependence):
+    name: str = Field(min_length=1, description="Its name, by which another group can have it as a member.")
+    on: Literal["counts", "totals", "events"] = Field(
+        description="Whether it joins `counts`, `totals` or `events`."
+    )
+    members: list[str] = Field(
+        min_length=1,
+        description="Lines, components as `line/component`, and on totals other groups; in the order of a "
+        "matrix.",
+    )
+
+    @model_validator(mode="after")
+    def _keys_fit_the_place(self) -> Self:
+        for on, section in (("counts", CountDependence), ("events", EventDependence)):
+            for key in sorted(
+                self.model_fields_set & section.model_fields.keys() - Dependence.model_fields.keys()
+            ):
+                if on != self.on:
+                    raise ValueError(f'`{key}` is for a group with on = "{on}". Remove it.')
+        if self.on != "counts" and self.model in COUNT_MODELS:
+            raise ValueError(f'{self.model} is a count model. Use a copula, or on = "counts".')
+        return self
+
+
 class MultiplierSection(Section):
     distribution: AmountChoice = Field(
         description="The factor on all of a year's payments; usually with mean 1."
@@ -162,13 +185,15 @@ class DependenceSection(Section):
     totals: Dependence | None = None
     events: EventDependence | None = None
     waiting: GivenCopula | None = None
+    groups: list[GroupSection] = Field([])
     multiplier: MultiplierSection | None = None
 
     @model_validator(mode="after")
     def _one_place(self) -> Self:
         if sum(section is not None for section in (self.counts, self.totals, self.events, self.waiting)) > 1:
             raise ValueError(
-                "dependence acts in one place. Keep one of `counts`, `totals`, `events` and `waiting`."
+                "dependence acts in one place, unless it is written as [[dependence.groups]]. Keep one of "
+                "`counts`, `totals`, `events` and `waiting`."
             )
         if (other := self.totals or self.events) and other.model in COUNT_MODELS:
             raise ValueError(f"{other.model} is a count model. Put it in [dependence.counts].")

@@ -7,7 +7,7 @@ from typing import Any, get_args
 
 from pydantic.json_schema import GenerateJsonSchema
 
-from lossweave._model.dependence import AUTO
+from lossweave._calibration.plan import AUTO
 from lossweave._model.drivers import PROCESSES
 from lossweave._model.exchangeable import ExchangeableChoice, WaitingChoice
 from lossweave._model.families import AmountChoice, CountChoice, TotalChoice

@@ -11,7 +11,10 @@ from pydantic import ValidationError
 
 from lossweave._model.messages import dotted, explain
 from lossweave._model.schema import ModelFile
+from lossweave._portfolio import Leaf
 from lossweave.errors import InputError, suggestion
+
+_NAMED_LISTS = {("treaties",): "treaty", ("dependence", "groups"): "group"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +27,13 @@ class Model:
     """As it was written, with the overrides."""
     digest: str | None = None
     overrides: tuple[str, ...] = ()
+    listed: tuple[str, ...] = ()
+    """The lines that were written, before any override. Only they decide the order of the lines."""
+
+    @property
+    def risks(self) -> dict[str, Leaf]:
+        """The lines that were passed from Python as objects."""
+        return _objects(self.document)
 
     def overridden(self, overrides: Sequence[str]) -> "Model":
         document = _as_toml_types(self.document)
@@ -37,15 +47,26 @@ def model_from_text(text: str, path: Path, overrides: Sequence[str] = ()) -> Mod
     except tomllib.TOMLDecodeError as error:
         hint = " Write a Windows path in single quotes." if "\\" in text else ""
         raise InputError(f"{path} is not valid TOML: {error}.{hint}") from None
+    listed = _line_names(document)
     file = _validated(document, overrides, f"{path}: ")
     digest = hashlib.sha256(text.encode()).hexdigest()
-    return Model(file, file.name or path.stem, path.parent, document, digest, tuple(overrides))
+    return Model(file, file.name or path.stem, path.parent, document, digest, tuple(overrides), listed)
 
 
 def model_from_mapping(document: Mapping[str, Any], overrides: Sequence[str] = ()) -> Model:
     document = _as_toml_types(document)
+    listed = _line_names(document)
     file = _validated(document, overrides, "")
-    return Model(file, file.name or "model", Path(), document, overrides=tuple(overrides))
+    return Model(file, file.name or "model", Path(), document, None, tuple(overrides), listed)
+
+
+def _line_names(document: Mapping[str, Any]) -> tuple[str, ...]:
+    return tuple(lines) if isinstance(lines := document.get("lines"), dict) else ()
+
+
+def _objects(document: Mapping[str, Any]) -> dict[str, Leaf]:
+    lines = ((name, document["lines"][name]) for name in _line_names(document))
+    return {name: line for name, line in lines if isinstance(line, Leaf)}
 
 
 def _validated(document: dict[str, Any], overrides: Sequence[str], prefix: str) -> ModelFile:
@@ -53,6 +74,8 @@ def _validated(document: dict[str, Any], overrides: Sequence[str], prefix: str) 
         raise InputError('`overrides` must be a list of texts, such as ["aggregation.seed=2"].')
     for override in overrides:
         _apply(override, document)
+    if objects := _objects(document):
+        document = document | {"lines": document["lines"] | {name: {} for name in objects}}
     try:
         return ModelFile.model_validate(document)
     except ValidationError as error:
@@ -80,11 +103,12 @@ def _apply(override: str, document: dict[str, Any]) -> None:
     holder: Any = document
     place: Any = keys[0]
     for depth, key in enumerate(keys[1:], start=1):
-        if keys[:depth] == ["treaties"] and isinstance(treaties := document.get("treaties", []), list):
-            holder, place = treaties, _treaty_named(key, treaties, override)
+        table = holder[place] if isinstance(holder, list) else holder.get(place)
+        if (kind := _NAMED_LISTS.get(tuple(keys[:depth]))) and isinstance(table or [], list):
+            holder, place = table or [], _place_of(key, table or [], kind, override)
             continue
-        if keys[:depth] == ["lines"] and isinstance(lines := document.get("lines"), dict):
-            key = next((name for name in lines if _squeezed(name) == _squeezed(key)), key)
+        if keys[:depth:2] in (["lines"], ["lines", "components"]) and depth % 2 and isinstance(table, dict):
+            key = next((name for name in table if _squeezed(name) == _squeezed(key)), key)
         holder, place = holder[place] if isinstance(holder, list) else holder.setdefault(place, {}), key
         if not isinstance(holder, dict):
             raise InputError(f"--set {override}: {dotted(keys[:depth])} is not a table.")
@@ -95,21 +119,22 @@ def _squeezed(name: str) -> str:
     return "".join(name.casefold().split())
 
 
-def _treaty_named(name: str, treaties: list[Any], override: str) -> int:
-    """Its place in the list. Case and spacing do not matter."""
+def _place_of(name: str, tables: list[Any], kind: str, override: str) -> int:
+    """In a list of named tables. Case and spacing do not matter."""
     names = [
-        str((isinstance(treaty, dict) and treaty.get("name")) or f"treaty {number}")
-        for number, treaty in enumerate(treaties, start=1)
+        str((isinstance(table, dict) and table.get("name")) or f"{kind} {number}")
+        for number, table in enumerate(tables, start=1)
     ]
     for place, own in enumerate(names):
         if _squeezed(own) == _squeezed(name):
             return place
+    key = next(".".join(keys) for keys, own in _NAMED_LISTS.items() if own == kind)
     cure = (
         suggestion(name, names)
         if names
-        else "The model has none: give the whole list, as treaties = [{...}]."
+        else f"The model has none: give the whole list, as {key} = [{{...}}]."
     )
-    raise InputError(f"--set {override}: there is no treaty {name!r}. {cure}")
+    raise InputError(f"--set {override}: there is no {kind} {name!r}. {cure}")
 
 
 def split_override(override: str) -> tuple[list[str], str]:

@@ -13,7 +13,7 @@ MOST_YEARS = 100
 
 
 class ProjectedLine(Section):
-    """`[projection]` sets these for all lines, and `[projection.lines.NAME]` for one."""
+    """`[projection]` sets these for all lines, and `[projection.lines.NAME]` for one, or for a component."""
 
     premium: NonNegativeFloat | None = Field(
         None,
@@ -98,7 +98,9 @@ class ProjectionSection(ProjectedLine):
         {}, description="The share of the assets that follows each driver's series, restored every month."
     )
     dividend: DividendSection | None = Field(None, description="What is paid out at each year's end.")
-    lines: dict[str, ProjectedLine] = Field({}, description="A line's own terms.")
+    lines: dict[str, ProjectedLine] = Field(
+        {}, description="A line's own terms. A `line/component` takes `trend`, `inflation` and `payments`."
+    )
 
     @model_validator(mode="after")
     def _keys_have_effect(self) -> Self:

@@ -11,22 +11,23 @@ from lossweave._aggregation import TOLERANCE, Discretization
 from lossweave._model.adjustments import Adjustments
 from lossweave._model.dependence import DependenceSection
 from lossweave._model.drivers import DriverSection
-from lossweave._model.exchangeable import ExchangeableChoice, WaitingChoice
-from lossweave._model.families import AmountChoice, CountChoice
 from lossweave._model.gates import GatesSection
+from lossweave._model.lines import LineSection
 from lossweave._model.projection import ProjectionSection
 from lossweave._model.ruin import RuinSection
 from lossweave._model.section import Many, Section
 from lossweave._model.sensitivity import SensitivitySection
-from lossweave._model.source import ClaimsSource, LossTableSource
+from lossweave._model.source import ClaimsSource
 from lossweave._model.treaties import TreatySection
 from lossweave._model.uncertainty import UncertaintySection
 
-TOTAL = "total"
-"""The name of the whole book in the result tables."""
-
 
 class DataSection(ClaimsSource, Adjustments):
+    large_loss: PositiveFloat | None = Field(
+        None,
+        description="Splits each line into the components `attritional` and, from this amount at the coming "
+        "year's prices, `large`.",
+    )
     valuation_date: datetime.date | None = Field(
         None, description="The day on which the claims were valued; by default the window's end."
     )
@@ -34,94 +35,6 @@ class DataSection(ClaimsSource, Adjustments):
     @property
     def explains_thin_periods(self) -> bool:
         return self.period_totals or self.development is not None or self.exposure is not None
-
-
-class LineSection(Adjustments):
-    frequency: CountChoice | None = Field(None, description="The number of claims in a year.")
-    severity: AmountChoice | None = Field(None, description="The amount of one claim.")
-    total: AmountChoice | None = Field(None, description="The annual total, in place of the two above.")
-    chance_of_loss: float | None = Field(
-        None,
-        gt=0,
-        lt=1,
-        description="With a given `total`: the chance that a year has that loss, and not none.",
-    )
-    table: LossTableSource | None = Field(
-        None, description="A catastrophe model's event-loss or year-loss table, in place of the three above."
-    )
-    waiting: WaitingChoice | None = Field(
-        None,
-        description="The law of the years between claims, in place of `frequency`; it may be exchangeable.",
-    )
-    start: Literal["stationary", "renewal"] | None = Field(
-        None,
-        description=(
-            "With `waiting`: whether the year starts at a random moment, which is the default, or just "
-            "after a claim."
-        ),
-    )
-    exchangeable: ExchangeableChoice | None = Field(
-        None, description="Claims that share an unknown level, in place of `severity`."
-    )
-    since: datetime.date | None = Field(
-        None, description="The first day on which the line was written, if that is after the window's start."
-    )
-    indexed_by: str | None = Field(None, description="A driver's series, whose index inflates the claims.")
-    threshold: NonNegativeFloat | None = Field(
-        None, description="The line models only claims from this amount."
-    )
-    deductible: NonNegativeFloat = Field(0.0, description="The part of each claim that is not paid.")
-    limit: PositiveFloat | None = Field(None, description="The most that is paid on one claim.")
-    summed_by_event: bool = Field(
-        False,
-        description="Whether one amount is the sum of an event's claims. No treaty per claim can then apply.",
-    )
-    note: str | None = Field(None, description="The reason for a judgement, shown in the report.")
-
-    def is_complete(self, needs_frequency: bool) -> bool:
-        """Whether the line needs no claims."""
-        if self.table or self.total:
-            return bool(self.table or (self.total and self.total.law))
-        has_arrivals = not needs_frequency or self.waiting or (self.frequency and self.frequency.law)
-        return bool(has_arrivals and (self.exchangeable or (self.severity and self.severity.law)))
-
-    @property
-    def describes_more_than_a_claim(self) -> bool:
-        return bool(self.frequency or self.waiting or self.exchangeable or self.total or self.table)
-
-    @property
-    def own_threshold(self) -> float:
-        """`threshold`, or the given start of a severity that is still to be fitted, whichever is higher."""
-        severity, starts = self.severity, [self.threshold or 0.0]
-        if severity is not None and severity.law is None and severity.family != "spliced":
-            starts += [
-                float(severity.given[key]) for key in ("threshold", "minimum") if key in severity.given
-            ]
-        return max(starts)
-
-    @model_validator(mode="after")
-    def _one_description(self) -> Self:
-        ways = [self.frequency or self.severity or self.waiting or self.exchangeable, self.total, self.table]
-        for key, other in (
-            ("waiting", "frequency"),
-            ("exchangeable", "severity"),
-            ("exchangeable", "threshold"),
-        ):
-            if getattr(self, key) and getattr(self, other):
-                raise ValueError(f"give `{key}` or `{other}`, not both.")
-        if self.chance_of_loss and not (self.total and self.total.law):
-            raise ValueError("`chance_of_loss` is for a `total` with all its parameters. Remove it.")
-        if self.start and not self.waiting:
-            raise ValueError("`start` is for a line with `waiting` times. Remove it.")
-        if self.threshold and (self.table or (self.total and self.total.law is not None)):
-            raise ValueError(
-                "`threshold` is for single claims, not for a table or a given total. Use `deductible`."
-            )
-        if sum(way is not None for way in ways) > 1:
-            raise ValueError(
-                "give `frequency` and `severity`, or `total`, or `table`, but only one of these."
-            )
-        return self
 
 
 class AggregationSection(Section):

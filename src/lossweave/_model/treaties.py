@@ -30,7 +30,7 @@ class TreatySection(Section):
         description="`excess_of_loss`, `quota_share` or `stop_loss`."
     )
     lines: Annotated[list[str], Field(min_length=1)] | None = Field(
-        None, description="The lines that it covers; by default all."
+        None, description="The lines, or components as `line/component`, that it covers; by default all."
     )
     attachment: NonNegativeFloat | None = Field(
         None, description="Where the layer starts: an amount of one claim or event, or of a stop loss's year."
@@ -55,8 +55,10 @@ class TreatySection(Section):
             "one for each reinstatement. By default they are free.",
         )
     )
-    share: PositiveFloat = Field(
-        1.0, description="The part of the layer that is placed. A quota share needs it: the part ceded."
+    share: NonNegativeFloat = Field(
+        1.0,
+        description="The part of the layer that is placed; 0 if it is not bought. A quota share needs it: "
+        "the part ceded.",
     )
     premium: NonNegativeFloat | None = Field(
         None, description="The upfront premium for the placed share; by default priced with `loading`."

@@ -76,7 +76,7 @@ class Outcome:
 
     @classmethod
     def joined(cls, parts: Iterable[Sequence["Outcome"]], paths: int) -> list["Outcome"]:
-        """Each part has an outcome for each company. Parts are not all held beside the whole."""
+        """Each part has an outcome for each company. The parts are not all held beside the whole."""
         wholes: list[Outcome] = []
         done = 0
         for part in parts:

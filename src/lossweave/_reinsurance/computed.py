@@ -1,17 +1,26 @@
 """Ceded and net losses by FFT, for the programmes and the dependence where that is exact."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 from lossweave._aggregation import Book, BookTotal, Compound, Total
-from lossweave._reinsurance.ledger import ClaimSum, Ledger, Loss, Posting, collected, posted
+from lossweave._reinsurance.ledger import (
+    ClaimSum,
+    Ledger,
+    Loss,
+    Posting,
+    collected,
+    posted,
+    reinstatement_ramp,
+    with_reinstatements,
+)
 from lossweave._reinsurance.mapped_amount import mapped
 from lossweave._reinsurance.mapped_total import MappedTotal
 from lossweave._reinsurance.programme import Programme
-from lossweave._reinsurance.ramp import NOTHING, WHOLE, Ramp, as_written
+from lossweave._reinsurance.ramp import WHOLE, Ramp
 from lossweave._reinsurance.thresholds import NUDGE, Estimate, Thresholds
 from lossweave._reinsurance.treaties import Treaty
 from lossweave.distributions.amounts.discrete import Discrete
@@ -30,20 +39,19 @@ class TreatyFigures(NamedTuple):
 
 
 def computed_cessions(
-    programme: Programme, compounds: Sequence[Compound | None], join: Join, shares_events: bool
+    programme: Programme, compounds: Sequence[Compound | None], join: Join, shared: Collection[int]
 ) -> "Computed":
     """A line that is not a plain compound sum is None.
 
     `join` adds up lines with changed claims, in which None is a line left out, or says that it cannot.
     A line whose claims are unchanged reaches it as the very same object.
     """
-    shared = range(len(compounds) * shares_events)
     return Computed(programme, tuple(compounds), join, *posted(programme, shared))
 
 
 @dataclass(frozen=True, eq=False)
 class Computed:
-    """Totals and means have an entry for each line, and last for the book. None needs simulation."""
+    """Of any rows together, `ceded`, `net` or `net_cost`. Each is None where only simulation gives it."""
 
     programme: Programme
     _compounds: Sequence[Compound | None]
@@ -51,32 +59,37 @@ class Computed:
     _ledger: Ledger
     _postings: Sequence[Posting]
     _sums: dict[ClaimSum, Thresholds | None] = field(default_factory=dict, repr=False)
+    _totals: dict[tuple[str, tuple[int, ...]], Total | None] = field(default_factory=dict, repr=False)
 
-    @cached_property
-    def net(self) -> list[Total | None]:
-        return [self._total(self._ledger.net(rows)) for rows in self._parts]
+    def total(self, basis: str, rows: Sequence[int]) -> Total | None:
+        if (basis, tuple(rows)) not in self._totals:
+            self._totals[basis, tuple(rows)] = self._total(self._loss(basis, rows))
+        return self._totals[basis, tuple(rows)]
 
-    @cached_property
-    def ceded(self) -> list[Total | None]:
-        return [self._total(self._ledger.ceded(rows)) for rows in self._parts]
-
-    @cached_property
-    def net_means(self) -> list[Estimate | None]:
+    def mean(self, basis: str, rows: Sequence[int]) -> Estimate | None:
         """Known in more cases than the distributions are."""
-        return [self._mean(self._ledger.net(rows)) for rows in self._parts]
-
-    @cached_property
-    def ceded_means(self) -> list[Estimate | None]:
-        return [self._mean(self._ledger.ceded(rows)) for rows in self._parts]
+        return self._mean(self._loss(basis, rows))
 
     @cached_property
     def treaties(self) -> list[TreatyFigures]:
         return [self._figures(*pair) for pair in zip(self.programme.treaties, self._postings, strict=True)]
 
-    @property
-    def _parts(self) -> list[Sequence[int]]:
-        rows = range(len(self._compounds))
-        return [*([row] for row in rows), rows]
+    def _loss(self, basis: str, rows: Sequence[int]) -> Loss | None:
+        if basis == "ceded":
+            return self._ledger.ceded(rows)
+        ledger = self._ledger if basis == "net" else self._costs
+        return ledger.net(rows) if ledger else None
+
+    @cached_property
+    def _costs(self) -> Ledger | None:
+        """None where a premium that is reinstated rests on simulation."""
+        treaties = list(self.programme.treaties)
+        for place in (own for own in self.programme.reinstatable if treaties[own].premium is None):
+            recovery, _, _, reinstated = self.treaties[place]
+            if recovery is None or reinstated is None:
+                return None
+            treaties[place] = treaties[place].priced(recovery.value, reinstated.value)
+        return with_reinstatements(self._ledger, self._postings, Programme(treaties))
 
     def _sum(self, claims: ClaimSum) -> Thresholds | None:
         if claims not in self._sums:
@@ -126,10 +139,7 @@ class Computed:
     def _figures(self, treaty: Treaty, posting: Posting) -> TreatyFigures:
         in_layer, annual, entries = posting
         recovery = self._mean(Loss.added(entry.loss for entry in entries))
-        layers = (
-            Ramp.layer(start, width) * as_written(rate) for start, width, rate in treaty.terms.paid_bands
-        )
-        due = sum(layers, NOTHING)
+        due = reinstatement_ramp(treaty.terms)
         reinstated = self._mean(in_layer and in_layer.through(due)) if due else Estimate(0.0)
         attached = exhausted = None
         if (single := self._as_one_sum(in_layer)) is not None:

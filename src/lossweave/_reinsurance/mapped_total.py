@@ -8,6 +8,7 @@ import numpy as np
 
 from lossweave._aggregation import TOLERANCE, Lattice, TailMeasures
 from lossweave._aggregation.tabulated import SurvivalCurve, Tabulated
+from lossweave._aggregation.totals import Law
 from lossweave._arrays import Floats, Ints
 from lossweave._reinsurance.mapped_amount import mapped
 from lossweave._reinsurance.ramp import Ramp
@@ -45,10 +46,10 @@ class MappedTotal:
         return self.inner.total.tail_index if self._last_slope else math.inf
 
     @cached_property
-    def law(self) -> Tabulated | Amount:
+    def law(self) -> Law:
         return self._mapped(self.inner.total.law)
 
-    def law_within(self, tolerance: float) -> Tabulated | Amount:
+    def law_within(self, tolerance: float) -> Law:
         return self._mapped(self.inner.total.law_within(tolerance))
 
     def tail_measures(self, level: float, tolerance: float = TOLERANCE) -> TailMeasures:
@@ -94,9 +95,10 @@ class MappedTotal:
         straight = slope * self.inner.total.moments.mean if slope else 0.0
         return Estimate(max(bends.value + straight, 0.0), bends.error)
 
-    def _mapped(self, law: Tabulated | Amount) -> Tabulated | Amount:
+    def _mapped(self, law: Law) -> Law:
         if isinstance(law, Amount):
             return mapped(law, self.ramp)
+        assert isinstance(law, Tabulated)  # Treaties on gains are simulated.
         return Tabulated(self._curve(law.curve), self.moments)
 
     def _curve(self, inner: SurvivalCurve) -> SurvivalCurve:
@@ -115,9 +117,10 @@ class MappedTotal:
     def _from_table(self) -> Moments:
         return self._moments_of(self.inner.total.law)
 
-    def _moments_of(self, law: Tabulated | Amount) -> Moments:
+    def _moments_of(self, law: Law) -> Moments:
         if isinstance(law, Amount):
             return mapped(law, self.ramp).moments()
+        assert isinstance(law, Tabulated)
         curve, index = self._curve(law.curve), self.tail_index
         masses, widths = -np.diff(curve.tails), np.diff(curve.losses)
         points = curve.losses[:-1] + np.outer((1 + _RULE[0]) / 2, widths)

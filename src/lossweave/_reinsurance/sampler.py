@@ -27,9 +27,15 @@ class CededSampler:
         return self._ceded(ClaimList.of_totals(years.losses), years)._replace(largest=years.largest)
 
     def _ceded(self, claims: ClaimList, years: Years) -> Years:
-        lines = len(years.losses)
-        cessions = (self.programme if claims.peaks is None else self.programme.with_sums(lines)).apply(claims)
+        lines, programme = len(years.losses), self.programme
+        cessions = (programme if claims.peaks is None else programme.with_sums(lines)).apply(
+            claims, by_treaty=True
+        )
         net, largest = claims.sums(cessions.net, lines)
+        due = [
+            claims.sums(own, lines)[0][list(programme.treaties[place].lines)]
+            for place, own in zip(programme.reinstatable, cessions.reinstating, strict=False)
+        ]
         return years._replace(
             net=net,
             ceded=claims.sums(cessions.ceded, lines)[0],
@@ -37,4 +43,10 @@ class CededSampler:
             recoveries=cessions.recoveries,
             reinstated=cessions.reinstated,
             exhausted=cessions.exhausted,
+            reinstated_by_line=np.vstack(due) if due else None,
         )
+
+
+def payers(programme: Programme) -> list[tuple[int, int]]:
+    """Each treaty with paid reinstatements, with each of its lines."""
+    return [(place, row) for place in programme.reinstatable for row in programme.treaties[place].lines]

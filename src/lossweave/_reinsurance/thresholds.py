@@ -13,6 +13,7 @@ from lossweave._aggregation import TOLERANCE, Book, BookTotal, Lattice, Total
 from lossweave._aggregation.discretization import common_unit, on_lattice
 from lossweave._aggregation.lattice import smooth_window
 from lossweave._aggregation.tabulated import Tabulated
+from lossweave._aggregation.totals import Law
 from lossweave._arrays import Floats, floats
 from lossweave._reinsurance.ramp import Ramp
 from lossweave.distributions import Amount
@@ -64,7 +65,7 @@ class Thresholds:
         return Estimate(value, error)
 
     @cached_property
-    def coarse_law(self) -> Tabulated | Amount:
+    def coarse_law(self) -> Law:
         """For judging the error of figures that come from the total's own table."""
         return self.total.law_within(TABLE_ERROR)
 
@@ -81,10 +82,11 @@ class Thresholds:
         return _refined(total.book, x, tolerance)
 
 
-def _from_law(law: Tabulated | Amount, x: float) -> Floats:
+def _from_law(law: Law, x: float) -> Floats:
     chances = law.sf([x * (1 + NUDGE), x * (1 - NUDGE)])
     if isinstance(law, Amount):
         return np.append(law.layer_moment(1, 0.0, x), chances)
+    assert isinstance(law, Tabulated)  # Treaties on gains are simulated.
     under = np.minimum(law.curve.losses, x)
     tails = np.where(law.curve.losses < x, law.curve.tails, chances[1])
     area, mean = under[0] + np.diff(under) @ (tails[1:] + tails[:-1]) / 2, law.moments().mean

@@ -5,13 +5,15 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from lossweave._evaluation.position import NET_COST
+from lossweave._findings import Rows
 from lossweave._intake.labels import fold
 from lossweave._model.load import Model
-from lossweave._model.schema import TOTAL, headline_level
+from lossweave._model.schema import headline_level
+from lossweave._portfolio import TOTAL
 from lossweave._store.folders import runs_folder
 from lossweave._store.integrity import require_intact
 from lossweave._store.run import LATEST, Run, failed_gates, is_run, load_run
-from lossweave._store.tables import Rows
 from lossweave.errors import InputError
 
 
@@ -44,14 +46,14 @@ def earlier_run(model: Model, out: Path | None, lines: Sequence[str]) -> Earlier
 
 
 def capital_in(rows: Rows, level: float) -> float:
-    """VaR less the mean, net of any treaties."""
+    """VaR less the mean, net of any treaties and with their reinstatement premiums."""
     wanted = (TOTAL, "model", "VaR", level)
     found = {
         row["basis"]: row["value"]
         for row in rows
         if (row["line"], row["kind"], row["measure"], row["level"]) == wanted
     }
-    return float(found.get("net", found.get("gross", math.nan)))
+    return next((float(found[basis]) for basis in (NET_COST, "net", "gross") if basis in found), math.nan)
 
 
 def _usual(model: Model, out: Path | None) -> list[Path]:

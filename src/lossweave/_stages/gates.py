@@ -4,10 +4,11 @@ import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from lossweave._findings import Findings
 from lossweave._model.load import Model
 from lossweave._model.schema import headline_level
 from lossweave._stages.earlier import Earlier, capital_in
-from lossweave._stages.findings import Findings, listed, rounded
+from lossweave._wording import listed, rounded
 
 _NOTHING_EARLIER = (
     "The gate capital_change has no earlier run to compare with, so it tested nothing. If this is not the "

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
@@ -10,30 +9,32 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
+from lossweave._assembly.inputs import Inputs
+from lossweave._blas import one_blas_thread
+from lossweave._evaluation import Results
+from lossweave._findings import Findings
 from lossweave._model.load import Model
 from lossweave._retries import retrying
 from lossweave._stages import reuse
+from lossweave._stages.aggregate import aggregate, effort_of
+from lossweave._stages.assess import Assessed, assess
+from lossweave._stages.backtest import backtest
 from lossweave._stages.baseline import Baseline
+from lossweave._stages.bootstrap import bootstrap
+from lossweave._stages.calibrate import Calibrated, calibrate
+from lossweave._stages.check import Checked, check
 from lossweave._stages.earlier import Earlier, earlier_run
-from lossweave._stages.figures.aggregate import Aggregated, aggregate
-from lossweave._stages.figures.assess import Assessed, assess
-from lossweave._stages.figures.plots import plots
-from lossweave._stages.findings import Findings
-from lossweave._stages.fits.fit import Fitted, fit
-from lossweave._stages.joining.calibrate import Calibrated, calibrate
-from lossweave._stages.joining.check import Checked, check
-from lossweave._stages.joining.measure import Measured, measure
+from lossweave._stages.fit import Fitted, fit
+from lossweave._stages.measure import Measured, measure
+from lossweave._stages.plots import plots
 from lossweave._stages.prepared import Prepared
-from lossweave._stages.read import Inputs, read
-from lossweave._stages.sensitivity.stress import stress
-from lossweave._stages.sensitivity.stress_named import check_stresses
+from lossweave._stages.project import project
+from lossweave._stages.read import read
+from lossweave._stages.ruin import ruin
 from lossweave._stages.store import store
-from lossweave._stages.survival.project import project
-from lossweave._stages.survival.ruin import ruin
-from lossweave._stages.uncertainty.backtest import backtest
-from lossweave._stages.uncertainty.bootstrap import bootstrap
+from lossweave._stages.stress import stress
+from lossweave._stages.stress_named import check_stresses
 from lossweave._store.folders import (
     default_folder,
     point_to_latest,
@@ -56,12 +57,6 @@ def thread_count(workers: int | None) -> int:
     return workers or os.cpu_count() or 1
 
 
-def _one_blas_thread() -> AbstractContextManager[object]:
-    """With more, the last digits of a sum would depend on how many cores the machine has."""
-    limited: AbstractContextManager[object] = threadpool_limits(1, user_api="blas")
-    return limited
-
-
 def _no_report(folder: Path) -> None:
     return None
 
@@ -77,10 +72,8 @@ class Pipeline:
     measure: Callable[[Inputs, Fitted], Measured] = reuse.reusing(measure, reuse.of_measure)
     check: Callable[[Inputs, Fitted, Measured], Checked] = reuse.reusing(check, reuse.of_check)
     calibrate: Callable[[Model, Inputs, Fitted, Checked], Calibrated] = calibrate
-    aggregate: Callable[[Model, Calibrated, Path, Workers], Aggregated] = retrying(aggregate)
-    assess: Callable[[Model, Calibrated, Aggregated, Workers], Assessed] = reuse.reusing(
-        assess, reuse.of_assess
-    )
+    aggregate: Callable[[Model, Calibrated, Path, Workers], Results] = retrying(aggregate)
+    assess: Callable[[Model, Calibrated, Results, Workers], Assessed] = reuse.reusing(assess, reuse.of_assess)
     stress: Analysis = retrying(reuse.analysis(stress, "sensitivity"))
     bootstrap: Analysis = reuse.analysis(bootstrap, "uncertainty")
     backtest: Analysis = backtest
@@ -92,12 +85,12 @@ class Pipeline:
 
     def findings_until(self, stage: str, model: Model, claims: pd.DataFrame | None) -> Findings:
         """Of the stages in `PREPARING` as far as this one."""
-        with _one_blas_thread():
+        with one_blas_thread():
             done = islice(self._preparing(model, claims), PREPARING.index(stage) + 1)
             return Findings.merged(own.findings for own in done)
 
     def prepare(self, model: Model, claims: pd.DataFrame | None = None) -> Prepared:
-        with _one_blas_thread():
+        with one_blas_thread():
             inputs, fitted, *_, calibrated = done = list(self._preparing(model, claims))
         return Prepared(model, inputs, fitted, calibrated, Findings.merged(own.findings for own in done))
 
@@ -108,11 +101,19 @@ class Pipeline:
         is_rerun = model.digest is not None and model.folder.resolve() == folder.resolve()
         refuse_to_destroy(folder, is_rerun)
         prepared = self.prepare(model, claims)
-        earlier = earlier_run(model, out, prepared.fitted.names)
-        with staged(folder, is_rerun) as scratch, _one_blas_thread():
-            aggregated = self.aggregate(model, prepared.calibrated, scratch, workers)
-            assessed = self.assess(model, prepared.calibrated, aggregated, workers)
-            baseline = Baseline(prepared, aggregated, assessed, workers, partial(_prepare_variant, claims))
+        earlier = earlier_run(model, out, list(prepared.inputs.by_line))
+        with staged(folder, is_rerun) as scratch, one_blas_thread():
+            results = self.aggregate(model, prepared.calibrated, scratch, workers)
+            assessed = self.assess(model, prepared.calibrated, results, workers)
+            baseline = Baseline(
+                results,
+                effort_of(model),
+                assessed.risk,
+                workers,
+                prepared,
+                assessed,
+                partial(_prepare_variant, claims),
+            )
             analyses = (self.stress, self.bootstrap, self.backtest, self.ruin, self.project, self.plots)
             self.store(
                 scratch, baseline, Findings.merged(analysis(baseline) for analysis in analyses), earlier

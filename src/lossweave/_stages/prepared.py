@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
+from lossweave._assembly.inputs import Inputs
+from lossweave._findings import Findings
 from lossweave._model.load import Model
-from lossweave._stages.findings import Findings
-from lossweave._stages.fits.fit import Fitted
-from lossweave._stages.joining.calibrate import Calibrated
-from lossweave._stages.read import Inputs
+from lossweave._stages.calibrate import Calibrated
+from lossweave._stages.fit import Fitted
 
 
 @dataclass(frozen=True, eq=False)

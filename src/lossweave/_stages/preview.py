@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from lossweave._cache import using_cache
-from lossweave._stages.findings import Findings
+from lossweave._findings import Findings
 from lossweave._stages.opening import ModelSource, open_model
 from lossweave._stages.pipeline import Pipeline
 from lossweave._store.tables import SCHEMAS, from_rows

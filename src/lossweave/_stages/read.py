@@ -1,55 +1,31 @@
 """Read: the claims, loss tables and matrices that the model file names."""
 
 import errno
-from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, replace
+from itertools import chain
 from pathlib import Path
 
 import pandas as pd
 
-from lossweave import _limits
-from lossweave._cache import current_cache, remembered
-from lossweave._intake import Claims, LineClaims, LossTable, read_claims, read_loss_table
+from lossweave._assembly.economy import read_histories
+from lossweave._assembly.groups import GroupInput, groups_of, named_as_hit, shares_events
+from lossweave._assembly.inputs import Inputs
+from lossweave._assembly.lines import LineInput, lines_of, refuse_incomplete, sections_by_label, stored_name
+from lossweave._cache import current_cache
+from lossweave._cache.recall import remembered
+from lossweave._findings import Findings
+from lossweave._intake.claims import Claims
 from lossweave._intake.gaps import Spans, unwritten_spans
 from lossweave._intake.labels import fold
+from lossweave._intake.reader import read_claims
 from lossweave._intake.text import file_digest
-from lossweave._model.dependence import EventDependence
 from lossweave._model.load import Model
-from lossweave._model.messages import dotted
-from lossweave._model.schema import TOTAL, DataSection, LineSection
-from lossweave._stages.findings import Findings, listed
-from lossweave._stages.joining.economy import Histories, read_histories
-from lossweave._stages.progress import announce
-from lossweave._stages.read_dependence import (
-    Plan,
-    event_line_names,
-    plan_dependence,
-    where_it_acts,
-)
-from lossweave._stages.read_events import InEvents, as_modelled, observed_events
-from lossweave.errors import InputError, suggestion
-
-_RENAMED_TOTAL = f"{TOTAL} (line)"
-
-
-@dataclass(frozen=True, eq=False)
-class LineInput:
-    name: str
-    section: LineSection
-    claims: LineClaims | None = None
-    table: LossTable | None = None
-    in_events: InEvents | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class Inputs:
-    lines: tuple[LineInput, ...]
-    claims: Claims | None
-    plan: Plan | None
-    """None where nothing joins the lines."""
-    histories: Histories
-    digests: Mapping[str, str]
-    findings: Findings
+from lossweave._model.schema import DataSection
+from lossweave._portfolio import TOTAL
+from lossweave._progress import announce
+from lossweave._wording import listed
+from lossweave.errors import InputError
 
 
 def read(model: Model, frame: pd.DataFrame | None = None) -> Inputs:
@@ -59,49 +35,31 @@ def read(model: Model, frame: pd.DataFrame | None = None) -> Inputs:
         raise InputError("`claims` must be a pandas DataFrame. Give a file's path as `path` in [data].")
     if frame is not None and data is None:
         raise InputError("Claims were passed, but the model has no [data] section to name their columns.")
-    thresholds = {name: own for name, line in model.file.lines.items() if (own := line.own_threshold)}
+    thresholds = {name: own for name, section in sections_by_label(model) if (own := section.own_threshold)}
     claims = _claims(data, model.folder, frame, thresholds, _unwritten(data, model)) if data else None
-    observed = observed_events(claims) if claims else {}
-    shares_events = bool(
-        claims and not claims.period_totals and any(own.meets_others for own in observed.values())
-    )
-    acting = where_it_acts(model, claims, shares_events)
-    in_events = (
-        event_line_names(model, acting[1], claims)
-        if acting and isinstance(acting[1], EventDependence)
-        else set()
-    )
-    lines = _lines(model, claims, in_events)
-    plan = plan_dependence(model, *acting, [line.name for line in lines], claims) if acting else None
-    hit = plan.rows if plan and plan.on == "events" else ()
-    lines = [
-        replace(
-            line,
-            in_events=as_modelled(
-                observed.get(line.name), line.name, line.section, row in hit, model.file.treaties
-            ),
-        )
-        for row, line in enumerate(lines)
-    ]
-
+    by_line = lines_of(model, claims, named_as_hit(model))
+    groups, lines = groups_of(model, by_line, claims), [leaf for own in by_line.values() for leaf in own]
+    hit = {name for group in groups if group.events for name in group.plan.members}
     tallies, warnings = list(claims.tallies if claims else ()), list(claims.warnings if claims else ())
     histories = read_histories(model)
-    digests = (
-        histories.digests | ({"claims": claims.digest} if claims else {}) | dict(plan.digests if plan else {})
-    )
+    digests = histories.digests | ({"claims": claims.digest} if claims else {})
+    for group in groups:
+        digests |= group.digests
+        warnings += group.warnings
     for line in lines:
+        refuse_incomplete(line, line.name in hit, claims)
         if line.table:
             tallies += [replace(tally, line=line.name) for tally in line.table.tallies]
             warnings += line.table.warnings
-            digests[dotted(["lines", line.name, "table"])] = line.table.digest
-    warnings += [
-        *(plan.warnings if plan else ()),
-        *_naming_warnings(lines),
-        *_lost_links(model, shares_events, lines, plan),
-    ]
-    intake = [asdict(tally) | {"line": _stored_name(tally.line)} for tally in tallies]
-    renamed = tuple(replace(line, name=_stored_name(line.name)) for line in lines)
-    return Inputs(renamed, claims, plan, histories, digests, Findings({"intake": intake}, tuple(warnings)))
+            digests[f"{line.place}.table"] = line.table.digest
+    if any(line.keys[1] == TOTAL for line in lines):
+        warnings.append(
+            f"{TOTAL!r} is the name of the whole book, so the line of that name is stored as "
+            f"{stored_name(TOTAL)!r}."
+        )
+    warnings += _lost_links(model, lines, groups, claims)
+    intake = [asdict(tally) | {"line": stored_name(tally.line)} for tally in tallies]
+    return Inputs(by_line, claims, groups, histories, digests, Findings({"intake": intake}, tuple(warnings)))
 
 
 def _claims(
@@ -128,71 +86,34 @@ def _unwritten(data: DataSection, model: Model) -> dict[str, Spans]:
     shared = unwritten_spans(data.exposure, None)
     own = {
         fold(name): unwritten_spans(data.overridden_by(line).exposure, line.since)
-        for name, line in model.file.lines.items()
+        for name, line in sections_by_label(model)
     }
     return {"": shared} | {name: spans for name, spans in own.items() if spans != shared}
 
 
-def _lines(model: Model, claims: Claims | None, in_events: set[str]) -> list[LineInput]:
-    """The data's lines and then the model file's own; in the file's order where it names them all."""
-    observed = {fold(line.name): line for line in claims.lines} if claims else {}
-    declared: dict[str, LineInput] = {}
-    for name, section in model.file.lines.items():
-        place, own = dotted(["lines", name]), observed.get(fold(name))
-        if not fold(name) or fold(name) in declared:
-            raise InputError(f"{place}: a line needs a name that differs from the others by more than case.")
-        if own and section.table:
-            raise InputError(
-                f"{place}: the claims file has this line too. Give the table's line another name."
-            )
-        if own and (section.exchangeable or section.waiting or section.chance_of_loss):
-            raise InputError(
-                f"{place}: `exchangeable`, `waiting` and `chance_of_loss` are for lines with no claims, and "
-                "the claims file has this line. Give the line another name, or leave its claims out."
-            )
-        if fold(name) in in_events and section.describes_more_than_a_claim:
-            raise InputError(
-                f"{place}: a line that events hit takes its claim numbers from them. Give only its "
-                "`severity`, or put the dependence on counts or totals."
-            )
-        if own is None and not section.is_complete(needs_frequency=fold(name) not in in_events):
-            known = [line.name for line in observed.values()]
-            hint = (
-                f"The claims have no such line. {suggestion(name, known)}"
-                if known
-                else "There are no claims."
-            )
-            raise InputError(
-                f"{place}: give `frequency` and `severity`, or `total`, with all parameters. {hint}"
-            )
-        table = read_loss_table(section.table, model.folder) if section.table else None
-        declared[fold(name)] = LineInput(own.name if own else name, section, own, table)
-
-    from_data = {key: LineInput(line.name, LineSection(), line) for key, line in observed.items()}
-    lines = list((declared if from_data.keys() <= declared.keys() else from_data | declared).values())
-    if len(lines) > _limits.MAX_LINES:
-        raise InputError(
-            f"The model has {len(lines)} lines, and the limit is {_limits.MAX_LINES}. Group some."
-        )
-    return lines
-
-
 def _lost_links(
-    model: Model, shares_events: bool, lines: list[LineInput], plan: Plan | None
+    model: Model, lines: Sequence[LineInput], groups: Sequence[GroupInput], claims: Claims | None
 ) -> Iterator[str]:
     """Dependence that the input holds and the model will not use, unless the model file says otherwise."""
     if model.file.dependence.chosen():
         return
-    if shares_events and plan and plan.on == "totals":
+    grouped = {name for group in groups for name in (*group.plan.members, *chain(*group.within.values()))}
+    if model.file.dependence.groups:
+        fitted = [line for line in lines if line.claims]
+        if len(fitted) > 1 and (apart := [line.name for line in fitted if line.name not in grouped]):
+            yield f"No group has {listed(apart)}, so any dependence that their claims show is left out."
+        if shares_events(lines, claims) and not any(group.events for group in groups):
+            yield 'The claims share events, and no group is on = "events", so the model does not.'
+        lines = [line for line in lines if line.name not in grouped]
+    elif shares_events(lines, claims) and groups and groups[0].plan.on == "totals":
         yield (
             "A line has its own `frequency` or `total`, so dependence acts on totals and the shared "
             "events are not used."
         )
-    elif split := [line.name for line in lines if line.in_events and line.in_events.is_split]:
+    elif split := [line.name for line in lines if _takes_claims_singly(line)]:
         yield (
-            f"Events hold several claims of {listed(split)}, but the model takes each claim as an event of "
-            "its own, also in the largest event of a year. An empty [dependence.events] section adds them "
-            "up, and an empty [dependence.totals] keeps them apart."
+            f"Events hold several claims of {listed(split)}, but a given `frequency` takes each claim as an "
+            "event of its own, also in the largest event of a year. `event_frequency` keeps them together."
         )
     digests = [line.table.digest for line in lines if line.table]
     if together := [line.name for line in lines if line.table and digests.count(line.table.digest) > 1]:
@@ -202,16 +123,10 @@ def _lost_links(
         )
 
 
-def _naming_warnings(lines: list[LineInput]) -> list[str]:
-    names = [line.name for line in lines]
-    if TOTAL not in names:
-        return []
-    if _RENAMED_TOTAL in names:
-        raise InputError(f"{TOTAL!r} is the name of the whole book. Give that line another name.")
-    return [
-        f"{TOTAL!r} is the name of the whole book, so the line of that name is stored as {_RENAMED_TOTAL!r}."
-    ]
-
-
-def _stored_name(name: str) -> str:
-    return _RENAMED_TOTAL if name == TOTAL else name
+def _takes_claims_singly(line: LineInput) -> bool:
+    has_several = line.in_events is not None and line.in_events.has_several
+    return (
+        has_several
+        and line.section.frequency is not None
+        and not (line.is_clustered or line.section.summed_by_event)
+    )

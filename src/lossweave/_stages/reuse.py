@@ -8,16 +8,16 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any, ParamSpec, TypeVar
 
+from lossweave._assembly.inputs import Inputs
 from lossweave._cache import remembered
+from lossweave._evaluation import Results
+from lossweave._findings import Findings
 from lossweave._intake.text import file_digest
 from lossweave._model.load import Model
 from lossweave._stages.baseline import Baseline
-from lossweave._stages.figures.aggregate import Aggregated
-from lossweave._stages.findings import Findings
-from lossweave._stages.fits.fit import Fitted
-from lossweave._stages.joining.calibrate import Calibrated
-from lossweave._stages.joining.measure import Measured
-from lossweave._stages.read import Inputs
+from lossweave._stages.calibrate import Calibrated
+from lossweave._stages.fit import Fitted
+from lossweave._stages.measure import Measured
 from lossweave._workers import Workers
 
 P = ParamSpec("P")
@@ -35,26 +35,37 @@ def reusing(stage: Callable[P, R], depends_on: Callable[P, Any]) -> Callable[P, 
 
 
 def of_fit(model: Model, inputs: Inputs) -> Any:
-    plan, claims = inputs.plan, inputs.claims
-    events = (
-        plan
-        and plan.on == "events"
-        and (plan.rows, *(getattr(plan.section, key) for key in ("frequency", "hits")))
+    claims, series = inputs.claims, [(name, driver.series) for name, driver in model.file.drivers.items()]
+    events = [
+        (own.plan.name, own.plan.members, own.events.frequency, own.events.hits)
+        for own in inputs.groups
+        if own.events
+    ]
+    return (
+        model.file.data,
+        inputs.lines,
+        claims and (claims.window, claims.period_totals),
+        events,
+        series,
+        model.risks,
     )
-    series = [(name, driver.series) for name, driver in model.file.drivers.items()]
-    return model.file.data, inputs.lines, claims and (claims.window, claims.period_totals), events, series
 
 
 def of_measure(inputs: Inputs, fitted: Fitted) -> Any:
-    return inputs.plan, inputs.claims and inputs.claims.period_totals, fitted
+    return _groups(inputs), inputs.claims and inputs.claims.period_totals, fitted
 
 
 def of_check(inputs: Inputs, fitted: Fitted, measured: Measured) -> Any:
-    return inputs.plan, inputs.claims is None, fitted.lines, measured.evidence
+    events = [own.events for own in fitted.events.values()]
+    return _groups(inputs), inputs.claims is None, fitted.risks, events, measured.evidence
 
 
-def of_assess(model: Model, calibrated: Calibrated, aggregated: Aggregated, workers: Workers) -> Any:
+def of_assess(model: Model, calibrated: Calibrated, results: Results, workers: Workers) -> Any:
     return model.file.aggregation, model.file.risk, calibrated
+
+
+def _groups(inputs: Inputs) -> Any:
+    return [(own.plan, own.section, own.within) for own in inputs.groups]
 
 
 def analysis(stage: Callable[[Baseline], Findings], section: str) -> Callable[[Baseline], Findings]:
@@ -76,7 +87,7 @@ def _of_analysis(baseline: Baseline) -> Any:
     """A stress can name any file, so every text in the model that is a file's name counts as one."""
     model = baseline.model
     files = {text: digest for text in _texts(model.document) if (digest := file_digest(model.folder / text))}
-    return dict(model.file), dict(baseline.prepared.inputs.digests), files
+    return dict(model.file), model.risks, dict(baseline.prepared.inputs.digests), files
 
 
 def _texts(value: Any) -> Iterator[str]:

@@ -5,16 +5,15 @@ from typing import Any
 
 import tomli_w
 
+from lossweave._assembly.resolving import group_table, resolved
 from lossweave._cache import current_cache
+from lossweave._evaluation import Results
+from lossweave._findings import FAILED, Findings
+from lossweave._progress import announce
 from lossweave._stages.baseline import Baseline
 from lossweave._stages.earlier import Earlier
-from lossweave._stages.figures.aggregate import Aggregated
-from lossweave._stages.figures.assess import FAILED
-from lossweave._stages.findings import Findings
 from lossweave._stages.gates import gate_warnings, gates_of
-from lossweave._stages.joining import resolving
 from lossweave._stages.prepared import Prepared
-from lossweave._stages.progress import announce
 from lossweave._store.tables import from_columns, from_rows
 from lossweave._store.writer import write_run
 
@@ -30,9 +29,10 @@ def store(folder: Path, baseline: Baseline, analyses: Findings, earlier: Earlier
     tables["distribution"] = [
         from_columns("distribution", {"basis": basis, "line": name, "loss": losses, "cdf": cdf})
         for (basis, name), (losses, cdf) in assessed.curves.items()
+        if name not in baseline.portfolio.components
     ]
     failures_first = sorted(findings.warnings, key=lambda warning: not warning.startswith(FAILED))
-    facts = _facts(prepared, baseline.aggregated) | {
+    facts = _facts(prepared, baseline.results) | {
         "warnings": failures_first + gate_warnings(prepared.model, earlier),
         "gates": [gate._asdict() for gate in gates_of(prepared.model, findings, earlier)],
         "reused": _reused(),
@@ -46,23 +46,24 @@ def _reused() -> dict[str, Any]:
     return {"stages": stages, "years": cache.years if cache else 0}
 
 
-def _facts(prepared: Prepared, aggregated: Aggregated) -> dict[str, Any]:
-    model, claims, request = prepared.model, prepared.inputs.claims, prepared.calibrated.request
+def _facts(prepared: Prepared, results: Results) -> dict[str, Any]:
+    model, claims, requests = prepared.model, prepared.inputs.claims, prepared.calibrated.requests.values()
     window = claims.window if claims else None
     return {
         "name": model.name,
         "currency": model.file.currency,
-        "lines": prepared.fitted.names,
+        "lines": list(results.portfolio.lines),
         "window": window
         and {
             "start": window.start and str(window.start),
             "end": window.end and str(window.end),
             "years": window.years,
         },
-        "dependence_estimated": request.evidence is not None if request else None,
-        "method": aggregated.method,
-        "method_reason": aggregated.reason,
-        "years": aggregated.simulated.years if aggregated.simulated else 0,
+        "dependence_estimated": any(own.evidence is not None for own in requests) if requests else None,
+        "estimated_groups": [own.plan.name for own in requests if own.evidence is not None],
+        "method": results.method,
+        "method_reason": results.exact.reason,
+        "years": results.years,
         "seed": model.file.aggregation.seed,
         "overrides": list(model.overrides),
         "inputs": ({"model": model.digest} if model.digest else {}) | dict(prepared.inputs.digests),
@@ -70,15 +71,20 @@ def _facts(prepared: Prepared, aggregated: Aggregated) -> dict[str, Any]:
 
 
 def _resolved_model(prepared: Prepared, findings: Findings) -> str:
-    file, request, joint = prepared.model.file, prepared.calibrated.request, prepared.calibrated.joint
-    resolved = resolving.resolved(joint)
-    if request and joint.on in resolved["dependence"]:
-        note = request.plan.section.note
-        resolved["dependence"][joint.on] |= {"measure": request.measure} | ({"note": note} if note else {})
+    file, calibrated = prepared.model.file, prepared.calibrated
+    tables = resolved(calibrated.position.portfolio, prepared.model, prepared.inputs)
+    for group in prepared.inputs.groups:
+        request, table = (
+            calibrated.requests.get(group.plan.name),
+            group_table(tables, group.plan.name, group.plan.on),
+        )
+        if table is not None:
+            said = {"measure": request and request.measure, "note": getattr(group.section, "note", None)}
+            table |= {key: own for key, own in said.items() if own}
     document = {
         "name": prepared.model.name,
         "currency": file.currency,
-        **resolved,
+        **tables,
         "aggregation": file.aggregation.model_dump(exclude_none=True),
         "risk": file.risk.model_dump(exclude_none=True),
     }

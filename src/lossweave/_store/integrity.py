@@ -14,7 +14,7 @@ from lossweave._store.run import MANIFEST, MODEL, SEAL, Run, path_of
 from lossweave.errors import InputError
 
 INTACT, ALTERED, MISSING, EXTRA = "intact", "altered", "missing", "extra"
-BY_YEAR = ("years", "events", "drivers")
+BY_YEAR = ("years", "component_years", "events", "drivers")
 """The tables that grow with the simulated years."""
 _LITTER = re.compile(
     r"\.DS_Store|\._.+|Thumbs\.db|desktop\.ini|~\$report\.xlsx|\.~lock\..+#|\.report\.(html|xlsx)\.[0-9a-f]+"

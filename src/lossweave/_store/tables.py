@@ -1,11 +1,11 @@
 """The schema of every stored table. docs/results.md says what the columns mean."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import pyarrow as pa
 
-Rows = Sequence[Mapping[str, Any]]
+from lossweave._findings import Rows
 
 _TEXT, _NUMBER, _WHOLE, _FLAG, _DATE = pa.string(), pa.float64(), pa.int64(), pa.bool_(), pa.date32()
 _PAIR = {"line_a": _TEXT, "line_b": _TEXT, "measure": _TEXT}
@@ -62,7 +62,9 @@ SCHEMAS = {
     "risk": _schema(
         basis=_TEXT, line=_TEXT, measure=_TEXT, level=_NUMBER, value=_NUMBER, **_BOUNDS, method=_TEXT
     ),
+    "components": _schema(basis=_TEXT, line=_TEXT, component=_TEXT, **_MEASURE, **_FIGURE),
     "years": _schema(year=_WHOLE, line=_TEXT, count=_WHOLE, gross=_NUMBER, net=_NUMBER),
+    "component_years": _schema(year=_WHOLE, line=_TEXT, component=_TEXT, gross=_NUMBER, net=_NUMBER),
     "events": _schema(year=_WHOLE, event=_WHOLE, line=_TEXT, time=_NUMBER, gross=_NUMBER, net=_NUMBER),
     "drivers": _schema(year=_WHOLE, series=_TEXT, value=_NUMBER, index=_NUMBER),
     "capital": _schema(basis=_TEXT, line=_TEXT, kind=_TEXT, **_MEASURE, value=_NUMBER, **_BOUNDS),

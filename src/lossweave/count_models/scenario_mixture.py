@@ -35,7 +35,7 @@ class ScenarioMixture(CountModel):
 
     @classmethod
     def _built(cls, given: Given, target: Floats | None) -> Self:
-        return cls(given.lines, read_scenarios(given, target))
+        return cls(given.lines, read_scenarios(given, target, cls))
 
     def parameters(self) -> dict[str, Any]:
         return {

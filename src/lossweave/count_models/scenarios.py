@@ -10,6 +10,7 @@ from numpy.random import Generator
 
 from lossweave._arrays import Complexes, Floats, floats
 from lossweave.count_models.base import ROUNDING, CountModel
+from lossweave.count_models.families import FAMILIES
 from lossweave.count_models.given import Given
 from lossweave.count_models.subsets import non_negative_weights
 from lossweave.distributions.parameters import PROBABILITY
@@ -59,11 +60,14 @@ class _Entry(NamedTuple):
         return self.family._built(self.given, target)
 
 
-def read_scenarios(given: Given, target: Floats | None) -> list[Scenario]:
+def read_scenarios(given: Given, target: Floats | None, mixture: type[CountModel]) -> list[Scenario]:
     """The target settles the probabilities that are left out, or else one scenario's parameters."""
     if "scenarios" not in given and target is not None:
         given = replace(given, table={"scenarios": _CALM_AND_COMONOTONE})
-    entries = [_entry(table) for table in given.tables("scenarios", ("model", "parameters", "probability"))]
+    families = {Independent.family: Independent, **FAMILIES, mixture.family: mixture}
+    entries = [
+        _entry(table, families) for table in given.tables("scenarios", ("model", "parameters", "probability"))
+    ]
     probabilities = floats([entry.probability for entry in entries])
     unknown = np.isnan(probabilities)
     left = 1 - math.fsum(probabilities[~unknown])
@@ -86,11 +90,7 @@ def read_scenarios(given: Given, target: Floats | None) -> list[Scenario]:
     return [Scenario(model, p) for model, p in zip(models, probabilities.tolist(), strict=True)]
 
 
-def _entry(table: Given) -> _Entry:
-    # The registry holds the mixture itself, so it cannot be imported before this module is.
-    from lossweave.count_models.registry import COUNT_MODELS
-
-    families: dict[str, type[CountModel]] = {Independent.family: Independent, **COUNT_MODELS}
+def _entry(table: Given, families: Mapping[str, type[CountModel]]) -> _Entry:
     if "model" not in table:
         raise table.refusal("model", 'the name of a count model, or "independence"')
     family = families[table.choice("model", [name for name in families if families[name].keeps_marginals])]

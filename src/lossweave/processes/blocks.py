@@ -11,8 +11,8 @@ from lossweave.distributions.counts.binomial import Binomial
 from lossweave.distributions.counts.fixed import Fixed
 from lossweave.distributions.counts.geometric import Geometric
 from lossweave.distributions.counts.negative_binomial import NegativeBinomial
+from lossweave.distributions.counts.overdispersed import Overdispersed
 from lossweave.distributions.counts.poisson import Poisson
-from lossweave.distributions.overdispersed import Overdispersed
 from lossweave.errors import InputError
 from lossweave.processes.checks import check_whole
 

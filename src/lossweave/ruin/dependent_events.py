@@ -23,15 +23,23 @@ _DRAWS_AT_ONCE = 2**21
 
 
 def with_dependent_events(
-    apart: Pool, events: Events, copula: Copula, rng: np.random.Generator, size: int
+    apart: Pool,
+    events: Events,
+    copula: Copula,
+    rng: np.random.Generator,
+    size: int,
+    lines: Sequence[int] | None = None,
 ) -> Pool:
-    """`apart` has the lines' claims as if no two came at once. `size` events that hit several are drawn."""
+    """`apart` has these lines' claims as if no two came at once. `size` events that hit several are drawn.
+
+    `lines` has the place in the pool of each column of `events`, by default the first ones.
+    """
     several = (events.hits.sum(axis=1) > 1) & (events.probabilities > 0)
     if not several.any():
         return apart
-    hits, chances = events.hits[several][:, events.lines], events.probabilities[several]
+    hits, chances = events.hits[several], events.probabilities[several]
     rate = events.frequency.moments().mean * float(chances.sum())
-    claims = [apart.claims[line] for line in events.lines]
+    claims = [apart.claims[line] for line in lines or range(hits.shape[1])]
     tables, grid = [quantile_pieces(claim) for claim in claims], _grid(claims)
     shared, kinds, *own = rng.spawn(len(claims) + 2)
     parts = -(-size * len(claims) // (BATCHES * _DRAWS_AT_ONCE))
@@ -44,7 +52,9 @@ def with_dependent_events(
         amounts *= hits[kinds.choice(chances.size, each, p=chances / chances.sum())].T
         masses[batch] += [_spread(amounts.sum(axis=0), grid), _spread(amounts[amounts > 0], grid)]
     rates = masses * rate / (each * parts)
-    batches = tuple(_corrected(apart, grid, own_rates) for own_rates in rates)
+    # Each batch keeps the error of any other events that were sampled before.
+    earlier = apart.batches or (apart,) * BATCHES
+    batches = tuple(_corrected(pool, grid, own_rates) for pool, own_rates in zip(earlier, rates, strict=True))
     return _corrected(apart, grid, rates.mean(axis=0), batches)
 
 

@@ -16,7 +16,7 @@ from scipy import fft
 
 from lossweave._aggregation.discretization import lattice_tail
 from lossweave._arrays import Complexes, Floats, floats
-from lossweave.count_models.shock import Shock, rates_used
+from lossweave.count_models.shock import Shock
 from lossweave.distributions import Amount
 from lossweave.ruin.ladders import Ladders, Rounding
 
@@ -55,7 +55,7 @@ class Pool:
 
     claims: tuple[Amount, ...]
     shocks: tuple[Shock, ...]
-    """Their members are places in `claims`."""
+    """Their members are places in `claims`. One that is repeated stands for so many independent claims."""
     batches: tuple["Pool", ...] = ()
     """Where a part of the pool is simulated: the pools that equal parts of the sample give."""
     _ladders: dict[int, Ladders] = field(default_factory=dict, init=False, repr=False)
@@ -91,7 +91,11 @@ class Pool:
     @cached_property
     def rates(self) -> Floats:
         """Of each line's claims."""
-        return rates_used(self.shocks, len(self.claims))
+        rates = np.zeros(len(self.claims))
+        for members, rate, chances in self.shocks:
+            for line, chance in zip(members, chances, strict=True):
+                rates[line] += rate * chance
+        return rates
 
     @cached_property
     def lines(self) -> list[int]:

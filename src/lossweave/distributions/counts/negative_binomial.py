@@ -13,7 +13,7 @@ from scipy import special
 from lossweave._arrays import Complexes, Floats, floats
 from lossweave.distributions.base import Moments
 from lossweave.distributions.count import on_whole_numbers
-from lossweave.distributions.overdispersed import Overdispersed
+from lossweave.distributions.counts.overdispersed import Overdispersed
 from lossweave.distributions.recursions import Ratios
 from lossweave.distributions.special import log_binomial
 

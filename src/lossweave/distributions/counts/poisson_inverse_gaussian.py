@@ -20,7 +20,7 @@ from lossweave._arrays import Complexes, Floats, floats
 from lossweave.distributions.amounts.inverse_gaussian import InverseGaussian
 from lossweave.distributions.base import Moments
 from lossweave.distributions.count import on_whole_numbers
-from lossweave.distributions.overdispersed import Overdispersed
+from lossweave.distributions.counts.overdispersed import Overdispersed
 from lossweave.distributions.recursions import Clusters, Ratios
 from lossweave.distributions.special import log_poisson
 

@@ -1,0 +1,188 @@
+"""The groups that a model has: their members, how they nest, and the matrices that are given for them."""
+
+import hashlib
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from lossweave._arrays import Floats, floats
+from lossweave._assembly.lines import LineInput
+from lossweave._assembly.nesting import Nesting
+from lossweave._calibration.plan import AUTO, Plan
+from lossweave._intake.claims import Claims
+from lossweave._intake.labels import fold, tidy
+from lossweave._intake.matrix import read_matrix
+from lossweave._model.dependence import Dependence, EventDependence, GivenCopula
+from lossweave._model.load import Model
+from lossweave._model.messages import dotted
+from lossweave._portfolio.group import On
+from lossweave._wording import listed
+from lossweave.errors import InputError
+
+_OFTEN_LATE = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class GroupInput:
+    plan: Plan
+    section: Dependence | GivenCopula
+    within: Mapping[str, tuple[str, ...]]
+    """For each member that is a line with components: the components and groups that make it up."""
+    digests: Mapping[str, str]
+    warnings: tuple[str, ...]
+
+    @property
+    def events(self) -> EventDependence | None:
+        return (
+            self.section if self.plan.on == "events" and isinstance(self.section, EventDependence) else None
+        )
+
+
+class _Asked(NamedTuple):
+    name: str
+    on: On
+    section: Dependence | GivenCopula
+    members: Sequence[str]
+
+    @property
+    def place(self) -> str:
+        return dotted(["dependence", "groups", self.name]) if self.name else f"dependence.{self.on}"
+
+
+def named_as_hit(model: Model) -> set[str]:
+    """Folded: what the model file names as taking its claims from events."""
+    sections = model.file.dependence
+    hits = sections.events.hits or () if sections.events else ()
+    members = (name for group in sections.groups if group.on == "events" for name in group.members)
+    return set(map(fold, [*members, *(name for hit in hits for name in hit.lines)]))
+
+
+def shares_events(lines: Iterable[LineInput], claims: Claims | None) -> bool:
+    has_claims = (line.in_events for line in lines if line.claims and line.in_events)
+    return bool(claims and not claims.period_totals and any(own.meets_others for own in has_claims))
+
+
+def groups_of(
+    model: Model, lines: Mapping[str, Sequence[LineInput]], claims: Claims | None
+) -> list[GroupInput]:
+    """Members come before the group that they are in."""
+    asked = [_Asked(tidy(own.name), own.on, own, own.members) for own in model.file.dependence.groups]
+    for own in (own for own in asked if not fold(own.name)):
+        raise InputError(
+            f"dependence.groups: the group of {listed(own.members)} needs a name that is not blank."
+        )
+    asked += _of_all_lines(model, lines, claims)
+    leaves = {line: [leaf.name for leaf in own] for line, own in lines.items()}
+    nesting = Nesting(leaves, [(own.name, own.on, own.members, own.place) for own in asked])
+    by_name = {own.name: own for own in asked}
+    is_listed = {fold(line) for line in lines} <= set(map(fold, model.listed))
+    return [
+        _planned(
+            by_name[name]._replace(members=nesting.members[name]),
+            nesting.within(name),
+            model.folder,
+            is_listed,
+        )
+        for name in nesting.order
+    ]
+
+
+def _of_all_lines(
+    model: Model, lines: Mapping[str, Sequence[LineInput]], claims: Claims | None
+) -> list[_Asked]:
+    """As the model file says; else, with no groups, on events where the claims share any, else on totals."""
+    sections, leaves = model.file.dependence, [leaf for own in lines.values() for leaf in own]
+    if sections.waiting:
+        return [_Asked("", "waiting", sections.waiting, [leaf.name for leaf in leaves])]
+    if (chosen := sections.chosen()) is None:
+        if claims is None or sections.groups:
+            return []
+        apart = any(leaf.section.describes_more_than_a_claim for leaf in leaves if leaf.claims)
+        if shares_events(leaves, claims) and not apart:
+            return [_Asked("", "events", EventDependence(), _hit(EventDependence(), leaves, claims))]
+        return [_Asked("", "totals", Dependence(), list(lines))]
+    on, section = chosen
+    if isinstance(section, EventDependence):
+        return [_Asked("", on, section, _hit(section, leaves, claims))]
+    return [_Asked("", on, section, list(lines) if on == "totals" else [leaf.name for leaf in leaves])]
+
+
+def _hit(section: EventDependence, leaves: Sequence[LineInput], claims: Claims | None) -> list[str]:
+    if section.hits is not None:
+        named = {fold(name) for hit in section.hits for name in hit.lines}
+        return [leaf.name for leaf in leaves if named & {fold(leaf.name), fold("/".join(leaf.keys[1::2]))}]
+    if claims is not None:
+        return [leaf.name for leaf in leaves if leaf.claims]
+    return [
+        leaf.name for leaf in leaves if leaf.section.severity and not leaf.section.describes_more_than_a_claim
+    ]
+
+
+def _planned(
+    asked: _Asked, within: Mapping[str, tuple[str, ...]], folder: Path, is_listed: bool
+) -> GroupInput:
+    (name, on, section, members), place = asked, asked.place
+    joined, digests, warnings = list(members), dict[str, str](), list[str]()
+    plan = Plan(name=name, on=on, members=tuple(members), model=section.model, place=place)
+    if isinstance(section, GivenCopula):
+        return GroupInput(plan, section, within, {}, ())
+
+    def matrix(given: object, key: str) -> Floats:
+        own = f"{place}.{key}"
+        if isinstance(given, str):
+            try:
+                found = read_matrix(folder / given, joined)
+            except InputError as error:
+                raise InputError(f"{own} (text in quotes names a file): {error}") from None
+            digests[own] = hashlib.sha256((folder / given).read_bytes()).hexdigest()
+            return _symmetric(found, own, joined)
+        if isinstance(given, list) and len(joined) > 2 and not (name or is_listed):
+            warnings.append(f"The matrix's rows are taken to be in the order {listed(joined)}.")
+        return matrix_of(given, own, joined)
+
+    if len(joined) < 2 and (section.matrix is not None or section.parameters or (name and on != "events")):
+        raise InputError(f"{place}: dependence needs two lines or more, and there are {len(joined)}.")
+    parameters = dict(section.parameters)
+    target = None if section.matrix is None else matrix(section.matrix, "matrix")
+    if "rho" in parameters and section.model in (AUTO, "gaussian", "t"):
+        rho = matrix(parameters["rho"], "parameters.rho")
+        parameters["rho"] = np.where(np.isnan(rho), 1.0, rho).tolist()
+    keys = section.model_dump(include={"measure", "if_inadmissible", "period", "fit", "blocks"})
+    plan = replace(plan, target=target, parameters=parameters, reflect=tuple(section.reflect), **keys)
+    return GroupInput(plan, section, within, digests, (*warnings, *_long_delays(section, place)))
+
+
+def _long_delays(section: Dependence, place: str) -> Iterator[str]:
+    for name, delay in section.delays.items() if isinstance(section, EventDependence) else ():
+        if delay.law and (late := float(delay.law.sf(1 - 1e-9))) > _OFTEN_LATE:
+            yield (
+                f"{place}.delays.{dotted([name])}: {late:.0%} of the delays are a year or "
+                "more, and wrap round the year's end. Delays are in years: write 7 days as 0.019."
+            )
+
+
+def matrix_of(given: object, place: str, names: list[str]) -> Floats:
+    """From rows of numbers, or from one number, which leaves the diagonal NaN."""
+    size, cells = len(names), np.array(given, dtype=object)
+    numeric = all(type(cell) in (int, float) and np.isfinite(cell) for cell in cells.flat)
+    if not numeric or cells.shape not in ((), (size, size)):
+        raise InputError(
+            f"{place}: give one number, or {size} rows of {size} numbers in the order {listed(names)}."
+        )
+    return (
+        _symmetric(floats(cells), place, names)
+        if cells.shape
+        else np.where(np.eye(size, dtype=bool), np.nan, floats(cells))
+    )
+
+
+def _symmetric(matrix: Floats, place: str, names: list[str]) -> Floats:
+    for i, j in np.argwhere(np.abs(matrix - matrix.T) > 1e-9)[:1]:
+        raise InputError(
+            f"{place} is not symmetric: entry ({i + 1}, {j + 1}), for {names[i]!r} and {names[j]!r}, is "
+            f"{matrix[i, j]:g}, but entry ({j + 1}, {i + 1}) is {matrix[j, i]:g}. Make them equal."
+        )
+    return floats((matrix + matrix.T) / 2)

@@ -1,0 +1,81 @@
+"""Signs that an excess of loss does not see the claims that it was bought for."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from lossweave._assembly.lines import LineInput
+from lossweave._portfolio import Leaf, Portfolio
+from lossweave._portfolio.lines import CompoundRisk
+from lossweave._reinsurance import ExcessOfLoss, Programme
+from lossweave._wording import listed, rounded
+
+
+def about_layers(programme: Programme, portfolio: Portfolio, lines: Sequence[LineInput]) -> Iterator[str]:
+    for treaty in (own for own in programme.treaties if isinstance(own, ExcessOfLoss)):
+        subject, covered = f"Treaty {treaty.name!r}", [lines[row] for row in treaty.lines]
+        leaves = [portfolio.leaves[row] for row in treaty.lines]
+        sees_sums = treaty.per == "event" and not portfolio.scenarios.in_events.isdisjoint(treaty.lines)
+        if treaty.per == "event":
+            yield from (f"{subject} is per event, but {why}" for why in _missing_events(covered, portfolio))
+        factor = float(portfolio.multiplier.law.isf(0.0)) if portfolio.multiplier else 1.0
+        largest = factor * max(leaf.largest_claim for leaf in leaves)
+        if not sees_sums and largest <= treaty.attachment:
+            yield (
+                f"{subject} can never pay: it attaches at {rounded(treaty.attachment)}, and the `limit` of "
+                f"its lines holds each claim to {rounded(largest)}."
+            )
+        yield from _missing_small_claims(treaty, leaves, covered)
+        if treaty.reinstatements is not None and math.isfinite(treaty.annual_limit):
+            cover = (treaty.reinstatements + 1) * treaty.limit
+            if not math.isclose(cover, treaty.annual_limit):
+                yield (
+                    f"{subject} has an `annual_limit` of {rounded(treaty.annual_limit)}, and its "
+                    f"`reinstatements` allow {rounded(cover)}. The lower one applies."
+                )
+
+
+def _missing_small_claims(
+    treaty: ExcessOfLoss, leaves: Sequence[Leaf], lines: Sequence[LineInput]
+) -> Iterator[str]:
+    """Another component of the line may have the claims under a threshold."""
+    starts: dict[str, CompoundRisk] = {}
+    for leaf, line in zip(leaves, lines, strict=True):
+        if (
+            isinstance(leaf, CompoundRisk)
+            and leaf.threshold <= starts.setdefault(line.keys[1], leaf).threshold
+        ):
+            starts[line.keys[1]] = leaf
+    for risk in starts.values():
+        if treaty.attachment < min(risk.threshold - risk.deductible, risk.limit):
+            yield (
+                f"Treaty {treaty.name!r} attaches at {rounded(treaty.attachment)}, but line {risk.name!r} "
+                f"has no claims under its threshold of {rounded(risk.threshold)}. Recoveries on those are "
+                "missing."
+            )
+
+
+def _missing_events(lines: Sequence[LineInput], portfolio: Portfolio) -> Iterator[str]:
+    """Why a treaty per event on these lines sees less than whole events."""
+    known = {line.name: line.in_events for line in lines if line.in_events}
+    shared = {leaf.name for group in portfolio.groups if group.shares_events for leaf in group.leaves}
+    are_joined = not shared.isdisjoint(line.name for line in lines)
+    whole = {line.name for line in lines if line.is_clustered or line.section.summed_by_event}
+    if split := [name for name, own in known.items() if own.has_several and name not in whole]:
+        yield (
+            f"it applies to each claim of {listed(split)}, whose events hold several, and its recoveries may "
+            "be far too low. A given `frequency` is of single claims: give `event_frequency` in its place."
+        )
+    elif len(known) < len(lines) and not are_joined:
+        yield (
+            "no claims of this model share an event, so it applies to each claim. Unless each is a whole "
+            "event, name the claims' `event` column, or use [dependence.events] or `common_shock`."
+        )
+    elif sum(own.meets_others for own in known.values()) > 1 and not are_joined:
+        yield (
+            "no event of this model hits several lines, so it applies to each line's part of an event, and "
+            "its recoveries may be far too low. Lines share events under [dependence.events] or a common "
+            "shock."
+        )
+    starts = {leaf.name: leaf.threshold for leaf in portfolio.leaves if isinstance(leaf, CompoundRisk)}
+    if cut := [line.name for line in lines if line.name in whole and starts[line.name] and not line.split]:
+        yield f"the events of {listed(cut)} lack their claims under the threshold, so it recovers too little."

@@ -1,0 +1,1 @@
+"""The model of dependence that gives a group's members their target."""

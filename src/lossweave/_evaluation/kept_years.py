@@ -1,0 +1,83 @@
+"""Simulated years, held for the figures that need one line's or one treaty's at a time."""
+
+import os
+import tempfile
+import threading
+import weakref
+from collections import defaultdict
+from typing import IO, NamedTuple
+
+import numpy as np
+
+from lossweave._aggregation import Years
+from lossweave._arrays import Floats, Ints
+
+_BYTES_IN_MEMORY = 2**28
+_KEPT = ("losses", "net", "ceded", "largest", "recoveries", "reinstated", "exhausted", "reinstated_by_line")
+
+
+class _OnDisk(NamedTuple):
+    offset: int
+    years: int
+
+
+class KeptYears:
+    """What does not fit its share of memory goes to a temporary file, which has no name to leave behind."""
+
+    def __init__(self, folder: os.PathLike[str] | None, level: float | None = None) -> None:
+        """With a level, the lines' gross losses are kept only for years that can be near or beyond it."""
+        self._level, self._cut, self._bad = level, -np.inf, list[tuple[Ints, Floats]]()
+        self._folder, self._room, self._reading = folder, _BYTES_IN_MEMORY, threading.Lock()
+        self._parts: dict[str, list[Floats | _OnDisk]] = defaultdict(list)
+        self._file: IO[bytes] | None = None
+        self._size = self.years = 0
+
+    def add(self, part: Years, totals: Floats) -> None:
+        if self._level is not None:
+            self._add_bad_years(part.losses, totals)
+        self.years += part.losses.shape[1]
+        for field in _KEPT:
+            if (rows := getattr(part, field)) is not None and (field != "losses" or self._level is None):
+                self._room -= rows.nbytes
+                self._parts[field].append(rows if self._room >= 0 else self._written(rows))
+
+    def row(self, field: str, row: int) -> Floats:
+        """Of one of the arrays of `Years`, for all the years."""
+        found, reached = np.empty(self.years), 0
+        for part in self._parts[field]:
+            own = found[reached : reached + (part.years if isinstance(part, _OnDisk) else part.shape[1])]
+            own[:] = self._read(part, row) if isinstance(part, _OnDisk) else part[row]
+            reached += own.size
+        return found
+
+    def some(self, field: str, row: int, years: Ints) -> Floats:
+        """The same for a few years."""
+        if field != "losses" or self._level is None:
+            return self.row(field, row)[years]
+        bad = np.concatenate([own for own, _ in self._bad])
+        places = np.searchsorted(bad, years)
+        assert np.array_equal(bad[places], years)
+        return np.concatenate([losses[row] for _, losses in self._bad])[places]
+
+    def _add_bad_years(self, losses: Floats, totals: Floats) -> None:
+        """The first part sets a cut that the years in question miss by seven standard deviations or more."""
+        assert self._level is not None
+        if not self.years and (rank := int(2 * (1 - self._level) * totals.size) + 150) < totals.size:
+            cut = float(np.sort(totals)[-rank])
+            self._cut = cut - 1e-6 * abs(cut)
+        years = np.flatnonzero(totals >= self._cut)
+        self._bad.append((self.years + years, losses[:, years]))
+
+    def _written(self, rows: Floats) -> _OnDisk:
+        if self._file is None:
+            self._file = tempfile.TemporaryFile(dir=self._folder)  # noqa: SIM115
+            weakref.finalize(self, self._file.close)
+        self._file.seek(offset := self._size)
+        self._size += self._file.write(np.ascontiguousarray(rows, np.float64).data)
+        return _OnDisk(offset, rows.shape[1])
+
+    def _read(self, part: _OnDisk, row: int) -> Floats:
+        assert self._file is not None
+        with self._reading:
+            self._file.seek(part.offset + 8 * row * part.years)
+            return np.frombuffer(self._file.read(8 * part.years))

@@ -1,0 +1,147 @@
+"""Simulating a position's years."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+
+from lossweave import _limits
+from lossweave._aggregation import BLOCK_YEARS, Streams, Total, Years
+from lossweave._arrays import Floats, floats
+from lossweave._capital import Digest, Digester
+from lossweave._capital.allocation import products_with_total
+from lossweave._evaluation.kept_years import KeptYears
+from lossweave._evaluation.position import Position
+from lossweave._evaluation.resuming import resumed
+from lossweave._evaluation.simulated import Simulated
+from lossweave._progress import announce
+from lossweave._workers import Workers
+from lossweave.errors import InputError
+
+FEWEST_BLOCKS = 5
+"""From which the errors of reordered years come from the spread between blocks."""
+
+FEWEST_REPLICATES = 10
+"""Of blocks of Sobol points, which give no error of their own with fewer."""
+
+
+class Recorder(Protocol):
+    """Keeps the simulated years."""
+
+    @property
+    def scratch(self) -> Path:
+        """A folder for what does not fit in memory."""
+
+    @property
+    def needs_years(self) -> bool:
+        """Whether years must be simulated even if no figure needs them."""
+
+    @property
+    def tables(self) -> Callable[[int, Years], Any] | None:
+        """Makes something of a part and its first year. It may run on another machine."""
+
+    def expect(self, years: int) -> None: ...
+
+    def write(self, tables: Any) -> None: ...
+
+
+@dataclass(frozen=True, eq=False)
+class _Digesting:
+    digester: Digester
+    tables: Callable[[int, Years], Any] | None
+
+    def __call__(self, start: int, part: Years) -> tuple[Digest, Floats, Any]:
+        products = floats([products_with_total(own) for own in (part.losses, part.net) if own is not None])
+        return self.digester(start, part.losses), products, self.tables and self.tables(start, part)
+
+
+class Simulation:
+    """Years can be added to it. They are the same as if all had been asked for at once."""
+
+    def __init__(
+        self,
+        position: Position,
+        controls: Sequence[Total | None],
+        streams: Streams,
+        kept: KeptYears,
+        recorder: Recorder | None = None,
+        brief: int | None = None,
+    ) -> None:
+        self._position, self._controls, self._streams = position, controls, streams
+        self._kept, self._recorder, self._sampler, self._brief = (
+            kept,
+            recorder,
+            position.sampler(brief),
+            brief,
+        )
+        self._digesting = _Digesting(Digester(controls), recorder.tables if recorder else None)
+        self._digests, self._first = list[Digest](), list[Years]()
+        self._products = np.zeros(())
+
+    def extend_to(self, years: int, workers: Workers) -> Simulated:
+        """The years so far must be whole blocks."""
+        more, position = range(self._kept.years, years), self._position
+        for part, (digest, products, tables) in resumed(
+            None if self._brief else position, self._sampler, self._streams, more, workers, self._digesting
+        ):
+            self._digests.append(digest)
+            self._kept.add(part, digest.totals)
+            self._products = self._products + products
+            if digest.start < _years_for_checks(len(self._controls)):
+                self._first.append(part)
+            if self._recorder and tables:
+                self._recorder.write(tables)
+            announce("Simulating years", self._kept.years, years)
+        first, digest = Years.joined(self._first), Digest.joined(self._digests)
+        # With few blocks, the error of independent years is the safer one.
+        by_blocks = (self._streams.sobol and years >= FEWEST_REPLICATES * BLOCK_YEARS) or (
+            position.scenarios.is_reordered and years >= FEWEST_BLOCKS * BLOCK_YEARS
+        )
+        return Simulated(position, self._controls, digest, self._products, self._kept, first, by_blocks)
+
+    def to_precision(
+        self, levels: Sequence[float], precision: float, most: int, workers: Workers
+    ) -> Simulated:
+        """Errors fall with the root of the years, which says how many more to ask for."""
+        wanted = max(200 / (1 - max(levels)), 16 * BLOCK_YEARS)
+        while True:
+            simulated = self.extend_to(min(BLOCK_YEARS * math.ceil(wanted / BLOCK_YEARS), most), workers)
+            error = relative_error(simulated, levels)
+            if error <= precision or simulated.years == most:
+                return simulated
+            wanted = simulated.years * min(1.2 * (error / precision) ** 2, 10.0)
+
+
+def _years_for_checks(lines: int) -> int:
+    return BLOCK_YEARS * (8 if lines <= 25 else 3)
+
+
+def relative_error(simulated: Simulated, levels: Sequence[float]) -> float:
+    """The widest half-interval of the book's VaR and TVaR, in proportion. Those without one do not count."""
+    books = [simulated.book(basis) for basis in dict.fromkeys(("gross", simulated.position.net_basis))]
+    figures = [figure for book in books for level in levels for figure in (book.var(level), book.tvar(level))]
+    errors = (
+        (figure.upper - figure.lower) / 2 / abs(figure.value)
+        for figure in figures
+        if 0 < abs(figure.value) < math.inf
+    )
+    return max((error for error in errors if not math.isnan(error)), default=0.0)
+
+
+def most_years(position: Position) -> int:
+    lines, scenarios = len(position.portfolio.leaves), position.scenarios
+    claims_a_year = max(scenarios.expected_claims, 1.0) if scenarios.draws_claims else 1.0
+    return int(
+        min(_limits.MAX_YEARS, _limits.MAX_LINE_YEARS / lines, _limits.MAX_SIMULATED_CLAIMS / claims_a_year)
+    )
+
+
+def refuse_too_many(years: int, position: Position) -> None:
+    if years > (most := most_years(position)):
+        raise InputError(
+            f"aggregation.years: {years:,} years exceed the limits of {_limits.MAX_LINE_YEARS:,} line-years "
+            f"and {_limits.MAX_SIMULATED_CLAIMS:.0e} claims. Simulate at most {most:,}."
+        )

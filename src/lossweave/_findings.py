@@ -1,0 +1,47 @@
+"""What a stage has to tell the stored run."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+Row = dict[str, Any]
+Rows = Sequence[Mapping[str, Any]]
+
+FAILED = "CHECK FAILED: "
+FALSE_ALARM = 1e-6
+"""The chance that a statistical check fails on a right result."""
+
+
+class Check(NamedTuple):
+    check: str
+    status: Literal["pass", "warn", "fail"]
+    detail: str
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    tables: Mapping[str, Rows] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+    sections: Mapping[str, Any] = field(default_factory=dict)
+    """For the resolved model, which must run without any other file."""
+
+    @classmethod
+    def merged(cls, parts: Iterable["Findings"]) -> "Findings":
+        tables: dict[str, list[Mapping[str, Any]]] = {}
+        warnings: list[str] = []
+        sections: dict[str, Any] = {}
+        for part in parts:
+            sections |= part.sections
+            warnings += part.warnings
+            for name, rows in part.tables.items():
+                tables.setdefault(name, []).extend(rows)
+        return cls(
+            {name: rows for name, rows in tables.items() if rows}, tuple(dict.fromkeys(warnings)), sections
+        )
+
+
+def checked(checks: Iterable[Check]) -> Findings:
+    """Those that do not pass are warnings too."""
+    found = list(checks)
+    warnings = (FAILED * (own.status == "fail") + own.detail for own in found if own.status != "pass")
+    return Findings({"checks": [own._asdict() for own in found]}, tuple(warnings))

@@ -1,0 +1,237 @@
+"""How the years of a tree of risks are drawn.
+
+Each group supplies its members' arrivals or reorders their years. The leaves that no group supplies arrive
+on their own. Single claims are drawn only where something needs them.
+"""
+
+import math
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from lossweave import _limits
+from lossweave._aggregation import (
+    Amounts,
+    ClaimSampler,
+    DrivenCounts,
+    ListedSampler,
+    Multiplier,
+    Reordering,
+    Sampler,
+    Source,
+    TimedSampler,
+    TotalSampler,
+)
+from lossweave._arrays import Floats, floats
+from lossweave._portfolio.group import JoinedGroup, Layout
+from lossweave._portfolio.risk import Leaf, Risk
+from lossweave._portfolio.waiting_group import forward
+from lossweave._streams import BLOCK_YEARS
+from lossweave._wording import listed
+from lossweave.copulas import Blocks
+from lossweave.copulas.independence import Independence
+from lossweave.drivers.economy import Economy
+from lossweave.errors import InputError
+from lossweave.processes.backward import Backward
+from lossweave.processes.season import Season
+
+_COST_OF_SIFTING, _COST_OF_LISTING, _COST_IN_EVENTS = 3, 8, 9
+_ROUGH = 1e-2
+"""The bound on the error of a line's distribution in a brief simulation."""
+
+
+@dataclass(frozen=True, eq=False)
+class Scenarios:
+    root: Risk
+    leaves: Sequence[Leaf]
+    """In the order of the rows."""
+    multiplier: Multiplier | None = None
+    economy: Economy | None = None
+    first_month: int = 1
+    floors: Mapping[int, float] = field(default_factory=dict)
+    """The rows whose single claims are wanted, each with the amount above which they are."""
+    wants_claims: bool = False
+    """Whether claims are drawn even where the totals could do without."""
+    wants_sums_listed: bool = False
+    """Whether any claims that are drawn are wanted as a list, if only as their annual sums."""
+
+    @cached_property
+    def groups(self) -> list[JoinedGroup]:
+        """Those that join anything, the inner ones first."""
+        return [own for own in self.root.nested if isinstance(own, JoinedGroup) and not own.is_independent]
+
+    @cached_property
+    def expected_claims(self) -> float:
+        return sum(leaf.expected_claims for leaf in self.leaves)
+
+    @cached_property
+    def draws_claims(self) -> bool:
+        """Otherwise each leaf's total comes straight from its own distribution."""
+        by_totals = bool(self.groups) and all(group.on == "totals" for group in self.groups)
+        return (
+            not (by_totals and all(leaf.total for leaf in self.leaves))
+            or self.wants_claims
+            or bool(self._listed)
+        )
+
+    @property
+    def lists_claims(self) -> bool:
+        return bool(self._listed) or (self.wants_sums_listed and self.draws_claims)
+
+    @cached_property
+    def is_reordered(self) -> bool:
+        return bool(self._reorderings(BLOCK_YEARS, self.groups if self.draws_claims else self._outer_groups))
+
+    @cached_property
+    def in_events(self) -> set[int]:
+        """The rows whose claims can share an event with another claim."""
+        shared = [leaf for group in self.groups if group.shares_events for leaf in group.leaves]
+        return {
+            self._rows[leaf.name] for leaf in (*shared, *(own for own in self.leaves if own.has_clusters))
+        }
+
+    @property
+    def cost(self) -> float:
+        """Of a simulated year, in plain claims."""
+        if not self.draws_claims:
+            return 1.0
+        claims = floats([leaf.expected_claims for leaf in self.leaves])
+        sizes = np.select(
+            [self._floors == 0, np.isfinite(self._floors)], [_COST_OF_LISTING, _COST_OF_SIFTING]
+        )
+        listed = float(claims @ sizes) if self.lists_claims else 0.0
+        hit = {leaf.name for group in self.groups if group.on == "events" for leaf in group.leaves}
+        in_events = sum(own.expected_claims for own in self.leaves if own.name in hit or own.has_clusters)
+        return max(float(claims.sum() + listed + _COST_IN_EVENTS * in_events), 1.0)
+
+    def sampler(self, brief: int | None = None) -> Sampler:
+        """For a `brief` number of years, it leaves out what takes longer to prepare than they do to draw."""
+        block = BLOCK_YEARS if brief is None else min(1 << (brief - 1).bit_length(), BLOCK_YEARS)
+        if self.lists_claims:
+            return ListedSampler(self.timed_sampler(block), self._floors)
+        if self.draws_claims:
+            return ClaimSampler(self._claim_sampler(block))
+        return self._total_sampler(block, brief is not None)
+
+    def timed_sampler(self, block: int = BLOCK_YEARS) -> TimedSampler:
+        if self.expected_claims > _limits.MAX_TIMED_CLAIMS:
+            raise InputError(
+                f"A year has {self.expected_claims:,.0f} claims, and at most {_limits.MAX_TIMED_CLAIMS:,} "
+                "can be put in time for treaties, drivers, events or a projection. Give small claims as a "
+                "`total`."
+            )
+        return self._claim_sampler(block)
+
+    def season_of(self, leaf: Leaf) -> Season:
+        return Season.flat() if leaf.season is None else Season(np.roll(leaf.season, 1 - self.first_month))
+
+    @cached_property
+    def _rows(self) -> dict[str, int]:
+        return {leaf.name: row for row, leaf in enumerate(self.leaves)}
+
+    @cached_property
+    def _listed(self) -> set[int]:
+        """The rows whose claims need times or events. Only a list shows a common shock's largest event."""
+        shocked = [
+            own
+            for group in self.groups
+            if group.shares_events and group.on == "counts"
+            for own in group.leaves
+        ]
+        indexed = [leaf for leaf in self.leaves if leaf.indexed_by]
+        return {*self.floors, *(self._rows[leaf.name] for leaf in (*shocked, *indexed))}
+
+    @cached_property
+    def _floors(self) -> Floats:
+        """For each row, the amount up to which only its claims' sum and the largest of them matter."""
+        floors = np.full(len(self.leaves), math.inf)
+        floors[list(self._listed)] = sys.float_info.max
+        floors[list(self.floors)] = list(self.floors.values())
+        floors[list(self.in_events)] = 0.0
+        return floors
+
+    @cached_property
+    def _outer_groups(self) -> list[JoinedGroup]:
+        """Those whose members have no one distribution to be drawn from."""
+        return [group for group in self.groups if not all(isinstance(own, Leaf) for own in group.members)]
+
+    def _reorderings(self, block: int, groups: Sequence[JoinedGroup]) -> list[Reordering]:
+        return [own for group in groups if (own := group.reordering(self._rows, block))]
+
+    def _stream_names(self, reorderings: Sequence[Reordering]) -> dict[str, str]:
+        """Years that a copula's ranks will reorder must not come from the same streams as those ranks."""
+        moved = {row for own in reorderings for rows in own.members.values() for row in rows}
+        return {name: f"unordered {name}" if row in moved else name for name, row in self._rows.items()}
+
+    def _total_sampler(self, block: int, is_brief: bool) -> TotalSampler:
+        reorderings, size = self._reorderings(block, self._outer_groups), len(self.leaves)
+        inner = [
+            ([self._rows[name] for name in group.names], group.copula)
+            for group in self.groups
+            if group not in self._outer_groups
+        ]
+        copula = (
+            inner[0][1]
+            if inner and inner[0][0] == list(range(size))
+            else Blocks(inner, size)
+            if inner
+            else Independence(size)
+        )
+        names = self._stream_names(reorderings)
+        laws = {
+            names[leaf.name]: total.law_within(_ROUGH) if is_brief else total.law
+            for leaf in self.leaves
+            if (total := leaf.total)
+        }
+        return TotalSampler(laws, copula, self.multiplier, self.economy, reorderings, is_brief)
+
+    def _claim_sampler(self, block: int) -> TimedSampler:
+        series = list(self.economy.names) if self.economy else []
+        amounts: dict[str, Amounts] = {
+            leaf.name: leaf.amounts(series.index(leaf.indexed_by) if leaf.indexed_by else None)
+            for leaf in self.leaves
+        }
+        reorderings, seasons = (
+            self._reorderings(block, self.groups),
+            {own.name: self.season_of(own) for own in self.leaves},
+        )
+        sources = list(self._sources(Layout(self._rows, self._stream_names(reorderings), seasons, amounts)))
+        for source in sources if reorderings else ():
+            _widen(source, block)
+        return TimedSampler(
+            sources, list(amounts.values()), self.expected_claims, reorderings, self.multiplier, self.economy
+        )
+
+    def _sources(self, layout: Layout) -> Iterator[Source]:
+        joined = [source for group in self.groups if (source := group.source(layout))]
+        yield from joined
+        taken = {row for source in joined for row in source.rows}
+        alone = [leaf for row, leaf in enumerate(self.leaves) if row not in taken]
+        if renewing := [leaf for leaf in alone if leaf.renewal]:
+            yield forward(renewing, layout)
+        if rest := [leaf for leaf in alone if not leaf.renewal]:
+            (rows, streams, seasons), counts = (
+                layout.of([leaf.name for leaf in rest]),
+                [leaf.arrivals for leaf in rest],
+            )
+            if self.multiplier and self.multiplier.frequency_power:
+                means = [count.moments().mean for count in counts]
+                yield Source(rows, DrivenCounts(streams, means, seasons, self.multiplier))
+            else:
+                yield Source(rows, Backward(streams, counts, Independence(len(rest)), seasons))
+
+
+def _widen(source: Source, block: int) -> None:
+    """A process that would draw fewer years at a time, to save memory, must give a reordering its block."""
+    if source.process.part_years >= block:
+        return
+    if source.events and block // source.process.part_years > _limits.MAX_WIDENING:
+        raise InputError(
+            f"The events of {listed(line.name for line in source.events.lines)} are too many to hold "
+            f"{block:,} years of them at once, which a group on totals needs. Raise `threshold`, or take "
+            "them out of it."
+        )
+    source.process.part_years = block  # type: ignore[misc]

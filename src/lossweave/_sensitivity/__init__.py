@@ -1,0 +1,1 @@
+"""The portfolio under other dependence, and the bounds over all dependence."""

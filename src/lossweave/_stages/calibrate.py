@@ -1,0 +1,45 @@
+"""Calibrate: the portfolio whose groups have their targets, and the treaties that follow it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from lossweave._arrays import Floats
+from lossweave._assembly.inputs import Inputs
+from lossweave._assembly.portfolio import position_of
+from lossweave._cache.recall import remembered
+from lossweave._calibration.request import Request
+from lossweave._diagnostics.events import check_events
+from lossweave._evaluation import Position
+from lossweave._findings import Findings
+from lossweave._model.load import Model
+from lossweave._progress import announce
+from lossweave._stages.check import Checked
+from lossweave._stages.delivery import delivered
+from lossweave._stages.fit import Fitted
+
+
+@dataclass(frozen=True, eq=False)
+class Calibrated:
+    position: Position
+    requests: Mapping[str, Request]
+    """By the name of the group, as is the next."""
+    achieved: Mapping[str, Floats]
+    findings: Findings
+
+
+def calibrate(model: Model, inputs: Inputs, fitted: Fitted, checked: Checked) -> Calibrated:
+    announce("Calibrating")
+    outer = {name: request for name, request in checked.requests.items() if name not in checked.inner}
+    found = remembered(
+        "calibrate", lambda: outer, lambda: {name: delivered(own) for name, own in outer.items()}
+    )
+    found = dict(checked.inner) | found
+    models = {name: own.solution.model for name, own in found.items()}
+    position, around = position_of(model, inputs, fitted.tree(inputs, models))
+    findings = [
+        *(own.findings for own in found.values()),
+        check_events(position.portfolio, fitted.fits, fitted.events),
+        around,
+    ]
+    achieved = {name: own.solution.achieved for name, own in found.items()}
+    return Calibrated(position, checked.requests, achieved, Findings.merged(findings))

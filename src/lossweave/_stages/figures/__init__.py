@@ -1,1 +1,0 @@
-"""The stages that add the book up and assess it."""

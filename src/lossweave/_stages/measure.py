@@ -1,0 +1,230 @@
+"""Measure: how the lines moved together, in their counts, their totals and within events."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from lossweave._arrays import Floats
+from lossweave._assembly.inputs import Inputs
+from lossweave._calibration.plan import Period, Plan
+from lossweave._calibration.request import Evidence
+from lossweave._dependence import FEWEST_OBSERVATIONS, Estimate, Periods, estimate_rows, index_pairs
+from lossweave._experience.fits import ObservedEvents
+from lossweave._experience.periods import Observed, automatic_period, cut_into_periods, exposed_periods
+from lossweave._findings import Findings, Row
+from lossweave._fitting.copula_sample import RankSample
+from lossweave._portfolio import Risk
+from lossweave._portfolio.group import Independent, On
+from lossweave._progress import announce
+from lossweave._stages.fit import Fitted
+from lossweave._wording import listed
+from lossweave.errors import InputError
+
+_YEARS_TO_STAND_ALONE = 8
+_YEARS_FOR_SELECTION = 1500
+_BLANK_WIDTH = 1.5
+_MOST_EVENTS = 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    evidence: Mapping[str, Evidence]
+    """By the name of the group, for what it joins."""
+    findings: Findings
+
+
+class _Found(NamedTuple):
+    evidence: Evidence | None = None
+    rows: Sequence[Row] = ()
+    warnings: Sequence[str] = ()
+
+
+def measure(inputs: Inputs, fitted: Fitted) -> Measured:
+    announce("Measuring dependence")
+    evidence, rows, warnings = dict[str, Evidence](), list[Row](), list[str]()
+    for plan in (group.plan for group in inputs.groups if group.plan.on != "waiting"):
+        # A section for all the lines also shows how they move together in the other places.
+        places: list[On] = (
+            [plan.on] if plan.name else ["counts", "totals", *[plan.on] * (plan.on == "events")]
+        )
+        for on in places:
+            found = _of(plan, on, inputs, fitted)
+            rows += found.rows
+            if on == plan.on and found.evidence:
+                evidence[plan.name] = found.evidence
+                warnings += found.warnings if plan.target is None and plan.is_left_to_solve else ()
+    return Measured(evidence, Findings({"dependence": rows}, tuple(warnings)))
+
+
+def observed_members(plan: Plan, on: On, inputs: Inputs, fitted: Fitted) -> list[Observed | None]:
+    """The group's own members where it acts; elsewhere, the lines or their components."""
+    risks: dict[str, Risk] = {risk.name: risk for risk in fitted.risks}
+    members: Sequence[Risk] = fitted.risks
+    if on == plan.on:
+        group = fitted.tree(inputs, {}).groups.get(plan.name)
+        members = group.members if group else ()
+    elif on == "totals":
+        parts = {line: tuple(risks[leaf.name] for leaf in own) for line, own in inputs.by_line.items()}
+        members = [Independent(name=line, members=own) for line, own in parts.items()]
+    found = (Observed.of(member, fitted.fits) for member in members)
+    return [own if own and (on == "totals" or own.has_claims) else None for own in found]
+
+
+def _of(plan: Plan, on: On, inputs: Inputs, fitted: Fitted) -> _Found:
+    if on != "events":
+        return _by_period(observed_members(plan, on, inputs, fitted), on, plan, inputs)
+    observed = fitted.events[plan.name].observed
+    return _within_events(observed, list(plan.members)) if observed else _Found()
+
+
+class _Stretch(NamedTuple):
+    """What some lines did in the periods that they all have."""
+
+    periods: Periods
+    annual: Mapping[str, Estimate]
+    rows: list[Row]
+    warnings: list[str]
+
+
+def _by_period(members: Sequence[Observed | None], on: On, plan: Plan, inputs: Inputs) -> _Found:
+    """Each pair over the periods that both its lines have, so that a new line costs the others nothing."""
+    known, names = (
+        {row: own for row, own in enumerate(members) if own},
+        [own.name if own else "" for own in members],
+    )
+    if len(known) < 2:
+        return _Found()
+    period, size = _period(list(known.values()), plan, inputs), len(members)
+    exposed = {row: exposed_periods(line, period) for row, line in known.items()}
+    alike: dict[bytes, list[tuple[int, int]]] = {}
+    for i, j in combinations(known, 2):
+        alike.setdefault((exposed[i] & exposed[j]).tobytes(), []).append((i, j))
+
+    longest = max(key.count(1) for key in alike)
+    estimates, rows, warnings = dict[str, Floats](), list[Row](), list[str]()
+    ranks: tuple[RankSample | None, float] = (None, 1.0)
+    for key, pairs in alike.items():
+        places = [row for row in known if exposed[row][np.frombuffer(key, bool)].all()]
+        if not key.count(1) or not (stretch := _stretch([known[row] for row in places], on, period, plan)):
+            continue
+        named = {(names[i], names[j]) for i, j in pairs}
+        rows += [row for row in stretch.rows if (row["line_a"], row["line_b"]) in named]
+        warnings += stretch.warnings
+        first, second = np.array(pairs).T
+        own = np.searchsorted(places, first), np.searchsorted(places, second)
+        for name, estimate in stretch.annual.items():
+            matrix = estimates.setdefault(name, np.full((3, size, size), np.nan))
+            matrix[:, places, places] = np.diag(estimate.value)
+            matrix[:, first, second] = matrix[:, second, first] = [part[own] for part in estimate]
+        if len(places) == size and 2 * key.count(1) >= longest:
+            ranks = _ranks(stretch.periods)
+    if not estimates:
+        return _Found()
+    # No relief is taken from an estimate whose interval spans most of the range, as one claim's does.
+    tau = Estimate(*estimates["kendall"])
+    is_blank = (tau.value < 0) & (tau.upper - tau.lower > _BLANK_WIDTH)
+    warnings += _doubtful_relief(tau._replace(value=np.where(is_blank, np.nan, tau.value)), names)
+    matrices = {name: np.where(is_blank, np.nan, own[0]) for name, own in estimates.items()}
+    return _Found(Evidence(matrices, *ranks), rows, tuple(dict.fromkeys(warnings)))
+
+
+def _stretch(lines: list[Observed], on: On, period: Period, plan: Plan) -> _Stretch | None:
+    if (periods := cut_into_periods(lines, on, period)) is None:
+        return None
+    names, observed, warnings = [line.name for line in lines], periods.observed(), []
+    rows = list(_rows(on, period, "observed", names, observed, periods.years.size))
+
+    if period != "year" and (lasting := periods.lines_with_year_effects()):
+        subject = f"The {period}s of {listed(names[line] for line in lasting)} move together within a year"
+        years = cut_into_periods(lines, on, "year")
+        if plan.period == "auto" and years and years.years.size >= _YEARS_TO_STAND_ALONE:
+            period, periods, observed = "year", years, years.observed()
+            rows += _rows(on, period, "observed", names, observed, periods.years.size)
+            warnings.append(f"{subject}, so dependence is measured on only {periods.years.size} whole years.")
+        else:
+            warnings.append(f"{subject}. Dependence between whole years may be stronger than that measured.")
+
+    annual = observed if period == "year" else periods.annual()
+    if period != "year":
+        rows += _rows(on, "year", f"resampled {period}s", names, annual, periods.years.size)
+    return _Stretch(periods, annual, rows, warnings)
+
+
+def _doubtful_relief(tau: Estimate, names: list[str]) -> list[str]:
+    is_doubtful = ((tau.value < -0.2) & (tau.upper > 0)) | ((tau.value < -0.1) & (tau.upper > 0.3))
+    doubtful = np.where(is_doubtful, tau.value, 0.0)
+    if not doubtful.any():
+        return []
+    i, j = np.argwhere(doubtful == doubtful.min())[0]
+    return [
+        f"{names[i]!r} and {names[j]!r} have a Kendall's tau of {tau.value[i, j]:.2f}, which lowers "
+        "capital but may be "
+        f"chance: its interval reaches {tau.upper[i, j]:.2f}. Consider giving a `matrix`."
+    ]
+
+
+def _period(lines: Sequence[Observed], plan: Plan, inputs: Inputs) -> Period:
+    histories = [history for line in lines for history in line.histories]
+    # Totals by quarter are dated to the quarter's first month.
+    quarterly = bool(
+        inputs.claims and inputs.claims.period_totals and all(np.ptp(h.month % 3) == 0 for h in histories)
+    )
+    wanted = plan.period
+    if wanted == "auto":
+        return automatic_period(lines, quarterly)
+    if wanted != "year" and (not histories[0].calendar.monthly or (quarterly and wanted == "month")):
+        raise InputError(f"{plan.place}.period: the dates do not show the {wanted}. Use a longer period.")
+    return wanted
+
+
+def _ranks(periods: Periods) -> tuple[RankSample, float]:
+    if periods.per_year == 1:
+        lower, upper = (
+            np.column_stack(bounds) for bounds in zip(*(line.places for line in periods.lines), strict=True)
+        )
+        return RankSample(lower.clip(0, 1 - 1e-9), upper.clip(1e-9, 1)), 1.0
+    # The shape of the years' dependence rests on the few extreme periods, so these count as a third each.
+    return RankSample.of(
+        periods.synthetic_years(_YEARS_FOR_SELECTION)
+    ), periods.years.size / 3 / _YEARS_FOR_SELECTION
+
+
+def _within_events(observed: ObservedEvents, names: list[str]) -> _Found:
+    hit, rows = ~np.isnan(observed.amounts), list[Row]()
+    matrices: dict[str, Floats] = {}
+    meets = hit.T.astype(float) @ hit > 0
+    for i, j in index_pairs(len(names)):
+        both = observed.amounts[hit[:, i] & hit[:, j]][:, [i, j]]
+        if len(both) >= FEWEST_OBSERVATIONS:
+            both = both[:: -(-len(both) // _MOST_EVENTS)]
+            estimates = estimate_rows(both)
+            rows += _rows("events", "event", "observed", [names[i], names[j]], estimates, len(both))
+            for name, estimate in estimates.items():
+                matrix = matrices.setdefault(name, np.where(meets, np.nan, 0.0))
+                matrix[i, j] = matrix[j, i] = estimate.value[0, 1]
+    ranks = RankSample.of(observed.amounts, observed.censored) if len(names) > 1 else None
+    return _Found(Evidence(matrices, ranks, censored=bool(observed.censored.any())), rows)
+
+
+def _rows(
+    on: On, period: str, source: str, names: list[str], estimates: Mapping[str, Estimate], n: int
+) -> Iterator[Row]:
+    for i, j in index_pairs(len(names)):
+        shared = {
+            "on": on,
+            "period": period,
+            "source": source,
+            "line_a": names[i],
+            "line_b": names[j],
+            "n": n,
+        }
+        for name, (value, lower, upper) in estimates.items():
+            yield shared | {
+                "measure": name,
+                "estimate": value[i, j],
+                "lower": lower[i, j],
+                "upper": upper[i, j],
+            }

@@ -1,1 +1,0 @@
-"""The book under other dependence, and under stresses."""

@@ -1,0 +1,38 @@
+"""Stress: how far capital moves under other dependence, and under the user's own changes to the model."""
+
+from lossweave._findings import Findings, checked
+from lossweave._sensitivity.copulas import other_copulas
+from lossweave._sensitivity.intervals import intervals_of
+from lossweave._sensitivity.outcomes import other_dependence, outcomes_of, sensitivity_rows, within_bounds
+from lossweave._stages.baseline import Baseline
+from lossweave._stages.stress_named import named_stresses
+
+
+def stress(baseline: Baseline) -> Findings:
+    if (section := baseline.model.file.sensitivity) is None:
+        return Findings()
+    stresses, calibrated = list(named_stresses(baseline)), baseline.prepared.calibrated
+    warnings = [text for own in stresses for text in own.warnings]
+    copulas, about_copulas = other_copulas(baseline.position, section.copulas, section.df)
+    estimates = baseline.prepared.findings.tables.get("dependence", ())
+    intervals = intervals_of(calibrated.requests, calibrated.achieved, estimates)
+    others, about_others = other_dependence(baseline.position, copulas, intervals)
+    if len(baseline.portfolio.lines) == 1 and not (others or about_copulas):
+        warnings += ["[sensitivity] has nothing to vary in a book of one line. Give it `stresses`."] * (
+            not stresses
+        )
+    elif "copulas" in section.model_fields_set and section.copulas and not (copulas or about_copulas):
+        warnings.append("sensitivity.copulas has no effect, as the model has no Kendall's tau to match.")
+
+    outcomes, about_years = outcomes_of(
+        baseline, [*(own.scenario for own in stresses), *others], section.years
+    )
+    resolved = section.model_dump(exclude_unset=True, exclude_none=True, exclude={"stresses"})
+    if kept := {own.scenario.name: own.resolved for own in stresses if own.resolved}:
+        resolved["stresses"] = kept
+    found = Findings(
+        {"sensitivity": list(sensitivity_rows(outcomes))},
+        (*warnings, *about_copulas, *about_others, *about_years),
+        {"sensitivity": resolved},
+    )
+    return Findings.merged([found, checked(within_bounds(outcomes))])

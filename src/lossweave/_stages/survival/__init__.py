@@ -1,1 +1,0 @@
-"""Ruin, and the projection of the surplus."""

@@ -1,1 +1,0 @@
-"""The error of the fit, and the back-test."""

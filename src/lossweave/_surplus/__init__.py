@@ -1,0 +1,1 @@
+"""A portfolio's surplus process: ruin, and the projection over several years."""

@@ -1,0 +1,1 @@
+"""Parameter uncertainty: other portfolios that could have given the same claims."""
