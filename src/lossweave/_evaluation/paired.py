@@ -72,7 +72,8 @@ def sampled(book: SimulatedBook, key: Statistic) -> Sampled:
         excess[own.years] -= own.amounts
     figure = book.mean() if level is None else book.tvar(level)
     room = _REACH * figure.error if math.isfinite(figure.error) else math.inf
-    return Sampled(figure, excess, None, (max(figure.value - room, least), figure.value + room), least)
+    most = min(figure.value + room, max(figure.value, float(book.ordered[-1])))
+    return Sampled(figure, excess, None, (max(figure.value - room, least), most), least)
 
 
 def compared(own: Sampled, twin: Sampled, base: Figure) -> Result:
