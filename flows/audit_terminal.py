@@ -7,7 +7,16 @@ from typing import Any
 import pandas as pd
 
 from lossweave._audit import Comparison, Export, Verification
-from lossweave._audit.verification import DIFFERENT, IDENTICAL, NEEDS_ORIGINAL, UNCHECKED, WITHIN
+from lossweave._audit.verification import (
+    DIFFERENT,
+    IDENTICAL,
+    NEEDS_ORIGINAL,
+    NO_NET_COST,
+    UNCHECKED,
+    WITHIN,
+    WITHIN_ERRORS,
+)
+from lossweave._evaluation import NET_COST
 from lossweave._portfolio import TOTAL
 from lossweave._store.integrity import INTACT
 from lossweave.flows.terminal import say, show_table, show_warnings
@@ -19,6 +28,7 @@ _LEGEND = (
     "Capital is VaR less the mean. A walk's errors are 95% half-widths; the whole book's are the wider side "
     "of either run's interval."
 )
+_NET_COST = "Net cost is net losses plus reinstatement premiums."
 
 
 def show_verification(verification: Verification) -> None:
@@ -40,14 +50,20 @@ def _about_tables(verification: Verification) -> Iterator[str]:
         yield from f"The run cannot be computed again: {verification.obstacle}".splitlines()
         return
     tables = verification.tables
-    if names := list(tables[(tables["status"] == IDENTICAL) & (tables["detail"] == "")]["table"]):
+    is_same = (tables["status"] == IDENTICAL) & tables["detail"].isin(["", NO_NET_COST])
+    if names := list(tables[is_same]["table"]):
         yield f"Identical when computed again: {', '.join(names)}."
-    for table, status, difference, detail in tables.itertuples(index=False):
+    for table, status, difference, detail in tables[~is_same].itertuples(index=False):
         if detail not in ("", NEEDS_ORIGINAL):
             size = f", by up to {difference:.2g} in proportion" if 0 < difference < math.inf else ""
             yield f"{status.capitalize()}: {table}{size} ({detail})."
     if names := list(tables[tables["detail"] == NEEDS_ORIGINAL]["table"]):
         yield f"Not checked without the original model file and its data (--model): {', '.join(names)}."
+    if tables["detail"].str.contains(NO_NET_COST).any():
+        yield (
+            "The run's release left reinstatement premiums out of net capital. The basis net_cost, which has "
+            "them, is new and is not compared. Run the model again to see it."
+        )
     for package, stored, installed in verification.packages.itertuples(index=False):
         yield f"The run was made with {package} {stored}, and this is {installed}."
 
@@ -63,11 +79,22 @@ def _verdict(verification: Verification) -> str:
         DIFFERENT: "the result has changed",
         UNCHECKED: "the result could not be checked",
     }[verification.result]
-    is_close = verification.result == DIFFERENT and not verification.tolerance
-    hint = " Another machine rounds differently: allow for that with --tolerance 1e-6."
-    hint *= bool(is_close and verification.tables.query("table == 'risk'")["difference"].max() < 1e-6)
+    hint = _hint(verification) if verification.result == DIFFERENT else ""
     link = "and" if verification.is_intact == (verification.result in (IDENTICAL, WITHIN)) else "but"
     return f"{'Verified' if verification.passed else 'NOT VERIFIED'}. {files}, {link} {result}.{hint}"
+
+
+def _hint(verification: Verification) -> str:
+    """Why an honest run can differ."""
+    risk = verification.tables.query("table == 'risk'")
+    is_close = not verification.tolerance and risk["difference"].max() < 1e-6
+    for release in verification.packages.query("package == 'lossweave'")["stored"]:
+        agreement = " Every VaR and TVaR agrees within its numerical error."
+        agreement *= bool(is_close or risk["detail"].str.contains(WITHIN_ERRORS).any())
+        if (risk["status"] == IDENTICAL).any():
+            agreement = " The risk measures are identical."
+        return f"{agreement} Releases can differ in method: to check every digit, verify with lossweave {release}."
+    return " Another machine rounds differently: allow for that with --tolerance 1e-6." * bool(is_close)
 
 
 def show_comparison(comparison: Comparison) -> None:
@@ -82,12 +109,16 @@ def show_comparison(comparison: Comparison) -> None:
     )
     for basis, steps in comparison.walk.groupby("basis", sort=False):
         first = steps.iloc[0]
-        title = f"{str(basis).capitalize()} {first['measure']} at {percent(first['level'])}"
+        title = f"{_basis(str(basis))} {first['measure']} at {percent(first['level'])}"
         error = larger_error(*steps["error"].iloc[[0, -1]])
         rows = [_step_row(row, first["value"], error) for row in steps.itertuples()]
         show_table([title, "Change", "Error", "After", ""], rows)
     notes = comparison.walk.query("note != ''")[["label", "note"]].drop_duplicates()
-    _show(_LEGEND, *notes["label"] + ". " + notes["note"])
+    _show(
+        _LEGEND,
+        *[_NET_COST] * (NET_COST in set(comparison.walk["basis"])),
+        *notes["label"] + ". " + notes["note"],
+    )
     show_warnings(comparison.warnings)
 
 
@@ -104,8 +135,12 @@ def _about_changes(changes: pd.DataFrame) -> Iterator[str]:
             yield f"  ... and {more:,} more, which lossweave.compare gives in Python."
 
 
+def _basis(basis: str) -> str:
+    return basis.replace("_", " ").capitalize()
+
+
 def _figure_row(row: Any) -> list[str]:
-    title = f"{row.basis.capitalize()} {row.measure} {'' if math.isnan(row.level) else percent(row.level)}"
+    title = f"{_basis(row.basis)} {row.measure} {'' if math.isnan(row.level) else percent(row.level)}"
     error = larger_error(row.error_a, row.error_b)
     a, b, change = side_by_side(row.a, row.b, error)
     share = f"{row.change / abs(row.a):+z.1%}" if math.isfinite(row.change) and row.a else ""

@@ -36,6 +36,15 @@ def of_rows(stored: pd.DataFrame, again: pd.DataFrame, tolerance: float) -> Diff
     return Difference(largest <= tolerance, largest, where)
 
 
+def agree_within_errors(stored: pd.DataFrame, again: pd.DataFrame) -> bool:
+    """Whether the intervals of each VaR and TVaR overlap, in two tables of risk measures."""
+    keys = ["basis", "line", "measure", "level"]
+    old = stored.dropna(subset="level")
+    new = old[keys].merge(again, how="left").set_axis(old.index)
+    overlap = (old["lower"] <= new["upper"]) & (new["lower"] <= old["upper"])
+    return bool((overlap | np.isclose(old["value"], new["value"], rtol=1e-9, atol=0)).all())
+
+
 def of_years(stored: Path, again: Path, years: int, tolerance: float) -> Difference:
     """A last digit can swap two ranks or add a claim, which changes a year altogether.
 

@@ -4,6 +4,7 @@ import math
 import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ import pandas as pd
 from lossweave._audit import differences, stored
 from lossweave._audit.differences import Difference
 from lossweave._cache import using_cache
+from lossweave._evaluation import NET_COST
 from lossweave._model.load import Model
 from lossweave._model.messages import dotted
 from lossweave._progress import announce
@@ -37,6 +39,8 @@ from lossweave.errors import InputError, LossweaveError
 
 IDENTICAL, WITHIN, DIFFERENT, UNCHECKED = "identical", "within tolerance", "different", "not checked"
 NEEDS_ORIGINAL = "needs the original model and its data"
+NO_NET_COST = "its release had no net_cost rows"
+WITHIN_ERRORS = "every VaR and TVaR agrees within the numerical errors"
 
 _ABOUT_THE_INPUT = frozenset(
     {"intake", "history", "adjustments", "fits", "severity_tails", "marginals", "dependence"}
@@ -190,10 +194,18 @@ class _Pair:
             if (was := self.run.manifest[key]) != (now := self.again.manifest[key]):
                 yield _Table(MANIFEST, DIFFERENT, math.inf, f"{key}: {was} stored, {now} computed")
 
+    @property
+    def _is_of_another_release(self) -> bool:
+        return len({run.manifest["packages"].get("lossweave") for run in (self.run, self.again)}) > 1
+
+    @cached_property
+    def _predates_net_cost(self) -> bool:
+        can_be_read = all(self.files.get(f"{name}.parquet") == INTACT for name in ("risk", "treaties"))
+        return self._is_of_another_release and can_be_read and stored.omits_reinstatement_premiums(self.run)
+
     def _lost_tables(self) -> list[str]:
         """A later release may write more tables, but the same one may not."""
-        releases = {run.manifest["packages"].get("lossweave") for run in (self.run, self.again)}
-        return [name for name in self.again.tables if len(releases) == 1 and self._is_due(name)]
+        return [name for name in self.again.tables if not self._is_of_another_release and self._is_due(name)]
 
     def _is_due(self, name: str) -> bool:
         return self.from_original or name not in _ABOUT_THE_INPUT
@@ -217,9 +229,13 @@ class _Pair:
         return self._small_table(name)
 
     def _small_table(self, name: str) -> _Table:
-        was, now = whole, _ = self.run.table(name), self.again.table(name)
+        was, now, details = self.run.table(name), self.again.table(name), list[str]()
+        if self._predates_net_cost:
+            was, now, details = _without_net_cost(name, was, now)
         if not self.from_original:
-            was, now = _without_claims(name, was, now, self.run)
+            size, (was, now) = len(was), _without_claims(name, was, now, self.run)
+            left_out = f"{size - len(was):,} of its {size:,} rows need the original model and its data"
+            details += [left_out] * (len(was) < size)
         found = differences.of_rows(was, now, self.tolerance)
         if name == "worst_years" and self.tolerance and not found.is_tolerated:
             # Of two years with nearly one total, either may take the rank.
@@ -228,16 +244,26 @@ class _Pair:
             )
             if differences.of_rows(old, new, self.tolerance).is_tolerated:
                 found = found._replace(is_tolerated=True, where=f"{found.where}; the years' totals agree")
-        left_out = (
-            f"{len(whole) - len(was):,} of its {len(whole):,} rows need the original model and its data"
-        )
-        details = [found.where, left_out * (len(was) < len(whole))]
-        return _judged(name, found._replace(where="; ".join(filter(None, details))))
+        if name == "risk" and self._is_of_another_release and not found.is_tolerated:
+            details += [WITHIN_ERRORS] * differences.agree_within_errors(was, now)
+        return _judged(name, found._replace(where="; ".join(filter(None, [found.where, *details]))))
 
 
 def _judged(name: str, found: Difference) -> _Table:
     status = DIFFERENT if not found.is_tolerated else WITHIN if found.largest else IDENTICAL
     return _Table(name, status, found.largest, found.where)
+
+
+def _without_net_cost(
+    name: str, was: pd.DataFrame, now: pd.DataFrame
+) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
+    """The rows that a release with no `net_cost` gave too, and what is said of the others."""
+    if name == "treaties":
+        was, now = (own[own["measure"] != "capital_saved"] for own in (was, now))
+        return was, now, ["but for capital_saved, which now allows for reinstatement premiums"]
+    if "basis" in now and (is_new := now["basis"] == NET_COST).any():
+        return was, now[~is_new], [NO_NET_COST]
+    return was, now, []
 
 
 def _without_claims(
