@@ -3,41 +3,39 @@
 import math
 from collections.abc import Iterator
 
+from lossweave._capital import Figure
 from lossweave.reports import charts
 from lossweave.reports.blocks import Block, Chart, Folded, Grid, Small, beside
 from lossweave.reports.figures import error_or_rough, odds, percent, share
-from lossweave.reports.stored import Row, Stored, Table
+from lossweave.reports.stored import Row, Stored, Table, changed
 from lossweave.reports.words import opening
 
 _MOST_BARS, _MOST_OPEN_LINES, _YEARS = 7, 15, 10
 
 
 def allocation(stored: Stored) -> Iterator[Block]:
-    if len(stored.lines) < 2 or not (parts := _parts(stored, stored.basis)):
+    if len(stored.leaves) < 2 or not (parts := _parts(stored, stored.basis)):
         return
-    whole = sum(map(_used, parts))
-    largest = max(parts, key=_used)
-    subject = "capital" if stored.capital(stored.basis) else f"{odds(stored.level)} loss"
-    if part := share(_used(largest), whole):
-        yield (
-            f"The largest part of the {stored.named(stored.basis)}{subject}, {part}, goes to {largest.line}."
-        )
+    largest = max(among := _main(stored, parts), key=_used)
+    if part := share(_used(largest), sum(map(_used, among))):
+        subject = stored.named(stored.basis, _subject(stored, stored.basis))
+        yield f"The largest part of the {subject}, {part}, goes to {largest.line}."
     for basis in reversed(stored.bases):
         grid = _grid(stored, basis)
         is_open = basis == stored.basis and len(stored.lines) <= _MOST_OPEN_LINES
-        yield (
-            grid
-            if is_open
-            else grid and Folded(opening(f"{stored.named(basis)}allocation to each line"), [grid])
-        )
+        yield (grid if is_open else grid and Folded(opening(stored.named(basis, "allocation")), [grid]))
     yield Small(
         "Euler's method gives a line what it loses, on average, in the years at VaR or beyond it (TVaR). The "
         "covariance method goes by ordinary years too. Each method's parts add up to the whole book's, apart "
-        "from rounding."
+        "from rounding." + " Components add up to their line, except on their own." * bool(stored.components)
     )
     worst = stored["worst_years"].where(basis=stored.basis)
     periods = sorted(worst.distinct("return_period"))
-    if periods and periods[0] <= (wanted := 1 / (1 - stored.level)) <= periods[-1] / (2 * _YEARS):
+    if (
+        len(stored.lines) > 1
+        and periods
+        and periods[0] <= (wanted := 1 / (1 - stored.level)) <= periods[-1] / (2 * _YEARS)
+    ):
         near = sorted(sorted(periods, key=lambda own: abs(1 / own - 1 / wanted))[:_YEARS])
         yield beside(
             _years(stored, worst, near, f"Ten simulated years near the {odds(stored.level)} loss"),
@@ -47,15 +45,16 @@ def allocation(stored: Stored) -> Iterator[Block]:
 
 def use_of_capital(stored: Stored) -> Chart | None:
     """For the first screen."""
-    parts, money, basis = _parts(stored, stored.basis), stored.money, stored.basis
+    parts, money, basis = _main(stored, _parts(stored, stored.basis)), stored.money, stored.basis
+    what = "line" if len(stored.lines) > 1 else "component"
     whole = sum(map(_used, parts))
-    if len(stored.lines) < 2 or not whole > 0:
+    if len(parts) < 2 or not whole > 0:
         return None
     ordered = sorted(parts, key=lambda row: -_used(row))
     shown = ordered if len(ordered) <= _MOST_BARS else ordered[: _MOST_BARS - 1]
     groups = {row.line: [row] for row in shown}
     if rest := ordered[len(shown) :]:
-        groups[f"{len(rest)} other lines"] = rest
+        groups[f"{len(rest)} other {what}s"] = rest
     used = [sum(map(_used, rows)) / money.scale for rows in groups.values()]
     alone = [_alone(stored, basis, row.line).value / money.scale for row in shown] + [0.0] * bool(rest)
     zeros = [0.0] * len(groups)
@@ -65,17 +64,29 @@ def use_of_capital(stored: Stored) -> Chart | None:
         charts.texts(map(max, alone, used, zeros), [share(own * money.scale, whole) for own in used]),
     ]
     x_axis = charts.axis("", nticks=5, range=charts.padded([*used, *alone], 0.14))
-    subject = "capital" if stored.capital(basis) else f"{odds(stored.level)} loss"
     spec = charts.plot(traces, x_axis, charts.rows(list(groups), 24), 70 + 22 * max(len(groups), 4))
-    return Chart(money.titled(opening(f"{stored.named(basis)}{subject} by line")), spec)
+    return Chart(money.titled(opening(f"{stored.named(basis, _subject(stored, basis))} by {what}")), spec)
+
+
+def _subject(stored: Stored, basis: str) -> str:
+    return "capital" if stored.capital(basis) else f"{odds(stored.level)} loss"
 
 
 def _parts(stored: Stored, basis: str, method: str = "euler", measure: str = "VaR") -> Table:
-    parts = stored["allocation"].where(basis=basis, method=method, measure=measure, level=stored.level)
+    """Of the lines, and by Euler's method of the components too."""
+    parts = list(stored["allocation"].where(basis=basis, method=method, measure=measure, level=stored.level))
+    if method == "euler":
+        own = stored.of_components.where(basis=basis, measure=f"allocated_{measure}", level=stored.level)
+        parts += (changed(row, capital=row.value - stored.risk(basis, "mean", row.line).value) for row in own)
     if stored.capital(basis) is None:
         # Some lines may have a mean where the book has none, but their capitals add up to nothing.
-        return Table([type(row)(**vars(row) | {"capital": math.nan}) for row in parts])
-    return parts
+        return Table([changed(row, capital=math.nan) for row in parts])
+    return Table(parts)
+
+
+def _main(stored: Stored, parts: Table) -> list[Row]:
+    """The lines, or the components of the only one."""
+    return [row for row in parts if (row.line in stored.components) == (len(stored.lines) == 1)]
 
 
 def _used(part: Row) -> float:
@@ -83,7 +94,11 @@ def _used(part: Row) -> float:
 
 
 def _alone(stored: Stored, basis: str, line: str) -> Row:
-    return stored.capital(basis, "stand_alone", line) or stored.risk(basis, "VaR", line)
+    var = stored.risk(basis, "VaR", line)
+    if line in stored.components and stored.capital(basis):
+        mean = stored.risk(basis, "mean", line)
+        return Figure(var.value, var.lower, var.upper).less(Figure(mean.value, mean.lower, mean.upper))
+    return stored.capital(basis, "stand_alone", line) or var
 
 
 def _grid(stored: Stored, basis: str) -> Grid | None:
@@ -91,7 +106,8 @@ def _grid(stored: Stored, basis: str) -> Grid | None:
     if not (euler := _parts(stored, basis)):
         return None
     others = [_parts(stored, basis, "covariance"), _parts(stored, basis, measure="TVaR")]
-    whole = sum(map(_used, euler))
+    lines = sorted((row for row in euler if row.line not in stored.components), key=lambda row: -_used(row))
+    names, whole = stored.with_components(row.line for row in lines), sum(map(_used, lines))
 
     def used(part: Row) -> str:
         return "" if part is None else money.amount(_used(part), error_or_rough(part))
@@ -105,7 +121,7 @@ def _grid(stored: Stored, basis: str) -> Grid | None:
             share(_used(part), whole),
         ]
         + [used(own.one(line=part.line)) for own in others]
-        for part in sorted(euler, key=lambda row: -_used(row))
+        for part in (euler.one(line=name) for name in names)
     ]
     total = money.figure(stored.capital(basis) or stored.risk(basis, "VaR"))
     by_tvar = stored["capital"].one(basis=basis, kind="model", measure="TVaR", level=stored.level)
@@ -127,7 +143,8 @@ def _grid(stored: Stored, basis: str) -> Grid | None:
         header,
         rows,
         strong=[len(rows) - 1],
-        caption=money.titled(opening(f"{stored.named(basis)}{subject} allocated")),
+        caption=money.titled(opening(f"{stored.named(basis, subject)}, allocated")),
+        indented=[place for place, name in enumerate(names) if name in stored.components],
     )
 
 
@@ -138,10 +155,12 @@ def _years(stored: Stored, worst: Table, periods: list[float], title: str) -> Ch
         for line in stored.lines
     }
     x_axis = {"showticklabels": False, "showgrid": False, "zeroline": False}
-    y_axis = charts.axis(money.titled(opening(f"{stored.named(stored.basis)}loss")))
+    y_axis = charts.axis(
+        money.titled({"gross": "Loss", "net": "Net loss"}.get(stored.basis, "Net loss and reinstatements"))
+    )
     return Chart(
         title,
         charts.plot(
-            charts.stacked(places, losses, stored.by_importance), x_axis, y_axis, 320, barmode="stack"
+            charts.stacked(places, losses, stored.by_importance), x_axis, y_axis, 320, barmode="relative"
         ),
     )

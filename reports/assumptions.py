@@ -5,25 +5,27 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from lossweave._dependence import TITLES
-from lossweave._intake import ALL_LINES
 from lossweave.reports.blocks import Badge, Block, Cell, Detailed, Folded, Grid
-from lossweave.reports.dependence import JOINS, is_moved, place_of
-from lossweave.reports.figures import PLUS_MINUS, counted, number
+from lossweave.reports.dependence import is_moved
+from lossweave.reports.groups import Group, groups_of
+from lossweave.reports.figures import PLUS_MINUS, chance, counted, number
 from lossweave.reports.pair_charts import MOST_PAIRS, pair_name
 from lossweave.reports.stored import Row, Stored, Table
 from lossweave.reports.treaties import terms
-from lossweave.reports.words import described, opening, spelled
+from lossweave.reports.words import described, joined, opening, spelled
 
 GIVEN, FITTED, DERIVED, REPAIRED = "given", "fitted", "derived", "repaired"
 _PARTS = {
-    "frequency": "Number of claims",
-    "severity": "Amount of a claim",
+    "frequency": "Frequency",
+    "event_frequency": "Frequency of events",
+    "claims_per_event": "Claims per event",
+    "severity": "Severity",
     "total": "Annual total",
-    "events": "Number of events",
+    "events": "Frequency of events",
     "driver": "Driver",
 }
 _RATES = {"trend": "Growth of claim numbers", "inflation": "Inflation of amounts"}
-_MOST_OPEN_LINES = 10
+_MOST_OPEN_LINES, _MOST_SIZES = 10, 8
 
 
 class Assumption(NamedTuple):
@@ -41,7 +43,7 @@ def assumptions(stored: Stored) -> Iterator[Block]:
         f"repaired because it could not hold as it was. A figure after ± is a standard error.{unit}"
     )
     of_lines, others = list(_of_lines(stored)), list(_of_book(stored))
-    if len(stored.lines) <= _MOST_OPEN_LINES:
+    if len(stored.leaves) <= _MOST_OPEN_LINES:
         yield _grid(of_lines + others)
     else:
         yield _grid([own for own in of_lines if own.note] + others)
@@ -62,12 +64,20 @@ def _grid(listed: list[Assumption]) -> Grid:
 
 
 def _of_lines(stored: Stored) -> Iterator[Assumption]:
-    for line, section in stored.model["lines"].items():
+    for line in stored.with_components(stored.lines):
+        if (section := stored.leaves.get(line)) is None:
+            split = Assumption(line, "Components", GIVEN, joined(stored.model["lines"][line]["components"]))
+            yield from _noted(
+                [split, *_adjustments(line, stored["adjustments"].where(line=line))],
+                stored.model["lines"][line],
+            )
+            continue
         laws = Table([row for row in stored["marginals"].where(line=line) if row.part != "driver"])
         own = [*_laws(stored, line, laws), *_adjustments(line, stored["adjustments"].where(line=line))]
+        own += [Assumption(line, "Annual loss", GIVEN, "a risk defined in Python")] * (not laws)
         keys = {
             key: section[key]
-            for key in ("threshold", "deductible", "limit", "indexed_by", "start")
+            for key in ("threshold", "deductible", "limit", "indexed_by", "start", "chance_of_loss")
             if key in section
         }
         if "season" in section and not stored["adjustments"].where(line=line, kind="season"):
@@ -84,14 +94,31 @@ def _noted(listed: list[Assumption], section: Mapping[str, Any]) -> list[Assumpt
 def _laws(stored: Stored, subject: str, parameters: Table) -> Iterator[Assumption]:
     for (line, part, family, source), rows in parameters.groups("line", "part", "family", "source").items():
         tried = len(stored["fits"].where(line=line, part=part))
-        is_wait = part == "frequency" and "waiting" in stored.model["lines"][line]
+        is_wait = part == "frequency" and "waiting" in stored.leaves[line]
         value = f"{spelled(family)}: {', '.join(map(_parameter, rows))}"
+        if part == "claims_per_event":
+            value = _cluster(rows, stored.leaves[line]["claims_per_event"])
         value += f". Chosen from {tried} families" * (tried > 1 and source == FITTED)
         yield Assumption(subject, "Wait between claims" if is_wait else _PARTS[part], source, value)
 
 
+def _cluster(rows: Table, chances: Mapping[str, float]) -> str:
+    """The chances stand beside the mean that they give."""
+    words = [_parameter(row) for row in rows if row.parameter != "correlation"]
+    if rows.where(parameter="mean") and len(chances) <= _MOST_SIZES:
+        words = [
+            words[0]
+            + f" ({', '.join(f'{size} in {chance(own)}' for size, own in chances.items())} of events)"
+        ]
+    if row := rows.one(parameter="correlation"):
+        words.append(f"correlation of one event's claims {number(row.value, digits=3)}")
+    return ", ".join(words)
+
+
 def _parameter(row: Row) -> str:
-    name = row.parameter.replace("_", " ").replace(".", " ")
+    if row.parameter.startswith("return_periods."):
+        return f"1-in-{row.parameter.removeprefix('return_periods.')} {number(row.value, digits=6)}"
+    name = "CV" if row.parameter == "cv" else row.parameter.replace("_", " ").replace(".", " ")
     if name.endswith(" count"):
         return f"{row.value:,.0f} {name.removesuffix(' count')}"
     if not 0 < row.std_error < math.inf:
@@ -145,40 +172,39 @@ def _of_book(stored: Stored) -> Iterator[Assumption]:
 
 
 def _dependence(stored: Stored) -> Iterator[Assumption]:
-    (on, section), subject = place_of(stored), "Dependence"
-    source = FITTED if stored.facts["dependence_estimated"] else GIVEN
-    own: list[Assumption] = []
-    if on == "events":
-        own += _laws(stored, subject, stored["marginals"].where(line=ALL_LINES, part="events"))
-        hits = counted(len(section["hits"]), "combination") + ", listed under Dependence"
-        own.append(
-            Assumption(
-                subject,
-                "Lines that an event hits",
-                FITTED if stored["fits"].where(part="events") else GIVEN,
-                hits,
+    for group in groups_of(stored):
+        subject, (name, on, members, section) = group.title or "Dependence", group.written
+        own: list[Assumption] = []
+        if name:
+            own.append(Assumption(subject, "Members", GIVEN, joined(members, len(members))))
+        if on == "events":
+            own += _laws(stored, subject, stored["marginals"].where(line=group.key, part="events"))
+            hits = counted(len(section["hits"]), "combination") + ", listed under Dependence"
+            source = FITTED if stored["fits"].where(line=group.key, part="events") else GIVEN
+            own.append(Assumption(subject, "Lines that an event hits", source, hits))
+        if len(members) > 1:
+            own += (
+                _model(stored, subject, group)
+                if section
+                else [Assumption(subject, "Model", GIVEN, "independence")]
             )
-        )
-    if on is not None and len(stored.lines) > 1:
-        own += _model(stored, subject, on, section)
-    elif len(stored.lines) > 1:
-        own.append(Assumption(subject, "Model", GIVEN, "independence"))
-    own += _targets(stored["admissibility"].where(on=on), subject, source)
-    timing = {key: section[key] for key in ("blocks", "times", "delays") if key in section}
-    own += [Assumption(subject, "Timing", GIVEN, described(timing))] * bool(timing)
+        own += _targets(group.rows(stored["admissibility"]), subject, FITTED if group.is_fitted else GIVEN)
+        timing = {key: section[key] for key in ("blocks", "times", "delays") if key in section}
+        own += [Assumption(subject, "Timing", GIVEN, described(timing))] * bool(timing)
+        yield from _noted(own, section)
     if multiplier := stored.model.get("dependence", {}).get("multiplier"):
-        own.append(Assumption(subject, "Multiplier", GIVEN, described(multiplier)))
-    yield from _noted(own, section)
+        yield Assumption("Dependence", "Multiplier", GIVEN, described(multiplier))
 
 
-def _model(stored: Stored, subject: str, on: str, section: Mapping[str, Any]) -> Iterator[Assumption]:
-    tried = len(stored["fits"].where(part="copula"))
-    model = f"{spelled(section['model'])}, on {JOINS[on]}" + f". Chosen from {tried} families" * (tried > 1)
+def _model(stored: Stored, subject: str, group: Group) -> Iterator[Assumption]:
+    (_, on, _, section), tried = group.written, len(stored["fits"].where(line=group.key, part="copula"))
+    model = f"{spelled(section['model'])}, on {group.subject}" + f". Chosen from {tried} families" * (
+        tried > 1
+    )
     yield Assumption(subject, "Model", FITTED if tried > 1 else GIVEN, model)
     # Given parameters and given targets are stored alike: either settles the other.
-    is_solved = stored.facts["dependence_estimated"]
     for key, value in section.get("parameters", {}).items():
-        source = DERIVED if is_solved and key != "df" else FITTED if tried else GIVEN
+        source = DERIVED if group.is_fitted and key != "df" else FITTED if tried else GIVEN
         if key != "rho" or on == "waiting":
             yield Assumption(subject, f"Its {key.replace('_', ' ')}", source, described(value))
 

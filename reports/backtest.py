@@ -27,7 +27,7 @@ def backtest(stored: Stored) -> Iterator[Block]:
         )
     yield sentence
     yield whole and _whole_book(stored, whole)
-    yield _percentiles(stored, years) if len(stored.lines) > 1 else None
+    yield _percentiles(stored, years) if len(set(years.distinct("line")) - {TOTAL}) > 1 else None
     yield Small(
         "The years are gross, and restated on the coming year's terms. They are also the years that any fit "
         "was made to, so they can show that the model is too narrow, but cannot prove its "
@@ -58,7 +58,7 @@ def _whole_book(stored: Stored, whole: Table) -> Chart:
 
 
 def _percentiles(stored: Stored, rows: Table) -> Chart:
-    lines = [line for line in stored.by_importance if rows.where(line=line)]
+    lines = [line for line in stored.with_components(stored.by_importance) if rows.where(line=line)]
     years, shown = sorted(rows.distinct("end")), lines[:_MOST_LINES]
     found = [[rows.one(line=line, end=end) for end in years] for line in shown]
     cells = [[row and round(100 * row.percentile, 1) for row in own] for own in found]

@@ -47,6 +47,8 @@ class Grid:
     strong: Sequence[int] = ()
     """The rows of totals."""
     caption: str = ""
+    indented: Sequence[int] = ()
+    """The rows of components, each under its line."""
 
     @property
     def columns(self) -> list[int]:

@@ -40,7 +40,7 @@ def checks(stored: Stored) -> Iterator[Block]:
 def _convergence(stored: Stored, measure: str) -> Chart | None:
     rows = stored["convergence"].where(basis=stored.basis, measure=measure, level=stored.level)
     money, years = stored.money, rows.column("years")
-    if len(rows) < _FEWEST_POINTS or not 0 < rows[-1].value < math.inf:
+    if len(rows) < _FEWEST_POINTS or not 0 < abs(rows[-1].value) < math.inf:
         return None
     value, lower, upper = (
         [own / money.scale for own in rows.column(key)] for key in ("value", "lower", "upper")
@@ -59,7 +59,7 @@ def _convergence(stored: Stored, measure: str) -> Chart | None:
         260,
         shapes=[charts.rule("y", value[-1])],
     )
-    title = opening(f"{stored.named(stored.basis)}{measure} {percent(stored.level)} as the years grow")
+    title = opening(f"{stored.named(stored.basis, f'{measure} {percent(stored.level)}')}, as the years grow")
     remark = (
         "The earlier points are plain averages, which this tail makes unsteady. The run's own figure uses "
         "what is known of the tail, where it can."

@@ -76,13 +76,16 @@ def _reconciliation(stored: Stored, groups: dict[tuple[str, str], Table]) -> Gri
 
 def _years(stored: Stored, column: str, title: str) -> Chart:
     history, money = stored["history"], stored.money
+    by_line = len(stored.lines) > 1
+    order = stored.by_importance if by_line else stored.leaves_by_importance
     sums: dict[str, dict[int, float]] = {}
     for row in history:
         amount = getattr(row, column)
-        sums.setdefault(row.line, {})[row.end.year] = 0.0 if math.isnan(amount) else amount / money.scale
+        own = sums.setdefault(stored.components.get(row.line, row.line) if by_line else row.line, {})
+        own[row.end.year] = own.get(row.end.year, 0.0) + (0.0 if math.isnan(amount) else amount / money.scale)
     y_axis = charts.axis(money.titled("Loss"))
     years = sorted({end.year for end in history.column("end")})
     bars = charts.stacked(
-        years, {line: [own.get(y, 0.0) for y in years] for line, own in sums.items()}, stored.by_importance
+        years, {line: [own.get(y, 0.0) for y in years] for line, own in sums.items()}, order
     )
-    return Chart(title, charts.plot(bars, year_axis(history.column("end")), y_axis, barmode="stack"))
+    return Chart(title, charts.plot(bars, year_axis(history.column("end")), y_axis, barmode="relative"))

@@ -31,7 +31,7 @@ from lossweave.reports.blocks import (
 from lossweave.reports.figures import Money, number, percent, share
 from lossweave.reports.page import Page
 from lossweave.reports.stored import Row, Table
-from lossweave.reports.words import opening
+from lossweave.reports.words import on_basis, opening
 
 if TYPE_CHECKING:
     from lossweave._audit import Comparison
@@ -60,12 +60,12 @@ def write_comparison(comparison: "Comparison", out: str | os.PathLike[str]) -> P
     )
     money = Money.suiting(size, a["currency"] if a["currency"] == b["currency"] else "in each run's unit")
     walks = [
-        _Walk(steps, money, named=len(figures.distinct("basis")) > 1)
+        _Walk(steps, money, figures.distinct("basis"))
         for steps in _table(comparison.walk).groups("basis").values()
     ]
     levels = set(comparison.walk["level"])
     sections = {
-        "From A to B, step by step": [
+        "Analysis of change": [
             block for walk in walks for block in walk.details(with_chart=walk is not walks[0])
         ],
         "Figures": list(
@@ -88,10 +88,10 @@ def write_comparison(comparison: "Comparison", out: str | os.PathLike[str]) -> P
 
 
 class _Walk:
-    def __init__(self, rows: Table, money: Money, named: bool) -> None:
+    def __init__(self, rows: Table, money: Money, bases: list[str]) -> None:
         self.money = money
         self.start, *self.steps, self.end = rows
-        self.subject = opening(f"{self.start.basis} " * named + self.start.measure)
+        self.subject = opening(on_basis(self.start.measure, self.start.basis, bases))
         self.change = self.end.value - self.start.value
         self.before, self.after, self.moved = money.side_by_side(
             self.start.value, self.end.value, self.start.error, self.end.error
@@ -180,14 +180,14 @@ class _Walk:
 
 
 def _figures(figures: Table, money: Money) -> Iterator[Block]:
-    is_named = len(figures.distinct("basis")) > 1
+    bases = figures.distinct("basis")
 
     def cells(row: Row) -> list[str]:
         name = _MEASURES.get(row.measure) or f"{row.measure} {percent(row.level)}"
         return [
-            opening(f"{row.basis} " * is_named + name),
+            opening(on_basis(name, row.basis, bases)),
             *money.side_by_side(row.a, row.b, row.error_a, row.error_b),
-            share(row.change, row.a, signed=True),
+            share(row.change, abs(row.a), signed=True),
         ]
 
     header = ["Figure", "Run A", "Run B", "Change", "Relative"]

@@ -1,78 +1,122 @@
 """The sections on what joins the lines, and on whether that can exist."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from lossweave._dependence import TITLES
-from lossweave._intake import ALL_LINES
 from lossweave.reports import pair_charts
 from lossweave.reports.blocks import Badge, Block, Cell, Folded, Grid, Heading, Note, Small, beside, left_out
 from lossweave.reports.figures import chance, counted
 from lossweave.reports.fits import rivals
+from lossweave.reports.groups import Group, groups_of
 from lossweave.reports.pair_charts import MOST_PAIRS, pair_name
 from lossweave.reports.stored import Row, Stored, Table
 from lossweave.reports.words import described, joined, opening, spelled
 
-JOINS = {
-    "counts": "the lines' annual numbers of claims",
-    "totals": "the lines' annual totals",
-    "events": "the amounts of one event",
-    "waiting": "the waits between the lines' claims",
-}
 _MOST_HITS, _MOST_IN_TABLE, _MOST_BESIDE = 12, 60, 12
 
 
-def place_of(stored: Stored) -> tuple[str | None, Mapping[str, Any]]:
-    """Where the model's dependence acts, and its section of the resolved model."""
-    sections = stored.model.get("dependence", {})
-    return next(((on, sections[on]) for on in JOINS if on in sections), (None, {}))
-
-
 def dependence(stored: Stored) -> Iterator[Block]:
-    (on, section), multiplier = place_of(stored), stored.model.get("dependence", {}).get("multiplier")
-    if on == "events":
-        yield f"The number of events in a year is {described(section['frequency'])}. Each hits some lines."
-        yield from _hits(section["hits"])
-    if len(stored.lines) > 1:
-        yield _what_joins(stored, on, section)
-    yield section.get("note") and Note(section["note"])
+    groups, multiplier = groups_of(stored), stored.model.get("dependence", {}).get("multiplier")
+    if any(group.title for group in groups):
+        yield from _overview(stored, groups)
     if multiplier:
         power = multiplier.get("frequency_power")
         yield (
             f"One factor, {described(multiplier['distribution'])}, multiplies all of a year's payments."
             + f" Claim numbers follow it to the power {power:g}." * bool(power)
         )
-    yield from _pairs(stored)
-    if stored["ranks"]:
+    for group in groups:
+        yield group.title and Heading(group.title)
+        yield from _group(stored, group)
+    yield from _drivers(stored)
+
+
+def _overview(stored: Stored, groups: Sequence[Group]) -> Iterator[Block]:
+    rows: list[list[Cell]] = []
+    for group in groups:
+        pairs, (name, on, members, section) = group.rows(stored["calibration"]), group.written
+        rows.append(
+            [
+                name or "(all lines)",
+                on,
+                joined(members),
+                _model(section),
+                Badge("fitted" if group.is_fitted else "given"),
+                TITLES[pairs[0].measure] if pairs else "",
+                _span(group.rows(stored["admissibility"]).column("target")),
+                _span(pairs.column("achieved")),
+            ]
+        )
+    header = ["Group", "On", "Members", "Model", "Strength", "Measure", "Target", "Achieved"]
+    yield Grid(header, rows, 6, caption="The groups, inner ones first")
+    held = {name for group in groups for name in group.written.members}
+    free = [name for name in stored.leaves if not held & {name, stored.components.get(name)}]
+    tops = [group.written.name for group in groups if group.title and group.written.name not in held]
+    apart = f", apart from {joined(factors)}" if (factors := _shared_factors(stored)) else ""
+    yield (
+        "A group on totals joins its members' annual gross losses, and leaves the dependence within each member "
+        "as it is. "
+        * any(group.written.on == "totals" for group in groups)
+        + "Groups that no other group joins are independent of each other. " * (len(tops) > 1)
+        + (f"In no group, and so independent of the rest{apart}: {joined(free)}." if free else "")
+    ).strip()
+
+
+def _span(values: Iterable[float]) -> str:
+    known = [own for own in values if not math.isnan(own)]
+    return " to ".join(dict.fromkeys(f"{end(known):z.3f}" for end in (min, max))) if known else ""
+
+
+def _model(section: Mapping[str, Any]) -> str:
+    df = section.get("parameters", {}).get("df")
+    return spelled(section.get("model", "independence")) + (f", {df:.3g} degrees of freedom" if df else "")
+
+
+def _group(stored: Stored, group: Group) -> Iterator[Block]:
+    _, on, members, section = group.written
+    if on == "events":
+        yield f"The number of events in a year is {described(section['frequency'])}. Each hits some lines."
+        yield from _hits(section["hits"])
+    if len(members) > 1:
+        yield _what_joins(stored, group)
+    yield section.get("note") and Note(section["note"])
+    yield from _pairs(stored, group)
+    if ranks := group.rows(stored["ranks"]):
         yield Small(
             "Below, the strongest pair is shown by its ranks, from smallest (0) to largest (1), with ties "
             "spread at random. Points that gather at the top right are bad outcomes that come together."
         )
-        strongest, *others = pair_charts.rank_plots(stored["ranks"])
+        strongest, *others = pair_charts.rank_plots(ranks)
         yield from (strongest, others and Folded("The next strongest pairs", others))
-    yield rivals(stored["fits"].where(line=ALL_LINES))
-    yield from _drivers(stored)
+    yield rivals(stored["fits"].where(line=group.key))
 
 
-def _what_joins(stored: Stored, on: str | None, section: Mapping[str, Any]) -> str:
-    if on is None or section.get("model") == "independence":
+def _what_joins(stored: Stored, group: Group) -> str:
+    name, on, _, section = group.written
+    if section.get("model", "independence") == "independence":
         if on == "events":
             return "The amounts of one event are independent."
+        who = (
+            "Its members" if name else "The lines and their components" if stored.components else "The lines"
+        )
         if apart := _shared_factors(stored):
-            return f"The lines are modelled as independent, apart from {joined(apart)}."
-        return "The lines are modelled as independent. If they move together, more capital is needed."
+            return f"{who} are modelled as independent, apart from {joined(apart)}."
+        return f"{who} are modelled as independent. If they move together, more capital is needed."
     df = section.get("parameters", {}).get("df")
     sentence = f"The {spelled(section['model'])} model" + (f" with {df:.3g} degrees of freedom" if df else "")
-    sentence += f" joins {JOINS[on]}."
-    if not stored.facts["dependence_estimated"]:
+    sentence += f" joins {group.subject}."
+    if not name and on == "totals" and stored.components and len(stored.groups) == 1:
+        sentence += " The components of a line are independent."
+    if not group.is_fitted:
         return f"{sentence} Its strength is given, and is not fitted to claims."
     return f"{sentence} Its strength is fitted to the claims."
 
 
 def _shared_factors(stored: Stored) -> list[str]:
     has_multiplier = "multiplier" in stored.model.get("dependence", {})
-    is_indexed = any("indexed_by" in line for line in stored.model["lines"].values())
+    is_indexed = any("indexed_by" in line for line in stored.leaves.values())
     return ["their multiplier"] * has_multiplier + ["the drivers that index their claims"] * is_indexed
 
 
@@ -86,20 +130,22 @@ def _hits(hits: list[Mapping[str, Any]]) -> Iterator[Block]:
     yield Grid(["Lines hit", "Share of events"], rows)
 
 
-def _pairs(stored: Stored) -> Iterator[Block]:
-    pairs = Table([row for row in stored["calibration"] if row.on != "drivers"])
-    if not pairs:
+def _pairs(stored: Stored, group: Group) -> Iterator[Block]:
+    if not (pairs := group.rows(stored["calibration"])):
         return
+    members = group.written.members
     on, measure = pairs[0].on, pairs[0].measure
     title = TITLES[measure] + (" of the annual numbers of claims" if on == "waiting" else "")
     measured = [
-        r for r in stored["dependence"].where(on=on, measure=measure) if r.period in ("year", "event")
+        r
+        for r in group.rows(stored["dependence"]).where(on=on, measure=measure)
+        if r.period in ("year", "event")
     ]
     heat_map = any(pairs.column("achieved")) and pair_charts.heat_map(
-        pairs, stored.lines, f"{opening(title)} in the model"
+        pairs, members, f"{opening(title)} in the model"
     )
     intervals = pair_charts.measured_intervals(measured, pairs, title)
-    yield from [beside(heat_map, intervals)] if len(stored.lines) <= _MOST_BESIDE else [heat_map, intervals]
+    yield from [beside(heat_map, intervals)] if len(members) <= _MOST_BESIDE else [heat_map, intervals]
     if len(pairs) == 1 and not math.isnan(pairs[0].achieved):
         yield f"{opening(title)} is {pairs[0].achieved:z.2f} in the model."
     if on in ("totals", "events") and (factors := _shared_factors(stored)):
@@ -118,7 +164,7 @@ def _drivers(stored: Stored) -> Iterator[Block]:
     rows = []
     for name, section in drivers.items():
         series = section.get("series") or [name]
-        indexed = [line for line, own in stored.model["lines"].items() if own.get("indexed_by") in series]
+        indexed = [line for line, own in stored.leaves.items() if own.get("indexed_by") in series]
         ties = [
             f"{row.line_a if len(series) == 1 else pair_name(row)} {row.achieved:z.2f}"
             + " (implied)" * math.isnan(row.target)
@@ -146,15 +192,24 @@ def admissibility(stored: Stored) -> Iterator[Block]:
     elif all(map(math.isnan, every.column("target"))):
         verdict = "There is no target here: the model's own parameters settle each pair."
     yield f"Two lines cannot have just any dependence: their own distributions limit it. {verdict}"
-    for (on, measure), pairs in every.groups("on", "measure").items():
+    tables = {
+        f"{group.title}: each pair's attainable range"
+        if group.title
+        else "Each pair's attainable range": group.rows(every)
+        for group in groups_of(stored)
+    }
+    for title, pairs in (
+        tables | {"A line's claim numbers with a driver": every.where(on="drivers")}
+    ).items():
+        if not pairs:
+            continue
         ordered = sorted(
             pairs, key=lambda row: (-abs(row.used - row.target) if is_moved(row) else 0, -abs(row.target))
         )
-        title = "A line's claim numbers with a driver" if on == "drivers" else "Each pair's attainable range"
         # A line that does not vary, such as the count of one given by its total, has no range to draw.
         if shown := Table([row for row in ordered if row.lower < row.upper or is_moved(row)][:MOST_PAIRS]):
             achieved = [_calibrated(stored, row, "achieved") for row in shown]
-            yield pair_charts.attainable_ranges(shown, achieved, title, TITLES[measure])
+            yield pair_charts.attainable_ranges(shown, achieved, title, TITLES[pairs[0].measure])
         if len(shown) == MOST_PAIRS < len(pairs):
             yield Small(
                 f"{len(shown)} of {len(pairs):,} pairs: those that were moved most, then the strongest."

@@ -130,7 +130,7 @@ class Money:
     @classmethod
     def suiting(cls, size: float, currency: str | None) -> "Money":
         """For amounts up to about this size. A currency that may hide a unit, such as kEUR, is not scaled."""
-        size = size if 0 < size < math.inf else 1.0
+        size = abs(size) if 0 < abs(size) < math.inf else 1.0
         if (parts := _CURRENCY.fullmatch(currency or "")) is None:
             return cls("", currency or "", 1.0, 3 - _magnitude(size))
         given = parts[2] or ""
@@ -195,6 +195,8 @@ class Money:
         amount, *rest = digits.partition(" or more")
         if "infinite" in amount:
             return digits
+        if len(self.before) == 1 and amount.startswith("-"):
+            return f"-{self.said(digits[1:])}"
         return f"{self.before}{' ' * (len(self.before) > 1)}{amount} {self.after}".strip() + "".join(rest)
 
 

@@ -1,7 +1,8 @@
 """The section on the lines: what each is, and how well it fits its claims."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 from lossweave._tables.fits import OBSERVED
 from lossweave.reports import charts
@@ -10,6 +11,7 @@ from lossweave.reports.blocks import (
     Block,
     Cell,
     Chart,
+    Detailed,
     Folded,
     Grid,
     Heading,
@@ -28,7 +30,7 @@ _HEIGHT = 270
 
 
 def fits(stored: Stored) -> Iterator[Block]:
-    fitted = [line for line in stored.lines if stored["fits"].where(line=line)]
+    fitted = [name for name in stored.leaves_by_importance if stored["fits"].where(line=name)]
     yield _overview(stored, stored.by_importance[:_MOST_ROWS])
     if rest := stored.by_importance[_MOST_ROWS:]:
         yield Folded(counted(len(rest), "smaller line"), [_overview(stored, rest)])
@@ -40,8 +42,7 @@ def fits(stored: Stored) -> Iterator[Block]:
             "which tail is right. The lower the tail index, the heavier the tail: at 2 or less there is "
             "no variance."
         )
-    largest = [line for line in stored.by_importance if line in fitted]
-    blocks = [_evidence(stored, line, drawn=place < _MOST_DRAWN) for place, line in enumerate(largest)]
+    blocks = [_evidence(stored, line, drawn=place < _MOST_DRAWN) for place, line in enumerate(fitted)]
     yield from blocks[:_MOST_OPEN]
     if smaller := blocks[_MOST_OPEN:]:
         yield Folded(f"The fit of {counted(len(smaller), 'smaller line')}", smaller)
@@ -57,7 +58,9 @@ def rivals(tried: Table) -> Folded | None:
             outcome = Badge("selected") if fit.selected else "" if fit.status == "converged" else fit.status
             scores = ((fit.aic - best, 1), (fit.ks, 3), (fit.anderson_darling, 2), (fit.tail_p, 3))
             texts = [f"{value:,.{decimals}f}" if math.isfinite(value) else "" for value, decimals in scores]
-            rows.append([opening(part), spelled(fit.family), outcome, *texts, _tail_index(fit.tail_index)])
+            rows.append(
+                [opening(spelled(part)), spelled(fit.family), outcome, *texts, _tail_index(fit.tail_index)]
+            )
     header = [
         "Part",
         "Family",
@@ -76,36 +79,67 @@ def _tail_index(index: float) -> str:
 
 
 def _overview(stored: Stored, lines: list[str]) -> Grid:
-    money, rows = stored.money, []
-    for line in lines:
-        families = {row.part: spelled(row.family) for row in stored["marginals"].where(line=line)}
-        chosen = {fit.part: fit for fit in stored["fits"].where(line=line, selected=True)}
-        amounts = chosen.get("severity") or chosen.get("total")
-        count = {row.parameter: row.value for row in stored["marginals"].where(line=line, part="frequency")}
-        mean = count.get("mean", count.get("n", math.nan) * count.get("p", 1.0))
-        is_renewal = "waiting" in stored.model["lines"][line]
-        rows.append(
-            [
-                line,
-                families.get("frequency", "") + " waits" * is_renewal,
-                families.get("severity") or f"{families.get('total', '')}, for the annual total",
-                "" if is_renewal else number(mean, digits=3),
-                f"{amounts.n:,}" if amounts and amounts.n else "",
-                _tail_index(amounts.tail_index) if amounts else "",
-                *(money.figure(stored.risk("gross", measure, line)) for measure in ("mean", "VaR")),
-            ]
-        )
-    header = ["Line", "Number of claims", "Amounts", "Claims a year", "Amounts fitted", "Tail index"]
+    money, names = stored.money, stored.with_components(lines)
+    rows = [
+        [
+            name,
+            *(_distributions(stored, name) if name in stored.leaves else [""] * 5),
+            *(money.figure(stored.risk("gross", measure, name)) for measure in ("mean", "VaR")),
+        ]
+        for name in names
+    ]
+    header = ["Line", "Frequency", "Severity", "Claims a year", "Amounts fitted", "Tail index"]
     return Grid(
         [*header, "Mean loss", f"{odds(stored.level)} loss"],
         rows,
         3,
-        caption=money.titled("Each line on its own, gross"),
+        caption=money.titled(f"Each line{' and component' * bool(stored.components)} on its own, gross"),
+        indented=[place for place, name in enumerate(names) if name in stored.components],
     )
 
 
+def _distributions(stored: Stored, name: str) -> list[Cell]:
+    section, parameters = stored.leaves[name], stored["marginals"].where(line=name)
+    if not parameters:
+        return ["", "a risk defined in Python", "", "", ""]
+    families = {row.part: spelled(row.family) for row in parameters}
+    chosen = {fit.part: fit for fit in stored["fits"].where(line=name, selected=True)}
+    amounts = chosen.get("severity") or chosen.get("total")
+    arrivals, per_event = _mean_count(parameters), parameters.one(part="claims_per_event", parameter="mean")
+    frequency: Cell = families.get("frequency", "") + " waits" * ("waiting" in section)
+    if per_event:
+        remark = (
+            f"{number(arrivals, digits=3)} a year, of {number(per_event.value, digits=3)} claims on average"
+        )
+        frequency = Detailed(f"{families['event_frequency']} events", remark)
+    severity = families.get("severity") or f"{families['total']}, for the annual total"
+    given = targets(section.get("severity") or section.get("total") or {})
+    return [
+        frequency,
+        Detailed(severity, f"given by {given}") if given else severity,
+        "" if "waiting" in section else number(arrivals * (per_event.value if per_event else 1), digits=3),
+        f"{amounts.n:,}" if amounts and amounts.n else "",
+        _tail_index(amounts.tail_index) if amounts else "",
+    ]
+
+
+def _mean_count(parameters: Table) -> float:
+    rows = parameters.where(part="frequency") or parameters.where(part="event_frequency")
+    count = {row.parameter: float(row.value) for row in rows}
+    return count.get("mean", count.get("n", math.nan) * count.get("p", 1.0))
+
+
+def targets(law: Mapping[str, Any]) -> str:
+    """The terms of a distribution that is given by its CV or by return periods, in the model's unit."""
+    if not law.keys() & {"cv", "return_periods"}:
+        return ""
+    moments = [f"{title} {number(law[key])}" for key, title in (("mean", "mean"), ("cv", "CV")) if key in law]
+    points = (f"1-in-{period} {number(amount)}" for period, amount in law.get("return_periods", {}).items())
+    return "; ".join([*moments, *points])
+
+
 def _evidence(stored: Stored, line: str, drawn: bool) -> Together:
-    note = stored.model["lines"][line].get("note")
+    note = stored.leaves[line].get("note")
     plots = (_numbers(stored, line), _tail(stored, line), _quantiles(stored, line)) if drawn else ()
     return Together(
         [Heading(line), note and Note(note), beside(*plots), rivals(stored["fits"].where(line=line))]

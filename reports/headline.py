@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterator
 
+from lossweave._evaluation import NET_COST
 from lossweave._findings import FAILED
 from lossweave._store.run import failed_gates
 from lossweave.reports.allocation import use_of_capital
@@ -11,7 +12,7 @@ from lossweave.reports.blocks import Beside, Block, Bullets, Small, Tile, beside
 from lossweave.reports.figures import counted, half_width, number, odds, percent, rough, share
 from lossweave.reports.ranges import ANY_DEPENDENCE, OTHER_COPULAS, over_parameters, over_scenarios
 from lossweave.reports.stored import Row, Stored
-from lossweave.reports.summary import ruin_cases
+from lossweave.reports.summary import OMITTED_PREMIUMS, ruin_cases
 from lossweave.reports.words import opening
 
 _MOST_WARNINGS = 4
@@ -40,10 +41,17 @@ _CURE = re.compile(r"(?<=\.) (?:(?!\. ).)*`.*", re.DOTALL)
 
 def lead(stored: Stored) -> str:
     money, basis, year = stored.money, stored.basis, f"{odds(stored.level)} year"
-    after = ", net of reinsurance" * (basis == "net")
+    afters = {"net": ", net of reinsurance", NET_COST: ", net of reinsurance and with reinstatement premiums"}
+    after = afters.get(basis, "")
     if (capital := _needed(stored, basis)) is None:
-        return f"In a {year}, the book loses {money.said(money.figure(stored.risk(basis, 'VaR')))}{after}."
+        var = stored.risk(basis, "VaR")
+        outcome = f"still gains {_size(stored, var)}" if var.value < 0 else f"loses {_size(stored, var)}"
+        return f"In a {year}, the book {outcome}{after}."
     return f"For a {year}, the book needs capital of {money.said(money.figure(capital))}{after}."
+
+
+def _size(stored: Stored, row: Row) -> str:
+    return stored.money.said(stored.money.figure(row).removeprefix("-"))
 
 
 def _needed(stored: Stored, basis: str) -> Row:
@@ -55,6 +63,7 @@ def _needed(stored: Stored, basis: str) -> Row:
 def first_screen(stored: Stored) -> Iterator[Block]:
     if failed := failed_gates(stored.run):
         yield Bullets(failed, "This run did not pass its gates", "alarm")
+    yield stored.omits_reinstatement_premiums and Bullets([OMITTED_PREMIUMS], "Out of date", "alarm")
     yield meaning(stored)
     yield Beside(list(_tiles(stored)))
     yield beside(Bullets(list(certainty(stored)), "How sure is this?"), use_of_capital(stored))
@@ -64,11 +73,14 @@ def first_screen(stored: Stored) -> Iterator[Block]:
 def meaning(stored: Stored) -> str:
     money, level = stored.money, stored.level
     var, mean = (money.said(money.figure(stored.risk(stored.basis, own))) for own in ("VaR", "mean"))
-    loss = (
-        f"the {stored.named(stored.basis)}loss that only one year in {number(1 / (1 - level), digits=3)} "
-        "exceeds"
-    )
+    subject = stored.named(stored.basis, "loss")
+    loss = f"the {subject} that only one year in {number(1 / (1 - level), digits=3)} exceeds"
     scope = "It is for the coming year's claims only: see What is left out."
+    if stored.basis == NET_COST and (before := _needed(stored, "net")):
+        without = money.said(money.figure(before))
+        scope = f"Without the premiums paid to reinstate cover after a loss, it would be {without}. {scope}"
+    if (expected := stored.risk(stored.basis, "mean")).value < 0:
+        scope = f"A negative loss is a gain. {scope}"
     if (capital := stored.capital(stored.basis)) is None:
         return (
             f"That is {loss} (VaR {percent(level)}). The tail is so heavy that the mean loss is infinite, so "
@@ -79,10 +91,8 @@ def meaning(stored: Stored) -> str:
             f"That is {loss} (VaR {percent(level)}). It is no more than the mean loss, {mean}, so this "
             f"measure asks for no capital and misses any rarer loss: look at TVaR. {scope}"
         )
-    return (
-        f"That is {loss}, {var} (VaR {percent(level)}), less the mean loss of {mean}, which premiums should "
-        f"pay for. {scope}"
-    )
+    less = f"less the mean loss of {mean}" + ", which premiums should pay for" * (expected.value >= 0)
+    return f"That is {loss}, {var} (VaR {percent(level)}), {less}. {scope}"
 
 
 def certainty(stored: Stored) -> Iterator[str]:
@@ -109,7 +119,7 @@ def certainty(stored: Stored) -> Iterator[str]:
             f"Dependence: if nothing were known of it, {subject} could be "
             f"{money.said(money.between(*bounds))}."
         )
-    elif len(stored.lines) > 1:
+    elif len(stored.leaves) > 1:
         yield "Dependence: the effect of joining the lines in other ways was not measured."
 
 
@@ -143,30 +153,28 @@ def _parameters(stored: Stored) -> str:
 
 def _tiles(stored: Stored) -> Iterator[Tile]:
     money, basis = stored.money, stored.basis
+    net = "net " * (len(stored.bases) > 1)
 
     def tile(title: str, row: Row, meaning: str) -> Tile:
         return Tile(opening(title), money.figure(row), money.unit * math.isfinite(row.value), meaning)
 
-    for own in reversed(stored.bases):
+    for own in reversed(stored.main_bases):
         capital = _needed(stored, own)
         title, row = (
             ("capital", capital) if capital else (f"{odds(stored.level)} loss", stored.risk(own, "VaR"))
         )
         parameters = over_parameters(stored, own, "capital" if capital else "VaR")
-        yield tile(stored.named(own) + title, row, _errors(stored, row, parameters))
+        yield tile(stored.named(own, title), row, _errors(stored, row, parameters))
     if _needed(stored, basis) and (saved := stored.capital(basis, "diversification")):
         part = share(abs(saved.value), stored.capital(basis, "stand_alone").value)
-        than = (
-            f"{part} {'less' if saved.value >= 0 else 'more'} {stored.named(basis)}capital than the lines "
-            "need alone"
-        )
+        than = f"{part} {'less' if saved.value >= 0 else 'more'} {net}capital than the lines need alone"
         yield tile("Diversification benefit", saved, than if part else "Against the lines on their own")
-    yield tile(f"{stored.named(basis)}mean loss", stored.risk(basis, "mean"), "Expected in the coming year")
+    yield tile(stored.named(basis, "mean loss"), stored.risk(basis, "mean"), "Expected in the coming year")
     if ruin := next(ruin_cases(stored), None):
         yield Tile(f"Ruin {ruin.within}", ruin.chance, "chance", f"From capital of {ruin.capital}")
     else:
         worse = f"The mean of the worst {percent(round(1 - stored.level, 12))} of years"
-        yield tile(f"{stored.named(basis)}TVaR {percent(stored.level)}", stored.risk(basis, "TVaR"), worse)
+        yield tile(stored.named(basis, f"TVaR {percent(stored.level)}"), stored.risk(basis, "TVaR"), worse)
 
 
 def _errors(stored: Stored, row: Row, parameters: Row) -> str:
@@ -179,7 +187,7 @@ def _errors(stored: Stored, row: Row, parameters: Row) -> str:
 
 def warnings_by_weight(stored: Stored) -> list[str]:
     """Among warnings of one kind, those about larger lines come first."""
-    lines = [repr(line) for line in stored.by_importance]
+    lines = [repr(line) for line in stored.with_components(stored.by_importance)]
 
     def line_named(warning: str) -> int:
         return next((place for place, line in enumerate(lines) if line in warning), -1)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from lossweave._arrays import Floats, floats
+from lossweave._evaluation import NET_COST
 from lossweave._portfolio import TOTAL
 from lossweave.reports import charts
 from lossweave.reports.blocks import Block, Chart, Folded, Grid, Small, beside
@@ -21,6 +22,7 @@ _KINDS = {
     "model": "Capital",
     "variance_covariance": "By the variance-covariance formula",
 }
+_LEGENDS = {"gross": "gross", "net": "net", NET_COST: "net + reinstatement premiums"}
 _PREMIUMS = {
     "stop_loss": "Stop loss above",
     "wang": "Wang transform at",
@@ -39,7 +41,14 @@ def losses(stored: Stored) -> Iterator[Block]:
     yield Small(
         "VaR is the loss that the given share of years stay within, and TVaR the mean of the years beyond "
         "it. "
-        "Errors in this section are numerical only."
+        "Errors in this section are numerical only." + " A negative loss is a gain." * _has_gains(stored)
+    )
+
+
+def _has_gains(stored: Stored) -> bool:
+    curves = (stored.curve("gross", line)[0] for line in stored.lines)
+    return any(own[0] < 0 for own in curves) or any(
+        row.value < 0 for row in stored["components"].where(measure="mean")
     )
 
 
@@ -77,12 +86,12 @@ def _whole_book(stored: Stored) -> Chart:
     traces, basis, money = [], stored.basis, stored.money
     predictive = stored["predictive"].where(basis=basis)
     for own in stored.bases:
-        name = own if len(stored.bases) > 1 else "as fitted" * bool(predictive)
-        colour = charts.INK if own == basis else charts.GREY
+        name = _LEGENDS[own] if len(stored.bases) > 1 else "as fitted" * bool(predictive)
+        colour = charts.INK if own == basis else charts.GREY if own == "gross" else charts.SKY
         traces.append(charts.curve(name, *_points(stored, *stored.curve(own, TOTAL)), colour, 2.5))
     if predictive:
         points = _points(stored, *(floats(predictive.column(name)) for name in ("loss", "cdf")))
-        name = f"{stored.named(basis)}with parameter error"
+        name = "net " * (len(stored.bases) > 1) + "with parameter error"
         traces.append(charts.curve(name, *points, charts.RED, 1.5, "dash"))
     var = stored.risk(basis, "VaR")
     point = charts.dots("", [1 / (1 - stored.level)], [var.value / money.scale], charts.INK, 8)
@@ -109,14 +118,17 @@ def _return_periods(stored: Stored) -> Grid | None:
     periods = sorted(table.distinct("return_period"))
     rows = [
         [
-            opening(stored.named(basis) + title),
+            opening(f"{stored.named(basis, title)} ({curve})"),
             *(money.figure(table.one(basis=basis, kind=kind, return_period=own)) for own in periods),
         ]
-        for kind, title in (("annual", "annual loss"), ("largest_event", "largest event of the year"))
+        for kind, title, curve in (
+            ("annual", "annual loss", "AEP"),
+            ("largest_event", "largest event", "OEP"),
+        )
         for basis in stored.bases
         if table.where(basis=basis, kind=kind)
     ]
-    header = ["Once in so many years", *map(number, periods)]
+    header = ["Return period (years)", *map(number, periods)]
     return Grid(header, rows, caption=money.titled("Loss by return period")) if rows else None
 
 
@@ -124,16 +136,18 @@ def _measures(stored: Stored, basis: str) -> Iterator[Block]:
     money = stored.money
     header, *lines, total, error = risk_grid(stored, basis, 3, money.figure, money.error)
     header, whole = ["Line", *header[1:]], [["Whole book", *total[1:]], ["Its numerical error", *error[1:]]]
-    caption = money.titled(opening(f"{stored.named(basis)}risk measures"))
+    caption = money.titled(opening(stored.named(basis, "risk measures")))
+    parts = [place for place, row in enumerate(lines) if row[0] in stored.components]
     shown = lines if 1 < len(lines) <= _MOST_OPEN_LINES and basis == stored.basis else []
-    yield Grid(header, shown + whole, strong=[len(shown)], caption=caption)
+    yield Grid(header, shown + whole, strong=[len(shown)], caption=caption, indented=parts if shown else ())
     if len(lines) > max(len(shown), 1):
-        yield Folded("The same for each line", [Grid(header, lines)])
+        title = "The same for each line" + " and component" * bool(parts)
+        yield Folded(title, [Grid(header, lines, indented=parts)])
 
 
 def _capital(stored: Stored) -> Grid | None:
     table, money = stored["capital"].where(line=TOTAL, level=stored.level), stored.money
-    columns = [(basis, measure) for measure in ("VaR", "TVaR") for basis in stored.bases]
+    columns = [(basis, measure) for measure in ("VaR", "TVaR") for basis in stored.main_bases]
     kinds = [kind for kind in _KINDS if table.where(kind=kind)]
     rows = [
         [_KINDS[kind], *(money.figure(table.one(basis=b, kind=kind, measure=m)) for b, m in columns)]
@@ -142,24 +156,30 @@ def _capital(stored: Stored) -> Grid | None:
     header = [
         "",
         *(
-            opening(f"{stored.named(basis)}by {measure} {percent(stored.level)}")
+            opening(f"{_short(stored, basis)}by {measure} {percent(stored.level)}")
             for basis, measure in columns
         ),
     ]
     caption = money.titled("Capital: the risk measure less the mean loss")
+    caption += ". Net is with reinstatement premiums." * (stored.basis == NET_COST)
     return Grid(header, rows, strong=[kinds.index("model")], caption=caption) if rows else None
+
+
+def _short(stored: Stored, basis: str) -> str:
+    return ("gross " if basis == "gross" else "net ") * (len(stored.bases) > 1)
 
 
 def _premiums(stored: Stored) -> Grid | None:
     table, money = stored["premiums"].where(line=TOTAL), stored.money
+    bases = [basis for basis in stored.bases if basis != NET_COST]
     rows = [
         [
             f"{_PREMIUMS[measure]} "
             + (money.said(money.given(parameter)) if measure == "stop_loss" else number(parameter)),
-            *(money.figure(own.one(basis=basis)) for basis in stored.bases),
+            *(money.figure(own.one(basis=basis)) for basis in bases),
         ]
         for (measure, parameter), own in table.groups("measure", "parameter").items()
         if not math.isnan(parameter)
     ]
-    header = ["Principle", *(opening(f"{stored.named(basis)}premium") for basis in stored.bases)]
+    header = ["Principle", *(opening(f"{_short(stored, basis)}premium") for basis in bases)]
     return Grid(header, rows, caption=money.titled("Premiums for the whole book")) if rows else None

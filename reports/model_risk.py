@@ -43,16 +43,15 @@ def model_risk(stored: Stored) -> Iterator[Block]:
     if rows := stored["uncertainty"]:
         yield Heading("Parameters")
         yield (
-            f"The fit was drawn anew {rows[0].replicates:,} times, as the claims allow. The predictive "
-            "figure is "
-            "that of all these models mixed, and so carries their uncertainty."
+            f"Parameter uncertainty is measured on {rows[0].replicates:,} sets of parameters that the claims "
+            "allow. The predictive figure is that of all these models mixed, and so carries that uncertainty."
         )
         yield _parameters(stored)
     if stored["sensitivity"]:
         yield Heading("Other dependence, and stresses")
         yield _scenarios(stored, stored.basis)
-        if len(stored.bases) > 1:
-            yield Folded("The same, gross", [_scenarios(stored, "gross")])
+        for basis in reversed(stored.bases[:-1]):
+            yield Folded(opening(stored.named(basis, "figures")), [_scenarios(stored, basis)])
         yield Small("A change in brackets is within its numerical error, and may be noise.")
 
 
@@ -76,7 +75,7 @@ def _ranges(stored: Stored) -> Chart | None:
         charts.spans("", lower, upper, charts.BLUE, 0.5),
         charts.texts(upper, [money.between(*own) for own in known.values()]),
     ]
-    title = opening(f"{stored.named(stored.basis)}VaR {percent(stored.level)}")
+    title = opening(stored.named(stored.basis, f"VaR {percent(stored.level)}"))
     x_axis = charts.axis(money.titled(title), range=[least - 0.05 * width, least + 1.2 * width])
     marker = charts.rule("x", var.value / money.scale)
     spec = charts.plot(traces, x_axis, charts.rows(list(known)), 60 + 34 * len(known), shapes=[marker])
@@ -102,7 +101,7 @@ def _parameters(stored: Stored) -> Grid:
                     if math.isnan(row.predictive)
                     else money.amount(row.predictive, abs(row.predictive) / 50)
                 )
-                rows.append([opening(stored.named(basis) + name), money.figure(fitted), interval, mixed])
+                rows.append([opening(stored.named(basis, name)), money.figure(fitted), interval, mixed])
     header = [
         money.unit,
         "As fitted",
@@ -127,7 +126,7 @@ def _scenarios(stored: Stored, basis: str) -> Grid:
         header,
         rows,
         strong=[0],
-        caption=money.titled(opening(f"{stored.named(basis)}figures in each scenario")),
+        caption=money.titled(opening(f"{stored.named(basis, 'figures')}, in each scenario")),
     )
 
 
@@ -138,11 +137,9 @@ def _name(var: Row) -> str:
 
 
 def _change(var: Row, base: Row) -> str:
-    if var.kind == "base" or not base.value > 0:
+    if var.kind == "base" or not base.value:
         return ""
-    change = var.value - base.value
+    change, size = var.value - base.value, abs(base.value)
     error = half_width(var) if math.isnan(var.change_error) else var.change_error
-    text = (
-        f"{change / base.value:+z.{0 if error > base.value / 100 or abs(change) > base.value / 10 else 1}%}"
-    )
+    text = f"{change / size:+z.{0 if error > size / 100 or abs(change) > size / 10 else 1}%}"
     return f"({text})" if 0 < abs(change) <= error else text

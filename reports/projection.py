@@ -93,5 +93,8 @@ def _statement(stored: Stored, table: Table, ruin: Table) -> Grid:
     )
     header = ["", *(f"Year {own.year}" for own in shown)]
     return Grid(
-        header, rows, strong=[items.index(item) for item in _TOTALS], caption=money.titled("The mean year")
+        header,
+        rows,
+        strong=[items.index(item) for item in _TOTALS],
+        caption=money.titled("Expected income statement"),
     )

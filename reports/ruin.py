@@ -1,4 +1,4 @@
-"""The section on ruin of the plain reserve: capital, plus premium, less net claims."""
+"""The section on ruin of the surplus process: capital, plus premium, less net claims."""
 
 import math
 from collections.abc import Iterator
@@ -25,9 +25,9 @@ def ruin(stored: Stored) -> Iterator[Block]:
         money.said(money.figure(measures.one(measure=own))) for own in ("premium", "expected_claims")
     )
     yield (
-        f"Here the reserve is capital, plus a premium of {premium} a year, less "
-        f"{stored.named(stored.basis)}claims with a mean of {expected} a year. There are no expenses, "
-        "interest or growth. Ruin is its first fall below zero."
+        f"The surplus is capital, plus a premium of {premium} a year, less {'net ' * (len(stored.bases) > 1)}claims "
+        f"with a mean of {expected} a year. There are no expenses, interest or growth. Ruin is its first fall "
+        "below zero."
     )
     floor = measures.one(assumption="exchangeable", measure="floor")
     if floor and floor.value > 0:

@@ -24,7 +24,12 @@ def _omitted(stored: Stored) -> Iterator[str]:
     projected = " The projection has premiums, expenses and investment returns." * bool(stored["projection"])
     yield f"Market, credit, liquidity and operational risk, expenses, tax and discounting.{projected}"
     yield "A reinsurer's failure to pay." if len(stored.bases) > 1 else "Reinsurance: no treaty is modelled."
-    thresholds = {line: own["threshold"] for line, own in stored.model["lines"].items() if "threshold" in own}
+    # Claims under one component's threshold may be another component's.
+    starts = {
+        line: min(stored.leaves[name].get("threshold", 0) for name in stored.components_of(line) or [line])
+        for line in stored.lines
+    }
+    thresholds = {line: start for line, start in starts.items() if start}
     if thresholds:
         ends = " to ".join(dict.fromkeys(number(end(thresholds.values())) for end in (min, max)))
         lines = "every line" if len(thresholds) == len(stored.lines) else joined(thresholds, 5)

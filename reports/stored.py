@@ -1,7 +1,7 @@
 """A stored run as plain rows, which small tables are quicker to search in than data frames."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from types import SimpleNamespace
 from typing import Any
@@ -10,11 +10,15 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from lossweave._arrays import Floats
+from lossweave._audit.resolved import GroupSection, Section, group_sections, leaf_sections, name_of
+from lossweave._audit.stored import omits_reinstatement_premiums
+from lossweave._evaluation import NET_COST
 from lossweave._model.schema import headline_level
 from lossweave._portfolio import TOTAL
 from lossweave._store.run import MODEL, Run, path_of, resolved_model
 from lossweave.errors import InputError
 from lossweave.reports.figures import Money
+from lossweave.reports.words import on_basis
 
 Row = Any
 """A table's columns as attributes. An empty number is NaN."""
@@ -79,6 +83,26 @@ class Stored:
         return resolved_model(self.run)
 
     @cached_property
+    def leaves(self) -> dict[str, Section]:
+        """The section of each component, and of each line that has none."""
+        return {name_of(place): own for place, own in leaf_sections(self.model).items()}
+
+    @cached_property
+    def components(self) -> dict[str, str]:
+        """The line of each, by its full name."""
+        return {name_of(place): place[0] for place in leaf_sections(self.model) if place[1] is not None}
+
+    def components_of(self, line: str) -> list[str]:
+        return [name for name, own in self.components.items() if own == line]
+
+    def with_components(self, lines: Iterable[str]) -> list[str]:
+        return [name for line in lines for name in (line, *self.components_of(line))]
+
+    @cached_property
+    def groups(self) -> list[GroupSection]:
+        return list(group_sections(self.model))
+
+    @cached_property
     def levels(self) -> list[float]:
         return sorted(self["risk"].where(measure="VaR").distinct("level"))
 
@@ -89,12 +113,21 @@ class Stored:
 
     @cached_property
     def bases(self) -> list[str]:
-        return ["gross", "net"] if self["risk"].where(basis="net") else ["gross"]
+        return [basis for basis in ("gross", "net", NET_COST) if self["risk"].where(basis=basis)]
 
     @property
     def basis(self) -> str:
-        """What the company keeps."""
+        """What the company bears."""
         return self.bases[-1]
+
+    @property
+    def main_bases(self) -> list[str]:
+        """Gross, and what the company bears."""
+        return list(dict.fromkeys(["gross", self.basis]))
+
+    @property
+    def omits_reinstatement_premiums(self) -> bool:
+        return omits_reinstatement_premiums(self.run)
 
     @property
     def is_fitted(self) -> bool:
@@ -111,18 +144,27 @@ class Stored:
     def by_importance(self) -> list[str]:
         return sorted(self.lines, key=lambda line: -self.risk("gross", "VaR", line).value)
 
+    @cached_property
+    def leaves_by_importance(self) -> list[str]:
+        return [name for name in self.with_components(self.by_importance) if name in self.leaves]
+
+    @cached_property
+    def of_components(self) -> Table:
+        """The table `components`, with each one's full name as its `line`."""
+        return Table([changed(row, line=name_of((row.line, row.component))) for row in self["components"]])
+
     def risk(self, basis: str, measure: str, line: str = TOTAL, level: float | None = None) -> Row:
         """VaR and TVaR are at the headline's level unless another is given."""
         at = {"level": level or self.level} if measure in ("VaR", "TVaR") else {}
-        return self["risk"].one(basis=basis, line=line, measure=measure, **at)
+        table = self.of_components if line in self.components else self["risk"]
+        return table.one(basis=basis, line=line, measure=measure, **at)
 
     def capital(self, basis: str, kind: str = "model", line: str = TOTAL) -> Row:
         """VaR less the mean; None where the mean is infinite."""
         return self["capital"].one(basis=basis, line=line, kind=kind, measure="VaR", level=self.level)
 
-    def named(self, basis: str) -> str:
-        """The basis and a space, where there is another to tell it from."""
-        return f"{basis} " * (len(self.bases) > 1)
+    def named(self, basis: str, subject: str) -> str:
+        return on_basis(subject, basis, self.bases)
 
     @cached_property
     def _curves(self) -> dict[tuple[str, str], tuple[Floats, Floats]]:
@@ -144,6 +186,10 @@ class Stored:
                 return file.read(use_threads=False)
         except (OSError, ValueError) as error:
             raise InputError(f"{path} is missing or damaged ({error}). Run {MODEL} again.") from None
+
+
+def changed(row: Row, **cells: Any) -> Row:
+    return SimpleNamespace(**vars(row) | cells)
 
 
 def _rows(table: Any) -> list[Row]:

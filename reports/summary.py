@@ -14,6 +14,11 @@ from lossweave.reports.words import opening
 
 Format = Callable[[Row], str]
 
+OMITTED_PREMIUMS = (
+    "This run was stored by a release that left reinstatement premiums out of net capital, which is therefore "
+    "too low. Run the model again."
+)
+
 
 class RuinCase(NamedTuple):
     model: str
@@ -25,7 +30,7 @@ class RuinCase(NamedTuple):
 def risk_grid(
     stored: Stored, basis: str, most_levels: int, shown: Format = figure, error: Format = error_of
 ) -> list[list[str]]:
-    """A header, a row for each line, the total, and the total's numerical error."""
+    """A header, a row for each line and component, the total, and the total's numerical error."""
     levels = sorted(sorted(stored.levels, key=lambda level: (level != stored.level, -level))[:most_levels])
     columns: dict[str, tuple[str, float | None]] = {"Mean": ("mean", None), "Std. dev.": ("std", None)}
     columns |= {f"{name} {percent(level)}": (name, level) for level in levels for name in ("VaR", "TVaR")}
@@ -33,28 +38,32 @@ def risk_grid(
     def cells(line: str, text: Format) -> list[str]:
         return [text(stored.risk(basis, measure, line, level)) for measure, level in columns.values()]
 
-    corner = ", ".join(filter(None, [opening(stored.named(basis).strip()), stored.facts["currency"]]))
-    rows = [[line, *cells(line, shown)] for line in [*stored.lines, TOTAL]]
+    corner = ", ".join(
+        filter(None, [opening(" ".join(stored.named(basis, "").split())), stored.facts["currency"]])
+    )
+    rows = [[line, *cells(line, shown)] for line in [*stored.with_components(stored.lines), TOTAL]]
     return [[corner or "Line", *columns], *rows, ["its error", *cells(TOTAL, error)]]
 
 
 def method_sentence(stored: Stored) -> str:
-    facts, total = stored.facts, f"The {stored.named('gross')}total"
+    facts, total = stored.facts, f"The {stored.named('gross', 'total')}"
     sentence = f"{total} is simulated over {facts['years']:,} years, because {facts['method_reason']}."
     if method := {"fft": "FFT", "panjer": "Panjer's recursion"}.get(facts["method"]):
         sentence = f"{total} is computed by {method}, because {facts['method_reason']}."
     if stored.risk(stored.basis, "VaR").method != "simulation":
         return sentence
-    net = f" The net total is simulated over {facts['years']:,} years." * bool(method)
+    net = f" The {stored.named(stored.basis, 'total')} is simulated over {facts['years']:,} years." * bool(
+        method
+    )
     return f"{sentence}{net} Errors of simulation are 95% intervals."
 
 
 def _capital_sentences(stored: Stored) -> Iterator[str]:
-    for basis in stored.bases:
+    for basis in stored.main_bases:
         if (capital := stored.capital(basis)) is None:
             continue
         error = error_of(capital)
-        sentence = f"{stored.named(basis)}capital, VaR {percent(stored.level)} less the mean, is "
+        sentence = f"{stored.named(basis, 'capital')}, VaR {percent(stored.level)} less the mean, is "
         sentence += f"{figure(capital)} ({error})"
         if (saved := stored.capital(basis, "diversification")) is not None:
             sentence += f", after a diversification benefit of {figure(saved)}"
@@ -62,6 +71,8 @@ def _capital_sentences(stored: Stored) -> Iterator[str]:
             ends = (number(end, abs(end) / 50) for end in (row.lower, row.upper))
             sentence += f". With parameter error it is {' to '.join(ends)} ({percent(row.confidence)})"
         yield opening(sentence) + "."
+    if stored.omits_reinstatement_premiums:
+        yield OMITTED_PREMIUMS
 
 
 def ruin_cases(stored: Stored) -> Iterator[RuinCase]:
@@ -80,7 +91,7 @@ def ruin_cases(stored: Stored) -> Iterator[RuinCase]:
         row = max(
             stored["ruin"], key=lambda own: (own.horizon, own.capital, own.assumption == "exchangeable")
         )
-        yield case("the plain reserve", row.capital, row.horizon, row, row.probability)
+        yield case("the surplus process", row.capital, row.horizon, row, row.probability)
 
 
 def sentences(stored: Stored) -> list[str]:

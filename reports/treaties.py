@@ -3,10 +3,12 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from lossweave._evaluation import NET_COST
 from lossweave.reports import charts
 from lossweave.reports.blocks import Block, Cell, Chart, Detailed, Grid, Small
 from lossweave.reports.figures import bounded_chance, counted, half_width, number, percent
 from lossweave.reports.stored import Row, Stored
+from lossweave.reports.summary import OMITTED_PREMIUMS
 from lossweave.reports.words import joined
 
 _AMOUNTS = {
@@ -14,26 +16,37 @@ _AMOUNTS = {
     "reinstatement_premium": "Mean reinstatement premium",
     "expected_recovery": "Mean recovery",
 }
-_CHANCES = {"attachment_probability": "Pays in a year", "exhaustion_probability": "Is used up"}
+_CHANCES = {
+    "attachment_probability": "Attachment probability",
+    "exhaustion_probability": "Exhaustion probability",
+}
 
 
 def treaties(stored: Stored) -> Iterator[Block]:
     if not (sections := stored.model.get("treaties")):
         return
-    money, gross, net = stored.money, stored.capital("gross"), stored.capital("net")
-    ceded = money.said(money.figure(stored.risk("ceded", "mean")))
+    if len(stored.bases) == 1:
+        yield f"No treaty is bought: {joined(own['name'] for own in sections)} with a share of 0."
+        return
+    money, gross, net = stored.money, stored.capital("gross"), stored.capital(stored.basis)
+    ceded, is_cost = money.said(money.figure(stored.risk("ceded", "mean"))), stored.basis == NET_COST
     yield f"The mean of a year's recoveries is {ceded}." + (
         f" The treaties take capital from {money.said(money.figure(gross))} to "
-        f"{money.said(money.figure(net))}."
+        f"{money.said(money.figure(net))}{', which includes reinstatement premiums' * is_cost}."
         if gross and net
         else ""
     )
-    header = ["Treaty, in the order applied", *_AMOUNTS.values(), *_CHANCES.values(), "Capital saved"]
+    header = ["Treaty, in inuring order", *_AMOUNTS.values(), *_CHANCES.values(), "Capital saved"]
     yield Grid(header, [_cells(stored, own) for own in sections], caption=money.titled("The treaties"))
     yield Small(
-        "A treaty's saving is on the capital that the earlier ones leave. Net losses are after "
-        "recoveries, and "
-        "before the treaties' premiums, reinstatement premiums and commission."
+        "A treaty's saving is on the capital that the earlier ones leave. "
+        + (
+            "Savings and net capital allow for reinstatement premiums, which fall due in the years of large "
+            "losses. They are before upfront premiums and commission."
+            if is_cost
+            else "Net losses are after recoveries, and before the treaties' premiums and commission."
+        )
+        + f" {OMITTED_PREMIUMS}" * stored.omits_reinstatement_premiums
     )
     saved = stored["treaties"].where(measure="capital_saved", level=stored.level)
     if gross and net and len(saved) > 1:
@@ -74,7 +87,9 @@ def terms(section: Mapping[str, Any]) -> str:
 def _cells(stored: Stored, section: Mapping[str, Any]) -> list[Cell]:
     rows, money = stored["treaties"].where(treaty=section["name"]), stored.money
     return [
-        Detailed(section["name"], terms(section) + _unit_of_terms(stored, section)),
+        Detailed(
+            section["name"] + " (not bought)" * (not rows), terms(section) + _unit_of_terms(stored, section)
+        ),
         *(money.figure(rows.one(measure=measure)) for measure in _AMOUNTS),
         *(_chance(rows.one(measure=measure)) * (section["type"] != "quota_share") for measure in _CHANCES),
         money.figure(rows.one(measure="capital_saved", level=stored.level)),

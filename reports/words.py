@@ -1,8 +1,9 @@
 """The model file's keys and values, as a reader would say them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
+from lossweave._evaluation import NET_COST
 from lossweave.reports.figures import number
 
 _NAMES = (
@@ -20,6 +21,14 @@ def spelled(key: str) -> str:
 
 def opening(text: str) -> str:
     return text[:1].upper() + text[1:]
+
+
+def on_basis(subject: str, basis: str, bases: Collection[str]) -> str:
+    """The basis is named only as far as there is another to tell it from."""
+    if basis == NET_COST:
+        return f"net {subject} with reinstatement premiums"
+    rest = " before reinstatement premiums" * (basis == "net" and NET_COST in bases)
+    return f"{basis} {subject}{rest}" if len(bases) > 1 else subject
 
 
 def joined(items: Iterable[str], most: int = _LONGEST_LIST) -> str:

@@ -8,16 +8,19 @@ from typing import Any
 
 import xlsxwriter  # type: ignore[import-untyped]
 
+from lossweave._evaluation import NET_COST
 from lossweave._store.run import WORKBOOK, failed_gates
 from lossweave._store.writer import write_whole
 from lossweave.reports import headline
 from lossweave.reports.assumptions import every_assumption
 from lossweave.reports.scope import facts
 from lossweave.reports.stored import Stored
+from lossweave.reports.summary import OMITTED_PREMIUMS
 
 _TABLES = (
-    "capital risk exceedance premiums treaties allocation sensitivity uncertainty backtest projection ruin "
-    "ruin_measures checks intake history adjustments fits marginals dependence admissibility calibration"
+    "capital risk components exceedance premiums treaties allocation sensitivity uncertainty backtest "
+    "projection ruin ruin_measures checks intake history adjustments fits marginals dependence "
+    "admissibility calibration"
 )
 _MOST_ROWS = 20_000
 _WIDEST, _WIDEST_ALONE = 60, 150
@@ -45,6 +48,8 @@ def _summary(stored: Stored, too_long: Iterable[str]) -> list[Sequence[str]]:
         ["Result", headline.lead(stored)],
         ["Meaning", headline.meaning(stored)],
         *(["How sure", sentence] for sentence in headline.certainty(stored)),
+        *[["Basis net_cost", "Net losses plus reinstatement premiums."]] * (stored.basis == NET_COST),
+        *[["OUT OF DATE", OMITTED_PREMIUMS]] * stored.omits_reinstatement_premiums,
         ["Unit of the tables", stored.facts["currency"] or "That of the model's own amounts"],
         *(["Warning", warning] for warning in stored.run.warnings),
         *(["Left out", f"{name}.parquet has more than {_MOST_ROWS:,} rows."] for name in too_long),
