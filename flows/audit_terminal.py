@@ -93,7 +93,7 @@ def _hint(verification: Verification) -> str:
         agreement *= bool(is_close or risk["detail"].str.contains(WITHIN_ERRORS).any())
         if (risk["status"] == IDENTICAL).any():
             agreement = " The risk measures are identical."
-        return f"{agreement} Releases can differ in method: to check every digit, verify with lossweave {release}."
+        return f"{agreement} Releases differ in method: to check every digit, use lossweave {release}."
     return " Another machine rounds differently: allow for that with --tolerance 1e-6." * bool(is_close)
 
 

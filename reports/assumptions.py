@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 from lossweave._dependence import TITLES
 from lossweave.reports.blocks import Badge, Block, Cell, Detailed, Folded, Grid
 from lossweave.reports.dependence import is_moved
-from lossweave.reports.groups import Group, groups_of
 from lossweave.reports.figures import PLUS_MINUS, chance, counted, number
+from lossweave.reports.groups import Group, groups_of
 from lossweave.reports.pair_charts import MOST_PAIRS, pair_name
 from lossweave.reports.stored import Row, Stored, Table
 from lossweave.reports.treaties import terms

@@ -56,8 +56,8 @@ def _overview(stored: Stored, groups: Sequence[Group]) -> Iterator[Block]:
     tops = [group.written.name for group in groups if group.title and group.written.name not in held]
     apart = f", apart from {joined(factors)}" if (factors := _shared_factors(stored)) else ""
     yield (
-        "A group on totals joins its members' annual gross losses, and leaves the dependence within each member "
-        "as it is. "
+        "A group on totals joins its members' annual gross losses, and leaves the dependence within each "
+        "member as it is. "
         * any(group.written.on == "totals" for group in groups)
         + "Groups that no other group joins are independent of each other. " * (len(tops) > 1)
         + (f"In no group, and so independent of the rest{apart}: {joined(free)}." if free else "")

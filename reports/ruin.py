@@ -25,9 +25,9 @@ def ruin(stored: Stored) -> Iterator[Block]:
         money.said(money.figure(measures.one(measure=own))) for own in ("premium", "expected_claims")
     )
     yield (
-        f"The surplus is capital, plus a premium of {premium} a year, less {'net ' * (len(stored.bases) > 1)}claims "
-        f"with a mean of {expected} a year. There are no expenses, interest or growth. Ruin is its first fall "
-        "below zero."
+        f"The surplus is capital, plus a premium of {premium} a year, less "
+        f"{'net ' * (len(stored.bases) > 1)}claims with a mean of {expected} a year. There are no expenses, "
+        "interest or growth. Ruin is its first fall below zero."
     )
     floor = measures.one(assumption="exchangeable", measure="floor")
     if floor and floor.value > 0:

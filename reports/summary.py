@@ -15,8 +15,8 @@ from lossweave.reports.words import opening
 Format = Callable[[Row], str]
 
 OMITTED_PREMIUMS = (
-    "This run was stored by a release that left reinstatement premiums out of net capital, which is therefore "
-    "too low. Run the model again."
+    "This run was stored by a release that left reinstatement premiums out of net capital, which is "
+    "therefore too low. Run the model again."
 )
 
 

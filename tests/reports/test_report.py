@@ -57,7 +57,7 @@ def test_the_first_screen_has_gross_and_net_capital(halved, read_page):
     assert f"needs capital of EUR {gross / 2:.2f} million, net of reinsurance." in first
     assert f"Gross capital {gross:.2f} EUR million" in first
     assert "all were given" in first
-    assert ["Gross annual loss", *(f"{10 * math.log(years):.2f}" for years in (2, 5, 10))] in [
+    assert ["Gross annual loss (AEP)", *(f"{10 * math.log(years):.2f}" for years in (2, 5, 10))] in [
         row[:4] for row in page.rows
     ]
 
