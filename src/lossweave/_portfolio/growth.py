@@ -50,19 +50,19 @@ def grown_count(count: Count, factor: float, owner: str) -> Count:
         return replace(count, p=factor * count.p)
     raise InputError(
         f"the {count.family} count of {owner} cannot grow by {factor - 1:.1%}. Give it trend = 0, or a "
-        "poisson or negative_binomial `frequency`."
+        "poisson or negative_binomial count."
     )
 
 
 def grown_events(events: Events, factors: Floats, names: Sequence[str]) -> Events:
     """The kinds of event keep the odds between them, as they do when lines are fitted with trends."""
-    own, hits = factors, events.hits
-    if (own == own[0]).all():
-        return replace(events, frequency=grown_count(events.frequency, float(own[0]), "events"))
-    wanted = own * (events.probabilities @ hits)
+    hits = events.hits
+    if (factors == factors[0]).all():
+        return replace(events, frequency=grown_count(events.frequency, float(factors[0]), "events"))
+    wanted = factors * (events.probabilities @ hits)
     rates = matching_rates(hits, events.probabilities, wanted)
     if (strayed := np.abs(rates @ hits / wanted - 1) > 1e-6).any():
-        lines = listed(names[place] for place in np.flatnonzero(strayed))
+        lines = listed(names[place] for place in np.flatnonzero(strayed).tolist())
         raise InputError(
             f"events hit {lines} together too often for each to follow its own trend. Give them one `trend`."
         )

@@ -10,7 +10,7 @@ import numpy as np
 from lossweave._arrays import Floats, floats
 from lossweave._capital import Figure
 from lossweave._evaluation import Evaluated
-from lossweave._portfolio import Growth, Leaf, Portfolio
+from lossweave._portfolio import Growth, Leaf, Portfolio, Risk
 from lossweave._projection import Budget, Company
 from lossweave._reinsurance import Programme
 from lossweave._surplus.outlook import Outlook, index_outlook
@@ -51,7 +51,9 @@ class SurplusProcess:
     def benchmark(self) -> Future | None:
         """The same with independent claims, where some share a level."""
         portfolio = self.run.portfolio
-        changed = {leaf: _without_levels(leaf) for leaf in portfolio.marginals if has_level(leaf)}
+        changed: dict[Risk, Risk] = {
+            leaf: _without_levels(leaf) for leaf in portfolio.marginals if has_level(leaf)
+        }
         return replace(self.future, covers=self._covers(portfolio.with_risks(changed))) if changed else None
 
     @cached_property

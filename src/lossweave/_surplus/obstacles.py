@@ -58,11 +58,11 @@ def against_poisson(portfolio: Portfolio) -> Iterator[str]:
             ),
         }
     )
-    for group in events:
-        if not isinstance(group.events.frequency, Poisson):
-            yield f"the number of events{_within(group)} is not Poisson"
-        if group.is_spread:
-            yield f"the claims of an event{_within(group)} do not come at one time"
+    for own in events:
+        if not isinstance(own.events.frequency, Poisson):
+            yield f"the number of events{_within(own)} is not Poisson"
+        if own.is_spread:
+            yield f"the claims of an event{_within(own)} do not come at one time"
     for group in portfolio.scenarios.groups:
         if group.on == "waiting":
             yield "a copula joins the lines' waiting times"
