@@ -106,18 +106,16 @@ def _cluster(rows: Table, chances: Mapping[str, float]) -> str:
     """The chances stand beside the mean that they give."""
     words = [_parameter(row) for row in rows if row.parameter != "correlation"]
     if rows.where(parameter="mean") and len(chances) <= _MOST_SIZES:
-        words = [
-            words[0]
-            + f" ({', '.join(f'{size} in {chance(own)}' for size, own in chances.items())} of events)"
-        ]
+        shares = (f"{counted(int(size), 'claim')} in {chance(own)}" for size, own in chances.items())
+        words = [f"{joined(shares)} of events", words[0]]
     if row := rows.one(parameter="correlation"):
-        words.append(f"correlation of one event's claims {number(row.value, digits=3)}")
-    return ", ".join(words)
+        words.append(f"correlation between one event's claims {number(row.value, digits=3)}")
+    return "; ".join(words)
 
 
 def _parameter(row: Row) -> str:
     if row.parameter.startswith("return_periods."):
-        return f"1-in-{row.parameter.removeprefix('return_periods.')} {number(row.value, digits=6)}"
+        return f"{number(row.value, digits=6)} at 1-in-{row.parameter.removeprefix('return_periods.')}"
     name = "CV" if row.parameter == "cv" else row.parameter.replace("_", " ").replace(".", " ")
     if name.endswith(" count"):
         return f"{row.value:,.0f} {name.removesuffix(' count')}"
@@ -155,7 +153,7 @@ def _of_book(stored: Stored) -> Iterator[Assumption]:
         ] * ("counts" in section)
         yield from _noted(own, section)
     for treaty in model.get("treaties", ()):
-        keys = ("premium", "loading", "commission", "reinstatement_rate", "same_subject")
+        keys = ("premium", "loading", "commission", "same_subject")
         price = (
             described({key: treaty[key] for key in keys if key in treaty}) or "priced at its mean recovery"
         )

@@ -14,34 +14,35 @@ from lossweave.reports.pair_charts import MOST_PAIRS, pair_name
 from lossweave.reports.stored import Row, Stored, Table
 from lossweave.reports.words import described, joined, opening, spelled
 
-_MOST_HITS, _MOST_IN_TABLE, _MOST_BESIDE = 12, 60, 12
+_MOST_HITS, _MOST_IN_TABLE, _MOST_BESIDE, _MOST_OPEN_PAIRS = 12, 60, 12, 10
 
 
 def dependence(stored: Stored) -> Iterator[Block]:
     groups, multiplier = groups_of(stored), stored.model.get("dependence", {}).get("multiplier")
     if any(group.title for group in groups):
         yield from _overview(stored, groups)
+    for group in groups:
+        yield group.title and Heading(group.title)
+        yield from _group(stored, group)
+    yield multiplier and any(group.title for group in groups) and Heading("Multiplier")
     if multiplier:
         power = multiplier.get("frequency_power")
         yield (
             f"One factor, {described(multiplier['distribution'])}, multiplies all of a year's payments."
             + f" Claim numbers follow it to the power {power:g}." * bool(power)
         )
-    for group in groups:
-        yield group.title and Heading(group.title)
-        yield from _group(stored, group)
     yield from _drivers(stored)
 
 
 def _overview(stored: Stored, groups: Sequence[Group]) -> Iterator[Block]:
-    rows: list[list[Cell]] = []
+    rows, names = list[list[Cell]](), {group.written.name for group in groups}
     for group in groups:
         pairs, (name, on, members, section) = group.rows(stored["calibration"]), group.written
         rows.append(
             [
                 name or "(all lines)",
                 on,
-                joined(members),
+                joined(own + " (group)" * (own in names) for own in members),
                 _model(section),
                 Badge("fitted" if group.is_fitted else "given"),
                 TITLES[pairs[0].measure] if pairs else "",
@@ -146,6 +147,13 @@ def _pairs(stored: Stored, group: Group) -> Iterator[Block]:
     )
     intervals = pair_charts.measured_intervals(measured, pairs, title)
     yield from [beside(heat_map, intervals)] if len(members) <= _MOST_BESIDE else [heat_map, intervals]
+    if group.title and 1 < len(pairs) <= _MOST_OPEN_PAIRS:
+        asked = group.rows(stored["admissibility"])
+        rows = [
+            [pair_name(row), _span([row.target]), _span([_calibrated(stored, row, "achieved")])]
+            for row in asked
+        ]
+        yield Grid(["Pair", "Target", "Achieved"], rows)
     if len(pairs) == 1 and not math.isnan(pairs[0].achieved):
         yield f"{opening(title)} is {pairs[0].achieved:z.2f} in the model."
     if on in ("totals", "events") and (factors := _shared_factors(stored)):

@@ -112,11 +112,17 @@ def _distributions(stored: Stored, name: str) -> list[Cell]:
             f"{number(arrivals, digits=3)} a year, of {number(per_event.value, digits=3)} claims on average"
         )
         frequency = Detailed(f"{families['event_frequency']} events", remark)
+    for group in (
+        own
+        for own in stored.groups
+        if own.name and own.on == "events" and name in own.members and not per_event
+    ):
+        frequency = Detailed(families["frequency"], f"from the events of “{group.name}”")
     severity = families.get("severity") or f"{families['total']}, for the annual total"
     given = targets(section.get("severity") or section.get("total") or {})
     return [
         frequency,
-        Detailed(severity, f"given by {given}") if given else severity,
+        Detailed(severity, f"given as {given}") if given else severity,
         "" if "waiting" in section else number(arrivals * (per_event.value if per_event else 1), digits=3),
         f"{amounts.n:,}" if amounts and amounts.n else "",
         _tail_index(amounts.tail_index) if amounts else "",
@@ -134,7 +140,9 @@ def targets(law: Mapping[str, Any]) -> str:
     if not law.keys() & {"cv", "return_periods"}:
         return ""
     moments = [f"{title} {number(law[key])}" for key, title in (("mean", "mean"), ("cv", "CV")) if key in law]
-    points = (f"1-in-{period} {number(amount)}" for period, amount in law.get("return_periods", {}).items())
+    points = (
+        f"{number(amount)} at 1-in-{period}" for period, amount in law.get("return_periods", {}).items()
+    )
     return "; ".join([*moments, *points])
 
 

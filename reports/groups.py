@@ -23,7 +23,7 @@ class Group(NamedTuple):
 
     @property
     def title(self) -> str:
-        return self.written.name and f"Group {self.written.name}"
+        return self.written.name and f"Group “{self.written.name}”"
 
     @property
     def key(self) -> str:

@@ -78,7 +78,7 @@ def meaning(stored: Stored) -> str:
     scope = "It is for the coming year's claims only: see What is left out."
     if stored.basis == NET_COST and (before := _needed(stored, "net")):
         without = money.said(money.figure(before))
-        scope = f"Without the premiums paid to reinstate cover after a loss, it would be {without}. {scope}"
+        scope = f"Without the premiums that reinstate cover after a loss, capital would be {without}. {scope}"
     if (expected := stored.risk(stored.basis, "mean")).value < 0:
         scope = f"A negative loss is a gain. {scope}"
     if (capital := stored.capital(stored.basis)) is None:
@@ -153,9 +153,11 @@ def _parameters(stored: Stored) -> str:
 
 def _tiles(stored: Stored) -> Iterator[Tile]:
     money, basis = stored.money, stored.basis
-    net = "net " * (len(stored.bases) > 1)
 
-    def tile(title: str, row: Row, meaning: str) -> Tile:
+    def tile(title: str, row: Row, meaning: str, on: str | None = None) -> Tile:
+        """Titles stay short, so that the figures line up."""
+        title = stored.side(on) + title if on else title
+        meaning = "With reinstatement premiums\n" * (on == NET_COST) + meaning
         return Tile(opening(title), money.figure(row), money.unit * math.isfinite(row.value), meaning)
 
     for own in reversed(stored.main_bases):
@@ -164,17 +166,17 @@ def _tiles(stored: Stored) -> Iterator[Tile]:
             ("capital", capital) if capital else (f"{odds(stored.level)} loss", stored.risk(own, "VaR"))
         )
         parameters = over_parameters(stored, own, "capital" if capital else "VaR")
-        yield tile(stored.named(own, title), row, _errors(stored, row, parameters))
+        yield tile(title, row, _errors(stored, row, parameters), own)
     if _needed(stored, basis) and (saved := stored.capital(basis, "diversification")):
         part = share(abs(saved.value), stored.capital(basis, "stand_alone").value)
-        than = f"{part} {'less' if saved.value >= 0 else 'more'} {net}capital than the lines need alone"
+        than = f"{part} {'less' if saved.value >= 0 else 'more'} {stored.side(basis)}capital than the lines need alone"
         yield tile("Diversification benefit", saved, than if part else "Against the lines on their own")
-    yield tile(stored.named(basis, "mean loss"), stored.risk(basis, "mean"), "Expected in the coming year")
+    yield tile("mean loss", stored.risk(basis, "mean"), "Expected in the coming year", basis)
     if ruin := next(ruin_cases(stored), None):
         yield Tile(f"Ruin {ruin.within}", ruin.chance, "chance", f"From capital of {ruin.capital}")
     else:
         worse = f"The mean of the worst {percent(round(1 - stored.level, 12))} of years"
-        yield tile(stored.named(basis, f"TVaR {percent(stored.level)}"), stored.risk(basis, "TVaR"), worse)
+        yield tile(f"TVaR {percent(stored.level)}", stored.risk(basis, "TVaR"), worse, basis)
 
 
 def _errors(stored: Stored, row: Row, parameters: Row) -> str:

@@ -91,7 +91,7 @@ def _whole_book(stored: Stored) -> Chart:
         traces.append(charts.curve(name, *_points(stored, *stored.curve(own, TOTAL)), colour, 2.5))
     if predictive:
         points = _points(stored, *(floats(predictive.column(name)) for name in ("loss", "cdf")))
-        name = "net " * (len(stored.bases) > 1) + "with parameter error"
+        name = f"{stored.side(basis)}with parameter error"
         traces.append(charts.curve(name, *points, charts.RED, 1.5, "dash"))
     var = stored.risk(basis, "VaR")
     point = charts.dots("", [1 / (1 - stored.level)], [var.value / money.scale], charts.INK, 8)
@@ -155,18 +155,11 @@ def _capital(stored: Stored) -> Grid | None:
     ]
     header = [
         "",
-        *(
-            opening(f"{_short(stored, basis)}by {measure} {percent(stored.level)}")
-            for basis, measure in columns
-        ),
+        *(opening(f"{stored.side(basis)}by {measure} {percent(stored.level)}") for basis, measure in columns),
     ]
     caption = money.titled("Capital: the risk measure less the mean loss")
     caption += ". Net is with reinstatement premiums." * (stored.basis == NET_COST)
     return Grid(header, rows, strong=[kinds.index("model")], caption=caption) if rows else None
-
-
-def _short(stored: Stored, basis: str) -> str:
-    return ("gross " if basis == "gross" else "net ") * (len(stored.bases) > 1)
 
 
 def _premiums(stored: Stored) -> Grid | None:
@@ -181,5 +174,5 @@ def _premiums(stored: Stored) -> Grid | None:
         for (measure, parameter), own in table.groups("measure", "parameter").items()
         if not math.isnan(parameter)
     ]
-    header = ["Principle", *(opening(f"{_short(stored, basis)}premium") for basis in bases)]
+    header = ["Principle", *(opening(f"{stored.side(basis)}premium") for basis in bases)]
     return Grid(header, rows, caption=money.titled("Premiums for the whole book")) if rows else None

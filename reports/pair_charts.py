@@ -32,9 +32,11 @@ def heat_map(pairs: Table, lines: Sequence[str], title: str) -> Chart | None:
     reach = max(0.5, math.ceil(2 * max((abs(own) for row in cells for own in row if own), default=0)) / 2)
     trace = charts.cells(cells, -reach, reach) | {"texttemplate": "%{z:.2f}" * (size < _MOST_LABELLED)}
     small = {"tickfont": {"size": 12 if size < 20 else 9}}
-    x_axis = charts.rows(names[:-1], 18) | small | {"range": [-0.5, size - 0.5]}
+    longest = 28 if size < 4 else 18
+    x_axis = charts.rows(names[:-1], longest) | small | {"range": [-0.5, size - 0.5]}
     return Chart(
-        title, charts.plot([trace], x_axis, charts.rows(names[1:], 18) | small, min(130 + 40 * size, 760))
+        title,
+        charts.plot([trace], x_axis, charts.rows(names[1:], longest) | small, min(130 + 40 * size, 760)),
     )
 
 

@@ -26,7 +26,7 @@ def ruin(stored: Stored) -> Iterator[Block]:
     )
     yield (
         f"The surplus is capital, plus a premium of {premium} a year, less "
-        f"{'net ' * (len(stored.bases) > 1)}claims with a mean of {expected} a year. There are no expenses, "
+        f"{stored.side(stored.basis)}claims with a mean of {expected} a year. There are no expenses, "
         "interest or growth. Ruin is its first fall below zero."
     )
     floor = measures.one(assumption="exchangeable", measure="floor")

@@ -166,6 +166,10 @@ class Stored:
     def named(self, basis: str, subject: str) -> str:
         return on_basis(subject, basis, self.bases)
 
+    def side(self, basis: str) -> str:
+        """Gross or net, and a space, where there are treaties and no room to say more."""
+        return ("gross " if basis == "gross" else "net ") * (len(self.bases) > 1)
+
     @cached_property
     def _curves(self) -> dict[tuple[str, str], tuple[Floats, Floats]]:
         """Each curve's rows are together. A fine lattice is too long to hold as rows."""

@@ -81,6 +81,9 @@ def terms(section: Mapping[str, Any]) -> str:
     ]
     if "reinstatements" in section:
         parts.append(counted(section["reinstatements"], "reinstatement"))
+    if (rate := section.get("reinstatement_rate")) is not None:
+        rates = joined(map(percent, rate if isinstance(rate, list) else [rate]))
+        parts.append(f"{parts.pop() if 'reinstatements' in section else 'reinstatements'} at {rates}")
     return ", ".join(parts + [f"{percent(section.get('share', 1))} placed"] * (section.get("share", 1) != 1))
 
 
