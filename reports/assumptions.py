@@ -75,7 +75,7 @@ def _of_lines(stored: Stored) -> Iterator[Assumption]:
         laws = Table([row for row in stored["marginals"].where(line=line) if row.part != "driver"])
         own = [*_laws(stored, line, laws), *_adjustments(line, stored["adjustments"].where(line=line))]
         own += [Assumption(line, "Annual loss", GIVEN, "a risk defined in Python")] * (not laws)
-        keys = {
+        keys: dict[str, object] = {
             key: section[key]
             for key in ("threshold", "deductible", "limit", "indexed_by", "start", "chance_of_loss")
             if key in section

@@ -169,7 +169,8 @@ def _tiles(stored: Stored) -> Iterator[Tile]:
         yield tile(title, row, _errors(stored, row, parameters), own)
     if _needed(stored, basis) and (saved := stored.capital(basis, "diversification")):
         part = share(abs(saved.value), stored.capital(basis, "stand_alone").value)
-        than = f"{part} {'less' if saved.value >= 0 else 'more'} {stored.side(basis)}capital than the lines need alone"
+        way = "less" if saved.value >= 0 else "more"
+        than = f"{part} {way} {stored.side(basis)}capital than the lines need alone"
         yield tile("Diversification benefit", saved, than if part else "Against the lines on their own")
     yield tile("mean loss", stored.risk(basis, "mean"), "Expected in the coming year", basis)
     if ruin := next(ruin_cases(stored), None):

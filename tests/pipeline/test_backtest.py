@@ -210,7 +210,7 @@ def test_the_total_is_placed_on_the_curve_that_its_groups_give_it(run):
     groups = [
         {"name": own, "on": "totals", "members": list(own), "model": "comonotone"} for own in ("ab", "cd")
     ]
-    model = model_of(dict.fromkeys("abcd", {"total": {"family": "normal", "mean": 5, "std": 2}}))
+    model = model_of({key: {"total": {"family": "normal", "mean": 5, "std": 2}} for key in "abcd"})
     result = run(model | {"dependence": {"groups": groups}, "aggregation": {"years": 10_000}}, claims=claims)
     exact = stats.norm(20, 32**0.5).cdf(claims.groupby("date")["amount"].sum())
     assert percentiles(result, "total") == pytest.approx(exact, abs=stats.kstwo.isf(1e-3, 10_000))

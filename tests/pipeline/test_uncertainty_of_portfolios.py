@@ -127,7 +127,7 @@ def test_each_estimated_group_is_as_uncertain_as_its_own_claims_say():
         levels = rng.gamma(20, 1.5, years)
         frames += [exponential_claims(rng, rng.poisson(levels), line) for line in names]
     late = {"severity": EXPONENTIAL, "since": datetime.date(1995, 1, 1)}
-    lines = dict.fromkeys("ab", {"severity": EXPONENTIAL}) | dict.fromkeys("cdef", late)
+    lines = {key: {"severity": EXPONENTIAL} for key in "ab"} | dict.fromkeys("cdef", late)
     groups = [
         group("long", "counts", "ab"),
         group("short", "totals", "cd"),

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from lossweave.copulas import COPULAS, Blocks, Copula, Frechet, Mixture
-from lossweave.copulas.reflected import Reflected
+from lossweave.copulas.base import Reflected
 from lossweave.errors import InputError, suggestion
 
 _KEYS = ("model", "parameters", "reflect")

@@ -16,9 +16,9 @@ from lossweave._dependence.measures import uses_ranks
 from lossweave._progress import announce
 from lossweave._wording import listed
 from lossweave.copulas import COPULAS, Copula, Gaussian, Student
+from lossweave.copulas.base import Reflected
 from lossweave.copulas.elliptical import EllipticalCopula
 from lossweave.copulas.one_parameter import OneParameterCopula
-from lossweave.copulas.reflected import Reflected
 from lossweave.count_models import COUNT_MODELS, CountModel
 from lossweave.errors import InputError, LossweaveError
 

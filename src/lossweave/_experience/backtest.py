@@ -160,7 +160,9 @@ class _Model:
         is_seen = float(claim.sf(start * JUST_UNDER))
         if total == 0:
             pays = min(is_seen, float(claim.sf(deductible)))
-            return 0.0, float(self._of_year(floats([pays]), lambda tails: -tails + 0j, volume)[0].real)
+            return 0.0, float(
+                self._of_year(floats([pays]), lambda tails: -tails.astype(np.complex128), volume)[0].real
+            )
         step = total / (_POINTS - 1)
         edges = deductible + np.minimum(step * np.arange(_POINTS + 1), limit)
         areas = claim.layer_means(np.maximum(edges, start)) + is_seen * np.diff(np.minimum(edges, start))
@@ -203,7 +205,7 @@ class _Model:
         return max(mean + (total - own_mean) * ratio, 0.0)
 
     def _moments(self, volume: float, start: float) -> tuple[float, float]:
-        """With Poisson arrivals, and claims held to the largest of ten such years, so that both are finite."""
+        """With Poisson arrivals, and claims held to the largest in ten years, so that both are finite."""
         expected = volume * self.line.expected_claims
         largest = self.line.claim.isf(min(0.1 / expected, 0.01))
         paid = self.line.layer.payment(np.minimum(self.claims, largest)) * (self.claims >= start)

@@ -57,7 +57,7 @@ def automatic_period(lines: Sequence[Observed], quarterly: bool) -> Period:
         return "year"
     years = calendar.observed.sum() / 12
     claims = [
-        sum(np.count_nonzero(own.amounts[firsts_of(own.events, own.month)]) for own in line.histories)
+        sum(int(np.count_nonzero(own.amounts[firsts_of(own.events, own.month)])) for own in line.histories)
         for line in lines
     ]
     a_year = float(np.median(floats(claims))) / years

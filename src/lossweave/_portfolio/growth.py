@@ -26,8 +26,8 @@ from lossweave.count_models.single_negative_binomial import SingleNegativeBinomi
 from lossweave.distributions import Count
 from lossweave.distributions.counts.binomial import Binomial
 from lossweave.distributions.counts.geometric import Geometric
-from lossweave.distributions.counts.poisson import Poisson
 from lossweave.distributions.counts.overdispersed import Overdispersed
+from lossweave.distributions.counts.poisson import Poisson
 from lossweave.errors import InputError
 
 

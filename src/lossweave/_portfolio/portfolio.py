@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -176,7 +176,7 @@ class Portfolio:
     def mapped(self, change: Callable[[Risk], Risk]) -> Self:
         return replace(self, risks=tuple(risk.mapped(change) for risk in self.risks))
 
-    def with_risks(self, changed: Mapping[Risk, Risk]) -> Self:
+    def with_risks(self, changed: Mapping[Any, Risk]) -> Self:
         """With others in the place of some of `marginals`."""
         return self.mapped(lambda own: changed.get(own, own))
 

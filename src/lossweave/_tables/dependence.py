@@ -11,9 +11,9 @@ from lossweave._calibration.solutions import Solution
 from lossweave._findings import Findings
 from lossweave._intake import ALL_LINES
 from lossweave.copulas import Copula
+from lossweave.copulas.base import Reflected
 from lossweave.copulas.elliptical import EllipticalCopula
 from lossweave.copulas.one_parameter import OneParameterCopula
-from lossweave.copulas.reflected import Reflected
 from lossweave.count_models.base import CountModel
 
 

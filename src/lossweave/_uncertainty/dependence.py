@@ -19,9 +19,9 @@ from lossweave._experience.fits import FittedEvents
 from lossweave._fitting.plausible_counts import PlausibleCounts
 from lossweave._portfolio import CountGroup, EventGroup, JoinedGroup
 from lossweave.copulas import Copula
+from lossweave.copulas.base import Reflected
 from lossweave.copulas.elliptical import EllipticalCopula
 from lossweave.copulas.one_parameter import OneParameterCopula
-from lossweave.copulas.reflected import Reflected
 from lossweave.count_models import CountModel
 
 _MOST_ROWS, _FEWEST_ROWS = 1000, 5

@@ -99,13 +99,6 @@ class Resampler:
         )
 
 
-def resampled_severities(*arguments: Any) -> Any:
-    """Until the ruin stage imports it from its new place."""
-    from lossweave._stages import bootstrap
-
-    return bootstrap.resampled_severities(*arguments)
-
-
 def _line_resampler(fitted: tuple[Leaf, Estimated]) -> LineResampler | None:
     try:
         return LineResampler.of(*fitted)

@@ -16,12 +16,11 @@ from scipy import special
 from lossweave import _kernels
 from lossweave._arrays import Floats, floats
 from lossweave._pieces import Pieces, Side
-from lossweave.copulas.base import Copula, Streams
+from lossweave.copulas.base import Copula, Reflected, Streams
 from lossweave.copulas.delegate import Delegate
 from lossweave.copulas.independence import Independence
 from lossweave.copulas.numerics import exponentials, tail_from_log
 from lossweave.copulas.one_parameter import OneParameterCopula
-from lossweave.copulas.reflected import Reflected
 
 
 @dataclass(frozen=True)

@@ -64,7 +64,11 @@ def read_scenarios(given: Given, target: Floats | None, mixture: type[CountModel
     """The target settles the probabilities that are left out, or else one scenario's parameters."""
     if "scenarios" not in given and target is not None:
         given = replace(given, table={"scenarios": _CALM_AND_COMONOTONE})
-    families = {Independent.family: Independent, **FAMILIES, mixture.family: mixture}
+    families: dict[str, type[CountModel]] = {
+        Independent.family: Independent,
+        **FAMILIES,
+        mixture.family: mixture,
+    }
     entries = [
         _entry(table, families) for table in given.tables("scenarios", ("model", "parameters", "probability"))
     ]
