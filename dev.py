@@ -69,7 +69,7 @@ def test(arguments: list[str]) -> None:
 
 
 def quick(arguments: list[str]) -> None:
-    test([*QUICK, *arguments])
+    test([*QUICK, "--dist", "worksteal", *arguments])  # One file has half of the work.
 
 
 def lint(_: list[str]) -> None:

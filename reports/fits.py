@@ -102,7 +102,9 @@ def _distributions(stored: Stored, name: str) -> list[Cell]:
     section, parameters = stored.leaves[name], stored["marginals"].where(line=name)
     if not parameters:
         return ["", "a risk defined in Python", "", "", ""]
-    families = {row.part: spelled(row.family) for row in parameters}
+    # A distribution that was an object in Python may have no parameters to store.
+    families = dict.fromkeys(section, "defined in Python")
+    families |= {row.part: spelled(row.family) for row in parameters}
     chosen = {fit.part: fit for fit in stored["fits"].where(line=name, selected=True)}
     amounts = chosen.get("severity") or chosen.get("total")
     arrivals, per_event = _mean_count(parameters), parameters.one(part="claims_per_event", parameter="mean")

@@ -26,7 +26,13 @@ def company(large=4, inner=0.5, outer=0.25):
         },
         "dependence": {
             "groups": [
-                {"name": name, "on": "totals", "members": own, "model": "gaussian", "parameters": {"rho": rho}}
+                {
+                    "name": name,
+                    "on": "totals",
+                    "members": own,
+                    "model": "gaussian",
+                    "parameters": {"rho": rho},
+                }
                 for name, own, rho in groups
                 if rho is not None
             ]
@@ -79,7 +85,9 @@ def test_components_are_a_third_set_and_gains_keep_their_sign(nested, tmp_path):
     done = export(nested, tmp_path)
     means = {}
     for number in (2, 3):
-        names, losses = (pd.read_csv(tmp_path / f"il_S{number}_{own}.csv") for own in ("summary-info", "palt"))
+        names, losses = (
+            pd.read_csv(tmp_path / f"il_S{number}_{own}.csv") for own in ("summary-info", "palt")
+        )
         means |= dict(zip(names["LOB"], losses["MeanLoss"], strict=True))
     assert means == pytest.approx({"a": 30, "b": 15, "assets": -2, "a/small": 20, "a/large": 10})
     lines, parts = (pd.read_csv(tmp_path / f"il_S{number}_splt.csv") for number in (2, 3))
@@ -95,7 +103,9 @@ def test_a_dearer_reinstatement_moves_the_net_cost_alone(stored):
     def covered(rate):
         layer = {"type": "excess_of_loss", "attachment": 2, "limit": 2, "premium": 3, "reinstatements": 1}
         treaties = [layer | {"reinstatement_rate": rate}]
-        return stored({"lines": {"a": poisson_line(3)}, "treaties": treaties, "aggregation": {"years": 10_000}})
+        return stored(
+            {"lines": {"a": poisson_line(3)}, "treaties": treaties, "aggregation": {"years": 10_000}}
+        )
 
     a, b = covered(0.5), covered(1.5)
     changes = compare(a, b).walk.query("kind == 'treaties'").set_index("basis")["change"]

@@ -159,7 +159,8 @@ def test_event_ids_tie_long_rows_together(run):
     )
     both = events.iloc[::2]["amount"], second["amount"]
     assert measured(result, "events", "event").estimate == pytest.approx(stats.kendalltau(*both).statistic)
-    assert mentions(result, "'b'", "added up")
+    sizes = result.table("marginals").query("part == 'claims_per_event' and parameter == 'mean'")
+    assert sizes.set_index("line")["value"].to_dict() == {"b": 2}
 
 
 def test_inflation_through_a_threshold_is_no_dependence(run):

@@ -105,7 +105,7 @@ def test_a_line_can_ask_for_the_sums(run):
 
 def test_the_resolved_model_keeps_the_events_and_their_claims(run):
     claims = storms()
-    stored = run(model(), claims=claims).folder / "model.toml"
+    stored = run(model(), claims=claims, overrides=["lines.a.frequency=poisson"]).folder / "model.toml"
     line = tomllib.loads(stored.read_text())["lines"]["a"]
     assert line["claims_per_event"] == {str(CLAIMS): 1}
     assert line["event_frequency"]["mean"] == pytest.approx(EVENTS)

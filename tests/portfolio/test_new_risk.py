@@ -11,7 +11,7 @@ import lossweave
 from books import poisson_line, risk
 from lossweave._portfolio import AnnualRisk
 
-BONDS, CHANCE, COUPONS, YEARS = 40, 0.1, 5.0, 40_000
+BONDS, CHANCE, COUPONS, YEARS = 40, 0.11, 5.0, 40_000
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -32,7 +32,7 @@ def done(tmp_path_factory):
         "aggregation": {"years": YEARS},
         "risk": {"levels": [0.9]},
         "sensitivity": {"years": YEARS, "stresses": {"dearer": {"lines.motor.total.mean": 13}}},
-        "projection": {"years": 2, "paths": 10_000, "capital": 20, "lines": {"motor": {"premium": 12}}},
+        "projection": {"years": 2, "paths": 10_000, "capital": 20, "premium": 12},
     }
     return lossweave.run(model, out=tmp_path_factory.mktemp("new_risk") / "run", cache=False)
 
@@ -52,7 +52,7 @@ def exact_tail(level):
 
 def test_it_has_risk_measures(done):
     assert_near(risk(done, "mean", line="bonds"), DEFAULTS.mean())
-    assert risk(done, "VaR", 0.9, "bonds").value in DEFAULTS.ppf([0.89, 0.91])
+    assert risk(done, "VaR", 0.9, "bonds").value == DEFAULTS.ppf(0.9)
     assert_near(risk(done, "VaR", 0.9), exact_tail(0.9)[0])
 
 
@@ -64,10 +64,7 @@ def test_it_is_allocated_capital(done):
 def test_it_is_in_the_stresses(done):
     rows = done.table("sensitivity").query("measure == 'VaR'").set_index("scenario")
     assert_near(rows.loc["dearer"], exact_tail(0.9)[0] + 3)
-    # Both have their 90% quantile in the same year, and that of the bonds is next to a step.
-    assert rows.loc["comonotone", "value"] - stats.norm(10, 2).ppf(0.9) == pytest.approx(
-        DEFAULTS.ppf(0.9), abs=0.15
-    )
+    assert rows.loc["comonotone", "value"] == pytest.approx(stats.norm(10, 2).ppf(0.9) + DEFAULTS.ppf(0.9))
 
 
 def test_it_is_projected(done):

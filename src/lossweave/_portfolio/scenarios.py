@@ -39,6 +39,8 @@ from lossweave.processes.backward import Backward
 from lossweave.processes.season import Season
 
 _COST_OF_SIFTING, _COST_OF_LISTING, _COST_IN_EVENTS = 3, 8, 9
+_MOST_WIDENING = 64
+"""How many times its usual memory a process may take to draw a whole block at once."""
 _ROUGH = 1e-2
 """The bound on the error of a line's distribution in a brief simulation."""
 
@@ -228,7 +230,7 @@ def _widen(source: Source, block: int) -> None:
     """A process that would draw fewer years at a time, to save memory, must give a reordering its block."""
     if source.process.part_years >= block:
         return
-    if source.events and block // source.process.part_years > _limits.MAX_WIDENING:
+    if source.events and block // source.process.part_years > _MOST_WIDENING:
         raise InputError(
             f"The events of {listed(line.name for line in source.events.lines)} are too many to hold "
             f"{block:,} years of them at once, which a group on totals needs. Raise `threshold`, or take "

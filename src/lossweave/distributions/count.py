@@ -119,6 +119,8 @@ class Thinned(Count):
         return on_whole_numbers(np.vectorize(self._log_chance_of_keeping, [np.float64]), n, self._span()[1])
 
     def _log_chance_of_keeping(self, kept: float) -> float:
+        if not self.share:  # The sum below would round away from 1.
+            return -np.inf if kept else 0.0
         values, probabilities = self.whole.atoms()
         enough = values >= kept
         given_whole = log_binomial(kept, values[enough] - kept, self.share, 1 - self.share)
