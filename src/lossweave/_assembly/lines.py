@@ -142,9 +142,9 @@ class _Reading:
         claims, data = self.observed.get(fold(name)), self.model.file.data
         large_loss = line.large_loss or (data.large_loss if data and claims else None)
         if line.large_loss not in (None, "none") and claims is None:
-            raise InputError(
-                f"{dotted(keys)}: `large_loss` splits a line's claims, and it has none. Remove it."
-            )
+            known = [own.name for own in self.observed.values()]
+            cure = suggestion(name, known) if known else "Remove it."
+            raise InputError(f"{dotted(keys)}: `large_loss` splits a line's claims, and it has none. {cure}")
         if not line.components and large_loss in (None, "none"):
             yield self._leaf(stored_name(name), keys, line, claims)
             return
