@@ -277,6 +277,19 @@ def test_objects_from_python_pass_through_every_kind_of_stress(run, claims):
     assert_near(found(done, "Ceded", basis="net"), own - 25 + 4)
 
 
+def test_a_stress_of_a_mean_is_of_the_claims_that_the_line_has(run, claims):
+    large = {"frequency": "poisson", "severity": "pareto"}
+    model = {"data": DATA | {"large_loss": 3}, "lines": {"a": {"components": {"large": large}}}}
+    small, big = (f"lines.a.components.{own}.severity.mean" for own in ("attritional", "large"))
+    done = run(model | stressed(Dearer={small: 2, big: 9}), claims=claims)
+    numbers = (claims["amount"] < 3).sum() / 5, (claims["amount"] >= 3).sum() / 5
+    assert found(done, "Dearer").value == pytest.approx(2 * numbers[0] + 9 * numbers[1], rel=1e-6)
+    for family, mean in (("pareto", 3.1), ("lognormal", 9)):
+        large["severity"] = family
+        with pytest.raises(InputError, match="would count claims under the threshold of 3"):
+            run(model | stressed(Bad={big: mean}), claims=claims)
+
+
 def test_a_stress_moves_a_fitted_parameter_of_one_component(run, claims):
     large = {"frequency": "poisson", "severity": "pareto"}
     model = {"data": DATA | {"large_loss": 3}, "lines": {"a": {"components": {"large": large}}}}

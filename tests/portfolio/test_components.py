@@ -158,3 +158,22 @@ def test_mistakes_in_given_components_are_named(model, message):
 def test_mistakes_in_a_split_are_named(line, message):
     with pytest.raises(InputError, match=message):
         lossweave.check(split(fire=line), claims=pareto_claims(), cache=False)
+
+
+def test_a_ceded_gain_is_no_recovery(run):
+    lines = {"a": {"total": {"family": "normal", "mean": -5, "std": 20}}}
+    done = run(
+        {"lines": lines, "treaties": [{"type": "quota_share", "share": 0.5}], "aggregation": {"years": 4000}}
+    )
+    (row,) = done.table("treaties").query("measure == 'attachment_probability'").itertuples()
+    assert row.value == pytest.approx(stats.norm.sf(0, -5, 20), abs=4 * 0.5 / 4000**0.5)
+
+
+@pytest.mark.parametrize("covered", ["a", "a/large"])
+def test_another_component_can_hold_an_events_small_claims(run, covered):
+    events = {"event_frequency": poisson_line(2)["frequency"], "claims_per_event": {"2": 1}}
+    small = events | {"severity": poisson_line(1)["severity"]}
+    lines = {"a": {"components": {"small": small, "large": small | {"threshold": 3}}}}
+    treaty = {"type": "excess_of_loss", "per": "event", "attachment": 8, "lines": [covered]}
+    done = run({"lines": lines, "treaties": [treaty], "aggregation": {"years": 2000}})
+    assert any("lack their claims" in own for own in done.warnings) == (covered == "a/large")

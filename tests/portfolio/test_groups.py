@@ -38,6 +38,31 @@ def test_each_group_meets_its_own_target(run):
     assert "fail" not in statuses(done).values()
 
 
+def test_a_simulated_member_with_a_skewed_total_meets_a_pearson_target(run):
+    lines = LINES | {"a": {"total": law("lognormal", mean=5, cv=1)}}
+    groups = (
+        group("inner", "totals", ["a", "b"], target(0.3)),
+        group("outer", "totals", ["inner", "c"], target(0.3)),
+    )
+    totals = by_line(run(model(*groups, lines=lines)), "gross")
+    batches = np.array_split(np.column_stack([totals["a"] + totals["b"], totals["c"]]), 30)
+    found = [np.corrcoef(own.T)[0, 1] for own in batches]
+    assert abs(np.mean(found) - 0.3) < 4 * stats.sem(found)
+
+
+@pytest.mark.parametrize(
+    ("on", "measure", "message"),
+    [
+        ("counts", "pearson", "no claim numbers to join"),
+        ("totals", "covariance_coefficient", "mean is not above 0"),
+    ],
+)
+def test_a_gain_has_no_count_and_no_covariance_coefficient(on, measure, message):
+    lines = LINES | {"a": {"total": law("normal", mean=-5, std=20)}}
+    with pytest.raises(InputError, match=message):
+        lossweave.check(model(group("g", on, ["a", "b"], target(0.1, measure)), lines=lines), cache=False)
+
+
 def test_independent_groups_on_counts_are_still_computed(run):
     done = run(
         model(

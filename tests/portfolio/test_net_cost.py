@@ -93,3 +93,14 @@ def test_a_simulated_net_figure_stays_under_the_computed_gross_one(run, seed):
     assert table.loc[("VaR", 0.995), "gross"] == pytest.approx(21_906, abs=1)
     assert (table["net"] <= table["gross"]).all()
     assert (table.loc["VaR"] <= table.loc["TVaR"]).all(axis=None)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_bases_differ_by_no_more_than_the_treaty_can_pay_or_charge(run, seed):
+    """It pays at most 60 and charges at most 3, where the VaR's sampling error is over 100."""
+    treaty = layer(20, 30, reinstatements=1, reinstatement_rate=1, premium=3)
+    lines = {"a": poisson_line(5, law("pareto", shape=1.1, minimum=1))}
+    done = run({"lines": lines, "treaties": [treaty], "aggregation": {"years": 20_000, "seed": seed}})
+    gross, net, cost = (risk(done, "VaR", 0.995, basis=own).value for own in ("gross", "net", "net_cost"))
+    assert gross - 60 <= net <= gross
+    assert cost - net == pytest.approx(3)  # So bad a year has a claim that goes through the layer.

@@ -17,7 +17,14 @@ def sampled_law(sample: Floats, tail_index: float) -> Tabulated:
     knots = np.column_stack([is_atom, np.ones_like(is_atom)]).ravel()
     tails = np.column_stack([after + repeats / sample.size, after]).ravel()
     curve = SurvivalCurve.through(floats(values.repeat(2)[knots]), tails[knots])
-    moments = Moments.from_atoms(Atoms(floats(values), repeats / sample.size))
+    moments = _moments(curve)
     return Tabulated(
         curve, Moments(*(own if k < tail_index else math.inf for k, own in enumerate(moments, 1)))
     )
+
+
+def _moments(curve: SurvivalCurve) -> Moments:
+    """The curve's, not the sample's, whose largest values it spreads out. Two Gauss points are exact."""
+    middles, widths = (curve.losses[1:] + curve.losses[:-1]) / 2, np.diff(curve.losses)
+    points = middles + np.outer([-1, 1], widths) / math.sqrt(12)
+    return Moments.from_atoms(Atoms(points.T.ravel(), np.repeat(-np.diff(curve.tails) / 2, 2)))

@@ -16,7 +16,9 @@ def about_layers(programme: Programme, portfolio: Portfolio, lines: Sequence[Lin
         leaves = [portfolio.leaves[row] for row in treaty.lines]
         sees_sums = treaty.per == "event" and not portfolio.scenarios.in_events.isdisjoint(treaty.lines)
         if treaty.per == "event":
-            yield from (f"{subject} is per event, but {why}" for why in _missing_events(covered, portfolio))
+            yield from (
+                f"{subject} is per event, but {why}" for why in _missing_events(leaves, covered, portfolio)
+            )
         factor = float(portfolio.multiplier.law.isf(0.0)) if portfolio.multiplier else 1.0
         largest = factor * max(leaf.largest_claim for leaf in leaves)
         if not sees_sums and largest <= treaty.attachment:
@@ -37,15 +39,7 @@ def about_layers(programme: Programme, portfolio: Portfolio, lines: Sequence[Lin
 def _missing_small_claims(
     treaty: ExcessOfLoss, leaves: Sequence[Leaf], lines: Sequence[LineInput]
 ) -> Iterator[str]:
-    """Another component of the line may have the claims under a threshold."""
-    starts: dict[str, CompoundRisk] = {}
-    for leaf, line in zip(leaves, lines, strict=True):
-        if (
-            isinstance(leaf, CompoundRisk)
-            and leaf.threshold <= starts.setdefault(line.keys[1], leaf).threshold
-        ):
-            starts[line.keys[1]] = leaf
-    for risk in starts.values():
+    for risk in _lowest(leaves, lines):
         if treaty.attachment < min(risk.threshold - risk.deductible, risk.limit):
             yield (
                 f"Treaty {treaty.name!r} attaches at {rounded(treaty.attachment)}, but line {risk.name!r} "
@@ -54,7 +48,21 @@ def _missing_small_claims(
             )
 
 
-def _missing_events(lines: Sequence[LineInput], portfolio: Portfolio) -> Iterator[str]:
+def _lowest(leaves: Sequence[Leaf], lines: Sequence[LineInput]) -> list[CompoundRisk]:
+    """Of each line, the component with the lowest threshold. It has the claims under the others'."""
+    starts: dict[str, CompoundRisk] = {}
+    for leaf, line in zip(leaves, lines, strict=True):
+        if (
+            isinstance(leaf, CompoundRisk)
+            and leaf.threshold <= starts.setdefault(line.keys[1], leaf).threshold
+        ):
+            starts[line.keys[1]] = leaf
+    return list(starts.values())
+
+
+def _missing_events(
+    leaves: Sequence[Leaf], lines: Sequence[LineInput], portfolio: Portfolio
+) -> Iterator[str]:
     """Why a treaty per event on these lines sees less than whole events."""
     known = {line.name: line.in_events for line in lines if line.in_events}
     shared = {leaf.name for group in portfolio.groups if group.shares_events for leaf in group.leaves}
@@ -66,8 +74,9 @@ def _missing_events(lines: Sequence[LineInput], portfolio: Portfolio) -> Iterato
             "be far too low. A given `frequency` is of single claims: give `event_frequency` in its place."
         )
     elif len(known) < len(lines) and not are_joined:
+        single = listed(line.name for line in lines if line.name not in known) if known else "this model"
         yield (
-            "no claims of this model share an event, so it applies to each claim. Unless each is a whole "
+            f"no claims of {single} share an event, so it applies to each claim. Unless each is a whole "
             "event, name the claims' `event` column, or use [dependence.events] or `common_shock`."
         )
     elif sum(own.meets_others for own in known.values()) > 1 and not are_joined:
@@ -76,6 +85,5 @@ def _missing_events(lines: Sequence[LineInput], portfolio: Portfolio) -> Iterato
             "its recoveries may be far too low. Lines share events under [dependence.events] or a common "
             "shock."
         )
-    starts = {leaf.name: leaf.threshold for leaf in portfolio.leaves if isinstance(leaf, CompoundRisk)}
-    if cut := [line.name for line in lines if line.name in whole and starts[line.name] and not line.split]:
+    if cut := [risk.name for risk in _lowest(leaves, lines) if risk.name in whole and risk.threshold]:
         yield f"the events of {listed(cut)} lack their claims under the threshold, so it recovers too little."

@@ -211,7 +211,7 @@ class _Reading:
             )
         table = read_loss_table(section.table, self.model.folder) if section.table else None
         in_events = self.in_events.get(claims.name) if claims else None
-        if in_events and split and in_events.has_several:
+        if in_events and split and in_events.has_several and not section.summed_by_event:
             in_events = in_events._replace(meets_others=True)
         if in_events is None and (table or section.summed_by_event or section.claims_per_event):
             in_events = WHOLE_EVENTS

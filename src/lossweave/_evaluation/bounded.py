@@ -1,7 +1,8 @@
 """Simulated risk measures that keep to a bound which holds in every year.
 
-Net is never above gross, but a simulated net figure can be above a gross one that is known better. The
-bound's own figure, moved by the difference between the two in the same years, is then the better estimate.
+Net is never above gross, but a simulated net figure can be above a gross one that is known better, or
+further under it than the treaties can pay. The bound's own figure, moved by the difference between the two in
+the same years, is then the better estimate.
 """
 
 import math
@@ -23,6 +24,8 @@ class Bounded:
     twin: Callable[[], SimulatedBook]
     """The bound in the same years."""
     is_upper: bool
+    reach: float
+    """The most by which it can differ from the bound in a year."""
     method = "simulation"
 
     def mean(self) -> Figure:
@@ -52,7 +55,7 @@ class Bounded:
         return self._held(self.book.stop_loss(retention), self.bound.stop_loss(retention), plain).clipped()
 
     def distorted(self, distortion: Distortion) -> Figure:
-        return self._held(self.book.distorted(distortion), self.bound.distorted(distortion), lambda _: 0.0)
+        return self._held(self.book.distorted(distortion), self.bound.distorted(distortion), None)
 
     def curve(self, levels: Sequence[float]) -> tuple[Floats, Floats]:
         losses, cdf = self.book.curve(levels)
@@ -64,15 +67,21 @@ class Bounded:
         is_last = np.append(np.diff(held) > 0, True)
         return held[is_last], cdf[is_last]
 
-    def _held(self, own: Figure, bound: Figure, plain: Callable[[SimulatedBook], float]) -> Figure:
-        side = 1 if self.is_upper else -1
-        if not side * (own.value - bound.value) > 0 or math.isinf(own.value) or math.isinf(bound.value):
+    def _held(self, own: Figure, bound: Figure, plain: Callable[[SimulatedBook], float] | None) -> Figure:
+        """Without `plain`, a figure out of bounds goes to the nearest value within them."""
+        under, over = (self.reach, 0.0) if self.is_upper else (0.0, self.reach)
+        least, most = bound.value - under, bound.value + over
+        if math.isinf(own.value) or math.isinf(bound.value) or not (own.value < least or own.value > most):
             return own
-        value = bound.value - side * max(side * (plain(self._twin) - plain(self.book)), 0.0)
-        value = value if self.book.signed else max(value, 0.0)
-        if self.is_upper:
-            return Figure(value, min(own.lower, value), own.upper if math.isnan(own.upper) else bound.upper)
-        return Figure(value, own.lower if math.isnan(own.lower) else bound.lower, max(own.upper, value))
+        value = bound.value + plain(self.book) - plain(self._twin) if plain else own.value
+        value = min(max(value, least, -math.inf if self.book.signed else 0.0), most)
+        lower, upper = bound.lower - under, bound.upper + over
+        # On the side where its own years strayed, only the bound's interval holds. NaN stays: it has none.
+        if own.value > most or math.isnan(own.lower):
+            lower = max(min(own.lower, value), lower)
+        if own.value < least or math.isnan(own.upper):
+            upper = min(max(own.upper, value), upper)
+        return Figure(value, lower, upper)
 
     @cached_property
     def _twin(self) -> SimulatedBook:

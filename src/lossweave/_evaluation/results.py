@@ -1,7 +1,7 @@
 """Every basis and part of an evaluated position, by the best method that it has."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -77,4 +77,18 @@ class Results:
             )
             return SimulatedBook(totals, UNKNOWN, math.inf, signed=book.signed)
 
-        return Bounded(book, self.measures(other, part), twin, is_upper=other == "gross")
+        return Bounded(book, self.measures(other, part), twin, other == "gross", self._reach(basis, rows))
+
+    def _reach(self, basis: str, rows: Sequence[int]) -> float:
+        """The most that these rows can recover in a year, or for `net_cost` pay to reinstate cover."""
+        treaties = enumerate(self.position.treaties)
+        covering = {place: own for place, own in treaties if not set(own.lines).isdisjoint(rows)}
+        if basis != NET_COST:
+            return sum(own.most_recovered for own in covering.values()) if basis == "net" else math.inf
+        premiums = self.simulated.premiums
+        return sum(
+            premiums[place] * width * rate
+            for place, own in covering.items()
+            for _, width, rate in own.terms.paid_bands
+            if premiums[place]
+        )

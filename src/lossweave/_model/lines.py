@@ -141,7 +141,9 @@ class ComponentSection(Adjustments):
             ),
         ):
             if getattr(self, key) and getattr(self, other):
-                raise ValueError(f"give `{key}` or `{other}`, not both.")
+                counts_events = key in _OF_EVENTS and other == "frequency" and not self.event_frequency
+                hint = " Events are counted by `event_frequency`." * counts_events
+                raise ValueError(f"give `{key}` or `{other}`, not both.{hint}")
         if self.chance_of_loss and not (self.total and self.total.law):
             raise ValueError("`chance_of_loss` is for a `total` with all its parameters. Remove it.")
         if self.start and not self.waiting:

@@ -95,6 +95,11 @@ class Treaty(ABC):
     def terms(self) -> Terms:
         """All that the simulation, the ledger and the projection know of a type of treaty."""
 
+    @property
+    def most_recovered(self) -> float:
+        """In one year."""
+        return self.share * (self.terms.limit if self.terms.per == "year" else self.terms.annual_limit)
+
     def priced(self, expected_recovery: float, expected_reinstated: float = 0.0) -> Self:
         """The treaty with a premium: its own, or one that covers the loaded expected recovery.
 

@@ -28,6 +28,9 @@ def ordered(figures: Figures, is_signed: bool) -> Figures:
             own, bound = found[basis, key], found[other, key].figure
             if side * (own.figure.value - bound.value) > 0:
                 found[basis, key] = own._replace(figure=_held(own.figure, bound, side), change_error=None)
+                if basis == "net" and (cost := found.get((NET_COST, key))):  # It had the same luck.
+                    figure = Figure(*(end - own.figure.value + bound.value for end in cost.figure))
+                    found[NET_COST, key] = cost._replace(figure=figure, change_error=None)
     return found
 
 

@@ -130,6 +130,11 @@ def _joined_count(leaf: Leaf, plan: Plan) -> Count:
             f"{plan.place}: the claim numbers of line {leaf.name!r} come from its `waiting` times. Put the "
             "dependence in [dependence.waiting] or [dependence.totals]."
         )
+    if plan.name and not leaf.has_claims:
+        raise InputError(
+            f"{plan.place}.members: only the annual total is known of {leaf.name!r}, so it has no claim "
+            'numbers to join. Put it in a group with on = "totals".'
+        )
     try:
         return divided(leaf.arrivals, plan.blocks)
     except InputError as error:
@@ -137,12 +142,14 @@ def _joined_count(leaf: Leaf, plan: Plan) -> Count:
 
 
 def _margin(group: JoinedGroup, place: int, plan: Plan, measure: Measure) -> Margin:
-    margin = Margin.of(group.margin(place))
+    margin, member = Margin.of(group.margin(place)), group.members[place]
+    lacking = (
+        f"{plan.place}.measure: {'group' if isinstance(member, JoinedGroup) else 'line'} {member.name!r} "
+        f"has no {TITLES[measure]} with another, because its"
+    )
+    if measure == "covariance_coefficient" and margin.moments.mean <= 0 and not margin.is_constant:
+        raise InputError(f'{lacking} mean is not above 0. Use measure = "pearson".')
     if not (uses_ranks(measure) or margin.is_constant or margin.has_usable_variance):
         why = "is infinite" if np.isinf(margin.moments.variance) else "comes from losses too rare to compute"
-        raise InputError(
-            f"{plan.place}.measure: line {group.names[place]!r} has no {TITLES[measure]} with another, "
-            "because "
-            f'its variance {why}. Use measure = "kendall" or "spearman".'
-        )
+        raise InputError(f'{lacking} variance {why}. Use measure = "kendall" or "spearman".')
     return margin

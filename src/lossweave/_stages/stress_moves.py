@@ -1,6 +1,8 @@
 """Stresses of one fitted parameter, which start from the model with all its parameters filled in."""
 
+import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -9,8 +11,9 @@ import numpy as np
 from lossweave._assembly.resolving import group_table, resolved
 from lossweave._calibration.request import Request
 from lossweave._calibration.solutions import family_to_solve
+from lossweave._fitting.sample import JUST_UNDER
 from lossweave._intake.labels import fold
-from lossweave._model.families import FROM_PYTHON, total_choice
+from lossweave._model.families import FROM_PYTHON, describe, total_choice
 from lossweave._model.load import Model, split_override
 from lossweave._model.messages import dotted
 from lossweave._portfolio import JoinedGroup
@@ -50,14 +53,16 @@ def resolved_with_sections(prepared: Prepared) -> dict[str, Any]:
     return resolved(portfolio, prepared.model, prepared.inputs) | dict(prepared.findings.sections)
 
 
-def start_for(moves: Sequence[str], others: Sequence[str], fitted: Prepared) -> Model:
+def with_moves(moves: Sequence[str], others: Sequence[str], fitted: Prepared) -> Model:
     """The resolved model without its treaties. `fitted` has the stress's other changes already."""
-    model = fitted.model
+    model, overrides = fitted.model, list[str]()
     document = {key: own for key, own in resolved_with_sections(fitted).items() if own and key != "treaties"}
     for move in moves:
         _refuse_absent_part(path := _distribution(move), document)
-        if split_override(move)[0][len(path) :] in (["mean"], ["cv"]) and path[-1] in ("severity", "total"):
-            _by_mean_and_cv(_at(document, path))
+        # Scaling keeps the other parameters' shape, so it cannot go with a move of one of them.
+        keys = {split_override(own)[0][len(path)] for own in moves if _distribution(own) == path}
+        if not (keys <= {"mean", "cv"} and _is_made_by_scaling(move, path, document)):
+            overrides.append(move)
     for group in fitted.calibrated.position.portfolio.groups:
         table, request = (
             group_table(document, group.name, group.on),
@@ -69,7 +74,7 @@ def start_for(moves: Sequence[str], others: Sequence[str], fitted: Prepared) -> 
     document["lines"] = {name: objects.get(fold(name), own) for name, own in document["lines"].items()}
     _restore_objects(document, model.document)
     settings = {key: table for key, table in model.document.items() if key in ("aggregation", "risk")}
-    return replace(model, document=settings | document, listed=tuple(document["lines"]))
+    return replace(model, document=settings | document, listed=tuple(document["lines"])).overridden(overrides)
 
 
 def _distribution(override: str) -> list[str]:
@@ -112,15 +117,39 @@ def _restore_objects(table: dict[str, Any], written: Any) -> None:
                 _restore_objects(group, _at(written, [key, group["name"]]))
 
 
-def _by_mean_and_cv(table: dict[str, Any]) -> None:
-    """In place of two parameters, so that either of these can move while the other stays."""
-    parameters = table.keys() - {"family"}
-    if len(parameters) == 2 and parameters.isdisjoint({"mean", "values", *_SETTINGS}):
-        law = total_choice(table).law
-        assert law is not None
+def _is_made_by_scaling(move: str, path: list[str], document: dict[str, Any]) -> bool:
+    """Readies a fitted amount for a `mean` or `cv` that is no parameter of its own. The other one stays."""
+    (keys, text), table = split_override(move), _at(document, path)
+    if (
+        keys[len(path) :] not in (["mean"], ["cv"])
+        or path[-1] not in ("severity", "total")
+        or keys[-1] in table
+    ):
+        return False
+    parameters, law = sorted(table.keys() - {"family"}), total_choice(table).law
+    assert law is not None
+    mean, threshold = law.moments().mean, _at(document, [*path[:-1], "threshold"]) or 0.0
+    is_scaled = keys[-1] == "mean" and math.isfinite(mean)
+    moved = law.scaled(_amount(text, keys) / mean) if is_scaled else law
+    if max(law.cdf(threshold * JUST_UNDER), moved.cdf(threshold * JUST_UNDER)) > 0 and threshold:
+        raise InputError(
+            f"{dotted(keys)}: the {table['family']} family would count claims under the threshold of "
+            f"{threshold:g}, which the line leaves out. Change its {' or '.join(parameters)}."
+        )
+    if is_scaled:
+        table |= describe(moved)
+    elif len(parameters) == 2 and {"values", *_SETTINGS}.isdisjoint(parameters) and math.isfinite(mean):
         for key in parameters:
             del table[key]
-        table |= {"mean": law.moments().mean, "cv": law.moments().std / law.moments().mean}
+        table |= {"mean": mean, "cv": law.moments().std / mean}
+    return is_scaled
+
+
+def _amount(text: str, keys: list[str]) -> float:
+    with suppress(ValueError):
+        if 0 < (amount := float(text)) < math.inf:
+            return amount
+    raise InputError(f"{dotted(keys)} must be a number above 0, not {text.strip()}.")
 
 
 def _reaches(override: str, group: JoinedGroup) -> bool:

@@ -23,7 +23,7 @@ from lossweave._stages.stress_moves import (
     is_in_a_fit,
     moves_a_fit,
     resolved_with_sections,
-    start_for,
+    with_moves,
 )
 from lossweave.errors import InputError, LossweaveError, suggestion
 
@@ -81,7 +81,7 @@ def _applied(baseline: Baseline, overrides: Sequence[str]) -> Prepared:
         fitted = _with_treaties(fitted, fitted)
     if not moves:
         return fitted
-    moved = baseline.prepare(start_for(moves, others, fitted).overridden(moves))
+    moved = baseline.prepare(with_moves(moves, others, fitted))
     findings = Findings.merged([Findings(warnings=fitted.findings.warnings), moved.findings])
     return _with_treaties(replace(moved, findings=findings), fitted)
 

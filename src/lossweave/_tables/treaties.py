@@ -38,7 +38,7 @@ def _treaty_figures(results: Results, row: int, treaty: Treaty) -> dict[str, tup
 
     def chance(field: str) -> Figure:
         kept = results.simulated.kept
-        return Figure.of_chance(int(np.count_nonzero(kept.row(field, row))), kept.years)
+        return Figure.of_chance(int(np.count_nonzero(kept.row(field, row) > 0)), kept.years)
 
     figures = {
         "expected_recovery": (means.recoveries[row], bool(exact.recovery)),
