@@ -58,6 +58,9 @@ def serve(
 
     # Nobody watches the runs' processes, so what they log, such as a retry, goes to the server.
     os.environ.setdefault("PREFECT_LOGGING_EXTRA_LOGGERS", "lossweave")
+    # Ctrl-C reaches a run twice, from the terminal and from the runner, and may cut Prefect's handler short.
+    unawaited = "ignore:coroutine 'exception_to_crashed_state' was never awaited:RuntimeWarning"
+    os.environ["PYTHONWARNINGS"] = ",".join(filter(None, [unawaited, os.environ.get("PYTHONWARNINGS")]))
     try:
         with _deployed(runs.name, Cron(cron, timezone=zone), parameters) as runner:
             say(
