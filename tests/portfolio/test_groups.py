@@ -63,6 +63,14 @@ def test_a_gain_has_no_count_and_no_covariance_coefficient(on, measure, message)
         lossweave.check(model(group("g", on, ["a", "b"], target(0.1, measure)), lines=lines), cache=False)
 
 
+def test_the_simulated_dependence_of_a_nested_group_with_a_gain_is_checked(run):
+    lines = LINES | {"c": {"total": law("normal", mean=-5, std=2)}}
+    inner = group("inner", "totals", ["a", "b"], target(0.3))
+    done = run(model(inner, group("outer", "totals", ["inner", "c"], target(0.3)), lines=lines))
+    checks = done.table("checks").query("check == 'simulated dependence'")
+    assert checks[checks["detail"].str.contains("'inner' and 'c'")]["status"].tolist() == ["pass"]
+
+
 def test_independent_groups_on_counts_are_still_computed(run):
     done = run(
         model(

@@ -104,3 +104,12 @@ def test_the_bases_differ_by_no_more_than_the_treaty_can_pay_or_charge(run, seed
     gross, net, cost = (risk(done, "VaR", 0.995, basis=own).value for own in ("gross", "net", "net_cost"))
     assert gross - 60 <= net <= gross
     assert cost - net == pytest.approx(3)  # So bad a year has a claim that goes through the layer.
+
+
+def test_no_simulated_basis_has_a_return_period_that_its_years_hold_only_a_few_times(run):
+    treaty = layer(2, 3, reinstatements=1, reinstatement_rate=1, premium=1)
+    settings = {"aggregation": {"years": 2000}, "risk": {"return_periods": [10, 200, 1000]}}
+    done = run({"lines": {"a": poisson_line(5)}, "treaties": [treaty]} | settings)
+    rows = done.table("exceedance").query("kind == 'annual' and line == 'total'")
+    longest = rows.groupby("basis")["return_period"].max()
+    assert longest[["gross", "net", "net_cost"]].tolist() == [1000, 200, 200]

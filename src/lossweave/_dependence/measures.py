@@ -58,6 +58,7 @@ def sample_measures(table: Floats) -> dict[str, Floats]:
 
 
 def sample_measure(x: Floats, y: Floats, measure: Measure) -> float:
-    """One measure of two quantities that are never negative."""
     table = np.column_stack([x, y])
+    if measure == "pearson":  # It is found by way of the means, which must be above 0. A shift keeps it.
+        table = table - table.min(axis=0).clip(max=0.0)
     return float((kendall_matrix(table) if measure == "kendall" else sample_measures(table)[measure])[0, 1])
