@@ -125,7 +125,7 @@ class Stored:
         """Gross, and what the company bears."""
         return list(dict.fromkeys(["gross", self.basis]))
 
-    @property
+    @cached_property
     def omits_reinstatement_premiums(self) -> bool:
         return omits_reinstatement_premiums(self.run)
 

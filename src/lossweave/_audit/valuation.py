@@ -18,7 +18,7 @@ from lossweave._progress import announce
 from lossweave._streams import Streams
 from lossweave._workers import Workers
 
-_BUDGET, _COST_OF_A_LINE = 300_000_000, 12
+_BUDGET = 300_000_000
 """Counted in plain claims, for all the models that draw claims, and again for those that do not."""
 _FEWEST_BEYOND = 20
 _REPLICATES = 200
@@ -111,7 +111,7 @@ class Valuation:
         return found
 
     def _years(self, positions: Sequence[Position]) -> int:
-        cost = sum(own.scenarios.cost + _COST_OF_A_LINE * len(own.portfolio.leaves) for own in positions)
+        cost = sum(own.scenarios.cost_with_figures for own in positions)
         years = max(_BUDGET / max(cost, 1), _FEWEST_BEYOND / (1 - max(self.levels)))
         return min(int(years - years % BLOCK_YEARS or years), self.most_years)
 

@@ -63,7 +63,7 @@ def _of_group(results: Results, group: JoinedGroup, request: Request, achieved: 
     indexed = {place for place, own in enumerate(members) if any(leaf.indexed_by for leaf in own.leaves)}
     size, gaps = min(years.losses.shape[1] // _BATCHES, _BATCH_YEARS), []
     if size >= _FEWEST_BATCH_YEARS:
-        rows = [[results.portfolio.parts[leaf.name][0] for leaf in own.leaves] for own in group.members]
+        rows = [results.portfolio.rows_of(own) for own in group.members]
         gaps = list(_gaps(_batches(years, rows, request, size), group, request, achieved, indexed))
     if not gaps:
         if indexed:

@@ -29,7 +29,7 @@ class Means:
             own.recovery or self._simulated.recoveries(row).mean()
             for row, own in enumerate(self.exact.treaties)
         ]
-        return reconciled(means, self["ceded", TOTAL].value, self._least(TOTAL))
+        return reconciled(means, self["ceded", TOTAL].value, self._portfolio.least_loss(TOTAL))
 
     @cached_property
     def reinstated(self) -> list[Figure]:
@@ -67,9 +67,6 @@ class Means:
     def _simulated(self) -> Simulated:
         assert self.simulation is not None
         return self.simulation
-
-    def _least(self, part: str) -> float:
-        return -math.inf if self._portfolio.is_signed(self._portfolio.parts[part]) else 0.0
 
     def _own(self, basis: str, part: str) -> Figure:
         total = self.exact.total(basis, part)
@@ -119,11 +116,13 @@ class Means:
             leaves.get(line) or known(line) or Figure.added(leaves[name] for name in own)
             for line, own in portfolio.lines.items()
         ]
-        lines = reconciled(lines, whole.value, self._least(TOTAL)) if whole else lines
+        lines = reconciled(lines, whole.value, self._portfolio.least_loss(TOTAL)) if whole else lines
         means = dict(zip(portfolio.lines, lines, strict=True)) | {TOTAL: whole or Figure.added(lines)}
         for line, own in portfolio.lines.items():
             if line not in leaves:
-                parts = reconciled([leaves[name] for name in own], means[line].value, self._least(line))
+                parts = reconciled(
+                    [leaves[name] for name in own], means[line].value, self._portfolio.least_loss(line)
+                )
                 means |= dict(zip(own, parts, strict=True))
         return {(basis, part): mean for part, mean in means.items()}
 
@@ -135,5 +134,5 @@ class Means:
         if math.isinf(gross.value) or gross.error != 0 or self.exact.total("net", name):
             return ceded, net
         if net.error < ceded.error or math.isnan(ceded.error):
-            return gross.less(net).clipped(least=self._least(name)), net
-        return ceded, gross.less(ceded).clipped(least=self._least(name))
+            return gross.less(net).clipped(least=self._portfolio.least_loss(name)), net
+        return ceded, gross.less(ceded).clipped(least=self._portfolio.least_loss(name))

@@ -87,15 +87,6 @@ class Portfolio:
         return any(group.on == "totals" for group in self.scenarios.groups)
 
     @property
-    def joins_components(self) -> bool:
-        """Whether some line's own distribution depends on a group."""
-        for group in self.scenarios.groups:
-            lines = [line for member in group.members for line in set(map(self.line_of, member.leaves))]
-            if len(set(lines)) < len(lines):
-                return True
-        return False
-
-    @property
     def is_indexed(self) -> bool:
         return any(leaf.indexed_by for leaf in self.leaves)
 
@@ -116,6 +107,17 @@ class Portfolio:
         """Of each leaf's annual loss."""
         most = self.multiplier.tail_index if self.multiplier else math.inf
         return floats([min(leaf.tail_index, most) for leaf in self.leaves])
+
+    @property
+    def mean_factor(self) -> float:
+        """What the multiplier does to the mean of gross claims, through their amounts and their numbers."""
+        return self.multiplier.mixed_moments(Moments(1.0, 0.0, 0.0)).mean if self.multiplier else 1.0
+
+    def rows_of(self, risk: Risk) -> list[int]:
+        return [self.parts[leaf.name][0] for leaf in risk.leaves]
+
+    def least_loss(self, part: str) -> float:
+        return -math.inf if self.is_signed(self.parts[part]) else 0.0
 
     def line_of(self, leaf: Leaf) -> str:
         return self.components[leaf.name][0] if leaf.name in self.components else leaf.name
@@ -151,8 +153,7 @@ class Portfolio:
             return Moments(math.nan, math.nan, math.nan)
         if self.multiplier and self.drives_counts and all(compounds):
             return self.multiplier.mixed_moments(Moments.added(own.moments for own in compounds if own))
-        factor = self.multiplier.mixed_moments(Moments(1.0, 0.0, 0.0)).mean if self.multiplier else 1.0
-        return Moments(factor * sum(leaf.mean for leaf in leaves), math.nan, math.nan)
+        return Moments(self.mean_factor * sum(leaf.mean for leaf in leaves), math.nan, math.nan)
 
     def count_scores(self) -> tuple[Floats, dict[int, str]]:
         """The correlations of the normal scores behind the leaves' counts, and why some rows have none."""
@@ -163,7 +164,7 @@ class Portfolio:
         if self.drives_counts:
             obstacles |= dict.fromkeys(range(len(self.leaves)), "the multiplier drives the claim numbers")
         for group in self.scenarios.groups:
-            rows, scores = [self.names.index(leaf.name) for leaf in group.leaves], group.count_scores()
+            rows, scores = self.rows_of(group), group.count_scores()
             if isinstance(scores, str):
                 obstacles |= dict.fromkeys(rows, scores)
             else:

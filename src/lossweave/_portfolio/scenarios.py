@@ -39,6 +39,7 @@ from lossweave.processes.backward import Backward
 from lossweave.processes.season import Season
 
 _COST_OF_SIFTING, _COST_OF_LISTING, _COST_IN_EVENTS = 3, 8, 9
+_COST_OF_A_LINE = 12
 _MOST_WIDENING = 64
 """How many times its usual memory a process may take to draw a whole block at once."""
 _ROUGH = 1e-2
@@ -108,6 +109,11 @@ class Scenarios:
         hit = {leaf.name for group in self.groups if group.on == "events" for leaf in group.leaves}
         in_events = sum(own.expected_claims for own in self.leaves if own.name in hit or own.has_clusters)
         return max(float(claims.sum() + listed + _COST_IN_EVENTS * in_events), 1.0)
+
+    @property
+    def cost_with_figures(self) -> float:
+        """With that of summing and sorting each leaf's year."""
+        return self.cost + _COST_OF_A_LINE * len(self.leaves)
 
     def sampler(self, brief: int | None = None) -> Sampler:
         """For a `brief` number of years, it leaves out what takes longer to prepare than they do to draw."""

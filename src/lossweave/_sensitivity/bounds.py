@@ -52,7 +52,9 @@ class Marginals:
     def extremes(self) -> tuple[Figures, Figures]:
         """The best case and the worst."""
         lines: list[Quantiles] = [
-            total.law.isf if total else _Observed(np.sort(self._years(line)), self._least(line))
+            total.law.isf
+            if total
+            else _Observed(np.sort(self._years(line)), self.run.portfolio.least_loss(line))
             for line, total in self._totals.items()
         ]
         laws = [total.law for total in self._totals.values() if total]
@@ -76,7 +78,10 @@ class Marginals:
         """For lines whose dependence cannot be taken away without changing them, as a multiplier's cannot."""
         totals, portfolio = floats(np.concatenate(list(self._independent_totals()))), self.run.portfolio
         book = SimulatedBook(
-            totals, UNKNOWN, float(portfolio.tail_indices.min()), signed=self._least(TOTAL) < 0
+            totals,
+            UNKNOWN,
+            float(portfolio.tail_indices.min()),
+            signed=self.run.portfolio.least_loss(TOTAL) < 0,
         )
         found = {
             (self.basis, key): sampled(book, key).alone
@@ -111,10 +116,6 @@ class Marginals:
 
     def _years(self, line: str) -> Floats:
         return self.run.results.simulated.losses(self.basis, self.run.portfolio.parts[line])[:_MOST_YEARS]
-
-    def _least(self, part: str) -> float:
-        portfolio = self.run.portfolio
-        return -math.inf if portfolio.is_signed(portfolio.parts[part]) else 0.0
 
 
 def _capped(var: Figure, tvar: Figure) -> Figure:

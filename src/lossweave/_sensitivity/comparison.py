@@ -24,7 +24,7 @@ Books = dict[str, SimulatedBook]
 _USUAL_YEARS, _ROUND_YEARS = 1_000_000, 2048
 _WITH_CLAIMS, _WITHOUT_CLAIMS = 500_000_000, 150_000_000
 """What all the scenarios together may cost by default, counted in plain claims."""
-_COST_OF_A_LINE, _USUAL_SCENARIOS = 12, 10
+_USUAL_SCENARIOS = 10
 _FAIR_BEYOND = 50
 _TOLERANCE = 1e-4
 
@@ -121,7 +121,7 @@ class Comparison:
         # Not shared out by the scenarios that there are: the resolved model has fewer, and must match.
         first = positions[0].scenarios
         budget = _WITH_CLAIMS if first.draws_claims else _WITHOUT_CLAIMS
-        affordable = int(budget / _USUAL_SCENARIOS / (first.cost + _COST_OF_A_LINE * len(first.leaves)))
+        affordable = int(budget / _USUAL_SCENARIOS / first.cost_with_figures)
         # The highest level gets a fair number of years beyond it, unless that is far over the budget.
         fewest = min(_FAIR_BEYOND / (1 - max(self.run.levels)), 8 * affordable)
         rounded = _ROUND_YEARS * math.ceil(max(affordable, fewest, 1) / _ROUND_YEARS)

@@ -112,7 +112,7 @@ def _lines(portfolio: Portfolio, risk: Risk) -> set[str]:
 
 
 def _rows(portfolio: Portfolio, groups: Collection[JoinedGroup]) -> set[int]:
-    return {row for group in groups for leaf in group.leaves for row in portfolio.parts[leaf.name]}
+    return {row for group in groups for row in portfolio.rows_of(group)}
 
 
 def _under_event_treaties(position: Position, groups: Collection[JoinedGroup]) -> set[int]:

@@ -133,7 +133,7 @@ def _of_model(
     portfolio: Portfolio, group: JoinedGroup, pair: list[int], years: Years | None
 ) -> Iterator[Cloud]:
     if years is not None and (modelled := years.counts if group.on == "counts" else years.losses) is not None:
-        rows = ([portfolio.parts[leaf.name][0] for leaf in group.members[place].leaves] for place in pair)
+        rows = (portfolio.rows_of(group.members[place]) for place in pair)
         yield "year", MODELLED, floats([modelled[own, :_POINTS].sum(axis=0) for own in rows]).T
 
 

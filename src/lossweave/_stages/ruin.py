@@ -8,6 +8,7 @@ from lossweave._diagnostics import ruin as diagnostics
 from lossweave._diagnostics.surplus import about_fresh_starts, about_timing, balanced, without_bound
 from lossweave._findings import Findings, checked
 from lossweave._model.ruin import RuinSection
+from lossweave._portfolio import TOTAL
 from lossweave._progress import announce
 from lossweave._stages.baseline import Baseline
 from lossweave._stages.bootstrap import resampled_severities
@@ -134,7 +135,7 @@ def _falls_short(
     """A premium that only equals the claims is enough if they never vary, or may come at fixed waits."""
     # A mean with no interval could be anything, so it cannot show that a premium falls short.
     if math.isnan(least := expected.lower):
-        least = -math.inf if any(leaf.is_signed for leaf in baseline.portfolio.leaves) else 0.0
+        least = baseline.portfolio.least_loss(TOTAL)
     if renewals(baseline.portfolio) or baseline.figure(baseline.position.net_basis, "std").value == 0:
         return covers(least, premium).item()
     return section.loading <= 0 if section.loading is not None else not covers(premium, least)

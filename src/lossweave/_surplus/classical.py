@@ -8,7 +8,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from lossweave._evaluation import Position
-from lossweave._portfolio import JoinedGroup, Leaf, Portfolio
+from lossweave._portfolio import Leaf, Portfolio
 from lossweave._reinsurance.ledger import posted
 from lossweave._reinsurance.mapped_amount import mapped
 from lossweave._reinsurance.ramp import WHOLE, Ramp
@@ -26,7 +26,6 @@ from lossweave.count_models.common_shock import CommonShock
 from lossweave.count_models.shock import Shock, rates_used
 from lossweave.distributions import Amount, Layer
 from lossweave.distributions.amounts.discrete import Discrete
-from lossweave.distributions.base import Moments
 from lossweave.exchangeable import Exchangeable
 from lossweave.ruin import Level, Mixing, Pool
 from lossweave.ruin.dependent_events import with_dependent_events
@@ -105,16 +104,12 @@ class RuinBook:
         ]
 
     @property
-    def multiplied(self) -> float:
-        """What the multiplier does to the mean of gross claims, through their amounts and their numbers."""
-        multiplier = self.portfolio.multiplier
-        return multiplier.mixed_moments(Moments(1.0, 0.0, 0.0)).mean if multiplier else 1.0
-
-    @property
     def means_outside_pools(self) -> dict[int, float]:
         """Gross, by row; NaN where only simulation gives one."""
         leaves = enumerate(self.portfolio.leaves)
-        return {row: self.multiplied * leaf.mean for row, leaf in leaves if row not in self._layers}
+        return {
+            row: self.portfolio.mean_factor * leaf.mean for row, leaf in leaves if row not in self._layers
+        }
 
     @property
     def fresh_starts(self) -> list[Leaf]:
@@ -155,7 +150,9 @@ class RuinBook:
     def _pool(self) -> Pool:
         leaves = self.portfolio.leaves
         rates = np.zeros(len(leaves))
-        rates[list(self._layers)] = [self.multiplied * _long_run_claims(leaves[row]) for row in self._layers]
+        rates[list(self._layers)] = [
+            self.portfolio.mean_factor * _long_run_claims(leaves[row]) for row in self._layers
+        ]
         shared = [] if self.obstacles else [*self._common_shocks(), *self._shared_events()]
         alone = rates - rates_used(shared, rates.size)
         rows = np.flatnonzero(alone > 1e-12 * rates).tolist()
@@ -176,14 +173,14 @@ class RuinBook:
     def _common_shocks(self) -> Iterator[Shock]:
         for group in self.portfolio.groups:
             if isinstance(model := group.model, CommonShock):
-                rows = self._rows_of(group)
+                rows = self.portfolio.rows_of(group)
                 for members, rate, chances in model.shocks:
                     yield Shock([rows[model.lines.places[k]] for k in members], rate, chances)
 
     def _shared_events(self) -> Iterator[Shock]:
         """Those whose amounts are independent."""
         for group in (own for own in event_groups(self.portfolio) if own.has_independent_model):
-            events, rows = group.events, np.array(self._rows_of(group))
+            events, rows = group.events, np.array(self.portfolio.rows_of(group))
             rates = events.frequency.moments().mean * events.probabilities
             for hit, rate in zip(events.hits, rates, strict=True):
                 if rate and hit.sum() > 1:
@@ -194,12 +191,9 @@ class RuinBook:
             if not group.has_independent_model:
                 rng = self.streams.generator(number, "ruin events", group.name)
                 pool = with_dependent_events(
-                    pool, group.events, group.copula, rng, size, self._rows_of(group)
+                    pool, group.events, group.copula, rng, size, self.portfolio.rows_of(group)
                 )
         return pool
-
-    def _rows_of(self, group: JoinedGroup) -> list[int]:
-        return [self.portfolio.names.index(leaf.name) for leaf in group.leaves]
 
     def _net(self, claims: Mapping[int, Amount]) -> dict[int, Amount]:
         return {row: terms(claim) if (terms := self._terms(row)) else claim for row, claim in claims.items()}

@@ -106,7 +106,7 @@ class LongRun:
                 draws.claims[row] = Held(level.model, levels)
             if waiting := book.wait_levels.get(row):
                 levels, waits = Level(waiting).drawn(rng, size)
-                draws.waits[row], rates = Held(waiting, levels), book.multiplied / waits
+                draws.waits[row], rates = Held(waiting, levels), book.portfolio.mean_factor / waits
             with np.errstate(over="ignore"):
                 draws.whole[:] += rates * means
                 draws.known[:] += share * rates * means if share else 0.0

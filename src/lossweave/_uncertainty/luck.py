@@ -28,7 +28,7 @@ class SharedLuck:
         rows = {name: row for row, name in enumerate(portfolio.names)}
         counts, amounts = np.eye(len(rows)), np.eye(len(rows))
         for group in (own for own in portfolio.groups if len(own.members) > 1):
-            blocks = [[rows[leaf.name] for leaf in member.leaves] for member in group.members]
+            blocks = list(map(portfolio.rows_of, group.members))
             weights = [_spreads(member) for member in group.members]
             for matrix, between in zip((counts, amounts), _joined(group, correlations), strict=True):
                 _join(matrix, blocks, weights, between)

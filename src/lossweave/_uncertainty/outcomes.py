@@ -91,7 +91,7 @@ def _of_years(results: Results, basis: str, levels: Floats) -> Outcome:
         rest, mean = rest - share * simulated.losses("gross", [row]), mean + scale * known
         if isinstance(leaf, CompoundRisk):  # A year that far out is a usual one with one very large claim.
             beyond += scale * leaf.expected_claims * leaf.payment.stop_loss((far - usual).clip(0) / scale)
-    mean = max(mean + float(rest.mean()), -math.inf if portfolio.is_signed(rows) else 0.0)
+    mean = max(mean + float(rest.mean()), portfolio.least_loss(TOTAL))
     excess = (within + beyond) / (1 - levels) if math.isfinite(mean) else np.full(levels.size, np.inf)
     return Outcome(mean, var, floats(excess), quantiles(CURVE))
 
