@@ -130,6 +130,29 @@ def check(model: ModelPath, no_cache: NoCache = False, overrides: Overrides = No
 
 
 @app.command()
+def backtest(
+    model: ModelPath,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="A CSV file for the forecasts.")] = None,
+    fewest_years: Annotated[int, typer.Option(metavar="N", help="Of claims, for the first forecast.")] = 3,
+    workers: Threads = None,
+    no_cache: NoCache = False,
+    overrides: Overrides = None,
+) -> None:
+    """Refit on each earlier year's claims, and score the forecast of the next year."""
+    from lossweave._stages import forecasts
+    from lossweave.flows import terminal
+    from lossweave.flows.starters import write_new
+
+    with terminal.progress():
+        found = forecasts.backtest(
+            model, overrides=overrides, fewest_years=fewest_years, workers=workers, cache=not no_cache
+        )
+    terminal.show_backtest(found)
+    if out:
+        write_new({out: found.forecasts.to_csv(index=False)})
+
+
+@app.command()
 def init(
     claims_file: Annotated[
         Path, typer.Argument(metavar="CLAIMS_FILE", help="A csv, tsv, xlsx, xls or parquet file.")

@@ -23,10 +23,12 @@ from lossweave._experience.fits import LineFit
 from lossweave._findings import Rows
 from lossweave._portfolio import JoinedGroup, Leaf
 from lossweave._progress import announce, watched_by
+from lossweave._stages.forecasts import Backtest
 from lossweave._stages.prepared import Prepared
+from lossweave._stages.ranking import ranked
 from lossweave._store.run import Run
 from lossweave._wording import listed, rounded
-from lossweave.reports.figures import printable
+from lossweave.reports.figures import percent, printable
 from lossweave.reports.stored import Stored
 from lossweave.reports.summary import risk_grid, sentences
 
@@ -74,7 +76,7 @@ def show_run(run: Run) -> None:
         show_table(header, rows if len(rows) <= _MOST_ROWS else rows[-2:])
     for sentence in sentences(stored):
         say(printable(sentence))
-    show_warnings(run.warnings)
+    show_warnings(run.warnings, run.notes)
     shown = run.report.relative_to(Path.cwd()) if run.report.is_relative_to(Path.cwd()) else run.report
     say(f"\nReport: {printable(str(shown))}")
 
@@ -89,8 +91,23 @@ def show_check(prepared: Prepared) -> None:
         own = [row for row in pairs if row["on"] == on and row["line_a"] in members]
         _show_ranges(own, f"Group {name}: " * bool(name) + f"{request.title} of {on}")
     _show_ranges([row for row in pairs if row["on"] == "drivers"], "Correlation of counts with drivers")
-    show_warnings(prepared.findings.warnings)
+    show_warnings(ranked(prepared.findings.warnings), prepared.findings.notes)
     say("\n" + printable(" ".join(["The model can be run.", *_dependence_models(portfolio.groups)])))
+
+
+def show_backtest(found: Backtest) -> None:
+    header = ["Year to", "Actual", "Mean", "5%", "95%", f"VaR {percent(found.level)}", "Percentile"]
+    rows = [
+        [
+            str(row["end"]),
+            *(rounded(row[key]) for key in ("actual", "mean", "lower", "upper", "var")),
+            f"{row['percentile']:.3f}",
+        ]
+        for row in found.forecasts.to_dict("records")
+    ]
+    show_table(header, rows)
+    say(found.summary)
+    show_warnings(found.warnings)
 
 
 def _line_cells(leaf: Leaf, fit: LineFit | None) -> list[str]:
@@ -100,7 +117,9 @@ def _line_cells(leaf: Leaf, fit: LineFit | None) -> list[str]:
         leaf.name,
         frequency + " events" * leaf.has_clusters if leaf.has_claims else "(annual total)",
         rounded(leaf.expected_claims) if leaf.has_claims else "",
-        getattr(fit.severity.law, "family", "") if fit else "(from Python)",
+        ("averaged" if fit.severity.average else getattr(fit.severity.law, "family", ""))
+        if fit
+        else "(from Python)",
         "(simulated)" if math.isnan(leaf.mean) else rounded(leaf.mean),
     ]
 
@@ -142,11 +161,13 @@ def show_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
     Console(width=max(console.width if console.is_terminal else 160, needed)).print(table)
 
 
-def show_warnings(warnings: Sequence[str]) -> None:
-    if warnings:
+def show_warnings(warnings: Sequence[str], notes: Sequence[str] = ()) -> None:
+    if warnings or notes:
         say("")
     for warning in warnings:
         Console().print(Text.assemble(("Warning: ", "yellow"), printable(warning)), soft_wrap=True)
+    for note in notes:
+        say(f"Note: {printable(note)}")
 
 
 def say(text: str) -> None:

@@ -35,6 +35,8 @@ def checks(stored: Stored) -> Iterator[Block]:
     yield beside(*(_convergence(stored, measure) for measure in ("VaR", "TVaR")))
     if stored.run.warnings:
         yield Bullets(warnings_by_weight(stored), "All warnings", "caution")
+    if stored.run.notes:
+        yield Bullets(stored.run.notes, "Notes")
 
 
 def _convergence(stored: Stored, measure: str) -> Chart | None:

@@ -22,7 +22,7 @@ from lossweave.reports.blocks import (
 )
 from lossweave.reports.claims import year_axis
 from lossweave.reports.figures import counted, number, odds
-from lossweave.reports.stored import Stored, Table
+from lossweave.reports.stored import Row, Stored, Table
 from lossweave.reports.words import opening, spelled
 
 _MOST_ROWS, _MOST_OPEN, _MOST_DRAWN = 15, 7, 60
@@ -54,17 +54,23 @@ def rivals(tried: Table) -> Folded | None:
     rows: list[list[Cell]] = []
     for (part,), own in tried.groups("part").items():
         best = min(filter(math.isfinite, own.column("aic")), default=math.nan)
-        for fit in sorted(own, key=lambda fit: (not fit.selected, math.isnan(fit.aic), fit.aic)):
+        for fit in sorted(
+            own, key=lambda fit: (not fit.selected, -_weight(fit), math.isnan(fit.aic), fit.aic)
+        ):
+            start = getattr(fit, "threshold", math.nan)
+            family = _family(fit.family, True) + f" above {number(start, digits=3)}" * math.isfinite(start)
+            weight = f"{_weight(fit):.1%}" if _weight(fit) >= 0.0005 else ""
             outcome = Badge("selected") if fit.selected else "" if fit.status == "converged" else fit.status
             scores = ((fit.aic - best, 1), (fit.ks, 3), (fit.anderson_darling, 2), (fit.tail_p, 3))
             texts = [f"{value:,.{decimals}f}" if math.isfinite(value) else "" for value, decimals in scores]
             rows.append(
-                [opening(spelled(part)), spelled(fit.family), outcome, *texts, _tail_index(fit.tail_index)]
+                [opening(spelled(part)), family, outcome, weight, *texts, _tail_index(fit.tail_index)]
             )
     header = [
         "Part",
         "Family",
         "Outcome",
+        "Weight",
         "AIC over the best",
         "KS",
         "Anderson–Darling",
@@ -72,6 +78,16 @@ def rivals(tried: Table) -> Folded | None:
         "Tail index",
     ]
     return Folded("The families that were tried", [Grid(header, rows, 3)])
+
+
+def _weight(fit: Row) -> float:
+    """Runs of the first release have none."""
+    weight = float(getattr(fit, "weight", 0.0))
+    return weight if weight > 0 else 0.0
+
+
+def _family(name: str, is_fitted: bool) -> str:
+    return "model average" if is_fitted and name == "piecewise_pareto" else spelled(name)
 
 
 def _tail_index(index: float) -> str:
@@ -104,7 +120,7 @@ def _distributions(stored: Stored, name: str) -> list[Cell]:
         return ["", "a risk defined in Python", "", "", ""]
     # A distribution that was an object in Python may have no parameters to store.
     families = dict.fromkeys(section, "defined in Python")
-    families |= {row.part: spelled(row.family) for row in parameters}
+    families |= {row.part: _family(row.family, row.source == "fitted") for row in parameters}
     chosen = {fit.part: fit for fit in stored["fits"].where(line=name, selected=True)}
     amounts = chosen.get("severity") or chosen.get("total")
     arrivals, per_event = _mean_count(parameters), parameters.one(part="claims_per_event", parameter="mean")
@@ -178,7 +194,7 @@ def _tail(stored: Stored, line: str) -> Chart | None:
     for place, ((family,), own) in enumerate(curves.items()):
         style = (1.3, "dot") if place else (2.2, "solid")
         points = own.column("amount")[::2], own.column("exceedance")[::2]
-        traces.append(charts.curve(spelled(family), *points, charts.COLOURS[place], *style))
+        traces.append(charts.curve(_family(family, True), *points, charts.COLOURS[place], *style))
     lowest = math.log10(min(filter(None, chances), default=1.0)) - 0.8
     y_axis = charts.log_axis("Chance of a larger one", [10**lowest, 1]) | {"range": [lowest, 0.1]}
     x_axis = charts.log_axis(

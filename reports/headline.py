@@ -10,33 +10,22 @@ from lossweave._store.run import failed_gates
 from lossweave.reports.allocation import use_of_capital
 from lossweave.reports.blocks import Beside, Block, Bullets, Small, Tile, beside
 from lossweave.reports.figures import counted, half_width, number, odds, percent, rough, share
-from lossweave.reports.ranges import ANY_DEPENDENCE, OTHER_COPULAS, over_parameters, over_scenarios
+from lossweave.reports.ranges import (
+    ANY_DEPENDENCE,
+    OTHER_COPULAS,
+    over_parameters,
+    over_scenarios,
+    parameter_risk,
+)
 from lossweave.reports.stored import Row, Stored
 from lossweave.reports.summary import OMITTED_PREMIUMS, ruin_cases
 from lossweave.reports.words import opening
 
 _MOST_WARNINGS = 4
 _GRAVE = (FAILED, "NOT ADMISSIBLE")
-_WEIGHTY = (
-    *_GRAVE,
-    "are infinite",
-    "no mean",
-    "probability 1",
-    "floor",
-    "too narrow",
-    "years lie beyond",
-    "repaired",
-    "None of the families",
-    "lowers capital",
-    "before a driver's index",
-    "change by",
-    "is infinite",
-    "tail",
-)
-"""Words of the warnings that bear most on capital, the weightiest first."""
 _TECHNICAL = ("largest grid", "Lundberg", "infinite horizon", "has no effect", "[ruin] has")
-_CURE = re.compile(r"(?<=\.) (?:(?!\. ).)*`.*", re.DOTALL)
-"""From the first later sentence that names a key of the model file."""
+_CURE = re.compile(r"(?<=\.) (?:(?!\. ).)*`.*?(?= (?:Capital|VaR) could be about |$)", re.DOTALL)
+"""From the first later sentence that names a key of the model file, up to what is at stake."""
 
 
 def lead(stored: Stored) -> str:
@@ -139,13 +128,22 @@ def _numerical(stored: Stored, row: Row, subject: str) -> str:
 
 def _parameters(stored: Stored) -> str:
     money = stored.money
+    included = ""
+    if (part := parameter_risk(stored, stored.basis)) is not None:
+        central, added = (money.said(money.amount(own, abs(own) / 200)) for own in (part.central, part.added))
+        included = (
+            f"Parameters: parameter and model risk are included, and make up {added} of capital "
+            f"({part.share:z.0%}). The central model alone needs {central}."
+        )
     for measure, subject in (("capital", "capital"), ("VaR", f"the {odds(stored.level)} loss")):
         if row := over_parameters(stored, stored.basis, measure):
             interval = money.said(money.between(row.lower, row.upper))
-            return (
-                f"Parameters: the model is fitted to limited data, so {subject} could be {interval}, with "
-                f"{percent(row.confidence)} confidence."
-            )
+            interval += f", with {percent(row.confidence)} confidence"
+            if included:
+                return f"{included} If the parameters were known, {subject} could be {interval}."
+            return f"Parameters: the model is fitted to limited data, so {subject} could be {interval}."
+    if included:
+        return included
     if stored.is_fitted:
         return "Parameters: the error of fitting to limited data was not measured. It is usually far larger."
     return "Parameters: all were given, and are taken as exact. The result is only as good as they are."
@@ -173,6 +171,9 @@ def _tiles(stored: Stored) -> Iterator[Tile]:
         than = f"{part} {way} {stored.side(basis)}capital than the lines need alone"
         yield tile("Diversification benefit", saved, than if part else "Against the lines on their own")
     yield tile("mean loss", stored.risk(basis, "mean"), "Expected in the coming year", basis)
+    if _needed(stored, basis) and (risk := parameter_risk(stored, basis)):
+        size = money.amount(risk.added, abs(risk.added) / 200)
+        yield Tile("Parameter and model risk", size, money.unit, f"{risk.share:z.0%} of capital")
     if ruin := next(ruin_cases(stored), None):
         yield Tile(f"Ruin {ruin.within}", ruin.chance, "chance", f"From capital of {ruin.capital}")
     else:
@@ -189,17 +190,8 @@ def _errors(stored: Stored, row: Row, parameters: Row) -> str:
 
 
 def warnings_by_weight(stored: Stored) -> list[str]:
-    """Among warnings of one kind, those about larger lines come first."""
-    lines = [repr(line) for line in stored.with_components(stored.by_importance)]
-
-    def line_named(warning: str) -> int:
-        return next((place for place, line in enumerate(lines) if line in warning), -1)
-
-    def rank(warning: str) -> int:
-        weighty = (place for place, word in enumerate(_WEIGHTY) if word in warning)
-        return len(_WEIGHTY) + 1 if _is_technical(warning) else next(weighty, len(_WEIGHTY))
-
-    return sorted(stored.run.warnings, key=lambda warning: (rank(warning), line_named(warning)))
+    """The run has ranked them by what they could do to capital."""
+    return sorted(stored.run.warnings, key=lambda warning: (not _is_grave(warning), _is_technical(warning)))
 
 
 def _is_grave(warning: str) -> bool:

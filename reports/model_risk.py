@@ -42,10 +42,13 @@ def model_risk(stored: Stored) -> Iterator[Block]:
     yield _ranges(stored)
     if rows := stored["uncertainty"]:
         yield Heading("Parameters")
-        yield (
-            f"Parameter uncertainty is measured on {rows[0].replicates:,} sets of parameters that the claims "
-            "allow. The predictive figure is that of all these models mixed, and so carries that uncertainty."
-        )
+        mixed = "The predictive figure is that of all these models mixed, and so carries that uncertainty."
+        if stored.has_parameter_risk:
+            mixed = (
+                "The rest of this report has the predictive figures, which carry parameter and model risk."
+            )
+        measured = f"The intervals are from {rows[0].replicates:,} sets of parameters that the claims allow. "
+        yield measured * bool(rows[0].replicates) + mixed
         yield _parameters(stored)
     if stored["sensitivity"]:
         yield Heading("Other dependence, and stresses")
@@ -101,10 +104,13 @@ def _parameters(stored: Stored) -> Grid:
                     if math.isnan(row.predictive)
                     else money.amount(row.predictive, abs(row.predictive) / 50)
                 )
-                rows.append([opening(stored.named(basis, name)), money.figure(fitted), interval, mixed])
+                figures = [money.figure(fitted), interval, mixed]
+                if stored.has_parameter_risk:
+                    figures[::2] = money.amount(row.value, abs(row.value) / 200), figures[0]
+                rows.append([opening(stored.named(basis, name)), *figures])
     header = [
         money.unit,
-        "As fitted",
+        "Central model" if stored.has_parameter_risk else "As fitted",
         f"{percent(stored['uncertainty'][0].confidence)} interval",
         "Predictive",
     ]

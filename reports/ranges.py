@@ -44,6 +44,28 @@ def over_scenarios(stored: Stored, kinds: tuple[str, ...], of_capital: bool) -> 
     return Range(known[0].value, known[-1].value, max(errors, default=0.0))
 
 
+class ParameterRisk(NamedTuple):
+    """Of the headline capital."""
+
+    central: float
+    added: float
+
+    @property
+    def share(self) -> float:
+        return self.added / (self.central + self.added)
+
+
+def parameter_risk(stored: Stored, basis: str) -> ParameterRisk | None:
+    """None unless the run includes it, and has a capital."""
+    row, capital = (
+        stored["uncertainty"].one(basis=basis, measure="capital", level=stored.level),
+        stored.capital(basis),
+    )
+    if not (stored.has_parameter_risk and row and capital and capital.value > 0 and math.isfinite(row.value)):
+        return None
+    return ParameterRisk(row.value, capital.value - row.value)
+
+
 def over_parameters(stored: Stored, basis: str, measure: str) -> Row:
     """None without an interval. Capital has none where the claims allow an infinite mean."""
     row = stored["uncertainty"].one(basis=basis, measure=measure, level=stored.level)

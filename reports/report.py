@@ -13,6 +13,7 @@ from lossweave.reports.blocks import Section, present
 from lossweave.reports.checks import checks
 from lossweave.reports.claims import claims
 from lossweave.reports.dependence import admissibility, dependence
+from lossweave.reports.experience import experience
 from lossweave.reports.fits import fits
 from lossweave.reports.losses import losses
 from lossweave.reports.model_risk import model_risk
@@ -27,6 +28,7 @@ from lossweave.reports.workbook import write_workbook
 _SECTIONS = {
     "Data": claims,
     "Lines": fits,
+    "Experience": experience,
     "Dependence": dependence,
     "Admissibility": admissibility,
     "Losses and capital": losses,

@@ -46,11 +46,11 @@ def _omitted(stored: Stored) -> Iterator[str]:
         )
         if not any("development" in kind for kind in stored["adjustments"].distinct("kind")):
             yield "Claims that are not yet reported, and the growth of open ones: the data is taken as final."
-    if stored.is_fitted:
+    if stored.is_fitted and not stored.has_parameter_risk:
         shown = (
             "It is shown beside the figure, under Model risk."
             if stored["uncertainty"]
-            else "An [uncertainty] section measures it."
+            else "`include = true` in [uncertainty] puts it in."
         )
         yield f"The error of the fitted parameters. {shown}"
 

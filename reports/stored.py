@@ -136,6 +136,10 @@ class Stored:
         return any(fitted) or bool(self.facts["dependence_estimated"])
 
     @cached_property
+    def has_parameter_risk(self) -> bool:
+        return any("parameter_risk" in own for own in self.leaves.values())
+
+    @cached_property
     def money(self) -> Money:
         sizes = (self.risk(basis, own).value for own in ("VaR", "mean") for basis in reversed(self.bases))
         return Money.suiting(next(filter(None, sizes), 0.0), self.facts["currency"])

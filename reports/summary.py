@@ -8,7 +8,7 @@ from typing import NamedTuple
 from lossweave._portfolio import TOTAL
 from lossweave._store.run import Run, failed_gates
 from lossweave.reports.figures import bounded_chance, counted, error_of, figure, number, percent, printable
-from lossweave.reports.ranges import over_parameters
+from lossweave.reports.ranges import over_parameters, parameter_risk
 from lossweave.reports.stored import Row, Stored
 from lossweave.reports.words import opening
 
@@ -67,9 +67,13 @@ def _capital_sentences(stored: Stored) -> Iterator[str]:
         sentence += f"{figure(capital)} ({error})"
         if (saved := stored.capital(basis, "diversification")) is not None:
             sentence += f", after a diversification benefit of {figure(saved)}"
+        if risk := parameter_risk(stored, basis):
+            added = number(risk.added, abs(risk.added) / 200)
+            sentence += f". Parameter and model risk are {added} of it ({risk.share:z.0%})"
         if row := over_parameters(stored, basis, "capital"):
-            ends = (number(end, abs(end) / 50) for end in (row.lower, row.upper))
-            sentence += f". With parameter error it is {' to '.join(ends)} ({percent(row.confidence)})"
+            ends = " to ".join(number(end, abs(end) / 50) for end in (row.lower, row.upper))
+            lead = "With known parameters it could be" if risk else "With parameter error it is"
+            sentence += f". {lead} {ends} ({percent(row.confidence)})"
         yield opening(sentence) + "."
     if stored.omits_reinstatement_premiums:
         yield OMITTED_PREMIUMS
@@ -88,8 +92,11 @@ def ruin_cases(stored: Stored) -> Iterator[RuinCase]:
         yield case("the projection", start.value, last.year, last, last.value)
     if stored["ruin"]:
         # Where the model's claims are exchangeable, `independent` is only there to compare with.
+        # Only the simulated horizons have the parameter risk.
+        simulated = stored["ruin"].where(assumption="simulated") if stored.has_parameter_risk else None
         row = max(
-            stored["ruin"], key=lambda own: (own.horizon, own.capital, own.assumption == "exchangeable")
+            simulated or stored["ruin"],
+            key=lambda own: (own.horizon, own.capital, own.assumption == "exchangeable"),
         )
         yield case("the surplus process", row.capital, row.horizon, row, row.probability)
 

@@ -13,11 +13,13 @@ from lossweave.errors import GateError, InadmissibleError, InputError, Lossweave
 
 if TYPE_CHECKING:
     from lossweave._audit import Comparison, Export, Verification, compare, export, verify
+    from lossweave._stages.forecasts import Backtest, backtest
     from lossweave._stages.preview import Preview, check
     from lossweave._store.run import Run, load_run
     from lossweave.flows.direct import run
 
 __all__ = [
+    "Backtest",
     "Comparison",
     "Export",
     "GateError",
@@ -27,6 +29,7 @@ __all__ = [
     "Preview",
     "Run",
     "Verification",
+    "backtest",
     "check",
     "compare",
     "export",
@@ -40,6 +43,7 @@ __version__ = VERSION
 _HOMES = {
     "run": "flows.direct",
     **dict.fromkeys(("Run", "load_run"), "_store.run"),
+    **dict.fromkeys(("Backtest", "backtest"), "_stages.forecasts"),
     **dict.fromkeys(("Preview", "check"), "_stages.preview"),
     **dict.fromkeys(("Comparison", "Export", "Verification", "compare", "export", "verify"), "_audit"),
 }

@@ -12,6 +12,25 @@ FALSE_ALARM = 1e-6
 """The chance that a statistical check fails on a right result."""
 
 
+class Staked(str):
+    """A warning with what is at stake: the share by which the losses of some lines could be larger."""
+
+    share: float
+    lines: tuple[str, ...]
+    """None of them stands for the whole book."""
+    leads: bool
+
+    def __new__(
+        cls, text: str, share: float = 0.0, lines: tuple[str, ...] = (), leads: bool = False
+    ) -> "Staked":
+        warning = super().__new__(cls, text)
+        warning.share, warning.lines, warning.leads = float(share), lines, leads
+        return warning
+
+    def __radd__(self, subject: str) -> "Staked":
+        return Staked(subject + str(self), self.share, self.lines, self.leads)
+
+
 class Check(NamedTuple):
     check: str
     status: Literal["pass", "warn", "fail"]
@@ -24,20 +43,23 @@ class Findings:
     warnings: tuple[str, ...] = ()
     sections: Mapping[str, Any] = field(default_factory=dict)
     """For the resolved model, which must run without any other file."""
+    notes: tuple[str, ...] = ()
+    """What was done, where nothing is amiss."""
 
     @classmethod
     def merged(cls, parts: Iterable["Findings"]) -> "Findings":
         tables: dict[str, list[Mapping[str, Any]]] = {}
         warnings: list[str] = []
+        notes: list[str] = []
         sections: dict[str, Any] = {}
         for part in parts:
             sections |= part.sections
             warnings += part.warnings
+            notes += part.notes
             for name, rows in part.tables.items():
                 tables.setdefault(name, []).extend(rows)
-        return cls(
-            {name: rows for name, rows in tables.items() if rows}, tuple(dict.fromkeys(warnings)), sections
-        )
+        kept = {name: rows for name, rows in tables.items() if rows}
+        return cls(kept, tuple(dict.fromkeys(warnings)), sections, tuple(dict.fromkeys(notes)))
 
 
 def checked(checks: Iterable[Check]) -> Findings:

@@ -10,7 +10,7 @@ import numpy as np
 
 from lossweave._aggregation.book import Book
 from lossweave._aggregation.discretization import common_unit
-from lossweave._aggregation.grid import chances_of_point_masses, refined
+from lossweave._aggregation.grid import chances_of_point_masses, refined, rough_quantile
 from lossweave._aggregation.lattice import smooth_window
 from lossweave._aggregation.tabulated import SurvivalCurve, Tabulated
 from lossweave._arrays import floats
@@ -21,6 +21,9 @@ _SMALLEST_TAIL = 1e-9
 _FEWEST_POINTS = 2**12
 _FEW_VALUES, _FEW_SUMS = 32, 20_000
 BODY_TOLERANCE = 1e-4
+ROUGH = 1e-2
+"""A tolerance for one of hundreds of distributions that are only compared with each other."""
+_FEW_CLAIMS, _SMALLEST_IN_SKETCH = 1000, 1e-4
 
 
 def annual_distribution(book: Book, tolerance: float = BODY_TOLERANCE) -> Tabulated | Amount:
@@ -29,6 +32,9 @@ def annual_distribution(book: Book, tolerance: float = BODY_TOLERANCE) -> Tabula
     chance_of_loss = 1 - book.chance_of_no_loss
     if chance_of_loss <= 0:
         return Tabulated(SurvivalCurve(np.zeros(2), np.array([1.0, 0.0])), book.moments)
+
+    if tolerance >= ROUGH and book.expected_claims <= _FEW_CLAIMS and not book.by_recursion:
+        return _sketch(book, chance_of_loss)
 
     # A narrow distribution needs a step that is small beside its spread, not only beside its size.
     spread = book.moments.std / book.moments.mean if 0 < book.moments.std < np.inf else 1.0
@@ -40,6 +46,17 @@ def annual_distribution(book: Book, tolerance: float = BODY_TOLERANCE) -> Tabula
         step *= 4
         curve = curve.continued_by(smooth_window(book, step, points).curve)
     curve = _on_point_masses(book, body.start, float(curve.isf(smallest)), smallest) or curve
+    return Tabulated(_with_far_tail(curve.down_to(smallest), book), book.moments)
+
+
+def _sketch(book: Book, chance_of_loss: float) -> Tabulated:
+    """On small windows that are not refined, and that end where one claim makes the year."""
+    points = 2 ** math.ceil(math.log2(256 + 4 * book.expected_claims))
+    step = 1.5 * rough_quantile(book, 1 - 0.02 * chance_of_loss) / points
+    curve, smallest = smooth_window(book, step, points).curve, _SMALLEST_IN_SKETCH * chance_of_loss
+    while curve.tails[-1] > 10 * smallest and curve.losses[-1] < 1e250:
+        step *= 12
+        curve = curve.continued_by(smooth_window(book, step, points).curve)
     return Tabulated(_with_far_tail(curve.down_to(smallest), book), book.moments)
 
 

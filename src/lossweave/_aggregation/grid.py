@@ -137,7 +137,7 @@ def chances_of_point_masses(book: Book, step: float) -> tuple[float, float]:
 def finer_and_finer(book: Book, level: float) -> Iterator[Lattice]:
     """Windows that reach just past the VaR, each with half the step of the last."""
     unit = common_unit(np.concatenate([atoms.values for atoms in book.claim_atoms]))
-    step = unit * 2.0 ** math.ceil(math.log2(_rough_quantile(book, level) / _FEWEST_POINTS / unit))
+    step = unit * 2.0 ** math.ceil(math.log2(rough_quantile(book, level) / _FEWEST_POINTS / unit))
     while (lattice := smooth_window(book, step, _FEWEST_POINTS)).sf[-2] > 1 - level:
         step *= 4
     for _ in range(200):
@@ -153,7 +153,7 @@ def finer_and_finer(book: Book, level: float) -> Iterator[Lattice]:
             return
 
 
-def _rough_quantile(book: Book, level: float) -> float:
+def rough_quantile(book: Book, level: float) -> float:
     """Each line's ordinary claims and one large one."""
     total = 0.0
     for line in book.lines:

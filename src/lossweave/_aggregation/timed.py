@@ -10,6 +10,7 @@ import numpy as np
 from lossweave._aggregation.amounts import Amounts, claims_by_year
 from lossweave._aggregation.entries import Entries, merged, merged_above
 from lossweave._aggregation.event_amounts import EventAmounts, EventCopula
+from lossweave._aggregation.lasting import PathFactors
 from lossweave._aggregation.multiplier import Multiplier
 from lossweave._aggregation.reordering import Reordering, reordered
 from lossweave._aggregation.simulation import CLAIMS_IN_PART
@@ -45,6 +46,7 @@ class TimedSampler:
     """Inner groups first. All have one block."""
     multiplier: Multiplier | None = None
     economy: Economy | None = None
+    path_factors: PathFactors | None = None
 
     @property
     def part_years(self) -> int:
@@ -168,7 +170,8 @@ class TimedYear:
                 index = self.drivers.index_at(line.series, np.repeat(columns, counts), times)
             index = index / economy.mid_year_index(line.series)
         paid = line.paid(drawn, index)
-        return paid if self.factors is None else floats(paid * np.repeat(self.factors[columns], counts))
+        factors = self._factors_by_row
+        return paid if factors is None else floats(paid * np.repeat(factors[row, columns], counts))
 
     def _line_sums(self, rows: Sequence[int], years: int) -> Floats:
         """The totals and the largest events, each lines × years; 0 for the lines that are not in `rows`."""
@@ -177,7 +180,7 @@ class TimedYear:
             found[:, row] = (
                 self._own_sums(row, years) if origins is None else self._pool[row][:, origins[row, :years]]
             )
-        return found if self.factors is None else found * self.factors[:years]
+        return found if self._factors_by_row is None else found * self._factors_by_row[:, :years]
 
     def _own_sums(self, row: int, years: int) -> Floats:
         source, line = self.sampler.places[row]
@@ -212,6 +215,13 @@ class TimedYear:
     @property
     def _size(self) -> int:
         return int(self.arrivals[0].counts.shape[1])
+
+    @cached_property
+    def _factors_by_row(self) -> Floats | None:
+        shared, of_paths = self.factors, self.sampler.path_factors
+        if of_paths is None:
+            return None if shared is None else np.broadcast_to(shared, (len(self._rows), shared.size))
+        return of_paths.drawn(self.streams, self.start, self._size) * (1.0 if shared is None else shared)
 
     @cached_property
     def _pool(self) -> Floats:

@@ -98,7 +98,7 @@ def _of_all_lines(
     if sections.waiting:
         return [_Asked("", "waiting", sections.waiting, [leaf.name for leaf in leaves])]
     if (chosen := sections.chosen()) is None:
-        if claims is None or sections.groups:
+        if claims is None or sections.groups or any(leaf.sizes for leaf in leaves):
             return []
         apart = any(leaf.section.describes_more_than_a_claim for leaf in leaves if leaf.claims)
         if shares_events(leaves, claims) and not apart:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from lossweave import _limits
 from lossweave._assembly.events import WHOLE_EVENTS, InEvents, observed_events
+from lossweave._experience.event_sizes import EventSizes
 from lossweave._intake import LossTable
 from lossweave._intake.claims import Claims, LineClaims
 from lossweave._intake.labels import fold
@@ -19,7 +20,7 @@ from lossweave._wording import listed
 from lossweave.errors import InputError, suggestion
 
 ATTRITIONAL, LARGE = "attritional", "large"
-_OF_THE_CLAIMS = "claims"
+OF_THE_CLAIMS = "claims"
 """The component that takes a line's claims if none of those in the model file does."""
 _RENAMED_TOTAL = f"{TOTAL} (line)"
 
@@ -49,6 +50,8 @@ class LineInput:
     """One that was passed from Python."""
     keys: tuple[str, ...] = ()
     """Of its section."""
+    sizes: EventSizes | None = None
+    """For the catastrophes that were found among a line's claims."""
 
     @property
     def place(self) -> str:
@@ -61,6 +64,7 @@ class LineInput:
         speaks_of_claims = section.total or section.summed_by_event or (count and (count.given or count.law))
         return bool(
             section.claims_per_event
+            or self.sizes
             or (self.in_events and self.in_events.has_several and not speaks_of_claims)
         )
 
@@ -190,7 +194,7 @@ class _Reading:
                 f"claims. Split it with `large_loss`, label the claims {name}/{open_[0]}, or give the "
                 "others' parameters."
             )
-        return open_ or [_OF_THE_CLAIMS]
+        return open_ or [OF_THE_CLAIMS]
 
     def _leaf(
         self,

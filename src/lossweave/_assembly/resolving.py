@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import asdict
 from functools import singledispatch
 from itertools import compress
 from typing import Any
@@ -33,7 +34,7 @@ def resolved(portfolio: Portfolio, model: Model, inputs: Inputs) -> Table:
     hit = {name for group in portfolio.groups if group.on == "events" for name in group.names}
     lines: Table = {}
     for leaf, given in zip(portfolio.marginals, inputs.lines, strict=True):
-        table = as_written_by_user(written(leaf), given.section)
+        table = as_written_by_user(leaf_table(leaf), given.section)
         table = {
             key: own for key, own in table.items() if leaf.name not in hit or not key.endswith("frequency")
         }
@@ -79,6 +80,10 @@ def as_written_by_user(table: Table, section: ComponentSection) -> Table:
     return words | table | {key: dict(own.written) for key, own in choices.items() if own and own.written}
 
 
+def leaf_table(leaf: Leaf) -> Table:
+    return written(leaf.central) | _parameter_risk(leaf)
+
+
 @singledispatch
 def written(risk: Leaf) -> Table:
     """The section that gives a risk again. A file cannot hold one of a kind that it does not know."""
@@ -121,6 +126,15 @@ def _(risk: ClusteredLine) -> Table:
     return table | ({"correlation_in_event": cluster.correlation} if cluster.correlation else {})
 
 
+def _parameter_risk(leaf: Leaf) -> Table:
+    if not (isinstance(leaf, CompoundRisk) and leaf.origin):
+        return {}
+    keys = {
+        key: list(own) if isinstance(own, tuple) else own for key, own in asdict(leaf.origin.risk).items()
+    }
+    return {"parameter_risk": {key: own for key, own in keys.items() if own}}
+
+
 def _terms(risk: Leaf) -> Table:
     terms = {"season": risk.season and list(risk.season), "indexed_by": risk.indexed_by}
     return {key: value for key, value in terms.items() if value}
@@ -146,7 +160,7 @@ def _of_group(group: JoinedGroup) -> Table:
     if isinstance(group, EventGroup):
         kinds = zip(group.events.hits, group.events.probabilities.tolist(), strict=True)
         keys = {
-            "frequency": describe(group.events.frequency),
+            "frequency": describe(group.events.central or group.events.frequency),
             "hits": [{"lines": list(compress(names, hit)), "probability": chance} for hit, chance in kinds],
             "times": group.times and copula_table(group.times, names),
             "delays": {name: describe(law) for name, law in group.delays.items()},

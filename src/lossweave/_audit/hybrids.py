@@ -5,9 +5,11 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from lossweave._assembly.portfolio import given_models, position_of
-from lossweave._assembly.resolving import written
+from lossweave._assembly.resolving import leaf_table
+from lossweave._audit.causes import Stages, causes
 from lossweave._audit.outline import Outline
 from lossweave._audit.resolved import Place, name_of
+from lossweave._audit.sides import Side
 from lossweave._audit.stored import Document, is_same, is_same_dependence
 from lossweave._evaluation import Position
 from lossweave._model.load import model_from_mapping
@@ -17,12 +19,16 @@ from lossweave._stages.fit import fit
 from lossweave._stages.read import read
 from lossweave.errors import InputError, LossweaveError
 
+_CAUSES = 4
+
 
 class Move(NamedTuple):
     kind: str
     label: str
     places: tuple[Place, ...] = ()
     group: str = ""
+    stage: int | None = None
+    """Where a line changes cause by cause."""
 
 
 class Hybrid(NamedTuple):
@@ -36,12 +42,13 @@ class Hybrid(NamedTuple):
 class Route:
     a: Outline
     b: Outline
+    causes: Mapping[Place, Stages]
     _leaves: dict[tuple[str, str], Leaf] = field(default_factory=dict)
     """Shared among the hybrids, so that each one's distribution is computed once."""
 
     @classmethod
-    def between(cls, a: Document, b: Document) -> "Route":
-        return cls(Outline.of(a), Outline.of(b))
+    def between(cls, a: Side, b: Side) -> "Route":
+        return cls(Outline.of(a.model), Outline.of(b.model), causes(a, b))
 
     def moves(self, weights: Mapping[str, float], most_lines: int) -> list[Move]:
         """New lines come last, and so bring their own dependence and cover with them."""
@@ -49,6 +56,11 @@ class Route:
         changes = dict(self._changed_lines())
         ranked = sorted(changes, key=lambda name: -weights[name])[:most_lines]
         of_lines = {kind: list(_line_moves(kind, changes, ranked)) for kind in ("removed", "line", "added")}
+        # Each cause is a model to value, so only the lines that moved most are told apart.
+        foremost = {changes[name] for name in ranked[: max(most_lines // _CAUSES, 1)]}
+        of_lines["line"] = [
+            own for move in of_lines["line"] for own in (self._by_cause(move) if move in foremost else [move])
+        ]
         is_reordered = b.dependence and list(a.leaves) != list(b.leaves)
         is_rejoined = not is_same_dependence(a.dependence, b.dependence) or is_reordered
         joining = "Order of the lines" if self._differs_in_order_alone() else "Dependence"
@@ -92,6 +104,13 @@ class Route:
                 yield Hybrid(merged(waiting), self._position(self._document(moves)), note)
                 return
 
+    def _by_cause(self, move: Move) -> list[Move]:
+        stages = self.causes.get(move.places[0], []) if len(move.places) == 1 else []
+        subject = move.label.removesuffix(" changed")
+        return [
+            move._replace(label=f"{subject}: {own}", stage=place) for place, (own, _) in enumerate(stages)
+        ] or [move]
+
     def _changed_lines(self) -> Iterator[tuple[str, Move]]:
         """Component by component, where both models split a line."""
         old, new = self.a.leaves, self.b.leaves
@@ -134,6 +153,8 @@ class Route:
             for place in {**source("dependence").leaves, **a.leaves, **b.leaves}
             if place in (own := b if place in taken else a).leaves
         }
+        for move in sorted((own for own in moves if own.stage is not None), key=lambda own: own.stage or 0):
+            leaves[move.places[0]] = self.causes[move.places[0]][move.stage or 0][1]
         hybrid = Outline(source("first_month").first_month, leaves, source("drivers").drivers, {}, {}, [])
         dependence = dict(hybrid.dependence_of(source("dependence")))
         sources = {name: source("dependence", name) for name in {**a.groups, **b.groups}}
@@ -152,7 +173,7 @@ class Route:
         with watched_by(lambda *_: None):
             inputs = read(model := model_from_mapping(document))
             fitted = fit(model, inputs)
-        risks = tuple(self._leaves.setdefault((own.name, repr(written(own))), own) for own in fitted.risks)
+        risks = tuple(self._leaves.setdefault((own.name, repr(leaf_table(own))), own) for own in fitted.risks)
         fitted = replace(fitted, risks=risks)
         models = dict(given_models(fitted.tree(inputs, {}), inputs.groups))
         return position_of(model, inputs, fitted.tree(inputs, models))[0]

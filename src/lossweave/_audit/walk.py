@@ -185,7 +185,7 @@ class Walk:
 
     @cached_property
     def _route(self) -> Route:
-        return Route.between(self.a.model, self.b.model)
+        return Route.between(self.a, self.b)
 
     @cached_property
     def _moves(self) -> list[Move]:

@@ -18,6 +18,8 @@ class Events:
     """A row for each kind of event, and a column for each line."""
     probabilities: Floats
     """Of each kind."""
+    central: Count | None = None
+    """The frequency without the parameter risk that it has."""
 
     @cached_property
     def chances(self) -> Floats:

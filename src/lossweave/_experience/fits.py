@@ -1,7 +1,6 @@
 """What a fit found, and what it takes to fit again."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 from lossweave._aggregation.clusters import Cluster
 from lossweave._arrays import Bools, Floats, Ints
@@ -9,7 +8,6 @@ from lossweave._dependence import Events
 from lossweave._experience.history import History
 from lossweave._fitting import Selection
 from lossweave._fitting.plausible_counts import PlausibleCounts
-from lossweave._fitting.plausible_rate import PlausibleRate
 from lossweave._fitting.sample import Sample
 from lossweave.distributions import Amount, Count
 
@@ -24,8 +22,10 @@ class Restatement:
     """Turns an amount into its settled value at the coming year's prices."""
     thresholds: Floats
     """The part of `amounts` that lifts claims over a threshold, beyond what `exposure` allows for."""
-    inflation: PlausibleRate | None = None
-    """How far the true rate may lie from the one used, where that was left to the claims."""
+    price_error: float = 0.0
+    """Of the logarithm of the coming year's prices: from inflation, drift and the year's own level."""
+    lift_error: float = 0.0
+    """Of the yearly growth in claims that an estimated inflation lifts over the threshold."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +37,8 @@ class Dated:
     """The place in the calendar of each amount that the severity was fitted to."""
     thresholds: Floats
     """Of those amounts, as recorded."""
-    trend: Literal["kept", "unproven", "fixed"] = "fixed"
+    level_error: float = 0.0
+    """What trend and drift add to the error of the logarithm of the expected claims."""
 
 
 @dataclass(frozen=True, eq=False)

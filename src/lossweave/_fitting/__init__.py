@@ -6,7 +6,7 @@ from lossweave._fitting.frequency import CountSample, fit_named_count, select_fr
 from lossweave._fitting.intensity import Intensity, fit_intensity
 from lossweave._fitting.likelihood import fit_family
 from lossweave._fitting.sample import Sample
-from lossweave._fitting.severity import fit_named, select_severity
+from lossweave._fitting.severity import averaged_severity, best_family, fit_named
 
 __all__ = [
     "Calendar",
@@ -15,10 +15,11 @@ __all__ = [
     "Intensity",
     "Sample",
     "Selection",
+    "averaged_severity",
+    "best_family",
     "fit_family",
     "fit_intensity",
     "fit_named",
     "fit_named_count",
     "select_frequency",
-    "select_severity",
 ]

@@ -6,6 +6,10 @@ Above two lines the likelihood is added up over pairs, which needs no row to hav
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+from scipy import special
+
+from lossweave._arrays import floats
 from lossweave._fitting.copula_elliptical import CommonCorrelation, fit_gaussian, fit_student
 from lossweave._fitting.copula_fit import CopulaFit
 from lossweave._fitting.copula_goodness import bootstrap_p_value
@@ -33,6 +37,8 @@ CANDIDATES = ("gaussian", "t", "clayton", "survival_clayton", "gumbel", "surviva
 _CLEAR_GAIN = 3.5
 """In log-likelihood. Where the normal copula is true, each rival gains this about 1% of the time."""
 _FEWEST_ROWS_TO_CHOOSE = 20
+REJECTED, _FURTHER_TESTS = 0.02, 3
+_DIFFERENT, _SAME_TAU = 0.01, 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,12 +55,30 @@ def fit_copula(family_name: str, sample: RankSample) -> CopulaFit:
 
 
 def select_copula(sample: RankSample, seed: int) -> CopulaSelection:
-    """The normal copula, unless another is clearly better."""
+    """The normal copula, unless another is clearly better, or passes a test that this one fails."""
     pairs = Pairs.of(sample, seed, most_pairs=28, most_rows=30_000)
     tried = tuple(_fit(name, pairs) for name in CANDIDATES)
     chosen = min(_contenders(tried, pairs), key=lambda fit: fit.aic)
     p_value = bootstrap_p_value(chosen.copula, pairs, seed) if chosen.copula else None
+    if p_value is None or p_value > REJECTED:
+        return CopulaSelection(chosen, tried, p_value)
+    others = (fit for fit in _eligible(tried, pairs) if fit is not chosen and fit.status == "converged")
+    for fit in sorted(others, key=lambda fit: fit.aic)[:_FURTHER_TESTS]:
+        if fit.copula and (own := bootstrap_p_value(fit.copula, pairs, seed)) and own > REJECTED:
+            return CopulaSelection(fit, tried, own)
     return CopulaSelection(chosen, tried, p_value)
+
+
+def _eligible(tried: Sequence[CopulaFit], pairs: Pairs) -> list[CopulaFit]:
+    """Families with one parameter are out where the pairs clearly differ."""
+    scores = np.arctanh(
+        floats([pairs.rough_correlations[own.lines] for own in pairs.chosen]).clip(-0.99, 0.99)
+    )
+    precisions = floats([max(own.rows.size - 3, 1) for own in pairs.chosen])
+    gaps = scores - np.average(scores, weights=precisions)
+    differ = scores.size > 1 and special.chdtrc(scores.size - 1, precisions @ gaps**2) < _DIFFERENT
+    differ = differ and np.ptp(np.arcsin(np.tanh(scores))) * 2 / np.pi > _SAME_TAU
+    return [fit for fit in tried if not (differ and isinstance(fit.copula, OneParameterCopula))]
 
 
 def _contenders(tried: Sequence[CopulaFit], pairs: Pairs) -> Sequence[CopulaFit]:
@@ -69,7 +93,9 @@ def _contenders(tried: Sequence[CopulaFit], pairs: Pairs) -> Sequence[CopulaFit]
             contenders.append(student)
             to_beat = max(to_beat, gain - common.overlap)
     simple = (
-        fit for fit in tried if isinstance(fit.copula, OneParameterCopula) and fit.status == "converged"
+        fit
+        for fit in _eligible(tried, pairs)
+        if isinstance(fit.copula, OneParameterCopula) and fit.status == "converged"
     )
     return contenders + [fit for fit in simple if fit.log_likelihood - common.log_likelihood > to_beat]
 

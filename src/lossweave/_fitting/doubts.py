@@ -1,16 +1,20 @@
 """What an actuary should know about a fitted severity before signing it."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
 from lossweave._arrays import Floats
+from lossweave._findings import Staked
+from lossweave._fitting.average import Average
 from lossweave._fitting.fit import Fit
 from lossweave._fitting.goodness import MOST_CLAIMS, goodness_of_fit
+from lossweave._fitting.likelihood import fit_family
 from lossweave._fitting.sample import JUST_UNDER, Sample
 from lossweave.distributions import Amount
 from lossweave.distributions.amount import AmountFamily
+from lossweave.distributions.amounts.generalized_pareto import GeneralizedPareto
 
 _FEW_CLAIMS = 20
 _NOTICEABLE = 1.25
@@ -29,13 +33,13 @@ def mean_ratio(law: Amount, sample: Sample) -> float:
     return mean_above(sample.thresholds) / observed
 
 
-def doubts(law: AmountFamily, fit: Fit[AmountFamily], sample: Sample) -> Iterator[str]:
-    name = fit.family
+def doubts(law: AmountFamily, fit: Fit[AmountFamily], sample: Sample, name: str) -> Iterator[str]:
     if fit.n < _FEW_CLAIMS:
-        yield (
-            f"only {fit.n} {'amount supports' if fit.n == 1 else 'amounts support'} the simple {name} "
+        yield Staked(
+            f"only {fit.n} {'amount supports' if fit.n == 1 else 'amounts support'} the {name} "
             "model, whose "
-            "tail is a guess. Pool the line with a similar one through `groups`, or give its parameters."
+            "tail is a guess. Pool the line with a similar one through `groups`, or give its parameters.",
+            1 / math.sqrt(fit.n),
         )
     if law.tail_index <= 2:
         yield (
@@ -43,31 +47,40 @@ def doubts(law: AmountFamily, fit: Fit[AmountFamily], sample: Sample) -> Iterato
             "index "
             f"{law.tail_index:.2f}). If a claim cannot exceed some amount, give that as the line's `limit`."
         )
-    if math.isfinite(ratio := mean_ratio(law, sample)) and not 1 / _NOTICEABLE < ratio < _NOTICEABLE:
-        yield f"the fitted {name} mean claim is {ratio:.2f} times the observed one."
+    # The `experience` table holds an average against the claims.
+    if (
+        name == fit.family
+        and math.isfinite(ratio := mean_ratio(law, sample))
+        and not 1 / _NOTICEABLE < ratio < _NOTICEABLE
+    ):
+        yield Staked(f"the fitted {name} mean claim is {ratio:.2f} times the observed one.", 1 / ratio - 1)
     if (largest := float(law.isf(0.0))) < math.inf:
         yield f"the fitted {name} tail allows no claim above {largest:,.6g}."
     if fit.goodness and fit.goodness.misses_body:
         yield f"the {name} fit is up to {fit.goodness.ks:.0%} off the claims' distribution."
     if fit.goodness and fit.goodness.misses_tail:
-        yield f"the largest claims do not agree with the fitted {name} tail. See the tail plot."
+        text = f"the largest claims do not agree with the fitted {name} tail. See the tail plot."
+        yield Staked(
+            text, sample.amounts.max() / float(law.isf(law.sf(sample.thresholds.min()) / (2 * fit.n))) - 1
+        )
 
 
-def close_rival(chosen: Fit[AmountFamily], tried: Sequence[Fit[AmountFamily]], floor: float) -> Iterator[str]:
-    """A family that the claims cannot tell from the chosen one, and that has a very different tail."""
-    if chosen.law is None or chosen.n < _FEW_CLAIMS:
+def doubts_of_average(average: Average, sample: Sample) -> Iterator[str]:
+    """Whether the largest claims ask for a heavier tail than the prior allows."""
+    prior, largest = average.prior, max(average.members, key=lambda own: own.weight)
+    start = max(largest.threshold, float(np.quantile(sample.amounts, 0.7)))
+    if (large := sample.above(start)).size < _FEW_CLAIMS / 2:
         return
-    odds, gaps = 10 * chosen.n, {}
-    own = float(chosen.law.isf(chosen.law.sf(floor) / odds))
-    for fit in tried:
-        if fit.law is not None and fit.status == "converged" and fit.aicc < chosen.aicc + 2:
-            gaps[fit.family] = float(fit.law.isf(fit.law.sf(floor) / odds)) / own
-    family, ratio = max(gaps.items(), key=lambda gap: abs(math.log(gap[1])), default=("", 1.0))
-    if not 0.5 < ratio < 2:
-        yield (
-            f"{family} fits about as well as {chosen.family}, but makes a claim ten times rarer than the "
-            "largest "
-            f"seen {ratio:.2g} times as large. The choice of family decides the tail."
+    free = fit_family(GeneralizedPareto, large, floor=start)
+    if not isinstance(free.law, GeneralizedPareto) or free.law.xi <= prior.xi_max:
+        return
+    held = fit_family(GeneralizedPareto, large, floor=start, given={"xi": prior.xi_max})
+    if free.log_likelihood - held.log_likelihood > 1:
+        yield Staked(
+            f"its {large.size} largest claims alone give the tail a xi of {free.law.xi:.2f}, and the prior "
+            f"allows {prior.xi_max:g} at most, so that the mean is finite. Capital may be far too low. If a "
+            "claim cannot exceed some amount, give that as `limit` and name a `severity`.",
+            10 ** min(free.law.xi - prior.xi_max, 1.0) - 1,  # On a claim ten times rarer than any seen.
         )
 
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
+from lossweave._fitting.average import Average
 from lossweave._fitting.goodness import Goodness
 from lossweave._fitting.optimum import Status
 
@@ -21,6 +22,8 @@ class Fit(Generic[Law]):
     free_parameters: int = 0
     std_errors: Mapping[str, float] = field(default_factory=dict)
     goodness: Goodness | None = None
+    weight: float = math.nan
+    """In an average of several."""
 
     @property
     def aic(self) -> float:
@@ -43,5 +46,7 @@ class Selection(Generic[Law]):
     warnings: tuple[str, ...] = ()
     given: tuple[str, ...] = ()
     """The parameters that the user fixed."""
+    average: Average | None = None
+    """The posterior of an automatic severity."""
     derived: bool = False
     """True for a law that follows from other parts of the model."""

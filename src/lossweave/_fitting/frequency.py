@@ -1,4 +1,4 @@
-"""Choosing the family of a line's claim count, given its mean.
+"""The law of a line's claim count, given its mean.
 
 The mean comes from the intensity. Maximum likelihood then finds how much the counts vary around it.
 A period with a share w of the coming year's mean is that year's count thinned by w.
@@ -9,16 +9,20 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import special
 
 from lossweave._arrays import Floats
 from lossweave._fitting.fit import Fit, Selection
 from lossweave._fitting.optimum import maximize
 from lossweave.distributions import COUNTS, Count
 from lossweave.distributions.counts.binomial import Binomial
+from lossweave.distributions.counts.overdispersed import Overdispersed
 from lossweave.errors import InputError
 
-_BOUNDED_HANDICAP = 8.0
-"""Added to the AICc of a family with a largest count, so that it wins only on clear evidence."""
+_PRIOR = {"poisson": 0.49, "binomial": 0.01}
+"""The families that vary more than Poisson share the rest. Counts with a largest value are rare."""
+_AS_POISSON = 0.02
+"""A variance that falls short of the mean by less than this share would need an absurd binomial."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,8 +32,8 @@ class CountSample:
     """Each period's mean as a share of the coming year's."""
     concentration: float = 1.0
     """The sum of the squared shares of the coming year's periods, which vary independently; 1 for years."""
-    times: Floats | None = None
-    """Each period's distance from the coming year, where a trend was estimated."""
+    level_error: float = 0.0
+    """What an estimated trend and drift add to the error of the mean's logarithm."""
 
     @property
     def mean(self) -> float:
@@ -49,27 +53,37 @@ class CountSample:
         mean, variance, _ = law.moments()
         expected = mean * self.weights
         variances = expected + (variance - mean) * self.weights**2 / self.concentration
-        design = (
-            np.ones((expected.size, 1)) if self.times is None else np.vander(self.times, 2, increasing=True)
-        )
-        bread = np.linalg.inv(design.T * expected @ design)
-        return mean * math.sqrt((bread @ (design.T * variances @ design) @ bread)[0, 0])
+        return mean * math.sqrt(variances.sum() / expected.sum() ** 2 + self.level_error**2)
 
 
 def select_frequency(sample: CountSample) -> Selection[Count]:
+    """The families' variances, averaged with Akaike's weights times their prior chances."""
     tried = [fit_count(family, sample, {}) for family in COUNTS.values() if _is_candidate(family, sample)]
-    usable = [fit for fit in tried if fit.status == "converged"]
-    chosen = min(
-        usable, key=lambda fit: round(fit.aicc + _BOUNDED_HANDICAP * isinstance(fit.law, Binomial), 3)
-    )
-    assert chosen.law is not None
+    wider = (1 - sum(_PRIOR.values())) / sum(fit.family not in _PRIOR for fit in tried)
+    scores = [
+        math.log(_PRIOR.get(fit.family, wider)) - fit.aicc / 2 if fit.status == "converged" else -math.inf
+        for fit in tried
+    ]
+    tried = [
+        replace(fit, weight=own) for fit, own in zip(tried, special.softmax(scores).tolist(), strict=True)
+    ]
+    usable = [(fit, fit.law) for fit in tried if fit.law and fit.weight]
+    mean = sample.mean
+    excess = math.fsum(fit.weight * (law.moments().variance - mean) for fit, law in usable)
+    side = 0 if -_AS_POISSON * mean < excess < 1e-6 * mean else np.sign(excess)
+    alike = [pair for pair in usable if np.sign(round(pair[1].moments().variance / mean - 1, 9)) == side]
+    chosen, law = max(alike or usable, key=lambda pair: round(pair[0].weight, 3))
     warnings = []
-    if isinstance(chosen.law, Binomial):
+    if isinstance(law, Overdispersed):
+        law = replace(law, variance=mean + excess)
+    elif isinstance(law, Binomial):
+        trials = max(round(-(mean**2) / excess), law.n)
+        law = Binomial(trials, mean / trials)
         warnings.append(
-            f"claim numbers vary less than Poisson ones, so the binomial model allows {chosen.law.n:,} a "
-            "year at most."
+            f"claim numbers vary less than Poisson ones, so the binomial model allows {trials:,} a year "
+            "at most."
         )
-    return Selection(chosen.law, chosen, tuple(tried), tuple(warnings))
+    return Selection(law, chosen, tuple(tried), tuple(warnings))
 
 
 def fit_named_count(family: type[Count], sample: CountSample, given: Mapping[str, float]) -> Selection[Count]:
@@ -99,7 +113,7 @@ def fit_count(family: type[Count], sample: CountSample, given: Mapping[str, floa
     errors = {"p": sample.mean_error(fit.law) / fit.law.n} if isinstance(fit.law, Binomial) else {}
     return replace(
         fit,
-        free_parameters=fit.free_parameters + (1 if sample.times is None else 2),
+        free_parameters=fit.free_parameters + 1,
         std_errors={**fit.std_errors, "mean": sample.mean_error(fit.law), **errors},
     )
 
@@ -150,6 +164,9 @@ def _fit_binomial(sample: CountSample, given: Mapping[str, float]) -> Fit[Count]
     if "n" not in given and (periods < 5 or sample.concentration < 1):
         return Fit(Binomial.family, None, periods, "too few claims")
 
+    if "n" not in given and ((sample.counts - mean * sample.weights) ** 2 - sample.counts).sum() >= 0:
+        return Fit(Binomial.family, None, periods, "boundary")
+
     def log_likelihood(n: int) -> float:
         return sample.log_likelihood(lambda weight: Binomial(n, mean * weight / n))
 
@@ -160,7 +177,7 @@ def _fit_binomial(sample: CountSample, given: Mapping[str, float]) -> Fit[Count]
             )
         sizes = [int(given["n"])]
     else:
-        sizes = sorted({least - 1 + round(extra) for extra in np.geomspace(1, 50 * least, 40)})
+        sizes = sorted({least - 1 + round(extra) for extra in np.geomspace(1, 50 * least, 24)})
     n = max(sizes, key=log_likelihood)
     if "n" not in given and n == sizes[-1]:
         return Fit(Binomial.family, None, periods, "boundary")

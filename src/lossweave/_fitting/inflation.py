@@ -1,86 +1,73 @@
-"""The yearly growth of claim amounts, estimated from the claims themselves."""
+"""What the claims say of their prices: through their amounts, and through their number above a threshold."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, stats
 
 from lossweave._arrays import Floats, floats
-from lossweave._fitting.intensity import FEWEST_YEARS_FOR_TREND
+from lossweave._fitting.level import Levels
 from lossweave._fitting.levelling import levelled_amounts
 from lossweave._fitting.likelihood import fit_family
 from lossweave._fitting.sample import Sample
+from lossweave.distributions import Amount
 from lossweave.distributions.amounts.lognormal import Lognormal
 from lossweave.distributions.amounts.lomax import Lomax
 
-_MOST_CLAIMS = 200_000
-_STEEPEST = 0.5
+_MOST_CLAIMS = 20_000
+_LEAST_RESPONSE = 0.05
+"""Pareto claims above a threshold look the same at any prices."""
+_USUAL_VARIANCE = 1.5
+"""Of log amounts. It counts as one claim, so that a handful of like ones do not pass for exact."""
 
 
-class Growth(NamedTuple):
-    """A continuous yearly rate."""
-
-    rate: float
-    std_error: float
-    p_value: float
-
-
-def apparent_growth(sample: Sample, years: Floats) -> Growth | None:
-    """Of the yearly averages. A change of threshold or limit is no part of it, but a fixed one hides some."""
-    return _slope_of_yearly_means(np.log(levelled_amounts(sample)), years)
+class Prices(NamedTuple):
+    levels: Levels | None
+    """None with under two years."""
+    law: Amount | None = None
+    """A simple severity, where thresholds or limits hide a part of any change."""
+    lift: float = 0.0
+    """The growth of the number of claims above their thresholds, for each unit of inflation."""
 
 
-def estimate_inflation(sample: Sample, years: Floats, plain: Growth | None, evidence: float) -> Growth | None:
-    """The growth of the claims with their years, or None where its p-value is above `evidence`.
+def prices_of(sample: Sample, times: Floats, are_totals: bool) -> Prices:
+    """`times` are those of the claims' years. A change of threshold or limit is no change of prices."""
+    years, place, claims = np.unique(times, return_inverse=True, return_counts=True)
+    if years.size < 2:
+        return Prices(None)
+    levelled, law, response, lift = levelled_amounts(sample), None, 1.0, 0.0
+    if sample.thresholds.any() or sample.censored.any():
+        some = slice(None, None, math.ceil(sample.size / _MOST_CLAIMS))
+        fewer = Sample(sample.amounts[some], sample.thresholds[some], sample.censored[some])
+        if law := _simple_law(fewer):
+            response, lift = _responses(law, fewer, levelled[some])
+    logs = np.log(levelled) / response
+    means = np.bincount(place, logs) / claims
+    scatter = float(((logs - means[place]) ** 2).sum())
+    within = 1e-8 if are_totals else (scatter + _USUAL_VARIANCE) / (sample.size - years.size + 1)
+    return Prices(Levels.of(years, floats(means - logs.mean()), within / claims), law, lift)
 
-    The evidence is judged on `plain`, their apparent growth: many claims in a few years do not tell a
-    trend from years that merely differ.
+
+def _simple_law(sample: Sample) -> Amount | None:
+    fits = [
+        own
+        for family in (Lognormal, Lomax)
+        if math.isfinite((own := fit_family(family, sample)).log_likelihood)
+    ]
+    return max(fits, key=lambda own: own.log_likelihood).law if fits else None
+
+
+def _responses(law: Amount, sample: Sample, levelled: Floats) -> tuple[float, float]:
+    """Of the mean log amount and of the log number of claims, to a change in log prices.
+
+    A claim that keeps its rank above a threshold t grows by 1 - α(t) / α(x), with α the local Pareto shape.
     """
-    if plain is None or plain.p_value > evidence:
-        return None
-    if evidence < 1 and np.unique(years).size < FEWEST_YEARS_FOR_TREND:
-        return None
-    if sample.thresholds.max() == 0 and not sample.censored.any():
-        return plain
-    # Fixed thresholds and limits hide part of the growth, which only the likelihood can bring back.
-    every = slice(None, None, math.ceil(sample.size / _MOST_CLAIMS))
-    fewer = Sample(sample.amounts[every], sample.thresholds[every], sample.censored[every])
-    growth = _by_likelihood(fewer, years[every])
-    return growth if growth is not None and growth.p_value <= evidence else None
 
+    def shapes(amounts: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            return floats(np.nan_to_num(amounts * np.exp(law.log_pdf(amounts) - law.log_sf(amounts))))
 
-def _slope_of_yearly_means(logs: Floats, years: Floats) -> Growth | None:
-    places = (years - years.min()).astype(np.int64)
-    claims = np.bincount(places)
-    time = np.flatnonzero(claims)
-    if time.size < 2 or logs.size < 3:
-        return None
-    means, claims = np.bincount(places, logs)[time] / claims[time], claims[time]
-    centred = time - np.average(time, weights=claims)
-    spread = float(claims @ centred**2)
-    slope = float(claims @ (centred * means)) / spread
-    residuals = means - logs.mean() - slope * centred
-    between = float(claims @ residuals**2) / max(time.size - 2, 1)
-    within = float((logs - slope * places).var(ddof=2))
-    error = math.sqrt(max(between, within, 1e-24) / spread)
-    return Growth(slope, error, float(2 * stats.t.sf(abs(slope) / error, max(time.size - 2, 1))))
-
-
-def _by_likelihood(sample: Sample, years: Floats) -> Growth | None:
-    """The profile likelihood's peak, under the better of a lognormal and a Lomax severity."""
-    age = floats(years.mean() - years)
-
-    def profile(rate: float) -> float:
-        restated = sample.scaled(np.exp(rate * age))
-        fits = [fit_family(family, restated).log_likelihood for family in (Lognormal, Lomax)]
-        jacobian = rate * age[~sample.censored].sum()
-        return max((value for value in fits if math.isfinite(value)), default=-1e300) + float(jacobian)
-
-    limits = (-_STEEPEST, _STEEPEST)
-    best = optimize.minimize_scalar(lambda rate: -profile(rate), bounds=limits, options={"xatol": 1e-4})
-    rate, gain = float(best.x), float(-best.fun) - profile(0.0)
-    if abs(rate) > 0.98 * _STEEPEST or gain <= 0:
-        return None
-    z = math.sqrt(2 * gain)
-    return Growth(rate, abs(rate) / z, float(2 * stats.norm.sf(z)))
+    at_thresholds = shapes(sample.thresholds)
+    growth = (shapes(sample.amounts) - at_thresholds) / shapes(levelled).clip(1e-12)
+    response = float(np.where(sample.censored, 0.0, growth.clip(0, 2)).mean())
+    return max(response, _LEAST_RESPONSE), float(at_thresholds.mean())

@@ -1,6 +1,6 @@
 """The expected number of claims in each month: level, trend and season.
 
-They solve the Poisson estimating equations, which hold whatever the dispersion. A trend or a season
+The level and the season solve the Poisson estimating equations, which hold whatever the dispersion. A season
 is kept only if an F test that allows for over-dispersion finds it at the 1% level.
 """
 
@@ -8,14 +8,13 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize, special, stats
+from scipy import special, stats
 
 from lossweave._arrays import Floats, floats
 from lossweave._fitting.calendar import Calendar, months_of_year
+from lossweave._fitting.level import DAMPING, TREND, Forecast, Rates, levels_of_counts
 
-EVIDENCE = 0.01
-FEWEST_YEARS_FOR_TREND = 5
-_STEEPEST = 1.0
+_EVIDENCE = 0.01
 _LEAST_SHARE = 1e-9
 
 
@@ -31,6 +30,10 @@ class Intensity:
     """NaN unless the trend was estimated."""
     season: Floats
     """Each calendar month's share of a year's claims, from January."""
+    error: float = 0.0
+    """What trend and drift add to the error of the logarithm of `mean`."""
+    drift: Floats | None = None
+    """For each month, the factor on its weight that is due to the level's drift."""
 
     @property
     def expected(self) -> Floats:
@@ -45,28 +48,38 @@ def fit_intensity(
     calendar: Calendar,
     counts: Floats,
     exposure: Floats,
-    growth: float | None = None,
+    growth: Rates = TREND,
     seasonal: bool = True,
     given_season: Floats | None = None,
+    is_immature: bool = False,
 ) -> Intensity:
-    """`exposure` is each month's volume beside the coming year's. A `growth` of None is estimated.
+    """`exposure` is each month's volume beside the coming year's. `growth` is the trend's prior.
 
-    A given season, or else a flat one, stands unless the counts reject it.
+    A given season, or else a flat one, stands unless the counts reject it. A last year that `is_immature`
+    says nothing of trend and drift.
     """
     volume = exposure * calendar.observed
     month = months_of_year(calendar.months)
     presumed = (
         np.full(12, 1 / 12) if given_season is None else _opened(given_season, calendar, counts, volume)
     )
-    season, rate, error = presumed, growth or 0.0, math.nan
+    season, rate, drift, found = presumed, growth.mean, np.zeros(volume.size), None
     for _ in range(3):
-        if growth is None:
-            rate, error = _trend(calendar, counts, volume * season[month])
-        if seasonal and calendar.monthly:
-            season = _season(calendar, counts, volume * np.exp(rate * calendar.time), presumed)
+        if growth.variance:
+            found, drift = _trend(calendar, counts, volume * season[month], growth, is_immature)
+            rate = found.rate if found else 0.0
+        if not (seasonal and calendar.monthly):
+            break
+        before, shape = season, volume * np.exp(rate * calendar.time + drift)
+        if np.array_equal(season := _season(calendar, counts, shape, presumed), before):
+            break
     coming = season[months_of_year(calendar.coming_months)] @ np.exp(rate * np.arange(12) / 12)
-    weights = volume * season[month] * np.exp(rate * calendar.time) / coming
-    return Intensity(float(counts.sum() / weights.sum()), weights, rate, error, season)
+    undone = (1 - DAMPING) * rate if found else 0.0
+    weights = volume * season[month] * np.exp(rate * calendar.time + drift + undone) / coming
+    mean = float(counts.sum() / weights.sum())
+    if found is None:
+        return Intensity(mean, weights, rate, math.nan, season)
+    return Intensity(mean, weights, rate, found.rate_error, season, found.error, np.exp(drift))
 
 
 def deviance(counts: Floats, expected: Floats) -> float:
@@ -80,33 +93,19 @@ def dispersion(counts: Floats, expected: Floats, fitted: int) -> tuple[float, in
     return max(1.0, float(((counts - expected)[live] ** 2 / expected[live]).sum()) / max(freedom, 1)), freedom
 
 
-def _trend(calendar: Calendar, counts: Floats, volume: Floats) -> tuple[float, float]:
-    """The growth rate and its standard error, or 0 and NaN where the evidence is weak."""
-    size = calendar.by_period(volume)
-    live = size > 0
-    if live.sum() < FEWEST_YEARS_FOR_TREND:
-        return 0.0, math.nan
-    observed, size = calendar.by_period(counts)[live], size[live]
-    time = calendar.by_period(volume * calendar.time)[live] / size
-
-    def expected(rate: float) -> Floats:
-        shape = size * np.exp(rate * (time - time.mean()))
-        return floats(observed.sum() * shape / shape.sum())
-
-    def score(rate: float) -> float:
-        return float((observed - expected(rate)) @ time)
-
-    if score(-_STEEPEST) * score(_STEEPEST) >= 0:
-        return 0.0, math.nan
-    rate = optimize.brentq(score, -_STEEPEST, _STEEPEST)
-    fitted = expected(rate)
-    ratio, freedom = dispersion(observed, fitted, 2)
-    if (
-        stats.f.sf((deviance(observed, expected(0.0)) - deviance(observed, fitted)) / ratio, 1, freedom)
-        > EVIDENCE
-    ):
-        return 0.0, math.nan
-    return rate, math.sqrt(ratio / (fitted @ (time - np.average(time, weights=fitted)) ** 2))
+def _trend(
+    calendar: Calendar, counts: Floats, volume: Floats, prior: Rates, is_immature: bool
+) -> tuple[Forecast | None, Floats]:
+    """With each month's drift. There is none from under two years."""
+    sizes, observed = calendar.by_period(volume), calendar.by_period(counts)
+    live = sizes > 0
+    live[-1] &= not is_immature
+    if live.sum() < 2 or not observed[live].any():
+        return None, np.zeros(volume.size)
+    times = calendar.by_period(volume * calendar.time_from_middle)[live] / sizes[live]
+    levels = levels_of_counts(times, observed[live], sizes[live], prior)
+    found = levels.forecast(prior)
+    return found, floats(np.interp(calendar.time_from_middle, levels.times, found.drift[:-1]))
 
 
 def _opened(weights: Floats, calendar: Calendar, counts: Floats, volume: Floats) -> Floats:
@@ -127,7 +126,7 @@ def _season(calendar: Calendar, counts: Floats, volume: Floats, presumed: Floats
         # Too few months to fit a season, but enough to see that none at all does far better.
         freedom = int(np.count_nonzero(volume)) - 1
         flat = max(deviance(counts, volume * counts.sum() / volume.sum()), freedom, 1.0)
-        is_rejected = stats.f.sf(deviance(counts, level) / flat, freedom, freedom) < EVIDENCE
+        is_rejected = stats.f.sf(deviance(counts, level) / flat, freedom, freedom) < _EVIDENCE
         return np.full(12, 1 / 12) if is_rejected else presumed
     observed, size = np.bincount(month, counts), np.bincount(month, volume)
     fitted = volume * (observed / size)[month]
@@ -135,7 +134,7 @@ def _season(calendar: Calendar, counts: Floats, volume: Floats, presumed: Floats
     if (
         freedom < 1
         or stats.f.sf((deviance(counts, level) - deviance(counts, fitted)) / 11 / ratio, 11, freedom)
-        > EVIDENCE
+        > _EVIDENCE
     ):
         return presumed
     # Half a claim is added to each month: none seen there so far does not make one impossible.

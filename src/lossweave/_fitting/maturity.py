@@ -25,14 +25,15 @@ def immature_counts(
         before = fit_intensity(calendar, counts * earlier, exposure * earlier, given_season=given_season)
         season = before.season[months_of_year(calendar.months)]
         shape = exposure * calendar.observed * season * np.exp(before.growth * calendar.time)
+        is_trending = abs(before.growth) > before.growth_error
         expected = calendar.by_period(shape * counts[earlier].sum() / shape[earlier].sum(), length)
         observed = calendar.by_period(counts, length)
-        ratio, freedom = dispersion(observed[:-1], expected[:-1], 2 if before.growth else 1)
+        ratio, freedom = dispersion(observed[:-1], expected[:-1], 2 if is_trending else 1)
         if freedom < _FEWEST_EARLIER - 1 or observed[-1] >= _NOTICEABLE * expected[-1]:
             continue
         # On the square-root scale a count's variance does not depend on its mean.
         shortfall = 2 * (math.sqrt(observed[-1] + 0.375) - math.sqrt(expected[-1] + 0.375))
-        leverage = (4 if before.growth else 1) * expected[-1] / expected[:-1].sum()
+        leverage = (4 if is_trending else 1) * expected[-1] / expected[:-1].sum()
         if _is_rare(shortfall / math.sqrt(ratio * (1 + leverage)), freedom, ratio):
             return length, float(observed[-1] / expected[-1])
     return None

@@ -18,13 +18,10 @@ from lossweave.distributions.amounts.generalized_pareto import GeneralizedPareto
 from lossweave.distributions.amounts.spliced import Spliced
 from lossweave.errors import InputError
 
-FEWEST_FOR_SPLICE = 100
 _FEWEST_IN_TAIL = 15
 _MOST_BODY_VALUES = 500
 _ADEQUATE = 0.75
 """A right generalized Pareto fit has an Anderson-Darling statistic above this about one time in ten."""
-_HELD_SHAPES = (0.5, 0.75, 0.9)
-_CLEAR_EVIDENCE = 4.0
 _UNSTABLE = 7.0
 """In twice the log-likelihood. Two right parameters lose this much about three times in a hundred."""
 
@@ -54,7 +51,7 @@ def fit_splice(
 
     large = sample.above(threshold)
     tail = (
-        _tempered_tail(large, threshold)
+        _unbounded_tail(large, threshold)
         if is_automatic
         else fit_family(GeneralizedPareto, large, floor=threshold, given=tail_given)
     )
@@ -115,37 +112,15 @@ def _ladder(sample: Sample) -> Iterator[tuple[float, Sample, Fit[AmountFamily]]]
     for threshold in np.unique(top[-1 - np.geomspace(_FEWEST_IN_TAIL, most, 14).astype(np.int64)]).tolist():
         large = large.above(threshold)
         if np.count_nonzero(~large.censored) >= _FEWEST_IN_TAIL * 2 // 3:
-            yield threshold, large, _tempered_tail(large, threshold)
+            yield threshold, large, _unbounded_tail(large, threshold)
 
 
-def held_tail(law: Amount, sample: Sample) -> Iterator[str]:
-    """A warning, if this fitted law is a splice whose tail was held lighter than the claims alone make it."""
-    if not (
-        isinstance(law, Spliced) and isinstance(law.tail, GeneralizedPareto) and law.tail.xi in _HELD_SHAPES
-    ):
-        return
-    free = fit_family(GeneralizedPareto, sample.above(law.threshold), floor=law.threshold).law
-    if isinstance(free, GeneralizedPareto) and free.xi > law.tail.xi:
-        yield (
-            f"the tail's xi is held at {law.tail.xi:g}, since its own estimate of {free.xi:.2f} is not "
-            "clearly "
-            "higher. That lowers capital. To use the estimate, give `severity` a spliced `tail` with that xi."
-        )
-
-
-def _tempered_tail(large: Sample, threshold: float) -> Fit[AmountFamily]:
-    """A few large claims leave xi wide open, and both its ends are drastic.
-
-    A negative xi would cap all claims near the largest one seen, so an exponential tail stands in.
-    One above a half, towards an infinite mean, is kept only on clear evidence.
-    """
+def _unbounded_tail(large: Sample, threshold: float) -> Fit[AmountFamily]:
+    """A negative xi would cap all claims near the largest one seen, so an exponential tail stands in."""
     fit = fit_family(GeneralizedPareto, large, floor=threshold)
-    xi = fit.law.xi if isinstance(fit.law, GeneralizedPareto) and fit.status == "converged" else -1.0
-    for milder in [0.0] if xi < 0 else [step for step in _HELD_SHAPES if step < xi]:
-        held = fit_family(GeneralizedPareto, large, floor=threshold, given={"xi": milder})
-        if xi < 0 or 2 * (fit.log_likelihood - held.log_likelihood) < _CLEAR_EVIDENCE:
-            return held
-    return fit
+    if isinstance(fit.law, GeneralizedPareto) and fit.status == "converged" and fit.law.xi >= 0:
+        return fit
+    return fit_family(GeneralizedPareto, large, floor=threshold, given={"xi": 0.0})
 
 
 def _extended_down(values: Floats, survival: Floats, lowest: float, floor: float) -> tuple[Floats, Floats]:

@@ -6,6 +6,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lossweave._arrays import Bools, Floats, Ints
+from lossweave._findings import Staked
 from lossweave._intake.labels import counted
 from lossweave._intake.table import Distinct, Table, bools
 
@@ -25,8 +26,10 @@ def warn_of_duplicates(table: Table, rows: Bools, fingerprints: Floats) -> None:
         suspects, groups = suspects[shared], groups[shared]
     if len(suspects):
         original, copy = suspects[groups == groups[0]][:2].tolist()
-        table.warn(
-            f"{counted(len(groups) - len(np.unique(groups)), 'duplicate row')}, such as "
+        copies = len(groups) - len(np.unique(groups))
+        text = (
+            f"{counted(copies, 'duplicate row')}, such as "
             f"{table.row_name(copy)}, which repeats {table.row_name(original)} in every column. "
             "All were used; remove those that were entered twice."
         )
+        table.warn(Staked(text, -copies / rows.sum()))

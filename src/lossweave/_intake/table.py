@@ -126,7 +126,7 @@ class Table:
             raise self.error(column, first(rows), complaint + others)
 
     def warn(self, message: str) -> None:
-        self.warnings.append(f"{self.name}: {message}")
+        self.warnings.append(f"{self.name}: " + message)  # The sum keeps what is at stake.
 
 
 def no_such_column(table: str, name: str, names: list[str]) -> InputError:

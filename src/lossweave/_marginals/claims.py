@@ -1,7 +1,6 @@
 """A line fitted from its single claims."""
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +11,8 @@ from lossweave._experience.history import History, firsts_of
 from lossweave._experience.seen import share_seen, undated_share_seen
 from lossweave._fitting import Calendar, CountSample, Intensity, Sample, Selection, fit_intensity
 from lossweave._fitting.calendar import calendar_years
-from lossweave._fitting.intensity import FEWEST_YEARS_FOR_TREND, dispersion
+from lossweave._fitting.intensity import dispersion
+from lossweave._fitting.level import Rates
 from lossweave._fitting.levelling import levelled_amounts
 from lossweave._marginals.diagnostics import note_drift, note_immaturity, note_season, note_trend
 from lossweave._marginals.restatement import Notes
@@ -56,34 +56,35 @@ def fit_dated(
     settings: Adjustments,
     claims: Restated,
     severity: Selection[Amount],
+    trend: Rates,
     calendar: Calendar,
     month: Ints,
     restatement: Restatement,
     notes: Notes,
 ) -> LineFit:
     sample, threshold, firsts = claims.sample, claims.start, firsts_of(claims.events, month)
-    counts = calendar.by_month(month[firsts])
+    counts, choice = calendar.by_month(month[firsts]), section.event_frequency or section.frequency
     seen = share_seen(severity.law, claims.thresholds, threshold, calendar, month, restatement.thresholds)
     exposure = restatement.exposure * seen
-    growth = (
-        {"auto": None, "none": 0.0}[settings.trend]
-        if isinstance(settings.trend, str)
-        else math.log1p(settings.trend)
+    season, levelled = (
+        floats(settings.season) if isinstance(settings.season, list) else None,
+        levelled_amounts(sample),
     )
-    season = floats(settings.season) if isinstance(settings.season, list) else None
-    intensity = fit_intensity(calendar, counts, exposure, growth, settings.season != "none", season)
-    frequency, plausible = frequency_of(
-        section.event_frequency or section.frequency, count_samples(calendar, counts, intensity)
+    is_immature = False
+    if settings.development is None and (severity.tried or not (choice and choice.law)):
+        is_immature = note_immaturity(calendar, exposure, season, month[firsts], levelled[firsts], notes)
+    if trend.variance:
+        trend = trend._replace(variances=trend.variances + restatement.lift_error**2)
+    intensity = fit_intensity(
+        calendar, counts, exposure, trend, settings.season != "none", season, is_immature
     )
+    frequency, plausible = frequency_of(choice, count_samples(calendar, counts, intensity))
 
-    levelled = levelled_amounts(sample)
     note_season(intensity, season, notes)
     if frequency.tried:
         note_trend(intensity, calendar, counts, notes)
     if settings.trend == "auto" and frequency.tried and severity.tried:
         note_drift(calendar, calendar.by_month(month, levelled), intensity.weights, notes)
-    if settings.development is None and (frequency.tried or severity.tried):
-        note_immaturity(calendar, exposure, season, month[firsts], levelled[firsts], notes)
     history = History(
         calendar,
         month,
@@ -95,9 +96,10 @@ def fit_dated(
         sample.censored,
         events=claims.events,
     )
-    dated = Dated(restatement, month, claims.thresholds)
-    if growth is None and np.count_nonzero(calendar.by_period(intensity.weights)) >= FEWEST_YEARS_FOR_TREND:
-        dated = replace(dated, trend="unproven" if math.isnan(intensity.growth_error) else "kept")
+    # Under a given trend, an error in inflation still moves the claims that pass the threshold.
+    age = -float(np.average(calendar.time_from_middle, weights=intensity.weights))
+    error = intensity.error if trend.variance else restatement.lift_error * age
+    dated = Dated(restatement, month, claims.thresholds, error)
     return LineFit(frequency, severity, sample, threshold, history, plausible, dated)
 
 
@@ -114,10 +116,6 @@ def count_samples(calendar: Calendar, counts: Floats, intensity: Intensity) -> l
     def sample(length: int, concentration: float) -> CountSample:
         weights = calendar.by_period(intensity.weights, length)
         live = weights > 0
-        times = (
-            calendar.by_period(intensity.weights * calendar.time_from_middle, length)[live] / weights[live]
-        )
-        estimated_times = None if math.isnan(intensity.growth_error) else times
         # Rounded, so that equal periods share one law.
         shares = floats(np.float32(weights[live]))
         if length == 1:
@@ -125,7 +123,7 @@ def count_samples(calendar: Calendar, counts: Floats, intensity: Intensity) -> l
             step = min(0.1 / math.sqrt(intensity.mean * shares.max()), 0.05)
             shares = np.exp(step * np.round(np.log(shares) / step))
         shares *= weights.sum() / shares.sum()
-        return CountSample(calendar.by_period(counts, length)[live], shares, concentration, estimated_times)
+        return CountSample(calendar.by_period(counts, length)[live], shares, concentration, intensity.error)
 
     yearly = sample(12, 1.0)
     if not calendar.monthly or (

@@ -7,11 +7,14 @@ from scipy import stats
 
 from lossweave._arrays import Floats, Ints
 from lossweave._fitting import Calendar, Intensity, maturity
-from lossweave._fitting.intensity import FEWEST_YEARS_FOR_TREND
+from lossweave._fitting.calendar import calendar_years
 from lossweave._marginals.restatement import Notes
 from lossweave._wording import rounded
 
-_NOTICEABLY_MISPLACED = 0.05
+_NOTICEABLY_MISPLACED, _NOTICEABLE_CHANGE, _NOTICEABLE_DRIFT = 0.05, 0.1, 0.005
+_FEW_YEARS = 5
+_YEARS_DIFFER = 0.2
+"""As much as one year may well lie off its line's level."""
 
 
 def note_season(intensity: Intensity, given: Floats | None, notes: Notes) -> None:
@@ -29,23 +32,37 @@ def note_season(intensity: Intensity, given: Floats | None, notes: Notes) -> Non
 
 def note_trend(intensity: Intensity, calendar: Calendar, counts: Floats, notes: Notes) -> None:
     years = calendar.observed.sum() / 12
-    if intensity.growth:
+    if intensity.growth or intensity.drift is not None:
         notes.rate("trend", intensity.growth, intensity.growth_error)
-    if not math.isnan(intensity.growth_error):
-        notes.warnings.append(
+    if intensity.drift is not None and np.ptp(intensity.drift) > _NOTICEABLE_DRIFT:
+        distinct, place = np.unique(calendar_years(calendar.months), return_inverse=True)
+        notes.by_period("drift", distinct, np.bincount(place, intensity.drift) / np.bincount(place), "fitted")
+    # Against the same exposure with no trend or drift.
+    steady = np.average(np.exp(intensity.growth * calendar.time_from_middle), weights=intensity.weights)
+    if (
+        intensity.drift is not None
+        and abs(change := steady * np.average(intensity.drift, weights=intensity.weights) - 1)
+        > _NOTICEABLE_CHANGE
+    ):
+        notes.warn(
+            change,
             f"claim numbers change by {math.expm1(intensity.growth):+.1%} a year, so "
             f"{rounded(intensity.mean)} "
-            f"are expected in the coming year against a past average of {rounded(counts.sum() / years)}."
+            f"are expected in the coming year against a past average of {rounded(counts.sum() / years)}.",
         )
-    if years < FEWEST_YEARS_FOR_TREND - 1:
-        notes.warnings.append(
-            f"{years:.3g} year(s) of claims show neither a trend nor how much years differ, so the model is "
-            "likely to be too narrow. `exposure`, `trend` and a given `frequency` can add what you know."
+    if years < _FEW_YEARS - 1:
+        notes.warn(
+            _YEARS_DIFFER / max(years, 1),
+            f"{years:.3g} year(s) of claims say little of a trend or of how much years differ, so the model "
+            "is likely to be too narrow. `exposure`, `trend` and a given `frequency` can add what you know.",
         )
     if maturity.began_late(calendar, counts, intensity.expected):
-        notes.warnings.append(
+        notes.warn(
+            float(
+                1 / (1 - intensity.weights[: np.flatnonzero(counts)[0]].sum() / intensity.weights.sum()) - 1
+            ),
             f"there are no claims before {calendar.months[np.flatnonzero(counts)[0]]}, where many are "
-            "expected. If the line began later, give its first day as `since`, or its frequency is wrong."
+            "expected. If the line began later, give its first day as `since`, or its frequency is wrong.",
         )
 
 
@@ -53,32 +70,37 @@ def note_drift(calendar: Calendar, amounts: Floats, weights: Floats, notes: Note
     """Growth can be too weak to prove in claim numbers or in amounts, and yet be plain in their product."""
     totals, sizes = calendar.by_period(amounts), calendar.by_period(weights)
     years = np.flatnonzero(sizes > 0)
-    if years.size < FEWEST_YEARS_FOR_TREND or not totals[years].all():
+    if years.size < _FEW_YEARS or not totals[years].all():
         return
     drift = stats.linregress(years, np.log(totals[years] / sizes[years]))
     shortfall = math.expm1(drift.slope * (sizes.size - years.mean()))
     if drift.pvalue < 0.1 and shortfall > 0.2:
-        notes.warnings.append(
+        notes.warn(
+            shortfall,
             f"restated annual losses still grow by {math.expm1(drift.slope):.1%} a year. If that goes on, "
             "the coming "
-            f"year is {shortfall:.0%} above the model. Give `inflation` or `trend` if you know the cause."
+            f"year is {shortfall:.0%} above the model. Give `inflation` or `trend` if you know the cause.",
         )
 
 
 def note_immaturity(
     calendar: Calendar, exposure: Floats, season: Floats | None, month: Ints, amounts: Floats, notes: Notes
-) -> None:
+) -> bool:
+    """Whether the latest claims are too few."""
     counts, logs = calendar.by_month(month), np.log(amounts)
     cure = "Give `development` factors, or an earlier `end`."
     if few := maturity.immature_counts(calendar, counts, exposure, season):
-        notes.warnings.append(
+        notes.warn(
+            (1 / max(few[1], 0.01) - 1) * max(counts[-few[0] :].sum(), 1) / counts.sum(),
             f"the last {few[0]} months hold {few[1]:.0%} of the claims expected, and may not be fully "
-            f"reported. {cure}"
+            f"reported. They are left out of the trend, but lower the level. {cure}",
         )
     if small := maturity.immature_amounts(
         calendar, counts, calendar.by_month(month, logs), float(logs.std())
     ):
-        notes.warnings.append(
+        notes.warn(
+            (1 / small[1] - 1) * amounts[month >= counts.size - small[0]].sum() / amounts.sum(),
             f"claims of the last {small[0]} months are {small[1]:.0%} of the usual size, and may not be "
-            f"settled. {cure}"
+            f"settled. {cure}",
         )
+    return bool(few)

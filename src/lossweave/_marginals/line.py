@@ -1,6 +1,7 @@
 """One line or component: fitted to its claims, taken from a table, or given."""
 
 import datetime
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,12 +14,14 @@ from lossweave._experience.attritional import attritional_severity
 from lossweave._experience.clusters import fit_cluster
 from lossweave._experience.fits import LineFit, Restatement
 from lossweave._fitting import Calendar, Selection
+from lossweave._fitting.candidates import TailPrior
 from lossweave._fitting.fit import Fit
 from lossweave._fitting.sample import Sample
 from lossweave._intake.claims import Claims, LineClaims
 from lossweave._marginals.claims import Restated, fit_dated, fit_undated
 from lossweave._marginals.events import summed_by_event
-from lossweave._marginals.restatement import Notes, restate
+from lossweave._marginals.growth import Shown, trend_prior
+from lossweave._marginals.restatement import Notes, Past
 from lossweave._marginals.selection import as_given, severity_of
 from lossweave._marginals.totals import fit_totals, from_loss_table
 from lossweave._marginals.written import as_yearly_rates, refuse_unwritten, written_shares
@@ -34,13 +37,31 @@ from lossweave.errors import InputError
 from lossweave.renewal.count import RenewalCount
 
 
-def fit_line(line: LineInput, data: DataSection | None, claims: Claims | None, notes: Notes) -> LineFit:
+def shown_by(line: LineInput, data: DataSection | None, claims: Claims | None) -> Shown:
+    """What other lines may borrow from its claims."""
+    own = line.claims
+    if not (data and claims and own) or own.dates is None or claims.period_totals:
+        return Shown()
+    if (past := _past(line, data, claims, own, Notes())) is None:
+        return Shown()
+    sample, month = Sample(own.amounts, own.thresholds, own.censored), past.calendar.month_of(own.dates)
+    return past.growth(sample, month, Notes())[0].shown
+
+
+def fit_line(
+    line: LineInput,
+    data: DataSection | None,
+    claims: Claims | None,
+    notes: Notes,
+    peers: Sequence[Shown] = (),
+) -> LineFit:
+    """`peers` are the other lines."""
     section = line.section
     if data and claims and line.claims:
         own = line.claims
         if section.summed_by_event and line.in_events and line.in_events.has_several:
             own = summed_by_event(own, section, notes)
-        fit = _from_claims(line, data, claims, own, notes)
+        fit = _from_claims(line, data, claims, own, peers, notes)
     else:
         _refuse_adjustments(section, "it has no claims")
         fit = replace(
@@ -58,6 +79,8 @@ def _cluster(line: LineInput, fit: LineFit) -> Cluster | None:
     section, cluster = line.section, Cluster((1,), (1.0,))
     if fit.events is not None and fit.sample:
         cluster = fit_cluster(fit.events, fit.sample.amounts)
+    if line.sizes:
+        return replace(line.sizes.central, correlation=cluster.correlation)
     if sizes := sorted((section.claims_per_event or {}).items()):
         cluster = replace(
             cluster, sizes=tuple(size for size, _ in sizes), probabilities=tuple(p for _, p in sizes)
@@ -79,27 +102,33 @@ def _given(section: ComponentSection) -> LineFit:
     return LineFit(as_given(frequency) if frequency else None, as_given(amount))
 
 
+def _past(line: LineInput, data: DataSection, claims: Claims, own: LineClaims, notes: Notes) -> Past | None:
+    """None for undated claims."""
+    window, since = claims.window, line.section.since
+    if own.dates is None or window.start is None or window.end is None:
+        return None
+    calendar = Calendar(window.start, window.end, monthly=claims.shows_months)
+    month, exposure = calendar.month_of(own.dates), data.overridden_by(line.section).exposure
+    refuse_unwritten(calendar, month[own.amounts > 0], exposure, since, claims.period_totals)
+    return Past(calendar, _prices(line, data, own, notes), since, _valuation_date(data, calendar))
+
+
 def _from_claims(
-    line: LineInput, data: DataSection, claims: Claims, own: LineClaims, notes: Notes
+    line: LineInput, data: DataSection, claims: Claims, own: LineClaims, peers: Sequence[Shown], notes: Notes
 ) -> LineFit:
-    section, window = line.section, claims.window
+    section, settings = line.section, data.overridden_by(line.section)
     if own.thresholds.min() < own.thresholds.max():
-        notes.warnings.append(
+        notes.remarks.append(
             f"thresholds differ between claims; the model is of all claims from {own.thresholds.min():,.6g}."
         )
     _refuse_what_claims_cannot_show(line, claims, own)
-    if own.dates is None or window.start is None or window.end is None:
-        return _from_undated(line, data, own, window.years, notes)
-    calendar = Calendar(window.start, window.end, monthly=claims.shows_months)
-    month, settings = calendar.month_of(own.dates), data.overridden_by(section)
-    refuse_unwritten(calendar, month[own.amounts > 0], settings.exposure, section.since, claims.period_totals)
+    if own.dates is None or (past := _past(line, data, claims, own, notes)) is None:
+        return _from_undated(line, data, own, claims.window.years, notes)
+    calendar, prices, month = past.calendar, past.settings, past.calendar.month_of(own.dates)
     written = written_shares(calendar, settings.exposure, section.since)
-    prices = _prices(line, data, own, notes)
 
     def restated(amounts: Sample, months: Ints, growth: float | None = None) -> Restatement:
-        return restate(
-            calendar, prices, section.since, _valuation_date(data, calendar), amounts, months, notes, growth
-        )
+        return past.restate(amounts, months, peers, notes, growth)
 
     as_totals = claims.period_totals or section.total
     if as_totals and (section.total is None or section.total.law is None):
@@ -127,7 +156,8 @@ def _from_claims(
             section,
             settings,
             at_prices,
-            _severity(line, at_prices),
+            _severity(line, data, at_prices),
+            trend_prior(settings, peers),
             calendar,
             month[kept],
             restatement,
@@ -158,7 +188,7 @@ def _from_undated(line: LineInput, data: DataSection, own: LineClaims, years: fl
     kept, claims = _selected(line, own, np.ones(own.amounts.size))
     if section.total is not None or not kept.any():
         return replace(_given(section), threshold=0.0 if section.total else claims.start)
-    fit = fit_undated(section, claims, _severity(line, claims), years, notes)
+    fit = fit_undated(section, claims, _severity(line, data, claims), years, notes)
     return replace(fit, recorded=own.amounts[kept], events=None if own.events is None else own.events[kept])
 
 
@@ -193,10 +223,11 @@ def _selected(line: LineInput, own: LineClaims, factors: Floats) -> tuple[Bools,
     return kept, Restated(replace(sample, thresholds=from_there), from_there, split.large_loss, events)
 
 
-def _severity(line: LineInput, claims: Restated) -> Selection[Amount]:
+def _severity(line: LineInput, data: DataSection, claims: Restated) -> Selection[Amount]:
     choice, split = line.section.severity, line.split
     if split is None or split.is_large or (choice and choice.law):
-        return severity_of(choice, claims.sample, claims.start)
+        prior = line.section.tail_prior or data.tail_prior
+        return severity_of(choice, claims.sample, claims.start, TailPrior(**dict(prior or ())))
     if choice and choice.family not in (Discrete.family, Empirical.family):
         raise InputError(
             f"attritional claims end at `large_loss`, and the {choice.family} family does not, so it would "

@@ -2,22 +2,25 @@
 
 import datetime
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from lossweave._arrays import Floats, Ints, floats
 from lossweave._experience.fits import Restatement
+from lossweave._findings import Staked
 from lossweave._fitting import Calendar, Sample
 from lossweave._fitting.calendar import calendar_years
-from lossweave._fitting.inflation import apparent_growth, estimate_inflation
-from lossweave._fitting.intensity import EVIDENCE, FEWEST_YEARS_FOR_TREND
-from lossweave._fitting.plausible_rate import PlausibleRate
+from lossweave._fitting.level import DAMPING, known
+from lossweave._marginals.growth import Growth, Shown, inflation_of
 from lossweave._marginals.unit_slips import doubts_of_count_factors, doubts_of_index
 from lossweave._marginals.written import written_shares
 from lossweave._model.adjustments import Adjustments, Development
 from lossweave.errors import InputError
+
+_CLEAR, _NOTICEABLE = 2.5, 0.1
 
 
 @dataclass(eq=False)
@@ -25,7 +28,13 @@ class Notes:
     """What a line's fit has to report, gathered as it goes."""
 
     warnings: list[str] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
+    """What was done, where nothing is amiss."""
     adjustments: list[dict[str, object]] = field(default_factory=list)
+
+    def warn(self, share: float, text: str) -> None:
+        """Of something that could make the line's losses larger by this share."""
+        self.warnings.append(Staked(text, share))
 
     def rate(self, kind: str, continuous: float, error: float = math.nan) -> None:
         source = "given" if math.isnan(error) else "fitted"
@@ -37,31 +46,48 @@ class Notes:
             self.adjustments.append({"kind": kind, "period": period, "value": value, "source": source})
 
 
-def restate(
-    calendar: Calendar,
-    settings: Adjustments,
-    since: datetime.date | None,
-    valuation: datetime.date,
-    sample: Sample,
-    month: Ints,
-    notes: Notes,
-    growth_of_totals: float | None = None,
-) -> Restatement:
-    """`month` is each amount's place in the calendar. With `growth_of_totals`, they are annual totals."""
-    years = calendar_years(calendar.months)
-    development = settings.development or Development()
-    notes.warnings += doubts_of_count_factors(development.counts)
-    reported = 1 / _developed(development.counts, "count_development", years, valuation, notes)
-    settled = _developed(development.amounts, "amount_development", years, valuation, notes)
-    exposure = _volume(settings.exposure, since, calendar, notes) * reported
-    # Growth of a total that more business explains is not inflation.
-    explained = (
-        1.0 if growth_of_totals is None else exposure[month] * np.exp(growth_of_totals * calendar.time[month])
-    )
-    comparable = sample.scaled(settled[month] / explained)
-    prices, doubt = _prices(settings, calendar, comparable, years[month], notes)
-    # Factors on claim numbers already hold the claims that will grow past the threshold.
-    return Restatement(exposure, settled * prices, prices if development.counts else settled * prices, doubt)
+class Past(NamedTuple):
+    """A line's window, and the keys that restate it."""
+
+    calendar: Calendar
+    settings: Adjustments
+    since: datetime.date | None
+    valuation: datetime.date
+
+    def restate(
+        self,
+        sample: Sample,
+        month: Ints,
+        peers: Sequence[Shown],
+        notes: Notes,
+        growth_of_totals: float | None = None,
+    ) -> Restatement:
+        """`month` is each amount's place in the calendar. With `growth_of_totals`, they are annual totals."""
+        growth, settled, prices = self.growth(sample, month, notes, growth_of_totals)
+        estimated = _estimated_prices(growth, peers, notes)
+        prices = prices * estimated.factors
+        # Factors on claim numbers already hold the claims that will grow past the threshold.
+        lifts = prices if self.settings.development and self.settings.development.counts else settled * prices
+        return Restatement(growth.exposure, settled * prices, lifts, estimated.error, estimated.of_counts)
+
+    def growth(
+        self, sample: Sample, month: Ints, notes: Notes, growth_of_totals: float | None = None
+    ) -> tuple[Growth, Floats, Floats]:
+        """With each month's factors for settlement and for the prices that are given."""
+        calendar, settings, since, valuation = self
+        years, development = calendar_years(calendar.months), settings.development or Development()
+        notes.warnings += doubts_of_count_factors(development.counts)
+        reported = 1 / _developed(development.counts, "count_development", years, valuation, notes)
+        settled = _developed(development.amounts, "amount_development", years, valuation, notes)
+        exposure = _volume(settings.exposure, since, calendar, notes) * reported
+        prices = _given_prices(settings, calendar, notes)
+        factors = (settled * prices)[month]
+        if growth_of_totals is not None:  # Growth of a total that more business explains is not inflation.
+            factors /= exposure[month] * np.exp(growth_of_totals * calendar.time[month])
+        growth = Growth(
+            calendar, settings, sample.scaled(factors), month, exposure, growth_of_totals is not None
+        )
+        return growth, settled, prices
 
 
 def _developed(
@@ -92,57 +118,68 @@ def _volume(
     return written * past / coming
 
 
-def _prices(
-    settings: Adjustments, calendar: Calendar, sample: Sample, claim_years: Ints, notes: Notes
-) -> tuple[Floats, PlausibleRate | None]:
-    inflation = settings.inflation
-    if inflation is None:
-        inflation = "none" if settings.trend == "none" else "auto"
+def _given_prices(settings: Adjustments, calendar: Calendar, notes: Notes) -> Floats:
+    inflation = inflation_of(settings)
     if isinstance(inflation, dict):
         notes.warnings += doubts_of_index(inflation, calendar.start.year)
         last = max(inflation)
         growth = inflation[last] / inflation.get(last - 1, inflation[last])
         past, coming = _levels(inflation, "inflation", growth, calendar, notes)
-        return floats(coming / past), None
-
-    rate, doubt = 0.0, None
-    if isinstance(inflation, float):
-        notes.rate("inflation", rate := math.log1p(inflation))
-    elif inflation != "none":
-        rate, doubt = _estimated_rate(sample, claim_years, inflation == "estimate", notes)
-    coming_years = calendar_years(calendar.coming_months)
-    years = calendar_years(calendar.months)
-    return floats(
-        np.exp(rate * (coming_years - years[-1])).mean() * np.exp(rate * (years[-1] - years))
-    ), doubt
+        return floats(coming / past)
+    if isinstance(inflation, str):
+        return np.ones(calendar.months.size)
+    notes.rate("inflation", rate := math.log1p(inflation))
+    return _inflated(calendar, rate, rate)
 
 
-def _estimated_rate(
-    sample: Sample, claim_years: Ints, demanded: bool, notes: Notes
-) -> tuple[float, PlausibleRate | None]:
-    weak = apparent_growth(sample, floats(claim_years))
-    growth = estimate_inflation(sample, floats(claim_years), weak, 1.0 if demanded else EVIDENCE)
-    if growth is None and demanded:
-        raise InputError("the claims are too few, or of too few years, to estimate `inflation`. Give a rate.")
-    years = np.unique(claim_years).size
-    if growth is None:
-        if weak is None or years < FEWEST_YEARS_FOR_TREND:
-            return 0.0, None
-        return 0.0, PlausibleRate.unproven(weak.rate, weak.std_error)
-    if growth.rate < 0 and not demanded:
-        notes.warnings.append(
-            f"amounts fall by {-math.expm1(growth.rate):.1%} a year. That is more often a change in what "
-            "is recorded "
-            'than in prices, so they are not restated; inflation = "estimate" would.'
+def _inflated(calendar: Calendar, rate: float, coming_rate: float) -> Floats:
+    years, coming = calendar_years(calendar.months), calendar_years(calendar.coming_months)
+    return floats(np.exp(coming_rate * (coming - years[-1])).mean() * np.exp(rate * (years[-1] - years)))
+
+
+class _Estimated(NamedTuple):
+    """The last two are those of `Restatement`."""
+
+    factors: Floats | float = 1.0
+    error: float = 0.0
+    of_counts: float = 0.0
+
+
+def _estimated_prices(growth: Growth, peers: Sequence[Shown], notes: Notes) -> _Estimated:
+    wanted = inflation_of(growth.settings)
+    if wanted == "none" or (levels := growth.prices.levels) is None:
+        if wanted == "estimate":
+            raise InputError("the claims are of too few years to estimate `inflation`. Give a rate.")
+        if wanted != "auto" or not any(own.inflation for own in peers):
+            return _Estimated()
+        # Claims of one year can still have the prices that the other lines show.
+        prior, age = (
+            growth.inflation_prior(peers),
+            -float(growth.calendar.time_from_middle[growth.month].mean()),
         )
-        return 0.0, None
-    notes.rate("inflation", growth.rate, growth.std_error)
-    if not demanded:
-        notes.warnings.append(
-            f"amounts change by {math.expm1(growth.rate):+.1%} a year, and are restated for the coming year. "
-            'Set `inflation` to a rate, an index or "none" to decide this yourself.'
+        notes.rate("inflation", rate := max(prior.mean, 0.0), error := math.sqrt(prior.variance))
+        return _Estimated(_inflated(growth.calendar, rate, DAMPING * rate), age * error)
+    found = levels.forecast(growth.inflation_prior(peers) if isinstance(wanted, str) else known(0.0))
+    # The law of an annual total holds its years' noise already.
+    error = math.hypot(found.error, 0.0 if growth.are_totals else found.noise)
+    if not isinstance(wanted, str):
+        return _Estimated(error=error)
+    rate = found.rate if wanted == "estimate" else max(found.rate, 0.0)
+    if rate == 0 and found.rate < -_CLEAR * found.rate_error:
+        notes.warn(
+            float(_inflated(growth.calendar, found.rate, found.rate)[growth.month].mean()) - 1,
+            f"amounts fall by {-math.expm1(found.rate):.1%} a year. That is more often a change in what is "
+            'recorded than in prices, so they are not restated; inflation = "estimate" would.',
         )
-    return growth.rate, PlausibleRate(0.0, growth.std_error, max(years - 2, 2))
+    notes.rate("inflation", rate, found.rate_error)
+    factors = _inflated(growth.calendar, rate, rate if wanted == "estimate" else DAMPING * rate)
+    if wanted == "auto" and (rise := float(factors[growth.month].mean()) - 1) > _NOTICEABLE:
+        notes.warn(
+            1 / (1 + rise) - 1,
+            f"amounts change by {math.expm1(rate):+.1%} a year, and are restated for the coming year, by "
+            f'{rise:+.0%} on average. Set `inflation` to a rate, an index or "none" to decide this yourself.',
+        )
+    return _Estimated(factors, error, growth.prices.lift * found.rate_error)
 
 
 def _levels(

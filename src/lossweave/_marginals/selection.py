@@ -9,11 +9,12 @@ from lossweave._fitting import (
     Fit,
     Sample,
     Selection,
+    averaged_severity,
     fit_named,
     fit_named_count,
     select_frequency,
-    select_severity,
 )
+from lossweave._fitting.candidates import TailPrior
 from lossweave._fitting.doubts import contradiction
 from lossweave._fitting.plausible_counts import PlausibleCounts
 from lossweave._fitting.severity import accept
@@ -30,9 +31,11 @@ def as_given(choice: Choice[Any]) -> Selection[Any]:
     return Selection(choice.law, Fit(choice.family, choice.law, 0, "converged"), ())
 
 
-def severity_of(choice: Choice[Amount] | None, sample: Sample, floor: float) -> Selection[Any]:
+def severity_of(
+    choice: Choice[Amount] | None, sample: Sample, floor: float, prior: TailPrior
+) -> Selection[Any]:
     if choice is None:
-        return select_severity(sample, floor)
+        return averaged_severity(sample, floor, prior)
     if choice.law is not None:
         return replace(as_given(choice), warnings=tuple(contradiction(choice.law, sample)))
     if choice.family == Spliced.family:

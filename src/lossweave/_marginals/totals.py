@@ -9,8 +9,9 @@ import numpy as np
 from lossweave._arrays import Floats, Ints, floats
 from lossweave._experience.fits import Dated, LineFit, Restatement
 from lossweave._experience.history import History
-from lossweave._fitting import Calendar, Fit, Sample, Selection, select_severity
+from lossweave._fitting import Calendar, Fit, Sample, Selection, best_family
 from lossweave._fitting.calendar import months_of_year
+from lossweave._fitting.candidates import TailPrior
 from lossweave._intake import LossTable
 from lossweave._marginals.restatement import Notes
 from lossweave._marginals.selection import as_given, severity_of
@@ -74,7 +75,7 @@ def fit_totals(
         )
     sample = Sample.of(totals[totals > 0])
     severity: Selection[Any] = (
-        severity_of(choice, sample, 0.0) if choice else select_severity(sample, among=(Lognormal, Gamma))
+        severity_of(choice, sample, 0.0, TailPrior()) if choice else best_family(sample, (Lognormal, Gamma))
     )
     dated = Dated(restatement, middles, np.zeros(middles.size))
     return LineFit(

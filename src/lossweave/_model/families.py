@@ -49,7 +49,7 @@ def as_written(value: Any) -> Any:
     return [as_written(item) for item in value] if isinstance(value, tuple) else value
 
 
-def _count_choice(value: object) -> Choice[Count]:
+def count_choice(value: object) -> Choice[Count]:
     return _choice(value, COUNTS, Count)
 
 
@@ -82,7 +82,7 @@ def total_choice(value: object) -> Choice[Amount | Signed]:
     return choice
 
 
-CountChoice = Annotated[Choice[Count], PlainValidator(_count_choice)]
+CountChoice = Annotated[Choice[Count], PlainValidator(count_choice)]
 AmountChoice = Annotated[Choice[Amount], PlainValidator(amount_choice)]
 TotalChoice = Annotated[Choice[Amount | Signed], PlainValidator(total_choice)]
 

@@ -11,6 +11,7 @@ from lossweave._model.adjustments import Adjustments
 from lossweave._model.exchangeable import ExchangeableChoice, WaitingChoice
 from lossweave._model.families import AmountChoice, CountChoice, TotalChoice
 from lossweave._model.source import LossTableSource
+from lossweave._model.uncertainty import ParameterRiskSection, TailPriorSection
 from lossweave.distributions.signed import Signed
 
 _OF_EVENTS = ("claims_per_event", "event_frequency", "correlation_in_event")
@@ -18,7 +19,7 @@ _MOST_CLAIMS_IN_EVENT = 1_000_000
 PASSED_ON = ("season", "indexed_by")
 """From a line to all its components."""
 PASSED_TO_CLAIMS = ("deductible", "limit")
-PASSED_TO_FITS = (*Adjustments.model_fields, "since", "threshold", "summed_by_event")
+PASSED_TO_FITS = (*Adjustments.model_fields, "since", "threshold", "summed_by_event", "tail_prior")
 
 
 def _size_keys(table: Any) -> Any:
@@ -98,6 +99,10 @@ class ComponentSection(Adjustments):
         lt=1,
         description="Of the Gaussian copula between the claims of one event; by default estimated, or 0.",
     )
+    tail_prior: TailPriorSection | None = Field(None, description="As in `[data]`, for this line.")
+    parameter_risk: ParameterRiskSection | None = Field(
+        None, description="What the error of its parameters adds; by default as the fit to its claims shows."
+    )
     note: str | None = Field(None, description="The reason for a judgement, shown in the report.")
 
     def is_complete(self, needs_frequency: bool) -> bool:
@@ -136,6 +141,7 @@ class ComponentSection(Adjustments):
             ("waiting", "frequency"),
             ("exchangeable", "severity"),
             ("exchangeable", "threshold"),
+            ("exchangeable", "parameter_risk"),
             *product(
                 _OF_EVENTS, ("frequency", "waiting", "exchangeable", "total", "table", "summed_by_event")
             ),
@@ -153,7 +159,11 @@ class ComponentSection(Adjustments):
                 "`threshold` is for single claims, not for a table or a given total. Use `deductible`."
             )
         if self.total and isinstance(self.total.law, Signed):
-            for key in (key for key in ("chance_of_loss", "deductible", "limit") if getattr(self, key)):
+            for key in (
+                key
+                for key in ("chance_of_loss", "deductible", "limit", "parameter_risk")
+                if getattr(self, key)
+            ):
                 raise ValueError(
                     f"`{key}` is for a total that cannot be negative. Remove it, or use another family."
                 )

@@ -19,7 +19,7 @@ from lossweave._model.section import Many, Section
 from lossweave._model.sensitivity import SensitivitySection
 from lossweave._model.source import ClaimsSource
 from lossweave._model.treaties import TreatySection
-from lossweave._model.uncertainty import UncertaintySection
+from lossweave._model.uncertainty import TailPriorSection, UncertaintySection
 
 
 class DataSection(ClaimsSource, Adjustments):
@@ -27,6 +27,13 @@ class DataSection(ClaimsSource, Adjustments):
         None,
         description="Splits each line into the components `attritional` and, from this amount at the coming "
         "year's prices, `large`.",
+    )
+    catastrophes: Literal["auto", "none"] | Annotated[int, Field(ge=2)] = Field(
+        "auto",
+        description="Whether events with very many claims are modelled apart, or from how many claims on.",
+    )
+    tail_prior: TailPriorSection | None = Field(
+        None, description="What the automatic severity believes of the largest claims before it sees them."
     )
     valuation_date: datetime.date | None = Field(
         None, description="The day on which the claims were valued; by default the window's end."
@@ -151,6 +158,10 @@ class ModelFile(Section):
     ruin: RuinSection | None = None
     projection: ProjectionSection | None = None
     gates: GatesSection | None = None
+
+    @property
+    def includes_parameter_risk(self) -> bool:
+        return self.uncertainty is None or self.uncertainty.include
 
     @model_validator(mode="after")
     def _has_lines(self) -> Self:

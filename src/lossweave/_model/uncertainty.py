@@ -1,15 +1,26 @@
-"""The `[uncertainty]` section."""
+"""The `[uncertainty]` section, and a line's `tail_prior` and `parameter_risk`."""
 
-from typing import Self
+from itertools import pairwise
+from typing import Annotated, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from lossweave import _limits
 from lossweave._model.section import Section
 
+_USUAL_REPLICATES, _UNASKED_REPLICATES = 200, 39
+
 
 class UncertaintySection(Section):
-    replicates: int = Field(200, ge=10, le=100_000, description="How many times the fit is drawn anew.")
+    include: bool = Field(
+        True, description="Whether parameter and model risk are in every table; if not, the central model is."
+    )
+    replicates: int = Field(
+        _USUAL_REPLICATES,
+        ge=10,
+        le=100_000,
+        description=f"For the intervals: how many; {_UNASKED_REPLICATES} if the model has no such section.",
+    )
     confidence: float = Field(
         0.95, ge=0.5, lt=1, description="The chance that an interval holds the true figure."
     )
@@ -21,6 +32,11 @@ class UncertaintySection(Section):
         "16,384, as their cost allows.",
     )
 
+    @property
+    def asks_for_intervals(self) -> bool:
+        """An empty section does, and `include` alone does not."""
+        return self.model_fields_set != {"include"}
+
     @model_validator(mode="after")
     def _has_replicates_beyond_bounds(self) -> Self:
         if (self.replicates + 1) * (1 - self.confidence) < 2 - 1e-9:
@@ -28,4 +44,49 @@ class UncertaintySection(Section):
                 f"{self.replicates} replicates are too few to bound a {100 * self.confidence:g}% interval. "
                 f"Use at least {round(2 / (1 - self.confidence)):,}, or a lower `confidence`."
             )
+        return self
+
+
+UNASKED = UncertaintySection(replicates=_UNASKED_REPLICATES)
+"""For the intervals that come with `include`."""
+
+
+class TailPriorSection(Section):
+    xi: float = Field(0.5, ge=0, lt=1, description="The mean of the normal prior on a Pareto-like tail's xi.")
+    xi_std: float = Field(0.22, ge=0.01, le=10, description="Its standard deviation.")
+    xi_max: float = Field(
+        0.9,
+        ge=0.05,
+        le=0.99,
+        description="Where it is cut off. Under 1 the mean is finite, and under 0.5 the variance.",
+    )
+    weight: float = Field(
+        0.55,
+        ge=0,
+        le=0.999,
+        description="The chance that the large claims have a tail of their own, and not a family's.",
+    )
+
+
+class ParameterRiskSection(Section):
+    frequency_factor: float = Field(1.0, gt=0, le=1000, description="On the expected number of claims.")
+    cv: NonNegativeFloat = Field(
+        0.0, le=100, description="Of the expected cost, which lasts from year to year."
+    )
+    dispersion: NonNegativeFloat = Field(
+        0.0, le=1000, description="The squared CV of a further level of frequency, new in each year."
+    )
+    exceedance: list[Annotated[float, Field(gt=0, le=1)]] = Field(
+        [], description="Falling chances that a claim is exceeded."
+    )
+    factors: list[PositiveFloat] = Field(
+        [], description="On the claims that have those chances. Rarer ones take the last."
+    )
+
+    @model_validator(mode="after")
+    def _one_factor_each(self) -> Self:
+        if len(self.exceedance) != len(self.factors):
+            raise ValueError("give one of `factors` for each chance in `exceedance`.")
+        if any(later >= earlier for earlier, later in pairwise(self.exceedance)):
+            raise ValueError("the chances in `exceedance` must fall. List them from the smallest claim up.")
         return self

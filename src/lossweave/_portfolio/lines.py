@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -17,9 +17,11 @@ from lossweave._aggregation.mixed import MixedTotal
 from lossweave._aggregation.sampled_law import sampled_law
 from lossweave._arrays import Floats, Ints
 from lossweave._portfolio.growth import cannot_follow_a_trend, grown_count
+from lossweave._portfolio.parameter_risk import ParameterRisk
 from lossweave._portfolio.risk import Growth, Leaf, Renewal
 from lossweave._streams import Streams
 from lossweave.distributions import Amount, Count, Layer
+from lossweave.distributions.amounts.piecewise_pareto import PiecewisePareto
 from lossweave.distributions.base import Distribution
 from lossweave.distributions.conditioned import Truncated
 from lossweave.exchangeable import Exchangeable
@@ -35,12 +37,25 @@ class CompoundRisk(Leaf):
     """Only claims from this amount are modelled."""
     deductible: float = 0.0
     limit: float = math.inf
+    origin: "Origin | None" = None
+    """Where its frequency and severity are the predictive ones."""
+
+    @property
+    def central(self) -> "CompoundRisk":
+        return self.origin.central if self.origin else self
+
+    def with_parameter_risk(self, risk: ParameterRisk) -> Self:
+        frequency = risk.count(self.frequency) if self.has_claims and not self.renewal else self.frequency
+        severity = risk.claim(self.claim) if risk.factors else self.severity
+        return replace(self, frequency=frequency, severity=severity, origin=Origin(self, risk))
 
     @cached_property
     def claim(self) -> Amount:
         """A modelled claim, before the deductible and the limit."""
-        truncates = self.threshold > float(self.severity.ppf(0.0))
-        return Truncated(self.severity, self.threshold) if truncates else self.severity
+        law, threshold = self.severity, self.threshold
+        if threshold <= float(law.ppf(0.0)):
+            return law
+        return law.above(threshold) if isinstance(law, PiecewisePareto) else Truncated(law, threshold)
 
     @cached_property
     def layer(self) -> Layer:
@@ -80,6 +95,11 @@ class CompoundRisk(Leaf):
 
     def amounts(self, series: int | None) -> LineAmounts:
         return LineAmounts(self.name, self.layer, None, series, self.price, not self.has_claims)
+
+
+class Origin(NamedTuple):
+    central: CompoundRisk
+    risk: ParameterRisk
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -10,6 +10,7 @@ import numpy as np
 
 from lossweave._aggregation import BookTotal, Total
 from lossweave._aggregation.compound import Compound
+from lossweave._aggregation.lasting import PathFactors
 from lossweave._aggregation.multiplier import MultipliedTotal, Multiplier
 from lossweave._arrays import Floats, floats
 from lossweave._portfolio.group import Independent, JoinedGroup
@@ -34,6 +35,8 @@ class Portfolio:
     multiplier: Multiplier | None = None
     economy: Economy | None = None
     first_month: int = 1
+    path_factors: PathFactors | None = None
+    """Only the paths of several years draw them."""
 
     @cached_property
     def root(self) -> Independent:
@@ -75,7 +78,9 @@ class Portfolio:
 
     @cached_property
     def scenarios(self) -> Scenarios:
-        return Scenarios(self.root, self.leaves, self.multiplier, self.economy, self.first_month)
+        return Scenarios(
+            self.root, self.leaves, self.multiplier, self.economy, self.first_month, self.path_factors
+        )
 
     @property
     def is_independent(self) -> bool:

@@ -158,6 +158,11 @@ class Leaf(Risk):
     def leaves(self) -> tuple["Leaf", ...]:
         return (self,)
 
+    @property
+    def central(self) -> "Leaf":
+        """Itself without parameter risk."""
+        return self
+
     def exact(self, names: Sequence[str]) -> Exact:
         return Exact(self.total, "there is one line" if self.total else self.why_no_transform)
 

@@ -25,6 +25,8 @@ from lossweave._aggregation import (
     TimedSampler,
     TotalSampler,
 )
+from lossweave._aggregation.annual import ROUGH
+from lossweave._aggregation.lasting import PathFactors
 from lossweave._arrays import Floats, floats
 from lossweave._portfolio.group import JoinedGroup, Layout
 from lossweave._portfolio.risk import Leaf, Risk
@@ -42,8 +44,6 @@ _COST_OF_SIFTING, _COST_OF_LISTING, _COST_IN_EVENTS = 3, 8, 9
 _COST_OF_A_LINE = 12
 _MOST_WIDENING = 64
 """How many times its usual memory a process may take to draw a whole block at once."""
-_ROUGH = 1e-2
-"""The bound on the error of a line's distribution in a brief simulation."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +54,7 @@ class Scenarios:
     multiplier: Multiplier | None = None
     economy: Economy | None = None
     first_month: int = 1
+    path_factors: PathFactors | None = None
     floors: Mapping[int, float] = field(default_factory=dict)
     """The rows whose single claims are wanted, each with the amount above which they are."""
     wants_claims: bool = False
@@ -190,7 +191,7 @@ class Scenarios:
         )
         names = self._stream_names(reorderings)
         laws = {
-            names[leaf.name]: total.law_within(_ROUGH) if is_brief else total.law
+            names[leaf.name]: total.law_within(ROUGH) if is_brief else total.law
             for leaf in self.leaves
             if (total := leaf.total)
         }
@@ -210,7 +211,13 @@ class Scenarios:
         for source in sources if reorderings else ():
             _widen(source, block)
         return TimedSampler(
-            sources, list(amounts.values()), self.expected_claims, reorderings, self.multiplier, self.economy
+            sources,
+            list(amounts.values()),
+            self.expected_claims,
+            reorderings,
+            self.multiplier,
+            self.economy,
+            self.path_factors,
         )
 
     def _sources(self, layout: Layout) -> Iterator[Source]:

@@ -1,12 +1,14 @@
 """Back-test: where each observed year falls in the modelled distribution, and whether that is too narrow."""
 
+import statistics
 from collections.abc import Mapping
 from typing import Any
 
 from lossweave._experience.backtest import Curve, Year, p_value, placed_years, summed_years
-from lossweave._findings import Findings
+from lossweave._findings import Findings, Staked
 from lossweave._portfolio import TOTAL
 from lossweave._stages.baseline import Baseline
+from lossweave._stages.experience import experience
 from lossweave._wording import listed
 
 FALSE_ALARMS = 0.01
@@ -17,6 +19,10 @@ Years = Mapping[int, Year]
 
 
 def backtest(baseline: Baseline) -> Findings:
+    return Findings.merged([experience(baseline), _of_years(baseline)])
+
+
+def _of_years(baseline: Baseline) -> Findings:
     portfolio, fits = baseline.portfolio, baseline.prepared.fitted.fits
     histories = {name: history for name, own in fits.items() if (history := own.history)}
     if not histories:
@@ -69,7 +75,9 @@ def _verdict(baseline: Baseline, placed: Mapping[str, Years], unobserved: list[s
     if unobserved:
         detail += f" The total is not tested, as there are no dated claims for {listed(unobserved)}."
     check = {"check": "backtest", "status": "warn" if narrow else "pass", "detail": detail}
-    return Findings({"checks": [check]}, (detail,) if narrow else ())
+    # The years' spread, beside the model's.
+    spreads = (statistics.fmean(year.score**2 for year in placed[name].values()) ** 0.5 for name in narrow)
+    return Findings({"checks": [check]}, (Staked(detail, max(spreads) - 1, tuple(narrow)),) if narrow else ())
 
 
 def _fitted_levels(baseline: Baseline, name: str) -> int:

@@ -2,67 +2,71 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Literal
+from dataclasses import replace
 
 from lossweave._arrays import floats
-from lossweave._assembly.lines import LineInput
+from lossweave._evaluation import Evaluated, evaluate
 from lossweave._findings import Check, Findings, checked
+from lossweave._model.uncertainty import UNASKED
 from lossweave._portfolio import TOTAL
 from lossweave._progress import announce
 from lossweave._stages.baseline import Baseline
 from lossweave._stages.prepared import Prepared
 from lossweave._streams import Streams
+from lossweave._tables.risk import risk_rows, risk_table
 from lossweave._uncertainty.intervals import interval_rows
-from lossweave._uncertainty.lines import Estimated
 from lossweave._uncertainty.predictive import Predictive
 from lossweave._uncertainty.replicates import Resampler
-from lossweave._uncertainty.study import YEARS_BEYOND_LEVEL, Outcomes, Study
+from lossweave._uncertainty.study import YEARS_BEYOND_LEVEL, Outcomes, Study, outcome_of
 from lossweave._workers import Workers
 from lossweave.distributions import Amount
 from lossweave.errors import InputError
 
 _NOTICEABLE_WIDENING = 0.2
+_SHARE_OF_YEARS, _CLAIMS = 3, 2e8
 
 
 def bootstrap(baseline: Baseline) -> Findings:
-    settings = baseline.model.file.uncertainty
-    if settings is None:
-        return Findings()
+    settings, is_included = baseline.model.file.uncertainty, baseline.prepared.fitted.is_predictive
+    if settings is None or not settings.asks_for_intervals:
+        if not is_included:
+            return Findings()
+        settings = UNASKED
     announce("Preparing replicates")
     try:
         resampler = resampler_of(baseline.prepared, baseline.workers)
     except InputError as error:
         return Findings(warnings=(f"[uncertainty] gives no intervals. {error}",))
-    if resampler.is_fixed:
+    if resampler.is_fixed and not is_included:
         warning = (
             "[uncertainty] has no effect: nothing was fitted to claims, and what is given is taken as known."
         )
         return Findings(warnings=(warning,))
 
-    curves = {basis: baseline.assessed.curves[basis, TOTAL] for basis in baseline.position.retained_bases}
-    study = Study.of(baseline, curves, resampler, settings.years)
-    found, repeated = study.replicates(settings.replicates, baseline.workers)
+    study = Study.of(baseline, _central(baseline) if is_included else baseline, resampler, settings.years)
+    if settings is UNASKED:  # Together the replicates then take fewer years than the run.
+        study = study.within(baseline.results.years // (3 * settings.replicates))
+    count = 0 if resampler.is_fixed else settings.replicates
+    found, repeated = study.replicates(count, baseline.workers, repeats=settings is not UNASKED)
     kept = [own for own in found if not isinstance(own, str)]
-    is_enough = 2 * len(kept) > len(found)
-    findings = [_failures(found, is_enough), Findings(warnings=tuple(_left_out(resampler)))]
-    if is_enough:
-        findings += [_of_basis(study, basis, kept, settings.confidence) for basis in study.run]
-        findings += [_without_mean(kept), _noise(study, found, repeated)]
+    kept = kept if 2 * len(kept) > len(found) else []
+    findings = [
+        _failures(found, bool(kept)) if found else Findings(),
+        Findings(warnings=tuple(_left_out(resampler))),
+    ]
+    if kept or is_included:
+        findings += [_of_basis(baseline, study, basis, kept, settings.confidence) for basis in study.run]
+    if kept:
+        findings += [_without_mean(kept, is_included), _noise(study, found, repeated)]
     return Findings.merged(findings)
 
 
 def resampler_of(prepared: Prepared, workers: Workers) -> Resampler:
-    fits, calibrated = prepared.fitted.fits, prepared.calibrated
-    estimated = {
-        line.name: Estimated(fits[line.name], _side(line), bool(line.section.claims_per_event))
-        for line in prepared.inputs.lines
-        if line.name in fits
-    }
     return Resampler.of(
-        calibrated.position.portfolio,
-        estimated,
+        prepared.central.position.portfolio,
+        prepared.fitted.estimated(prepared.inputs),
         prepared.fitted.events,
-        calibrated.requests,
+        prepared.central.requests,
         prepared.findings.tables.get("dependence", ()),
         Streams(prepared.model.file.aggregation.seed),
         workers,
@@ -75,34 +79,56 @@ def resampled_severities(prepared: Prepared, count: int, workers: Workers) -> li
     return [resampler.claims(replicate) for replicate in range(count)]
 
 
-def _side(line: LineInput) -> Literal["attritional", "large"] | None:
-    return line.split and ("large" if line.split.is_large else "attritional")
+def _central(baseline: Baseline) -> Evaluated:
+    """The total without parameter risk. Where it is simulated, that is on the first of the run's years."""
+    announce("Evaluating the central model")
+    position = replace(baseline.prepared.central.position, wants_claims=False)
+    affordable = max(baseline.results.years // _SHARE_OF_YEARS, _CLAIMS / position.scenarios.cost)
+    years = int(min(baseline.results.years, affordable))
+    effort = replace(baseline.effort, bases=position.bases, years=years or None, precision=None)
+    results = evaluate(position, effort, baseline.workers)
+    rows = [
+        {"basis": basis, "line": TOTAL} | row
+        for basis in position.retained_bases
+        for row in risk_rows(results.measures(basis), results.means[basis, TOTAL], effort.levels)
+    ]
+    return Evaluated(results, effort, risk_table(rows), baseline.workers)
 
 
-def _without_mean(replicates: list[Outcomes]) -> Findings:
+def _without_mean(replicates: list[Outcomes], is_included: bool) -> Findings:
     gross, net = (
         sum(basis in own and math.isinf(own[basis].mean) for own in replicates) for basis in ("gross", "net")
     )
     if not gross:
         return Findings()
     after_treaties = f" ({net} net of treaties)" * ("net" in replicates[0] and net != gross)
+    rest = ", and so has the predictive distribution"
+    if is_included:
+        rest = ". The run's own are finite only because its farthest tail keeps the fitted shape"
     warning = (
         f"The claims do not rule out a tail with no mean: {gross} of {len(replicates)} replicates"
-        f"{after_treaties} have an infinite mean and TVaR, and so has the predictive distribution. VaR still "
-        "holds. A `limit` or a given tail would bound them."
+        f"{after_treaties} have an infinite mean and TVaR{rest}. "
+        "A `limit` or a given tail would bound them."
     )
     return Findings(warnings=(warning,))
 
 
-def _of_basis(study: Study, basis: str, replicates: list[Outcomes], confidence: float) -> Findings:
-    predictive = Predictive.of([own[basis] for own in replicates])
-    losses, cdf = predictive.curve(floats(study.levels))
+def _of_basis(
+    baseline: Baseline, study: Study, basis: str, kept: list[Outcomes], confidence: float
+) -> Findings:
+    replicates, levels = [own[basis] for own in kept], floats(study.levels)
+    if study.is_included:
+        (losses, cdf), outcome = baseline.assessed.curves[basis, TOTAL], outcome_of(baseline, basis)
+    else:
+        mixture = Predictive.of(replicates)
+        (losses, cdf), outcome = mixture.curve(levels), mixture.outcome(levels)
     tables = {
-        "uncertainty": list(interval_rows(study, basis, predictive, confidence)),
+        "uncertainty": list(interval_rows(study, basis, replicates, outcome, confidence)),
         "predictive": [{"basis": basis, "loss": x, "cdf": p} for x, p in zip(losses, cdf, strict=True)],
     }
     warnings = []
-    if not study.is_resolved(basis, level := max(study.levels)):
+    is_asked = baseline.model.file.uncertainty is not None
+    if kept and is_asked and not study.is_resolved(basis, level := max(study.levels)):
         warnings.append(
             f"A replicate's {study.years:,} years are too few for an interval at the level {level:g}. Set "
             f"uncertainty.years to {round(YEARS_BEYOND_LEVEL / (1 - level)):,} or more."

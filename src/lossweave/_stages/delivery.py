@@ -1,9 +1,13 @@
 """One group's model: the one that has its target, a near one where that is allowed, or why there is none."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
+from lossweave._arrays import Floats
 from lossweave._calibration.copula_choice import choose_copula
 from lossweave._calibration.plan import AUTO
 from lossweave._calibration.request import TOLERANCE, Request
@@ -16,7 +20,7 @@ from lossweave._calibration.solutions import (
     solve,
     solve_counts,
 )
-from lossweave._findings import Findings
+from lossweave._findings import Findings, Staked
 from lossweave._tables.dependence import describe_choice, pair_tables
 from lossweave.copulas import Copula
 from lossweave.copulas.one_parameter import OneParameterCopula
@@ -83,7 +87,10 @@ def _after_misses(request: Request, solution: Solution) -> tuple[Solution, list[
             f"was repaired: {len(missed)} of {len(request.pairs)} pairs moved, most of all {lines}, from "
             f"{wanted:.3f} to {got:.3f}. {solution.reach} The admissibility table has each change."
         )
-        return solution, [warning]
+        warning += ' model = "gaussian" gives each pair its own.' * isinstance(
+            solution.model, OneParameterCopula
+        )
+        return solution, [Staked(warning, _stake(request, solution.achieved, request.target), plan.members)]
 
     reason = (
         f"The {family} model cannot reach this {request.title}: its nearest gives {lines} {got:.4f} for a "
@@ -94,6 +101,13 @@ def _after_misses(request: Request, solution: Solution) -> tuple[Solution, list[
     if plan.model != AUTO:
         raise request.refusal([reason], f'model = "{other.model.family}" reaches it.')
     return other, [f"{reason} The {other.model.family} model is used instead."]
+
+
+def _stake(request: Request, achieved: Floats, target: Floats) -> float:
+    """What the target would add to the spread of a sum of like members, as a share."""
+    size, pairs = len(target), np.triu_indices(len(target), 1)
+    got, wanted = (size + 2 * float((own / request.pairs.units)[pairs].sum()) for own in (achieved, target))
+    return math.sqrt(max(wanted, 0.0) / max(got, 0.1)) - 1
 
 
 def _attempt(request: Request) -> tuple[Solution, Findings]:

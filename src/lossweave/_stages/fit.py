@@ -1,40 +1,51 @@
 """Fit: each line's frequency and severity for the coming year."""
 
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 from lossweave._aggregation.book import Book
 from lossweave._aggregation.compound import Compound
+from lossweave._arrays import floats
 from lossweave._assembly.inputs import Inputs
 from lossweave._assembly.lines import LineInput
 from lossweave._assembly.tree import Tree, tree_of
+from lossweave._calibration.plan import Plan
+from lossweave._dependence import Events
 from lossweave._experience.fits import FittedEvents, LineFit
-from lossweave._findings import Findings
+from lossweave._findings import Findings, Staked
 from lossweave._fitting import Selection
 from lossweave._fitting.fit import Fit
-from lossweave._fitting.splice import held_tail
 from lossweave._marginals.events import fit_events
-from lossweave._marginals.line import fit_line
+from lossweave._marginals.growth import Shown
+from lossweave._marginals.line import fit_line, shown_by
 from lossweave._marginals.restatement import Notes
 from lossweave._marginals.risks import risk_of
 from lossweave._model.families import FROM_PYTHON
 from lossweave._model.load import Model
 from lossweave._portfolio import Leaf
 from lossweave._portfolio.lines import CompoundRisk
+from lossweave._portfolio.parameter_risk import ParameterRisk, has_a_level
 from lossweave._progress import announce
 from lossweave._tables.fits import describe_events, describe_fit
+from lossweave._uncertainty.dependence import EventResampler
+from lossweave._uncertainty.lines import Estimated, LineResampler
+from lossweave._uncertainty.parameter_risk import parameter_risk_of
 from lossweave._wording import listed
 from lossweave.copulas import Copula
 from lossweave.count_models.base import CountModel
 from lossweave.errors import InputError
 
+_NOTICEABLE = 0.1
+"""As a share of the variance that a Poisson count brings."""
 _FROM_PYTHON = "model.toml cannot hold its distribution from Python, and will not run by itself."
 
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
     risks: tuple[Leaf, ...]
+    """With their parameter risk, if the model includes it."""
     fits: Mapping[str, LineFit]
     """How each was fitted or given, by name; none for one that was passed from Python."""
     events: Mapping[str, FittedEvents]
@@ -42,9 +53,47 @@ class Fitted:
     findings: Findings
 
     def tree(self, inputs: Inputs, models: Mapping[str, Copula | CountModel]) -> Tree:
-        return tree_of(
-            self.risks, inputs.groups, {name: own.events for name, own in self.events.items()}, models
+        events = {
+            own.plan.name: self._events(own.plan) for own in inputs.groups if own.plan.name in self.events
+        }
+        return tree_of(self.risks, inputs.groups, events, models)
+
+    @property
+    def is_predictive(self) -> bool:
+        return any(own.central is not own for own in self.risks)
+
+    @property
+    def central(self) -> "Fitted":
+        return replace(self, risks=tuple(own.central for own in self.risks)) if self.is_predictive else self
+
+    def estimated(self, inputs: Inputs) -> dict[str, Estimated]:
+        """By the name of the leaf. One that given events hit has no number of claims to be estimated."""
+        plans = (own.plan for own in inputs.groups if own.plan.name in self.events)
+        given = {
+            name for own in plans if not EventResampler.of(self.events[own.name]) for name in own.members
+        }
+        return {
+            line.name: Estimated(
+                replace(fit, counts=None) if line.name in given else fit,
+                line.split and ("large" if line.split.is_large else "attritional"),
+                bool(line.section.claims_per_event),
+                line.sizes,
+            )
+            for line in inputs.lines
+            if (fit := self.fits.get(line.name))
+        }
+
+    def _events(self, plan: Plan) -> Events:
+        """With the parameter risk of the lines that they hit."""
+        events = self.events[plan.name].events
+        hit = [own for own in self.risks if own.name in plan.members and isinstance(own, CompoundRisk)]
+        if not any(own.origin for own in hit):
+            return events
+        sizes = [own.expected_claims * float(own.claim.limited_mean(own.claim.isf(0.01))) for own in hit]
+        shared = ParameterRisk.shared(
+            [own.origin.risk if own.origin else ParameterRisk() for own in hit], floats(sizes)
         )
+        return replace(events, frequency=shared.count(events.frequency), central=events.frequency)
 
 
 def fit(model: Model, inputs: Inputs) -> Fitted:
@@ -54,11 +103,13 @@ def fit(model: Model, inputs: Inputs) -> Fitted:
         dict[str, FittedEvents](),
         {line.name: Notes() for line in lines},
     )
+    shown = _shown(model, inputs)
     for done, line in enumerate(lines):
         announce("Fitting lines", done, len(lines))
         if line.risk is None:
+            peers = [own for name, own in shown.items() if line.claims and name != line.claims.name]
             with _about(line):
-                fits[line.name] = fit_line(line, model.file.data, claims, notes[line.name])
+                fits[line.name] = fit_line(line, model.file.data, claims, notes[line.name], peers)
     for plan, section in ((group.plan, group.events) for group in inputs.groups if group.events):
         members = [fits[name] for name in plan.members]
         events[plan.name] = found = fit_events(section, plan, members, claims.window.years if claims else 0.0)
@@ -78,11 +129,56 @@ def fit(model: Model, inputs: Inputs) -> Fitted:
             findings.append(
                 _findings(risk, line, own, notes[line.name]) if own else Findings(warnings=(_FROM_PYTHON,))
             )
+    names = [line.name for line in lines]
     gathered = Findings(
-        Findings.merged(findings).tables, _by_subject([line.name for line in lines], findings)
+        Findings.merged(findings).tables,
+        _by_subject(names, [own.warnings for own in findings]),
+        notes=_by_subject(names, [notes[name].remarks for name in names]),
     )
     of_events = [Findings(describe_events(name, own.frequency), own.warnings) for name, own in events.items()]
-    return Fitted(tuple(risks), fits, events, Findings.merged([gathered, *of_events]))
+    fitted = Fitted(tuple(risks), fits, events, Findings.merged([gathered, *of_events]))
+    return _with_parameter_risk(fitted, inputs) if model.file.includes_parameter_risk else fitted
+
+
+def _shown(model: Model, inputs: Inputs) -> dict[str, Shown]:
+    """By the name of the claims, which both sides of a split share."""
+    lines, shown = {line.claims.name: line for line in inputs.lines if line.claims and not line.sizes}, {}
+    for name, line in lines.items() if len(inputs.lines) > 1 else ():
+        with _about(line):
+            shown[name] = shown_by(line, model.file.data, inputs.claims)
+    return shown
+
+
+def _with_parameter_risk(fitted: Fitted, inputs: Inputs) -> Fitted:
+    estimated, risks, warnings = fitted.estimated(inputs), list(fitted.risks), list[str]()
+    for place, (line, leaf) in enumerate(zip(inputs.lines, fitted.risks, strict=True)):
+        announce("Estimating parameter risk", place, len(risks))
+        with _about(line):
+            risk = _parameter_risk(line, leaf, estimated.get(line.name))
+        if risk is None or not isinstance(leaf, CompoundRisk):
+            continue
+        risks[place] = leaf.with_parameter_risk(risk)
+        is_lost = leaf.has_claims and (leaf.renewal or not has_a_level(leaf.frequency))
+        if is_lost and risk.cv**2 * leaf.expected_claims > _NOTICEABLE:
+            text = (
+                f"Line {line.name!r}: its expected cost is uncertain by {risk.cv:.0%}, which only a poisson, "
+                "binomial or overdispersed `frequency` can carry. Capital leaves that out, and the intervals "
+                "of the `uncertainty` table show it."
+            )
+            warnings.append(Staked(text, math.sqrt(1 + risk.cv**2 * leaf.expected_claims) - 1, (line.name,)))
+    findings = Findings.merged([fitted.findings, Findings(warnings=tuple(warnings))])
+    return replace(fitted, risks=tuple(risks), findings=findings)
+
+
+def _parameter_risk(line: LineInput, leaf: Leaf, estimated: Estimated | None) -> ParameterRisk | None:
+    if (given := line.section.parameter_risk) is not None:
+        exceedance, factors = tuple(given.exceedance), tuple(given.factors)
+        return ParameterRisk(given.frequency_factor, given.cv, given.dispersion, exceedance, factors)
+    try:
+        resampler = estimated and LineResampler.of(leaf, estimated)
+        return parameter_risk_of(resampler) if resampler else None
+    except InputError as error:
+        raise InputError(f"{error} Name another family, or set uncertainty.include = false.") from None
 
 
 @contextmanager
@@ -93,11 +189,11 @@ def _about(line: LineInput) -> Iterator[None]:
         raise InputError(f"Line {line.name!r}: {error}") from None
 
 
-def _by_subject(names: list[str], findings: list[Findings]) -> tuple[str, ...]:
+def _by_subject(names: list[str], texts: Sequence[Sequence[str]]) -> tuple[str, ...]:
     """Each warning once, with the lines that it is about."""
     warned: dict[str, list[str]] = {}
-    for name, found in zip(names, findings, strict=True):
-        for warning in dict.fromkeys(found.warnings):
+    for name, found in zip(names, texts, strict=True):
+        for warning in dict.fromkeys(found):
             warned.setdefault(warning, []).append(name)
 
     def subject(lines: list[str]) -> str:
@@ -105,7 +201,11 @@ def _by_subject(names: list[str], findings: list[Findings]) -> tuple[str, ...]:
             return f"Line {lines[0]!r}"
         return "All lines" if len(lines) == len(names) else f"Lines {listed(lines)}"
 
-    return tuple(f"{subject(lines)}: {warning}" for warning, lines in warned.items())
+    def about(warning: str, lines: list[str]) -> str:
+        text = f"{subject(lines)}: {warning}"
+        return Staked(text, warning.share, tuple(lines)) if isinstance(warning, Staked) else text
+
+    return tuple(about(warning, lines) for warning, lines in warned.items())
 
 
 def _findings(risk: Leaf, given: LineInput, parts: LineFit, notes: Notes) -> Findings:
@@ -114,8 +214,6 @@ def _findings(risk: Leaf, given: LineInput, parts: LineFit, notes: Notes) -> Fin
         *(parts.frequency.warnings if parts.frequency else ()),
         *parts.severity.warnings,
     ]
-    if parts.sample and parts.severity.tried and "tail" not in parts.severity.given:
-        warnings += held_tail(parts.severity.law, parts.sample)
     if (
         isinstance(risk, CompoundRisk)
         and Book((Compound(risk.frequency, risk.payment),)).chance_of_no_loss > 1 - 1e-12
@@ -123,10 +221,12 @@ def _findings(risk: Leaf, given: LineInput, parts: LineFit, notes: Notes) -> Fin
         warnings.append("no claim is ever paid. Check the deductible.")
     section = given.section
     if parts.sample and parts.sample.censored.any() and parts.severity.tried and not section.limit:
-        warnings.append(
+        text = (
             "some claims are censored, but there is no `limit`, so the model pays every loss in full and "
             "lies above the recorded years. Give the line a `limit` if its cover is capped."
         )
+        cap, rare = parts.sample.amounts.max(), float(parts.severity.law.isf(0.05 / parts.sample.size))
+        warnings.append(Staked(text, min(cap / rare, 1.0) - 1))
     if any(
         part and part.family == FROM_PYTHON for part in (section.frequency, section.severity, section.total)
     ):

@@ -12,6 +12,7 @@ from lossweave._assembly.inputs import Inputs
 from lossweave._calibration.plan import Period, Plan
 from lossweave._calibration.request import Evidence
 from lossweave._dependence import FEWEST_OBSERVATIONS, Estimate, Periods, estimate_rows, index_pairs
+from lossweave._dependence.estimation import Z95
 from lossweave._experience.fits import ObservedEvents
 from lossweave._experience.periods import Observed, automatic_period, cut_into_periods, exposed_periods
 from lossweave._findings import Findings, Row
@@ -26,6 +27,8 @@ from lossweave.errors import InputError
 _YEARS_TO_STAND_ALONE = 8
 _YEARS_FOR_SELECTION = 1500
 _BLANK_WIDTH = 1.5
+_ENOUGH_PERIODS, _LEAST_SPREAD = 40, 0.2
+"""From so many no estimate is shrunk. The pairs' true taus are taken to vary by at least so much."""
 _MOST_EVENTS = 100_000
 
 
@@ -44,6 +47,7 @@ class _Found(NamedTuple):
 
 def measure(inputs: Inputs, fitted: Fitted) -> Measured:
     announce("Measuring dependence")
+    fitted = fitted.central
     evidence, rows, warnings = dict[str, Evidence](), list[Row](), list[str]()
     for plan in (group.plan for group in inputs.groups if group.plan.on != "waiting"):
         # A section for all the lines also shows how they move together in the other places.
@@ -128,7 +132,32 @@ def _by_period(members: Sequence[Observed | None], on: On, plan: Plan, inputs: I
     is_blank = (tau.value < 0) & (tau.upper - tau.lower > _BLANK_WIDTH)
     warnings += _doubtful_relief(tau._replace(value=np.where(is_blank, np.nan, tau.value)), names)
     matrices = {name: np.where(is_blank, np.nan, own[0]) for name, own in estimates.items()}
+    if longest < _ENOUGH_PERIODS:
+        matrices, said = _shrunk(matrices, tau, longest, period)
+        warnings += said
     return _Found(Evidence(matrices, *ranks), rows, tuple(dict.fromkeys(warnings)))
+
+
+def _shrunk(
+    matrices: Mapping[str, Floats], tau: Estimate, periods: int, period: Period
+) -> tuple[dict[str, Floats], list[str]]:
+    """Each pair drawn towards the mean of all, or 0 if that is negative, by empirical Bayes on its tau."""
+    pairs = np.triu(np.isfinite(matrices["kendall"]), 1)
+    if not pairs.any():
+        return dict(matrices), []
+    errors = np.nan_to_num((tau.upper - tau.lower) / (2 * Z95)) ** 2
+    spread = max(float(tau.value[pairs].var() - errors[pairs].mean()), _LEAST_SPREAD**2)
+    # It fades out, so that one more period brings no jump.
+    pull = errors / (errors + spread) * min(2 - 2 * periods / _ENOUGH_PERIODS, 1.0)
+    np.fill_diagonal(pull, 0.0)
+    means = {name: max(float(np.nan_to_num(own[pairs]).mean()), 0.0) for name, own in matrices.items()}
+    shrunk = {name: own + pull * (means[name] - own) for name, own in matrices.items()}
+    moved = float(np.abs(shrunk["kendall"] - matrices["kendall"])[pairs].max())
+    warning = (
+        f"Only {periods} {period}s show the dependence, so each pair's is shrunk towards a Kendall's tau of "
+        f"{means['kendall']:.2f}, by up to {moved:.2f}. Give a `matrix` if you know better."
+    )
+    return shrunk, [warning] * (moved >= 0.005)
 
 
 def _stretch(lines: list[Observed], on: On, period: Period, plan: Plan) -> _Stretch | None:

@@ -75,7 +75,7 @@ class Pipeline:
     aggregate: Callable[[Model, Calibrated, Path, Workers], Results] = retrying(aggregate)
     assess: Callable[[Model, Calibrated, Results, Workers], Assessed] = reuse.reusing(assess, reuse.of_assess)
     stress: Analysis = retrying(reuse.analysis(stress, "sensitivity"))
-    bootstrap: Analysis = reuse.analysis(bootstrap, "uncertainty")
+    bootstrap: Analysis = reuse.analysis(bootstrap, "uncertainty", is_unasked=True)
     backtest: Analysis = backtest
     ruin: Analysis = reuse.analysis(ruin, "ruin")
     project: Analysis = reuse.analysis(project, "projection")
@@ -91,8 +91,10 @@ class Pipeline:
 
     def prepare(self, model: Model, claims: pd.DataFrame | None = None) -> Prepared:
         with one_blas_thread():
-            inputs, fitted, *_, calibrated = done = list(self._preparing(model, claims))
-        return Prepared(model, inputs, fitted, calibrated, Findings.merged(own.findings for own in done))
+            inputs, fitted, measured, _, calibrated = done = list(self._preparing(model, claims))
+        return Prepared(
+            model, inputs, fitted, measured, calibrated, Findings.merged(own.findings for own in done)
+        )
 
     def run(self, model: Model, out: Path | None, claims: pd.DataFrame | None, workers: Workers) -> Run:
         folder = out or default_folder(model.name)

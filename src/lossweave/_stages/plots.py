@@ -48,9 +48,8 @@ def _quantiles(baseline: Baseline) -> Iterator[Row]:
     tails: dict[str, list[Mapping[str, Any]]] = {}
     for row in baseline.prepared.findings.tables.get("severity_tails", ()):
         tails.setdefault(row["line"], []).append(row)
-    for line in (
-        own for own in baseline.portfolio.marginals if own.name in tails and isinstance(own, CompoundRisk)
-    ):
+    leaves = (own.central for own in baseline.portfolio.marginals)
+    for line in (own for own in leaves if own.name in tails and isinstance(own, CompoundRisk)):
         observed = [row for row in tails[line.name] if row["family"] == OBSERVED]
         start = next((row for row in tails[line.name] if row["family"] != OBSERVED), None)
         if start is None or not start["exceedance"] > 0:

@@ -1,12 +1,15 @@
 """A model that is ready to aggregate."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from lossweave._assembly.inputs import Inputs
 from lossweave._findings import Findings
 from lossweave._model.load import Model
-from lossweave._stages.calibrate import Calibrated
+from lossweave._stages.calibrate import Calibrated, calibrate
+from lossweave._stages.check import check
 from lossweave._stages.fit import Fitted
+from lossweave._stages.measure import Measured
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,5 +17,14 @@ class Prepared:
     model: Model
     inputs: Inputs
     fitted: Fitted
+    measured: Measured
     calibrated: Calibrated
     findings: Findings
+
+    @cached_property
+    def central(self) -> Calibrated:
+        """The same model without parameter risk."""
+        if not self.fitted.is_predictive:
+            return self.calibrated
+        fitted = self.fitted.central
+        return calibrate(self.model, self.inputs, fitted, check(self.inputs, fitted, self.measured))

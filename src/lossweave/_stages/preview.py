@@ -8,6 +8,7 @@ from lossweave._cache import using_cache
 from lossweave._findings import Findings
 from lossweave._stages.opening import ModelSource, open_model
 from lossweave._stages.pipeline import Pipeline
+from lossweave._stages.ranking import ranked
 from lossweave._store.tables import SCHEMAS, from_rows
 from lossweave.errors import InputError, suggestion
 
@@ -25,7 +26,11 @@ class Preview:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return self._findings.warnings
+        return tuple(map(str, ranked(self._findings.warnings)))
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self._findings.notes
 
     def table(self, name: str) -> pd.DataFrame:
         """One of the tables, such as "fits"."""

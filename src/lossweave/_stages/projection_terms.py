@@ -3,13 +3,17 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import numpy as np
+
 from lossweave._assembly.lines import LineInput
 from lossweave._findings import Findings
 from lossweave._fitting.calendar import calendar_years
+from lossweave._fitting.level import DAMPING
 from lossweave._intake.labels import fold
 from lossweave._model.projection import ProjectedLine, ProjectionSection
 from lossweave._portfolio import TOTAL, Portfolio
 from lossweave._stages.baseline import Baseline
+from lossweave._stages.lasting import on_paths
 from lossweave._surplus.plan import ClaimTerms, Plan, Price
 from lossweave._wording import listed
 from lossweave.errors import InputError, suggestion
@@ -35,6 +39,7 @@ def plan_of(section: ProjectionSection, baseline: Baseline) -> tuple[Plan, Findi
     claims, warnings = _claim_terms(section, baseline, shared, own)
     plan = Plan(
         portfolio=portfolio,
+        on_paths=on_paths(baseline.prepared),
         claims={name: ClaimTerms(**keys) for name, keys in claims.items()},
         prices={line: Price(**keys) for line, keys in prices.items()},
         **section.model_dump(
@@ -96,7 +101,7 @@ def _claim_terms(
         past = _own_rates(baseline, given[name], section.years)
         for kind in (kind for kind in ("trend", "inflation") if kind not in keys):
             keys[kind] = past.get(kind, 0.0)
-            assumed += [f"{kind} of {keys[kind]:+.1%} for {name!r}"] if keys[kind] else []
+            assumed += [f"{kind} of {keys[kind]:+.1%} for {name!r}"] if abs(keys[kind]) >= 0.0005 else []
     if assumed:
         warnings.append(
             f"The projection takes the lines' own yearly rates: {', '.join(assumed)}. Set "
@@ -111,7 +116,15 @@ def _own_rates(baseline: Baseline, line: LineInput, years: int) -> dict[str, flo
     """A price index grows as it does over the projection, or else goes on as in its last year."""
     rows = baseline.prepared.findings.tables.get("adjustments", ())
     rows = [row for row in rows if row["line"] == line.name]
-    rates = {row["kind"]: float(row["value"]) for row in rows if row["kind"] in ("trend", "inflation")}
+    # An estimate fades, and this is the steady rate that leads to the same last year.
+    left = float(np.mean(DAMPING ** np.arange(2, max(years, 2) + 1)))
+    rates = {
+        row["kind"]: (1 + float(row["value"])) ** left - 1
+        if row["source"] == "fitted"
+        else float(row["value"])
+        for row in rows
+        if row["kind"] in ("trend", "inflation")
+    }
     used = {row["period"]: row["value"] for row in rows if row["kind"] == "price_index"}
     ahead = _ahead(baseline, line, "inflation", years)
     index = sorted(ahead.items()) if len(ahead) > 1 else sorted(used.items())[-2:]

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from lossweave._assembly.catastrophes import Catastrophes
 from lossweave._assembly.economy import read_histories
 from lossweave._assembly.groups import GroupInput, groups_of, named_as_hit, shares_events
 from lossweave._assembly.inputs import Inputs
@@ -15,6 +16,7 @@ from lossweave._assembly.lines import LineInput, lines_of, refuse_incomplete, se
 from lossweave._cache import current_cache
 from lossweave._cache.recall import remembered
 from lossweave._findings import Findings
+from lossweave._fitting.candidates import TailPrior
 from lossweave._intake.claims import Claims
 from lossweave._intake.gaps import Spans, unwritten_spans
 from lossweave._intake.labels import fold
@@ -37,7 +39,15 @@ def read(model: Model, frame: pd.DataFrame | None = None) -> Inputs:
         raise InputError("Claims were passed, but the model has no [data] section to name their columns.")
     thresholds = {name: own for name, section in sections_by_label(model) if (own := section.own_threshold)}
     claims = _claims(data, model.folder, frame, thresholds, _unwritten(data, model)) if data else None
-    by_line = lines_of(model, claims, named_as_hit(model))
+    found = Catastrophes.found(model, claims)
+    obstacle, written = found.obstacle(model) if found else None, model
+    if found and data and not obstacle:
+        model, claims = found.apart(model)
+        prior = TailPrior(**dict(data.tail_prior or ()))
+        by_line = found.with_sizes(lines_of(model, claims, ()), prior)
+        model = found.joined(model, [leaf for own in by_line.values() for leaf in own], claims)
+    else:
+        by_line = lines_of(model, claims, named_as_hit(model))
     groups, lines = groups_of(model, by_line, claims), [leaf for own in by_line.values() for leaf in own]
     hit = {name for group in groups if group.events for name in group.plan.members}
     tallies, warnings = list(claims.tallies if claims else ()), list(claims.warnings if claims else ())
@@ -57,9 +67,13 @@ def read(model: Model, frame: pd.DataFrame | None = None) -> Inputs:
             f"{TOTAL!r} is the name of the whole book, so the line of that name is stored as "
             f"{stored_name(TOTAL)!r}."
         )
-    warnings += _lost_links(model, lines, groups, claims)
+    warnings += _lost_links(model, lines, groups, claims) if model is written else ()
     intake = [asdict(tally) | {"line": stored_name(tally.line)} for tally in tallies]
-    return Inputs(by_line, claims, groups, histories, digests, Findings({"intake": intake}, tuple(warnings)))
+    findings = [
+        Findings({"intake": intake}, tuple(warnings)),
+        found.findings(obstacle) if found else Findings(),
+    ]
+    return Inputs(by_line, claims, groups, histories, digests, Findings.merged(findings))
 
 
 def _claims(

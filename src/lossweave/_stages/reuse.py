@@ -48,11 +48,12 @@ def of_fit(model: Model, inputs: Inputs) -> Any:
         events,
         series,
         model.risks,
+        model.file.includes_parameter_risk,
     )
 
 
 def of_measure(inputs: Inputs, fitted: Fitted) -> Any:
-    return _groups(inputs), inputs.claims and inputs.claims.period_totals, fitted
+    return _groups(inputs), inputs.claims and inputs.claims.period_totals, fitted.central
 
 
 def of_check(inputs: Inputs, fitted: Fitted, measured: Measured) -> Any:
@@ -68,14 +69,21 @@ def _groups(inputs: Inputs) -> Any:
     return [(own.plan, own.section, own.within) for own in inputs.groups]
 
 
-def analysis(stage: Callable[[Baseline], Findings], section: str) -> Callable[[Baseline], Findings]:
-    """It runs if the model has its section. It is not shown the other analyses', so cannot depend on them."""
+def analysis(
+    stage: Callable[[Baseline], Findings], section: str, is_unasked: bool = False
+) -> Callable[[Baseline], Findings]:
+    """It is not shown the other analyses' sections, so cannot depend on them.
+
+    It runs if the model has its own, or if it `is_unasked` and the run has parameter risk.
+    """
     kept = reusing(stage, _of_analysis)
 
     @functools.wraps(stage)
     def call(baseline: Baseline) -> Findings:
         model = baseline.model
-        if getattr(model.file, section) is None:
+        if getattr(model.file, section) is None and not (
+            is_unasked and baseline.prepared.fitted.is_predictive
+        ):
             return Findings()
         file = model.file.model_copy(update={other: None for other in _ANALYSES if other != section})
         return kept(replace(baseline, prepared=replace(baseline.prepared, model=replace(model, file=file))))
@@ -87,7 +95,13 @@ def _of_analysis(baseline: Baseline) -> Any:
     """A stress can name any file, so every text in the model that is a file's name counts as one."""
     model = baseline.model
     files = {text: digest for text in _texts(model.document) if (digest := file_digest(model.folder / text))}
-    return dict(model.file), model.risks, dict(baseline.prepared.inputs.digests), files
+    return (
+        dict(model.file),
+        model.risks,
+        dict(baseline.prepared.inputs.digests),
+        files,
+        baseline.prepared.fitted.is_predictive,
+    )
 
 
 def _texts(value: Any) -> Iterator[str]:

@@ -12,6 +12,7 @@ from lossweave._portfolio import TOTAL
 from lossweave._progress import announce
 from lossweave._stages.baseline import Baseline
 from lossweave._stages.bootstrap import resampled_severities
+from lossweave._stages.lasting import on_paths
 from lossweave._streams import Streams
 from lossweave._surplus.classical import RuinBook
 from lossweave._surplus.horizons import SurplusProcess
@@ -32,28 +33,37 @@ from lossweave.ruin.classical import covers
 from lossweave.ruin.targets import Ruin
 
 _USUAL_HORIZONS = [1.0, 5.0, 10.0]
+_FOR_KNOWN_PARAMETERS = (
+    "Ruin over an infinite horizon is that of the central model, and is too low if its parameters are wrong. "
+    "The simulated horizons have the parameter risk. ruin.severity_uncertainty adds the severities' for ever."
+)
 
 
 def ruin(baseline: Baseline) -> Findings:
     if (section := baseline.model.file.ruin) is None:
         return Findings()
     announce("Computing ruin")
-    book = RuinBook(baseline.position, Streams(baseline.streams.seed))
-    expected = _expected_claims(baseline, book)
+    is_predictive, streams = baseline.prepared.fitted.is_predictive, Streams(baseline.streams.seed)
+    # The theory is for known parameters. Only the premium, and the simulated paths, allow for their error.
+    book = RuinBook(baseline.prepared.central.position, streams)
+    expected = _expected_claims(baseline, RuinBook(baseline.position, streams) if is_predictive else book)
     premium = _premium(section, expected)
     parts = [_terms(section, premium, expected)]
     if book.obstacles:
         parts += _without_method(baseline, section, book, premium.value, expected)
         parts += _floors(baseline, section, book, premium)
     else:
-        parts += _for_ever(baseline, section, book, premium.value, expected.value)
+        parts += _for_ever(baseline, section, book, premium.value, _expected_claims(baseline, book).value)
+        parts.append(
+            Findings(warnings=(_FOR_KNOWN_PARAMETERS,) * (is_predictive and not section.severity_uncertainty))
+        )
 
-    if horizons := section.horizons or (_USUAL_HORIZONS if book.obstacles else []):
+    if horizons := section.horizons or (_USUAL_HORIZONS if book.obstacles or is_predictive else []):
         parts += _within_horizons(baseline, section, premium, horizons)
-    if horizons and not book.obstacles:
+    if horizons and not (book.obstacles or is_predictive):
         followed = "as_fitted" if section.severity_uncertainty else _models_name(book)
         parts.append(checked(diagnostics.of_horizons(Findings.merged(parts).tables["ruin"], followed)))
-    parts.append(Findings(warnings=tuple(_about_horizons(section, bool(horizons)))))
+    parts.append(Findings(warnings=tuple(_about_horizons(section, bool(horizons), is_predictive))))
     priced = about_fresh_starts(baseline.portfolio) if section.loading is not None else []
     parts.append(Findings(warnings=(*priced, *diagnostics.about_reinstatements(baseline))))
     # The resolved model has no claims from which to draw other severities.
@@ -64,7 +74,7 @@ def ruin(baseline: Baseline) -> Findings:
 def _within_horizons(
     baseline: Baseline, section: RuinSection, premium: Figure, horizons: Sequence[float]
 ) -> Iterator[Findings]:
-    process = SurplusProcess(baseline, premium, section.capital, horizons)
+    process = SurplusProcess(baseline, on_paths(baseline.prepared), premium, section.capital, horizons)
     paths = process.future.paths(section.paths, "ruin")
     indexed = diagnostics.about_indices(baseline.portfolio, process.years)
     yield Findings(warnings=(*about_timing(baseline.position), *indexed))
@@ -198,8 +208,8 @@ def _reach(views: list[ForEver], section: RuinSection) -> float:
     return 1.25 * max(amount for amount in amounts if math.isfinite(amount)) or model.premium
 
 
-def _about_horizons(section: RuinSection, is_simulated: bool) -> Iterator[str]:
+def _about_horizons(section: RuinSection, is_simulated: bool, is_predictive: bool) -> Iterator[str]:
     if section.paths and not is_simulated:
         yield "ruin.paths has no effect, because no horizon is simulated. Give `horizons`, or remove it."
-    if section.severity_uncertainty and is_simulated:
+    if section.severity_uncertainty and is_simulated and not is_predictive:
         yield "Finite horizons of ruin are simulated with the severities as fitted, as if they were known."

@@ -8,12 +8,13 @@ import tomli_w
 from lossweave._assembly.resolving import group_table, resolved
 from lossweave._cache import current_cache
 from lossweave._evaluation import Results
-from lossweave._findings import FAILED, Findings
+from lossweave._findings import Findings
 from lossweave._progress import announce
 from lossweave._stages.baseline import Baseline
 from lossweave._stages.earlier import Earlier
 from lossweave._stages.gates import gate_warnings, gates_of
 from lossweave._stages.prepared import Prepared
+from lossweave._stages.ranking import with_amounts
 from lossweave._store.tables import from_columns, from_rows
 from lossweave._store.writer import write_run
 
@@ -31,9 +32,9 @@ def store(folder: Path, baseline: Baseline, analyses: Findings, earlier: Earlier
         for (basis, name), (losses, cdf) in assessed.curves.items()
         if name not in baseline.portfolio.components
     ]
-    failures_first = sorted(findings.warnings, key=lambda warning: not warning.startswith(FAILED))
     facts = _facts(prepared, baseline.results) | {
-        "warnings": failures_first + gate_warnings(prepared.model, earlier),
+        "warnings": with_amounts(findings, baseline) + gate_warnings(prepared.model, earlier),
+        "notes": list(findings.notes),
         "gates": [gate._asdict() for gate in gates_of(prepared.model, findings, earlier)],
         "reused": _reused(),
     }

@@ -21,6 +21,7 @@ from lossweave._stages.prepared import Prepared
 from lossweave.errors import InputError, suggestion
 
 _FITTED_PARTS = ("frequency", "event_frequency", "severity", "total")
+_AVERAGE = "piecewise_pareto"
 _SETTINGS = ("threshold", "minimum", "body", "tail", "family")
 
 
@@ -42,8 +43,12 @@ def holding_families(overrides: Sequence[str], base: Prepared) -> list[str]:
     held, document = {}, resolved_with_sections(base)
     for path in (_distribution(own) for own in overrides if is_in_a_fit(own, base.model)):
         table = _at(document, path)
-        # Attritional claims keep their observed amounts, which is no family to be fitted.
-        if table and table["family"] != "discrete" and not getattr(_at(base.model.file, path), "given", None):
+        # Observed amounts, and an average, are no family to be fitted.
+        if (
+            table
+            and table["family"] not in ("discrete", _AVERAGE)
+            and not getattr(_at(base.model.file, path), "given", None)
+        ):
             held[dotted(path)] = table["family"]
     return [f'{place} = {{ family = "{family}" }}' for place, family in held.items()]
 
@@ -59,6 +64,7 @@ def with_moves(moves: Sequence[str], others: Sequence[str], fitted: Prepared) ->
     document = {key: own for key, own in resolved_with_sections(fitted).items() if own and key != "treaties"}
     for move in moves:
         _refuse_absent_part(path := _distribution(move), document)
+        _refuse_parameter_of_average(move, path, document)
         # Scaling keeps the other parameters' shape, so it cannot go with a move of one of them.
         keys = {split_override(own)[0][len(path)] for own in moves if _distribution(own) == path}
         if not (keys <= {"mean", "cv"} and _is_made_by_scaling(move, path, document)):
@@ -168,6 +174,15 @@ def _target(group: JoinedGroup, request: Request, model: str) -> dict[str, Any]:
     keys = {"matrix": matrix, "measure": request.measure, "parameters": parameters}
     keys |= {"if_inadmissible": plan.if_inadmissible} if plan.if_inadmissible else {}
     return keys if family == model else {}
+
+
+def _refuse_parameter_of_average(move: str, path: list[str], document: dict[str, Any]) -> None:
+    table, keys = _at(document, path), split_override(move)[0]
+    if table["family"] == _AVERAGE and keys[len(path)] not in {*table, "mean"}:
+        raise InputError(
+            f"{dotted(keys)}: the automatic severity averages several families, and has no such parameter. "
+            f'Stress its `mean`, or name one in the model, as in {dotted(path)} = "lognormal".'
+        )
 
 
 def _refuse_absent_part(path: list[str], document: dict[str, Any]) -> None:

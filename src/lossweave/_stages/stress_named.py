@@ -138,7 +138,8 @@ def _sharing_leaves(stressed: Prepared, base: Prepared) -> Position:
 def _leaf_tables(prepared: Prepared) -> dict[str, Any]:
     leaves = prepared.calibrated.position.portfolio.marginals
     return {
-        leaf.name: (resolving.written(leaf), leaf.renewal and leaf.renewal.is_stationary) for leaf in leaves
+        leaf.name: (resolving.leaf_table(leaf), leaf.renewal and leaf.renewal.is_stationary)
+        for leaf in leaves
     }
 
 

@@ -45,6 +45,11 @@ class Run:
         return tuple(self.manifest["warnings"])
 
     @property
+    def notes(self) -> tuple[str, ...]:
+        """What was done, where nothing is amiss."""
+        return tuple(self.manifest.get("notes", ()))
+
+    @property
     def report(self) -> Path:
         return self.folder / REPORT
 

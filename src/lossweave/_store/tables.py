@@ -46,6 +46,8 @@ SCHEMAS = {
         ks=_NUMBER,
         anderson_darling=_NUMBER,
         tail_p=_NUMBER,
+        weight=_NUMBER,
+        threshold=_NUMBER,
     ),
     "severity_tails": _schema(line=_TEXT, family=_TEXT, amount=_NUMBER, exceedance=_NUMBER),
     "marginals": _schema(
@@ -95,6 +97,10 @@ SCHEMAS = {
         replicates=_WHOLE,
     ),
     "predictive": _schema(basis=_TEXT, loss=_NUMBER, cdf=_NUMBER),
+    "experience": _schema(
+        line=_TEXT, attachment=_NUMBER, limit=_NUMBER, observed=_NUMBER, modelled=_NUMBER, claims=_WHOLE
+    ),
+    "catastrophes": _schema(event=_WHOLE, line=_TEXT, start=_DATE, claims=_WHOLE, amount=_NUMBER),
     "backtest": _schema(line=_TEXT, start=_DATE, end=_DATE, loss=_NUMBER, percentile=_NUMBER),
     "ruin": _schema(
         assumption=_TEXT, capital=_NUMBER, horizon=_NUMBER, probability=_NUMBER, **_BOUNDS, method=_TEXT

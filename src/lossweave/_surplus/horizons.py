@@ -30,6 +30,8 @@ from lossweave.exchangeable import Scaled
 @dataclass(frozen=True, eq=False)
 class SurplusProcess:
     run: Evaluated
+    portfolio: Portfolio
+    """The run's, as its paths draw it."""
     premium: Figure
     capitals: Sequence[float]
     horizons: Sequence[float]
@@ -45,12 +47,12 @@ class SurplusProcess:
         company = Company(0.0, budgets, at_once, accrues, initial_capitals=tuple(self.capitals))
         gains = np.zeros(np.shape(budgets))
         gains[:, 0] = np.nan_to_num(self.premium.error) + self._errors_of_deflating
-        return Future(company, self._covers(self.run.portfolio), repriced=repriced(budgets, gains))
+        return Future(company, self._covers(self.portfolio), repriced=repriced(budgets, gains))
 
     @property
     def benchmark(self) -> Future | None:
         """The same with independent claims, where some share a level."""
-        portfolio = self.run.portfolio
+        portfolio = self.portfolio
         changed: dict[Risk, Risk] = {
             leaf: _without_levels(leaf) for leaf in portfolio.marginals if has_level(leaf)
         }

@@ -39,6 +39,8 @@ class Business(NamedTuple):
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Plan:
     portfolio: Portfolio
+    on_paths: Portfolio
+    """The same, with any parameter risk lasting from year to year."""
     years: int
     claims: Mapping[str, ClaimTerms]
     prices: Mapping[str, Price]
@@ -52,7 +54,7 @@ class Plan:
     @cached_property
     def business(self) -> list[Business]:
         """Of each year. Without growth they are all one, and share its tables."""
-        first = Business(self.portfolio, self.portfolio.scenarios.timed_sampler())
+        first = Business(self.portfolio, self.on_paths.scenarios.timed_sampler())
         if not any(own.trend or own.inflation for own in self.claims.values()):
             return [first] * self.years
         return [first, *map(self._later, range(1, self.years))]
@@ -73,6 +75,7 @@ class Plan:
         }
         try:
             later = self.portfolio.grown(growth)
-            return Business(later, later.scenarios.timed_sampler())
+            drawn = later if self.on_paths is self.portfolio else self.on_paths.grown(growth)
+            return Business(later, drawn.scenarios.timed_sampler())
         except LossweaveError as error:
             raise type(error)(f"projection.trend, in year {year + 1}: {error}") from None

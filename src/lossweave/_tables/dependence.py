@@ -9,6 +9,7 @@ from lossweave._calibration.copula_choice import CopulaChoice
 from lossweave._calibration.request import TOLERANCE, Request
 from lossweave._calibration.solutions import Solution
 from lossweave._findings import Findings
+from lossweave._fitting.copula_selection import REJECTED
 from lossweave._intake import ALL_LINES
 from lossweave.copulas import Copula
 from lossweave.copulas.base import Reflected
@@ -87,7 +88,7 @@ def describe_choice(request: Request, choice: CopulaChoice) -> Findings:
         checks.append(
             {
                 "check": "copula fit",
-                "status": "pass" if selection.p_value > 0.02 else "warn",
+                "status": "pass" if selection.p_value > REJECTED else "warn",
                 "detail": detail,
             }
         )

@@ -11,6 +11,7 @@ from lossweave._arrays import Floats, floats
 from lossweave._assembly.resolving import written
 from lossweave._experience.fits import LineFit
 from lossweave._experience.history import History
+from lossweave._experience.layers import Experience
 from lossweave._findings import Row, Rows
 from lossweave._fitting import Sample, Selection
 from lossweave._fitting.sample import JUST_UNDER, product_limit
@@ -43,7 +44,7 @@ def describe_fit(risk: Leaf, fit: LineFit, section: ComponentSection) -> dict[st
         marginals = list(_with_targets(marginals, list(selections)[-1], amount.written))
     history = []
     if isinstance(risk, CompoundRisk) and fit.history and fit.recorded is not None:
-        history = list(_history(risk, fit.history, fit.recorded))
+        history = list(_history(risk, fit, fit.history, fit.recorded))
     tables = {
         "fits": [row | {"part": part} for part, found in selections.items() for row in _fits(found)],
         "marginals": [*marginals, *(_of_cluster(fit.cluster, section) if fit.cluster else ())],
@@ -93,13 +94,20 @@ def _of_cluster(cluster: Cluster, section: ComponentSection) -> Iterator[Row]:
 
 def _fits(selection: Selection[Any]) -> Iterator[Row]:
     for fit in selection.tried:
-        row = {key: getattr(fit, key) for key in ("family", "n", "log_likelihood", "aic", "status")}
+        row = {key: getattr(fit, key) for key in ("family", "n", "log_likelihood", "aic", "status", "weight")}
         row["selected"] = fit is selection.chosen
         if isinstance(fit.law, Amount):
             row["tail_index"] = fit.law.tail_index
         if fit.goodness:
             row |= {key: getattr(fit.goodness, key) for key in ("ks", "anderson_darling", "tail_p")}
         yield row
+    for own in selection.average.members if selection.average else ():
+        if own.threshold:
+            yield {"family": own.family, "n": own.claims, "status": "converged", "selected": False} | {
+                "weight": own.weight,
+                "threshold": own.threshold,
+                "tail_index": 1 / own.xi,
+            }
 
 
 def _marginals(selection: Selection[Any], table: Mapping[str, Any] | None = None) -> Iterator[Row]:
@@ -131,13 +139,14 @@ def _flattened(value: Any, name: str) -> Iterator[tuple[str, float]]:
         yield name, value
 
 
-def _history(line: CompoundRisk, history: History, paid: Floats) -> Iterator[Row]:
+def _history(line: CompoundRisk, fit: LineFit, history: History, paid: Floats) -> Iterator[Row]:
     calendar, month = history.calendar, history.month
     weights = calendar.by_period(history.weights)
-    claims, amounts, restated, covered = (
-        calendar.by_period(calendar.by_month(month, values))
-        for values in (None, paid, history.amounts, line.layer.payment(history.amounts))
+    claims, amounts, restated = (
+        calendar.by_period(calendar.by_month(month, values)) for values in (None, paid, history.amounts)
     )
+    past = Experience.of(line, fit, 0.0)
+    costs, volumes = map(calendar.by_period, (past.costs(), past.volumes)) if past else (restated, weights)
     for year, weight in enumerate(weights):
         months = calendar.months[calendar.periods(12) == year]
         following = (months[-1] + 1).astype("datetime64[D]").item()
@@ -148,8 +157,8 @@ def _history(line: CompoundRisk, history: History, paid: Floats) -> Iterator[Row
             "expected_claims": weight * line.expected_claims if line.has_claims else None,
             "amount": amounts[year],
             "restated": restated[year],
-            "on_level": covered[year] / weight
-            if weight and line.has_claims
+            "on_level": costs[year] / volumes[year]
+            if weight and past
             else _level_total(line, restated[year], weight),
         }
 

@@ -45,7 +45,7 @@ class DependenceResampler:
         model, rows = group.model, _observations(group, measured) if request and request.evidence else None
         # Only a count model is built again for each replicate's lines.
         kept = replace(request, evidence=None) if request and isinstance(model, CountModel) else None
-        return cls(model, kept, _correlations(model), rows)
+        return cls(model, kept, correlations_of(model), rows)
 
     @property
     def is_left_out(self) -> bool:
@@ -140,7 +140,7 @@ def _observations(group: JoinedGroup, measured: Sequence[Mapping[str, Any]]) -> 
     return max(3 + float(np.median(errors)) ** -2 if errors.size else 0.0, _FEWEST_ROWS)
 
 
-def _correlations(model: Copula | CountModel) -> Floats:
+def correlations_of(model: Copula | CountModel) -> Floats:
     if isinstance(model, CountModel):
         return as_correlations(model.covariance())
     if isinstance(model, EllipticalCopula):

@@ -8,14 +8,13 @@ import numpy as np
 from scipy import special
 
 from lossweave._aggregation import Total
+from lossweave._aggregation.annual import ROUGH
 from lossweave._arrays import Floats, floats
 from lossweave._evaluation import Effort, Position, Results, evaluate
 from lossweave._portfolio import TOTAL, CompoundRisk
 from lossweave._workers import Workers
 
 CURVE = special.ndtr(np.linspace(-3.7, 4.75, 339))
-_TOLERANCE = 1e-2
-"""The bound on the error of a replicate's computed distribution, most of which centring takes out."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +63,7 @@ def outcomes(position: Position, effort: Effort) -> dict[str, Outcome]:
 
 
 def _of_total(total: Total, levels: Floats) -> Outcome:
-    law = total.law_within(_TOLERANCE)
+    law = total.law_within(ROUGH)  # Centring takes out most of its error.
     mean, var = law.moments().mean, law.isf(1 - levels)
     excess = law.stop_loss(var) / (1 - levels) if math.isfinite(mean) else np.full(levels.size, np.inf)
     return Outcome(mean, var, floats(excess), law.isf(1 - CURVE))

@@ -44,14 +44,10 @@ class Resampler:
     ) -> "Resampler":
         """A leaf that is not `estimated` stays as it is. `measured` is the `dependence` table."""
         of_events = {name: own for name, fitted in events.items() if (own := EventResampler.of(fitted))}
-        given_events = (own for own in portfolio.groups if own.on == "events" and own.name not in of_events)
-        estimated = dict(estimated)
-        for name in {name for group in given_events for name in group.names} & estimated.keys():
-            estimated[name] = estimated[name]._replace(fit=replace(estimated[name].fit, counts=None))
         # Copies leave their computed distributions behind, which are large and of no use to a replicate.
         copies = {leaf: replace(leaf) for leaf in portfolio.marginals if leaf.name in estimated}
         fitted = [(leaf, estimated[leaf.name]) for leaf in copies.values()]
-        lines = {own.line.name: own for own in workers.map(_line_resampler, fitted) if own}
+        lines = {own.line.name: own for own in workers.map(line_resampler, fitted) if own}
         dependence = {
             group.name: DependenceResampler.of(group, requests.get(group.name), measured)
             for group in portfolio.groups
@@ -79,7 +75,7 @@ class Resampler:
     def claims(self, replicate: int) -> dict[str, Amount]:
         """The modelled claims of that portfolio's leaves whose severity is fitted."""
         draws = (draw for draw in self._draws(replicate) if draw[0].severity)
-        return {own.line.name: own.with_severity(scores, rng).claim for own, scores, rng in draws}
+        return {own.line.name: own.draw(scores, rng).claim for own, scores, rng in draws}
 
     def _draws(self, replicate: int) -> Iterator[tuple[LineResampler, Scores, Generator]]:
         names = self.portfolio.names
@@ -99,7 +95,7 @@ class Resampler:
         )
 
 
-def _line_resampler(fitted: tuple[Leaf, Estimated]) -> LineResampler | None:
+def line_resampler(fitted: tuple[Leaf, Estimated]) -> LineResampler | None:
     try:
         return LineResampler.of(*fitted)
     except InputError as error:

@@ -13,15 +13,17 @@ from lossweave._aggregation.clusters import Cluster
 from lossweave._arrays import Floats, floats
 from lossweave._experience.fits import LineFit
 from lossweave._fitting import Sample
+from lossweave._fitting.average import Average
 from lossweave._fitting.plausible_amounts import PlausibleAmounts
 from lossweave._fitting.sample import Summary
-from lossweave._fitting.severity import plausible_fits
 from lossweave.distributions import Amount
 from lossweave.distributions.amount import AmountFamily
 from lossweave.distributions.amounts.discrete import Discrete
 from lossweave.distributions.amounts.empirical import Empirical
 from lossweave.distributions.amounts.spliced import Spliced
 from lossweave.errors import InputError
+
+_NEGLIGIBLE = 0.02
 
 
 class Scores(NamedTuple):
@@ -59,6 +61,14 @@ class _Families:
     def draw(self, scores: Scores, rng: Generator) -> Amount:
         family = self.plausible[rng.choice(len(self.weights), p=self.weights)]
         return _drawn(family, scores, rng)
+
+
+@dataclass(frozen=True, eq=False)
+class _Averaged:
+    average: Average
+
+    def draw(self, scores: Scores, rng: Generator) -> Amount:
+        return self.average.draw(scores.size, scores.tail, rng)
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +116,7 @@ class _Attritional:
 
 @dataclass(frozen=True, eq=False)
 class SeverityResampler:
-    laws: _Families | _Splice | _Observed | _Attritional
+    laws: _Averaged | _Families | _Splice | _Observed | _Attritional
     has_given_scale: bool
     effect: DesignEffect
 
@@ -117,6 +127,10 @@ class SeverityResampler:
         if sample is None or not selection.tried:
             return None
         law, given = selection.law, selection.given
+        if average := selection.average:
+            if effect.size > 1:
+                average = Average.of(sample, fit.threshold, average.prior, 1 / effect.size)
+            return cls(_Averaged(average), False, effect)
         if isinstance(law, Empirical):
             return cls(_Observed(law, len(law.values) / effect.size), False, effect)
         if isinstance(law, Discrete):
@@ -124,7 +138,8 @@ class SeverityResampler:
         if isinstance(law, Spliced):
             return cls(_splice(law, sample, fit.held_in_tail, effect), "scale" in fit.held_in_tail, effect)
         plausible, weights = [], []
-        for rival, weight in plausible_fits(selection, sample):
+        rivals = [(own.law, own.weight) for own in selection.tried if own.law and own.weight > _NEGLIGIBLE]
+        for rival, weight in rivals or [(law, 1.0)]:
             try:
                 plausible.append(_around(rival, sample, given, effect))
             except InputError:
@@ -134,11 +149,10 @@ class SeverityResampler:
             weights.append(weight)
         return cls(_Families(plausible, [w / sum(weights) for w in weights]), _has_scale(law, given), effect)
 
-    def draw(self, scores: Scores, rng: Generator, price_factor: float) -> Amount:
+    def draw(self, scores: Scores, rng: Generator) -> Amount:
         # The likelihood holds the design effect of size, which is more than a shape suffers.
         scores = scores._replace(tail=scores.tail * math.sqrt(self.effect.tail / self.effect.size))
-        law = self.laws.draw(scores, rng)
-        return law if price_factor == 1 or self.has_given_scale else law.scaled(price_factor)
+        return self.laws.draw(scores, rng)
 
 
 def _has_scale(law: Amount, given: tuple[str, ...]) -> bool:

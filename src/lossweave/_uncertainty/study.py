@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lossweave._arrays import Floats, floats
+from lossweave._arrays import floats
 from lossweave._evaluation import NET_COST, Effort, Evaluated, Position
 from lossweave._portfolio import TOTAL, Portfolio
 from lossweave._progress import announce
@@ -37,26 +37,31 @@ class Study:
     simulated: Sequence[str]
     """The bases that FFT does not give."""
     years: int
+    is_included: bool
+    """Whether the run has the parameter risk."""
 
     @classmethod
-    def of(
-        cls,
-        run: Evaluated,
-        curves: Mapping[str, tuple[Floats, Floats]],
-        resampler: Resampler,
-        years: int | None,
-    ) -> "Study":
-        """`curves` has the distribution function of the run's total, on each basis that is wanted."""
-        figures = {basis: _of_run(run, basis, *curve) for basis, curve in curves.items()}
-        simulated = [basis for basis in curves if (basis, TOTAL) not in run.results.computed]
-        years = years or _usual_years(replace(run.position, wants_claims=False), run.levels)
-        return cls(resampler, _at_agreed_prices(run), run.levels, figures, simulated, years)
+    def of(cls, run: Evaluated, central: Evaluated, resampler: Resampler, years: int | None) -> "Study":
+        """The two are the same where the run has no parameter risk."""
+        bases = central.position.retained_bases
+        simulated = [basis for basis in bases if (basis, TOTAL) not in central.results.computed]
+        years = years or _usual_years(replace(central.position, wants_claims=False), run.levels)
+        figures = {basis: outcome_of(central, basis) for basis in bases}
+        return cls(
+            resampler, at_agreed_prices(run), run.levels, figures, simulated, years, central is not run
+        )
 
-    def replicates(self, count: int, workers: Workers) -> tuple[Found, Found]:
-        """So many, and where they are simulated the first few again, on other random numbers."""
+    def within(self, years: int) -> "Study":
+        """With at most about so many years for each replicate."""
+        return replace(self, years=min(self.years, 1 << max(years, _FEWEST_YEARS).bit_length() - 1))
+
+    def replicates(self, count: int, workers: Workers, repeats: bool) -> tuple[Found, Found]:
+        """So many, and with `repeats` the first few simulated ones again, on other random numbers."""
         numbers, found = range(count), Found()
         batches = [numbers[first : first + _BATCH] for first in numbers[::_BATCH]]
-        for batch in workers.map(self._batch, enumerate(batches + batches[:1] * bool(self.simulated))):
+        for batch in workers.map(
+            self._batch, enumerate(batches + batches[:1] * bool(self.simulated and repeats))
+        ):
             found += batch
             announce("Evaluating replicates", min(len(found), count), count)
         return found[:count], found[count:]
@@ -113,7 +118,7 @@ class Study:
         return found
 
 
-def _at_agreed_prices(run: Evaluated) -> Programme | None:
+def at_agreed_prices(run: Evaluated) -> Programme | None:
     """A treaty is priced on the fitted model, and costs that whichever replicate is the truth."""
     position = run.position
     if NET_COST not in position.bases:
@@ -130,7 +135,8 @@ def _usual_years(position: Position, levels: Sequence[float]) -> int:
     return max(affordable, _FEWEST_YEARS, min(int(needed), _MOST_USUAL_YEARS))
 
 
-def _of_run(run: Evaluated, basis: str, losses: Floats, cdf: Floats) -> Outcome:
+def outcome_of(run: Evaluated, basis: str) -> Outcome:
+    losses, cdf = run.results.measures(basis).curve(run.levels)
     var, tvar = (
         floats([run.figure(basis, measure, level).value for level in run.levels])
         for measure in ("VaR", "TVaR")

@@ -19,6 +19,7 @@ from lossweave.distributions.amounts import (
     mixture,
     pareto,
     phase_type,
+    piecewise_pareto,
     spliced,
     transformed_beta,
     weibull,
@@ -65,6 +66,7 @@ _AMOUNTS: tuple[type[AmountFamily], ...] = (
     phase_type.PhaseType,
     mixture.Mixture,
     spliced.Spliced,
+    piecewise_pareto.PiecewisePareto,
     discrete.Discrete,
     empirical.Empirical,
 )

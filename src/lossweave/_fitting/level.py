@@ -1,0 +1,193 @@
+"""A level over the years: a trend, a random walk around it, and each year's own noise.
+
+This is the local level model with a slope (Harvey, Forecasting, Structural Time Series Models and the Kalman
+Filter). The two variances and the slope have priors that give a fair chance to 0, and the posterior averages
+over them. So a weak trend is shrunk towards none, and a clear one is followed.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from lossweave._arrays import Floats, floats
+
+DAMPING = 0.9
+"""What is left of an estimated rate in each further year beyond the data (Gardner and McKenzie)."""
+_NOISES = np.append(0.0, 0.02 * 2 ** (np.arange(15) / 2))
+_NO_NOISE, _USUAL_NOISE = 0.35, 0.08
+_DRIFTS, _DRIFT_PRIOR = floats([0, 0.025, 0.05, 0.1, 0.2]), floats([0.7, 0.12, 0.1, 0.06, 0.02])
+_MOST_YEARS = 100
+_VAGUE = 100.0
+_LEAST_SPREAD = 0.01
+"""Of the rates of lines that follow a common one."""
+
+
+def noise_prior(noises: Floats) -> Floats:
+    """The chance that years do not differ, and then that of each standard deviation of a geometric grid.
+
+    Its logarithm has Student's t law with 4 degrees of freedom.
+    """
+    densities = (1 + np.log(noises / _USUAL_NOISE) ** 2 / 4) ** -2.5
+    return np.append(_NO_NOISE, (1 - _NO_NOISE) * densities / densities.sum())
+
+
+class Rates(NamedTuple):
+    """What is known of a continuous yearly rate, as a mixture of normal laws."""
+
+    log_weights: Floats
+    means: Floats
+    variances: Floats
+
+    @classmethod
+    def of(cls, *parts: tuple[float, float, float]) -> "Rates":
+        """Each part is a weight, a mean and a standard deviation."""
+        weights, means, stds = floats(parts).T
+        return cls(np.log(weights), means, stds**2)
+
+    @property
+    def mean(self) -> float:
+        return float(special.softmax(self.log_weights) @ self.means)
+
+    @property
+    def variance(self) -> float:
+        return float(special.softmax(self.log_weights) @ (self.variances + (self.means - self.mean) ** 2))
+
+    def given(self, evidence: "Rates") -> "Rates":
+        """The posterior, with a part for each of the evidence's and, within it, for each of the prior's."""
+        log_weights, estimates, errors = (own[:, None] for own in evidence)
+        both, gaps = errors + self.variances, estimates - self.means
+        log_weights = log_weights + self.log_weights - (np.log(both) + gaps**2 / both) / 2
+        trust = self.variances / both
+        return Rates(
+            special.log_softmax(log_weights).ravel(),
+            (self.means + trust * gaps).ravel(),
+            (trust * errors).ravel(),
+        )
+
+    def less(self, other: "Rates", per: float = 1.0) -> "Rates":
+        """Of this rate less an independent one, divided by `per`."""
+        return Rates(
+            np.add.outer(self.log_weights, other.log_weights).ravel(),
+            np.subtract.outer(self.means, other.means).ravel() / per,
+            np.add.outer(self.variances, other.variances).ravel() / per**2,
+        )
+
+    def borrowing(self, others: Sequence["Rates"]) -> "Rates":
+        """This prior, with an even chance that the rate follows one that the others' evidence shares."""
+        if not others:
+            return self
+        estimates, errors = floats([[own.mean, own.variance] for own in others]).T
+        # The spread between them, by DerSimonian and Laird's estimate.
+        precisions = 1 / errors
+        misfit = precisions @ (estimates - np.average(estimates, weights=precisions)) ** 2 - (len(others) - 1)
+        size = precisions.sum() - precisions @ precisions / precisions.sum()
+        spread = max(misfit / size if len(others) > 1 and size > 0 else 0.0, _LEAST_SPREAD**2)
+        precisions = 1 / (errors + spread)
+        # Lines share their good and bad years, so that many say little more than the best two.
+        error = max(1 / precisions.sum(), 0.5 / precisions.max())
+        common = self.given(Rates.of((1.0, np.average(estimates, weights=precisions), math.sqrt(error))))
+        common = common._replace(variances=common.variances + spread * (common.variances > 0))
+        return Rates(*map(np.concatenate, zip(self, common, strict=True)))
+
+
+TREND = Rates.of((0.45, 0.0, 0.0), (0.35, 0.0, 0.03), (0.17, 0.0, 0.08), (0.03, 0.0, 0.3))
+INFLATION = Rates.of((0.4, 0.0, 0.0), (0.45, 0.03, 0.025), (0.13, 0.03, 0.08), (0.02, 0.0, 0.3))
+ANY_RATE = Rates.of((1.0, 0.0, 10.0))
+
+
+def known(rate: float) -> Rates:
+    return Rates.of((1.0, rate, 0.0))
+
+
+class Forecast(NamedTuple):
+    """In logarithms."""
+
+    rate: float
+    rate_error: float
+    drift: Floats
+    """Each past year's level, and last the coming one's, beside the straight line of the rate."""
+    error: float
+    """What trend and drift add to the error of the coming year's level, beyond that of a plain average."""
+    noise: float
+    """The standard deviation of a year around the level."""
+
+
+@dataclass(frozen=True, eq=False)
+class Levels:
+    """Yearly estimates of a level's logarithm. Arrays have a row for each pair of variances."""
+
+    times: Floats
+    """Of the years' middles, from that of the coming year."""
+    values: Floats
+    slope: Rates
+    """The evidence on it, with the prior of the variances."""
+    smoothers: Floats
+    """Weights on the values that give the level of each year and of the coming one, if there is no slope."""
+    errors: Floats
+    """The variance that drift adds to the last of these."""
+    noises: Floats
+
+    @classmethod
+    def of(cls, times: Floats, values: Floats, variances: Floats) -> "Levels":
+        """`variances` are those of sampling."""
+        times, values, variances = (own[-_MOST_YEARS:] for own in (times, values, variances))
+        noises, drifts = (own.ravel() ** 2 for own in np.meshgrid(_NOISES, _DRIFTS))
+        log_prior = np.log(np.outer(_DRIFT_PRIOR, noise_prior(_NOISES[1:]))).ravel()
+        walked = np.append(times, 0.0) - times[0]
+        walks = drifts[:, None, None] * np.minimum.outer(walked, walked)
+        own = variances + noises[:, None]
+        covariances = walks[:, :-1, :-1] + own[:, None] * np.eye(times.size)
+        inverses = np.linalg.inv(covariances)
+        # The starting level is unknown, so only contrasts between the years count.
+        sums = inverses.sum(axis=2)
+        precisions = sums.sum(axis=1)
+        averages = sums / precisions[:, None]
+        contrasts = inverses - sums[:, :, None] * averages[:, None]
+        information = contrasts @ times @ times + 1 / _VAGUE
+        slopes = contrasts @ values @ times / information
+        misfits = contrasts @ values @ values - slopes**2 * information
+        volumes = np.linalg.slogdet(covariances)[1] + np.log(precisions * information)
+        smoothers = averages[:, None] + walks[:, :, :-1] @ contrasts
+        last = smoothers[:, -1]
+        errors = (last[:, None] @ covariances @ last[:, :, None]).ravel() + walks[:, -1, -1]
+        errors -= 2 * (last * walks[:, -1, :-1]).sum(axis=1) + 1 / (1 / own).sum(axis=1)
+        slope = Rates(log_prior - (volumes + misfits) / 2, slopes, 1 / information)
+        return cls(times, values, slope, smoothers, errors.clip(0), noises)
+
+    def forecast(self, prior: Rates) -> Forecast:
+        posterior = prior.given(self.slope)
+        weights, rates, errors = (own.reshape(self.noises.size, -1) for own in posterior)
+        weights, all_times = np.exp(weights), np.append(self.times, 0.0)
+        # Given the slope, each level is a straight function of it.
+        at_no_slope, by_slope = self.smoothers @ self.values, all_times - self.smoothers @ self.times
+        chances = weights.sum(axis=1)
+        levels = chances @ at_no_slope + (weights * rates).sum(axis=1) @ by_slope
+        gaps = at_no_slope[:, -1:] + rates * by_slope[:, -1:] - levels[-1]
+        variance = (weights * (gaps**2 + errors * by_slope[:, -1:] ** 2)).sum() + chances @ self.errors
+        drift = levels - posterior.mean * all_times
+        return Forecast(
+            posterior.mean,
+            math.sqrt(posterior.variance),
+            floats(drift - drift[-1]),
+            math.sqrt(variance),
+            math.sqrt(chances @ self.noises),
+        )
+
+
+def levels_of_counts(times: Floats, counts: Floats, sizes: Floats, prior: Rates) -> Levels:
+    """Poisson counts as normal estimates around their fitted means, which are found in turn with them."""
+    path = np.zeros(times.size)
+    for _ in range(6):
+        expected = sizes * np.exp(path)
+        expected *= counts.sum() / expected.sum()
+        levels = Levels.of(times, path + counts / expected - 1, 1 / expected)
+        found = levels.forecast(prior)
+        step = found.rate * times + np.interp(times, levels.times, found.drift[:-1]) - path
+        if np.ptp(step) < 0.02:
+            break
+        path += (step - np.average(step, weights=expected)).clip(-1.5, 1.5)
+    return levels
