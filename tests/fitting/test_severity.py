@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from lossweave import InputError
-from lossweave._fitting import Sample, fit_family, fit_named, select_severity
+from lossweave._fitting import Sample, fit_family, fit_named, averaged_severity
 from lossweave._fitting.goodness import goodness_of_fit
 from lossweave._fitting.likelihood import fitted_parameters
 from lossweave._fitting.splice import fit_splice
@@ -75,7 +75,7 @@ def test_each_claim_may_have_its_own_threshold():
 
 def test_a_fit_that_runs_to_a_boundary_says_so_and_is_not_selected():
     light = observed(AMOUNTS["gamma"](3, 1), 500, 5)
-    selection = select_severity(light)
+    selection = averaged_severity(light)
     assert {fit.family: fit.status for fit in selection.tried}["lomax"] == "boundary"
     assert selection.chosen.family == "gamma"
     with pytest.raises(InputError, match="edge of its parameters' range"):
@@ -85,7 +85,7 @@ def test_a_fit_that_runs_to_a_boundary_says_so_and_is_not_selected():
 def test_a_tail_without_a_mean_loses_to_one_that_fits_about_as_well():
     close_calls = 0
     for seed in range(12):
-        selection = select_severity(observed(AMOUNTS["loglogistic"](0.9, 1), 40, seed))
+        selection = averaged_severity(observed(AMOUNTS["loglogistic"](0.9, 1), 40, seed))
         ranked = sorted(
             (fit for fit in selection.tried if fit.status == "converged"), key=lambda fit: fit.aicc
         )
@@ -97,14 +97,14 @@ def test_a_tail_without_a_mean_loses_to_one_that_fits_about_as_well():
 
 
 def test_a_tail_that_truly_has_no_mean_is_kept_and_flagged():
-    selection = select_severity(observed(Lomax(0.7, 1), 5000, 6))
+    selection = averaged_severity(observed(Lomax(0.7, 1), 5000, 6))
     assert selection.law.tail_index == pytest.approx(0.7, abs=0.1)
     assert any("no finite mean" in warning for warning in selection.warnings)
 
 
 @pytest.mark.parametrize("amounts", [[5.0], [5.0, 7.0], [5.0, 5.0, 5.0], [1.0, 2.0, 3.0, 1e6]])
 def test_very_few_claims_get_a_simple_model_and_a_warning(amounts):
-    selection = select_severity(Sample.of(np.array(amounts)))
+    selection = averaged_severity(Sample.of(np.array(amounts)))
     assert selection.law.moments().mean == pytest.approx(np.mean(amounts))
     assert selection.warnings
 
@@ -141,7 +141,7 @@ def test_a_splice_with_a_parametric_body_gives_back_its_parameters():
 
 def test_a_tail_that_the_body_hides_is_found():
     truth = AMOUNTS["mixture"]([Lognormal(0, 0.5), Lomax(2.5, 15)], [0.97, 0.03])
-    selection = select_severity(observed(truth, 30_000, 9))
+    selection = averaged_severity(observed(truth, 30_000, 9))
     assert selection.chosen.family == "spliced"
     # 30 claims are expected beyond this point, so their share is known to 1 / sqrt(30).
     assert selection.law.sf(truth.isf(0.001)) == pytest.approx(0.001, rel=3 / math.sqrt(30))

@@ -38,7 +38,7 @@ class Development(Section):
 
 class Adjustments(Section):
     trend: Literal["auto", "none"] | Rate = Field(
-        "auto", description="The yearly growth of claim numbers: kept on good evidence, none, or a rate."
+        "auto", description="The yearly growth of claim numbers: shrunk by its evidence, none, or a rate."
     )
     season: Literal["auto", "none"] | Months = Field(
         "auto",
@@ -51,7 +51,7 @@ class Adjustments(Section):
     inflation: Literal["auto", "none", "estimate"] | Rate | Index | None = Field(
         None,
         description='The yearly growth of amounts: a rate, an index by year, "estimate", "none", or "auto", '
-        'which keeps an estimate on good evidence and is the default unless `trend` is "none".',
+        'which shrinks an estimate by its evidence and is the default unless `trend` is "none".',
     )
     development: Development | None = Field(
         None, description="Factors for recent years that are not fully reported or settled."
