@@ -28,13 +28,23 @@ def row(name: str) -> str:
     model = {"data": FILES[name] | {"path": str(path)}}
     found = lossweave.backtest(model, overrides=sys.argv[1:], workers=1, cache=False)
     rows = found.forecasts
-    counts = (rows["percentile"] < 0.05).sum(), (rows["percentile"] > 0.95).sum(), (rows["actual"] > rows["var"]).sum()
-    cells = [len(rows), len(found.warnings), f"{found.outside:.0%}", *counts, f"{rows['percentile'].mean():.2f}"]
+    counts = (
+        (rows["percentile"] < 0.05).sum(),
+        (rows["percentile"] > 0.95).sum(),
+        (rows["actual"] > rows["var"]).sum(),
+    )
+    cells = [
+        len(rows),
+        len(found.warnings),
+        f"{found.outside:.0%}",
+        *counts,
+        f"{rows['percentile'].mean():.2f}",
+    ]
     return f"| {name} | {' | '.join(map(str, cells))} |"
 
 
 if __name__ == "__main__":
-    print("| File | Years | Not fitted | Outside the central 90% | Under | Above | Beyond VaR | Mean percentile |")
+    print("| File | Years | Not fitted | Outside 90% | Under | Above | Beyond VaR | Mean percentile |")
     print("|---" * 8 + "|")
     with ProcessPoolExecutor() as pool:
         for text in pool.map(row, FILES):

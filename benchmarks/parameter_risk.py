@@ -15,13 +15,22 @@ from lossweave._stages.pipeline import Pipeline
 from lossweave._workers import Workers
 
 _REPLICATES, _YEARS_EACH = 4000, 100
-_BOOKS = ("Lomax 2.2, 60", "lognormal 1.8, 300", "Lomax 1.5, 3,000", "gamma 2, 500", "five years, overdispersed")
+_BOOKS = (
+    "Lomax 2.2, 60",
+    "lognormal 1.8, 300",
+    "Lomax 1.5, 3,000",
+    "gamma 2, 500",
+    "five years, overdispersed",
+)
 _TIMED = ("lognormal 1.8, 300", "Lomax 1.5, 3,000", "shared level of frequency", "storms")
 
 
 def var_by_replicates(model: dict, claims: pd.DataFrame, retention: float) -> np.ndarray:
     """Gross, and net of an unlimited excess of loss."""
-    resampler, rng = resampler_of(Pipeline().prepare(model_from_mapping(model), claims), Workers()), np.random.default_rng(0)
+    resampler, rng = (
+        resampler_of(Pipeline().prepare(model_from_mapping(model), claims), Workers()),
+        np.random.default_rng(0),
+    )
     years = []
     for replicate in range(_REPLICATES):
         (line,) = resampler.draw(replicate).leaves

@@ -5,7 +5,18 @@ import os
 import platform
 import sys
 
-NAMES = ("startup", "fitting", "big_file", "dependence", "fft", "simulation", "events", "examples", "parameter_risk", "cluster")
+NAMES = (
+    "startup",
+    "fitting",
+    "big_file",
+    "dependence",
+    "fft",
+    "simulation",
+    "events",
+    "examples",
+    "parameter_risk",
+    "cluster",
+)
 
 if __name__ == "__main__":
     chosen = sys.argv[1:] or NAMES

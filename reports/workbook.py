@@ -19,8 +19,8 @@ from lossweave.reports.summary import OMITTED_PREMIUMS
 
 _TABLES = (
     "capital risk components exceedance premiums treaties allocation sensitivity uncertainty backtest "
-    "projection ruin ruin_measures checks intake history adjustments fits marginals dependence "
-    "admissibility calibration"
+    "experience projection ruin ruin_measures checks intake history catastrophes adjustments fits marginals "
+    "dependence admissibility calibration"
 )
 _MOST_ROWS = 20_000
 _WIDEST, _WIDEST_ALONE = 60, 150

@@ -14,6 +14,7 @@ from lossweave.processes import Backward, Season
 EXPONENTIAL = {"family": "exponential", "mean": 1}
 NOAA = {"date": "Begin Date", "line": "Disaster", "amount": "CPI-Adjusted Cost", "threshold": 1000}
 DANISH = {"date": "Date", "amounts": ["Building", "Contents", "Profits"], "threshold": 1}
+CENTRAL = {"uncertainty": {"include": False}}
 COLUMNS = {"date": "date", "line": "line", "amount": "amount"}
 
 # Wang, Aggregation of Correlated Risk Portfolios, Table 4: P(total ≤ 0, 250,000, ..., 4,000,000).

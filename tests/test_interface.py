@@ -154,7 +154,10 @@ def test_a_run_stored_by_an_earlier_release_opens_whole(folder, tmp_path):
 @pytest.mark.parametrize("folder", STORED, ids=lambda folder: folder.name)
 def test_its_model_files_still_run_and_give_the_same_computed_figures(folder, run):
     stored = lossweave.load_run(folder / "run").table("risk").query("basis == 'gross' and method == 'fft'")
-    for model in (folder / "model.toml", folder / "run" / "model.toml"):
-        both = stored.merge(run(model).table("risk"), on=["basis", "line", "measure", "level"])
+    as_released = ["uncertainty.include=false", "data.trend=none"]  # As the upgrade notes have it.
+    for model, overrides in ((folder / "model.toml", as_released), (folder / "run" / "model.toml", [])):
+        both = stored.merge(
+            run(model, overrides=overrides).table("risk"), on=["basis", "line", "measure", "level"]
+        )
         assert len(both) == len(stored) > 0
         assert both["value_y"].tolist() == pytest.approx(both["value_x"].tolist(), rel=1e-3)

@@ -173,7 +173,7 @@ def test_other_data_shows_in_the_window_the_intake_and_the_fit(stored, fitted, f
     found = compare(fitted, shorter)
     places = set(found.changes[["area", "subject", "key"]].itertuples(index=False, name=None))
     assert {("data", "window", "end"), ("data", "a", "rows used"), ("lines", "a", "frequency.mean")} <= places
-    assert steps(found)["label"].tolist() == ["Line 'a' changed"]
+    assert steps(found)["label"].tolist() == ["Line 'a': new claims"]
 
 
 def test_the_command_shows_names_as_text(stored, independent, cli, tmp_path):

@@ -200,7 +200,7 @@ def test_ruin_is_checked_as_far_as_it_leaves_the_fits_uncertainty_out(stored, fi
     run = stored(fitted_model, "ruin={capital=20, loading=0.2, severity_uncertainty=true, replicates=20}")
     found = verify(run)
     (row,) = found.tables.query("table == 'ruin'").itertuples()
-    uncertain = (run.table("ruin")["assumption"] != "as_fitted").sum()
+    uncertain = run.table("ruin")["assumption"].isin(["independent", "exchangeable"]).sum()
     assert (found.passed, row.status) == (True, "identical")
     assert row.detail.startswith(f"{uncertain} of its")
 

@@ -33,6 +33,22 @@ def test_the_factors_have_the_covariance_that_single_months_lack(is_shared):
     assert np.cov(factors.T) == pytest.approx(expected, abs=4 * (1 / SHAPE + 1 / 200) * (2 / years) ** 0.5)
 
 
+def test_a_shared_level_of_prices_gives_the_tau_of_whole_years():
+    def lines(rng, years):
+        prices = rng.gamma(SHAPE, 1 / SHAPE, years).repeat(12)
+        for counts in rng.poisson(200 / 12, (2, prices.size)):
+            month = np.repeat(np.arange(counts.size), counts)
+            amounts = rng.lognormal(0, 1.5, month.size) * prices[month]
+            totals = np.bincount(month, amounts, counts.size)
+            yield LinePeriods(totals, np.full(counts.size, 1 / 12), counts.astype(float), amounts)
+
+    rng, month, coming = np.random.default_rng(3), np.arange(144), np.full((2, 12), 1 / 12)
+    tau = stats.kendalltau(*(line.values.reshape(-1, 12).sum(axis=1) for line in lines(rng, 5000)))[0]
+    books = [Periods(tuple(lines(rng, 12)), month // 12, month % 12, coming) for _ in range(20)]
+    found = np.array([stats.kendalltau(*own.synthetic_years(5000).T)[0] for own in books])
+    assert found.mean() == pytest.approx(tau, abs=4 * found.std() / 20**0.5)
+
+
 def test_six_years_of_months_give_the_tau_of_whole_years():
     rng, books = np.random.default_rng(2), 30
     tau = stats.kendalltau(*(line.values.reshape(-1, 12).sum(axis=1) for line in months(rng, 10_000)))[0]

@@ -73,7 +73,8 @@ def test_varying_years_are_rarely_taken_for_a_trend_or_a_season():
         shocks = np.repeat(rng.gamma(10, 0.1, 20), 12) * rng.gamma(10, 0.1, 240)
         fits.append(fit_intensity(CALENDAR, rng.poisson(30 * shocks).astype(float), np.ones(240)))
     most = stats.binom.isf(1e-3, trials, 0.01)
-    assert sum(fit.growth != 0 for fit in fits) <= most
+    # Least squares would scatter by the years' CV over the root of their times' sum of squares.
+    assert np.std([fit.growth for fit in fits]) < 0.1**0.5 / np.sqrt(20 * np.var(np.arange(20))) * 2 / 3
     assert sum(fit.is_seasonal for fit in fits) <= most
 
 

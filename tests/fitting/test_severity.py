@@ -5,7 +5,8 @@ import pytest
 from scipy import stats
 
 from lossweave import InputError
-from lossweave._fitting import Sample, fit_family, fit_named, averaged_severity
+from lossweave._fitting import Sample, averaged_severity, fit_family, fit_named
+from lossweave._fitting.candidates import TailPrior
 from lossweave._fitting.goodness import goodness_of_fit
 from lossweave._fitting.likelihood import fitted_parameters
 from lossweave._fitting.splice import fit_splice
@@ -73,39 +74,32 @@ def test_each_claim_may_have_its_own_threshold():
     assert fit.law.mean == pytest.approx((amounts - thresholds)[seen].mean(), rel=1e-6)
 
 
-def test_a_fit_that_runs_to_a_boundary_says_so_and_is_not_selected():
+def automatic(sample):
+    return averaged_severity(sample, 0.0, TailPrior())
+
+
+def test_a_fit_that_runs_to_a_boundary_says_so_and_has_no_weight():
     light = observed(AMOUNTS["gamma"](3, 1), 500, 5)
-    selection = averaged_severity(light)
+    selection = automatic(light)
     assert {fit.family: fit.status for fit in selection.tried}["lomax"] == "boundary"
-    assert selection.chosen.family == "gamma"
+    weights = {fit.family: fit.weight for fit in selection.tried}
+    assert weights["lomax"] < 1e-3 < 0.5 < weights["gamma"]
     with pytest.raises(InputError, match="edge of its parameters' range"):
         fit_named(Lomax, light, 0, {})
 
 
-def test_a_tail_without_a_mean_loses_to_one_that_fits_about_as_well():
-    close_calls = 0
-    for seed in range(12):
-        selection = averaged_severity(observed(AMOUNTS["loglogistic"](0.9, 1), 40, seed))
-        ranked = sorted(
-            (fit for fit in selection.tried if fit.status == "converged"), key=lambda fit: fit.aicc
-        )
-        finite = next(fit for fit in ranked if fit.law.tail_index > 1)
-        if ranked[0].law.tail_index <= 1 and finite.aicc < ranked[0].aicc + 2:
-            close_calls += 1
-            assert selection.law.tail_index > 1
-    assert close_calls
-
-
-def test_a_tail_that_truly_has_no_mean_is_kept_and_flagged():
-    selection = averaged_severity(observed(Lomax(0.7, 1), 5000, 6))
-    assert selection.law.tail_index == pytest.approx(0.7, abs=0.1)
-    assert any("no finite mean" in warning for warning in selection.warnings)
+def test_claims_that_truly_have_no_mean_are_given_one_and_flagged():
+    selection = automatic(observed(Lomax(0.7, 1), 5000, 6))
+    assert math.isfinite(selection.law.moments().mean)
+    # 50 claims are expected beyond this point.
+    assert selection.law.sf(Lomax(0.7, 1).isf(0.01)) == pytest.approx(0.01, rel=3 / math.sqrt(50))
+    assert any("Capital may be far too low" in warning for warning in selection.warnings)
 
 
 @pytest.mark.parametrize("amounts", [[5.0], [5.0, 7.0], [5.0, 5.0, 5.0], [1.0, 2.0, 3.0, 1e6]])
-def test_very_few_claims_get_a_simple_model_and_a_warning(amounts):
-    selection = averaged_severity(Sample.of(np.array(amounts)))
-    assert selection.law.moments().mean == pytest.approx(np.mean(amounts))
+def test_very_few_claims_get_a_model_of_their_size_and_a_warning(amounts):
+    selection = automatic(Sample.of(np.array(amounts)))
+    assert min(amounts) / 2 < selection.law.ppf(0.5) < 2 * max(amounts)
     assert selection.warnings
 
 
@@ -141,7 +135,6 @@ def test_a_splice_with_a_parametric_body_gives_back_its_parameters():
 
 def test_a_tail_that_the_body_hides_is_found():
     truth = AMOUNTS["mixture"]([Lognormal(0, 0.5), Lomax(2.5, 15)], [0.97, 0.03])
-    selection = averaged_severity(observed(truth, 30_000, 9))
-    assert selection.chosen.family == "spliced"
+    selection = automatic(observed(truth, 30_000, 9))
     # 30 claims are expected beyond this point, so their share is known to 1 / sqrt(30).
     assert selection.law.sf(truth.isf(0.001)) == pytest.approx(0.001, rel=3 / math.sqrt(30))

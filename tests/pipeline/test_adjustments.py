@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from books import COLUMNS, marginal, mentions, monthly_claims, poisson_line, risk
+from books import CENTRAL, COLUMNS, marginal, mentions, monthly_claims, poisson_line, risk
 from lossweave import InputError
 from lossweave.data.synthetic import LINES, THRESHOLD, synthetic_claims
 
@@ -19,7 +19,8 @@ LOGNORMAL = {"a": {"severity": "lognormal"}}
 @pytest.fixture
 def fit(run):
     def fitted(claims, lines=LOGNORMAL, **data):
-        return run({"data": COLUMNS | data, "lines": lines, "aggregation": {"years": 200}}, claims=claims)
+        model = {"data": COLUMNS | data, "lines": lines, "aggregation": {"years": 200}}
+        return run(model | CENTRAL, claims=claims)
 
     return fitted
 
@@ -102,18 +103,17 @@ def test_thresholds_that_rose_do_not_lower_the_frequency(fit):
 
 def test_years_without_claims_count_as_zero(fit):
     claims = pd.DataFrame({"date": [2001, 2001, 2004, 2010], "line": "a", "amount": [1.0, 2, 3, 4]})
-    assert marginal(fit(claims, {}), "frequency", "mean").value == pytest.approx(0.4)
+    assert marginal(fit(claims, {}, trend="none"), "frequency", "mean").value == pytest.approx(0.4)
 
 
 def test_period_totals_become_a_total_line(fit):
     totals = np.random.default_rng(3).lognormal(10, 0.3, 30)
     claims = pd.DataFrame({"date": np.arange(1995, 2025), "line": "a", "amount": totals})
-    run = fit(claims, {"a": {"total": "lognormal"}}, period_totals=True)
+    run = fit(claims, {"a": {"total": "lognormal"}}, period_totals=True, trend="none")
     assert marginal(run, "total", "mu").value == pytest.approx(np.log(totals).mean())
     claims.loc[[3, 7, 11], "amount"] = 0
-    assert risk(fit(claims, {"a": {"total": "gamma"}}, period_totals=True), "mean").value == pytest.approx(
-        claims["amount"].mean()
-    )
+    run = fit(claims, {"a": {"total": "gamma"}}, period_totals=True, trend="none")
+    assert risk(run, "mean").value == pytest.approx(claims["amount"].mean())
 
 
 def test_catastrophe_tables_are_lines(run, tmp_path):
@@ -150,7 +150,9 @@ def test_adjustments_without_claims_are_refused(run):
 
 def test_the_synthetic_insurer_is_recovered(run):
     data = {"date": "Loss date", "line": "Line", "amount": "Incurred", "threshold": THRESHOLD}
-    result = run({"data": data, "aggregation": {"years": 200}}, claims=synthetic_claims())
+    lines = {"Motor": {"severity": "lognormal"}, "Property": {"severity": LINES["Property"].severity.family}}
+    model = {"data": data, "lines": lines, "aggregation": {"years": 200}}
+    result = run(model | CENTRAL, claims=synthetic_claims())
     motor = LINES["Motor"]
     assert_recovers(result, "frequency", "mean", motor.claims * motor.severity.sf(THRESHOLD), "Motor")
     assert_recovers(result, "severity", "sigma", motor.severity.sigma, "Motor")

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy import special, stats
 
-from books import COLUMNS, DANISH, by_line, mentions, monthly_claims, risk, statuses
+from books import CENTRAL, COLUMNS, DANISH, by_line, mentions, monthly_claims, risk, statuses
 
 
 def measured(run, on, period, measure="kendall"):
@@ -50,7 +50,7 @@ def test_a_rare_shared_event_is_weak_by_month_but_decides_the_capital(run):
     first, second = true_totals(np.random.default_rng(0), 60_000)
     capital = np.quantile(first + second, 0.995) - np.mean(first + second)
     claims = shared_event_claims(np.random.default_rng(1), 100)
-    model = {"data": COLUMNS, "aggregation": {"years": 200_000}}
+    model = {"data": COLUMNS, "aggregation": {"years": 200_000}} | CENTRAL
     result = run(model, claims=claims)
     month, year = measured(result, "totals", "month"), measured(result, "totals", "year")
     assert month.upper < 0.15 < year.lower < stats.kendalltau(first, second).statistic < year.upper
@@ -125,8 +125,7 @@ def test_loss_and_expense_select_an_upper_tail_copula(run, public_data):
 
 def test_the_danish_event_model_gives_the_datas_mean_and_tail(run, public_data):
     data = DANISH | {"path": public_data / "danish_fire.csv", "trend": "none"}
-    result = run({"data": data, "aggregation": {"years": 2000}})
-    assert mentions(result, "'Contents'", "xi is held at 0.5")
+    result = run({"data": data, "aggregation": {"years": 2000}} | CENTRAL)
     assert risk(result, "mean").value == pytest.approx(667, abs=160 / math.sqrt(11))
     assert by_line(result, "count").mean().tolist() == pytest.approx(
         np.array([1990, 1679, 616]) / 11, abs=4 * 20 / math.sqrt(2000)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from books import COLUMNS, marginal, mentions
+from books import CENTRAL, COLUMNS, marginal, mentions
 from lossweave import InputError
 
 YEARS, EVENTS, CLAIMS = 10, 30, 8
@@ -76,7 +76,7 @@ def test_a_stress_moves_the_fitted_number_of_events(run):
     claims, stress = storms("ab"), {"dependence.events.frequency.mean": 2 * EVENTS}
     sections = {"dependence": {"events": {"model": "independence", "frequency": "poisson"}}}
     sections["sensitivity"] = {"copulas": [], "stresses": {"Twice": stress}}
-    done = run(model(lines="ab", **sections), claims=claims)
+    done = run(model(lines="ab", **sections) | CENTRAL, claims=claims)
     mean = done.table("sensitivity").query("scenario == 'Twice' and measure == 'mean'")
     assert mean["value"].item() == pytest.approx(2 * claims["amount"].sum() / YEARS, rel=1e-3)
 

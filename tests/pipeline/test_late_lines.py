@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from books import COLUMNS, marginal, mentions, monthly_claims, risk
+from books import CENTRAL, COLUMNS, marginal, mentions, monthly_claims, risk
 from lossweave import InputError
 
 SINCE = datetime.date(2012, 10, 1)
@@ -93,7 +93,9 @@ def test_totals_leave_out_a_year_that_was_written_in_part(run):
     totals = totals[(totals["line"] == "a") | (totals["date"] >= "2021")]
     lines = {"b": {"total": "gamma", "since": datetime.date(2021, 1, 1)}}
     data = COLUMNS | {"period_totals": True, "trend": "none"}
-    done = run({"data": data, "lines": lines, "dependence": {"totals": {"matrix": 0}}}, claims=totals)
+    done = run(
+        {"data": data, "lines": lines, "dependence": {"totals": {"matrix": 0}}} | CENTRAL, claims=totals
+    )
     assert risk(done, "mean", line="b").value == pytest.approx(amounts[-16:].sum() / 4, rel=1e-5)
     assert not mentions(done, "no usable total")
     assert done.table("backtest").query("line == 'b'")["start"].min() == datetime.date(2021, 4, 1)
@@ -105,7 +107,9 @@ def test_a_quarters_total_may_hold_the_first_day(run):
         {"date": quarters, "line": "a", "amount": np.random.default_rng(1).gamma(50, 2, 21)}
     )
     lines = {"a": {"total": "gamma", "since": datetime.date(2015, 11, 15)}}
-    done = run({"data": COLUMNS | {"period_totals": True, "trend": "none"}, "lines": lines}, claims=totals)
+    done = run(
+        {"data": COLUMNS | {"period_totals": True, "trend": "none"}, "lines": lines} | CENTRAL, claims=totals
+    )
     assert risk(done, "mean").value == pytest.approx(totals["amount"][1:].sum() / 5, rel=1e-5)
 
 

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
-from books import COLUMNS, EXPONENTIAL, mentions, monthly_claims, poisson_line, statuses
+from books import CENTRAL, COLUMNS, EXPONENTIAL, mentions, monthly_claims, poisson_line, statuses
 from lossweave.errors import InputError
 
 CAPITALS = [0, 1, 5, 20]
@@ -365,14 +365,14 @@ def test_the_uncertainty_of_a_fit_gives_a_floor(run):
     claims = monthly_claims(rng, [1] * 60, lambda month: rng.exponential(1, month.size))
     line = {"frequency": {"family": "poisson", "mean": 12}, "severity": "exponential"}
     ruin = {"capital": 20, "loading": 0.1, "severity_uncertainty": True, "replicates": 80}
-    done = run(model(ruin, line, data=COLUMNS), claims=claims)
+    done = run(model(ruin, line, data=COLUMNS | {"trend": "none"}), claims=claims)
     # The mean of 60 exponential claims is the true one times a gamma variable.
     floor = stats.gamma.cdf(60 / 1.1, 60)
     assert measure(done, "floor", "exchangeable")[0] == pytest.approx(
         floor, abs=3 * (floor * (1 - floor) / 80) ** 0.5
     )
     assert mentions(done, "fitted severities are uncertain", "inadequate for ever")
-    mean = measure(done, "expected_claims")[0] / 12
+    mean = claims["amount"].mean()
     assert rows(done, "as_fitted")["probability"].item() == pytest.approx(math.exp(-20 / 11 / mean) / 1.1)
 
 
@@ -385,7 +385,10 @@ def test_the_uncertainty_of_a_fit_gives_a_floor_under_annual_terms(run):
     treaty, premium = {"type": "stop_loss", "attachment": 0.001, "limit": 1}, 12.5 * claims["amount"].mean()
     net, gross = (
         figure(
-            run(model(ruin | {"premium": own}, line, data=COLUMNS, treaties=treaties), claims=claims), "floor"
+            run(
+                model(ruin | {"premium": own}, line, data=COLUMNS, treaties=treaties) | CENTRAL, claims=claims
+            ),
+            "floor",
         )
         for own, treaties in ((premium - 1, [treaty]), (premium, []))
     )

@@ -10,7 +10,17 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import lossweave
-from books import COLUMNS, EXPONENTIAL, mentions, monthly_claims, poisson_line, poisson_model, risk, statuses
+from books import (
+    CENTRAL,
+    COLUMNS,
+    EXPONENTIAL,
+    mentions,
+    monthly_claims,
+    poisson_line,
+    poisson_model,
+    risk,
+    statuses,
+)
 from lossweave._capital import Figure, SimulatedBook
 from lossweave._capital.simulated import UNKNOWN
 from lossweave._evaluation.paired import Result, compared, sampled
@@ -201,7 +211,7 @@ def test_a_stress_of_one_fitted_parameter_keeps_the_others(run):
         "data": COLUMNS | {"trend": "none"},
         "lines": {"a": {"severity": "lognormal"}},
         "sensitivity": {"stresses": {"Wider": wider, "More": {"lines.a.frequency.mean": 37}}},
-    }
+    } | CENTRAL
     model["sensitivity"]["stresses"]["Dearer"] = wider | {"data.inflation": 0.1}
     done = run(model, claims=claims)
     logs = np.log(claims["amount"])
@@ -229,8 +239,10 @@ def test_a_stress_keeps_the_family_whose_parameter_it_sets_and_refits_a_threshol
     early = monthly_claims(rng, [40] * 60, lambda month: rng.lognormal(0, 2, month.size))
     late = monthly_claims(rng, [2] * 24, lambda month: rng.gamma(1, 1, month.size), first="2010-01")
     stress = {"data.start": datetime.date(2010, 1, 1), "lines.a.severity.sigma": 1}
-    model = {"data": COLUMNS | {"trend": "none"}, "sensitivity": {"stresses": {"Late": stress}}}
-    done = run(model, claims=pd.concat([early, late]))
+    model = {"data": COLUMNS | {"trend": "none"}, "sensitivity": {"stresses": {"Late": stress}}} | CENTRAL
+    with pytest.raises(InputError, match=r'averages several families.*lines.a.severity = "lognormal"'):
+        run(model, claims=pd.concat([early, late]))
+    done = run(model | {"lines": {"a": {"severity": "lognormal"}}}, claims=pd.concat([early, late]))
     mean = 24 * math.exp(np.log(late["amount"]).mean() + 0.5)
     assert found(done, "Late", "mean").value == pytest.approx(mean, rel=1e-4)
 

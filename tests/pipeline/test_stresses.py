@@ -13,7 +13,7 @@ from portfolio.plain import simulate
 from scipy import stats
 
 import lossweave
-from books import COLUMNS, mentions, monthly_claims, poisson_line, statuses
+from books import CENTRAL, COLUMNS, mentions, monthly_claims, poisson_line, risk, statuses
 from lossweave._capital import Figure
 from lossweave._evaluation.paired import Result
 from lossweave._model.load import model_from_mapping
@@ -49,7 +49,7 @@ def group(name, on, members, rho, **keys):
 
 
 def stressed(**stresses):
-    return SETTINGS | {"sensitivity": {"copulas": [], "stresses": stresses}}
+    return SETTINGS | CENTRAL | {"sensitivity": {"copulas": [], "stresses": stresses}}
 
 
 def rows_of(run, scenario):
@@ -403,3 +403,11 @@ def test_one_line_has_the_copulas_of_its_components_and_no_bounds(run):
     assert_agrees(done, "t", model | {"dependence": {"groups": [own]}}, ["gross"])
     assert set(done.table("sensitivity")["scenario"]) == {"base", "t"}
     assert not mentions(done, "nothing to vary")
+
+
+def test_a_stress_of_an_automatic_count_s_mean_keeps_its_contagion_and_its_parameter_risk(run):
+    counts = [20, 45, 31, 12, 50, 26]
+    claims = pd.DataFrame({"date": np.repeat(range(2010, 2016), counts), "line": "a", "amount": 1.0})
+    stress = {"copulas": [], "stresses": {"Tenfold": {"lines.a.frequency.mean": 10 * np.mean(counts).item()}}}
+    done = run({"data": DATA, "sensitivity": stress} | SETTINGS, claims=claims)
+    assert found(done, "Tenfold").value == pytest.approx(10 * risk(done, "mean").value, rel=1e-5)

@@ -93,12 +93,17 @@ def test_draws_stay_likely_where_the_likelihood_is_flat_on_one_side(family):
     assert deviance < stats.chi2.isf(1e-3 / 200, 3)
 
 
-def test_large_counts_have_the_chi_square_law_of_a_normal_variance():
+def test_large_counts_have_the_posterior_of_a_normal_variance():
+    """The likelihood is chi-square, and the prior on the logarithm of the years' CV is Student's."""
     counts = np.array([9_700.0, 10_400, 10_100, 9_500, 10_300])
     plausible = PlausibleCounts(NegativeBinomial(1e4, counts.var()), CountSample(counts, np.ones(5)))
+    cvs = np.geomspace(0.003, 3, 5000)
+    variances = 1e4 + (1e4 * cvs) ** 2
+    density = stats.chi2.pdf(5 * counts.var() / variances, 4) / variances * stats.t.pdf(np.log(cvs / 0.08), 4)
     for score in SCORES:
+        expected = np.interp(special.ndtr(score), density.cumsum() / density.sum(), variances)
         variance = plausible.law_at(1e4, plausible.dispersion_at(score)).moments().variance
-        assert variance == pytest.approx(5 * counts.var() / stats.chi2.isf(special.ndtr(score), 4), rel=0.02)
+        assert variance == pytest.approx(expected, rel=0.02)
 
 
 def test_the_interval_holds_the_true_var_at_its_stated_rate():
@@ -257,7 +262,9 @@ def test_a_tail_that_may_have_no_mean_gives_infinite_bounds_unless_it_is_ceded(t
         assert math.isfinite(risk(result, "mean").value)
         assert interval(result, "mean").upper == interval(result, "TVaR").upper == math.inf
         assert (
-            interval(result, "VaR").value == risk(result, "VaR", 0.99).value < interval(result, "VaR").upper
+            interval(result, "VaR").predictive
+            == risk(result, "VaR", 0.99).value
+            < interval(result, "VaR").upper
         )
         assert np.isfinite(result.table("uncertainty").query("basis == 'net'")[["lower", "upper"]]).all(
             axis=None

@@ -192,7 +192,9 @@ def test_a_gain_shifts_the_intervals_and_is_itself_certain(run, is_known):
     """The gain puts VaR near 0, where a ratio of figures would be all noise."""
     claims = exponential_claims(np.random.default_rng(7), [50] * 4)
     gain = {"total": {"family": "normal", "mean": -75, "std": 3}} if is_known else Gain(amount=75)
-    model = model_of({"a": POISSON, "gain": gain}) | {"uncertainty": {"replicates": 39, "confidence": 0.8}}
+    model = model_of({"a": POISSON, "gain": gain}) | {
+        "uncertainty": {"replicates": 39, "confidence": 0.8, "include": False}
+    }
     result = run(model, claims=claims)
     means = np.sort([own.leaves[0].frequency.mean for own in replicates(model, claims, 39)])[[3, -4]]
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from books import COLUMNS, monthly_claims, poisson_line
+from books import CENTRAL, COLUMNS, monthly_claims, poisson_line
 
 
 def law(family, **parameters):
@@ -52,6 +52,9 @@ def dated_claims():
         monthly_claims(rng, rng.poisson(mean * level), lambda m: rng.lognormal(1, 0.6, m.size), line)
         for line, mean in (("fire", 1.5), ("theft", 2))
     )
+
+
+STEADY = COLUMNS | {"trend": "none"}
 
 
 def growing_claims():
@@ -150,18 +153,18 @@ MODELS = {
         drivers={"prices": PRICES},
     ),
     "tower": model(PAIR, treaties=[PAID, layer(7, 10, lines=["fire"], same_subject=True, share=0.8), STOP]),
-    "fitted totals": model(NAMED, data=COLUMNS, dependence={"totals": {"model": "gaussian"}}),
+    "fitted totals": model(NAMED, data=STEADY, dependence={"totals": {"model": "gaussian"}}, **CENTRAL),
     "fitted growth": model({}, data=COLUMNS, treaties=[layer(10, 10)]),
     "fitted events": model(
         {name: {"severity": "lognormal"} for name in PAIR},
-        data={"date": "date", "amounts": list(PAIR)},
-        dependence={"events": {"model": "gaussian"}},
+        data={"date": "date", "amounts": list(PAIR), "trend": "none"},
+        dependence={"events": {"model": "gaussian"}}, **CENTRAL,
     ),
     "uncertainty": model(
         NAMED,
-        data=COLUMNS,
+        data=STEADY,
         dependence={"counts": {"model": "common_shock"}},
-        uncertainty={"replicates": 40, "confidence": 0.8},
+        uncertainty={"replicates": 40, "confidence": 0.8, "include": False},
     ),
     "sensitivity": model(
         {"fire": FIRE, "cyber": CYBER},

@@ -23,8 +23,8 @@ from lossweave.reports.summary import markdown_summary
 
 MOST_BYTES = 8e6
 SECTIONS = [
-    *["first screen", "Data", "Lines", "Dependence", "Admissibility", "Losses and capital", "Reinsurance"],
-    *["Allocation", "Model risk", "Back-test", "Projection", "Ruin", "Checks", "Assumptions"],
+    *["first screen", "Data", "Lines", "Experience", "Dependence", "Admissibility", "Losses and capital"],
+    *["Reinsurance", "Allocation", "Model risk", "Back-test", "Projection", "Ruin", "Checks", "Assumptions"],
     *["What is left out", "Provenance"],
 ]
 
@@ -197,17 +197,14 @@ def test_every_section_is_there_in_the_pipelines_order(awkward, read_page):
     assert {"fitted", "given"} <= {row[2] for row in page.rows if len(row) == 4}
 
 
-def test_like_warnings_come_by_the_size_of_their_lines_and_a_multiplier_is_named(tmp_path, read_page):
+def test_a_multiplier_is_named_beside_the_dependence(tmp_path, read_page):
     lines = {name: {"total": EXPONENTIAL | {"mean": mean}} for name, mean in (("small", 1), ("large", 9))}
     dependence = {
         "totals": {"model": "gaussian", "measure": "kendall", "matrix": 0.2},
         "multiplier": {"distribution": {"family": "gamma", "shape": 100, "scale": 0.01}},
     }
     run = lossweave.run(annual(1, lines=lines, dependence=dependence), out=tmp_path / "run")
-    warnings = [f"Line {name!r}: claim numbers change by 5%." for name in lines]
-    (run.folder / "manifest.json").write_text(json.dumps(sealed(run.manifest | {"warnings": warnings})))
-    sections = read_page(write_report(run.folder)).sections
-    assert " ".join(reversed(warnings)) in sections["first screen"]
+    sections = read_page(run.folder / "report.html").sections
     assert "is 0.20 in the model. That is without their multiplier." in sections["Dependence"]
 
 

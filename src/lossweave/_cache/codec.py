@@ -64,6 +64,7 @@ class Encoder:
         if not _is_record(kind):
             raise UnencodableError(kind)
         fields = {name: self.tree(getattr(value, name)) for name in _fields(value)}
+        fields |= {"text": str(value)} if isinstance(value, str) else {}
         return [
             "record",
             kind.__module__,
@@ -134,7 +135,7 @@ def _built(module: str, name: str, fields: dict[str, Any], given: list[str]) -> 
         raise ValueError(f"{module}.{name} is not a record")
     if issubclass(kind, BaseModel):
         return kind.model_construct(set(given), **fields)
-    if issubclass(kind, tuple):
+    if issubclass(kind, tuple | str):
         return kind(**fields)
     record = object.__new__(kind)
     vars(record).update(fields)

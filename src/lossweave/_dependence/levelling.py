@@ -28,7 +28,21 @@ class LinePeriods:
     counts: Floats | None = None
     """Each period's number of claims, where that is known."""
     amounts: Floats | None = None
-    """The claims that the values add up, where the values are totals of known claims."""
+    """The claims that the values add up, in their order, where the values are totals of known claims."""
+
+    @cached_property
+    def sizes(self) -> tuple[Floats, Floats] | None:
+        """Each period's paid claims, each counted as 1 plus its log size over the usual, and their number."""
+        if self.counts is None or self.amounts is None or not (paid := self.amounts > 0).any():
+            return None
+        period, logs = (
+            np.repeat(np.arange(self.counts.size), self.counts.astype(np.int64))[paid],
+            np.log(self.amounts[paid]),
+        )
+        sums, numbers = (
+            floats(np.bincount(period, own, self.counts.size)) for own in (logs - logs.mean(), None)
+        )
+        return (numbers + sums, numbers) if np.ptp(logs) > 1e-9 else None
 
     @cached_property
     def level(self) -> float:

@@ -82,11 +82,10 @@ class Periods:
             if kept is not None and kept[pool].any():
                 drawn[~kept[drawn]] = rng.choice(pool[kept[pool]], np.count_nonzero(~kept[drawn]))
             totals += levelled[drawn]
-        rows, counts, weights = self._busy
-        if rows.size:
-            used = slice(None) if kept is None else kept
-            normals = np.random.default_rng(self.per_year).standard_normal((size, rows.size))
-            totals[:, rows] *= yearly_factors(counts[used], weights[used], self.years[used], normals)
+        used, rng = slice(None) if kept is None else kept, np.random.default_rng(self.per_year)
+        for rows, found, weights in self._yearly_levels:
+            normals = rng.standard_normal((size, rows.size))
+            totals[:, rows] *= yearly_factors(found[used], weights[used], self.years[used], normals)
         return floats(np.float32(totals))  # Equal sums stay tied, in whatever order they were added.
 
     def lines_with_year_effects(self) -> list[int]:
@@ -98,22 +97,22 @@ class Periods:
         return [int(line) for line in np.flatnonzero(p_values < 0.01 / len(self.lines))]
 
     @cached_property
-    def _busy(self) -> tuple[Ints, Floats, Floats]:
-        """The lines whose totals hide a level of the year in their claim numbers, with counts and weights.
+    def _yearly_levels(self) -> list[tuple[Ints, Floats, Floats]]:
+        """The lines whose totals hide a level of the year in their claims' numbers, then in their sizes.
 
         Large claims drown it in the periods' totals, and yet it can decide how the years move together.
         """
-        known = {
-            row: (line.counts, line.weights)
-            for row, line in enumerate(self.lines)
-            if line.counts is not None and line.amounts is not None
+        lines, levels = dict(enumerate(self.lines)), []
+        numbers = {
+            row: (own.counts, own.weights)
+            for row, own in lines.items()
+            if own.counts is not None and own.amounts is not None
         }
-        rows = np.array(list(known), np.int64)
-        if not known:
-            return rows, np.zeros(0), np.zeros(0)
-        counts, weights = floats(list(known.values())).transpose(1, 2, 0)
-        found = lines_with_busy_years(counts, weights, self.years)
-        return rows[found], counts[:, found], weights[:, found]
+        for known in filter(None, (numbers, {row: own.sizes for row, own in lines.items() if own.sizes})):
+            found, weights = floats(list(known.values())).transpose(1, 2, 0)
+            if (busy := lines_with_busy_years(found, weights, self.years)).size:
+                levels.append((np.array(list(known), np.int64)[busy], found[:, busy], weights[:, busy]))
+        return levels
 
     @cached_property
     def _is_stratified(self) -> bool:
@@ -130,6 +129,6 @@ class Periods:
 
     @cached_property
     def _groups(self) -> Ints:
-        if np.unique(self.years).size >= (_YEARS_FOR_STRATA if self._busy[0].size else _YEARS_FOR_GROUPS):
+        if np.unique(self.years).size >= (_YEARS_FOR_STRATA if self._yearly_levels else _YEARS_FOR_GROUPS):
             return self.years % MOST_GROUPS
         return np.arange(self.years.size) * 12 // self.years.size

@@ -36,7 +36,7 @@ def among_days(dates: Dates, fewest: int | None) -> tuple[Ints, float]:
             event[own] = start
     # A storm that lasts longer is one event still.
     days = np.flatnonzero(event >= 0)
-    event[days] = np.cumsum(np.diff(days, prepend=-2) > 1) - 1
+    event[days] = np.cumsum(np.diff(days, prepend=-_DAYS) >= _DAYS) - 1
     return event[day], least
 
 

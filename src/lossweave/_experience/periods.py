@@ -106,9 +106,11 @@ def _line_periods(line: Observed, on: str, length: int, kept: Bools) -> LinePeri
     weights = calendar.by_period(line.blended(shares), length)[kept]
     if not line.has_claims:
         return LinePeriods(totals, weights)
-    return (
-        LinePeriods(counts, weights, counts) if on == "counts" else LinePeriods(totals, weights, counts, paid)
-    )
+    if on == "counts":
+        return LinePeriods(counts, weights, counts)
+    period = calendar.periods(length)[month]
+    order = np.argsort(period, kind="stable")
+    return LinePeriods(totals, weights, counts, paid[order[kept[period[order]]]])
 
 
 def _arrivals(line: CompoundRisk, history: History, on: str) -> tuple[Ints, Floats, Floats]:

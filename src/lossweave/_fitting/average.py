@@ -6,6 +6,7 @@ on the claims above its threshold alone. Under that threshold the claims speak f
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -16,7 +17,7 @@ from scipy import special
 from lossweave._arrays import Floats, Ints, floats
 from lossweave._fitting import candidates
 from lossweave._fitting.bands import Bands, between_claims
-from lossweave._fitting.candidates import Posterior, TailPrior
+from lossweave._fitting.candidates import Candidate, Posterior, TailPrior
 from lossweave._fitting.sample import Sample
 from lossweave.distributions.amounts.piecewise_pareto import PiecewisePareto, tabulated
 
@@ -26,6 +27,9 @@ _FEWEST_IN_TAIL, _ENOUGH_IN_TAIL = 5, 15
 """A threshold's prior chance grows between these numbers of settled claims, so that it enters smoothly."""
 _GROWTH_OF_STEPS = 1.35
 """2^xi, for a usual xi."""
+_RARER_RUNG = 0.8
+"""On the prior chance of each further threshold, so that the few largest claims do not get the most say."""
+_NEW_LOGNORMAL = 0.12
 _WORTH_OF_FAMILIES = 20.0
 """In claims, beside the observed ones in a band."""
 _LAWS = 512
@@ -65,10 +69,9 @@ class Average:
         start, ladder = min(floor, float(sample.thresholds.min())), _ladder(sample, prior)
         bands = Bands.of(sample, start, floats(list(ladder)))
         whole = candidates.families(float(np.log(np.median(sample.amounts))), prior)
-        tails = [tail for own in ladder for tail in candidates.tails(own, _median_excess(sample, own), prior)]
-        chances = [1 - math.sqrt(1 - ladder[own.threshold]) for own in tails]
+        tails = dict(_tails(sample, ladder, prior))
         posteriors = [Posterior.of(own, bands, worth) for own in (*whole, *tails)]
-        weights = _weights(posteriors, list(whole.values()), chances, bands.edges.size - 1)
+        weights = _weights(posteriors, list(whole.values()), list(tails.values()), bands.edges.size - 1)
 
         amounts = np.append(bands.edges, bands.edges[-1] * np.exp(_far_steps(sample)))
         lowest = posteriors[len(whole)].first if tails else 0
@@ -130,8 +133,19 @@ def _ladder(sample: Sample, prior: TailPrior) -> dict[float, float]:
     thresholds = np.unique(between_claims(ordered, (sample.size - above).astype(np.int64).clip(1) - 1))
     claims = settled.size - np.searchsorted(settled, thresholds)
     shares = np.interp(claims, [_FEWEST_IN_TAIL, _ENOUGH_IN_TAIL], [0.0, 1.0])
+    shares *= _RARER_RUNG ** np.arange(shares.size)
     chances = 1 - (1 - prior.weight) ** (shares / max(shares.sum(), 1.0))
     return {own: chance for own, chance in zip(thresholds.tolist(), chances.tolist(), strict=True) if chance}
+
+
+def _tails(sample: Sample, ladder: dict[float, float], prior: TailPrior) -> Iterator[tuple[Candidate, float]]:
+    """Each with the chance that it takes over from all before it."""
+    for place, (threshold, chance) in enumerate(ladder.items()):
+        median = _median_excess(sample, threshold)
+        if place == 0:
+            yield candidates.lognormal_tail(threshold, median), min(_NEW_LOGNORMAL, chance)
+        for own in candidates.tails(threshold, median, prior):
+            yield own, 1 - math.sqrt(1 - chance)
 
 
 def _median_excess(sample: Sample, threshold: float) -> float:
@@ -195,7 +209,8 @@ def _laws(
 
 def _member(posterior: Posterior, weight: float, sample: Sample) -> Member:
     own = posterior.candidate
-    xi = float(posterior.weights @ posterior.shapes) if own.threshold or own.family == "lomax" else math.nan
+    has_xi = own.family in ("lomax", "pareto", "generalized_pareto")
+    xi = float(posterior.weights @ posterior.shapes) if has_xi else math.nan
     return Member(own.family, own.threshold, int((sample.amounts > own.threshold).sum()), weight, xi)
 
 

@@ -27,7 +27,7 @@ class TailPrior(NamedTuple):
     xi: float = 0.5
     xi_std: float = 0.22
     xi_max: float = 0.9
-    weight: float = 0.55
+    weight: float = 0.6
     """The chance that they follow a generalized Pareto law of their own, and not the others' family."""
 
 
@@ -76,6 +76,13 @@ def _pareto(xi: Floats, x: Floats) -> Floats:
     return floats(np.log1p(x) / xi)
 
 
+def _normal_beyond(start: Floats, x: Floats) -> Floats:
+    """The excess of a normal score over `start`, in units of its median."""
+    at_start = special.log_ndtr(-start)
+    median = -special.ndtri_exp(at_start - _LOG_2) - start
+    return floats(at_start - special.log_ndtr(-start - median * x))
+
+
 @dataclass(frozen=True)
 class Candidate:
     family: str
@@ -84,11 +91,14 @@ class Candidate:
     log_scale: Normal
     threshold: float = 0.0
     """Above 0 for a tail, which is a law of the excess and says nothing of smaller claims."""
+    is_in_logs: bool = False
+    """Whether that is the excess of the logarithm."""
 
     def hazards(self, shapes: Floats, log_scales: Floats, amounts: Floats) -> Floats:
         """With a last axis for the amounts."""
-        excess = (amounts - self.threshold).clip(0) * np.exp(-log_scales[..., None])
         with np.errstate(all="ignore"):
+            excess = np.log(amounts / self.threshold) if self.is_in_logs else amounts - self.threshold
+            excess = excess.clip(0) * np.exp(-log_scales[..., None])
             return self.hazard(shapes[..., None], excess).clip(max=1e100)
 
 
@@ -106,14 +116,20 @@ def families(log_median: float, prior: TailPrior) -> dict[Candidate, float]:
 
 def tails(threshold: float, median: float, prior: TailPrior) -> list[Candidate]:
     """One whose excess has about this median, and one close to a Pareto law, as large claims often are."""
-
-    def near(scale: float, std: float) -> Normal:
-        return Normal(math.log(scale), std, math.log(scale) - 12 * std, math.log(scale) + 12 * std)
-
     return [
-        Candidate("generalized_pareto", _generalized_pareto, _xi(prior), near(median, 0.5), threshold),
-        Candidate("pareto", _pareto, _xi(prior), near(threshold, 0.15), threshold),
+        Candidate("generalized_pareto", _generalized_pareto, _xi(prior), _near(median, 0.5), threshold),
+        Candidate("pareto", _pareto, _xi(prior), _near(threshold, 0.15), threshold),
     ]
+
+
+def lognormal_tail(threshold: float, median: float) -> Candidate:
+    """For large claims that are lognormal although heaps or small claims spoil that family's fit to all."""
+    scale = _near(math.log1p(median / threshold), 0.35)
+    return Candidate("lognormal", _normal_beyond, Normal(0.5, 0.7, -3.0, 3.0), scale, threshold, True)
+
+
+def _near(scale: float, std: float) -> Normal:
+    return Normal(math.log(scale), std, math.log(scale) - 12 * std, math.log(scale) + 12 * std)
 
 
 def _xi(prior: TailPrior) -> Normal:

@@ -57,7 +57,10 @@ class CountSample:
 
 
 def select_frequency(sample: CountSample) -> Selection[Count]:
-    """The families' variances, averaged with Akaike's weights times their prior chances."""
+    """The families' variances, averaged with Akaike's weights times their prior chances.
+
+    As a posterior median does, it stays Poisson while that is more likely than not, and then moves smoothly.
+    """
     tried = [fit_count(family, sample, {}) for family in COUNTS.values() if _is_candidate(family, sample)]
     wider = (1 - sum(_PRIOR.values())) / sum(fit.family not in _PRIOR for fit in tried)
     scores = [
@@ -70,6 +73,8 @@ def select_frequency(sample: CountSample) -> Selection[Count]:
     usable = [(fit, fit.law) for fit in tried if fit.law and fit.weight]
     mean = sample.mean
     excess = math.fsum(fit.weight * (law.moments().variance - mean) for fit, law in usable)
+    others = math.fsum(fit.weight for fit, _ in usable if fit.family != "poisson")
+    excess *= max(2 - 1 / max(others, 0.5), 0.0)
     side = 0 if -_AS_POISSON * mean < excess < 1e-6 * mean else np.sign(excess)
     alike = [pair for pair in usable if np.sign(round(pair[1].moments().variance / mean - 1, 9)) == side]
     chosen, law = max(alike or usable, key=lambda pair: round(pair[0].weight, 3))

@@ -61,7 +61,7 @@ class TailPriorSection(Section):
         description="Where it is cut off. Under 1 the mean is finite, and under 0.5 the variance.",
     )
     weight: float = Field(
-        0.55,
+        0.6,
         ge=0,
         le=0.999,
         description="The chance that the large claims have a tail of their own, and not a family's.",

@@ -10,6 +10,14 @@ from lossweave._portfolio import CompoundRisk, Portfolio, Risk
 from lossweave._stages.prepared import Prepared
 from lossweave._uncertainty.dependence import correlations_of
 from lossweave._uncertainty.luck import SharedLuck
+from lossweave.copulas import Copula
+
+
+def central_portfolio(prepared: Prepared) -> Portfolio:
+    """Under the run's own copulas, which are the ones that a stored model has."""
+    groups = prepared.calibrated.position.portfolio.groups
+    copulas = {own.name: own.model for own in groups if isinstance(own.model, Copula)}
+    return prepared.central.position.portfolio.with_models(copulas)
 
 
 def on_paths(prepared: Prepared) -> Portfolio:
@@ -17,7 +25,7 @@ def on_paths(prepared: Prepared) -> Portfolio:
     predictive = prepared.calibrated.position.portfolio
     if not prepared.fitted.is_predictive:
         return predictive
-    central, changed, figures = prepared.central.position.portfolio, dict[Risk, Risk](), []
+    central, changed, figures = central_portfolio(prepared), dict[Risk, Risk](), []
     for marginal, leaf, own in zip(central.marginals, central.leaves, predictive.leaves, strict=True):
         risk = own.origin.risk if isinstance(own, CompoundRisk) and own.origin else None
         if isinstance(marginal, CompoundRisk) and isinstance(own, CompoundRisk) and risk:

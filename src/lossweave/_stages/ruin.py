@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from lossweave._capital import Figure
 from lossweave._diagnostics import ruin as diagnostics
@@ -12,7 +13,7 @@ from lossweave._portfolio import TOTAL
 from lossweave._progress import announce
 from lossweave._stages.baseline import Baseline
 from lossweave._stages.bootstrap import resampled_severities
-from lossweave._stages.lasting import on_paths
+from lossweave._stages.lasting import central_portfolio, on_paths
 from lossweave._streams import Streams
 from lossweave._surplus.classical import RuinBook
 from lossweave._surplus.horizons import SurplusProcess
@@ -44,16 +45,20 @@ def ruin(baseline: Baseline) -> Findings:
         return Findings()
     announce("Computing ruin")
     is_predictive, streams = baseline.prepared.fitted.is_predictive, Streams(baseline.streams.seed)
-    # The theory is for known parameters. Only the premium, and the simulated paths, allow for their error.
-    book = RuinBook(baseline.prepared.central.position, streams)
+    position = baseline.position
+    if is_predictive:
+        position = replace(position, portfolio=central_portfolio(baseline.prepared))
+    book = RuinBook(position, streams)
     expected = _expected_claims(baseline, RuinBook(baseline.position, streams) if is_predictive else book)
     premium = _premium(section, expected)
-    parts = [_terms(section, premium, expected)]
+    # The theory is for known parameters. A loading on the higher mean would pass their risk off as profit.
+    known_mean = _expected_claims(baseline, book)
+    known_premium, parts = _premium(section, known_mean), [_terms(section, premium, expected)]
     if book.obstacles:
-        parts += _without_method(baseline, section, book, premium.value, expected)
-        parts += _floors(baseline, section, book, premium)
+        parts += _without_method(baseline, section, book, known_premium.value, known_mean)
+        parts += _floors(baseline, section, book, known_premium)
     else:
-        parts += _for_ever(baseline, section, book, premium.value, _expected_claims(baseline, book).value)
+        parts += _for_ever(baseline, section, book, known_premium.value, known_mean.value)
         parts.append(
             Findings(warnings=(_FOR_KNOWN_PARAMETERS,) * (is_predictive and not section.severity_uncertainty))
         )

@@ -13,11 +13,13 @@ from lossweave._calibration.request import Request
 from lossweave._calibration.solutions import family_to_solve
 from lossweave._fitting.sample import JUST_UNDER
 from lossweave._intake.labels import fold
-from lossweave._model.families import FROM_PYTHON, describe, total_choice
+from lossweave._model.families import FROM_PYTHON, count_choice, describe, total_choice
 from lossweave._model.load import Model, split_override
 from lossweave._model.messages import dotted
 from lossweave._portfolio import JoinedGroup
+from lossweave._portfolio.growth import grown_count
 from lossweave._stages.prepared import Prepared
+from lossweave.distributions.counts.poisson import Poisson
 from lossweave.errors import InputError, suggestion
 
 _FITTED_PARTS = ("frequency", "event_frequency", "severity", "total")
@@ -67,6 +69,8 @@ def with_moves(moves: Sequence[str], others: Sequence[str], fitted: Prepared) ->
         _refuse_parameter_of_average(move, path, document)
         # Scaling keeps the other parameters' shape, so it cannot go with a move of one of them.
         keys = {split_override(own)[0][len(path)] for own in moves if _distribution(own) == path}
+        if keys == {"mean"} and _is_made_by_growth(move, path, document, model):
+            continue
         if not (keys <= {"mean", "cv"} and _is_made_by_scaling(move, path, document)):
             overrides.append(move)
     for group in fitted.calibrated.position.portfolio.groups:
@@ -121,6 +125,18 @@ def _restore_objects(table: dict[str, Any], written: Any) -> None:
         elif key == "groups":
             for group in own:
                 _restore_objects(group, _at(written, [key, group["name"]]))
+
+
+def _is_made_by_growth(move: str, path: list[str], document: dict[str, Any], model: Model) -> bool:
+    """An automatic count keeps its contagion, so that a new mean suits whichever family the claims gave."""
+    if not path[-1].endswith("frequency") or _at(model.file, path):
+        return False
+    (keys, text), table = split_override(move), _at(document, path)
+    law = count_choice(table).law
+    if law is None or isinstance(law, Poisson):
+        return False
+    table |= describe(grown_count(law, _amount(text, keys) / law.moments().mean, dotted(path)))
+    return True
 
 
 def _is_made_by_scaling(move: str, path: list[str], document: dict[str, Any]) -> bool:

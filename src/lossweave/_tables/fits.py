@@ -1,6 +1,7 @@
 """The rows that describe a line's fit."""
 
 import datetime
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -106,7 +107,7 @@ def _fits(selection: Selection[Any]) -> Iterator[Row]:
             yield {"family": own.family, "n": own.claims, "status": "converged", "selected": False} | {
                 "weight": own.weight,
                 "threshold": own.threshold,
-                "tail_index": 1 / own.xi,
+                "tail_index": math.inf if math.isnan(own.xi) else 1 / own.xi,
             }
 
 
