@@ -25,10 +25,14 @@ def fit(stored, tmp_path_factory):
     return call
 
 
+def capital(run):
+    return risk(run, "VaR", 0.995).value - risk(run, "mean").value
+
+
 def changes(a, b):
     """As shares of the first capital, by the last words of each step."""
     walk = compare(a, b).walk.query("basis == 'gross'")
-    steps, start = walk.iloc[1:-1], risk(a, "VaR", 0.995).value - risk(a, "mean").value
+    steps, start = walk.iloc[1:-1], capital(a)
     assert steps["change"].sum() == pytest.approx(walk["value"].iloc[-1] - start)
     return {own.label.split(": ")[-1]: own.change / start for own in steps.itertuples() if own.change}
 
@@ -50,7 +54,9 @@ def test_a_switch_of_family_is_a_change_of_model(fit):
     a, b, unswitched = fit(2023), fit(2024, lognormal), fit(2024)
     found = changes(a, b)
     assert found["new claims"] == pytest.approx(changes(a, unswitched)["new claims"], abs=2e-3)
-    assert found["change of model"] > 0.2
+    assert found["change of model"] == pytest.approx(
+        (capital(b) - capital(unswitched)) / capital(a), abs=2e-3
+    )
 
 
 def test_new_claims_do_not_change_the_automatic_model(fit):

@@ -35,9 +35,10 @@ def test_storms_are_found_and_hit_the_lines_together(run, keys):
     assert mentions(found, "3 catastrophe(s) in 10 years", "to within 58%")
     worst_year = claims.groupby(claims["date"].dt.year)["amount"].sum().max()
     assert risk(found, "VaR", 0.995).value > worst_year
-    storms = found.table("years").query("line.str.endswith('catastrophe')")
-    hit = storms.pivot(index="year", columns="line", values="count") > 0
-    assert (hit.iloc[:, 0] == hit.iloc[:, 1]).all()
+    storms = found.table("component_years").query("component == 'catastrophe'")
+    hit = storms.pivot(index="year", columns="line", values="gross") > 0
+    assert hit["a"].any()
+    assert (hit["a"] == hit["b"]).all()
 
 
 def test_they_can_be_left_among_the_claims(run):

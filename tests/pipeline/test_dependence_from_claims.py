@@ -50,7 +50,8 @@ def test_a_rare_shared_event_is_weak_by_month_but_decides_the_capital(run):
     first, second = true_totals(np.random.default_rng(0), 60_000)
     capital = np.quantile(first + second, 0.995) - np.mean(first + second)
     claims = shared_event_claims(np.random.default_rng(1), 100)
-    model = {"data": COLUMNS, "aggregation": {"years": 200_000}} | CENTRAL
+    exponential = {"tail_prior": {"xi": 0, "xi_std": 0.05}}
+    model = {"data": COLUMNS | exponential, "aggregation": {"years": 200_000}} | CENTRAL
     result = run(model, claims=claims)
     month, year = measured(result, "totals", "month"), measured(result, "totals", "year")
     assert month.upper < 0.15 < year.lower < stats.kendalltau(first, second).statistic < year.upper
@@ -126,6 +127,7 @@ def test_loss_and_expense_select_an_upper_tail_copula(run, public_data):
 def test_the_danish_event_model_gives_the_datas_mean_and_tail(run, public_data):
     data = DANISH | {"path": public_data / "danish_fire.csv", "trend": "none"}
     result = run({"data": data, "aggregation": {"years": 2000}} | CENTRAL)
+    assert result.table("fits").query("part == 'copula' and selected")["family"].item() == "vine"
     assert risk(result, "mean").value == pytest.approx(667, abs=160 / math.sqrt(11))
     assert by_line(result, "count").mean().tolist() == pytest.approx(
         np.array([1990, 1679, 616]) / 11, abs=4 * 20 / math.sqrt(2000)
@@ -220,3 +222,29 @@ def test_a_limit_that_rises_in_two_lines_at_once_is_no_dependence(run):
         .iloc[-1]
     )
     assert abs(tau["estimate"]) < min(tau["upper"] - tau["lower"], 0.3)
+
+
+def annual_totals(rho, years, seed):
+    scores = np.random.default_rng(seed).multivariate_normal(np.zeros(len(rho)), rho, years)
+    totals = pd.DataFrame(np.exp(0.3 * scores), columns=list("abcde"[: len(rho)]))
+    data = {"date": "year", "amounts": list(totals), "period_totals": True, "trend": "none"}
+    return {"data": data, "aggregation": {"years": 2000}} | CENTRAL, totals.assign(
+        year=2024 - np.arange(years)
+    )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_one_strong_pair_among_weak_ones_is_not_flattened(run, seed):
+    rho = np.full((5, 5), 0.3) + 0.7 * np.eye(5)
+    rho[0, 1] = rho[1, 0] = 0.93
+    model, totals = annual_totals(rho, 60, seed)
+    row = run(model, claims=totals).table("calibration").query("line_a == 'a' and line_b == 'b'").iloc[0]
+    assert row["achieved"] == pytest.approx(stats.kendalltau(totals["a"], totals["b"]).statistic, abs=0.01)
+
+
+def test_a_matrix_from_few_years_is_shrunk_and_the_run_says_so(run):
+    model, totals = annual_totals(np.full((4, 4), 0.3) + 0.7 * np.eye(4), 9, 1)
+    result, pairs = run(model, claims=totals), np.triu_indices(4, 1)
+    observed = totals[list("abcd")].corr("kendall").to_numpy()[pairs]
+    assert result.table("calibration")["achieved"].std(ddof=0) < observed.std() / 1.5
+    assert mentions(result, "Only 9 years", "shrunk")

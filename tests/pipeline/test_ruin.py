@@ -386,7 +386,9 @@ def test_the_uncertainty_of_a_fit_gives_a_floor_under_annual_terms(run):
     net, gross = (
         figure(
             run(
-                model(ruin | {"premium": own}, line, data=COLUMNS, treaties=treaties) | CENTRAL, claims=claims
+                model(ruin | {"premium": own}, line, data=COLUMNS | {"trend": "none"}, treaties=treaties)
+                | CENTRAL,
+                claims=claims,
             ),
             "floor",
         )
@@ -404,7 +406,7 @@ def test_a_floor_from_few_fits_does_not_prove_a_target_impossible(run):
     claims = monthly_claims(rng, [1] * 60, lambda month: rng.exponential(1, month.size))
     line = {"frequency": {"family": "poisson", "mean": 12}, "severity": "exponential"}
     ruin = {"loading": 0.01, "severity_uncertainty": True, "replicates": 20, "target": 0.33}
-    done = run(model(ruin, line, data=COLUMNS), claims=claims)
+    done = run(model(ruin, line, data=COLUMNS | {"trend": "none"}), claims=claims)
     (floor,) = (
         done.table("ruin_measures").query("measure == 'floor' and assumption == 'exchangeable'").itertuples()
     )

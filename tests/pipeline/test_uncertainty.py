@@ -1,3 +1,4 @@
+import datetime
 import math
 import pickle
 import tomllib
@@ -8,7 +9,7 @@ import pytest
 from scipy import optimize, special, stats
 
 import lossweave
-from books import COLUMNS, EXPONENTIAL, mentions, poisson_line, risk, statuses
+from books import CENTRAL, COLUMNS, EXPONENTIAL, mentions, poisson_line, risk, statuses
 from lossweave._fitting import CountSample, Sample, fit_family
 from lossweave._fitting.plausible_amounts import PlausibleAmounts
 from lossweave._fitting.plausible_counts import PlausibleCounts
@@ -99,7 +100,7 @@ def test_large_counts_have_the_posterior_of_a_normal_variance():
     plausible = PlausibleCounts(NegativeBinomial(1e4, counts.var()), CountSample(counts, np.ones(5)))
     cvs = np.geomspace(0.003, 3, 5000)
     variances = 1e4 + (1e4 * cvs) ** 2
-    density = stats.chi2.pdf(5 * counts.var() / variances, 4) / variances * stats.t.pdf(np.log(cvs / 0.08), 4)
+    density = stats.chi2.pdf(5 * counts.var() / variances, 4) / variances * stats.t.pdf(np.log(cvs / 0.12), 4)
     for score in SCORES:
         expected = np.interp(special.ndtr(score), density.cumsum() / density.sum(), variances)
         variance = plausible.law_at(1e4, plausible.dispersion_at(score)).moments().variance
@@ -107,17 +108,24 @@ def test_large_counts_have_the_posterior_of_a_normal_variance():
 
 
 def test_the_interval_holds_the_true_var_at_its_stated_rate():
-    """The range of three replicates is a 50% interval, and the truth is as likely in each of the gaps."""
+    """The range of three replicates is a 50% interval, and the truth is as likely in each of the gaps.
 
-    def chance_under(loss):
-        n = np.arange(1, 200)
-        return stats.nbinom.pmf(0, 10, 1 / 3) + stats.nbinom.pmf(n, 10, 1 / 3) @ special.gammainc(n, loss)
+    That holds over books whose years vary as the prior has it: not at all, or by a CV around 0.12.
+    """
 
-    truth, books, ranks = optimize.brentq(lambda x: chance_under(x) - 0.99, 1, 500), 80, []
+    def chance_under(loss, count):
+        n = np.arange(1, 2000)
+        return count.pmf(0) + count.pmf(n) @ special.gammainc(n, loss)
+
+    books, ranks = 80, []
     for seed in range(books):
         rng = np.random.default_rng(seed)
-        model = model_of({"a": {"severity": "exponential"}}) | {"aggregation": {"seed": seed}}
-        drawn = replicates(model, exponential_claims(rng, rng.negative_binomial(10, 1 / 3, 6)), 3)
+        cv = 1e-3 if rng.random() < 0.3 else min(0.12 * math.exp(rng.standard_t(4)), 1.0)
+        count = stats.nbinom(cv**-2, 1 / (1 + 20 * cv**2))
+        truth = optimize.brentq(lambda x, count=count: chance_under(x, count) - 0.99, 1, 500)
+        model = model_of({"a": {"severity": "exponential"}}, start=datetime.date(2019, 1, 1)) | CENTRAL
+        model["aggregation"] = {"seed": seed}
+        drawn = replicates(model, exponential_claims(rng, count.rvs(6, rng)), 3)
         ranks.append(sum(own.leaves[0].total.tail_measures(0.99, 1e-2).var < truth for own in drawn))
     low, high = stats.binom.interval(0.999, books, 0.25)
     assert all(low <= found <= high for found in np.bincount(ranks, minlength=4))
@@ -131,12 +139,13 @@ def test_trend_and_inflation_are_carried_to_the_coming_year():
     # The error of a regression's prediction, for the Poisson counts and for the log amounts alike.
     age = 2025 - claims["date"]
     error = math.sqrt((1 + age.mean() ** 2 / age.var()) / len(claims))
-    assert spread_is([math.log(line.frequency.mean) for line in drawn], error)
-    assert error * 0.85 < np.std([line.severity.mu for line in drawn]) < error * 1.4
-
     given = [own.leaves[0] for own in replicates(model_of(lines, trend=0.05, inflation=0.06), claims)]
-    assert spread_is([math.log(line.frequency.mean) for line in given], len(claims) ** -0.5)
-    assert spread_is([line.severity.mu for line in given], len(claims) ** -0.5)
+    # A level that may drift, or differ by year, adds to that. At most it leaves one year's claims to go by.
+    least, one_year = 1 - 4 / math.sqrt(2 * len(drawn)), 200**-0.5
+    for level in (lambda line: math.log(line.frequency.mean), lambda line: line.severity.mu):
+        estimated, known = (np.std([level(line) for line in own]) for own in (drawn, given))
+        assert least * error < estimated < one_year
+        assert least * len(claims) ** -0.5 < known < estimated
 
 
 def test_what_is_given_stays_fixed():

@@ -63,7 +63,7 @@ def figures(name, folder):
             errors = np.maximum(rows["upper"] - rows["value"], rows["value"] - rows["lower"])
             labels = [" ".join([table, *map(str, key.dropna())]) for _, key in rows[keys.split()].iterrows()]
             found += zip(labels, rows["value"], errors, strict=True)
-    if "uncertainty" in MODELS[name]:
+    if "replicates" in MODELS[name].get("uncertainty", {}):
         found += estimation_error(run, MODELS[name]["uncertainty"])
     return pd.DataFrame(found, columns=["figure", "value", "error"]).set_index("figure")
 

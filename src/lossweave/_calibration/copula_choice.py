@@ -1,14 +1,14 @@
 """What the claims decide about a copula beyond its target: its family, its df, or all of it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from lossweave._calibration.plan import AUTO
 from lossweave._calibration.request import Request
 from lossweave._fitting.copula_fit import CopulaFit
 from lossweave._fitting.copula_selection import CopulaSelection, fit_copula, select_copula
-from lossweave._fitting.copula_vine import fit_vine
+from lossweave._fitting.copula_vine import better_vine, fit_vine
 from lossweave.copulas import Copula, Gaussian, Student
 from lossweave.errors import InputError
 
@@ -49,6 +49,14 @@ def choose_copula(request: Request) -> CopulaChoice:
         selection = select_copula(ranks, _SEED)
         fit = _clearly_best(selection, evidence.weight)
         selection = CopulaSelection(fit, selection.tried, selection.p_value)
+        is_free = evidence.weight == 1 and plan.fit != "target" and not parameters and not plan.reflect
+        is_elliptical = isinstance(fit.copula, Gaussian | Student)
+        if is_free and is_elliptical and selection.is_wanting and (vine := better_vine(ranks, fit.family)):
+            why = f"it is taken because it fits clearly better than the {fit.family} copula. {vine.detail}"
+            vine = replace(vine, detail=why.strip())
+            return CopulaChoice(
+                vine.family, {}, vine.copula, CopulaSelection(vine, (*selection.tried, vine), None)
+            )
     elif by_likelihood or (family == Student.family and "df" not in parameters):
         fit = fit_vine(ranks) if family == "vine" else fit_copula(family, ranks)
         selection = CopulaSelection(fit, (fit,), None)

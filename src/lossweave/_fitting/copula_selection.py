@@ -49,6 +49,12 @@ class CopulaSelection:
     p_value: float | None
     """Of the test that the sample follows the chosen family; None where there is nothing to test."""
 
+    @property
+    def is_wanting(self) -> bool:
+        """Whether the chosen family fails its test, or one that was barred fits better."""
+        is_rejected = self.p_value is not None and self.p_value <= REJECTED
+        return is_rejected or any(own.aic < self.chosen.aic - 2 * _CLEAR_GAIN for own in self.tried)
+
 
 def fit_copula(family_name: str, sample: RankSample) -> CopulaFit:
     return _fit(family_name, Pairs.of(sample, 0, most_pairs=190, most_rows=200_000))

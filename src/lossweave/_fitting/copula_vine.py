@@ -1,5 +1,8 @@
 """Fitting a vine: pyvinecopulib selects its structure, and each link's family by BIC."""
 
+import math
+from collections.abc import Iterable
+
 import numpy as np
 
 from lossweave._arrays import Floats
@@ -10,9 +13,25 @@ from lossweave.copulas.vine import LINKS, vine_library
 
 _FEWEST_ROWS, _MOST_ROWS = 10, 5000
 _MOST_TREES = 6
+_MOST_LINES_UNASKED, _ROWS_UNASKED, _CLEAR_GAIN = 7, 100, 3.5
 
 
-def fit_vine(sample: RankSample) -> CopulaFit:
+def better_vine(sample: RankSample, elliptical: str) -> CopulaFit | None:
+    """The vine, if by BIC it clearly beats one whose links are those of that elliptical family."""
+    complete = sample.present.all(axis=1)
+    if not 2 < sample.dimension <= _MOST_LINES_UNASKED or complete.sum() < max(
+        _ROWS_UNASKED, complete.size / 5
+    ):
+        return None
+    plain = fit_vine(sample, ["indep", "gaussian", *["student"] * (elliptical == "t")])
+    vine = fit_vine(sample)
+    further = vine.free_parameters - plain.free_parameters
+    gain = vine.log_likelihood - plain.log_likelihood - further * math.log(vine.rows) / 2
+    # Each link chooses among many families, and gains a little by chance.
+    return vine if gain > _CLEAR_GAIN + sample.dimension * (sample.dimension - 1) / 2 else None
+
+
+def fit_vine(sample: RankSample, links: Iterable[str] = LINKS) -> CopulaFit:
     """Fitted on the rows that have every line. The log-likelihood is the joint one, not that of pairs."""
     library = vine_library()
     complete = np.flatnonzero(sample.present.all(axis=1))
@@ -23,7 +42,7 @@ def fit_vine(sample: RankSample) -> CopulaFit:
     lower, upper = sample.lower[rows], sample.upper[rows]
     has_intervals = (lower < upper).any(axis=0)
     controls = library.FitControlsVinecop(
-        family_set=[library.BicopFamily[name] for name in LINKS],
+        family_set=[library.BicopFamily[name] for name in links],
         selection_criterion="bic",
         preselect_families=False,
         trunc_lvl=_MOST_TREES,

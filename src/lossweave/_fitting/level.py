@@ -18,7 +18,7 @@ from lossweave._arrays import Floats, floats
 DAMPING = 0.9
 """What is left of an estimated rate in each further year beyond the data (Gardner and McKenzie)."""
 _NOISES = np.append(0.0, 0.02 * 2 ** (np.arange(15) / 2))
-_NO_NOISE, _USUAL_NOISE = 0.35, 0.08
+_NO_NOISE, _USUAL_NOISE = 0.3, 0.12
 _DRIFTS, _DRIFT_PRIOR = floats([0, 0.025, 0.05, 0.1, 0.2]), floats([0.7, 0.12, 0.1, 0.06, 0.02])
 _MOST_YEARS = 100
 _VAGUE = 100.0
