@@ -173,7 +173,7 @@ def _tiles(stored: Stored) -> Iterator[Tile]:
     yield tile("mean loss", stored.risk(basis, "mean"), "Expected in the coming year", basis)
     if _needed(stored, basis) and (risk := parameter_risk(stored, basis)):
         size = money.amount(risk.added, abs(risk.added) / 200)
-        yield Tile("Parameter and model risk", size, money.unit, f"{risk.share:z.0%} of capital")
+        yield Tile("Parameter risk", size, money.unit, f"{risk.share:z.0%} of capital")
     if ruin := next(ruin_cases(stored), None):
         yield Tile(f"Ruin {ruin.within}", ruin.chance, "chance", f"From capital of {ruin.capital}")
     else:

@@ -41,7 +41,7 @@ def doubts(law: AmountFamily, fit: Fit[AmountFamily], sample: Sample, name: str)
             "tail is a guess. Pool the line with a similar one through `groups`, or give its parameters.",
             1 / math.sqrt(fit.n),
         )
-    if law.tail_index <= 2:
+    if law.tail_index <= 2 and name == fit.family:  # An average seldom has a variance, and the run says so.
         yield (
             f"the fitted {name} tail has no finite {'mean' if law.tail_index <= 1 else 'variance'} (tail "
             "index "

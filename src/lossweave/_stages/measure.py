@@ -131,9 +131,9 @@ def _by_period(members: Sequence[Observed | None], on: On, plan: Plan, inputs: I
     tau = Estimate(*estimates["kendall"])
     is_blank = (tau.value < 0) & (tau.upper - tau.lower > _BLANK_WIDTH)
     warnings += _doubtful_relief(tau._replace(value=np.where(is_blank, np.nan, tau.value)), names)
-    matrices = {name: np.where(is_blank, 0.0, own[0]) for name, own in estimates.items()}
+    matrices = {name: own[0] for name, own in estimates.items()}
     if longest < _ENOUGH_PERIODS:
-        matrices, said = _shrunk(matrices, tau._replace(value=matrices["kendall"]), longest, period)
+        matrices, said = _shrunk(matrices, tau, longest, period)
         warnings += said
     is_blank &= matrices["kendall"] <= 0
     matrices = {name: np.where(is_blank, np.nan, own) for name, own in matrices.items()}
