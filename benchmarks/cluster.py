@@ -10,9 +10,12 @@ from distributed import LocalCluster
 from simulation import book
 
 from lossweave._aggregation import BLOCK_YEARS
+from lossweave._stages.aggregate import aggregate
+from lossweave._stages.assess import assess
 from lossweave._stages.opening import open_model
+from lossweave._stages.preparation import prepare
 from lossweave.flows.cluster import Cluster
-from lossweave.flows.direct import PIPELINE, hired
+from lossweave.flows.direct import hired
 
 FEW, MANY = 8 * BLOCK_YEARS, 128 * BLOCK_YEARS
 TARGET = 10**9
@@ -37,12 +40,12 @@ class Weighing:
 def costs(document: dict[str, Any], link: Any, worker: psutil.Process) -> tuple[float, float, int]:
     """Processor seconds on the worker and on the client, which a busy machine distorts least, and bytes."""
     model, weighing = open_model(document), Weighing(link)
-    calibrated, cluster = PIPELINE.prepare(model).calibrated, Cluster(1, link=weighing)
+    calibrated, cluster = prepare(model).calibrated, Cluster(1, link=weighing)
     there, here = sum(worker.cpu_times()[:2]), time.process_time()
     with tempfile.TemporaryDirectory() as folder:
-        results = PIPELINE.aggregate(model, calibrated, Path(folder, "run"), cluster)
+        results = aggregate(model, calibrated, Path(folder, "run"), cluster)
         there = sum(worker.cpu_times()[:2]) - there
-        PIPELINE.assess(model, calibrated, results, cluster)
+        assess(model, calibrated, results, cluster)
     return there, time.process_time() - here, weighing.received
 
 

@@ -9,7 +9,7 @@ from timing import best_of, compare
 
 from lossweave._dependence import kendall_matrix
 from lossweave._stages.opening import open_model
-from lossweave.flows.direct import PIPELINE
+from lossweave._stages.preparation import prepare
 
 
 def main() -> None:
@@ -28,6 +28,6 @@ def main() -> None:
     target = np.where(np.eye(100, dtype=bool), 1.0, np.outer(loadings, loadings))
     lines = {f"line {k}": line(k, mean) for k, mean in enumerate(np.geomspace(1, 200, 100).tolist())}
     document = {"lines": lines, "dependence": {"counts": {"measure": "pearson", "matrix": target}}}
-    ours, _ = best_of(3, lambda: PIPELINE.prepare(open_model(document)))
+    ours, _ = best_of(3, lambda: prepare(open_model(document)))
     theirs, _ = best_of(3, lambda: rng.standard_normal(50_000_000).size)
     compare("100 count lines, from model to tables", ours, "50 million normal draws", theirs)

@@ -10,7 +10,7 @@ from timing import best_of, compare
 
 from lossweave._aggregation import Streams, simulate
 from lossweave._stages.opening import open_model
-from lossweave._stages.pipeline import Pipeline
+from lossweave._stages.preparation import prepare
 from lossweave._workers import Workers
 
 _WINTER = [3, 3, 2, 1, 1, 1, 1, 1, 1, 1, 2, 3]
@@ -37,7 +37,7 @@ def _books() -> dict[str, dict[str, Any]]:
 
 
 def _compare(name: str, document: dict[str, Any]) -> None:
-    scenarios = Pipeline().prepare(open_model(document)).calibrated.position.scenarios
+    scenarios = prepare(open_model(document)).calibrated.position.scenarios
     untimed, timed = scenarios.sampler(), scenarios.timed_sampler()
     streams, workers = Streams(1), Workers(os.cpu_count() or 1)
 

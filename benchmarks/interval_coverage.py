@@ -16,7 +16,7 @@ from lossweave._evaluation import Effort, Position, evaluate
 from lossweave._model.load import model_from_mapping
 from lossweave._portfolio import Portfolio
 from lossweave._stages.bootstrap import resampler_of
-from lossweave._stages.pipeline import Pipeline
+from lossweave._stages.preparation import prepare
 from lossweave._streams import Streams
 from lossweave._workers import Workers
 from lossweave.distributions import Amount
@@ -116,7 +116,7 @@ def replicates_below(case: Case, truth: float, seed: int) -> int | None:
     """None for a book that cannot be fitted."""
     model = model_from_mapping(case.model() | {"aggregation": {"seed": seed}})
     try:
-        prepared = Pipeline().prepare(model, case.book(np.random.default_rng(seed)))
+        prepared = prepare(model, case.book(np.random.default_rng(seed)))
     except InputError:
         return None
     resampler = resampler_of(prepared, Workers())

@@ -11,7 +11,7 @@ from timing import best_of, compare
 import lossweave
 from lossweave._model.load import model_from_mapping
 from lossweave._stages.bootstrap import resampler_of
-from lossweave._stages.pipeline import Pipeline
+from lossweave._stages.preparation import prepare
 from lossweave._workers import Workers
 
 _REPLICATES, _YEARS_EACH = 4000, 100
@@ -28,7 +28,7 @@ _TIMED = ("lognormal 1.8, 300", "Lomax 1.5, 3,000", "shared level of frequency",
 def var_by_replicates(model: dict, claims: pd.DataFrame, retention: float) -> np.ndarray:
     """Gross, and net of an unlimited excess of loss."""
     resampler, rng = (
-        resampler_of(Pipeline().prepare(model_from_mapping(model), claims), Workers()),
+        resampler_of(prepare(model_from_mapping(model), claims), Workers()),
         np.random.default_rng(0),
     )
     years = []

@@ -14,9 +14,11 @@ from threadpoolctl import threadpool_limits
 from timing import best_of, compare
 
 import lossweave
+from lossweave._stages.aggregate import aggregate
+from lossweave._stages.assess import assess
 from lossweave._stages.opening import open_model
+from lossweave._stages.preparation import prepare
 from lossweave._workers import Workers
-from lossweave.flows.direct import PIPELINE
 
 LOGNORMAL = {"family": "lognormal", "mu": peer.MU, "sigma": peer.SIGMA}
 OTHERS = [
@@ -46,9 +48,9 @@ def seconds(document: dict[str, Any], repeats: int = 5) -> float:
 
     def stages() -> None:
         model = open_model(document)
-        calibrated = PIPELINE.prepare(model).calibrated
+        calibrated = prepare(model).calibrated
         threads = Workers(os.cpu_count() or 1)
-        PIPELINE.assess(model, calibrated, PIPELINE.aggregate(model, calibrated, Path(), threads), threads)
+        assess(model, calibrated, aggregate(model, calibrated, Path(), threads), threads)
 
     with threadpool_limits(1, user_api="blas"):  # As in a run.
         return best_of(repeats, stages)[0]

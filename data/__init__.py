@@ -4,15 +4,16 @@ from importlib.resources import files
 
 from lossweave.errors import InputError, suggestion
 
-EXAMPLES = ("insurer", "wang", "dfa")
+EXAMPLES = ("insurer", "wang", "dfa", "notebook")
 
 
 def example_files(name: str) -> dict[str, str]:
     """The text of an example's files by their names, with the model file first."""
     if name not in EXAMPLES:
         raise InputError(f"There is no example {name!r}. {suggestion(name, EXAMPLES)}")
-    texts = {f"{name}.toml": files(__name__).joinpath(f"{name}.toml").read_text(encoding="utf-8")}
-    if name == "insurer":
+    first = "capital.ipynb" if name == "notebook" else f"{name}.toml"
+    texts = {first: files(__name__).joinpath(first).read_text(encoding="utf-8")}
+    if name in ("insurer", "notebook"):
         from lossweave.data.synthetic import claims_csv
 
         texts["synthetic_claims.csv"] = claims_csv()

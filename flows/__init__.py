@@ -4,9 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from lossweave.flows.flow import run_deployed, run_model
+    from lossweave.flows.flow import backfill, run_deployed, run_model, run_models
 
-__all__ = ["run_deployed", "run_model"]
+__all__ = ["backfill", "run_deployed", "run_model", "run_models"]
 
 
 def __getattr__(name: str) -> Any:

@@ -5,7 +5,9 @@ from typing import Annotated
 
 import typer
 
-RunFolder = Annotated[Path, typer.Argument(metavar="RUN", help="A stored run's folder.")]
+# As text, because a path would lose one of a URL's slashes.
+RunFolder = Annotated[str, typer.Argument(metavar="RUN", help="A stored run's folder or URL.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")]
 Threads = Annotated[int | None, typer.Option(metavar="N", min=1, help="Threads. [default: all cores]")]
 
 
@@ -35,9 +37,9 @@ def verify(
 
 
 def compare(
-    a: Annotated[Path, typer.Argument(metavar="RUN_A", help="The earlier run's folder.")],
-    b: Annotated[Path, typer.Argument(metavar="RUN_B", help="The later run's folder.")],
-    out: Annotated[Path | None, typer.Option(metavar="PAGE", help="Write it as an HTML page too.")] = None,
+    a: Annotated[str, typer.Argument(metavar="RUN_A", help="The earlier run's folder.")],
+    b: Annotated[str, typer.Argument(metavar="RUN_B", help="The later run's folder.")],
+    out: Annotated[str | None, typer.Option(metavar="PAGE", help="Write it as an HTML page too.")] = None,
     workers: Threads = None,
 ) -> None:
     """Show what changed between two runs, and what that did to capital."""
@@ -45,17 +47,36 @@ def compare(
     from lossweave.flows import audit_terminal, terminal
     from lossweave.reports.comparison import page_path, write_comparison
 
-    out = out and page_path(out)  # A mistake need not wait for the walk.
+    page = out and page_path(out)  # A mistake need not wait for the walk.
     with terminal.progress():
         comparison = _audit.compare(a, b, workers=workers)
     audit_terminal.show_comparison(comparison)
-    if out:
-        typer.echo(f"\nPage: {write_comparison(comparison, out)}")
+    if page:
+        typer.echo(f"\nPage: {write_comparison(comparison, page)}")
+
+
+def history(
+    runs: Annotated[str, typer.Argument(metavar="RUNS", help="A model's folder of runs, or its URL.")],
+    out: Annotated[str | None, typer.Option(metavar="PAGE", help="Chart it in an HTML page too.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Show capital, its parts and the gates over a model's stored runs."""
+    from lossweave.flows import audit_terminal
+    from lossweave.reports.history import History
+
+    found = History.of(runs)
+    page = out and found.write(out)
+    if as_json:
+        typer.echo(found.frame.to_json(orient="records", double_precision=15))
+        return
+    audit_terminal.show_history(found)
+    if page:
+        typer.echo(f"Page: {page}")
 
 
 def export(
     folder: RunFolder,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the files.")],
+    out: Annotated[str, typer.Option(metavar="DIR", help="The folder for the files.")],
     format: Annotated[str, typer.Option("--format", metavar="FORMAT", help="csv or parquet.")] = "csv",
 ) -> None:
     """Write a run's losses in the layout of Oasis's Open Results Data."""

@@ -21,6 +21,7 @@ from lossweave._portfolio import TOTAL
 from lossweave._store.integrity import INTACT
 from lossweave.flows.terminal import say, show_table, show_warnings
 from lossweave.reports.figures import larger_error, number, percent, printable, side_by_side
+from lossweave.reports.history import History
 
 _MOST_CHANGES = 20
 """Shown for each area."""
@@ -164,3 +165,9 @@ def show_export(export: Export) -> None:
 def _show(*lines: str) -> None:
     for line in lines:
         say(printable(line))
+
+
+def show_history(history: History) -> None:
+    grid = history.grid()
+    show_table(grid.header, [[getattr(cell, "text", cell) for cell in row] for row in grid.rows])
+    show_warnings(history.warnings)

@@ -1,15 +1,19 @@
 """The command line. Heavy modules are imported inside the commands, so that `--help` is quick."""
 
 import gc
+import json
 import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from lossweave._version import VERSION
 from lossweave.errors import GateError, LossweaveError
-from lossweave.flows.audit_commands import RunFolder, Threads, compare, export, schema, verify
+from lossweave.flows.audit_commands import Json, RunFolder, Threads, compare, export, history, schema, verify
 
 if TYPE_CHECKING:
     from lossweave._store.run import Run
@@ -26,6 +30,12 @@ Overrides = Annotated[
 NoCache = Annotated[bool, typer.Option("--no-cache", help="Neither use nor keep results of other runs.")]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Spread the work over this Dask scheduler's workers.")
+]
+Direct = Annotated[bool, typer.Option("--direct", help="Run the same steps without Prefect.")]
+Runs = Annotated[str | None, typer.Option(metavar="DIR", help="The folder or URL in place of runs/.")]
+_DAY = ["%Y-%m-%d"]
+AsOf = Annotated[
+    datetime | None, typer.Option(metavar="DATE", formats=_DAY, help="Leave out later claims and payments.")
 ]
 
 
@@ -51,48 +61,79 @@ def lossweave(
 def run(
     model: ModelPath,
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="The run's folder. [default: runs/NAME/TIME]")
+        str | None, typer.Option(metavar="DIR", help="The run's folder or URL. [default: runs/NAME/TIME]")
     ] = None,
-    direct: Annotated[bool, typer.Option("--direct", help="Run the same stages without Prefect.")] = False,
+    runs: Runs = None,
+    as_of: AsOf = None,
+    as_json: Json = False,
+    direct: Direct = False,
     workers: Threads = None,
     scheduler: Scheduler = None,
     no_cache: NoCache = False,
     overrides: Overrides = None,
 ) -> None:
     """Fit, calibrate and aggregate a model; store its tables and report."""
+    from lossweave._stages.opening import open_model
     from lossweave.flows import terminal
-    from lossweave.flows.direct import run as run_directly
 
-    start = run_directly if direct else _run_as_flow
+    show, changes = terminal.show_json if as_json else terminal.show_run, _changes(overrides, runs, as_of)
+    open_model(model, changes)  # A mistake in the file need not wait for Prefect.
     try:
-        with terminal.progress():
+        with terminal.progress(), _starter(direct) as start:
             result = start(
-                model,
-                out=out,
-                overrides=overrides or [],
-                workers=workers,
-                cache=not no_cache,
-                scheduler=scheduler,
+                model, out=out, overrides=changes, workers=workers, cache=not no_cache, scheduler=scheduler
             )
     except GateError as error:
-        terminal.show_run(error.run)
+        show(error.run)
         raise
-    terminal.show_run(result)
+    show(result)
 
 
-def _run_as_flow(model: Path, *, overrides: list[str], **options: Any) -> "Run":
+@app.command()
+def backfill(
+    model: ModelPath,
+    first: Annotated[datetime, typer.Option("--from", metavar="DATE", formats=_DAY, help="The first day.")],
+    last: Annotated[datetime, typer.Option("--to", metavar="DATE", formats=_DAY, help="The last day.")],
+    every: Annotated[str, typer.Option(metavar="PERIOD", help="month, quarter or year.")] = "quarter",
+    runs: Runs = None,
+    direct: Direct = False,
+    workers: Threads = None,
+    scheduler: Scheduler = None,
+    no_cache: NoCache = False,
+    overrides: Overrides = None,
+) -> None:
+    """Run a model as of the end of each period between two days."""
+    from lossweave.flows import batches, terminal
+
+    jobs = batches.jobs_of([model], None, batches.period_ends(first, last, every), _changes(overrides, runs))
+    with terminal.progress(), _starter(direct) as start:
+        options = {"workers": workers, "cache": not no_cache, "scheduler": scheduler}
+        batches.run_each(jobs, start, options, terminal.say)
+
+
+def _changes(overrides: list[str] | None, runs: str | None, as_of: datetime | None = None) -> list[str]:
+    """These options are keys of the model, so that a stored run records them."""
+    place = runs and (runs if "://" in runs else str(Path(runs).absolute()))
+    keys = [place and f"runs={json.dumps(place, ensure_ascii=False)}", as_of and f"as_of={as_of.date()}"]
+    return [*(overrides or ()), *(str(own) for own in keys if own)]
+
+
+@contextmanager
+def _starter(direct: bool) -> Iterator[Callable[..., "Run"]]:
+    if direct:
+        from lossweave.flows.direct import run as run_directly
+
+        yield run_directly
+        return
     from lossweave._progress import announce
-    from lossweave._stages.opening import open_model
     from lossweave.flows.server import prefect_api, quieten_prefect
 
-    open_model(model, overrides)  # A mistake in the file need not wait for Prefect.
     announce("Starting Prefect")
     quieten_prefect()
-    from lossweave.flows.flow import run_model
+    from lossweave.flows.flow import run_to_the_end
 
     with prefect_api():
-        result: Run = run_model(model, overrides=overrides, **options)
-    return result
+        yield run_to_the_end
 
 
 @app.command()
@@ -102,6 +143,7 @@ def serve(
         str, typer.Option(metavar="EXPRESSION", help='When to run: "0 6 1 * *" is 06:00 on each first.')
     ],
     timezone: Annotated[str, typer.Option(metavar="ZONE", help="Such as Europe/Zurich.")] = "UTC",
+    runs: Runs = None,
     workers: Threads = None,
     scheduler: Scheduler = None,
     no_cache: NoCache = False,
@@ -113,19 +155,23 @@ def serve(
     quieten_prefect()
     from lossweave.flows import schedule
 
-    schedule.serve(model, cron, timezone, overrides or (), workers, not no_cache, scheduler, typer.echo)
+    schedule.serve(
+        model, cron, timezone, _changes(overrides, runs), workers, not no_cache, scheduler, typer.echo
+    )
 
 
 @app.command()
-def check(model: ModelPath, no_cache: NoCache = False, overrides: Overrides = None) -> None:
+def check(
+    model: ModelPath, as_of: AsOf = None, no_cache: NoCache = False, overrides: Overrides = None
+) -> None:
     """Read, fit and test that the dependence can exist; aggregate nothing."""
     from lossweave._cache import using_cache
     from lossweave._stages.opening import open_model
+    from lossweave._stages.preparation import prepare
     from lossweave.flows import terminal
-    from lossweave.flows.direct import PIPELINE
 
     with terminal.progress(), using_cache(not no_cache):
-        prepared = PIPELINE.prepare(open_model(model, overrides or ()))
+        prepared = prepare(open_model(model, _changes(overrides, None, as_of)))
     terminal.show_check(prepared)
 
 
@@ -169,7 +215,7 @@ def init(
 
 @app.command()
 def example(
-    name: Annotated[str, typer.Argument(metavar="NAME", help="insurer, dfa or wang.")] = "insurer",
+    name: Annotated[str, typer.Argument(metavar="NAME", help="insurer, dfa, wang or notebook.")] = "insurer",
 ) -> None:
     """Copy a shipped example into the current folder."""
     from lossweave.data import example_files
@@ -177,7 +223,8 @@ def example(
 
     files = example_files(name)
     write_new({Path(file): text for file, text in files.items()})
-    typer.echo(f"Wrote {' and '.join(files)}. Now: lossweave run {next(iter(files))}")
+    command = "jupyter lab" if name == "notebook" else "lossweave run"
+    typer.echo(f"Wrote {' and '.join(files)}. Now: {command} {next(iter(files))}")
 
 
 @app.command()
@@ -188,7 +235,7 @@ def report(folder: RunFolder) -> None:
     typer.echo(f"Report: {write_report(folder)}")
 
 
-for command in (verify, compare, export, schema):
+for command in (verify, compare, history, export, schema):
     app.command()(command)
 
 

@@ -1,31 +1,26 @@
-"""A run without Prefect."""
+"""A run without Prefect. Each step makes those before it that were left out."""
 
-import os
+import datetime
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
-from pathlib import Path
 from pkgutil import resolve_name
 
-import pandas as pd
-
-from lossweave._cache import using_cache
-from lossweave._retries import retrying
-from lossweave._stages.opening import ModelSource, open_model
-from lossweave._stages.pipeline import Pipeline, thread_count
+from lossweave._chain import aggregate, calibrate, fit_marginals, read_claims, store
+from lossweave._chain.storing import scratch_for
+from lossweave._locations import Location
+from lossweave._stages.opening import ModelSource
 from lossweave._store.run import Run
-from lossweave._workers import Workers
+from lossweave._workers import Workers, thread_count
 from lossweave.errors import InputError
-from lossweave.reports import write_report
-
-PIPELINE = Pipeline(report=retrying(write_report))
 
 
 def run(
     model: ModelSource,
     *,
-    out: str | os.PathLike[str] | None = None,
-    claims: pd.DataFrame | None = None,
+    out: Location | None = None,
+    claims: object = None,
     overrides: Sequence[str] | None = None,
+    as_of: datetime.date | str | None = None,
     workers: int | None = None,
     cache: bool = True,
     scheduler: str | None = None,
@@ -34,9 +29,10 @@ def run(
 
     Args:
         model: The path of a model file, or a dictionary with the same keys.
-        out: The run's folder; by default `runs/<name>/<UTC time>`.
-        claims: Stands in for the file that `[data]` names.
+        out: The run's folder or URL; by default `runs/<name>/<UTC time>`.
+        claims: A table of pandas, Polars, Arrow or DuckDB, which stands in for the file that `[data]` names.
         overrides: Changes to the model, each as `KEY=VALUE`.
+        as_of: The day after which claims and payments are left out.
         workers: Threads for simulation; by default one for each core. The results do not depend on it.
         cache: Whether results of earlier runs are used again where nothing that they depend on has changed.
         scheduler: The address of a Dask scheduler, whose workers then do the simulations and refits.
@@ -47,7 +43,10 @@ def run(
         GateError: The run is stored, but fails one of its gates.
     """
     with hired(workers, scheduler) as hands:
-        return run_with(PIPELINE, model, out, claims, overrides, hands, cache)
+        read = read_claims(claims, model=model, overrides=overrides, as_of=as_of, cache=cache)
+        scratch = scratch_for(read, out)
+        with aggregate(calibrate(fit_marginals(read)), workers=hands, scratch=scratch) as results:
+            return store(results, out)
 
 
 def hired(
@@ -66,17 +65,3 @@ def hired(
     from lossweave.flows.cluster import connected
 
     return connected(scheduler, threads, client_class)
-
-
-def run_with(
-    pipeline: Pipeline,
-    model: ModelSource,
-    out: str | os.PathLike[str] | None,
-    claims: pd.DataFrame | None,
-    overrides: Sequence[str] | None,
-    workers: Workers,
-    cache: bool,
-) -> Run:
-    with using_cache(cache):
-        opened = open_model(model, overrides or ())
-        return pipeline.run(opened, None if out is None else Path(out), claims, workers)

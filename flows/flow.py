@@ -1,106 +1,195 @@
-"""The run as a Prefect flow."""
+"""The run as a Prefect flow of the public tasks, and flows of several runs."""
 
 import datetime
-from collections.abc import Callable, Mapping
+import logging
+from collections.abc import Mapping, Sequence
 from contextlib import chdir
+from contextvars import ContextVar
 from pathlib import Path
-from typing import Any, ParamSpec
-
-import pandas as pd
+from typing import Any, cast
+from zoneinfo import ZoneInfo
 
 # The tasks come first, because they turn Prefect's analytics off before it is imported.
-from lossweave.tasks.stages import as_tasks
+from lossweave import tasks
 
 # isort: split
-from prefect import Flow, flow
-from prefect.artifacts import create_markdown_artifact
+from prefect import flow, unmapped
 from prefect.logging import get_run_logger
+from prefect.runtime import flow_run
 
+from lossweave._chain.reading import as_override
+from lossweave._chain.storing import scratch_for
+from lossweave._stages.opening import ModelSource, open_model
 from lossweave._store.run import Run
-from lossweave.errors import GateError, InputError
-from lossweave.flows.direct import PIPELINE, hired, run_with
-from lossweave.reports.summary import markdown_summary
-
-P = ParamSpec("P")
+from lossweave._workers import Workers
+from lossweave.errors import GateError, InputError, LossweaveError
+from lossweave.flows import batches
+from lossweave.flows.direct import hired
+from lossweave.flows.discretion import disclosed, discreet_flow
+from lossweave.flows.publishing import Publisher
+from lossweave.flows.server import fault_of_server
 
 NAME = "lossweave"
 DASK_CLIENT = "prefect_dask:PrefectDaskClient"
-_PIPELINE = as_tasks(PIPELINE)
+Day = datetime.date | str
+
+_outcomes: ContextVar[list[Run | LossweaveError] | None] = ContextVar("outcomes", default=None)
 
 
-class _DiscreetFlow(Flow[P, Run]):
-    """Prefect would send a DataFrame to its server cell by cell. A model's dictionary can list claims too."""
-
-    def serialize_parameters(self, parameters: dict[str, Any]) -> dict[str, Any]:
-        withheld = {
-            name: f"<{type(value).__name__}>"
-            for name, value in parameters.items()
-            if isinstance(value, Mapping) or (name == "claims" and value is not None)
-        }
-        return super().serialize_parameters(parameters | withheld)
-
-    def with_options(self, **options: Any) -> Flow[P, Run]:
-        changed = super().with_options(**options)
-        changed.__class__ = type(self)
-        return changed
+def _pipeline(model: Any, claims: object, out: str | Path | None, workers: Workers, cache: bool) -> Run:
+    read = tasks.read_claims(claims, model=model, cache=cache)
+    scratch = scratch_for(read, out)
+    lines = tasks.fit_line.map(unmapped(read), read.lines).result() if read.lines else []
+    marginals = tasks.fit_marginals(read, lines)
+    estimate = tasks.estimate_dependence(read, marginals) if len(read.lines) > 1 else None
+    verdict = tasks.check_admissibility(marginals, estimate)
+    portfolio = tasks.calibrate(marginals, verdict)
+    with tasks.aggregate(portfolio, workers=workers, scratch=scratch) as results:
+        for analysis in results.pending:
+            results = tasks.analyse(results, analysis)
+        return tasks.store(results, out)
 
 
-def _discreet_flow(function: Callable[P, Run]) -> Flow[P, Run]:
-    return _DiscreetFlow(function, name=NAME, persist_result=False, validate_parameters=False)
-
-
-@_discreet_flow
+@discreet_flow(NAME)
 def run_model(
     model: str | Path | dict[str, Any],
     *,
     out: str | Path | None = None,
-    claims: pd.DataFrame | None = None,
+    claims: Any = None,
     overrides: list[str] | None = None,
+    as_of: Day | None = None,
     workers: int | None = None,
     cache: bool = True,
     scheduler: str | None = None,
 ) -> Run:
     """Run a model and store its results. The arguments are those of `lossweave.run`."""
+    model, out, claims, overrides = map(disclosed, (model, out, claims, overrides))
+    outcomes = _outcomes.get() or []
     try:
-        with hired(workers, scheduler, DASK_CLIENT) as hands:
-            run = run_with(_PIPELINE, model, out, claims, overrides, hands, cache)
-    except GateError as error:
-        _publish(error.run)
+        opened = open_model(model, [*(overrides or ()), *as_override(as_of)] if as_of else overrides or ())
+        with Publisher(opened) as publisher, hired(workers, scheduler, DASK_CLIENT) as hands:
+            try:
+                run = _pipeline(opened, claims, out, hands, cache)
+            except GateError as error:
+                publisher.publish(error.run)
+                raise
+            publisher.publish(run)
+    except LossweaveError as error:
+        outcomes.append(error)
         raise
-    _publish(run)
+    outcomes.append(run)
     return run
 
 
-@flow(name=NAME, persist_result=False)
+def run_to_the_end(model: ModelSource, **options: Any) -> Run:
+    """For the command line. The tasks need no server, so losing it costs only Prefect's record."""
+    outcomes: list[Any] = [None]
+    token = _outcomes.set(outcomes)
+    try:
+        return cast(Run, run_model(cast(Any, model), **options))
+    except LossweaveError:
+        raise
+    except Exception:
+        if not (fault := fault_of_server()):
+            raise
+    finally:
+        _outcomes.reset(token)
+    if outcomes[-1] is None:
+        raise LossweaveError(f"The Prefect server was lost ({fault}). Start it again, or run with --direct.")
+    logging.getLogger("lossweave").warning(
+        "Warning: the Prefect server was lost during the run (%s), so its record of the run is not complete.",
+        fault,
+    )
+    if isinstance(outcomes[-1], LossweaveError):
+        raise outcomes[-1]
+    return cast(Run, outcomes[-1])
+
+
+@discreet_flow(f"{NAME}-batch")
+def run_models(
+    models: Any,
+    *,
+    entities: Mapping[str, Sequence[str]] | None = None,
+    as_of: Sequence[Day] = (),
+    claims: Any = None,
+    overrides: list[str] | None = None,
+    workers: int | None = None,
+    cache: bool = True,
+    scheduler: str | None = None,
+) -> list[Run]:
+    """Run each model, for each entity and as of each day, as a subflow. A failure stops no other.
+
+    Args:
+        models: A model or a list of them, each with its own name.
+        entities: By name, the overrides that select each, such as `data.filter.Company="North"`.
+        as_of: The valuation dates.
+
+    Raises:
+        LossweaveError: At the end, if any run failed.
+    """
+    models, entities, claims, overrides = map(disclosed, (models, entities, claims, overrides))
+    jobs = batches.jobs_of(models, entities, as_of, overrides or ())
+    options = {"claims": claims, "workers": workers, "cache": cache, "scheduler": scheduler}
+    return batches.run_each(jobs, run_model, options, get_run_logger().info)
+
+
+@discreet_flow(f"{NAME}-backfill")
+def backfill(
+    model: str | Path | dict[str, Any],
+    first: Day,
+    last: Day,
+    *,
+    every: str = "quarter",
+    claims: Any = None,
+    overrides: list[str] | None = None,
+    workers: int | None = None,
+    cache: bool = True,
+    scheduler: str | None = None,
+) -> list[Run]:
+    """Run a model as of the end of each `month`, `quarter` or `year` between two days, from the first."""
+    days = batches.period_ends(first, last, every)
+    return run_models.fn(
+        model,
+        as_of=days,
+        claims=claims,
+        overrides=overrides,
+        workers=workers,
+        cache=cache,
+        scheduler=scheduler,
+    )
+
+
+@flow(name=NAME, persist_result=False, retries=0)
 def run_deployed(
     model: str,
     folder: str,
     *,
     overrides: list[str] | None = None,
+    as_of: datetime.date | None = None,
+    timezone: str = "UTC",
     workers: int | None = None,
     cache: bool = True,
     scheduler: str | None = None,
 ) -> Run:
-    """Run a model file as `lossweave run` would in `folder`, which is where `runs/` goes."""
+    """Run a model file as `lossweave run` would in `folder`, which is where `runs/` goes.
+
+    Unless it or the model has an `as_of`, that is the day before the run's scheduled time in `timezone`.
+    """
     # A deployment's run has a process to itself, which may start in a folder that is deleted afterwards.
     try:
         if not (Path(folder).is_absolute() and Path(folder).is_dir()):
             raise InputError(f"folder must be the absolute path of a folder that exists, not {folder!r}.")
         with chdir(folder):
+            eve = flow_run.scheduled_start_time.astimezone(ZoneInfo(timezone)) - datetime.timedelta(days=1)
+            as_of = as_of or open_model(model, overrides or ()).file.as_of or eve.date()
             run: Run = run_model.fn(
-                model, overrides=overrides, workers=workers, cache=cache, scheduler=scheduler
+                model, overrides=overrides, as_of=as_of, workers=workers, cache=cache, scheduler=scheduler
             )
     except Exception as error:
         _say(f"Error: {error}")
         raise
     _say(f"Report: {run.report}")
     return run
-
-
-def _publish(run: Run) -> None:
-    for warning in run.warnings:
-        get_run_logger().warning("%s", warning)
-    create_markdown_artifact(markdown_summary(run), key="lossweave-summary", description="Risk measures")
 
 
 def _say(text: str) -> None:

@@ -24,10 +24,13 @@ from prefect.settings import get_current_settings
 from prefect.types.entrypoint import EntrypointType
 
 from lossweave._cache import using_cache
+from lossweave._locations import redacted, secrets_in
 from lossweave._stages.opening import open_model
-from lossweave._store.folders import runs_folder
+from lossweave._stages.preparation import prepare
+from lossweave._store.destination import Destination, runs_folder
 from lossweave.errors import InputError, LossweaveError, suggestion
-from lossweave.flows.direct import PIPELINE, hired
+from lossweave.flows.direct import hired
+from lossweave.flows.heartbeats import SECONDS, watch
 from lossweave.flows.server import require_answer
 
 
@@ -43,7 +46,12 @@ def serve(
 ) -> None:
     """Whatever would stop the first run is found now, and not in a month."""
     model, first = open_model(path, overrides), _first_time(cron, zone)
-    url, runs = _server(), runs_folder(model.name).absolute()
+    for override in filter(secrets_in, overrides):
+        raise InputError(
+            f"--set {redacted(override)}: the server keeps a schedule's options. Write ${{NAME}} for the "
+            "credential, and put it in that environment variable."
+        )
+    url, runs = _server(), runs_folder(model).absolute()
     parameters = {
         "model": str(path.absolute()),
         "folder": str(Path.cwd()),
@@ -51,13 +59,17 @@ def serve(
         "workers": workers,
         "cache": cache,
         "scheduler": scheduler,
+        "timezone": zone,
     }
     _refuse_to_displace(runs.name, parameters)
     with using_cache(cache), hired(workers, scheduler, DASK_CLIENT):
-        PIPELINE.prepare(model)
+        Destination.of(model, None)
+        prepare(model)
 
     # Nobody watches the runs' processes, so what they log, such as a retry, goes to the server.
     os.environ.setdefault("PREFECT_LOGGING_EXTRA_LOGGERS", "lossweave")
+    os.environ.setdefault("PREFECT_FLOWS_HEARTBEAT_FREQUENCY", str(SECONDS))
+    os.environ.setdefault("PREFECT_CLIENT_MAX_RETRIES", "2")
     # Ctrl-C reaches a run twice, from the terminal and from the runner, and may cut Prefect's handler short.
     unawaited = "ignore:coroutine 'exception_to_crashed_state' was never awaited:RuntimeWarning"
     os.environ["PYTHONWARNINGS"] = ",".join(filter(None, [unawaited, os.environ.get("PYTHONWARNINGS")]))
@@ -88,6 +100,7 @@ def _deployed(name: str, schedule: Schedule, parameters: dict[str, Any]) -> Iter
         entrypoint_type=EntrypointType.MODULE_PATH,
     )
     try:
+        watch(deployment, name)
         yield runner
     finally:
         with get_client(sync_client=True) as client:
@@ -121,7 +134,7 @@ def _refuse_to_displace(name: str, parameters: dict[str, Any]) -> None:
     """Prefect would quietly replace the deployment, and the other model would never run again."""
     with get_client(sync_client=True) as client, suppress(ObjectNotFound):
         other = client.read_deployment_by_name(f"{NAME}/{name}")
-        if not other.paused and other.parameters != parameters:
+        if not other.paused and any(parameters.get(key) != own for key, own in other.parameters.items()):
             raise InputError(
                 f"The deployment {NAME}/{name} is already active, for {other.parameters.get('model')} with "
                 "other settings. Stop or pause it, or give this model another name with --set name=NAME."

@@ -15,16 +15,21 @@ import tempfile
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock
 
+from lossweave._locations import redacted
 from lossweave.errors import LossweaveError
 
 _LOOPBACK = "127.0.0.1"
 _PREFIX, _DATABASE = "lossweave-api-", "prefect.db"
+_TEMPORARY: dict[Any, Any] = {
+    "PREFECT_SERVER_EPHEMERAL_ENABLED": True,
+    "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": 180,
+}
 
 
 def quieten_prefect() -> None:
@@ -41,11 +46,12 @@ def quieten_prefect() -> None:
 
 @contextmanager
 def prefect_api() -> Iterator[None]:
-    from prefect.settings import get_current_settings
+    from prefect.settings import PREFECT_CLIENT_MAX_RETRIES, get_current_settings, temporary_settings
 
     if url := get_current_settings().api.url:
         require_answer(url, "Start it, unset PREFECT_API_URL, or run with --direct.")
-        with _delivering_events():
+        # Prefect would try each call for a minute, and a finished run makes several.
+        with temporary_settings(set_defaults={PREFECT_CLIENT_MAX_RETRIES: 2}), _delivering_events():
             yield
     else:
         with _private_api(), _delivering_events():
@@ -53,34 +59,67 @@ def prefect_api() -> Iterator[None]:
 
 
 def require_answer(url: str, cure: str) -> None:
-    from prefect.client.orchestration import get_client
+    if fault := fault_of_server():
+        is_refusal = fault.startswith(("401", "403"))
+        cure = "Set PREFECT_API_AUTH_STRING to its user:password, or PREFECT_API_KEY." if is_refusal else cure
+        what = "refuses this client" if is_refusal else "does not answer"
+        raise LossweaveError(f"The Prefect server at {redacted(url)} {what} ({fault}). {cure}")
 
-    with get_client(sync_client=True) as client:
-        if (error := client.api_healthcheck()) is not None:
-            raise LossweaveError(f"The Prefect server at {url} does not answer ({error}). {cure}")
+
+def fault_of_server() -> str | None:
+    """Its health check would not do: that answers without a password."""
+    import httpx
+    from prefect.client.orchestration import get_client
+    from prefect.settings import temporary_settings
+
+    try:
+        with (
+            temporary_settings({"client.max_retries": 0, "api.request_timeout": 20}),
+            get_client(sync_client=True) as client,
+        ):
+            client.read_flows(limit=1)
+    except httpx.HTTPStatusError as error:
+        return f"{error.response.status_code} {error.response.reason_phrase}"
+    except (httpx.HTTPError, RuntimeError, ValueError) as error:
+        return redacted(str(error).partition("\n")[0]) or type(error).__name__
+    return None
 
 
 @contextmanager
 def _delivering_events() -> Iterator[None]:
     """Task runs reach the server as events, from a queue that would otherwise be cut off at exit."""
-    from prefect.events.worker import EventsWorker
-
     try:
         yield
     finally:
-        EventsWorker.drain_all(timeout=30)
+        with suppress(
+            ImportError, AttributeError, TypeError
+        ):  # Prefect then drains it at exit, as best it can.
+            from prefect.events.worker import EventsWorker
+
+            EventsWorker.drain_all(timeout=1 if fault_of_server() else 30)
 
 
 @contextmanager
 def _private_api() -> Iterator[None]:
+    """The thread rests on Prefect's internals. If they have changed, its own temporary server stands in."""
     from prefect.settings import temporary_settings
 
-    with (
-        _throwaway_database() as database,
-        socket.create_server((_LOOPBACK, 0)) as listener,
-        temporary_settings(_private_settings(database, listener)),
-        _serving(listener),
-    ):
+    with _throwaway_database() as database, ExitStack() as stack:
+        try:
+            listener = stack.enter_context(socket.create_server((_LOOPBACK, 0)))
+            stack.enter_context(temporary_settings(_private_settings(database) | _address(listener)))
+            stack.enter_context(_serving(listener))
+            fault = fault_of_server()
+        except Exception as error:  # Changed internals can fail in any way.
+            fault = f"{type(error).__name__}: {error}"
+        if fault:
+            stack.close()
+            logging.getLogger("lossweave").warning(
+                "This version of Prefect needs its temporary server, which is slow to start (%s).", fault
+            )
+            stack.enter_context(
+                temporary_settings(_private_settings(database.with_stem("temporary")) | _TEMPORARY)
+            )
         yield
 
 
@@ -97,13 +136,19 @@ def _throwaway_database() -> Iterator[Path]:
             yield database
 
 
-def _private_settings(database: Path, listener: socket.socket) -> dict[Any, Any]:
+def _address(listener: socket.socket) -> dict[Any, Any]:
+    return {"PREFECT_API_URL": f"http://{_LOOPBACK}:{listener.getsockname()[1]}/api"}
+
+
+def _private_settings(database: Path) -> dict[Any, Any]:
     # Other users of the machine can reach the port, but not without this.
     password = f"lossweave:{secrets.token_hex(16)}"
     return {
-        "PREFECT_API_URL": f"http://{_LOOPBACK}:{listener.getsockname()[1]}/api",
         "PREFECT_API_AUTH_STRING": password,
         "PREFECT_SERVER_API_AUTH_STRING": password,
+        # What the user has set for a server of their own does not concern this one.
+        "PREFECT_SERVER_API_BASE_PATH": "/api",
+        "PREFECT_SERVER_CSRF_PROTECTION_ENABLED": False,
         "PREFECT_SERVER_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{database}",
         # Prefect pickles a failed flow's exception, whether or not results are to be kept.
         "PREFECT_LOCAL_STORAGE_PATH": database.with_name("results"),
@@ -135,11 +180,18 @@ def _serving(listener: socket.socket) -> Iterator[None]:
         await server.serve([listener])
         await engine.dispose()
 
-    thread = threading.Thread(target=contextvars.copy_context().run, args=(asyncio.run, serve()), daemon=True)
+    def work() -> None:
+        try:
+            asyncio.run(serve())
+        except Exception as error:
+            errors.append(error)
+
+    errors: list[Exception] = []
+    thread = threading.Thread(target=contextvars.copy_context().run, args=(work,), daemon=True)
     thread.start()
     while not server.started:
         if not thread.is_alive():
-            raise LossweaveError("Prefect's API did not start. Run with --direct, which does not need it.")
+            raise next(iter(errors), RuntimeError("the API did not start"))
         time.sleep(0.01)
     try:
         yield

@@ -1,10 +1,10 @@
 """What the command line shows."""
 
+import json
 import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from pathlib import Path
 
 from rich import box
 from rich.console import Console
@@ -21,6 +21,7 @@ from rich.text import Text
 
 from lossweave._experience.fits import LineFit
 from lossweave._findings import Rows
+from lossweave._locations import shortened
 from lossweave._portfolio import JoinedGroup, Leaf
 from lossweave._progress import announce, watched_by
 from lossweave._stages.forecasts import Backtest
@@ -30,7 +31,7 @@ from lossweave._store.run import Run
 from lossweave._wording import listed, rounded
 from lossweave.reports.figures import percent, printable
 from lossweave.reports.stored import Stored
-from lossweave.reports.summary import risk_grid, sentences
+from lossweave.reports.summary import outcome, risk_grid, sentences
 
 _SECONDS_BETWEEN_LINES = 10
 _MOST_ROWS = 25
@@ -77,8 +78,11 @@ def show_run(run: Run) -> None:
     for sentence in sentences(stored):
         say(printable(sentence))
     show_warnings(run.warnings, run.notes)
-    shown = run.report.relative_to(Path.cwd()) if run.report.is_relative_to(Path.cwd()) else run.report
-    say(f"\nReport: {printable(str(shown))}")
+    say(f"\nReport: {printable(str(shortened(run.report)))}")
+
+
+def show_json(run: Run) -> None:
+    print(json.dumps(outcome(run), allow_nan=False), flush=True)
 
 
 def show_check(prepared: Prepared) -> None:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from lossweave._capital import Figure
+from lossweave._locations import is_url
 from lossweave._portfolio import TOTAL
 from lossweave._store.folders import refuse_inside_run
 from lossweave.errors import InputError
@@ -42,6 +43,8 @@ _MOST_OPEN_ROWS = 30
 
 def page_path(out: str | os.PathLike[str]) -> Path:
     """A slip must not overwrite a model file, or a run's own report."""
+    if is_url(str(out)):
+        raise InputError("A page is written to a disk. Give --out a file, and copy that.")
     if (path := Path(out)).is_dir() or path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"--out {path}: name an HTML file, such as comparison.html.")
     refuse_inside_run(path.parent, "Give --out a file elsewhere.")

@@ -45,19 +45,23 @@ _SECTIONS = {
 }
 
 
+def sections_of(stored: Stored) -> list[Section]:
+    sections = (Section(title, present(blocks(stored))) for title, blocks in _SECTIONS.items())
+    return [section for section in sections if section.blocks]
+
+
 def write_report(run: RunSource) -> Path:
     """Build the report and the workbook of a run, or of its folder, and return the report's path."""
     announce("Writing the report")
     stored = Stored(run := opened(run))
     require_intact(run, (table for table in run.tables if table not in BY_YEAR))
-    sections = (Section(title, present(blocks(stored))) for title, blocks in _SECTIONS.items())
     page = Page(
         stored.facts["name"],
         "Capital report",
         stored.facts["created"][:10],
         headline.lead(stored),
         present(headline.first_screen(stored)),
-        [section for section in sections if section.blocks],
+        sections_of(stored),
     )
     page.write(stored.run.report)
     write_workbook(stored)

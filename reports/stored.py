@@ -190,7 +190,7 @@ class Stored:
     def _read(self, name: str) -> Any:
         path = path_of(self.run, name)
         try:
-            with pq.ParquetFile(path) as file:
+            with path.open("rb") as content, pq.ParquetFile(content) as file:
                 return file.read(use_threads=False)
         except (OSError, ValueError) as error:
             raise InputError(f"{path} is missing or damaged ({error}). Run {MODEL} again.") from None

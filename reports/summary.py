@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from lossweave._portfolio import TOTAL
 from lossweave._store.run import Run, failed_gates
@@ -110,18 +110,44 @@ def sentences(stored: Stored) -> list[str]:
     return [method_sentence(stored), *_capital_sentences(stored), *ruin]
 
 
+def outcome(run: Run) -> dict[str, Any]:
+    """For programs. A figure that does not exist is None."""
+    stored, facts = Stored(run), run.manifest
+    basis, capital, added = stored.basis, stored.capital(stored.basis), parameter_risk(stored, stored.basis)
+    figures = {
+        "capital": capital and capital.value,
+        "lower": capital and capital.lower,
+        "upper": capital and capital.upper,
+        "mean": stored.risk(basis, "mean").value,
+        "var": stored.risk(basis, "VaR").value,
+        "parameter_risk": added.added if added else None,
+        "diversification": (own := stored.capital(basis, "diversification")) and own.value,
+    }
+    return {
+        "folder": str(run.folder),
+        **{key: facts.get(key) for key in ("name", "created", "as_of", "currency")},
+        "basis": basis,
+        "level": stored.level,
+        **{key: own if own is not None and math.isfinite(own) else None for key, own in figures.items()},
+        "passed": not failed_gates(run),
+        "gates": [{key: own[key] for key in ("gate", "passed", "detail")} for own in facts["gates"]],
+        "warnings": list(run.warnings),
+        "notes": list(run.notes),
+    }
+
+
 def markdown_summary(run: Run) -> str:
     stored = Stored(run)
-    parts = [f"# {_literal(run.manifest['name'])}", *map(_literal, failed_gates(run))]
+    parts = [f"# {literal(run.manifest['name'])}", *map(literal, failed_gates(run))]
     for basis in stored.bases:
-        header, *rows = ("| " + " | ".join(map(_literal, row)) + " |" for row in risk_grid(stored, basis, 2))
+        header, *rows = ("| " + " | ".join(map(literal, row)) + " |" for row in risk_grid(stored, basis, 2))
         parts.append("\n".join([header, "|---|" + "---:|" * (header.count("|") - 2), *rows]))
-    parts += map(_literal, sentences(stored))
-    parts += ["\n".join(f"- {_literal(warning)}" for warning in run.warnings)] * bool(run.warnings)
-    return "\n\n".join([*parts, f"Stored in {_literal(str(run.folder))}"]) + "\n"
+    parts += map(literal, sentences(stored))
+    parts += ["\n".join(f"- {literal(warning)}" for warning in run.warnings)] * bool(run.warnings)
+    return "\n\n".join([*parts, f"Stored in {literal(str(run.folder))}"]) + "\n"
 
 
-def _literal(text: str) -> str:
+def literal(text: str) -> str:
     """Entities, because no Markdown dialect reads them as markup, or as the start of a link."""
     marks = r"[\\`*_\[\]<>|&~$#!@]|:(?=/)|(?<=www)\."
     return re.sub(marks, lambda found: f"&#{ord(found[0])};", printable(text))

@@ -5,6 +5,7 @@ import tomllib
 import numpy as np
 import pandas as pd
 
+import lossweave
 from lossweave._aggregation import Book, ClaimSampler, Compound, LineAmounts, Source, TimedSampler
 from lossweave._model.section import Section
 from lossweave.data import example_files
@@ -102,6 +103,13 @@ def monthly_claims(rng, counts, amounts, line="a", first="2005-01"):
     month = np.repeat(np.arange(len(counts)), counts)
     dates = (np.datetime64(first) + month).astype("datetime64[D]") + rng.integers(0, 28, month.size)
     return pd.DataFrame({"date": dates, "line": line, "amount": amounts(month)})
+
+
+def unreported(model, out=None, overrides=()):
+    """A run with no report and no cache."""
+    claims = lossweave.read_claims(model=model, overrides=overrides, cache=False)
+    with lossweave.aggregate(lossweave.calibrate(lossweave.fit_marginals(claims)), workers=1) as results:
+        return lossweave.store(results, out, report=False)
 
 
 def wang_model():

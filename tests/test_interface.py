@@ -36,6 +36,14 @@ PUBLIC = [
     "tasks",
 ]
 RESULTS = (lossweave.Run, lossweave.Preview, lossweave.Verification, lossweave.Comparison, lossweave.Export)
+RESULTS += (
+    lossweave.Claims,
+    lossweave.Marginals,
+    lossweave.Estimate,
+    lossweave.Verdict,
+    lossweave.Portfolio,
+    lossweave.Results,
+)
 REGISTERED = {"Count", "Amount", "Total", "Exchangeable", "Waiting", "CopulaBlock", "GivenCopula"}
 """Definitions of the schema whose names and parameters are listed with their registries."""
 STORED = sorted((HERE / "stored").iterdir())
@@ -59,9 +67,15 @@ def parameters_of(family):
 
 def members(kind):
     fields = [own.name for own in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
-    for name in (name for name in [*fields, *vars(kind)] if not name.startswith("_")):
+    known = {
+        name: own
+        for base in kind.__mro__
+        if "lossweave" in base.__module__
+        for name, own in vars(base).items()
+    }
+    for name in (name for name in [*fields, *known] if not name.startswith("_")):
         yield name
-        yield from (name + own for own in arguments(vars(kind).get(name)) if "self" not in own)
+        yield from (name + own for own in arguments(known.get(name)) if "self" not in own)
 
 
 def results():

@@ -13,35 +13,79 @@ from lossweave.errors import GateError, InadmissibleError, InputError, Lossweave
 
 if TYPE_CHECKING:
     from lossweave._audit import Comparison, Export, Verification, compare, export, verify
+    from lossweave._chain import (
+        Claims,
+        Estimate,
+        ExcessOfLoss,
+        Line,
+        Marginals,
+        Portfolio,
+        QuotaShare,
+        Results,
+        StopLoss,
+        Verdict,
+        aggregate,
+        analyse,
+        calibrate,
+        check_admissibility,
+        estimate_dependence,
+        fit_line,
+        fit_marginals,
+        read_claims,
+        store,
+    )
     from lossweave._stages.forecasts import Backtest, backtest
     from lossweave._stages.preview import Preview, check
     from lossweave._store.run import Run, load_run
     from lossweave.flows.direct import run
+    from lossweave.reports.history import history
 
 __all__ = [
     "Backtest",
+    "Claims",
     "Comparison",
+    "Estimate",
+    "ExcessOfLoss",
     "Export",
     "GateError",
     "InadmissibleError",
     "InputError",
+    "Line",
     "LossweaveError",
+    "Marginals",
+    "Portfolio",
     "Preview",
+    "QuotaShare",
+    "Results",
     "Run",
+    "StopLoss",
+    "Verdict",
     "Verification",
+    "aggregate",
+    "analyse",
     "backtest",
+    "calibrate",
     "check",
+    "check_admissibility",
     "compare",
+    "estimate_dependence",
     "export",
+    "fit_line",
+    "fit_marginals",
+    "history",
     "load_run",
+    "read_claims",
     "run",
+    "store",
     "verify",
 ]
 __version__ = VERSION
 
 # Imported on first use, so that `lossweave --help` does not wait for SciPy and pandas.
+# The others are the steps and their values.
 _HOMES = {
     "run": "flows.direct",
+    "history": "reports.history",
     **dict.fromkeys(("Run", "load_run"), "_store.run"),
     **dict.fromkeys(("Backtest", "backtest"), "_stages.forecasts"),
     **dict.fromkeys(("Preview", "check"), "_stages.preview"),
@@ -50,9 +94,9 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    if name not in __all__:
         raise AttributeError(f"module 'lossweave' has no attribute {name!r}")
-    return getattr(import_module(f"lossweave.{_HOMES[name]}"), name)
+    return getattr(import_module(f"lossweave.{_HOMES.get(name, '_chain')}"), name)
 
 
 def __dir__() -> list[str]:

@@ -1,6 +1,7 @@
 """Hot loops, compiled by Numba when they are first called."""
 
 import functools
+import pickle
 import threading
 from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar
@@ -32,7 +33,12 @@ def compiled(function: Callable[P, R]) -> Callable[P, R]:
     def call(*args: P.args, **kwargs: P.kwargs) -> R:
         with _registering:
             code = machine_code()
-        result: R = code(*args, **kwargs)
+        try:
+            result: R = code(*args, **kwargs)
+        except (EOFError, pickle.UnpicklingError):  # A power cut or a full disk has damaged the cache.
+            with _registering:
+                code.recompile()
+            result = code(*args, **kwargs)
         return result
 
     return call

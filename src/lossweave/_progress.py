@@ -1,7 +1,7 @@
 """How far a run has come, for whoever is watching."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 
 Listener = Callable[[str, int, int], None]
@@ -22,3 +22,13 @@ def watched_by(listener: Listener) -> Iterator[None]:
 def announce(activity: str, done: int = 0, total: int = 0) -> None:
     if listener := _listener.get():
         listener(activity, done, total)
+
+
+def also_watched_by(listener: Listener) -> AbstractContextManager[None]:
+    listeners = [own for own in (_listener.get(), listener) if own]
+
+    def tell_all(activity: str, done: int, total: int) -> None:
+        for own in listeners:
+            own(activity, done, total)
+
+    return watched_by(tell_all)

@@ -20,17 +20,22 @@ def is_passing(error: OSError) -> bool:
     )
 
 
-def retrying(attempt: Callable[P, R]) -> Callable[P, R]:
+def retrying(attempt: Callable[P, R], passes: Callable[[OSError], bool] = is_passing) -> Callable[P, R]:
     @functools.wraps(attempt)
     def call(*args: P.args, **kwargs: P.kwargs) -> R:
         for pause in PAUSES:
             try:
                 return attempt(*args, **kwargs)
             except OSError as error:
-                if not is_passing(error):
+                if not passes(error):
                     raise
                 logging.getLogger("lossweave").warning("%s. Trying again in %g s.", error, pause)
                 time.sleep(pause)
         return attempt(*args, **kwargs)
 
     return call
+
+
+def patiently(rename: Callable[[], R]) -> R:
+    """On Windows a virus scanner or a spreadsheet forbids a rename for as long as it has a file open."""
+    return retrying(rename, lambda error: isinstance(error, PermissionError) or is_passing(error))()

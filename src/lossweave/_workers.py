@@ -1,13 +1,19 @@
 """Pieces of work that are done side by side, and come back in order."""
 
+import math
+import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from contextlib import suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cache
+from pathlib import Path
 from threading import Event
 from typing import TypeVar
+
+from lossweave.errors import InputError
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -44,6 +50,26 @@ class Workers:
         finally:
             abandoned.set()
             pool.shutdown(cancel_futures=True)
+
+
+def thread_count(workers: int | None) -> int:
+    if workers is not None and workers < 1:
+        raise InputError(f"workers must be 1 or more, not {workers}.")
+    return workers or usable_cores()
+
+
+def usable_cores(root: Path = Path("/")) -> int:
+    """Those that this process may run on, within the quota of its container or its systemd unit."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    groups, own = root / "sys/fs/cgroup", Path()
+    with suppress(OSError, IndexError):
+        own = Path((root / "proc/self/cgroup").read_text().split("0::/")[1].splitlines()[0])
+    files = [[groups / each / "cpu.max"] for each in (own, *own.parents)]
+    for paths in [*files, [groups / "cpu/cpu.cfs_quota_us", groups / "cpu/cpu.cfs_period_us"]]:
+        with suppress(OSError, ValueError):  # No quota is written as "max" or -1.
+            quota, period = (int(word) for path in paths for word in path.read_text().split())
+            cores = min(cores, math.ceil(quota / period)) if quota > 0 else cores
+    return cores
 
 
 @cache

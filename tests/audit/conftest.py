@@ -8,12 +8,9 @@ import pyarrow.parquet as pq
 import pytest
 import tomli_w
 
-from books import COLUMNS, monthly_claims, poisson_line
+from books import COLUMNS, monthly_claims, poisson_line, unreported
 from lossweave import load_run
-from lossweave._stages.opening import open_model
-from lossweave._stages.pipeline import Pipeline
 from lossweave._store.integrity import described_table, sealed
-from lossweave._workers import Workers
 
 
 @pytest.fixture(scope="session")
@@ -21,7 +18,7 @@ def stored(tmp_path_factory):
     """Runs a model without a report or a cache."""
 
     def call(model, *overrides):
-        return Pipeline().run(open_model(model, overrides), tmp_path_factory.mktemp("run"), None, Workers())
+        return unreported(model, tmp_path_factory.mktemp("run"), overrides)
 
     return call
 

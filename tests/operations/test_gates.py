@@ -6,12 +6,10 @@ from pathlib import Path
 import pytest
 
 import lossweave
-from books import poisson_line, poisson_model
+from books import poisson_line, poisson_model, unreported
 from lossweave import GateError, InputError
+from lossweave._chain.results import ANALYSES
 from lossweave._findings import Findings
-from lossweave._stages.pipeline import Pipeline
-from lossweave._workers import Workers
-from lossweave.flows.direct import run_with
 
 MODEL = poisson_model([3]) | {"name": "book", "aggregation": {"years": 1000, "tolerance": 1e-3}}
 
@@ -21,13 +19,9 @@ def _in_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def run_by(model, out=None, overrides=(), pipeline=None):
-    return run_with(pipeline or Pipeline(), model, out, None, overrides, Workers(), False)
-
-
 def gated(mean, out=None, *overrides):
     """Capital is in proportion to the mean."""
-    return run_by(
+    return unreported(
         MODEL | {"gates": {"capital_change": 0.1}}, out, [f"lines.a.severity.mean={mean}", *overrides]
     )
 
@@ -83,7 +77,7 @@ def test_against_a_folder_takes_the_models_newest_good_run_in_it():
 
     assert is_warned(month(1, 1))
     month(2, 1.08)
-    run_by(MODEL | {"name": "trial"}, "archive/trial")
+    unreported(MODEL | {"name": "trial"}, "archive/trial")
     for number in (3, 4):
         with pytest.raises(GateError, match="in the run archive/2 of"):
             month(number, 1.3)
@@ -96,10 +90,10 @@ def test_another_books_run_or_an_altered_one_is_no_standard():
     first = gated(1, None, "currency=EUR")
     other = MODEL | {"lines": {"b": poisson_line(3)}, "gates": {"capital_change": 0.1}}
     with pytest.raises(InputError, match="none of this model's lines"):
-        run_by(other)
+        unreported(other)
     with pytest.raises(InputError, match="another currency"):
         gated(1, None, "currency=GBP")
-    assert run_by(other, "out", ["gates.against=runs/book"]).manifest["gates"][0]["passed"]
+    assert unreported(other, "out", ["gates.against=runs/book"]).manifest["gates"][0]["passed"]
     first.table("capital").assign(value=1.0).to_parquet(first.folder / "capital.parquet")
     with pytest.raises(InputError, match=r"capital\.parquet is altered"):
         gated(1)
@@ -110,14 +104,15 @@ def test_a_pointer_to_a_deleted_run_is_named_with_its_cure():
     with pytest.raises(InputError, match=r"runs.book.latest names .* or delete it"):
         gated(1)
     Path("runs/book/latest").write_text("unknown")
-    assert run_by(MODEL).folder == lossweave.load_run("runs/book").folder
+    assert unreported(MODEL).folder == lossweave.load_run("runs/book").folder
 
 
-def test_gates_on_the_size_of_capital_and_on_checks():
+def test_gates_on_the_size_of_capital_and_on_checks(monkeypatch):
     gates = MODEL | {"gates": {"failed_check": True, "capital_above": 100}}
-    assert len(run_by(gates).manifest["gates"]) == 2
+    assert len(unreported(gates).manifest["gates"]) == 2
     with pytest.raises(GateError, match="capital_above failed"):
-        run_by(gates, overrides=["gates.capital_above=1"])
+        unreported(gates, overrides=["gates.capital_above=1"])
     wrong = Findings({"checks": [{"check": "made up", "status": "fail", "detail": ""}]})
+    monkeypatch.setitem(ANALYSES, "backtest", lambda _: wrong)
     with pytest.raises(GateError, match="Failed: 'made up'"):
-        run_by(gates, pipeline=Pipeline(backtest=lambda _: wrong))
+        unreported(gates)

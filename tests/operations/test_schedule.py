@@ -17,7 +17,15 @@ from services import LOSSWEAVE, PATIENCE, eventually, finished, free_port, noise
 
 pytestmark = pytest.mark.skipif(os.name == "nt", reason="Windows has other signals")
 
-STAGES = {"read", "fit", "measure", "check", "calibrate", "aggregate", "assess", "store", "report"}
+STAGES = {
+    "read_claims",
+    "fit_line",
+    "fit_marginals",
+    "check_admissibility",
+    "calibrate",
+    "aggregate",
+    "store",
+}
 EVERY_FEW_SECONDS = "* * * * * */5"
 
 # One process tries them all, because importing Prefect takes seconds.

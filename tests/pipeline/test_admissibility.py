@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from books import KREININ, by_line, mentions, poisson_model, wang_model
 from lossweave import InadmissibleError, InputError
 from lossweave._stages.opening import open_model
-from lossweave.flows.direct import PIPELINE
+from lossweave._stages.preparation import prepare
 
 
 def totals_model(lines, **dependence):
@@ -25,7 +25,7 @@ def totals_model(lines, **dependence):
 
 
 def calibration(model):
-    return pd.DataFrame(PIPELINE.prepare(open_model(model)).findings.tables["calibration"])
+    return pd.DataFrame(prepare(open_model(model)).findings.tables["calibration"])
 
 
 @pytest.mark.parametrize(

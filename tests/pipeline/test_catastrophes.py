@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import lossweave
 from books import COLUMNS, mentions, risk
 from lossweave._experience.catastrophes import among_days
 
@@ -88,3 +89,27 @@ def test_a_storm_of_several_days_is_one_event():
     days = np.append(rng.integers(DAYS, size=2000), rng.integers(1000, 1005, 500))
     events, _ = among_days(START + days, None)
     assert np.unique(events[2000:]).tolist() == [0]
+
+
+def test_a_claim_that_merely_falls_on_a_storm_s_day_does_not_make_its_line_hit():
+    rng = np.random.default_rng(5)
+    days = np.append(rng.integers(DAYS, size=200), 3000)
+    other = pd.DataFrame({"date": START + days, "line": "b", "amount": rng.lognormal(5, 1, days.size)})
+    claims = lossweave.read_claims(pd.concat([stormy(rng, ["a"]), other]), **COLUMNS)
+    assert set(claims.table("catastrophes")["line"]) == {"a"}
+
+
+@pytest.mark.parametrize(
+    ("keys", "reason"),
+    [
+        ({"lines": {"a": {"severity": {"family": "gamma", "shape": 2, "scale": 3}}}}, "a given `severity`"),
+        ({"lines": {"a": {"large_loss": 4}}}, "`large_loss`"),
+        (
+            {"drivers": {"d": {"process": "wiener", "drift": 0, "volatility": 0.1, "counts": {"a": 0.3}}}},
+            "a driver",
+        ),
+    ],
+)
+def test_no_storm_claim_escapes_what_the_model_says_of_its_line(keys, reason):
+    claims = lossweave.read_claims(stormy(np.random.default_rng(6)), model=MODEL | keys)
+    assert mentions(claims, "not modelled apart", reason)

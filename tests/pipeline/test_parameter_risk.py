@@ -88,3 +88,45 @@ def test_a_frequency_that_cannot_carry_it_says_what_is_left_out(run):
     line = poisson_line(100) | {"parameter_risk": {"cv": 0.2}}
     line["frequency"] = {"family": "fixed", "n": 100}
     assert mentions(run({"lines": {"a": line}, "aggregation": {"years": 2000}}), "uncertain by 20%")
+
+
+def dated(rng, amounts, line="a", years=10):
+    days = np.datetime64("2024-12-31") - rng.integers(int(365.25 * years), size=len(amounts))
+    return pd.DataFrame({"date": days, "line": line, "amount": amounts})
+
+
+def modelled_mean(claims, line="a", **data):
+    marginals = lossweave.fit_marginals(lossweave.read_claims(claims, **COLUMNS, **data, cache=False))
+    return marginals._frames()["For the coming year"].loc[line, "mean loss"]
+
+
+def test_a_line_whose_claims_all_fall_in_one_year_stays_of_their_size():
+    rng = np.random.default_rng(4)
+    late = dated(rng, rng.lognormal(0, 1, 19), "b", years=1)
+    mean = modelled_mean(pd.concat([dated(rng, rng.lognormal(0, 1, 150)), late]), "b")
+    assert late["amount"].sum() / 10 < mean < 3 * late["amount"].sum()
+
+
+@pytest.mark.parametrize("step", [1000, 5000])
+def test_rounded_claims_that_heap_at_their_threshold_keep_their_cost(step):
+    rng = np.random.default_rng(5)
+    claims = dated(rng, (rng.lognormal(8, 1, 3000) / step).round() * step).query("amount >= 5000")
+    # The error of a regression's forecast, which is 2.2 times that of the ten years' mean.
+    error = 2.2 * np.sqrt((claims["amount"] ** 2).sum()) / claims["amount"].sum()
+    for inflation in ("auto", 0.002):
+        mean = modelled_mean(claims, threshold=5000, inflation=inflation)
+        assert mean == pytest.approx(claims["amount"].sum() / 10, rel=2 * error)
+
+
+@pytest.mark.parametrize("inflation", ["auto", 1e-5, 0.004])
+def test_equal_amounts_keep_their_size(inflation):
+    rng = np.random.default_rng(6)
+    claims = pd.concat([dated(rng, np.full(217, 1000.0), line) for line in "ab"])
+    assert modelled_mean(claims, inflation=inflation) == pytest.approx(21_700, rel=2 * 2.2 / np.sqrt(217))
+
+
+def test_counts_that_follow_a_multiplier_stay_poisson_and_say_what_is_left_out(run):
+    factor = {"distribution": {"family": "gamma", "shape": 100, "scale": 0.01}, "frequency_power": 1}
+    model = model_of(a=NAMED) | {"dependence": {"multiplier": factor}}
+    found = run(model, claims=claims_of(np.random.default_rng(7).exponential(size=50)))
+    assert mentions(found, "frequency_power", "Capital leaves that out")

@@ -10,9 +10,8 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from books import COLUMNS, EXPONENTIAL, mentions, monthly_claims, poisson_line, risk, statuses
-from lossweave._model.load import model_from_mapping
-from lossweave._stages.pipeline import Pipeline
+from books import COLUMNS, EXPONENTIAL, mentions, monthly_claims, poisson_line, risk, statuses, unreported
+from lossweave._chain.results import ANALYSES
 from lossweave._stages.project import project
 from lossweave._workers import Workers
 from lossweave.data import example_files
@@ -311,7 +310,7 @@ class Elsewhere(Workers):
         return super().map(pickle.loads(pickle.dumps(function)), items)
 
 
-def test_the_example_adds_up_and_is_the_same_on_any_workers(tmp_path):
+def test_the_example_adds_up_and_is_the_same_on_any_workers(tmp_path, monkeypatch):
     small = tomllib.loads(example_files("dfa")["dfa.toml"])
     small["aggregation"] |= {"years": 20_000, "tolerance": 0.01}
     small["projection"] |= {"years": 3, "paths": 17_000}
@@ -322,8 +321,8 @@ def test_the_example_adds_up_and_is_the_same_on_any_workers(tmp_path):
         np.testing.assert_equal(project(replace(baseline, workers=Elsewhere(2))).tables, found.tables)
         return found
 
-    pipeline = Pipeline(project=project_twice)
-    result = pipeline.run(model_from_mapping(small), tmp_path / "run", None, Workers())
+    monkeypatch.setitem(ANALYSES, "projection", project_twice)
+    result = unreported(small, tmp_path / "run")
     means = (
         result.table("projection")
         .query("measure == 'mean'")

@@ -1,29 +1,25 @@
 """Each check is shown a fault that it must notice."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 from books import mentions, poisson_model, statuses
+from lossweave._chain import results
 from lossweave._stages.aggregate import aggregate
-from lossweave._workers import Workers
-from lossweave.flows.direct import PIPELINE, run_with
 
 MODEL = poisson_model([3, 6], years=100_000, matrix=0.4)
 
 
 @pytest.fixture
-def run_with_fault(tmp_path):
+def run_with_fault(run, monkeypatch):
     def faulty_run(spoil):
         def faulty(*arguments):
             aggregated = aggregate(*arguments)
             spoil(aggregated.simulated.first_years)
             return aggregated
 
-        return run_with(
-            replace(PIPELINE, aggregate=faulty), MODEL, tmp_path / "out", None, (), Workers(), False
-        )
+        monkeypatch.setattr(results, "evaluated", faulty)
+        return run(MODEL, workers=1)
 
     return faulty_run
 

@@ -28,7 +28,7 @@ from lossweave._model.load import model_from_mapping
 from lossweave._model.sensitivity import SensitivitySection
 from lossweave._sensitivity.copulas import other_copulas
 from lossweave._sensitivity.outcomes import Outcome, within_bounds
-from lossweave._stages.pipeline import Pipeline
+from lossweave._stages.preparation import prepare
 from lossweave._streams import Streams
 from lossweave.errors import InadmissibleError, InputError
 
@@ -65,7 +65,7 @@ def gamma(shape, scale=1):
 
 
 def position_of(model):
-    return Pipeline().prepare(model_from_mapping(model)).calibrated.position
+    return prepare(model_from_mapping(model)).calibrated.position
 
 
 def test_the_published_worst_vars_of_eight_lomax_risks(run):

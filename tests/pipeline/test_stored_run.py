@@ -9,9 +9,7 @@ import lossweave
 from books import NOAA, poisson_model, risk
 from lossweave import InputError, LossweaveError
 from lossweave._audit import verify
-from lossweave._stages.pipeline import Pipeline
-from lossweave._workers import Workers
-from lossweave.flows.direct import run_with
+from lossweave.reports import notebook
 
 MODEL = poisson_model([3, 6], matrix=0.4)
 
@@ -80,21 +78,14 @@ def test_other_files_are_never_destroyed(tmp_path, name):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["{}"]
 
 
-def test_a_failed_write_leaves_the_earlier_run_and_nothing_else(tmp_path):
+def test_a_failed_write_leaves_the_earlier_run_and_nothing_else(tmp_path, monkeypatch):
     def full_disk(folder):
         raise OSError(28, "No space left on device")
 
     earlier = lossweave.run(MODEL, out=tmp_path / "out")
+    monkeypatch.setattr(notebook, "write_report", full_disk)
     with pytest.raises(LossweaveError, match="No space left"):
-        run_with(
-            Pipeline(report=full_disk),
-            MODEL,
-            tmp_path / "out",
-            None,
-            ["aggregation.seed=2"],
-            Workers(),
-            False,
-        )
+        lossweave.run(MODEL, out=tmp_path / "out", overrides=["aggregation.seed=2"])
     assert [path.name for path in tmp_path.iterdir()] == ["out"]
     assert lossweave.load_run(tmp_path / "out").manifest == earlier.manifest
 

@@ -22,7 +22,7 @@ from lossweave._sensitivity.copulas import other_copulas
 from lossweave._sensitivity.figures import ordered
 from lossweave._sensitivity.intervals import interval_ends, intervals_of
 from lossweave._sensitivity.scenarios import without_dependence
-from lossweave._stages.pipeline import Pipeline
+from lossweave._stages.preparation import prepare
 from lossweave.errors import InputError
 
 YEARS = 10_000
@@ -85,7 +85,7 @@ def resolved(run):
 
 
 def prepared(model, claims=None):
-    return Pipeline().prepare(model_from_mapping(model), claims)
+    return prepare(model_from_mapping(model), claims)
 
 
 def under_a_stop_loss(seed):

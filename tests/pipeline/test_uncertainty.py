@@ -14,6 +14,7 @@ from lossweave._fitting import CountSample, Sample, fit_family
 from lossweave._fitting.plausible_amounts import PlausibleAmounts
 from lossweave._fitting.plausible_counts import PlausibleCounts
 from lossweave._model.load import model_from_mapping
+from lossweave._stages import preparation
 from lossweave._stages.bootstrap import resampled_severities, resampler_of
 from lossweave._uncertainty.replicates import Resampler
 from lossweave._workers import Workers
@@ -21,7 +22,6 @@ from lossweave.distributions.amounts.exponential import Exponential
 from lossweave.distributions.amounts.lognormal import Lognormal
 from lossweave.distributions.counts.negative_binomial import NegativeBinomial
 from lossweave.errors import InputError
-from lossweave.flows.direct import PIPELINE
 
 SCORES = [-1.96, -0.5, 1.0, 1.96]
 
@@ -47,7 +47,7 @@ def model_of(lines, dependence=None, **data):
 
 
 def prepare(model, claims):
-    return PIPELINE.prepare(model_from_mapping(model), claims)
+    return preparation.prepare(model_from_mapping(model), claims)
 
 
 def replicates(model, claims, count=300):

@@ -13,8 +13,8 @@ from books import COLUMNS, EXPONENTIAL, mentions, risk, statuses
 from lossweave._model.load import model_from_mapping
 from lossweave._portfolio import AnnualRisk
 from lossweave._stages.bootstrap import resampler_of
+from lossweave._stages.preparation import prepare
 from lossweave._workers import Workers
-from lossweave.flows.direct import PIPELINE
 
 DRAWS = 300
 POISSON = {"frequency": "poisson", "severity": EXPONENTIAL}
@@ -46,7 +46,7 @@ def group(name, on, members, rho=None, **keys):
 
 
 def replicates(model, claims, count=DRAWS):
-    resampler = resampler_of(PIPELINE.prepare(model_from_mapping(model), claims), Workers())
+    resampler = resampler_of(prepare(model_from_mapping(model), claims), Workers())
     return [resampler.draw(number) for number in range(count)]
 
 
@@ -91,7 +91,7 @@ def test_both_sides_of_a_split_have_the_same_inflation_and_keep_their_claims():
     rng = np.random.default_rng(2)
     claims = claims_of(rng.poisson(60, 12), lambda ages: rng.lognormal(1 - 0.05 * ages, 1.0))
     model = model_of({"a": split_line()}, inflation="estimate")
-    fitted = PIPELINE.prepare(model_from_mapping(model), claims).fitted.risks
+    fitted = prepare(model_from_mapping(model), claims).fitted.risks
     attritional, tails = zip(*(own.leaves for own in replicates(model, claims)), strict=True)
     factors = [max(own.severity.values) / max(fitted[0].severity.values) for own in attritional]
     assert np.std(np.log(factors)) > 0.03
@@ -133,7 +133,7 @@ def test_each_estimated_group_is_as_uncertain_as_its_own_claims_say():
         group("short", "totals", "cd"),
         group("given", "counts", "ef", 0.2),
     ]
-    prepared = PIPELINE.prepare(model_from_mapping(model_of(lines, groups)), pd.concat(frames))
+    prepared = prepare(model_from_mapping(model_of(lines, groups)), pd.concat(frames))
     resampler = resampler_of(prepared, Workers())
     models = [{own.name: own.model for own in resampler.draw(number).groups} for number in range(DRAWS)]
     taus = {r["line_a"]: r for r in prepared.findings.tables["dependence"] if r["measure"] == "kendall"}

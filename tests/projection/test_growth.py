@@ -6,7 +6,7 @@ import pytest
 from books import EXPONENTIAL, poisson_line, poisson_model
 from lossweave._model.load import model_from_mapping
 from lossweave._portfolio import Growth
-from lossweave._stages.pipeline import Pipeline
+from lossweave._stages.preparation import prepare
 from lossweave.count_models import COUNT_MODELS
 from lossweave.errors import InputError
 
@@ -14,7 +14,7 @@ FACTORS = np.array([1.5, 0.8])
 
 
 def portfolio_of(model):
-    return Pipeline().prepare(model_from_mapping(model)).calibrated.position.portfolio
+    return prepare(model_from_mapping(model)).calibrated.position.portfolio
 
 
 def grown(portfolio, volumes):

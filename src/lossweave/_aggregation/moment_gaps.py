@@ -9,6 +9,8 @@ import numpy as np
 from lossweave._aggregation.tabulated import Tabulated
 from lossweave.distributions.base import Distribution
 
+_MOST_SKEWNESS = 1000.0
+"""A larger one comes from losses that are rarer than one in its square."""
 _EXTRAPOLATED = 1e-8
 """Tail probabilities under this come from extrapolation, or are mostly rounding error."""
 
@@ -36,7 +38,7 @@ def moment_gaps(law: Distribution) -> Iterator[Gap]:
     comparisons = [("mean", middles, 1.0, 1.0, 1e-3)]
     if math.isfinite(exact.variance):
         comparisons.append(("variance", centred**2 + widths**2 / 12, spread**2, spread**2, 5e-3))
-    if math.isfinite(exact.third):
+    if abs(exact.skewness) < _MOST_SKEWNESS:
         cubes = centred**3 + centred * widths**2 / 4
         comparisons.append(
             ("skewness", cubes, exact.skewness * spread**3, max(abs(exact.skewness), 1) * spread**3, 2e-2)

@@ -9,7 +9,7 @@ import numpy as np
 from lossweave._arrays import Bools, Floats, Ints, floats
 from lossweave._assembly.groups import shares_events
 from lossweave._assembly.lines import OF_THE_CLAIMS, LineInput, stored_name
-from lossweave._experience.catastrophes import among_days, among_events
+from lossweave._experience.catastrophes import among_days, among_events, without_bystanders
 from lossweave._experience.event_sizes import EventSizes
 from lossweave._findings import Findings, Staked
 from lossweave._fitting.average import Average
@@ -50,6 +50,7 @@ class Catastrophes:
             event, least = among_events(np.concatenate(ids), fewest)
         elif dates and claims.window.precision == "day":
             event, least = among_days(np.concatenate(dates), fewest)
+            event = without_bystanders(event, dates)
         else:
             return None
         if not 0 < (event >= 0).mean() < (1 if fewest else _MOST_OF_THE_CLAIMS):
@@ -62,15 +63,30 @@ class Catastrophes:
     def obstacle(self, model: Model) -> str | None:
         """Why the model file leaves no room for them."""
         sections, names = model.file.dependence, set(map(fold, self._hit))
-        if sections.groups or sections.waiting or ((chosen := sections.chosen()) and chosen[0] != "totals"):
+        if (
+            sections.groups
+            or sections.waiting
+            or (sections.multiplier and sections.multiplier.frequency_power)
+            or ((chosen := sections.chosen()) and chosen[0] != "totals")
+        ):
             return "[dependence] says how the claims arrive"
         for name, line in model.file.lines.items():
             if fold(name) in names and (
                 line.components or line.summed_by_event or set(line.own_distributions) - _MOVED
             ):
                 return f"line {name!r} has its own components, events or total"
-            if fold(name) in names and line.frequency and line.frequency.given:
-                return f"line {name!r} has a given `frequency`"
+            for key, law in (("frequency", line.frequency), ("severity", line.severity)):
+                if fold(name) in names and law and (law.given or law.law):
+                    return f"line {name!r} has a given `{key}`"
+        splits = {fold(name): own.large_loss for name, own in model.file.lines.items()}
+        usual = model.file.data and model.file.data.large_loss
+        if any((splits.get(name) or usual) not in (None, "none") for name in names):
+            return "`large_loss` gives the lines their components"
+        ties = (pair for own in model.file.drivers.values() for pair in (own.counts or {}).items())
+        if any(
+            fold(line) in names for key, own in ties for line in (own if isinstance(own, dict) else [key])
+        ):
+            return "a driver is tied to their `counts`"
         return None
 
     def apart(self, model: Model) -> tuple[Model, Claims]:

@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from lossweave._model.load import Model
 from lossweave._model.messages import dotted
 from lossweave._portfolio.group import On
 from lossweave._wording import listed
-from lossweave.errors import InputError
+from lossweave.errors import InputError, suggestion
 
 _OFTEN_LATE = 0.25
 
@@ -139,6 +139,8 @@ def _planned(
                 raise InputError(f"{own} (text in quotes names a file): {error}") from None
             digests[own] = hashlib.sha256((folder / given).read_bytes()).hexdigest()
             return _symmetric(found, own, joined)
+        if isinstance(given, dict):
+            return _symmetric(_by_name(given, own, joined), own, joined)
         if isinstance(given, list) and len(joined) > 2 and not (name or is_listed):
             warnings.append(f"The matrix's rows are taken to be in the order {listed(joined)}.")
         return matrix_of(given, own, joined)
@@ -177,6 +179,27 @@ def matrix_of(given: object, place: str, names: list[str]) -> Floats:
         if cells.shape
         else np.where(np.eye(size, dtype=bool), np.nan, floats(cells))
     )
+
+
+def _by_name(rows: Mapping[str, Any], place: str, names: list[str]) -> Floats:
+    """It may have other lines too. An entry that is missing is that across the diagonal."""
+    if not all(
+        isinstance(row, dict) and all(type(own) in (int, float) for own in row.values())
+        for row in rows.values()
+    ):
+        raise InputError(f"{place}: give each line a table of numbers, as in {{ a = {{ b = 0.3 }} }}.")
+    cells = {(fold(a), fold(b)): own for a, row in rows.items() for b, own in row.items()}
+    known, keys = {own for pair in cells for own in pair}, list(map(fold, names))
+    for name in (own for own in names if fold(own) not in known):
+        raise InputError(
+            f"{place} has no row or column {name!r}. Give its entries, even if 0. {suggestion(name, rows)}"
+        )
+    matrix = floats(
+        [[cells.get((a, b), cells.get((b, a), 1 if a == b else np.nan)) for b in keys] for a in keys]
+    )
+    for i, j in np.argwhere(~np.isfinite(matrix))[:1]:
+        raise InputError(f"{place} has no entry for {names[i]!r} and {names[j]!r}. Give one, even if 0.")
+    return matrix
 
 
 def _symmetric(matrix: Floats, place: str, names: list[str]) -> Floats:

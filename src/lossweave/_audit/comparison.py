@@ -11,10 +11,9 @@ from lossweave._audit.stored import omits_reinstatement_premiums
 from lossweave._audit.walk import Walk
 from lossweave._blas import one_blas_thread
 from lossweave._evaluation import NET_COST
-from lossweave._stages.pipeline import thread_count
 from lossweave._store.integrity import faults
 from lossweave._store.run import Run, RunSource, failed_gates, opened
-from lossweave._workers import Workers
+from lossweave._workers import Workers, thread_count
 
 _KEYS = ["basis", "line", "measure", "level"]
 _WALK = ["basis", "measure", "level", "step", "kind", "label", "value", "change", "error", "noise", "note"]

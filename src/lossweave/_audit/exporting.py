@@ -16,9 +16,11 @@ import pyarrow.parquet as pq
 
 from lossweave._audit import open_results
 from lossweave._audit.open_results import PERSPECTIVES, Piece
+from lossweave._locations import is_url
 from lossweave._progress import announce
 from lossweave._store.folders import refuse_inside_run
 from lossweave._store.integrity import digest_of, require_intact
+from lossweave._store.objects import on_disk
 from lossweave._store.run import Run, RunSource, failed_gates, opened, resolved_model
 from lossweave._store.writer import write_whole
 from lossweave.errors import InputError, suggestion
@@ -43,7 +45,9 @@ def export(run: RunSource, out: str | os.PathLike[str], *, format: str = "csv") 
     """
     if format not in _FORMATS:
         raise InputError(f"{format!r} is not a format of the export. {suggestion(format, _FORMATS)}")
-    run, folder = opened(run), Path(out)
+    if is_url(str(out)):
+        raise InputError("An export is written to a disk. Give --out a folder, and copy that.")
+    run, folder = on_disk(opened(run)), Path(out)
     source = next((name for name in ("events", "years") if name in run.tables), None)
     # Years as events would not match the numbers of true events in the other files.
     sources = [source, *["component_years"] * (source == "years" and "component_years" in run.tables)]

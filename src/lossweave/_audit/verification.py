@@ -3,26 +3,26 @@
 import math
 import tempfile
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from lossweave._audit import differences, stored
 from lossweave._audit.differences import Difference
-from lossweave._cache import using_cache
+from lossweave._chain import aggregate, calibrate, fit_marginals, read_claims, store
 from lossweave._evaluation import NET_COST
 from lossweave._model.load import Model
 from lossweave._model.messages import dotted
 from lossweave._progress import announce
 from lossweave._stages.opening import ModelSource, open_model
-from lossweave._stages.pipeline import Pipeline, thread_count
-from lossweave._stages.read import read
+from lossweave._stages.read import read, rows_of
 from lossweave._store import integrity
 from lossweave._store.integrity import ALTERED, BY_YEAR, EXTRA, INTACT, MISSING
+from lossweave._store.objects import on_disk
 from lossweave._store.run import (
     MANIFEST,
     MODEL,
@@ -34,7 +34,7 @@ from lossweave._store.run import (
     path_of,
     resolved_model,
 )
-from lossweave._workers import Workers
+from lossweave._workers import thread_count
 from lossweave.errors import InputError, LossweaveError
 
 IDENTICAL, WITHIN, DIFFERENT, UNCHECKED = "identical", "within tolerance", "different", "not checked"
@@ -100,7 +100,7 @@ def verify(
     *,
     tolerance: float = 0.0,
     model: ModelSource | None = None,
-    claims: pd.DataFrame | None = None,
+    claims: Any = None,
     workers: int | None = None,
 ) -> Verification:
     """Check a stored run's digests, compute it again without any cache, and compare.
@@ -116,11 +116,17 @@ def verify(
         raise InputError(f"The tolerance is a share from 0 and under 1, such as 1e-9, not {tolerance:g}.")
     if claims is not None and model is None:
         raise InputError("`claims` are read as the original `model` says. Give that too.")
-    run, threads = opened(run), thread_count(workers)
+    run, threads = on_disk(opened(run)), thread_count(workers)
     announce("Checking digests")
     files = list(_files(run))
-    original = None if model is None else open_model(model, run.manifest["overrides"])
+    # A stored run has no credentials. The model file, or its environment, must supply them.
+    original = (
+        None
+        if model is None
+        else open_model(model, [own for own in run.manifest["overrides"] if "***" not in own])
+    )
     if original is not None:
+        claims = rows_of(original, claims)
         files += (inputs := list(_inputs(run, original, claims)))
         if any(own.status != INTACT for own in inputs):
             original = claims = None
@@ -156,14 +162,14 @@ def _files(run: Run) -> Iterator[_File]:
             yield from (_File(f"{path.name}/{own.name}", EXTRA) for own in strangers)
 
 
-def _computed(model: Model, claims: pd.DataFrame | None, scratch: Path, threads: int) -> Run:
+def _computed(model: Model, claims: Any, scratch: Path, threads: int) -> Run:
     """Gates judge a result, and are no part of it."""
-    ungated = replace(model, file=model.file.model_copy(update={"gates": None}))
-    with using_cache(False):
-        return Pipeline().run(ungated, scratch / "run", claims, Workers(threads))
+    ungated = model.rewritten({key: own for key, own in model.document.items() if key != "gates"})
+    portfolio = calibrate(fit_marginals(read_claims(claims, model=ungated, cache=False)))
+    return store(aggregate(portfolio, workers=threads, scratch=scratch), scratch / "run", report=False)
 
 
-def _inputs(run: Run, model: Model, claims: pd.DataFrame | None) -> Iterator[_File]:
+def _inputs(run: Run, model: Model, claims: Any) -> Iterator[_File]:
     recorded, found = run.manifest["inputs"], dict(read(model, claims).digests)
     if model.digest and "model" in recorded:  # A dictionary has no digest.
         yield _File("input: model", INTACT if model.digest == recorded["model"] else ALTERED)

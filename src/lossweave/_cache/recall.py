@@ -52,8 +52,9 @@ def current_cache() -> Cache | None:
 
 
 @contextmanager
-def using_cache(wanted: bool) -> Iterator[None]:
-    cache = Cache(Entries.from_environment()) if wanted else None
+def using_cache(wanted: "bool | Cache | None") -> Iterator[None]:
+    """The steps of one run hand their `Cache` on."""
+    cache = wanted if isinstance(wanted, Cache) else Cache(Entries.from_environment()) if wanted else None
     token = _current.set(cache)
     try:
         yield
@@ -66,7 +67,11 @@ def using_cache(wanted: bool) -> Iterator[None]:
 def remembered(stage: str, depends_on: Callable[[], Any], compute: Callable[[], Value]) -> Value:
     """`depends_on` must give everything that can change what `compute` gives."""
     cache = current_cache()
-    if cache is None or (key := cache.key(stage, depends_on())) is None:
+    try:
+        key = cache.key(stage, depends_on()) if cache else None
+    except UnencodableError:
+        key = None
+    if cache is None or key is None:
         return compute()
     value: Value = cache.entries.get(key)
     cache.stages.setdefault(stage, value is not MISSING)

@@ -1,5 +1,7 @@
 """Catastrophes in a list of claims: events with very many, and days on which claims bunch."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import special
 
@@ -38,6 +40,18 @@ def among_days(dates: Dates, fewest: int | None) -> tuple[Ints, float]:
     days = np.flatnonzero(event >= 0)
     event[days] = np.cumsum(np.diff(days, prepend=-_DAYS) >= _DAYS) - 1
     return event[day], least
+
+
+def without_bystanders(event: Ints, lines: Sequence[Dates]) -> Ints:
+    """`event` has the lines' claims end to end. One that has no more on those days than usual is not hit."""
+    dates, hit = np.concatenate(lines), event >= 0
+    share = np.unique(dates[hit]).size / (np.ptp(dates).astype(np.int64) + 1)
+    parts = np.split(event, np.cumsum([own.size for own in lines])[:-1])
+    for place, own in enumerate(parts):
+        count, usual = np.count_nonzero(own >= 0), share * np.count_nonzero(own < 0)
+        if count < max(3, 2 * usual) or special.pdtrc(count - 1, usual) > _FALSE_ALARMS:
+            parts[place] = np.full(own.size, -1)
+    return np.concatenate(parts)
 
 
 def _least_bunch(daily: np.ndarray) -> float:

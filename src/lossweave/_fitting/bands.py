@@ -47,7 +47,7 @@ class Bands:
 
         values, after = product_limit(sample)
         reached = np.searchsorted(values, edges, side="right")
-        reached[:-1] -= widths == 0
+        reached[:-1] -= np.diff(edges) == 0
         hazards = -np.log(np.append(1.0, after).clip(1e-300))[reached]
         at_risk = np.searchsorted(entries, logs[1:], side="right") - np.searchsorted(exits, logs[:-1])
         from_zero = float(np.count_nonzero(sample.thresholds == 0))

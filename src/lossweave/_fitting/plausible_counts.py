@@ -22,6 +22,8 @@ from lossweave.distributions.counts.overdispersed import Overdispersed
 from lossweave.distributions.counts.poisson import Poisson
 
 _AS_POISSON = 1e-6
+_MOST_SHARED = 1 / 3
+"""The level keeps a mean and a variance where one or two years are all there is to go by."""
 _LEAST_NOISE, _STEPS = 0.003, 120
 
 
@@ -46,7 +48,7 @@ class PlausibleCounts:
         own = 1 / claims + min(shared, 0.0)
         # Chance in the claims gives a gamma law, and chance in the years' levels an inverse gamma law.
         # Each takes the part of the score that it has of the variance.
-        shared, own = max(shared, 1e-12), max(own, 0.1 / claims)
+        shared, own = min(max(shared, 1e-12), _MOST_SHARED), max(own, 0.1 / claims)
         own_score, shared_score = (score * math.sqrt(part / (own + shared)) for part in (own, shared))
         return own * _gamma_at(1 / own + 0.5, own_score) / (shared * _gamma_at(1 / shared, -shared_score))
 

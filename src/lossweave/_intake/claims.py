@@ -61,6 +61,8 @@ class Claims:
     warnings: tuple[str, ...]
     digest: str
     """SHA-256 of the input's content."""
+    valuation: datetime.date | None = None
+    """The day on which they have these amounts, if it is given."""
 
     @property
     def shows_months(self) -> bool:

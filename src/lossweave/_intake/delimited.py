@@ -35,7 +35,7 @@ class _Head:
         return max(widths.values(), default=0)
 
 
-def read_delimited(content: bytes, name: str, digest: str, form: FileFormat, wanted: Sequence[str]) -> Table:
+def read_delimited(content: bytes, name: str, form: FileFormat, wanted: Sequence[str]) -> Table:
     known = form.encoding or unicode_encoding(content)
     encoding = known or guess_code_page(content, wanted)
     content = to_utf8(content, encoding, name, cure='Save it as "CSV UTF-8", or set `encoding`.')
@@ -52,7 +52,7 @@ def read_delimited(content: bytes, name: str, digest: str, form: FileFormat, wan
     layout = Layout(name, separator, len(names), width, first_row=header + 2)
     cells, short_rows = read_records(memoryview(content)[head.ends[header] :], layout)
     columns = tuple(map(Column, names, cells))
-    table = Table(name, columns, layout.first_row, digest, separator, short_rows=short_rows)
+    table = Table(name, columns, layout.first_row, separator=separator, short_rows=short_rows)
     if not known:
         table.warn(f"it is not Unicode, and was read as {encoding}. If names look wrong, set `encoding`.")
     return table

@@ -6,12 +6,13 @@ import math
 from collections.abc import Sequence
 from decimal import Decimal
 from numbers import Real
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+import pyarrow.dataset
 import pyarrow.parquet
 
 from lossweave._arrays import floats
@@ -19,10 +20,35 @@ from lossweave._intake.labels import tidy
 from lossweave._intake.table import Column, Table, check_size, is_text, trimmed
 from lossweave.errors import InputError
 
+Frame: TypeAlias = pd.DataFrame | pa.Table
+NAME = b"lossweave.name"
+"""The key in an Arrow table's metadata of what messages call it."""
 
-def read_frame(frame: pd.DataFrame) -> Table:
+
+def as_frame(claims: Any) -> Frame:
+    """Polars, DuckDB and others hand their rows over as an Arrow stream, which can be read only once."""
+    if isinstance(claims, pd.DataFrame | pa.Table):
+        return claims
+    if type(claims).__module__.startswith("polars.") and hasattr(claims, "collect"):
+        claims = claims.collect()
+    if isinstance(claims, pyarrow.dataset.Dataset):
+        return claims.to_table()
+    if not hasattr(claims, "__arrow_c_stream__") or isinstance(claims, pd.Series):
+        raise InputError(
+            f"`claims` must be a pandas DataFrame, or a table of Polars, Arrow or DuckDB, not a "
+            f"{type(claims).__name__}. Give a file's path as `path` in [data]."
+        )
+    return pa.RecordBatchReader.from_stream(claims).read_all()
+
+
+def read_frame(frame: Frame) -> Table:
     """The frame's columns, and those levels of its index that have a name."""
     name = "the data frame"
+    if not isinstance(frame, pd.DataFrame):
+        name = (frame.schema.metadata or {}).get(NAME, name.encode()).decode()
+        check_size(name, *frame.shape)
+        columns = _typed_columns(frame)
+        return Table(name, columns, first_row=1, digest=_digest(columns))
     check_size(name, *frame.shape)
     levels = [level for level in frame.index.names if level is not None and level not in frame.columns]
     series = [pd.Series(frame.index.get_level_values(str(level))) for level in levels]
@@ -31,15 +57,18 @@ def read_frame(frame: pd.DataFrame) -> Table:
     return Table(name, columns, first_row=1, digest=_digest(columns))
 
 
-def read_parquet(content: bytes, name: str, digest: str) -> Table:
+def read_parquet(content: bytes, name: str) -> Table:
     try:
         file = pyarrow.parquet.ParquetFile(pa.BufferReader(content))
         check_size(name, file.metadata.num_rows, file.metadata.num_columns)
         table = file.read()
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{name} is a damaged parquet file ({error}). Write it again.") from None
-    columns = tuple(map(_typed_column, map(tidy, table.column_names), table.columns))
-    return Table(name, columns, first_row=1, digest=digest)
+    return Table(name, _typed_columns(table), first_row=1)
+
+
+def _typed_columns(table: pa.Table) -> tuple[Column, ...]:
+    return tuple(map(_typed_column, map(tidy, table.column_names), table.columns))
 
 
 def mixed_column(name: str, values: Sequence[object]) -> Column:
@@ -79,7 +108,10 @@ def _series_column(series: "pd.Series[Any]") -> Column:
 def _typed_column(name: str, cells: pa.ChunkedArray) -> Column:
     kind = cells.type
     if pa.types.is_dictionary(kind):
-        return _typed_column(name, cells.cast(kind.value_type))
+        plain = pa.large_string() if pa.types.is_string_view(kind.value_type) else kind.value_type
+        return _typed_column(name, cells.cast(pa.dictionary(kind.index_type, plain)).cast(plain))
+    if pa.types.is_string_view(kind):
+        return _typed_column(name, cells.cast(pa.large_string()))
     if is_text(cells):
         return Column(name, trimmed(cells))
     if pa.types.is_timestamp(kind) or pa.types.is_date(kind):

@@ -38,7 +38,8 @@ def sum_by_claim(payments: Ledger, ids: Ints) -> tuple[Ledger, Ints]:
     keys = ids * (int(payments.lines.max()) + 1) + payments.lines
     owners, _ = pd.factorize(np.where(payments.in_use, keys, -1 - np.arange(len(keys))))
     firsts = np.flatnonzero(np.diff(np.maximum.accumulate(owners), prepend=-1))
-    amounts = floats(np.bincount(owners, payments.amounts))
+    rising = np.argsort(payments.amounts)  # The last digit of a sum depends on the order of its terms.
+    amounts = floats(np.bincount(owners[rising], payments.amounts[rising]))
     # A payment and its reversal must not leave a claim of 1e-17.
     amounts[np.abs(amounts) <= ROUNDING * np.bincount(owners, np.abs(payments.amounts))] = 0
     dates = None

@@ -1,5 +1,6 @@
 """From a table's columns to its ledger of payments, and from those to claims."""
 
+import datetime
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -49,7 +50,7 @@ class Book:
         return self.table.row_name(int((np.flatnonzero(payments) % len(self.table)).min()))
 
 
-def read_book(table: Table, source: ClaimsSource) -> Book:
+def read_book(table: Table, source: ClaimsSource, as_of: datetime.date | None = None) -> Book:
     columns = _amount_columns(table, source)
     date = table.column(source.date) if source.date is not None else None
     threshold = [table.column(source.threshold)] if isinstance(source.threshold, str) else []
@@ -69,6 +70,10 @@ def read_book(table: Table, source: ClaimsSource) -> Book:
     )
     set_aside(payments.statuses, np.isnan(payments.amounts), Status.MISSING)
     set_aside(payments.statuses, payments.lines == NO_LINE, Status.MISSING_LINE)
+    if cutoff := min(filter(None, (as_of, source.valuation_date)), default=None):
+        late = _later_rows(table, source, rows, cutoff)
+        late |= dates.days > np.datetime64(cutoff) if dates else False
+        set_aside(payments.statuses, np.tile(late, width), Status.AFTER_VALUATION)
     precision, observed = (dates.precision, Calendar.of(dates.days[rows])) if dates else (None, None)
     book = Book(table, lines.names, payments, payments, None, precision, observed)
     ids = _claim_ids(table, source, rows, dates.days if dates else None)
@@ -78,6 +83,23 @@ def read_book(table: Table, source: ClaimsSource) -> Book:
     book = replace(book, claims=claims, owners=owners)
     _check_payments_agree(book, source, owners)
     return book
+
+
+def _later_rows(table: Table, source: ClaimsSource, rows: Bools, cutoff: datetime.date) -> Bools:
+    """Those that were paid or reported after this day. A bare year counts from its end."""
+    late = np.zeros_like(rows)
+    for column in map(table.column, filter(None, (source.transaction_date, source.report_date))):
+        dates = read_dates(table, column, rows, source.date_order)
+        table.refuse(
+            column, rows & np.isnat(dates.days), f"is no date, so {cutoff} cannot cut it off. Fill it in."
+        )
+        days = (
+            (dates.days.astype("datetime64[Y]") + 1).astype("datetime64[D]") - 1
+            if dates.precision == "year"
+            else dates.days
+        )
+        late |= days > np.datetime64(cutoff)
+    return late
 
 
 def _amount_columns(table: Table, source: ClaimsSource) -> list[Column]:

@@ -1,23 +1,25 @@
 """From the keys of `[data]` to the claims that the model uses."""
 
+import datetime
 from collections.abc import Iterator, Mapping
 from itertools import chain
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from lossweave._arrays import Floats, floats
 from lossweave._intake.claims import Claims, LineClaims, Window
 from lossweave._intake.coverage import coverage_warnings
 from lossweave._intake.duplicates import warn_of_duplicates
-from lossweave._intake.files import open_table
-from lossweave._intake.frames import read_frame
+from lossweave._intake.files import table_of
+from lossweave._intake.frames import Frame, read_frame
 from lossweave._intake.gaps import Spans, gap_warnings
-from lossweave._intake.labels import fold
+from lossweave._intake.labels import counted, fold
 from lossweave._intake.ledger import ROUNDING, Ledger, highest
 from lossweave._intake.long_events import check_event_lengths
 from lossweave._intake.payments import Book, read_book
+from lossweave._intake.sources import Files, fetched
+from lossweave._intake.sql import queried
 from lossweave._intake.status import Status, set_aside
 from lossweave._intake.table import Table
 from lossweave._intake.tallies import omission_warnings, summary, tally
@@ -29,17 +31,18 @@ from lossweave.errors import InputError
 def read_claims(
     source: ClaimsSource,
     folder: Path,
-    frame: pd.DataFrame | None = None,
+    given: Frame | Files | None = None,
     line_thresholds: Mapping[str, float] | None = None,
     unwritten: Mapping[str, Spans] | None = None,
+    as_of: datetime.date | None = None,
 ) -> Claims:
-    """The claims that `source` describes. Its path is relative to `folder`; `frame` replaces the file.
+    """The claims that `source` describes. Its path is relative to `folder`; `given` replaces it.
 
     A line's own threshold applies on top of the source's. `unwritten` is that of `gap_warnings`.
     """
-    book = read_book(_open(source, folder, frame), source)
+    book = read_book(_open(source, fetch(source, folder, as_of) if given is None else given), source, as_of)
     table, claims = book.table, book.claims
-    window = _apply_window(book, source)
+    window = _apply_window(book, source, as_of)
     set_aside(claims.statuses, claims.amounts < 0, Status.NEGATIVE)
     if not source.period_totals:
         set_aside(claims.statuses, claims.amounts == 0, Status.ZERO)
@@ -59,27 +62,42 @@ def read_claims(
     for message in chain(
         coverage_warnings(book, source, window),
         gap_warnings(lines, window, source.period_totals, unwritten or {}),
+        _about_later_rows(book, source, as_of),
         omission_warnings(book, tallies, [line.name for line in lines]),
     ):
         table.warn(message)
-    return Claims(lines, window, source.period_totals, tallies, tuple(table.warnings), table.digest)
+    valuation = source.valuation_date
+    if valuation and as_of and source.claim:  # Later payments have been cut off.
+        valuation = min(valuation, as_of)
+    return Claims(
+        lines, window, source.period_totals, tallies, tuple(table.warnings), table.digest, valuation
+    )
 
 
-def _open(source: ClaimsSource, folder: Path, frame: pd.DataFrame | None) -> Table:
+def fetch(source: ClaimsSource, folder: Path, as_of: datetime.date | None) -> Frame | Files:
+    if source.connection is not None and source.query is not None:
+        return queried(source.connection, source.query, folder, as_of)
+    if source.path is None:
+        raise InputError(
+            "`[data]` does not say where the claims are. Give `path`, or `connection` and `query`."
+        )
+    return fetched(source.path, folder)
+
+
+def _open(source: ClaimsSource, given: Frame | Files) -> Table:
     keys = (source.amount, source.date, source.line, source.claim, source.event, source.threshold)
     wanted = [*(source.amounts or ()), *(key for key in keys if isinstance(key, str))]
-    if frame is not None:
-        table = read_frame(frame)
-    elif source.path is not None:
-        table = open_table(folder / source.path, source, wanted)
-    else:
-        raise InputError("`[data]` does not say where the claims are. Give `path`.")
+    table = (
+        table_of(given, source, wanted, source.further_columns)
+        if isinstance(given, Files)
+        else read_frame(given)
+    )
     for name in wanted:  # a mistyped name is reported before any complaint about a cell
         table.column(name)
     return table
 
 
-def _apply_window(book: Book, source: ClaimsSource) -> Window:
+def _apply_window(book: Book, source: ClaimsSource, as_of: datetime.date | None) -> Window:
     claims = book.claims
     if claims.dates is None or book.observed is None or book.precision is None:
         return Window(float(source.years or 1))
@@ -87,12 +105,32 @@ def _apply_window(book: Book, source: ClaimsSource) -> Window:
     if not claims.in_use.any():
         raise InputError(
             f"{book.table.name} has no row with an amount, a date and a line. Its rows: "
-            f"{summary(tally(book))}. Check the columns named."
+            f"{summary(tally(book))}. Check the columns named{', and `as_of`' * bool(as_of)}."
         )
-    window = choose_window(source, Calendar.of(claims.dates[claims.in_use]), book.observed, book.precision)
+    window = choose_window(
+        source, Calendar.of(claims.dates[claims.in_use]), book.observed, book.precision, as_of
+    )
     outside = (claims.dates < np.datetime64(window.start)) | (claims.dates > np.datetime64(window.end))
     set_aside(claims.statuses, outside, Status.OUTSIDE_WINDOW)
     return window
+
+
+def _about_later_rows(book: Book, source: ClaimsSource, as_of: datetime.date | None) -> Iterator[str]:
+    claims, is_cut = book.claims, bool((book.claims.statuses == Status.AFTER_VALUATION).any())
+    if source.end and claims.dates is not None:
+        newer = (claims.statuses == Status.OUTSIDE_WINDOW) & (claims.dates > np.datetime64(source.end))
+        if newer.any():
+            yield (
+                f"`end` = {source.end} leaves out {counted(int(newer.sum()), 'newer claim')}, up to "
+                f"{claims.dates[newer].max()}. If the model is to follow its data, move or remove `end`."
+            )
+    if as_of and claims.dates is None and not (source.transaction_date or source.report_date):
+        yield "the claims have no dates, so `as_of` cuts none off."
+    elif as_of and is_cut and not (source.transaction_date or source.claim or source.period_totals):
+        yield (
+            f"the claims up to {as_of} have the amounts that they have now, which were not yet known then. "
+            "If the rows are payments, name their `claim` and `transaction_date` columns."
+        )
 
 
 def _apply_threshold(claims: Ledger, source: ClaimsSource) -> Floats:

@@ -3,6 +3,8 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
+from itertools import takewhile
 
 import numpy as np
 import pyarrow.compute as pc
@@ -44,7 +46,11 @@ def screen(
     set_aside(statuses, _left_out(table, source), Status.FILTERED_OUT)
     numbers = read_numbers(table, [*amounts, *others], statuses == Status.USED, source.decimal)
     sums = sum((np.nan_to_num(values) for values in numbers[: len(amounts)]), np.zeros(len(table)))
-    set_aside(statuses, find_totals(table, statuses, sums, labels, date), Status.TOTAL_ROW)
+    for span, file in table.files or [(slice(0, None), table)]:
+        if file is not table:  # Each has its own totals.
+            labels = total_labels(file, [file.column(own.name) for own in amounts])
+        totals = find_totals(file, statuses[span], sums[span], labels, date and file.column(date.name))
+        set_aside(statuses[span], totals, Status.TOTAL_ROW)
     if not (statuses == Status.USED).any():
         filtered = (statuses == Status.FILTERED_OUT).any()
         cure = "Check `filter` and `exclude`." if filtered else "Check that it is complete."
@@ -96,14 +102,17 @@ def _notes(table: Table, statuses: Statuses) -> Bools:
     notes = np.zeros(len(table), dtype=bool)
     if len(table.columns) == 1:
         return notes
-    for row in np.flatnonzero(statuses == Status.USED)[::-1][:_MAX_NOTES].tolist():
-        cells = [text for column in table.columns if (text := column[row])]
-        words = not any(map(number_style, cells)) and any(re.search(r"[^\W\d]{4}|--", text) for text in cells)
-        # A note with commas in it, written without quotes, falls into several cells.
-        if not words or (len(cells) > 1 and not re.match(r"[#*]|[^\W\d][\w ]*:", cells[0])):
-            break
-        notes[row] = True
+    for span, _ in table.files or [(slice(0, None), table)]:
+        last = span.start + np.flatnonzero(statuses[span] == Status.USED)[::-1][:_MAX_NOTES]
+        notes[list(takewhile(partial(_is_note, table), last.tolist()))] = True
     return notes
+
+
+def _is_note(table: Table, row: int) -> bool:
+    cells = [text for column in table.columns if (text := column[row])]
+    words = not any(map(number_style, cells)) and any(re.search(r"[^\W\d]{4}|--", text) for text in cells)
+    # A note with commas in it, written without quotes, falls into several cells.
+    return words and (len(cells) == 1 or bool(re.match(r"[#*]|[^\W\d][\w ]*:", cells[0])))
 
 
 def _left_out(table: Table, source: RowSelection) -> Bools:

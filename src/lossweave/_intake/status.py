@@ -19,14 +19,15 @@ class Status(IntEnum):
     NEGATIVE = 3
     UNDER_THRESHOLD = 4
     OUTSIDE_WINDOW = 5
-    MISSING_DATE = 6
-    MISSING_LINE = 7
-    FILTERED_OUT = 8
+    AFTER_VALUATION = 6
+    MISSING_DATE = 7
+    MISSING_LINE = 8
+    FILTERED_OUT = 9
     # The rest hold no claim.
-    TOTAL_ROW = 9
-    REPEATED_HEADER = 10
-    NOTE = 11
-    BLANK = 12
+    TOTAL_ROW = 10
+    REPEATED_HEADER = 11
+    NOTE = 12
+    BLANK = 13
 
     @property
     def label(self) -> str:

@@ -1,8 +1,10 @@
 """Rows and columns, the same whichever kind of file they came from."""
 
+from bisect import bisect_right
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -80,6 +82,18 @@ class Column:
         )
 
 
+class Part(NamedTuple):
+    """One of the files in a table."""
+
+    name: str
+    start: int
+    first_row: int
+
+
+class NoRowsError(InputError):
+    """Which is no fault in one file of many, such as that of a month with no claims."""
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     name: str
@@ -87,17 +101,18 @@ class Table:
     columns: tuple[Column, ...]
     first_row: int
     """The number that a spreadsheet shows beside the first row under the header."""
-    digest: str
+    digest: str = ""
     separator: str | None = None
     sheet: str | None = None
     """Set where the workbook has more than one."""
     short_rows: tuple[int, ...] = ()
     """The rows of a text file that have fewer cells than its header."""
     warnings: list[str] = field(default_factory=list)
+    parts: tuple[Part, ...] = ()
 
     def __post_init__(self) -> None:
         if not self.columns or len(self) == 0:
-            raise InputError(f"{self.name} has no rows under its column names. Check that it is complete.")
+            raise NoRowsError(f"{self.name} has no rows under its column names. Check that it is complete.")
 
     def __len__(self) -> int:
         return len(self.columns[0].cells)
@@ -112,7 +127,22 @@ class Table:
         return found[0]
 
     def row_name(self, row: int) -> str:
-        return f"row {self.first_row + row}"
+        if not self.parts:
+            return f"row {self.first_row + row}"
+        name, start, first_row = self.parts[bisect_right(self.parts, row, key=lambda own: own.start) - 1]
+        return f"row {first_row + row - start} of {name}"
+
+    @cached_property
+    def files(self) -> list[tuple[slice, "Table"]]:
+        """The rows of each, and those rows as a table whose warnings are this one's."""
+        starts, found = [own.start for own in self.parts], []
+        for part, span in zip(self.parts, map(slice, starts, [*starts[1:], len(self)]), strict=False):
+            columns = tuple(
+                Column(own.name, own.cells[span], None if own.stored is None else own.stored[span])
+                for own in self.columns
+            )
+            found.append((span, Table(part.name, columns, part.first_row, warnings=self.warnings)))
+        return found
 
     def error(self, column: Column, row: int, complaint: str) -> InputError:
         """An error that begins with the cell's place and value."""

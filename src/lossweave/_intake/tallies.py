@@ -1,10 +1,11 @@
 """The account of every row, and warnings about what it shows."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
-from lossweave._arrays import Ints
+from lossweave._arrays import Floats, Ints
 from lossweave._intake.claims import Tally
 from lossweave._intake.labels import counted
 from lossweave._intake.lines import NO_LINE
@@ -28,7 +29,7 @@ def tally(book: Book) -> tuple[Tally, ...]:
     size = len(names) * len(Status)
     cells = _cells(book)
     claims = np.bincount(cells, minlength=size).reshape(shape)
-    amounts = np.bincount(cells, np.nan_to_num(book.claims.amounts), size).reshape(shape)
+    amounts = _sums(cells, np.nan_to_num(book.claims.amounts), size).reshape(shape)
     claims[:, Status.TOTAL_ROW :] = amounts[:, Status.TOTAL_ROW :] = 0
     if len(book.payments.amounts) > len(book.table):
         rows = np.zeros(shape, dtype=np.int64)
@@ -84,6 +85,16 @@ def _negative_amounts(tallies: tuple[Tally, ...]) -> Iterator[str]:
                 f"all, left out beside {used[each.line]:,.2f} used. To net recoveries against their claims, "
                 "name the column of claim ids with `claim`."
             )
+
+
+def _sums(cells: Ints, amounts: Floats, size: int) -> Floats:
+    """The same in any order: each of two slices of the amounts' digits adds up exactly."""
+    sums, left = np.zeros(size), amounts
+    for _ in range(2):
+        unit = 2.0 ** (math.frexp(float(np.abs(left).max()))[1] + amounts.size.bit_length() - 52) or 5e-324
+        digits = np.round(left / unit) * unit
+        sums, left = sums + np.bincount(cells, digits, size), left - digits
+    return sums
 
 
 def _cells(book: Book) -> Ints:

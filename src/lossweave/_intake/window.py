@@ -112,7 +112,11 @@ def first_day(month: int) -> np.datetime64:
 
 
 def choose_window(
-    source: ClaimsSource, claims: Calendar, rows: Calendar, precision: Literal["day", "year"]
+    source: ClaimsSource,
+    claims: Calendar,
+    rows: Calendar,
+    precision: Literal["day", "year"],
+    as_of: datetime.date | None = None,
 ) -> Window:
     """The window given, or the whole years of the `claims`, less end months in which no row falls."""
     if precision == "year":
@@ -127,10 +131,21 @@ def choose_window(
     if precision == "day":
         first, last = _observed_part(rows.within(first, last), first, last, source.period_totals)
     first, last = source.start or first, source.end or last
+    # Later rows show that all the time until then was observed. Without any, the data may just be old.
+    if as_of and (last > as_of or (source.end is None and _date(rows.days[-1]) > as_of)):
+        last = _last_whole(as_of, 12 if precision == "year" else rows.period * source.period_totals)
+        if last < _date(inside[0]):
+            raise InputError(f"No whole period with a claim ends by `as_of` ({as_of}). Give a later date.")
     window = Window(years_between(first, last), first, last, precision)
     if source.period_totals:
         _refuse_part_periods(window, rows.period)
     return window
+
+
+def _last_whole(day: datetime.date, months: int) -> datetime.date:
+    """The end of the last period of so many months that is over on this day; the day itself for none."""
+    next_month = int((np.datetime64(day) + _DAY).astype("datetime64[M]").astype(np.int64))
+    return _date(first_day(next_month // months * months) - _DAY) if months else day
 
 
 def years_between(start: datetime.date, end: datetime.date) -> float:

@@ -15,13 +15,16 @@ from lossweave.errors import InputError, suggestion
 Grid = Sequence[Sequence[object]]
 
 
-def read_workbook(content: bytes, name: str, digest: str, form: FileFormat, wanted: Sequence[str]) -> Table:
+def read_workbook(content: bytes, name: str, form: FileFormat, wanted: Sequence[str]) -> Table:
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         grids = {sheet: _grid(book, sheet, name) for sheet in _candidates(book, form.sheet, name)}
     except PasswordError:
         raise InputError(f"{name} is locked with a password. Save a copy without one.") from None
-    except CalamineError as error:
+    except BaseException as error:
+        # A panic in Rust arrives as a class that is no Exception, and cannot be imported.
+        if not isinstance(error, CalamineError) and type(error).__name__ != "PanicException":
+            raise
         raise InputError(
             f"{name} is not a workbook, or is damaged ({error}). Unpack it, or save it again as xlsx or csv."
         ) from None
@@ -32,7 +35,7 @@ def read_workbook(content: bytes, name: str, digest: str, form: FileFormat, want
     columns = tuple(
         mixed_column(tidy(cell_text(cells[0])), cells[1:]) for cells in zip(*grid[header:], strict=True)
     )
-    return Table(name, columns, header + 2, digest, sheet=sheet if several else None)
+    return Table(name, columns, header + 2, sheet=sheet if several else None)
 
 
 def _candidates(book: CalamineWorkbook, sheet: str | int | None, name: str) -> list[str]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from lossweave._aggregation.clusters import Cluster
-from lossweave._arrays import Bools, Floats, Ints
+from lossweave._arrays import Bools, Ints
 from lossweave._assembly.lines import LineInput
 from lossweave._experience.attritional import attritional_severity
 from lossweave._experience.clusters import fit_cluster
@@ -16,7 +16,8 @@ from lossweave._experience.fits import LineFit, Restatement
 from lossweave._fitting import Calendar, Selection
 from lossweave._fitting.candidates import TailPrior
 from lossweave._fitting.fit import Fit
-from lossweave._fitting.sample import Sample
+from lossweave._fitting.rounding import unrounded
+from lossweave._fitting.sample import JUST_UNDER, Sample
 from lossweave._intake.claims import Claims, LineClaims
 from lossweave._marginals.claims import Restated, fit_dated, fit_undated
 from lossweave._marginals.events import summed_by_event
@@ -35,6 +36,8 @@ from lossweave.distributions.amounts.empirical import Empirical
 from lossweave.distributions.counts.binomial import Binomial
 from lossweave.errors import InputError
 from lossweave.renewal.count import RenewalCount
+
+_HEAP_AT_THRESHOLD, _NOTICEABLE_LIFT = 0.02, 0.05
 
 
 def shown_by(line: LineInput, data: DataSection | None, claims: Claims | None) -> Shown:
@@ -110,7 +113,7 @@ def _past(line: LineInput, data: DataSection, claims: Claims, own: LineClaims, n
     calendar = Calendar(window.start, window.end, monthly=claims.shows_months)
     month, exposure = calendar.month_of(own.dates), data.overridden_by(line.section).exposure
     refuse_unwritten(calendar, month[own.amounts > 0], exposure, since, claims.period_totals)
-    return Past(calendar, _prices(line, data, own, notes), since, _valuation_date(data, calendar))
+    return Past(calendar, _prices(line, data, own, notes), since, _valuation_date(claims.valuation, calendar))
 
 
 def _from_claims(
@@ -137,7 +140,10 @@ def _from_claims(
         fit = fit_totals(section.total, settings, own.amounts, calendar, month, written, restated, notes)
         return replace(fit, recorded=own.amounts)
     restatement = restated(Sample(own.amounts, own.thresholds, own.censored), month)
-    kept, at_prices = _selected(line, own, restatement.amounts[month])
+    whole = Sample(own.amounts, own.thresholds, own.censored).scaled(restatement.amounts[month])
+    if section.severity is None and not line.split and np.ptp(restatement.amounts):
+        restatement, whole = _without_heaps(own, restatement, month, notes)
+    kept, at_prices = _selected(line, own, whole)
     if line.split and line.split.is_large:  # Its threshold is in the coming year's prices.
         restatement = replace(restatement, thresholds=np.ones_like(restatement.thresholds))
     if as_totals:
@@ -176,6 +182,8 @@ def _prices(line: LineInput, data: DataSection, own: LineClaims, notes: Notes) -
         exposure, doubts = as_yearly_rates(section.exposure, section.since)
         prices, notes.warnings = prices.model_copy(update={"exposure": exposure}), notes.warnings + doubts
     is_on_events = data.threshold and data.threshold_is_on_events and not own.thresholds.any()
+    if prices.inflation in (None, "auto") and own.amounts.size > 1 and not np.ptp(own.amounts):
+        return prices.model_copy(update={"inflation": "none"})  # A fixed benefit has no prices to estimate.
     return _at_recorded_prices(prices) if is_on_events else prices
 
 
@@ -185,16 +193,36 @@ def _from_undated(line: LineInput, data: DataSection, own: LineClaims, years: fl
     _refuse_adjustments(section, "the claims have no dates")
     if section.total is not None and section.total.law is None:
         raise InputError("undated claims give no annual totals to fit. Give all the parameters of `total`.")
-    kept, claims = _selected(line, own, np.ones(own.amounts.size))
+    kept, claims = _selected(line, own, Sample(own.amounts, own.thresholds, own.censored))
     if section.total is not None or not kept.any():
         return replace(_given(section), threshold=0.0 if section.total else claims.start)
     fit = fit_undated(section, claims, _severity(line, data, claims), years, notes)
     return replace(fit, recorded=own.amounts[kept], events=None if own.events is None else own.events[kept])
 
 
-def _selected(line: LineInput, own: LineClaims, factors: Floats) -> tuple[Bools, Restated]:
+def _without_heaps(
+    own: LineClaims, restatement: Restatement, month: Ints, notes: Notes
+) -> tuple[Restatement, Sample]:
+    """The restated claims, for the automatic severity, which follows them closely."""
+    recorded, factors = Sample(own.amounts, own.thresholds, own.censored), restatement.amounts[month]
+    amounts, is_tied = unrounded(recorded), own.amounts * JUST_UNDER <= own.thresholds
+    if is_tied.sum() < max(3, _HEAP_AT_THRESHOLD * is_tied.size):
+        return restatement, replace(recorded, amounts=amounts).scaled(factors)
+    # A heap at each year's own threshold would pass for a crowd of unseen claims. So both stay.
+    if (rise := float(restatement.thresholds[month].mean()) - 1) > _NOTICEABLE_LIFT:
+        notes.warn(
+            rise,
+            "many claims lie at the threshold itself, so those that inflation lifts over it show only in the "
+            "trend. Give unrounded amounts, or name a `severity`.",
+        )
+    amounts = np.where(is_tied, amounts, np.maximum(amounts * factors, own.thresholds))
+    unlifted = replace(restatement, thresholds=np.ones_like(restatement.thresholds), lift_error=0.0)
+    return unlifted, replace(recorded, amounts=amounts)
+
+
+def _selected(line: LineInput, own: LineClaims, whole: Sample) -> tuple[Bools, Restated]:
     """Which claims are the risk's own. They are split after they are restated, or the sides would overlap."""
-    whole, split = Sample(own.amounts, own.thresholds, own.censored).scaled(factors), line.split
+    split = line.split
     kept = (whole.amounts >= split.large_loss) == split.is_large if split else np.ones(whole.size, np.bool_)
     sample, start = (
         Sample(whole.amounts[kept], whole.thresholds[kept], whole.censored[kept]),
@@ -281,14 +309,13 @@ def _at_recorded_prices(settings: Adjustments) -> Adjustments:
     return settings.model_copy(update={"inflation": "none"})
 
 
-def _valuation_date(data: DataSection, calendar: Calendar) -> datetime.date:
-    if data.valuation_date is not None and data.valuation_date < calendar.end:
+def _valuation_date(given: datetime.date | None, calendar: Calendar) -> datetime.date:
+    if given is not None and given < calendar.end:
         raise InputError(
-            f"`valuation_date` ({data.valuation_date}) is before the window's end ({calendar.end}), and "
-            "claims "
-            f"after it cannot be known. Set end = {data.valuation_date}."
+            f"`valuation_date` ({given}) is before the window's end ({calendar.end}), and claims after it "
+            f"cannot be known. Set end = {given}."
         )
-    return data.valuation_date or calendar.end
+    return given or calendar.end
 
 
 def _refuse_adjustments(section: Adjustments, reason: str) -> None:

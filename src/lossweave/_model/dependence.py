@@ -15,7 +15,7 @@ from lossweave.count_models import COUNT_MODELS
 from lossweave.errors import suggestion
 from lossweave.processes.blocks import MOST_BLOCKS
 
-Matrix = float | list[list[float]] | str
+Matrix = float | list[list[float]] | str | dict[str, dict[str, float]]
 
 
 class Dependence(Section):
@@ -27,7 +27,9 @@ class Dependence(Section):
         "`kendall`.",
     )
     matrix: Matrix | None = Field(
-        None, description="The target: one number, rows in the order of the lines, or a labelled file."
+        None,
+        description="The target: one number, rows in the order of the lines, a table of tables by name, or "
+        "a labelled file.",
     )
     parameters: dict[str, Any] = Field(
         {}, description="Fixes the model's own parameters, such as theta, rho or df."

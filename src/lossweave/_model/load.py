@@ -7,8 +7,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 from pydantic import ValidationError
 
+from lossweave._locations import redacted
 from lossweave._model.messages import dotted, explain
 from lossweave._model.schema import ModelFile
 from lossweave._portfolio import Leaf
@@ -29,11 +31,19 @@ class Model:
     overrides: tuple[str, ...] = ()
     listed: tuple[str, ...] = ()
     """The lines that were written, before any override. Only they decide the order of the lines."""
+    left_out: tuple[str, ...] = ()
+    """Lines of the claims that a program has dropped."""
+    replaced: tuple[str, ...] = ()
+    """Those for which it has a marginal of its own. Their claims show only the dependence."""
 
     @property
     def risks(self) -> dict[str, Leaf]:
         """The lines that were passed from Python as objects."""
         return _objects(self.document)
+
+    def rewritten(self, document: Mapping[str, Any]) -> "Model":
+        document = _as_toml_types(document)
+        return replace(self, file=_validated(document, (), ""), document=document)
 
     def overridden(self, overrides: Sequence[str]) -> "Model":
         document = _as_toml_types(self.document)
@@ -79,7 +89,8 @@ def _validated(document: dict[str, Any], overrides: Sequence[str], prefix: str) 
     try:
         return ModelFile.model_validate(document)
     except ValidationError as error:
-        raise InputError("\n".join(prefix + line for line in explain(error, document, ModelFile))) from None
+        said = "\n".join(prefix + line for line in explain(error, document, ModelFile))
+        raise InputError(redacted(said)) from None
 
 
 def _as_toml_types(value: Any) -> Any:
@@ -88,6 +99,12 @@ def _as_toml_types(value: Any) -> Any:
         return {key: _as_toml_types(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_as_toml_types(item) for item in value]
+    if isinstance(value, pd.DataFrame):  # A labelled matrix.
+        if not (value.index.is_unique and value.columns.is_unique):
+            raise InputError("A labelled matrix has a name twice. Keep one row and column for each line.")
+        return {
+            str(name): _as_toml_types(row.rename(str).dropna().to_dict()) for name, row in value.iterrows()
+        }
     if type(value).__module__ == "numpy":
         return value.tolist()
     return str(value) if isinstance(value, Path) else value
@@ -151,5 +168,6 @@ def split_override(override: str) -> tuple[list[str], str]:
         if keys:
             return keys, override[place + 1 :].strip()
     raise InputError(
-        f"--set {override}: write KEY=VALUE, such as aggregation.seed=2 or 'lines.\"My line\".limit=1e6'."
+        f"--set {redacted(override)}: write KEY=VALUE, such as aggregation.seed=2 or "
+        "'lines.\"My line\".limit=1e6'."
     )

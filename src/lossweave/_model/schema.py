@@ -35,9 +35,6 @@ class DataSection(ClaimsSource, Adjustments):
     tail_prior: TailPriorSection | None = Field(
         None, description="What the automatic severity believes of the largest claims before it sees them."
     )
-    valuation_date: datetime.date | None = Field(
-        None, description="The day on which the claims were valued; by default the window's end."
-    )
 
     @property
     def explains_thin_periods(self) -> bool:
@@ -145,6 +142,14 @@ class ModelFile(Section):
             "The month in which the modelled year starts; by default the one after the claims' window, or "
             "January."
         ),
+    )
+    as_of: datetime.date | None = Field(
+        None, description="The day as of which the run is made: later claims and payments are left out."
+    )
+    runs: str | None = Field(
+        None,
+        description="The folder or URL under which runs go, relative to the model file; by default `runs` in "
+        "the current folder.",
     )
     data: DataSection | None = None
     lines: dict[str, LineSection] = Field({}, max_length=_limits.MAX_LINES)

@@ -65,10 +65,15 @@ class RowSelection(FileFormat):
 class ClaimsSource(RowSelection):
     """The keys of `[data]` that concern reading."""
 
-    path: str | None = Field(
+    path: str | Annotated[list[str], Field(min_length=1)] | None = Field(
         default=None,
-        description="The claims file (csv, tsv, xlsx, xls, ods or parquet), relative to the model file.",
+        description="The claims file (csv, tsv, xlsx, xls, ods or parquet), relative to the model file. Also "
+        "a folder, a pattern, an archive, a URL, or a list of these.",
     )
+    connection: str | None = Field(
+        default=None, description="In place of `path`: a database's URL, in which `${NAME}` is filled in."
+    )
+    query: str | None = Field(default=None, description="The SQL that gives the claims from `connection`.")
     date: str | None = Field(default=None, description="The column with each claim's date or year.")
     date_order: DateOrder | None = Field(
         default=None,
@@ -98,6 +103,15 @@ class ClaimsSource(RowSelection):
     claim: str | None = Field(
         default=None, description="The column of claim ids; the payments of one claim in one line are summed."
     )
+    transaction_date: str | None = Field(
+        default=None, description="The column with the day of each payment, where `date` is that of the loss."
+    )
+    report_date: str | None = Field(default=None, description="The column with the day a claim was reported.")
+    valuation_date: datetime.date | None = Field(
+        default=None,
+        description="The day on which the claims are valued; by default the window's end. If it is given, "
+        "later rows are left out.",
+    )
     event: str | None = Field(
         default=None, description="The column of ids that ties the claims of one event."
     )
@@ -125,6 +139,23 @@ class ClaimsSource(RowSelection):
     @property
     def threshold_is_on_events(self) -> bool:
         return self.threshold_on == "event" or (self.threshold_on is None and self.amounts is not None)
+
+    @property
+    def further_columns(self) -> list[str]:
+        """Those that are named beside the ones that describe a claim."""
+        flags = self.censored.values() if isinstance(self.censored, dict) else [self.censored]
+        named = [*flags, self.transaction_date, self.report_date, *(self.filter or ()), *(self.exclude or ())]
+        return list(filter(None, named))
+
+    @model_validator(mode="after")
+    def _one_place(self) -> Self:
+        if (self.connection is None) != (self.query is None):
+            raise ValueError("`connection` and `query` go together. Give both.")
+        if self.path is not None and self.query is not None:
+            raise ValueError("Give either `path` or `connection` and `query`.")
+        if self.transaction_date is not None and self.claim is None:
+            raise ValueError("With `transaction_date` a row is a payment. Name the column of its `claim`.")
+        return self
 
     @model_validator(mode="after")
     def _one_layout(self) -> Self:

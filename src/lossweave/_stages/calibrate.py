@@ -14,7 +14,7 @@ from lossweave._findings import Findings
 from lossweave._model.load import Model
 from lossweave._progress import announce
 from lossweave._stages.check import Checked
-from lossweave._stages.delivery import delivered
+from lossweave._stages.delivery import Delivered, delivered
 from lossweave._stages.fit import Fitted
 
 
@@ -27,13 +27,21 @@ class Calibrated:
     findings: Findings
 
 
-def calibrate(model: Model, inputs: Inputs, fitted: Fitted, checked: Checked) -> Calibrated:
+def solved(checked: Checked) -> dict[str, Delivered]:
+    """Each group's model, by its name."""
     announce("Calibrating")
+    for name, reasons in checked.impossible.items():
+        raise checked.requests[name].refusal(list(reasons))
     outer = {name: request for name, request in checked.requests.items() if name not in checked.inner}
     found = remembered(
         "calibrate", lambda: outer, lambda: {name: delivered(own) for name, own in outer.items()}
     )
-    found = dict(checked.inner) | found
+    return dict(checked.inner) | found
+
+
+def calibrate(
+    model: Model, inputs: Inputs, fitted: Fitted, checked: Checked, found: Mapping[str, Delivered]
+) -> Calibrated:
     models = {name: own.solution.model for name, own in found.items()}
     position, around = position_of(model, inputs, fitted.tree(inputs, models))
     findings = [

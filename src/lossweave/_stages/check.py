@@ -32,11 +32,14 @@ class Checked:
     inner: Mapping[str, Delivered]
     """The groups within another, whose own bounds depend on their models."""
     findings: Findings
+    impossible: Mapping[str, Sequence[str]]
+    """Why a group's target cannot exist, where that stops the run."""
 
 
 def check(inputs: Inputs, fitted: Fitted, measured: Measured) -> Checked:
     announce("Checking dependence")
     requests, inner, warnings = dict[str, Request](), dict[str, Delivered](), list[str]()
+    impossible: dict[str, Sequence[str]] = {}
     for plan in (group.plan for group in inputs.groups):
         if (
             len(plan.members) < 2
@@ -50,9 +53,16 @@ def check(inputs: Inputs, fitted: Fitted, measured: Measured) -> Checked:
         warnings += said
         if request is not None:
             requests[plan.name] = request
+            if (
+                request.target is not None
+                and not request.may_repair
+                and (reasons := impossibilities(request, request.target))
+            ):
+                impossible[plan.name] = reasons
+                break
             if group not in tree.risks:
                 inner[plan.name] = delivered(request)
-    return Checked(requests, inner, Findings(warnings=tuple(warnings)))
+    return Checked(requests, inner, Findings(warnings=tuple(warnings)), impossible)
 
 
 def _request(
@@ -79,10 +89,7 @@ def _request(
         target, warnings = _between_lines_with_counts(plan.target, group.leaves, plan.place)
     counts = [_joined_count(leaf, plan) for leaf in group.leaves] if plan.on == "counts" else []
     pairs = Pairs([_margin(group, place, plan, measure) for place in range(len(plan.members))], measure)
-    request = Request(plan, counts, pairs, target, evidence)
-    if target is not None and not request.may_repair and (reasons := impossibilities(request, target)):
-        raise request.refusal(reasons)
-    return request, warnings
+    return Request(plan, counts, pairs, target, evidence), warnings
 
 
 def _between_lines_with_counts(

@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 from lossweave._evaluation.position import NET_COST
 from lossweave._findings import Rows
 from lossweave._intake.labels import fold
+from lossweave._locations import located, reaching, shortened
 from lossweave._model.load import Model
 from lossweave._model.schema import headline_level
 from lossweave._portfolio import TOTAL
-from lossweave._store.folders import runs_folder
+from lossweave._store.destination import runs_folder
 from lossweave._store.integrity import require_intact
-from lossweave._store.run import LATEST, Run, failed_gates, is_run, load_run
+from lossweave._store.run import LATEST, Run, failed_gates, is_run, load_run, runs_in, valued_on
 from lossweave.errors import InputError
 
 
@@ -32,7 +33,9 @@ def earlier_run(model: Model, out: Path | None, lines: Sequence[str]) -> Earlier
         return None
     level = headline_level(model.file.risk.levels)
     try:
-        runs = _named(model.folder / gates.against, model, out) if gates.against else _usual(model, out)
+        against = located(gates.against, model.folder) if gates.against else None
+        with reaching(against or runs_folder(model)):
+            runs = _named(against, model, out) if against else _usual(model, out)
         for run in map(load_run, runs):
             if earlier := _standard(run, level, out):
                 break
@@ -57,27 +60,42 @@ def capital_in(rows: Rows, level: float) -> float:
 
 
 def _usual(model: Model, out: Path | None) -> list[Path]:
-    runs = runs_folder(model.name)
-    return ([out] if out and is_run(out) else []) + [runs] * (runs / LATEST).is_file()
+    runs = runs_folder(model)
+    return ([out] if out and is_run(out) else []) + (
+        _latest(runs, model) if (runs / LATEST).is_file() else []
+    )
+
+
+def _latest(runs: Path, model: Model) -> list[Path]:
+    """A backfill is compared with the last run before its own date."""
+    as_of = model.file.as_of
+    return _newest(runs_in(runs), model, None) if as_of and valued_on(load_run(runs)) > as_of else [runs]
+
+
+def _newest(runs: Sequence[Run], model: Model, out: Path | None) -> list[Path]:
+    good = [run for run in runs if not failed_gates(run) or _is_replaced(run, out)]
+    if as_of := model.file.as_of:
+        return [run.folder for run in reversed(good) if valued_on(run) <= as_of]
+    # Of the runs without a date of their own, the one that was made last.
+    good.sort(key=lambda run: (run.manifest.get("as_of") or run.manifest["created"], run.folder.name))
+    return [run.folder for run in reversed(good)]
 
 
 def _named(folder: Path, model: Model, out: Path | None) -> list[Path]:
     """The run, or the model's good runs in a folder of runs from the newest back."""
-    if is_run(folder) or (folder / LATEST).is_file():
+    if is_run(folder):
         return [folder]
-    # Scratch folders are hidden.
-    inside = [load_run(own) for own in folder.glob("[!.]*") if is_run(own)] if folder.is_dir() else []
-    own = [run for run in inside if run.manifest["name"] == model.name]
+    if (folder / LATEST).is_file():
+        return _latest(folder, model)
+    own = [run for run in runs_in(folder) if run.manifest["name"] == model.name]
     if not own and folder.resolve() not in _homes(out, model):
         raise InputError(f"{folder} is not a run, and holds no run of {model.name!r}. Correct `against`.")
-    good = (run for run in own if not failed_gates(run) or _is_replaced(run, out))
-    newest = sorted(good, key=lambda run: (run.manifest["created"], run.folder.name), reverse=True)
-    return [run.folder for run in newest]
+    return _newest(own, model, out)
 
 
 def _homes(out: Path | None, model: Model) -> list[Path]:
     """Where this run goes, which may well be empty before the first."""
-    return [out.resolve(), out.resolve().parent] if out else [runs_folder(model.name).resolve()]
+    return [out.resolve(), out.resolve().parent] if out else [runs_folder(model).resolve()]
 
 
 def _standard(run: Run, level: float, out: Path | None) -> Earlier | None:
@@ -86,8 +104,8 @@ def _standard(run: Run, level: float, out: Path | None) -> Earlier | None:
         # It has taken the place of the last good run, and so hands on what it was compared with.
         return next((Earlier(**own["earlier"]) for own in run.manifest["gates"] if own["earlier"]), None)
     rows: Any = run.table("capital").to_dict("records") if "capital" in run.tables else []
-    capital, here = capital_in(rows, level), Path.cwd()
-    folder = run.folder.relative_to(here) if run.folder.is_relative_to(here) else run.folder
+    capital = capital_in(rows, level)
+    folder = shortened(run.folder)
     return Earlier(
         folder.as_posix(), run.manifest["created"], level, capital if math.isfinite(capital) else None
     )

@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import cache, partial
+from typing import NamedTuple
 
 from lossweave._aggregation.book import Book
 from lossweave._aggregation.compound import Compound
@@ -11,6 +13,7 @@ from lossweave._arrays import floats
 from lossweave._assembly.inputs import Inputs
 from lossweave._assembly.lines import LineInput
 from lossweave._assembly.tree import Tree, tree_of
+from lossweave._cache import remembered
 from lossweave._calibration.plan import Plan
 from lossweave._dependence import Events
 from lossweave._experience.fits import FittedEvents, LineFit
@@ -51,6 +54,7 @@ class Fitted:
     events: Mapping[str, FittedEvents]
     """By the name of their group."""
     findings: Findings
+    own: Mapping[str, "OwnFit"]
 
     def tree(self, inputs: Inputs, models: Mapping[str, Copula | CountModel]) -> Tree:
         events = {
@@ -96,20 +100,47 @@ class Fitted:
         return replace(events, frequency=shared.count(events.frequency), central=events.frequency)
 
 
-def fit(model: Model, inputs: Inputs) -> Fitted:
-    claims, lines = inputs.claims, inputs.lines
-    fits, events, notes = (
-        dict[str, LineFit](),
+class OwnFit(NamedTuple):
+    """Of a line or component by itself, before its events and its parameter risk."""
+
+    fit: LineFit
+    notes: Notes
+
+
+def own_fits(model: Model, inputs: Inputs, name: str, shown: Mapping[str, Shown]) -> dict[str, OwnFit]:
+    """Of one line's leaves. `shown` is `shown_by_lines`."""
+    claims, data, found = inputs.claims, model.file.data, {}
+
+    def fitted(line: LineInput, peers: list[Shown]) -> OwnFit:
+        with _about(line):
+            return OwnFit(fit_line(line, data, claims, notes := Notes(), peers), notes)
+
+    about = (data, claims and (claims.window, claims.period_totals, claims.valuation, claims.shows_months))
+    for line in (own for own in inputs.by_line[name] if own.risk is None):
+        peers = [own for other, own in shown.items() if line.claims and other != line.claims.name]
+        compute = partial(fitted, line, peers)
+        found[line.name] = (
+            remembered("fit", partial(tuple, [about, line, peers]), compute) if line.claims else compute()
+        )
+        if name in model.replaced:
+            own = replace(found[line.name].fit, threshold=line.section.threshold or 0.0)
+            found[line.name] = OwnFit(own, Notes())
+    return found
+
+
+def fit(model: Model, inputs: Inputs, known: Mapping[str, OwnFit] | None = None) -> Fitted:
+    """The leaves that are `known` are not fitted again."""
+    claims, lines, done = inputs.claims, inputs.lines, dict(known or {})
+    shown = cache(partial(shown_by_lines, model, inputs))
+    for place, (name, leaves) in enumerate(inputs.by_line.items()):
+        announce("Fitting lines", place, len(inputs.by_line))
+        if any(own.name not in done and own.risk is None for own in leaves):
+            done |= own_fits(model, inputs, name, shown() if any(own.claims for own in leaves) else {})
+    fits, events = (
+        {own.name: done[own.name].fit for own in lines if own.name in done},
         dict[str, FittedEvents](),
-        {line.name: Notes() for line in lines},
     )
-    shown = _shown(model, inputs)
-    for done, line in enumerate(lines):
-        announce("Fitting lines", done, len(lines))
-        if line.risk is None:
-            peers = [own for name, own in shown.items() if line.claims and name != line.claims.name]
-            with _about(line):
-                fits[line.name] = fit_line(line, model.file.data, claims, notes[line.name], peers)
+    notes = {own.name: done[own.name].notes if own.name in done else Notes() for own in lines}
     for plan, section in ((group.plan, group.events) for group in inputs.groups if group.events):
         members = [fits[name] for name in plan.members]
         events[plan.name] = found = fit_events(section, plan, members, claims.window.years if claims else 0.0)
@@ -136,11 +167,11 @@ def fit(model: Model, inputs: Inputs) -> Fitted:
         notes=_by_subject(names, [notes[name].remarks for name in names]),
     )
     of_events = [Findings(describe_events(name, own.frequency), own.warnings) for name, own in events.items()]
-    fitted = Fitted(tuple(risks), fits, events, Findings.merged([gathered, *of_events]))
-    return _with_parameter_risk(fitted, inputs) if model.file.includes_parameter_risk else fitted
+    fitted = Fitted(tuple(risks), fits, events, Findings.merged([gathered, *of_events]), done)
+    return _with_parameter_risk(fitted, inputs, model) if model.file.includes_parameter_risk else fitted
 
 
-def _shown(model: Model, inputs: Inputs) -> dict[str, Shown]:
+def shown_by_lines(model: Model, inputs: Inputs) -> dict[str, Shown]:
     """By the name of the claims, which both sides of a split share."""
     lines, shown = {line.claims.name: line for line in inputs.lines if line.claims and not line.sizes}, {}
     for name, line in lines.items() if len(inputs.lines) > 1 else ():
@@ -149,7 +180,9 @@ def _shown(model: Model, inputs: Inputs) -> dict[str, Shown]:
     return shown
 
 
-def _with_parameter_risk(fitted: Fitted, inputs: Inputs) -> Fitted:
+def _with_parameter_risk(fitted: Fitted, inputs: Inputs, model: Model) -> Fitted:
+    multiplier = model.file.dependence.multiplier
+    stays_poisson = bool(multiplier and multiplier.frequency_power)
     estimated, risks, warnings = fitted.estimated(inputs), list(fitted.risks), list[str]()
     for place, (line, leaf) in enumerate(zip(inputs.lines, fitted.risks, strict=True)):
         announce("Estimating parameter risk", place, len(risks))
@@ -157,13 +190,15 @@ def _with_parameter_risk(fitted: Fitted, inputs: Inputs) -> Fitted:
             risk = _parameter_risk(line, leaf, estimated.get(line.name))
         if risk is None or not isinstance(leaf, CompoundRisk):
             continue
-        risks[place] = leaf.with_parameter_risk(risk)
-        is_lost = leaf.has_claims and (leaf.renewal or not has_a_level(leaf.frequency))
+        risks[place] = leaf.with_parameter_risk(
+            replace(risk, cv=0.0, dispersion=0.0) if stays_poisson else risk
+        )
+        is_lost = leaf.has_claims and (stays_poisson or leaf.renewal or not has_a_level(leaf.frequency))
         if is_lost and risk.cv**2 * leaf.expected_claims > _NOTICEABLE:
             text = (
                 f"Line {line.name!r}: its expected cost is uncertain by {risk.cv:.0%}, which only a poisson, "
-                "binomial or overdispersed `frequency` can carry. Capital leaves that out, and the intervals "
-                "of the `uncertainty` table show it."
+                "binomial or overdispersed `frequency` with no `frequency_power` can carry. Capital leaves "
+                "that out, and the intervals of the `uncertainty` table show it."
             )
             warnings.append(Staked(text, math.sqrt(1 + risk.cv**2 * leaf.expected_claims) - 1, (line.name,)))
     findings = Findings.merged([fitted.findings, Findings(warnings=tuple(warnings))])

@@ -6,7 +6,7 @@ from functools import cached_property
 from lossweave._assembly.inputs import Inputs
 from lossweave._findings import Findings
 from lossweave._model.load import Model
-from lossweave._stages.calibrate import Calibrated, calibrate
+from lossweave._stages.calibrate import Calibrated, calibrate, solved
 from lossweave._stages.check import check
 from lossweave._stages.fit import Fitted
 from lossweave._stages.measure import Measured
@@ -27,4 +27,5 @@ class Prepared:
         if not self.fitted.is_predictive:
             return self.calibrated
         fitted = self.fitted.central
-        return calibrate(self.model, self.inputs, fitted, check(self.inputs, fitted, self.measured))
+        checked = check(self.inputs, fitted, self.measured)
+        return calibrate(self.model, self.inputs, fitted, checked, solved(checked))

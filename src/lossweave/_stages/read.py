@@ -1,44 +1,76 @@
 """Read: the claims, loss tables and matrices that the model file names."""
 
-import errno
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, replace
 from itertools import chain
-from pathlib import Path
-
-import pandas as pd
 
 from lossweave._assembly.catastrophes import Catastrophes
 from lossweave._assembly.economy import read_histories
 from lossweave._assembly.groups import GroupInput, groups_of, named_as_hit, shares_events
 from lossweave._assembly.inputs import Inputs
 from lossweave._assembly.lines import LineInput, lines_of, refuse_incomplete, sections_by_label, stored_name
-from lossweave._cache import current_cache
 from lossweave._cache.recall import remembered
 from lossweave._findings import Findings
 from lossweave._fitting.candidates import TailPrior
 from lossweave._intake.claims import Claims
+from lossweave._intake.frames import Frame, as_frame
 from lossweave._intake.gaps import Spans, unwritten_spans
 from lossweave._intake.labels import fold
-from lossweave._intake.reader import read_claims
-from lossweave._intake.text import file_digest
+from lossweave._intake.order import in_order
+from lossweave._intake.reader import fetch, read_claims
+from lossweave._intake.sources import Files
+from lossweave._intake.status import Status
 from lossweave._model.load import Model
 from lossweave._model.schema import DataSection
 from lossweave._portfolio import TOTAL
 from lossweave._progress import announce
+from lossweave._retries import retrying
 from lossweave._wording import listed
 from lossweave.errors import InputError
 
 
-def read(model: Model, frame: pd.DataFrame | None = None) -> Inputs:
-    announce("Reading")
+def read(model: Model, frame: Frame | None = None) -> Inputs:
+    return assembled(model, claims_of(model, frame))
+
+
+def rows_of(model: Model, claims: object = None) -> Frame | None:
+    """What was passed, or else the result of the query: all of a run must see the same rows."""
     data = model.file.data
-    if not isinstance(frame, pd.DataFrame | None):
-        raise InputError("`claims` must be a pandas DataFrame. Give a file's path as `path` in [data].")
-    if frame is not None and data is None:
+    if claims is None:
+        is_queried = data is not None and data.query is not None
+        return retrying(fetch)(data, model.folder, model.file.as_of) if data and is_queried else None
+    frame = as_frame(claims)
+    if data is None:
         raise InputError("Claims were passed, but the model has no [data] section to name their columns.")
+    return frame
+
+
+def reading_terms(model: Model) -> tuple[dict[str, float], dict[str, Spans]]:
+    """The lines' own keys that act on the reading."""
     thresholds = {name: own for name, section in sections_by_label(model) if (own := section.own_threshold)}
-    claims = _claims(data, model.folder, frame, thresholds, _unwritten(data, model)) if data else None
+    return thresholds, _unwritten(model.file.data, model) if model.file.data else {}
+
+
+@retrying
+def claims_of(model: Model, frame: Frame | None) -> Claims | None:
+    announce("Reading")
+    if (data := model.file.data) is None:
+        return None
+    (thresholds, unwritten), as_of = reading_terms(model), model.file.as_of
+    given = fetch(data, model.folder, as_of) if frame is None else frame
+
+    def parsed() -> Claims:
+        return in_order(read_claims(data, model.folder, given, thresholds, unwritten, as_of))
+
+    if not isinstance(given, Files):
+        return parsed()
+    names = [own.name for own in given.files], list(given.warnings)
+    return remembered("read", lambda: (data, thresholds, repr(unwritten), as_of, given.digest, names), parsed)
+
+
+@retrying
+def assembled(model: Model, claims: Claims | None) -> Inputs:
+    data, claims = model.file.data, claims and _without(claims, model.left_out)
     found = Catastrophes.found(model, claims)
     obstacle, written = found.obstacle(model) if found else None, model
     if found and data and not obstacle:
@@ -76,23 +108,16 @@ def read(model: Model, frame: pd.DataFrame | None = None) -> Inputs:
     return Inputs(by_line, claims, groups, histories, digests, Findings.merged(findings))
 
 
-def _claims(
-    data: DataSection,
-    folder: Path,
-    frame: pd.DataFrame | None,
-    thresholds: dict[str, float],
-    unwritten: dict[str, Spans],
-) -> Claims:
-    digest = file_digest(folder / data.path) if current_cache() and frame is None and data.path else None
+def _without(claims: Claims, lines: Sequence[str]) -> Claims:
+    def is_kept(label: str) -> bool:
+        return not any(fold(label) == fold(own) or fold(label).startswith(fold(f"{own}/")) for own in lines)
 
-    def from_source() -> Claims:
-        claims = read_claims(data, folder, frame, thresholds, unwritten)
-        if digest not in (None, claims.digest):
-            raise OSError(errno.EAGAIN, f"{data.path} changed while it was read")
-        return claims
-
-    settings = (data, thresholds, repr(unwritten), digest)
-    return remembered("read", lambda: settings, from_source) if digest else from_source()
+    tallies = (
+        own if is_kept(own.line) else replace(own, status=Status.FILTERED_OUT.label) for own in claims.tallies
+    )
+    return replace(
+        claims, lines=tuple(own for own in claims.lines if is_kept(own.name)), tallies=tuple(tallies)
+    )
 
 
 def _unwritten(data: DataSection, model: Model) -> dict[str, Spans]:

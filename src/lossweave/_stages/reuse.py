@@ -4,19 +4,21 @@ Reading and calibrating keep their slow parts themselves, and a simulation keeps
 """
 
 import functools
+import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any, ParamSpec, TypeVar
 
 from lossweave._assembly.inputs import Inputs
 from lossweave._cache import remembered
+from lossweave._cache.codec import UnencodableError
 from lossweave._evaluation import Results
 from lossweave._findings import Findings
 from lossweave._intake.text import file_digest
 from lossweave._model.load import Model
 from lossweave._stages.baseline import Baseline
 from lossweave._stages.calibrate import Calibrated
-from lossweave._stages.fit import Fitted
+from lossweave._stages.fit import Fitted, OwnFit
 from lossweave._stages.measure import Measured
 from lossweave._workers import Workers
 
@@ -24,6 +26,7 @@ P = ParamSpec("P")
 R = TypeVar("R")
 
 _ANALYSES = ("sensitivity", "uncertainty", "ruin", "projection", "gates")
+_OTHER_CLAIMS = re.compile(r"\b(path|query|connection)\b")
 
 
 def reusing(stage: Callable[P, R], depends_on: Callable[P, Any]) -> Callable[P, R]:
@@ -34,7 +37,7 @@ def reusing(stage: Callable[P, R], depends_on: Callable[P, Any]) -> Callable[P, 
     return call
 
 
-def of_fit(model: Model, inputs: Inputs) -> Any:
+def of_fit(model: Model, inputs: Inputs, known: Mapping[str, OwnFit]) -> Any:
     claims, series = inputs.claims, [(name, driver.series) for name, driver in model.file.drivers.items()]
     events = [
         (own.plan.name, own.plan.members, own.events.frequency, own.events.hits)
@@ -44,7 +47,8 @@ def of_fit(model: Model, inputs: Inputs) -> Any:
     return (
         model.file.data,
         inputs.lines,
-        claims and (claims.window, claims.period_totals),
+        claims and (claims.window, claims.period_totals, claims.valuation),
+        dict(known),
         events,
         series,
         model.risks,
@@ -53,7 +57,7 @@ def of_fit(model: Model, inputs: Inputs) -> Any:
 
 
 def of_measure(inputs: Inputs, fitted: Fitted) -> Any:
-    return _groups(inputs), inputs.claims and inputs.claims.period_totals, fitted.central
+    return _groups(inputs), inputs.claims and inputs.claims.period_totals, replace(fitted.central, own={})
 
 
 def of_check(inputs: Inputs, fitted: Fitted, measured: Measured) -> Any:
@@ -69,22 +73,13 @@ def _groups(inputs: Inputs) -> Any:
     return [(own.plan, own.section, own.within) for own in inputs.groups]
 
 
-def analysis(
-    stage: Callable[[Baseline], Findings], section: str, is_unasked: bool = False
-) -> Callable[[Baseline], Findings]:
-    """It is not shown the other analyses' sections, so cannot depend on them.
-
-    It runs if the model has its own, or if it `is_unasked` and the run has parameter risk.
-    """
+def analysis(stage: Callable[[Baseline], Findings], section: str) -> Callable[[Baseline], Findings]:
+    """It is not shown the other analyses' sections, so cannot depend on them."""
     kept = reusing(stage, _of_analysis)
 
     @functools.wraps(stage)
     def call(baseline: Baseline) -> Findings:
         model = baseline.model
-        if getattr(model.file, section) is None and not (
-            is_unasked and baseline.prepared.fitted.is_predictive
-        ):
-            return Findings()
         file = model.file.model_copy(update={other: None for other in _ANALYSES if other != section})
         return kept(replace(baseline, prepared=replace(baseline.prepared, model=replace(model, file=file))))
 
@@ -94,9 +89,13 @@ def analysis(
 def _of_analysis(baseline: Baseline) -> Any:
     """A stress can name any file, so every text in the model that is a file's name counts as one."""
     model = baseline.model
+    if (section := model.file.sensitivity) and _OTHER_CLAIMS.search(str(section.stresses)):
+        raise UnencodableError("What a pattern, a URL or a query gives is not known until it is read.")
     files = {text: digest for text in _texts(model.document) if (digest := file_digest(model.folder / text))}
     return (
-        dict(model.file),
+        dict(model.file) | {"runs": None},
+        model.left_out,
+        model.replaced,
         model.risks,
         dict(baseline.prepared.inputs.digests),
         files,

@@ -9,6 +9,7 @@ from lossweave._assembly.resolving import group_table, resolved
 from lossweave._cache import current_cache
 from lossweave._evaluation import Results
 from lossweave._findings import Findings
+from lossweave._locations import redacted
 from lossweave._progress import announce
 from lossweave._stages.baseline import Baseline
 from lossweave._stages.earlier import Earlier
@@ -21,17 +22,12 @@ from lossweave._store.writer import write_run
 _HEADING = "# The model as it was run, with every fitted parameter filled in. It needs no other file.\n\n"
 
 
-def store(folder: Path, baseline: Baseline, analyses: Findings, earlier: Earlier | None) -> None:
+def store(folder: Path, baseline: Baseline, findings: Findings, earlier: Earlier | None) -> None:
     """`earlier` is the run that the gates compare with."""
     announce("Storing")
-    prepared, assessed = baseline.prepared, baseline.assessed
-    findings = Findings.merged([prepared.findings, assessed.findings, analyses])
+    prepared = baseline.prepared
     tables: dict[str, Any] = {name: [from_rows(name, rows)] for name, rows in findings.tables.items()}
-    tables["distribution"] = [
-        from_columns("distribution", {"basis": basis, "line": name, "loss": losses, "cdf": cdf})
-        for (basis, name), (losses, cdf) in assessed.curves.items()
-        if name not in baseline.portfolio.components
-    ]
+    tables["distribution"] = distribution_parts(baseline)
     facts = _facts(prepared, baseline.results) | {
         "warnings": with_amounts(findings, baseline) + gate_warnings(prepared.model, earlier),
         "notes": list(findings.notes),
@@ -39,6 +35,14 @@ def store(folder: Path, baseline: Baseline, analyses: Findings, earlier: Earlier
         "reused": _reused(),
     }
     write_run(folder, tables, _resolved_model(prepared, findings), facts)
+
+
+def distribution_parts(baseline: Baseline) -> list[Any]:
+    return [
+        from_columns("distribution", {"basis": basis, "line": name, "loss": losses, "cdf": cdf})
+        for (basis, name), (losses, cdf) in baseline.assessed.curves.items()
+        if name not in baseline.portfolio.components
+    ]
 
 
 def _reused() -> dict[str, Any]:
@@ -66,7 +70,8 @@ def _facts(prepared: Prepared, results: Results) -> dict[str, Any]:
         "method_reason": results.exact.reason,
         "years": results.years,
         "seed": model.file.aggregation.seed,
-        "overrides": list(model.overrides),
+        "overrides": list(map(redacted, model.overrides)),
+        "as_of": model.file.as_of and str(model.file.as_of),
         "inputs": ({"model": model.digest} if model.digest else {}) | dict(prepared.inputs.digests),
     }
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from lossweave._assembly.catastrophes import CATASTROPHE
 from lossweave._assembly.resolving import group_table, resolved
 from lossweave._calibration.request import Request
 from lossweave._calibration.solutions import family_to_solve
@@ -223,7 +224,10 @@ def _refuse_absent_part(path: list[str], document: dict[str, Any]) -> None:
             raise InputError(f"there is no {key.removesuffix('s')} {given!r}. {hint}")
     if "components" in owner:
         example = dotted([*path[:2], "components", next(iter(owner["components"])), path[-1]])
-        raise InputError(f"line {name!r} is the sum of its components. Change one of them, as in {example}.")
+        whole = ' catastrophes = "none" in [data] keeps it whole.' * (CATASTROPHE in owner["components"])
+        raise InputError(
+            f"line {name!r} is the sum of its components. Change one of them, as in {example}.{whole}"
+        )
     parts = [f"`{own}`" for own in (*_FITTED_PARTS, "waiting", "exchangeable") if own in owner]
     if path[-1].endswith("frequency") and parts == ["`severity`"]:
         raise InputError(

@@ -10,6 +10,7 @@ from lossweave._assembly import resolving
 from lossweave._assembly.programme import programme_of
 from lossweave._evaluation import Position
 from lossweave._findings import Findings
+from lossweave._locations import redacted
 from lossweave._model.load import Model, split_override
 from lossweave._model.messages import dotted
 from lossweave._portfolio import Risk
@@ -59,7 +60,7 @@ def named_stresses(baseline: Baseline) -> Iterator[NamedStress]:
         new = [text for text in prepared.findings.warnings if text not in base.findings.warnings]
         changes = _resolved_changes(base, prepared)
         warnings = [f"Stress {name!r}: {text}" for text in new + ["It changes nothing."] * (changes == {})]
-        detail = written.get("note") or "; ".join(overrides)
+        detail = written.get("note") or redacted("; ".join(overrides))
         scenario = Scenario(name, "stress", _sharing_leaves(prepared, base), detail)
         yield NamedStress(scenario, warnings, {"note": detail} | changes if changes else None)
 

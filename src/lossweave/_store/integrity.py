@@ -39,9 +39,14 @@ def described_table(path: Path) -> dict[str, Any]:
     """Its rows and digest. That of a folder of parts is the digest of theirs, in their order."""
     digests = "".join(map(digest_of, parts := parts_of(path)))
     return {
-        "rows": sum(pq.read_metadata(part).num_rows for part in parts),
+        "rows": sum(map(_rows, parts)),
         "sha256": hashlib.sha256(digests.encode()).hexdigest() if path.is_dir() else digests,
     }
+
+
+def _rows(path: Path) -> int:
+    with path.open("rb") as file:
+        return int(pq.read_metadata(file).num_rows)
 
 
 def sealed(manifest: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """A stored run, opened for reading."""
 
+import datetime
 import json
-import os
 import tomllib
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,6 +10,8 @@ from typing import Any
 
 import pandas as pd
 
+from lossweave._locations import Location, is_remote, located, reaching
+from lossweave._store.shown import Shown
 from lossweave.errors import InputError, suggestion
 
 FORMAT_VERSION = 1
@@ -29,7 +31,7 @@ KEYS: dict[str, type | tuple[type, ...]] = {
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class Run(Shown):
     """The results of one run. Tables are read from its folder when they are asked for."""
 
     folder: Path
@@ -62,23 +64,33 @@ class Run:
             raise _replaced(self)
         path = path_of(self, name)
         try:
-            return pd.read_parquet(path)
+            return (
+                pd.concat(map(_frame, parts), ignore_index=True)
+                if (parts := _remote_parts(path))
+                else pd.read_parquet(path)
+            )
         except (OSError, ValueError) as error:
             raise InputError(f"{path} is missing or damaged ({error}). Run {MODEL} again.") from None
+
+    @property
+    def _stored(self) -> "Run":
+        return self
 
     def __repr__(self) -> str:
         return f"Run({self.manifest['name']!r}, folder={str(self.folder)!r}, tables={self.tables})"
 
 
-RunSource = Run | str | os.PathLike[str]
+RunSource = Run | Location
 
 
-def load_run(folder: str | os.PathLike[str]) -> Run:
-    """Open the run stored in a folder. A model's folder of runs stands for its latest good run."""
-    path = Path(folder)
-    if (path / LATEST).is_file() and not is_run(path):
-        path = _latest(path / LATEST)
-    manifest = _manifest(path)
+def load_run(folder: Location) -> Run:
+    """Open the run in a folder or at a URL. A model's folder of runs stands for its latest good run."""
+    with reaching(path := located(folder)):
+        if is_remote(path) and path.name and pending(path).exists():  # A writer was killed, or is at work.
+            path = named_by(pending(path))
+        elif (path / LATEST).is_file() and not is_run(path):
+            path = _latest(path / LATEST)
+        manifest = _manifest(path)
     if isinstance(version := manifest["format_version"], int) and version > FORMAT_VERSION:
         raise InputError(
             f"{path} has format version {version}, and this lossweave reads up to {FORMAT_VERSION}. "
@@ -98,6 +110,28 @@ def opened(run: RunSource) -> Run:
     if isinstance(run, Run) and now.manifest["tables"] != run.manifest["tables"]:
         raise _replaced(run)
     return now
+
+
+def runs_in(folder: Path) -> list[Run]:
+    """Those directly inside it, by their dates. Scratch folders are hidden."""
+    with reaching(folder):
+        inside = [own for own in folder.iterdir() if not own.name.startswith(".")] if folder.is_dir() else []
+        runs = [load_run(own) for own in inside if is_run(own)]
+    return sorted(runs, key=lambda run: (valued_on(run), run.manifest["created"], run.folder.name))
+
+
+def valued_on(run: Run) -> datetime.date:
+    """Its `as_of`, or else the last whole day that its claims can have covered."""
+    facts, day = run.manifest, datetime.date.fromisoformat
+    if facts.get("as_of"):
+        return day(facts["as_of"])
+    eve, end = day(facts["created"][:10]) - datetime.timedelta(days=1), (facts["window"] or {}).get("end")
+    return min(eve, day(end)) if end else eve
+
+
+def pending(folder: Path) -> Path:
+    """In an object store: the file that names a whole run which is being copied into this folder."""
+    return folder.parent / f".{folder.name}.pending"
 
 
 def is_run(folder: Path) -> bool:
@@ -141,13 +175,24 @@ def _latest(pointer: Path) -> Path:
 def _manifest(folder: Path) -> dict[str, Any]:
     try:
         manifest = json.loads((folder / MANIFEST).read_bytes())
-    except OSError:
+    except OSError as error:
+        if is_remote(folder) and not isinstance(error, FileNotFoundError | NotADirectoryError):
+            raise
         raise InputError(f"{folder} is not a stored run: it has no readable {MANIFEST}.") from None
     except ValueError as error:
         raise InputError(f"{folder / MANIFEST} is damaged: {error}.") from None
     if not isinstance(manifest, dict) or not {"format_version", "tables", "packages"} <= manifest.keys():
         raise InputError(f"{folder} is not a stored run: its {MANIFEST} is not lossweave's.")
     return manifest
+
+
+def _remote_parts(path: Path) -> list[Path]:
+    return [] if not is_remote(path) else sorted(path.iterdir()) if path.is_dir() else [path]
+
+
+def _frame(path: Path) -> pd.DataFrame:
+    with path.open("rb") as file:
+        return pd.read_parquet(file)
 
 
 def _replaced(run: Run) -> InputError:

@@ -13,6 +13,8 @@ from typing import Any
 
 import pyarrow.parquet as pq
 
+from lossweave._locations import is_remote, reaching
+from lossweave._retries import patiently
 from lossweave._store.integrity import described_table, digest_of, sealed
 from lossweave._store.run import FORMAT_VERSION, MANIFEST, MODEL
 from lossweave._store.tables import SCHEMAS
@@ -50,13 +52,18 @@ def write_run(
 
 def write_whole(path: Path, content: str | bytes) -> None:
     """Replace the file in one step, once its new content is on the disk."""
+    content = content.encode() if isinstance(content, str) else content
+    if is_remote(path):  # An object appears in one step anyway.
+        with reaching(path):
+            path.write_bytes(content)
+        return
     scratch = path.with_name(f".{path.name}.{uuid.uuid4().hex[:12]}")
     try:
         with scratch.open("wb") as file:
-            file.write(content.encode() if isinstance(content, str) else content)
+            file.write(content)
             file.flush()
             os.fsync(file.fileno())
-        scratch.replace(path)
+        patiently(lambda: scratch.replace(path))
     finally:
         scratch.unlink(missing_ok=True)
 

@@ -5,12 +5,16 @@ negative entry, so nothing cancels. Eigenvalues would fail for an Erlang chain, 
 """
 
 import math
+from fractions import Fraction
+from functools import reduce
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from lossweave._arrays import Floats, Ints, floats
+from lossweave._extended import Extended
 
+_E = sum((Fraction(1, math.factorial(k)) for k in range(40)), Fraction(0))
 _DOUBLINGS = 62
 _BLOCK = 2**15
 
@@ -21,14 +25,13 @@ class MatrixExponential:
         self._start = start
         self._rate = float(-generator.diagonal().min())
         # Squaring doubles the rounding error each time, so it is done in extended precision.
-        jump = np.eye(start.size, dtype=np.longdouble) + generator.astype(np.longdouble) / self._rate
-        terms = [np.eye(start.size, dtype=np.longdouble)]
+        unit = Extended.of(np.eye(start.size))
+        jump, terms = unit.plus(Extended.of(generator).scaled(1 / Fraction(self._rate))), [unit]
         for k in range(1, start.size + 24):
-            terms.append(terms[-1] @ jump / k)
-        self._series = floats([term @ end for term in terms])
-        step = np.sum(terms, axis=0) * np.exp(np.longdouble(-1))
-        absorbing = ~generator.any(axis=1)
-        step[absorbing] = terms[0][absorbing]
+            terms.append(terms[-1].times(jump).scaled(Fraction(1, k)))
+        self._series = floats([term.high @ end for term in terms])
+        step, absorbing = reduce(Extended.plus, terms).scaled(1 / _E), ~generator.any(axis=1)
+        step.high[absorbing], step.low[absorbing] = unit.high[absorbing], 0.0
         self._squares = _repeated_squares(step)
 
     def log(self, x: ArrayLike) -> Floats:
@@ -61,12 +64,12 @@ class MatrixExponential:
         return states, exponents
 
 
-def _repeated_squares(matrix: NDArray[np.longdouble]) -> list[tuple[Floats, float]]:
+def _repeated_squares(matrix: Extended) -> list[tuple[Floats, float]]:
     """The powers 1, 2, 4, ..., each as a matrix and the power of 2 that keeps it from underflowing."""
     squares, exponent = [], 0.0
     for _ in range(_DOUBLINGS):
-        shift = int(np.frexp(matrix.max())[1])
-        matrix, exponent = np.ldexp(matrix, -shift), exponent + shift
-        squares.append((floats(matrix), exponent))
-        matrix, exponent = matrix @ matrix, 2 * exponent
+        shift = int(np.frexp(matrix.high.max())[1])
+        matrix, exponent = Extended(*np.ldexp(matrix, -shift)), exponent + shift
+        squares.append((matrix.high, exponent))
+        matrix, exponent = matrix.times(matrix), 2 * exponent
     return squares

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lossweave._arrays import Floats, floats
+from lossweave._extended import running_sum
 from lossweave.distributions.base import Atoms, Distribution
 
 ROUNDING = 1e-10
@@ -104,5 +105,5 @@ class Tabulated(Distribution):
 
 
 def _running_sum(terms: Floats) -> Floats:
-    """The sums of the first 0, 1, 2, ... terms, in extended precision since there may be millions."""
-    return np.append(0.0, floats(np.cumsum(terms, dtype=np.longdouble)))
+    """The sums of the first 0, 1, 2, ... terms."""
+    return np.append(0.0, running_sum(terms))

@@ -14,6 +14,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from lossweave._arrays import Bools, Floats, floats
+from lossweave._extended import running_sum
 from lossweave.ruin.ladders import Rounding
 from lossweave.ruin.pool import Pool, Series
 
@@ -103,7 +104,7 @@ class _Reading:
         """After ruin the surplus falls afresh, so E[deficit] = ∫ ψ beyond u / ψ(u) - E[greatest fall]."""
         fall = self.pool.variance / (2 * (self.premium - self.pool.expected))
         cells = _on_lattice(self.pool, self.premium, step, points, "mean")
-        areas = step * floats(np.cumsum(cells, dtype=np.longdouble))
+        areas = step * running_sum(cells)
         return (fall - _interpolated(areas, self.capitals / step - 1)) / self._from_cells(cells, step) - fall
 
     def _from_cells(self, cells: Floats, step: float) -> Floats:

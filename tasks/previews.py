@@ -1,32 +1,31 @@
-"""Tasks that go only part of the way. With the cache, a later one does not repeat an earlier one's work."""
+"""Tasks that take a whole model and go part of the way. The cache keeps them from repeating work."""
 
 from collections.abc import Sequence
 
-import pandas as pd
 from prefect import Task
 
 from lossweave._stages.opening import ModelSource
 from lossweave._stages.preview import Preview, preview
 from lossweave.reports import write_report
-from lossweave.tasks.stages import task_of
+from lossweave.tasks.steps import task_of
 
 
 def _until(name: str, stage: str, description: str) -> Task[..., Preview]:
     def call(
         model: ModelSource,
         *,
-        claims: pd.DataFrame | None = None,
+        claims: object = None,
         overrides: Sequence[str] | None = None,
         cache: bool = True,
     ) -> Preview:
         return preview(stage, model, claims, overrides or (), cache)
 
     call.__doc__ = description
-    return task_of(name, call)
+    return task_of(call, name)
 
 
 read = _until("read", "read", "Read the claims, and account for every row.")
 fit = _until("fit", "fit", "Read the claims and fit each line.")
 measure = _until("measure", "measure", "Fit the lines, and measure how they move together.")
 check = _until("check", "calibrate", "Fit the lines, test that the dependence can exist, and calibrate it.")
-report = task_of("report", write_report)
+report = task_of(write_report, "report")

@@ -1,0 +1,57 @@
+"""Treaties as values. Each takes the keys of `[[treaties]]` for its type."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from lossweave._chain.link import given
+from lossweave._model.load import model_from_mapping
+from lossweave.errors import InputError
+
+
+class Treaty:
+    _type: str
+
+    def __init__(self, **keys: Any) -> None:
+        self._keys = {"type": self._type} | given(**keys)
+        try:
+            model_from_mapping({"lines": {"x": {}}, "treaties": [self._keys]})
+        except InputError as error:
+            raise InputError(
+                f"{type(self).__name__}: {str(error).partition(']')[2].lstrip('.: ') or error}"
+            ) from None
+
+    def __repr__(self) -> str:
+        keys = (f"{key}={own!r}" for key, own in self._keys.items() if key != "type")
+        return f"{type(self).__name__}({', '.join(keys)})"
+
+
+class ExcessOfLoss(Treaty):
+    """A layer of each claim, or with `per="event"` of each event."""
+
+    _type = "excess_of_loss"
+
+    def __init__(self, *, attachment: float, limit: float | None = None, **keys: Any) -> None:
+        super().__init__(attachment=attachment, limit=limit, **keys)
+
+
+class QuotaShare(Treaty):
+    """`share` is the part that is ceded."""
+
+    _type = "quota_share"
+
+    def __init__(self, *, share: float, **keys: Any) -> None:
+        super().__init__(share=share, **keys)
+
+
+class StopLoss(Treaty):
+    """A layer of the year's total."""
+
+    _type = "stop_loss"
+
+    def __init__(self, *, attachment: float, limit: float | None = None, **keys: Any) -> None:
+        super().__init__(attachment=attachment, limit=limit, **keys)
+
+
+def tables_of(treaties: Any) -> Any:
+    listed = [treaties] if isinstance(treaties, Treaty | Mapping) else treaties
+    return [own._keys if isinstance(own, Treaty) else own for own in listed]

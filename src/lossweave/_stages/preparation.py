@@ -1,0 +1,143 @@
+"""The stages from the claims to a calibrated portfolio. Each is computed once, when it is first needed."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from lossweave._assembly.inputs import Inputs
+from lossweave._blas import one_blas_thread
+from lossweave._findings import Findings
+from lossweave._intake.claims import Claims
+from lossweave._intake.frames import Frame
+from lossweave._marginals.growth import Shown
+from lossweave._model.load import Model
+from lossweave._stages import reuse
+from lossweave._stages.calibrate import Calibrated, calibrate, solved
+from lossweave._stages.check import Checked, check
+from lossweave._stages.delivery import Delivered
+from lossweave._stages.fit import Fitted, OwnFit, fit, shown_by_lines
+from lossweave._stages.measure import Measured, measure
+from lossweave._stages.prepared import Prepared
+from lossweave._stages.read import assembled, claims_of, reading_terms, rows_of
+from lossweave._stages.stress_named import check_stresses
+from lossweave.errors import InadmissibleError
+
+_STAGES = {
+    "read": "inputs",
+    "fit": "fitted",
+    "measure": "measured",
+    "check": "checked",
+    "calibrate": "calibrated",
+}
+_AFTER_THE_DEPENDENCE = ("treaties", "aggregation", "risk", "sensitivity", "ruin", "projection", "gates")
+"""The sections that change nothing before the position."""
+
+
+@dataclass(frozen=True, eq=False)
+class Preparation:
+    model: Model
+    frame: Frame | None
+    claims: Claims | None
+    lines: Mapping[str, Mapping[str, OwnFit]] = field(default_factory=dict)
+    """Those that are fitted already, each with its leaves."""
+
+    @classmethod
+    def of(cls, model: Model, claims: object = None) -> "Preparation":
+        check_stresses(model)  # A mistake in a stress need not wait for the run.
+        return cls(model, frame := rows_of(model, claims), claims_of(model, frame))
+
+    def of_model(self, model: Model, lines: Mapping[str, Mapping[str, OwnFit]]) -> "Preparation":
+        """The same claims under other keys of the lines, or another dependence."""
+        is_same = reading_terms(model) == reading_terms(self.model)
+        return Preparation(model, self.frame, self.claims if is_same else claims_of(model, self.frame), lines)
+
+    def with_sections(self, sections: Mapping[str, Any]) -> "Preparation":
+        """It keeps the stages that these do not reach."""
+        if not sections:
+            return self
+        model = self.model.rewritten({**self.model.document, **sections})
+        check_stresses(model)
+        # A line's own fit is of no use under other keys.
+        other = self.of_model(model, {} if "lines" in sections else self._own_fits)
+        is_same_risk = model.file.includes_parameter_risk == self.model.file.includes_parameter_risk
+        if is_same_risk and sections.keys() <= {*_AFTER_THE_DEPENDENCE, "uncertainty"}:
+            kept = ("inputs", "fitted", "measured", "checked", "solutions")
+            vars(other).update({name: own for name, own in vars(self).items() if name in kept})
+        return other
+
+    def with_fits(self, lines: Mapping[str, Mapping[str, OwnFit]]) -> "Preparation":
+        other = Preparation(self.model, self.frame, self.claims, lines)
+        vars(other)["inputs"] = self.inputs
+        return other
+
+    def variant(self, model: Model) -> Prepared:
+        """Of a stress, which is read and fitted afresh."""
+        data, own = model.file.data, self.model.file.data
+        has_same_rows = data and own and (data.connection, data.query) == (own.connection, own.query)
+        return prepare(model, self.frame if has_same_rows else None)
+
+    @property
+    def _own_fits(self) -> Mapping[str, Mapping[str, OwnFit]]:
+        return self.fits_by_line if "fitted" in vars(self) else self.lines
+
+    @cached_property
+    def fits_by_line(self) -> Mapping[str, Mapping[str, OwnFit]]:
+        known = self.fitted.own
+        return {
+            line: {own.name: known[own.name] for own in leaves if own.name in known}
+            for line, leaves in self.inputs.by_line.items()
+        }
+
+    @cached_property
+    def inputs(self) -> Inputs:
+        return assembled(self.model, self.claims)
+
+    @cached_property
+    def shown(self) -> Mapping[str, Shown]:
+        return shown_by_lines(self.model, self.inputs)
+
+    @cached_property
+    def fitted(self) -> Fitted:
+        # Another dependence may leave no room for a line's catastrophes, and so change its leaves.
+        leaves = {line: [own.name for own in each] for line, each in self.inputs.by_line.items()}
+        usable = (own for line, own in self.lines.items() if list(own) == leaves.get(line))
+        known = {name: leaf for own in usable for name, leaf in own.items()}
+        return reuse.reusing(fit, reuse.of_fit)(self.model, self.inputs, known)
+
+    @cached_property
+    def measured(self) -> Measured:
+        return reuse.reusing(measure, reuse.of_measure)(self.inputs, self.fitted)
+
+    @cached_property
+    def checked(self) -> Checked:
+        return reuse.reusing(check, reuse.of_check)(self.inputs, self.fitted, self.measured)
+
+    @cached_property
+    def solutions(self) -> Mapping[str, Delivered]:
+        try:
+            return solved(self.checked)
+        except InadmissibleError as error:
+            if not self.fitted.is_predictive:
+                raise
+            raise InadmissibleError(
+                f"{error} The lines have parameter risk; `include = false` in [uncertainty] leaves it out."
+            ) from None
+
+    @cached_property
+    def calibrated(self) -> Calibrated:
+        return calibrate(self.model, self.inputs, self.fitted, self.checked, self.solutions)
+
+    @cached_property
+    def prepared(self) -> Prepared:
+        findings = self.findings_until("calibrate")
+        return Prepared(self.model, self.inputs, self.fitted, self.measured, self.calibrated, findings)
+
+    def findings_until(self, stage: str) -> Findings:
+        names = list(_STAGES.values())[: list(_STAGES).index(stage) + 1]
+        with one_blas_thread():
+            return Findings.merged(getattr(self, name).findings for name in names)
+
+
+def prepare(model: Model, claims: object = None) -> Prepared:
+    return Preparation.of(model, claims).prepared
