@@ -180,8 +180,8 @@ def run_deployed(
         if not (Path(folder).is_absolute() and Path(folder).is_dir()):
             raise InputError(f"folder must be the absolute path of a folder that exists, not {folder!r}.")
         with chdir(folder):
-            eve = flow_run.scheduled_start_time.astimezone(ZoneInfo(timezone)) - datetime.timedelta(days=1)
-            as_of = as_of or open_model(model, overrides or ()).file.as_of or eve.date()
+            written = open_model(model, overrides or ()).file.as_of
+            as_of = as_of or written or eve(flow_run.scheduled_start_time, timezone)
             run: Run = run_model.fn(
                 model, overrides=overrides, as_of=as_of, workers=workers, cache=cache, scheduler=scheduler
             )
@@ -190,6 +190,11 @@ def run_deployed(
         raise
     _say(f"Report: {run.report}")
     return run
+
+
+def eve(time: datetime.datetime, zone: str) -> datetime.date:
+    """The last whole day before it."""
+    return time.astimezone(ZoneInfo(zone)).date() - datetime.timedelta(days=1)
 
 
 def _say(text: str) -> None:

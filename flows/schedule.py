@@ -11,7 +11,7 @@ from typing import Any
 from zoneinfo import available_timezones
 
 # The flow comes first, because it turns Prefect's analytics off before it is imported.
-from lossweave.flows.flow import DASK_CLIENT, NAME, run_deployed
+from lossweave.flows.flow import DASK_CLIENT, NAME, eve, run_deployed
 
 # isort: split
 import httpx
@@ -24,6 +24,7 @@ from prefect.settings import get_current_settings
 from prefect.types.entrypoint import EntrypointType
 
 from lossweave._cache import using_cache
+from lossweave._chain.reading import as_override
 from lossweave._locations import redacted, secrets_in
 from lossweave._stages.opening import open_model
 from lossweave._stages.preparation import prepare
@@ -64,7 +65,8 @@ def serve(
     _refuse_to_displace(runs.name, parameters)
     with using_cache(cache), hired(workers, scheduler, DASK_CLIENT):
         Destination.of(model, None)
-        prepare(model)
+        today = model.file.as_of or eve(datetime.datetime.now(datetime.UTC), zone)
+        prepare(open_model(path, [*overrides, *as_override(today)]))
 
     # Nobody watches the runs' processes, so what they log, such as a retry, goes to the server.
     os.environ.setdefault("PREFECT_LOGGING_EXTRA_LOGGERS", "lossweave")

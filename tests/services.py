@@ -1,15 +1,20 @@
-"""Real Prefect and Dask processes on loopback."""
+"""Real Prefect, Dask, PostgreSQL and S3 processes on loopback."""
 
 import os
+import shutil
 import socket
 import subprocess
 import sys
+import tempfile
 import time
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
 import httpx
 import psutil
+import psycopg
 import pytest
+import s3fs
 
 LOSSWEAVE = [sys.executable, "-m", "lossweave"]
 PATIENCE = 300
@@ -59,8 +64,8 @@ def noise(stderr):
 
 
 class Server:
-    def __init__(self, api, environment):
-        self.api, self.environment = api, environment
+    def __init__(self, api, environment, process):
+        self.api, self.environment, self.process = api, environment, process
 
     def find(self, kind, **filters):
         return self.api.post(f"/{kind}/filter", json=filters).raise_for_status().json()
@@ -71,13 +76,14 @@ class Server:
 
 
 @contextmanager
-def prefect_server(home):
+def prefect_server(home, **settings):
     port = free_port()
     command = [sys.executable, "-m", "prefect", "server", "start", "--no-ui", "--host", "127.0.0.1", "--port"]
     environment = clean_environment(
         home,
         PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS="5",
         PREFECT_SERVER_SERVICES_SCHEDULER_MAX_RUNS="4",
+        **settings,
     )
     url, quiet = f"http://127.0.0.1:{port}/api", subprocess.DEVNULL
     with (
@@ -86,7 +92,67 @@ def prefect_server(home):
     ):
         eventually(lambda: process.poll() is not None or api.get("/health").is_success)
         assert process.poll() is None
-        yield Server(api, clean_environment(home, PREFECT_API_URL=url))
+        yield Server(api, clean_environment(home, PREFECT_API_URL=url), process)
+
+
+def program(name, *folders):
+    """Its path. Only CI must have it."""
+    if found := shutil.which(name) or shutil.which(name, path=os.pathsep.join(map(str, folders))):
+        return Path(found).resolve()
+    if os.environ.get("CI") == "true":
+        pytest.fail(f"{name} is not installed")
+    return pytest.skip(f"{name} is not installed")
+
+
+@contextmanager
+def postgres(password):
+    """Gives a connection and the port. The server will not run as root."""
+    initdb, port = program("initdb", *Path("/usr/lib/postgresql").glob("*/bin")), free_port()
+    owner = {"user": "postgres"} if os.geteuid() == 0 else {}
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "password").write_text(password)
+        if owner:
+            shutil.chown(folder, "postgres")
+        options = ["-D", "data", "-U", "actuary", "--pwfile=password", "-A", "scram-sha-256", "--no-sync"]
+        finished([initdb, *options], cwd=folder, **owner).check_returncode()
+        command = [initdb.with_name("postgres"), "-D", "data", "-h", "127.0.0.1", "-p", str(port), "-k", ""]
+
+        def connected():
+            with suppress(psycopg.OperationalError):
+                keys = {"host": "127.0.0.1", "port": port, "user": "actuary", "dbname": "postgres"}
+                return psycopg.connect(**keys, password=password, autocommit=True)
+
+        with started(command, cwd=folder, stderr=subprocess.DEVNULL, **owner) as process:
+            with eventually(connected) as link:
+                yield link, port
+            process.terminate()
+            process.wait(PATIENCE)
+
+
+@contextmanager
+def s3_server(folder, secret):
+    """SeaweedFS, with the bucket `dfa`. Gives a client, and the environment that another needs."""
+    weed, ports = program("weed"), set()
+    names = [f"{part}.port{kind}" for part in ("s3", "master", "volume", "filer") for kind in ("", ".grpc")]
+    while len(ports) < len(names):
+        ports.add(free_port())
+    ports = dict(zip(names, ports, strict=True))
+    options = ["-dir=.", "-ip=127.0.0.1", "-s3", "-s3.port.iceberg=0", "-master.telemetry=false"]
+    options += ["-master.volumeSizeLimitMB=64", "-volume.max=20", "-volume.minFreeSpace=0"]
+    keys = {
+        "AWS_ACCESS_KEY_ID": "actuary",
+        "AWS_SECRET_ACCESS_KEY": secret,
+        "AWS_EC2_METADATA_DISABLED": "true",
+    }
+    address, quiet = f"http://127.0.0.1:{ports['s3.port']}", subprocess.DEVNULL
+    command = [weed, "server", *options, *(f"-{name}={port}" for name, port in ports.items())]
+    with started(command, cwd=folder, env=os.environ | keys, stdout=quiet, stderr=quiet):
+        eventually(lambda: httpx.get(address, trust_env=False).status_code == 403)
+        client = s3fs.S3FileSystem(
+            key="actuary", secret=secret, endpoint_url=address, use_listings_cache=False
+        )
+        client.mkdir("dfa")
+        yield client, keys | {"AWS_ENDPOINT_URL": address, "NO_PROXY": "127.0.0.1", "no_proxy": "127.0.0.1"}
 
 
 class Dask:

@@ -66,7 +66,7 @@ def reaching(location: object) -> Iterator[None]:
         if isinstance(error, ImportError):
             cure = "pip install 'lossweave[s3]'" if protocol.startswith("s3") else said
             raise InputError(f"{name} needs a driver that is not installed: {cure}") from None
-        if isinstance(error, ValueError) and "unsupported filesystem" in str(error).lower():
+        if re.search("Unsupported filesystem|Protocol not known", str(error)):
             raise InputError(f"{name}: {protocol!r} is no protocol that fsspec knows. Correct it.") from None
         raise LossweaveError(
             f"{name} cannot be reached ({said}). Check the address, and the credentials in the environment."

@@ -1,4 +1,4 @@
-"""Runs in an object store. A real one is in tests/platform."""
+"""Runs in an object store. A real one is in tests/servers."""
 
 import itertools
 

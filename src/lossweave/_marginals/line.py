@@ -208,7 +208,8 @@ def _without_heaps(
     amounts, is_tied = unrounded(recorded), own.amounts * JUST_UNDER <= own.thresholds
     if is_tied.sum() < max(3, _HEAP_AT_THRESHOLD * is_tied.size):
         return restatement, replace(recorded, amounts=amounts).scaled(factors)
-    # A heap at each year's own threshold would pass for a crowd of unseen claims. So both stay.
+    # A heap at each year's own threshold would pass for a crowd of unseen claims. So both stay,
+    # and a change of prices shows in the number of claims.
     if (rise := float(restatement.thresholds[month].mean()) - 1) > _NOTICEABLE_LIFT:
         notes.warn(
             rise,
@@ -216,7 +217,9 @@ def _without_heaps(
             "trend. Give unrounded amounts, or name a `severity`.",
         )
     amounts = np.where(is_tied, amounts, np.maximum(amounts * factors, own.thresholds))
-    unlifted = replace(restatement, thresholds=np.ones_like(restatement.thresholds), lift_error=0.0)
+    unlifted = replace(
+        restatement, thresholds=np.ones_like(restatement.thresholds), lift_error=0.0, price_error=0.0
+    )
     return unlifted, replace(recorded, amounts=amounts)
 
 

@@ -115,7 +115,11 @@ def opened(run: RunSource) -> Run:
 def runs_in(folder: Path) -> list[Run]:
     """Those directly inside it, by their dates. Scratch folders are hidden."""
     with reaching(folder):
-        inside = [own for own in folder.iterdir() if not own.name.startswith(".")] if folder.is_dir() else []
+        inside = (
+            [own for own in folder.iterdir() if own.name[0] != "." and own.name != LATEST]
+            if folder.is_dir()
+            else []
+        )
         runs = [load_run(own) for own in inside if is_run(own)]
     return sorted(runs, key=lambda run: (valued_on(run), run.manifest["created"], run.folder.name))
 

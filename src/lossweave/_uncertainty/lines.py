@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -17,13 +16,10 @@ from lossweave._experience.history import History
 from lossweave._experience.seen import share_seen, undated_share_seen
 from lossweave._fitting import Calendar
 from lossweave._fitting.plausible_counts import PlausibleCounts
-from lossweave._fitting.sample import JUST_UNDER
 from lossweave._portfolio import CompoundRisk, Leaf
 from lossweave._uncertainty.severity import DesignEffect, Scores, SeverityResampler
 from lossweave.distributions import Amount, Count
 from lossweave.distributions.counts.binomial import Binomial
-
-_NOTICEABLE_HEAP = 0.01
 
 
 class Estimated(NamedTuple):
@@ -87,14 +83,8 @@ class LineResampler:
         if factor != 1 and self.severity and not self.severity.has_given_scale:
             severity = severity.scaled(factor)
             # Both sides of a split keep their claims at any prices, or those that crossed would count twice.
-            # So does a heap at the threshold, or the other claims would stand for it.
-            follows = self.is_large or (factor < 1 and self._has_heap_at_threshold)
-            changes["threshold"] = self.line.threshold * (factor if follows else 1.0)
+            changes["threshold"] = self.line.threshold * (factor if self.is_large else 1.0)
         return replace(self.line, severity=severity, **changes)
-
-    @cached_property
-    def _has_heap_at_threshold(self) -> bool:
-        return float(self.line.claim.cdf(self.line.threshold / JUST_UNDER)) > _NOTICEABLE_HEAP
 
     def _frequency(self, counts: PlausibleCounts, severity: Amount, scores: Scores) -> Count:
         dispersion, past, start = counts.dispersion_at(scores.dispersion), self.past, self.line.threshold
