@@ -77,7 +77,7 @@ def history(
 def export(
     folder: RunFolder,
     out: Annotated[str, typer.Option(metavar="DIR", help="The folder for the files.")],
-    format: Annotated[str, typer.Option("--format", metavar="FORMAT", help="csv or parquet.")] = "csv",
+    format: Annotated[str, typer.Option("--format", metavar="FORMAT", help="csv, parquet or oasis.")] = "csv",
 ) -> None:
     """Write a run's losses in the layout of Oasis's Open Results Data."""
     from lossweave import _audit

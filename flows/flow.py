@@ -182,7 +182,7 @@ def run_deployed(
         with chdir(folder):
             written = open_model(model, overrides or ()).file.as_of
             as_of = as_of or written or eve(flow_run.scheduled_start_time, timezone)
-            run: Run = run_model.fn(
+            run = _in_this_flow_run(
                 model, overrides=overrides, as_of=as_of, workers=workers, cache=cache, scheduler=scheduler
             )
     except Exception as error:
@@ -190,6 +190,11 @@ def run_deployed(
         raise
     _say(f"Report: {run.report}")
     return run
+
+
+def _in_this_flow_run(model: str, **options: Any) -> Run:
+    """Prefect pickles a deployed flow with all the flows that it names, but a function only by its name."""
+    return cast(Run, run_model.fn(model, **options))
 
 
 def eve(time: datetime.datetime, zone: str) -> datetime.date:

@@ -2,6 +2,7 @@
 
 import asyncio
 import datetime
+import logging
 import os
 import signal
 from collections.abc import Callable, Iterator, Sequence
@@ -75,6 +76,9 @@ def serve(
     # Ctrl-C reaches a run twice, from the terminal and from the runner, and may cut Prefect's handler short.
     unawaited = "ignore:coroutine 'exception_to_crashed_state' was never awaited:RuntimeWarning"
     os.environ["PYTHONWARNINGS"] = ",".join(filter(None, [unawaited, os.environ.get("PYTHONWARNINGS")]))
+    if "PREFECT_LOGGING_LEVEL" not in os.environ:  # A run that cannot even start prints no line of its own.
+        (errors := logging.StreamHandler()).addFilter(lambda record: record.exc_info is not None)
+        logging.getLogger("prefect.runner.flow_run_executor").addHandler(errors)
     try:
         with _deployed(runs.name, Cron(cron, timezone=zone), parameters) as runner:
             say(

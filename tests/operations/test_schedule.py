@@ -79,7 +79,7 @@ def summary(server, flow_run):
 
 def completed_stages(server, flow_run):
     tasks = server.of_flow_run("task_runs", flow_run)
-    return {task["name"] for task in tasks if task["state_type"] == "COMPLETED"}
+    return {task["name"].partition(":")[0] for task in tasks if task["state_type"] == "COMPLETED"}
 
 
 def test_danish_fires_appear_on_the_users_server(server, public_data, tmp_path):

@@ -103,8 +103,8 @@ def test_a_schedule_queries_afresh_stores_whole_runs_and_shows_a_kill(platform, 
     assert all(store.exists(f"{own}/manifest.json") for own in visible)
     assert len(store.glob("dfa/runs/book/.partial-*/*")) == 2
 
-    def call(*arguments):
-        return finished([*LOSSWEAVE, *arguments], cwd=tmp_path, env=environment)
+    def call(*arguments, **settings):
+        return finished([*LOSSWEAVE, *arguments], cwd=tmp_path, env=environment | settings)
 
     assert call("verify", f"{RUNS}/book", "--model", "book.toml").returncode == 0
     before, plain = latest(), connection.replace("${secret:claims-db}", quote(PASSWORD, safe=""))
@@ -134,8 +134,9 @@ def test_a_schedule_queries_afresh_stores_whole_runs_and_shows_a_kill(platform, 
     )
     assert (wrong.returncode, wrong.stderr.count("\n")) == (1, 1)
     assert "password authentication failed" in wrong.stderr
-    for out in ("s3://nosuch/x", "s3://dfa"):
-        refused = call("run", "book.toml", "--direct", "--as-of", "2007-12-31", "--out", out)
+    for out, key in (("s3://dfa/x", "mistyped"), ("s3://dfa", KEY)):
+        arguments = ["run", "book.toml", "--direct", "--as-of", "2007-12-31", "--out", out]
+        refused = call(*arguments, AWS_SECRET_ACCESS_KEY=key)
         assert refused.stderr.startswith(f"Error: {out}"), refused.stderr
 
     (crashed,) = eventually(

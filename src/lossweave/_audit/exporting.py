@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet as pq
 
-from lossweave._audit import open_results
+from lossweave._audit import oasis_analysis, open_results
 from lossweave._audit.open_results import PERSPECTIVES, Piece
 from lossweave._locations import is_url
 from lossweave._progress import announce
@@ -26,7 +26,7 @@ from lossweave._store.writer import write_whole
 from lossweave.errors import InputError, suggestion
 
 RECORD = "lossweave-export.json"
-_FORMATS = ("csv", "parquet")
+_FORMATS = ("csv", "parquet", "oasis")
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _GAINS = "The run has gains. They are written as negative losses, which not every reader of ORD accepts."
 
@@ -41,7 +41,8 @@ class Export:
 def export(run: RunSource, out: str | os.PathLike[str], *, format: str = "csv") -> Export:
     """Write a run's period-loss, exceedance and average-loss tables into the folder `out`.
 
-    An earlier export there is replaced, and no other file is touched.
+    An earlier export there is replaced, and no other file is touched. The `format` "oasis" is csv in the
+    layout of an Oasis analysis.
     """
     if format not in _FORMATS:
         raise InputError(f"{format!r} is not a format of the export. {suggestion(format, _FORMATS)}")
@@ -58,11 +59,16 @@ def export(run: RunSource, out: str | os.PathLike[str], *, format: str = "csv") 
     for own in filter(None, sources):
         first_month = resolved_model(run).get("first_month", 1)
         pieces = chain(pieces, open_results.period_losses(run, own, bases, first_month))
+    files: Iterable[tuple[str, Any]] = ((f"{own.stem}.{format}", own.rows) for own in pieces)
+    if format == "oasis":
+        oasis_analysis.require_periods(run, source)
+        settings = oasis_analysis.SETTINGS, oasis_analysis.settings(run, bases)
+        files = chain([settings], oasis_analysis.named(pieces))
     earlier, notes = _earlier_files(folder), tuple(_notes(run, source, bases))
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".partial-export-", dir=folder) as scratch:
-        foreign = {path.name.casefold() for path in folder.iterdir() if path.name not in earlier}
-        names, has_gains = _write(pieces, Path(scratch), format, foreign, run)
+        foreign = {name.casefold() for name in _present(folder) - earlier}
+        names, has_gains = _write(files, Path(scratch), foreign, run)
         notes += (_GAINS,) * has_gains
         about = {
             key: run.manifest.get(key) for key in ("name", "created", "currency", "model_sha256", "years")
@@ -70,6 +76,8 @@ def export(run: RunSource, out: str | os.PathLike[str], *, format: str = "csv") 
         digests = {name: digest_of(Path(scratch, name)) for name in names}
         for name in earlier:
             (folder / name).unlink()
+        for name in names:
+            (folder / name).parent.mkdir(exist_ok=True)
         write_whole(
             folder / RECORD, json.dumps({"run": about, "notes": notes, "files": digests}, indent=2) + "\n"
         )
@@ -87,38 +95,49 @@ def _earlier_files(folder: Path) -> set[str]:
         digests = dict(json.loads((folder / RECORD).read_bytes())["files"])
     except (OSError, ValueError, KeyError, TypeError):
         raise InputError(f"{folder / RECORD} is not an export's. Give --out another folder.") from None
-    present = (path for path in folder.iterdir() if path.name in digests and path.is_file())
-    return {path.name for path in present if digest_of(path) == digests[path.name]}
+    present = (name for name in _present(folder) & digests.keys() if (folder / name).is_file())
+    return {name for name in present if digest_of(folder / name) == digests[name]}
+
+
+def _present(folder: Path) -> set[str]:
+    """In the places that an export writes to."""
+    paths = chain.from_iterable(map(folder.glob, ("*", "input/*", "output/*")))
+    return {path.relative_to(folder).as_posix() for path in paths}
 
 
 def _write(
-    pieces: Iterable[Piece], scratch: Path, format: str, foreign: set[str], run: Run
+    files: Iterable[tuple[str, Any]], scratch: Path, foreign: set[str], run: Run
 ) -> tuple[list[str], bool]:
-    """The files' names, and whether any loss in them is negative."""
+    """From each file's text, or its rows in parts. Gives the names, and whether any loss is negative."""
     writers, has_gains = dict[str, Any](), False
-    with ExitStack() as files:
-        for basis, summary_set, table, rows in pieces:
-            name = f"{PERSPECTIVES[basis]}_S{summary_set}_{table}.{format}"
+    with ExitStack() as opened_files:
+        for name, rows in files:
             if name.casefold() in foreign:
                 raise InputError(
                     f"{scratch.parent / name} is not an export's, or has been edited since. Move it away, or "
                     "give --out another folder."
                 )
+            (path := scratch / name).parent.mkdir(exist_ok=True)
+            if isinstance(rows, str):
+                writers[name] = path.write_text(rows, encoding="utf-8")
+                continue
             if name not in writers:
-                file = files.enter_context((scratch / name).open("wb"))
-                writers[name] = files.enter_context(_writer(file, rows.schema, format))
+                file = opened_files.enter_context(path.open("wb"))
+                writers[name] = opened_files.enter_context(_writer(file, rows.schema, path.suffix, run))
             if rows.num_rows:
-                writers[name].write_table(_as_text(rows) if format == "csv" else rows)
+                writers[name].write_table(_as_text(rows) if path.suffix == ".csv" else rows)
             for column in {"Loss", "MeanLoss"}.intersection(rows.schema.names):
                 has_gains |= bool((rows[column].to_numpy() < 0).any())
-            if rows.num_rows and table == "splt":
+            if rows.num_rows and path.stem.endswith("splt"):
                 announce("Exporting periods", rows["Period"][-1].as_py(), run.manifest["years"])
     return sorted(writers), has_gains
 
 
-def _writer(file: Any, schema: Any, format: str) -> Any:
-    if format == "parquet":
+def _writer(file: Any, schema: Any, suffix: str, run: Run) -> Any:
+    if suffix == ".parquet":
         return pq.ParquetWriter(file, schema)
+    if suffix == ".bin":
+        return oasis_analysis.OccurrenceWriter(file, run.manifest["years"])
     file.write(f"{','.join(schema.names)}\n".encode())  # Arrow would put them in quotes.
     return pyarrow.csv.CSVWriter(file, schema, write_options=pyarrow.csv.WriteOptions(include_header=False))
 

@@ -54,6 +54,10 @@ class Piece(NamedTuple):
     table: str
     rows: Any
 
+    @property
+    def stem(self) -> str:
+        return f"{PERSPECTIVES[self.basis]}_S{self.summary_set}_{self.table}"
+
 
 def component_names(run: Run) -> list[str]:
     return [name_of(place) for place in leaf_sections(resolved_model(run)) if place[1] is not None]
