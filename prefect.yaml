@@ -14,6 +14,7 @@ deployments:
       folder: /srv/dfa      # runs go to runs/<name>/<time> in here
       model: model.toml     # relative to `folder`
       overrides: []
+      timezone: Europe/Zurich  # a run is as of the day before its scheduled time there
       scheduler: null       # or a Dask scheduler's address
     schedules:
       - cron: "0 6 1 * *"
@@ -27,4 +28,5 @@ deployments:
         env:
           DO_NOT_TRACK: "1"
           LOSSWEAVE_CACHE_DIR: /srv/dfa/cache
+          PREFECT_FLOWS_HEARTBEAT_FREQUENCY: "30"
           PREFECT_LOGGING_EXTRA_LOGGERS: lossweave

@@ -30,7 +30,7 @@ MODELS = {
     for page in PAGES.keys() - {"tutorial.md", "claims-data.md"}
     for number, (_, text) in enumerate(blocks(page, "toml"))
 }
-SCRIPTS = {page for page in PAGES if blocks(page, "python")} - {"tutorial.md", "auditing.md", "operations.md"}
+SCRIPTS = {page for page in PAGES if blocks(page, "python")} - {"tutorial.md", "auditing.md", "prefect.md"}
 
 
 def test_the_key_tables_are_current():

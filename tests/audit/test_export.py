@@ -1,3 +1,6 @@
+import datetime
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -118,3 +121,24 @@ def test_bad_input_is_refused(with_events, copied, tmp_path):
     min((run.folder / "events.parquet").iterdir()).unlink()
     with pytest.raises(InputError, match=r"events\.parquet is altered"):
         export(run, tmp_path / "ord")
+
+
+@pytest.mark.parametrize(("prefix", "basis"), BASES)
+def test_an_oasis_analysis_gives_the_years_from_its_occurrences_and_event_losses(
+    with_events, tmp_path, prefix, basis
+):
+    """These are the files that `ods_tools combine` reads."""
+    for _ in range(2):
+        export(with_events, tmp_path, format="oasis")
+    settings = json.loads((tmp_path / "analysis_settings.json").read_text())
+    assert [own["oed_fields"] for own in settings[f"{prefix}_summaries"]] == [[], ["LOB"]]
+    assert list(read(tmp_path / "output", f"{prefix}_S2_summary-info")) == ["summary_id", "LOB", "tiv"]
+    numbers = np.fromfile(tmp_path / "input" / "occurrence.bin", "<i4")
+    assert numbers[:2].tolist() == [1, 2000]
+    occurrences = pd.DataFrame(numbers[2:].reshape(-1, 3), columns=["EventId", "year", "day"])
+    losses = read(tmp_path / "output", f"{prefix}_S1_melt").merge(occurrences, validate="1:1")
+    years = with_events.table("years").groupby("year")[basis].sum()
+    assert losses.groupby("year")["MeanLoss"].sum().to_dict() == pytest.approx(years[years != 0].to_dict())
+    # Oasis counts days from the first of March in the year 0, which is 305 days before Python's day 0.
+    row = read(tmp_path / "output", f"{prefix}_S1_splt").merge(occurrences).iloc[-1]
+    assert row["day"] == datetime.date(*row[["Year", "Month", "Day"]].astype(int)).toordinal() + 305
