@@ -201,16 +201,41 @@ def backtest(
 @app.command()
 def init(
     claims_file: Annotated[
-        Path, typer.Argument(metavar="CLAIMS_FILE", help="A csv, tsv, xlsx, xls or parquet file.")
+        str,
+        typer.Argument(
+            metavar="CLAIMS_FILE", help="Claims or a catastrophe table: a file, a folder or a URL."
+        ),
     ],
     out: Annotated[Path, typer.Option(metavar="FILE", help="The model file to write.")] = Path("model.toml"),
+    amount: Annotated[
+        list[str] | None, typer.Option(metavar="COLUMN", help="Repeat it for one of each line.")
+    ] = None,
+    date: Annotated[str | None, typer.Option(metavar="COLUMN", help="When each loss occurred.")] = None,
+    years: Annotated[
+        float | None, typer.Option(metavar="N", min=0, help="Of undated claims, or of a table.")
+    ] = None,
+    line: Annotated[str | None, typer.Option(metavar="COLUMN", help='The lines; "" for one.')] = None,
+    claim: Annotated[str | None, typer.Option(metavar="COLUMN", help='The claim ids; "" for none.')] = None,
+    sheet: Annotated[list[str] | None, typer.Option(metavar="NAME", help="May be repeated.")] = None,
+    header_row: Annotated[int | None, typer.Option(metavar="N", min=1, help="Counted from 1.")] = None,
+    no_input: Annotated[bool, typer.Option("--no-input", help="Ask nothing, also at a terminal.")] = False,
 ) -> None:
-    """Write a commented model file from a look at the columns."""
-    from lossweave._intake import starter_model
-    from lossweave.flows.starters import write_new
+    """Write a commented model file from a look at the columns. An option settles a guess."""
+    from lossweave.flows.first_model import write_first_model
 
-    write_new({out: starter_model(claims_file, out.parent)})
-    typer.echo(f"Wrote {out}. Read it through, then: lossweave run {out}")
+    keys = {
+        "date": date or None,
+        "years": years,
+        "line": line,
+        "claim": claim,
+        "sheet": sheet,
+        "header_row": header_row,
+    }
+    keys |= {"amounts": amount} if amount and len(amount) > 1 else {"amount": amount[0] if amount else None}
+    given = {key: own for key, own in keys.items() if own is not None}
+    write_first_model(
+        claims_file, out, given, may_ask=sys.stdin.isatty() and sys.stdout.isatty() and not no_input
+    )
 
 
 @app.command()

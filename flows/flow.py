@@ -194,7 +194,7 @@ def run_deployed(
 
 def _in_this_flow_run(model: str, **options: Any) -> Run:
     """Prefect pickles a deployed flow with all the flows that it names, but a function only by its name."""
-    return cast(Run, run_model.fn(model, **options))
+    return run_model.fn(model, **options)
 
 
 def eve(time: datetime.datetime, zone: str) -> datetime.date:

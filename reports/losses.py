@@ -9,7 +9,7 @@ from lossweave._arrays import Floats, floats
 from lossweave._evaluation import NET_COST
 from lossweave._portfolio import TOTAL
 from lossweave.reports import charts
-from lossweave.reports.blocks import Block, Chart, Folded, Grid, Small, beside
+from lossweave.reports.blocks import Block, Cell, Chart, Folded, Grid, Small, beside
 from lossweave.reports.figures import number, odds, percent
 from lossweave.reports.stored import Stored
 from lossweave.reports.summary import method_sentence, risk_grid
@@ -34,6 +34,7 @@ def losses(stored: Stored) -> Iterator[Block]:
     yield method_sentence(stored)
     yield beside(_whole_book(stored), len(stored.lines) > 1 and _by_line(stored))
     yield _return_periods(stored)
+    yield _catastrophe_tables(stored)
     for basis in reversed(stored.bases):
         yield from _measures(stored, basis)
     yield _capital(stored)
@@ -130,6 +131,22 @@ def _return_periods(stored: Stored) -> Grid | None:
     ]
     header = ["Return period (years)", *map(number, periods)]
     return Grid(header, rows, caption=money.titled("Loss by return period")) if rows else None
+
+
+def _catastrophe_tables(stored: Stored) -> Grid | None:
+    table, money = stored["catastrophe_curves"], stored.money
+    periods, rows = sorted(table.distinct("return_period")), list[list[Cell]]()
+    for line in table.distinct("line"):
+        own = [table.one(line=line, return_period=period) for period in periods]
+        for curve in ("aep", "oep") if own[0].oep is not None else ("aep",):
+            figures = (own[0].aal, *(getattr(row, curve) for row in own))
+            aal, *cells = (money.amount(each, each / 2000) for each in figures)
+            rows.append([line, curve.upper(), aal * (curve == "aep"), *cells])
+    header = ["Table", "Curve", "AAL", *(f"1 in {number(own)}" for own in periods)]
+    caption = money.titled(
+        "Catastrophe tables, gross: mean annual loss, and a year's loss and its largest event"
+    )
+    return Grid(header, rows, 2, caption=caption) if rows else None
 
 
 def _measures(stored: Stored, basis: str) -> Iterator[Block]:

@@ -18,7 +18,8 @@ from lossweave.reports.stored import Stored
 from lossweave.reports.summary import OMITTED_PREMIUMS
 
 _TABLES = (
-    "capital risk components exceedance premiums treaties allocation sensitivity uncertainty backtest "
+    "capital risk components exceedance catastrophe_curves premiums treaties allocation sensitivity "
+    "uncertainty backtest "
     "experience projection ruin ruin_measures checks intake history catastrophes adjustments fits marginals "
     "dependence admissibility calibration"
 )

@@ -123,7 +123,6 @@ def test_period_totals_keep_zeros_and_report_gaps(read):
 def test_what_may_count_twice(read):
     assert warned(read("id,amount\na,5\nb,5\na,5\n", years=1), "row 4, which repeats row 2")
     assert not read("id,amount\na,5\nb,5\n", years=1).warnings
-    assert warned(read("a,b,t\n1,2,3\n4,1,5\n", years=1, amounts=["a", "b", "t"]), "'t' is the sum")
 
 
 @pytest.mark.parametrize(

@@ -108,7 +108,6 @@ def test_year_first_is_not_mistaken_for_day_first():
         (["9999-12-31"], None, "is not a date"),
         (["2020.5"], None, "is not a date"),
         (["2020-03-01", "2021"], None, "only a year"),
-        (["2009/10", "2010/11"], None, "financial year"),
     ],
 )
 def test_refusals(cells, order, message):

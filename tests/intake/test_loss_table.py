@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 from intake.accounts import rows, warned
 from pydantic import ValidationError
@@ -18,7 +19,7 @@ def read(tmp_path):
 
 def test_event_loss_table(read):
     table = read("id,rate,loss,StdDevI\n1,1.5E-03,900,5\n2,0.02,40,5\n3,0.1,0,0\nTotal,,940,\n", rate="rate")
-    assert (table.losses.tolist(), table.rates.tolist()) == ([900, 40], [0.0015, 0.02])
+    assert (table.losses.losses.tolist(), table.losses.rates.tolist()) == ([900, 40], [0.0015, 0.02])
     assert rows(table) == {"used": 2, "zero": 1, "total row": 1}
     assert {tally.line for tally in table.tallies} == {"loss"}
     assert warned(table, "'StdDevI'")
@@ -27,7 +28,10 @@ def test_event_loss_table(read):
 @pytest.mark.parametrize(("one", "other"), [(1, 4), (0, 3), (2030, 2033)])
 def test_year_loss_table(read, one, other):
     table = read(f"year,loss\n{other},5\n{one},2\n{other},4\n", year="year", years=5)
-    assert (table.losses.tolist(), table.rates, table.warnings) == ([2, 0, 0, 9, 0], None, ())
+    assert (table.losses.by_year(np.add, table.losses.losses).tolist(), table.warnings) == (
+        [2, 0, 0, 9, 0],
+        (),
+    )
 
 
 def test_too_many_years_are_noticed(read):

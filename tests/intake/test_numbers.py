@@ -76,7 +76,22 @@ def test_missing_is_not_zero(cell):
 
 @pytest.mark.parametrize(
     "cell",
-    ["12k", "5 MIO", "100 CR", "1,23,4", "1.2.3", "30%", "inf", "1e999", "(5", "--5", "5-6", ">100", "1 23"],
+    [
+        "12 km",
+        "K",
+        "1e3k",
+        "100 CR",
+        "1,23,4",
+        "1.2.3",
+        "30%",
+        "inf",
+        "1e999",
+        "(5",
+        "--5",
+        "5-6",
+        ">100",
+        "1 23",
+    ],
 )
 def test_unreadable_cell_is_named(cell):
     with pytest.raises(InputError, match=r"f\.csv, row 3, column 'x'") as error:

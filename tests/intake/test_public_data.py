@@ -5,8 +5,9 @@ import tomllib
 import pytest
 from intake.accounts import rows, warned
 
-from lossweave._intake import read_claims, starter_model
+from lossweave._intake import read_claims
 from lossweave._model.source import ClaimsSource
+from lossweave._starter import propose
 
 STARTERS = {
     "noaa_disasters": {
@@ -41,8 +42,10 @@ def span(claims):
 
 @pytest.mark.parametrize("name", STARTERS)
 def test_starter_models(public_data, read, name):
-    text = starter_model(public_data / f"{name}.csv", public_data)
-    assert tomllib.loads(text)["data"] == {"path": f"{name}.csv", **STARTERS[name]}
+    text = propose(public_data / f"{name}.csv", public_data).text
+    data = tomllib.loads(text)["data"]
+    assert set(data.pop("groups", {})) <= {"other"}
+    assert data == {"path": f"{name}.csv", **STARTERS[name]}
     assert ("ONE year" in text) == ("years" in STARTERS[name])
     assert read(name).lines
 

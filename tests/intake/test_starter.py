@@ -1,10 +1,19 @@
+import io
+import sys
 import tomllib
+from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 
-from lossweave._intake import read_claims, starter_model
+from lossweave._intake import read_claims
 from lossweave._model.source import ClaimsSource
+from lossweave._starter import propose
 from lossweave.errors import InputError
+from lossweave.flows.first_model import write_first_model
 
 
 @pytest.mark.parametrize(
@@ -31,14 +40,14 @@ def test_guesses_that_read(tmp_path, content, expected):
     path = tmp_path / "o'brien claims.csv"
     path.write_text(content, encoding="utf-8")
     (folder := tmp_path / "models").mkdir()
-    data = tomllib.loads(starter_model(path, folder))["data"]
+    data = tomllib.loads(propose(path, folder).text)["data"]
     assert data == {"path": "../o'brien claims.csv", **expected}
     assert read_claims(ClaimsSource(**data), folder).lines
 
 
 def test_ambiguity_is_left_to_the_user(tmp_path):
     (tmp_path / "c.csv").write_text("date;amount\n01/02/2020;1,234\n03/04/2020;500\n")
-    text = starter_model(tmp_path / "c.csv", tmp_path)
+    text = propose(tmp_path / "c.csv", tmp_path).text
     assert {'# date_order = "day_first"', '# decimal = ","'} <= set(text.splitlines())
     assert tomllib.loads(text)["data"].keys() == {"path", "date", "amount"}
 
@@ -46,4 +55,99 @@ def test_ambiguity_is_left_to_the_user(tmp_path):
 def test_no_amounts(tmp_path):
     (tmp_path / "c.csv").write_text("a,b\nx,1st\ny,2nd\n")
     with pytest.raises(InputError, match="no column that looks like amounts"):
-        starter_model(tmp_path / "c.csv", tmp_path)
+        propose(tmp_path / "c.csv", tmp_path)
+
+
+RNG = np.random.default_rng(1)
+SIZE = 200
+DAYS = pd.Series(pd.Timestamp("2016-01-01") + pd.to_timedelta(np.sort(RNG.integers(0, 2191, SIZE)), "D"))
+COST = RNG.lognormal(8, 1.3, SIZE).round(2)
+LATER = DAYS + pd.to_timedelta(RNG.integers(0, 700, SIZE), "D")
+DISTRACTIONS = {
+    "ClaimNum": DAYS.dt.year * 10_000 + 100 * RNG.integers(1, 13, SIZE) + RNG.integers(1, 29, SIZE),
+    "Policy": RNG.integers(700_000, 799_999, SIZE),
+    "Seq": np.arange(SIZE) + 1,
+    "Uhr": 100 * RNG.integers(0, 24, SIZE) + RNG.integers(0, 60, SIZE),
+    "Total Deaths": RNG.geometric(0.01, SIZE),
+    "No Affected": RNG.geometric(0.0001, SIZE),
+    "Sum Insured": (COST * RNG.uniform(5, 90, SIZE)).round(-3),
+    "Earned Premium": RNG.lognormal(7, 1, SIZE).round(2),
+    "ZIP": RNG.integers(10_000, 99_999, SIZE),
+    "Entry Date": LATER.dt.date,
+    "Date Closed": LATER.dt.date,
+    "Fiscal Year": "FY" + DAYS.dt.year.astype(str),
+    "Month": DAYS.dt.month_name(),
+    "Status": RNG.choice(["open", "closed"], SIZE),
+    "Case Reserve": (COST * RNG.random(SIZE) * (RNG.random(SIZE) < 0.2)).round(2),
+    "Cost at 2024 prices": (COST * 1.04 ** (2024 - DAYS.dt.year)).round(2),
+}
+
+
+def guessed(tmp_path, frame):
+    frame.to_csv(tmp_path / "c.csv", index=False)
+    found = propose(tmp_path / "c.csv", tmp_path)
+    return {own.key: own for own in found.guesses if own.value is not None}, found
+
+
+@settings(derandomize=True, max_examples=80, deadline=None, suppress_health_check=list(HealthCheck))
+@given(
+    st.sampled_from(["Incurred", "Schadenaufwand", "Loss", "amt", "Coût", "y", "損害額"]),
+    st.sampled_from(["Date of loss", "Schadentag", "DOL", "x", "事故日"]),
+    st.lists(st.sampled_from(list(DISTRACTIONS)), max_size=6, unique=True),
+    st.integers(0, 100),
+)
+def test_other_columns_names_and_orders_change_no_guess_or_it_is_marked(tmp_path, amount, date, others, seed):
+    frame = pd.DataFrame({date: DAYS.dt.date, amount: COST} | {own: DISTRACTIONS[own] for own in others})
+    keys, _ = guessed(
+        tmp_path, frame.sample(frac=1, random_state=seed).sample(frac=1, axis=1, random_state=seed)
+    )
+    assert "line" not in keys
+    assert keys["date"].value == date or keys["date"].doubt
+    chosen = keys.get("amount") or keys["amounts"]
+    assert chosen.value == amount or (chosen.doubt and amount in [*chosen.others, *chosen.value])
+    if amount in ("Incurred", "Schadenaufwand") and date in ("Date of loss", "Schadentag", "DOL"):
+        assert [(own.value, own.doubt) for own in (chosen, keys["date"])] == [(amount, ""), (date, "")]
+
+
+def test_payments_and_snapshots_are_told_apart(tmp_path):
+    claims = pd.DataFrame({"Claim No": np.arange(SIZE), "Loss date": DAYS.dt.date, "Amount": COST})
+    payments = pd.concat(
+        claims.assign(**{"Paid on": (LATER + pd.Timedelta(own, "D")).dt.date}) for own in (0, 9)
+    )
+    keys, found = guessed(tmp_path, payments)
+    assert (keys["claim"].value, keys["transaction_date"].value) == ("Claim No", "Paid on")
+    assert f"They come to {2 * COST.sum():,.0f}" in found.outcome[1]
+    keys, found = guessed(tmp_path, pd.concat(claims.assign(As_of=f"{own}-12-31") for own in (2022, 2023)))
+    assert (keys["snapshot"].value, f"{COST.sum():,.0f}" in found.outcome[1]) == ("As_of", True)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("AY,12,24,36,48\n2019,1,2,3,4\n2020,1,2,3,\n2021,1,2,,\n2022,1,,,\n", "is a triangle"),
+        ("Accident year,Dev,Paid\n2019,1,5\n2019,2,7\n2020,1,6\n", "is a triangle"),
+        ("SummaryId,EPCalc,EPType,ReturnPeriod,Loss\n1,2,1,100,5\n1,2,1,10,2\n", "exceedance curve"),
+        ("EventId,SummaryId,SampleId,Loss\n1,1,1,5.5\n2,1,1,7\n", "splt or mplt"),
+    ],
+)
+def test_files_of_other_things_are_named(tmp_path, content, message):
+    (tmp_path / "c.csv").write_text(content)
+    with pytest.raises(InputError, match=message):
+        propose(tmp_path / "c.csv", tmp_path)
+
+
+def test_init_shows_its_choice_asks_at_a_terminal_and_takes_options(cli, monkeypatch, capsys):
+    frame = pd.DataFrame(
+        {"Loss date": DAYS.dt.date, "Cost": COST, "Cost 2024": COST * 1.3, "Type": ["a", "b"] * 100}
+    )
+    frame.to_csv("c.csv", index=False)
+    said = cli("init", "c.csv").stdout
+    assert all(own in said for own in ("<- CHECK THIS", "200 claims in 2 lines and 6 years", "  2021  "))
+    assert (
+        "CHECK THIS" not in cli("init", "c.csv", "--amount", "cost", "--line", "", "--out", "b.toml").stdout
+    )
+    monkeypatch.setattr(sys, "stdin", io.StringIO("9\n2\n2\n"))
+    write_first_model("c.csv", Path("c.toml"), {}, may_ask=True)
+    asked = tomllib.loads(Path("c.toml").read_text())["data"]
+    assert asked == {"path": "c.csv", "date": "Loss date", "amount": "Cost 2024"}
+    assert f"They come to {1.3 * COST.sum():,.0f}" in capsys.readouterr().out

@@ -155,7 +155,7 @@ def test_event_ids_tie_long_rows_together(run):
     )
     halves = pd.concat([second, second]).assign(amount=lambda frame: frame["amount"] / 2)
     result = run(
-        {"data": COLUMNS | {"event": "event"}, "aggregation": {"years": 2000}},
+        {"data": COLUMNS | {"event": "event", "inflation": "none"}, "aggregation": {"years": 2000}},
         claims=pd.concat([events, halves]),
     )
     both = events.iloc[::2]["amount"], second["amount"]

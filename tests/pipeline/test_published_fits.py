@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from books import marginal, mentions, risk
-from lossweave._intake import starter_model
+from lossweave._starter import propose
 
 
 @pytest.fixture
@@ -20,7 +20,7 @@ def fit(run, public_data):
 
 
 def severity_fits(run):
-    return run.table("fits").query("part == 'severity'").set_index("family")
+    return run.table("fits").query("part == 'severity' and threshold.isna()").set_index("family")
 
 
 @pytest.mark.parametrize(
@@ -79,7 +79,7 @@ DATED = [
 @pytest.mark.parametrize("file", [*DATED, "loss_alae.csv", "french_liability.csv"])
 def test_the_starter_model_runs_and_its_median_year_is_plausible(run, public_data, tmp_path, file):
     model = tmp_path / "model.toml"
-    model.write_text(starter_model(public_data / file, tmp_path), encoding="utf-8")
+    model.write_text(propose(public_data / file, tmp_path).text, encoding="utf-8")
     result = run(model, overrides=["aggregation.years=2000"])
     curve = result.table("distribution").query("line == 'total'")
     median = np.interp(0.5, curve["cdf"], curve["loss"])

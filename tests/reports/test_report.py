@@ -64,7 +64,7 @@ def test_the_first_screen_has_gross_and_net_capital(halved, read_page):
 
 def test_one_line_has_no_section_or_chart_about_several(halved, read_page):
     page = read_page(halved.report)
-    assert list(page.sections) == [SECTIONS[place] for place in (0, 2, 5, 6, 12, 13, 14, 15)]
+    assert list(page.sections) == [SECTIONS[place] for place in (0, 2, 6, 7, 13, 14, 15, 16)]
     (chart,) = page.charts.values()
     gross = chart["data"][0]
     assert gross["y"] == pytest.approx([10 * math.log(years) for years in gross["x"]], rel=2e-3, abs=0.01)

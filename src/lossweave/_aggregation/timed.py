@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lossweave._aggregation.amounts import Amounts, claims_by_year
+from lossweave._aggregation.catalogue import Catalogue, Struck
 from lossweave._aggregation.entries import Entries, merged, merged_above
 from lossweave._aggregation.event_amounts import EventAmounts, EventCopula
 from lossweave._aggregation.lasting import PathFactors
@@ -33,7 +34,7 @@ class Source(NamedTuple):
     rows: Sequence[int]
     process: ArrivalProcess
     group: str = ""
-    events: EventCopula | None = None
+    events: EventCopula | Catalogue | None = None
     """Where the rows' amounts are drawn together, event by event."""
 
 
@@ -234,7 +235,7 @@ class TimedYear:
         return reordered(reorderings, self.streams, self.start, self._pool[:, 0]) if reorderings else None
 
     @cached_property
-    def _event_amounts(self) -> list[EventAmounts | None]:
+    def _event_amounts(self) -> list[EventAmounts | Struck | None]:
         return [
             own.events.drawn(replace(self.streams, group=own.group), self.start, arrivals)
             if own.events

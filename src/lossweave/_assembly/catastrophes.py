@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lossweave._arrays import Bools, Floats, Ints, floats
+from lossweave._arrays import Floats, Ints, floats
 from lossweave._assembly.groups import shares_events
 from lossweave._assembly.lines import OF_THE_CLAIMS, LineInput, stored_name
 from lossweave._experience.catastrophes import among_days, among_events, without_bystanders
@@ -15,7 +15,7 @@ from lossweave._findings import Findings, Staked
 from lossweave._fitting.average import Average
 from lossweave._fitting.candidates import TailPrior
 from lossweave._fitting.sample import Sample
-from lossweave._intake.claims import Claims, LineClaims
+from lossweave._intake.claims import Claims
 from lossweave._intake.labels import fold
 from lossweave._model.dependence import GroupSection
 from lossweave._model.lines import ComponentSection, LineSection
@@ -101,10 +101,10 @@ class Catastrophes:
         )
         for line, events in zip(self.claims.lines, self.events, strict=True):
             hit = events >= 0
-            lines += [_part(line, ~hit)] * (not hit.all())
+            lines += [line.taken(~hit)] * (not hit.all())
             if hit.any():
                 lines.append(
-                    replace(_part(line, hit), name=f"{line.name}/{CATASTROPHE}", events=first + events[hit])
+                    replace(line.taken(hit), name=f"{line.name}/{CATASTROPHE}", events=first + events[hit])
                 )
                 key = declared.get(fold(line.name), line.name)
                 sections[key] = _split(sections.get(key, LineSection()), has_others=not hit.all())
@@ -228,11 +228,3 @@ def _split(line: LineSection, has_others: bool) -> LineSection:
     components = {OF_THE_CLAIMS: ComponentSection().model_copy(update=moved)} if moved and has_others else {}
     components[CATASTROPHE] = ComponentSection()
     return line.model_copy(update=dict.fromkeys(moved) | {"components": components})
-
-
-def _part(line: LineClaims, kept: Bools) -> LineClaims:
-    dates = None if line.dates is None else line.dates[kept]
-    events = None if line.events is None else line.events[kept]
-    return LineClaims(
-        line.name, line.amounts[kept], line.thresholds[kept], line.censored[kept], dates, events
-    )

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lossweave._arrays import Floats, floats
+from lossweave._assembly.catalogues import about_catalogues, catalogues_in, is_asked_for, with_catalogues
 from lossweave._assembly.lines import LineInput
 from lossweave._assembly.nesting import Nesting
 from lossweave._calibration.plan import AUTO, Plan
@@ -23,6 +24,7 @@ from lossweave._wording import listed
 from lossweave.errors import InputError, suggestion
 
 _OFTEN_LATE = 0.25
+_OTHERS = "other risks"
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +67,21 @@ def shares_events(lines: Iterable[LineInput], claims: Claims | None) -> bool:
     return bool(claims and not claims.period_totals and any(own.meets_others for own in has_claims))
 
 
-def groups_of(
+def with_groups(
+    model: Model, lines: dict[str, list[LineInput]], claims: Claims | None
+) -> tuple[dict[str, list[LineInput]], list[GroupInput], list[str]]:
+    """And warnings. Events that tables were only found to share give way to the model's own dependence."""
+    linked = with_catalogues(lines)
+    shared = [leaf for own in linked.values() for leaf in own if leaf.catalogue]
+    try:
+        return linked, _groups_of(model, linked, claims), list(about_catalogues(shared, is_used=True))
+    except InputError:
+        if not shared or any(map(is_asked_for, shared)):
+            raise
+    return lines, _groups_of(model, lines, claims), list(about_catalogues(shared, is_used=False))
+
+
+def _groups_of(
     model: Model, lines: Mapping[str, Sequence[LineInput]], claims: Claims | None
 ) -> list[GroupInput]:
     """Members come before the group that they are in."""
@@ -76,7 +92,12 @@ def groups_of(
         )
     asked += _of_all_lines(model, lines, claims)
     leaves = {line: [leaf.name for leaf in own] for line, own in lines.items()}
-    nesting = Nesting(leaves, [(own.name, own.on, own.members, own.place) for own in asked])
+    shared = catalogues_in([leaf for own in lines.values() for leaf in own])
+    nesting = Nesting(
+        leaves,
+        [(name, "events", own, f"the tables' catalogue {name!r}") for name, own in shared.items()]
+        + [(own.name, own.on, own.members, own.place) for own in asked],
+    )
     by_name = {own.name: own for own in asked}
     is_listed = {fold(line) for line in lines} <= set(map(fold, model.listed))
     return [
@@ -87,6 +108,7 @@ def groups_of(
             is_listed,
         )
         for name in nesting.order
+        if name not in shared
     ]
 
 
@@ -103,7 +125,17 @@ def _of_all_lines(
         apart = any(leaf.section.describes_more_than_a_claim for leaf in leaves if leaf.claims)
         if shares_events(leaves, claims) and not apart:
             return [_Asked("", "events", EventDependence(), _hit(EventDependence(), leaves, claims))]
-        return [_Asked("", "totals", Dependence(), list(lines))]
+        if not any(leaf.catalogue for leaf in leaves):
+            return [_Asked("", "totals", Dependence(), list(lines))]
+        # Only claims show any dependence, and the tables keep their own.
+        members = [
+            name
+            for line, own in lines.items()
+            for name in (
+                [leaf.name for leaf in own if leaf.claims] if any(leaf.catalogue for leaf in own) else [line]
+            )
+        ]
+        return [_Asked(_OTHERS, "totals", Dependence(), members)] * (len(members) > 1)
     on, section = chosen
     if isinstance(section, EventDependence):
         return [_Asked("", on, section, _hit(section, leaves, claims))]

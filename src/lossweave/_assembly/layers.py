@@ -65,7 +65,9 @@ def _missing_events(
 ) -> Iterator[str]:
     """Why a treaty per event on these lines sees less than whole events."""
     known = {line.name: line.in_events for line in lines if line.in_events}
-    shared = {leaf.name for group in portfolio.groups if group.shares_events for leaf in group.leaves}
+    shared = {
+        leaf.name for group in portfolio.scenarios.groups if group.shares_events for leaf in group.leaves
+    }
     are_joined = not shared.isdisjoint(line.name for line in lines)
     whole = {line.name for line in lines if line.is_clustered or line.section.summed_by_event}
     if split := [name for name, own in known.items() if own.has_several and name not in whole]:

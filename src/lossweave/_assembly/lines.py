@@ -1,12 +1,15 @@
 """The lines and components that a model has, each with its section and its claims."""
 
+import math
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import NamedTuple
 
 from lossweave import _limits
 from lossweave._assembly.events import WHOLE_EVENTS, InEvents, observed_events
+from lossweave._assembly.kept_tables import kept_table
 from lossweave._experience.event_sizes import EventSizes
 from lossweave._intake import LossTable
 from lossweave._intake.claims import Claims, LineClaims
@@ -52,6 +55,14 @@ class LineInput:
     """Of its section."""
     sizes: EventSizes | None = None
     """For the catastrophes that were found among a line's claims."""
+    catalogue: str = ""
+    """The name of the group of those whose tables share their events."""
+
+    @property
+    def is_drawn_from_table(self) -> bool:
+        """Otherwise a table gives only the laws of an ordinary line."""
+        losses = self.table and self.table.losses
+        return bool(losses and (self.catalogue or (losses.years is not None and losses.has_events)))
 
     @property
     def place(self) -> str:
@@ -213,7 +224,8 @@ class _Reading:
                 f"{place}: `exchangeable`, `waiting` and `chance_of_loss` are for lines with no claims, and "
                 "the claims file has this line. Give the line another name, or leave its claims out."
             )
-        table = read_loss_table(section.table, self.model.folder) if section.table else None
+        section = _with_terms(place, section, claims) if claims else section
+        table = _table(section, self.model.folder)
         in_events = self.in_events.get(claims.name) if claims else None
         if in_events and split and in_events.has_several and not section.summed_by_event:
             in_events = in_events._replace(meets_others=True)
@@ -222,6 +234,32 @@ class _Reading:
         return LineInput(
             name, section, claims, table, in_events, split, risk and replace(risk, name=name), keys
         )
+
+
+def _table(section: ComponentSection, folder: Path) -> LossTable | None:
+    if (source := section.table) is None:
+        return None
+    # These keys act on a year's total, unless the section says that its rows are events.
+    as_events = not (section.deductible or section.limit or section.parameter_risk)
+    found = (
+        LossTable(kept_table(source, folder), digest=source.digest)
+        if source.digest
+        else read_loss_table(source, folder, as_events)
+    )
+    return replace(found, losses=found.losses.scaled(source.scale))
+
+
+def _with_terms(place: str, section: ComponentSection, claims: LineClaims) -> ComponentSection:
+    """With those of its claims' own columns. Its `limit` replaces their highest."""
+    if not claims.deductible and claims.limit == math.inf:
+        return section
+    if section.total or (claims.deductible and "deductible" in section.model_fields_set):
+        raise InputError(
+            f"{place}: [data] gives each claim its own terms, which cannot go with this `total` or "
+            "`deductible`. Remove it; or to try another deductible, name the column as `threshold` in [data]."
+        )
+    limit = section.limit or (claims.limit if claims.limit < math.inf else None)
+    return section.model_copy(update={"deductible": claims.deductible or section.deductible, "limit": limit})
 
 
 def _within(line: LineSection, component: ComponentSection, is_fitted: bool) -> ComponentSection:

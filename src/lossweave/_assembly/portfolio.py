@@ -85,7 +85,9 @@ def _month_after_window(claims: Claims | None) -> int:
 
 
 def _refuse_undriven_counts(portfolio: Portfolio) -> None:
-    is_poisson = all(isinstance(leaf.arrivals, Poisson) for leaf in portfolio.leaves)
+    is_poisson = all(
+        isinstance(leaf.arrivals, Poisson) and not leaf.draws_itself for leaf in portfolio.leaves
+    )
     if portfolio.drives_counts and not (portfolio.is_independent and is_poisson):
         raise InputError(
             "dependence.multiplier.frequency_power needs Poisson lines that are otherwise independent. Give "

@@ -8,6 +8,7 @@ from itertools import compress
 from typing import Any
 
 from lossweave._assembly.inputs import Inputs
+from lossweave._assembly.kept_tables import section_of
 from lossweave._calibration.copula_tables import copula_table
 from lossweave._model.exchangeable import describe_exchangeable
 from lossweave._model.families import FROM_PYTHON, describe
@@ -19,6 +20,7 @@ from lossweave._portfolio.count_group import CountGroup
 from lossweave._portfolio.event_group import EventGroup
 from lossweave._portfolio.group import JoinedGroup
 from lossweave._portfolio.lines import ClusteredLine, CompoundRisk, ExchangeableLine
+from lossweave._portfolio.tables import TableLine
 from lossweave.copulas.independence import Independence
 from lossweave.count_models.base import CountModel
 from lossweave.distributions import Amount
@@ -124,6 +126,14 @@ def _(risk: ClusteredLine) -> Table:
     table["event_frequency"] = table.pop("frequency")
     table["claims_per_event"] = dict(zip(map(str, cluster.sizes), cluster.probabilities, strict=True))
     return table | ({"correlation_in_event": cluster.correlation} if cluster.correlation else {})
+
+
+@written.register
+def _(risk: TableLine) -> Table:
+    terms = {key: own for key in ("deductible", "limit") if 0 < (own := getattr(risk, key)) < math.inf}
+    return (
+        _terms(risk) | terms | {"table": section_of(risk.table) | {"catalogue": risk.catalogue or risk.name}}
+    )
 
 
 def _parameter_risk(leaf: Leaf) -> Table:

@@ -12,6 +12,7 @@ from lossweave._portfolio import Leaf, Risk
 from lossweave._portfolio.count_group import CountGroup
 from lossweave._portfolio.event_group import EventGroup
 from lossweave._portfolio.group import Independent, JoinedGroup
+from lossweave._portfolio.tables import TableGroup, TableLine
 from lossweave._portfolio.total_group import TotalGroup
 from lossweave._portfolio.waiting_group import WaitingGroup
 from lossweave.copulas import Copula
@@ -37,6 +38,11 @@ def tree_of(
     """A group that has no model yet is independent."""
     free: dict[str, Risk] = {leaf.name: leaf for leaf in leaves}
     built: dict[str, JoinedGroup] = {}
+    tabled = [own for own in leaves if isinstance(own, TableLine) and own.catalogue]
+    for name in dict.fromkeys(own.catalogue for own in tabled):
+        free[name] = TableGroup(
+            name=name, members=tuple(free.pop(own.name) for own in tabled if own.catalogue == name)
+        )
     for group in groups:
         plan = group.plan
         for line, parts in group.within.items():
@@ -53,6 +59,11 @@ def _group(
 ) -> JoinedGroup:
     plan, names = group.plan, group.plan.members
     keys: dict[str, Any] = {"name": plan.name, "members": members, "model": model}
+    for leaf in (own for each in members for own in each.leaves if own.draws_itself and plan.on != "totals"):
+        raise InputError(
+            f"{plan.place}: the events of {leaf.name!r} come in the years of its table, which no model of "
+            f'{plan.on} can change. Use on = "totals", or set event = false in its `table`.'
+        )
     if isinstance(group.section, GivenCopula):
         _refuse_lines_without_waits([leaf for member in members for leaf in member.leaves])
         return WaitingGroup(name=plan.name, members=members, model=_copula(group.section, names, plan.place))

@@ -7,7 +7,7 @@ Section = dict[str, Any]
 Place = tuple[str, str | None]
 """A line, with one of its components if it has any."""
 
-_OWN_ARRIVALS = {"frequency", "event_frequency", "waiting", "total"}
+_OWN_ARRIVALS = {"frequency", "event_frequency", "waiting", "total", "table"}
 
 
 class GroupSection(NamedTuple):

@@ -7,10 +7,12 @@ from typing import Any, cast
 
 import pandas as pd
 
+from lossweave._assembly.kept_tables import kept_table
 from lossweave._audit.resolved import group_sections, leaf_sections, name_of
 from lossweave._audit.stored import Document, omits_reinstatement_premiums
 from lossweave._evaluation import NET_COST
 from lossweave._intake.labels import fold
+from lossweave._model.source import LossTableSource
 from lossweave._portfolio import TOTAL
 from lossweave._store.run import Run, resolved_model
 
@@ -45,7 +47,11 @@ class Side:
 
     @cached_property
     def model(self) -> Document:
-        return dict(_renamed(resolved_model(self.run), self.respelled))
+        model = resolved_model(self.run)
+        tables = (LossTableSource(**own["table"]) for own in leaf_sections(model).values() if "table" in own)
+        # The steps of a comparison find them for as long as they are held.
+        vars(self)["_tables"] = [kept_table(own, self.run.folder) for own in tables]
+        return dict(_renamed(model, self.respelled))
 
     def table(self, name: str) -> pd.DataFrame:
         return self.run.table(name).replace(dict.fromkeys(("line", "line_a", "line_b"), self.respelled))

@@ -45,7 +45,7 @@ WITHIN_ERRORS = "every VaR and TVaR agrees within the numerical errors"
 _ABOUT_THE_INPUT = frozenset(
     {"intake", "history", "adjustments", "fits", "severity_tails", "marginals", "dependence"}
     | {"admissibility", "calibration", "uncertainty", "predictive", "backtest", "checks"}
-    | {"severity_quantiles", "ranks", "experience", "catastrophes"}
+    | {"severity_quantiles", "ranks", "experience", "catastrophes", "catastrophe_curves"}
 )
 """The resolved model has neither the claims nor the targets. It must give every other table again."""
 _FACTS = ("lines", "currency", "method", "years", "seed")

@@ -16,7 +16,7 @@ from lossweave._cache.entries import MISSING, Entries
 
 Value = TypeVar("Value")
 
-_LIBRARIES = ("numpy", "scipy", "numba", "pandas", "pyarrow", "python-calamine", "charset-normalizer")
+_LIBRARIES = ("numpy", "scipy", "numba", "pandas", "pyarrow", "python-calamine", "chardet")
 _ABOVE_THE_LIBRARY = ("flows", "tasks", "reports", "data")
 _current: ContextVar["Cache | None"] = ContextVar("cache", default=None)
 

@@ -155,6 +155,8 @@ def _asking(marginals: Mapping[str, Any], matrix: Any, on: str | None, keys: dic
     link = link_of(marginals)
     if isinstance(matrix, Estimate | Verdict):
         earlier = matrix._link
+        if isinstance(matrix, Verdict):
+            _refuse_other_measure(matrix.target, keys)
         is_estimated = earlier.preparation.claims is not None and (
             isinstance(matrix, Estimate) or not _has_matrix(earlier)
         )
@@ -169,10 +171,11 @@ def _asking(marginals: Mapping[str, Any], matrix: Any, on: str | None, keys: dic
         )
     if isinstance(matrix, pd.DataFrame):
         known = matrix.attrs
-        if keys.get("measure", known.get("measure")) != known.get("measure", keys.get("measure")):
-            raise InputError(
-                f"The matrix holds {known['measure']}, and `measure` is {keys['measure']!r}. Remove it."
-            )
+        _refuse_other_measure(matrix, keys)
+        if isinstance(matrix.index, pd.RangeIndex) and not isinstance(matrix.columns, pd.RangeIndex):
+            raise InputError("The matrix's rows have no names. Give it the lines as its index.")
+        if not (known.get("measure") or keys.get("measure")):
+            raise InputError('Say what the matrix holds, as in measure="kendall", "spearman" or "pearson".')
         if on is None and known.get("on") == "groups":
             raise InputError(
                 "The matrix is of several groups. Pass the estimate itself, or say what it is `on`."
@@ -181,6 +184,11 @@ def _asking(marginals: Mapping[str, Any], matrix: Any, on: str | None, keys: dic
     elif isinstance(matrix, Sequence | np.ndarray) and not isinstance(matrix, str):
         matrix = _in_order_of(list(marginals), matrix)
     return _with_dependence(link, on, keys | given(matrix=matrix))
+
+
+def _refuse_other_measure(matrix: pd.DataFrame, keys: Mapping[str, Any]) -> None:
+    if (own := matrix.attrs.get("measure")) and keys.get("measure", own) != own:
+        raise InputError(f"The matrix holds {own}, and `measure` is {keys['measure']!r}. Remove it.")
 
 
 def _has_matrix(link: Link) -> bool:

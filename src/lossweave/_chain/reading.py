@@ -11,6 +11,7 @@ from lossweave._locations import is_remote
 from lossweave._model.load import Model, model_from_mapping
 from lossweave._stages.opening import ModelSource, open_model
 from lossweave._stages.preparation import Preparation
+from lossweave.errors import InputError
 
 
 class Claims(Linked):
@@ -51,6 +52,7 @@ def read_claims(
     paths = list(source) if isinstance(source, list | tuple) else [source]
     are_paths = all(isinstance(own, str | os.PathLike) or is_remote(own) for own in paths)
     keys, changes = given(**keys), [*(overrides or ()), *as_override(as_of)] if as_of else overrides or ()
+    keys |= {key: _day(keys[key], key) for key in ("start", "end", "valuation_date") if key in keys}
     if model is None:
         keys |= {"path": list(map(str, paths))} if are_paths else {}
         opened = model_from_mapping({"data": keys}, changes)
@@ -67,9 +69,14 @@ def read_claims(
 
 
 def as_override(as_of: datetime.date | str | None) -> list[str]:
-    return (
-        [] if as_of is None else [f"as_of={as_of.date() if isinstance(as_of, datetime.datetime) else as_of}"]
-    )
+    return [] if as_of is None else [f"as_of={_day(as_of, 'as_of')}"]
+
+
+def _day(given: object, key: str) -> datetime.date:
+    try:
+        return datetime.datetime.fromisoformat(str(given)).date()
+    except ValueError:
+        raise InputError(f"`{key}` cannot be {given!r}. Write a day as 2024-12-31.") from None
 
 
 def _from_here(path: str) -> str:

@@ -4,7 +4,6 @@ from lossweave._intake.claims import Claims, LineClaims, Tally
 from lossweave._intake.loss_table import LossTable, read_loss_table
 from lossweave._intake.matrix import read_matrix
 from lossweave._intake.reader import read_claims
-from lossweave._intake.starter import starter_model
 from lossweave._intake.tallies import ALL_LINES
 from lossweave._intake.text import read_text
 
@@ -18,5 +17,4 @@ __all__ = [
     "read_loss_table",
     "read_matrix",
     "read_text",
-    "starter_model",
 ]

@@ -1,8 +1,9 @@
 """The claims as the later stages see them."""
 
 import datetime
-from dataclasses import dataclass
-from typing import Literal
+import math
+from dataclasses import dataclass, replace
+from typing import Literal, Self
 
 import numpy as np
 
@@ -24,6 +25,13 @@ class LineClaims:
     """In days. A bare year is its 1 January."""
     events: Ints | None
     """Claims of one event share a number, across lines too."""
+    deductible: float = 0.0
+    limit: float = math.inf
+    """The terms that its claims have been restated to, where they had their own."""
+
+    def taken(self, kept: Bools | Ints) -> Self:
+        arrays = {key: own[kept] for key, own in vars(self).items() if isinstance(own, np.ndarray)}
+        return replace(self, **arrays)  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True)

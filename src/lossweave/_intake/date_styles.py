@@ -2,20 +2,31 @@
 
 import datetime
 import re
+import unicodedata
 from dataclasses import dataclass
+from itertools import product
 from typing import Literal
 
 from lossweave._intake.labels import without_accents
-from lossweave._model.source import DateOrder
+from lossweave._model.source import YEARS, DateOrder
 
 ORDERS: tuple[DateOrder, ...] = ("day_first", "month_first", "year_first")
 TIME_OF_DAY = (
-    r"(?i)(?:T|,? +|:)(?:[01]?[0-9]|2[0-4]):[0-5][0-9](?::[0-6][0-9](?:[.,][0-9]+)?)?"
-    r"(?:[ \x{202f}]?[ap]\.?m\.?)? ?(?:Z|UTC|GMT|[A-Z]{1,3}T)?(?:[-+][0-9]{2}(?::?[0-9]{2})?)?$"
+    r"(?i)(?:T|,? +|:)(?:[01]?[0-9]|2[0-4]):[0-5][0-9](?::[0-6][0-9](?:[.,:][0-9]+)?)?"
+    r"(?:[ \x{202f}]?[ap]\.?m\.?)? ?(?:Z|UTC|GMT|[A-Z]{1,3}T)? ?(?:[-+][0-9]{2}(?::?[0-9]{2})?)?"
+    r"(?: ?\[?(?:UTC|[A-Z]+/[A-Z_/]+)\]?)?$"
 )
 """An RE2 pattern. The time is dropped, and the date is the one written, whatever the zone."""
 
-_YEARS = range(1500, 2201)
+_OTHER_TIMES = re.compile(
+    r"(?<=\d)[- ]\d\d\.\d\d\.\d\d(?:[.,]\d+)?(?: ?[ap]m)?(?: [-+]\d\d:\d\d)?$"  # Oracle and Db2
+    r"|(?<=^\d{8})t?(?:[01]\d|2[0-3])[0-5]\d[0-5]\d(?:\.\d+)?z?$"
+    r"| \d\d:\d\d:\d\d(?: [a-z]{2,4}| [-+]\d{4})?(?= \d{4}$)"  # Unix's date, whose year comes last
+)
+_NAMED_YEAR = re.compile(r"(?:fy|ay|uy|py|cy|uwy|gj)[ -]?(?P<year>\d{4}|\d\d)")
+SPLIT_YEAR = re.compile(
+    r"(?i)(?P<named>(?:fy|ay|uy|py|uwy|gj) ?)?(?P<first>\d{4}|\d\d) ?[-/–] ?(?P<second>\d{4}|\d\d)"
+)
 _LAST_SHORT_YEAR = 49
 _EXCEL_DAY_ZERO = datetime.date(1899, 12, 30)
 # English, German, French, Spanish, Italian, Portuguese and Dutch, without accents.
@@ -33,8 +44,23 @@ _MONTH_NAMES = (
     "november novembre noviembre novembro",
     "december dezember decembre diciembre dicembre dezembro",
 )
+# The Nordic languages, Polish, Czech, Hungarian, Romanian, Turkish and Russian, where those above do not fit.
+_FURTHER_MONTH_NAMES = (
+    "tammikuuta styczen stycznia leden ledna ianuarie ocak январь января",
+    "helmikuuta luty lutego unor unora subat февраль февраля",
+    "marts maaliskuuta marzec marca brezen brezna marcius martie март марта",
+    "huhtikuuta kwiecien kwietnia duben dubna aprilis aprilie nisan апрель апреля",
+    "maj maja majus toukokuuta kveten kvetna mayıs mayis маи мая",
+    "kesakuuta czerwiec czerwca cerven cervna cvn junius iunie haziran июнь июня",
+    "heinakuuta lipiec lipca cervenec cervence cvc julius iulie temmuz июль июля",
+    "augusti elokuuta sierpien sierpnia srpen srpna augusztus agustos август августа",
+    "syyskuuta wrzesien wrzesnia zari szeptember septembrie eylul сентябрь сентября",
+    "lokakuuta pazdziernik pazdziernika rijen rijna octombrie ekim октябрь октября",
+    "marraskuuta listopad listopada listopadu noiembrie kasım kasim ноябрь ноября",
+    "desember joulukuuta grudzien grudnia prosinec prosince decembrie aralık aralik декабрь декабря",
+)
 _FILLER = re.compile(
-    r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(?:st|nd|rd|th|er)\b|\b(?:of|de)\b|[年月日]"
+    r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(?:st|nd|rd|th|er)\b|\b(?:of|de)\b|[年月日년월일]|\b[гr]\.?$"
 )
 
 
@@ -49,7 +75,12 @@ class DateReadings:
 
 def read_date(text: str) -> DateReadings:
     """Holds no reading where the text is not a date."""
-    plain = without_accents(text).casefold()
+    if len(text) > 60:
+        return DateReadings({})
+    plain = _OTHER_TIMES.sub("", unicodedata.normalize("NFC", without_accents(text)).casefold())
+    if year := split_year(plain) or ((named := _NAMED_YEAR.fullmatch(plain)) and _date(named[1], 1, "1")):
+        is_month = re.fullmatch(r"\d{4}[-/](?:0[1-9]|1[0-2])", plain)  # Only its column can say otherwise.
+        return _month(plain[:4], int(plain[5:])) if is_month else _in_any_order(year, "year")
     if number := re.fullmatch(r"([0-9]+)(?:[.,]([0-9]+))?", plain):
         if len(number[1]) == 5:
             return _in_any_order(_EXCEL_DAY_ZERO + datetime.timedelta(int(number[1])))
@@ -60,13 +91,25 @@ def read_date(text: str) -> DateReadings:
     if quarter := re.fullmatch(r"(?P<a>\d{4})?[-/ ]?q(?P<q>[1-4])(?(a)|[-/ ]?(?P<b>\d{4}))", plain):
         return _month(quarter["a"] or quarter["b"], 3 * int(quarter["q"]) - 2)
     plain = _FILLER.sub(" ", plain)
-    if not re.fullmatch(r"[a-z0-9][-–/., a-z0-9]*", plain.lstrip(", ")):
+    if not re.fullmatch(r"[a-zа-яı0-9][-–/., a-zа-яı0-9]*", plain.lstrip(", ")):
         return DateReadings({})
-    tokens = re.findall(r"[0-9]+|[a-z]+", plain)
+    tokens = re.findall(r"[0-9]+|[a-zа-яı]+", plain)
     return _from_numbers(tokens) if all(map(str.isdigit, tokens)) else _from_month_name(tokens, plain)
 
 
+def split_year(text: str) -> datetime.date | None:
+    """Of a financial year such as 2019/20: the first day of the calendar year in which it begins."""
+    found = SPLIT_YEAR.fullmatch(text)
+    if not (
+        found and (found["named"] or len(found["first"]) == 4) and (day := _date(found["first"], 1, "1"))
+    ):
+        return None
+    return day if str(day.year + 1).endswith(found["second"]) else None
+
+
 def _from_digits(digits: str) -> DateReadings:
+    if len(digits) in (10, 13) and digits.startswith("1"):  # Seconds or milliseconds since 1970.
+        return _in_any_order(datetime.date(1970, 1, 1) + datetime.timedelta(seconds=int(digits[:10])))
     if len(digits) == 4:
         return _in_any_order(_date(digits, 1, "1"), "year")
     if len(digits) == 6 and digits.startswith(("19", "20")):
@@ -107,12 +150,11 @@ def _from_month_name(tokens: list[str], text: str) -> DateReadings:
 
 def _month_number(word: str) -> int:
     """0 unless the word begins the name of exactly one month."""
-    months = [
-        number
-        for number, names in enumerate(_MONTH_NAMES, 1)
-        if len(word) >= 3 and any(name.startswith(word) for name in names.split())
-    ]
-    return months[0] if len(months) == 1 else 0
+    for table, length in product((_MONTH_NAMES, _FURTHER_MONTH_NAMES), (None, len(word))):
+        months = [n for n, names in enumerate(table, 1) if any(own[:length] == word for own in names.split())]
+        if months and len(word) >= 3:
+            return months[0] if len(months) == 1 else 0
+    return 0
 
 
 def _date(year: str, month: int, day: str) -> datetime.date | None:
@@ -123,7 +165,7 @@ def _date(year: str, month: int, day: str) -> datetime.date | None:
         date = datetime.date(century + int(year), month, int(day))
     except ValueError:
         return None
-    return date if date.year in _YEARS else None
+    return date if date.year in YEARS else None
 
 
 def _month(year: str, month: int) -> DateReadings:

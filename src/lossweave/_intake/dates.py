@@ -1,7 +1,8 @@
 """A column of dates, with one order of day and month decided for all of it."""
 
-import re
 from dataclasses import dataclass
+from itertools import takewhile
+from operator import itemgetter
 from typing import Literal
 
 import numpy as np
@@ -9,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lossweave._arrays import Bools, Dates
-from lossweave._intake.date_styles import ORDERS, TIME_OF_DAY, DateReadings, read_date
+from lossweave._intake.date_styles import ORDERS, TIME_OF_DAY, DateReadings, read_date, split_year
 from lossweave._intake.number_styles import is_missing
 from lossweave._intake.table import Column, Distinct, Table, first
 from lossweave._model.source import DateOrder
@@ -59,8 +60,8 @@ def read_dates(table: Table, column: Column, rows: Bools, order: DateOrder | Non
             cells.readings[code] = read_date(text)
             if not cells.readings[code].under:
                 cells.refuse([code], "is not a date. Write it like 2024-12-31, or empty the cell.")
+    _read_split_years(cells)
     precision = _precision(cells)
-    _refuse_split_years(cells)
     if order is None:
         order = _shown_order(cells)
     cells.refuse(cells.failing(order), f'is not a date in the order "{order}". Correct it, or `date_order`.')
@@ -90,11 +91,14 @@ def _precision(cells: _Cells) -> Literal["day", "year"]:
     return "year" if years or new_years else "day"
 
 
-def _refuse_split_years(cells: _Cells) -> None:
+def _read_split_years(cells: _Cells) -> None:
     """2010/11 alone is a month, but a column of 2009/10 and 2010/11 holds financial years."""
-    found = [re.fullmatch(r"\d\d(\d\d)[-/](\d\d)", cells.distinct.texts[code]) for code in cells.readings]
-    if len(found) > 1 and all(match and int(match[2]) == int(match[1]) + 1 for match in found):
-        cells.refuse(list(cells.readings), "looks like a financial year. Write only the year it begins in.")
+    years = dict(
+        takewhile(itemgetter(1), ((own, split_year(cells.distinct.texts[own])) for own in cells.readings))
+    )
+    if len(years) == len(cells.readings) > 1:
+        for code, year in years.items():
+            cells.readings[code] = DateReadings(dict.fromkeys(ORDERS, year) if year else {}, "year")
 
 
 def _shown_order(cells: _Cells) -> DateOrder:

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from itertools import islice
 
 from lossweave._intake.header import HEAD_ROWS, find_header, names_found
-from lossweave._intake.labels import tidy
 from lossweave._intake.records import Layout, read_records
 from lossweave._intake.table import Column, Table, check_size, no_such_column
 from lossweave._intake.text import guess_code_page, to_utf8, unicode_encoding
@@ -37,11 +36,10 @@ class _Head:
 
 def read_delimited(content: bytes, name: str, form: FileFormat, wanted: Sequence[str]) -> Table:
     known = form.encoding or unicode_encoding(content)
-    encoding = known or guess_code_page(content, wanted)
+    encoding, doubt = (known, "") if known else guess_code_page(content, wanted)
     content = to_utf8(content, encoding, name, cure='Save it as "CSV UTF-8", or set `encoding`.')
     head = _best_head(content, form, wanted)
-    header = find_header(head.rows, wanted, form.header_row, name)
-    names = [tidy(cell) for cell in head.rows[header]]
+    header, names = find_header(head.rows, wanted, form.header_row, name)
     check_size(name, (content.count(b"\n") or content.count(b"\r")) - header - 1, len(names))
     if wanted and not names_found([names], wanted):
         # The header is then a guess, and rows that do not fit it are beside the point.
@@ -54,7 +52,9 @@ def read_delimited(content: bytes, name: str, form: FileFormat, wanted: Sequence
     columns = tuple(map(Column, names, cells))
     table = Table(name, columns, layout.first_row, separator=separator, short_rows=short_rows)
     if not known:
-        table.warn(f"it is not Unicode, and was read as {encoding}. If names look wrong, set `encoding`.")
+        table.warn(
+            f"it is not Unicode, and was read as {encoding}. If names look wrong, set `encoding`.{doubt}"
+        )
     return table
 
 

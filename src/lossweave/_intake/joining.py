@@ -39,6 +39,7 @@ def joined(tables: Sequence[Table], name: str, form: FileFormat, needed: Sequenc
         name,
         tuple(_end_to_end([table.column(own) for table in tables]) for own in shared),
         first_row=1,
+        sheets=tuple(dict.fromkeys(own for table in tables for own in table.sheets)),
         short_rows=tuple(start + row for table, start in placed for row in table.short_rows),
         warnings=[own for table in tables for own in table.warnings],
         parts=tuple(Part(table.name, start, table.first_row) for table, start in placed),

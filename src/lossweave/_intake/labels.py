@@ -1,5 +1,6 @@
 """Names of columns and lines, which people spell with any case and spacing."""
 
+import re
 import unicodedata
 
 PADDING = " \t\r\n\x1a\u00a0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
@@ -14,6 +15,12 @@ def tidy(label: str) -> str:
 def fold(label: str) -> str:
     """The same text for all labels that differ only in case or spacing."""
     return "".join(unicodedata.normalize("NFKC", label).strip(PADDING).casefold().split())
+
+
+def words_of(name: str) -> str:
+    """Those of a column's name, in lower case: "claim no" for ClaimNo, CLAIM_NO and "Claim #"."""
+    edges = r"(?<=[a-z])(?=[A-Z])|(?<=ID)(?=[a-z])|(?<=[A-Z]{2})(?<!I)(?=[A-Z][a-z]{2})|[\W\d_]+"
+    return " ".join(re.sub(edges, " ", name.replace("#", " no ")).lower().split())
 
 
 def without_accents(text: str) -> str:

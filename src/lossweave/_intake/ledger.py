@@ -24,6 +24,9 @@ class Ledger:
     censored: Bools
     dates: Dates | None
     events: Ints | None
+    deductibles: Floats | None = None
+    limits: Floats | None = None
+    """0 for none."""
 
     @property
     def in_use(self) -> Bools:
@@ -33,7 +36,7 @@ class Ledger:
 def sum_by_claim(payments: Ledger, ids: Ints) -> tuple[Ledger, Ints]:
     """The claims, and the claim of each payment. A payment that is set aside stays on its own.
 
-    A claim has the earliest date and the highest threshold of its payments, and is censored if any is.
+    A claim has its payments' earliest date, and their highest threshold and terms. Any can censor it.
     """
     keys = ids * (int(payments.lines.max()) + 1) + payments.lines
     owners, _ = pd.factorize(np.where(payments.in_use, keys, -1 - np.arange(len(keys))))
@@ -54,6 +57,7 @@ def sum_by_claim(payments: Ledger, ids: Ints) -> tuple[Ledger, Ints]:
         np.bincount(owners, payments.censored) > 0,
         dates,
         None if payments.events is None else payments.events[firsts],
+        *(None if own is None else highest(own, owners) for own in (payments.deductibles, payments.limits)),
     )
     return claims, owners.astype(np.int64, copy=False)
 

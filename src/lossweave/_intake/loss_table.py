@@ -1,94 +1,267 @@
-"""A catastrophe model's event-loss or year-loss table."""
+"""A catastrophe model's event-loss, year-loss or year-event table."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from lossweave import _limits
-from lossweave._arrays import Bools, Floats, floats
+from lossweave._aggregation.event_laws import NO_END
+from lossweave._aggregation.loss_tables import WHOLE_YEAR, Losses, in_runs
+from lossweave._arrays import Bools, Floats, Ints, floats
 from lossweave._intake.claims import Tally
 from lossweave._intake.duplicates import warn_of_duplicates
-from lossweave._intake.files import open_table
-from lossweave._intake.screening import screen
+from lossweave._intake.files import table_of
+from lossweave._intake.labels import counted, fold
+from lossweave._intake.loss_columns import NAMES, VIEWS, named, with_evident_columns
+from lossweave._intake.loss_years import times_in_year, weights_of, years_from_zero
+from lossweave._intake.screening import label_key, screen
+from lossweave._intake.sources import fetched
 from lossweave._intake.status import Status, Statuses, set_aside
-from lossweave._intake.table import Column, Table
+from lossweave._intake.table import Column, Table, first
 from lossweave._model.source import LossTableSource
+from lossweave._wording import listed
 from lossweave.errors import InputError
 
-_SPREAD = re.compile(r"(?i)std|standard.?dev|(?<![a-z])sd|sigma|variance")
 _NOT_A_RATE = re.compile(r"(?i)return|exceed|(?<![a-z])(?:[ao]?ep|rp)(?![a-z])")
+_ODD = np.int64(0x1E3779B97F4A7C15)
+"""Multiples of it make further ids from one."""
+_WIDEST = 0.999
+"""Of the greatest variance that a loss with its mean and exposure can have."""
 
 
 @dataclass(frozen=True, eq=False)
 class LossTable:
-    losses: Floats
-    """Each event's loss, all positive; or each simulated year's total, zeros included."""
-    rates: Floats | None
-    """Each event's mean occurrences a year, all positive. None for a year-loss table."""
-    tallies: tuple[Tally, ...]
-    warnings: tuple[str, ...]
-    digest: str
+    losses: Losses
+    has_ids: bool = True
+    """Otherwise its events are its rows."""
+    tallies: tuple[Tally, ...] = ()
+    warnings: tuple[str, ...] = ()
+    digest: str = ""
     """SHA-256 of the file's content."""
 
 
-def read_loss_table(source: LossTableSource, folder: Path) -> LossTable:
-    """Its tallies are named after its column of losses."""
-    if (source.years or 0) > _limits.MAX_YEARS:
-        raise InputError(f"`years` is {source.years:,}, and the limit is {_limits.MAX_YEARS:,}. Use fewer.")
-    names = [source.loss, source.rate or str(source.year)]
-    table = open_table(folder / source.path, source, names)
-    loss, other = map(table.column, names)
-    screened = screen(table, source, [loss], [other], date=other if source.year else None)
-    statuses, (losses, numbers) = screened.statuses, screened.numbers
+def read_loss_table(written: LossTableSource, folder: Path, as_events: bool = True) -> LossTable:
+    """Its tallies are named after its column of losses. `as_events` is that of `with_evident_columns`."""
+    table = table_of(
+        fetched(written.path, folder), written, [written.loss, written.rate or str(written.year)]
+    )
+    source = with_evident_columns(table, written, as_events)
+    keys = {
+        key: own
+        for key in ("rate", "year", "sample", "weight", "exposure", "month", "day")
+        if (own := getattr(source, key))
+    }
+    spreads = [source.std] if isinstance(source.std, str) else source.std or []
+    columns = list(map(table.column, [source.loss, *keys.values(), *spreads]))
+    screened = screen(
+        table, source, columns[:1], columns[1:], table.column(source.year) if source.year else None, None
+    )
+    statuses, (losses, *others) = screened.statuses, screened.numbers
+    numbers, samples = dict(zip(keys, others, strict=False)), 1
+    if source.sample:
+        samples = _set_statistics_aside(table, source, statuses, numbers["sample"])
     rows = statuses == Status.USED
-    for column, values in ((loss, losses), (other, numbers)):
+    for column, values in zip(columns, screened.numbers, strict=True):
         table.refuse(column, rows & np.isnan(values), "leaves a gap in the table. Fill in the cell.")
-        table.refuse(column, rows & (values < 0), "is negative. Correct the cell.")
-    set_aside(statuses, (losses == 0) | ((numbers == 0) & (source.rate is not None)), Status.ZERO)
-    used = statuses == Status.USED
-    if not used.any():
+        table.refuse(
+            column,
+            rows & (values < 0) & (column.name != keys.get("sample")),
+            "is negative. Correct the cell.",
+        )
+    set_aside(statuses, (losses == 0) | (numbers.get("rate", 1) == 0), Status.ZERO)
+    if not (used := statuses == Status.USED).any():
         raise InputError(f"{table.name} has no loss above zero. Check the columns named.")
-    _warn_of_columns(table, other, source)
+    _warn_of_columns(table, source, written, used)
     if len(table.columns) > 2:  # only an id tells a repeated row from two events of one size
-        warn_of_duplicates(table, used, losses + np.pi * numbers)
+        warn_of_duplicates(table, used, losses + np.pi * others[0])
+    stds = floats(sum(others[len(keys) :])) if spreads else None
     tallies = _tally(source.loss, statuses, losses)
-    if source.years is None:
-        return LossTable(losses[used], numbers[used], tallies, tuple(table.warnings), table.digest)
-    totals = _annual_totals(table, other, rows, numbers, losses, source.years)
-    return LossTable(totals, None, tallies, tuple(table.warnings), table.digest)
+    found = (
+        _of_events(table, source, used, losses, stds, numbers, samples)
+        if source.rate
+        else _of_years(table, source, rows, losses, numbers, samples)
+    )
+    return LossTable(found, bool(source.event), tallies, tuple(table.warnings), table.digest)
 
 
-def _annual_totals(
-    table: Table, column: Column, rows: Bools, years: Floats, losses: Floats, count: int
-) -> Floats:
-    table.refuse(column, rows & (years != np.floor(years)), "is not a whole year. Check `year`.")
-    low, high = years[rows].min(), years[rows].max()
-    if high - low >= count:
+def _set_statistics_aside(table: Table, source: LossTableSource, statuses: Statuses, ids: Floats) -> int:
+    """Ids under 1 are a mean or the like, and no samples. Gives their number, and numbers `ids` from 0."""
+    rows, column = statuses == Status.USED, table.column(str(source.sample))
+    table.refuse(column, rows & (ids != np.floor(ids)), "is no whole number. Check `sample`.")
+    present = np.unique(ids[rows])
+    if present[-1] < 1 and present.size > 1:
         raise InputError(
-            f"{table.name} has years from {low:.0f} to {high:.0f}, more than `years = {count}`. "
-            "Set `years` to the number that were simulated."
+            f"{table.name} has only statistics in column {column.name!r}. Keep the mean with `filter`."
         )
-    # Years are numbered from 1 as a rule, but also from 0 or from some calendar year.
-    start = 1 if low >= 1 and high <= count else low
-    if (count - (high - low)) * len(np.unique(years[rows])) > 20 * count:
-        table.warn(
-            f"its losses lie only in the years {low:.0f} to {high:.0f}, of `years = {count}`. "
-            "The rest count as free of loss; check that so many were simulated."
-        )
-    return floats(np.bincount((years[rows] - start).astype(np.int64), losses[rows], count))
+    if present[-1] >= 1:
+        set_aside(statuses, ids < 1, Status.STATISTIC)
+        present = present[present >= 1]
+    is_picked = fold(column.name) in map(fold, [*(source.filter or ()), *(source.exclude or ())])
+    count = source.samples or (present.size if is_picked or present[-1] < 1 else int(present[-1]))
+    if count < present.size:
+        raise InputError(f"{table.name} has {present.size} samples, and `samples` is {count}. Correct it.")
+    ids[:] = np.searchsorted(present, ids) if is_picked or not 1 <= present[-1] <= count else ids - 1
+    return count
 
 
-def _warn_of_columns(table: Table, other: Column, source: LossTableSource) -> None:
-    if spreads := [repr(column.name) for column in table.columns if _SPREAD.search(column.name)]:
-        table.warn(
-            f"the spread of each loss ({', '.join(spreads)}) is not used. Every event costs exactly its "
-            f"{source.loss!r}, which understates the tail."
+def _event_ids(column: Column) -> Ints:
+    """The same number for the same id in any file."""
+    try:
+        return np.array(pc.cast(column.cells, pa.int64()).fill_null(0).to_numpy(), np.int64)
+    except pa.ArrowException:
+        keys = np.array([label_key(text) for text in column.distinct.texts], dtype=object)
+    ids = pd.util.hash_array(keys).view(np.int64) | 1
+    is_number = np.array([re.fullmatch("-?[0-9]{1,18}", own) is not None for own in keys])
+    ids[is_number] = keys[is_number].astype(np.int64)
+    return np.asarray(ids[column.distinct.codes])
+
+
+def _ids(table: Table, source: LossTableSource, rows: Bools) -> Ints:
+    if not source.event:
+        return np.flatnonzero(rows)
+    column = table.column(source.event)
+    table.refuse(column, rows & column.is_blank(), "names no event. Fill it in, or set event = false.")
+    return _event_ids(column)[rows]
+
+
+def _gather(table: Table, rows: Bools, *keys: Any) -> tuple[Ints, Ints]:
+    """As `in_runs`. The rows of one run are parts of one loss, so they must not be views of it."""
+    order, starts = in_runs(*keys)
+    for column in map(table.column, named(table, VIEWS) if starts.size < order.size else ()):
+        codes = column.distinct.codes[rows][order]
+        if (np.maximum.reduceat(codes, starts) != np.minimum.reduceat(codes, starts)).any():
+            raise InputError(
+                f"{table.name} has each loss several times, for the values of column {column.name!r}. Keep "
+                "one, "
+                f'as in filter = {{ "{column.name}" = "{column.distinct.texts[codes.max()]}" }}.'
+            )
+    return order, starts
+
+
+def _of_events(
+    table: Table,
+    source: LossTableSource,
+    rows: Bools,
+    losses: Floats,
+    stds: Floats | None,
+    numbers: dict[str, Floats],
+    samples: int,
+) -> Losses:
+    ids = _ids(table, source, rows)
+    if source.sample:
+        ids = ids + _ODD * numbers["sample"][rows].astype(np.int64)
+    order, starts = _gather(table, rows, ids)
+    rates = numbers["rate"][rows][order]
+    if (differs := np.maximum.reduceat(rates, starts) > 1.001 * np.minimum.reduceat(rates, starts)).any():
+        raise table.error(
+            table.column(str(source.event)),
+            int(np.flatnonzero(rows)[order[starts[first(differs)]]]),
+            "has several rates, and one event has one. Correct them; or if the rows are different events, "
+            "set "
+            "event = false.",
         )
-    if source.rate is not None and _NOT_A_RATE.search(other.name):
+
+    def sums(values: Floats) -> Floats:
+        return floats(np.add.reduceat(values[rows][order], starts))
+
+    found = Losses(ids[order[starts]], sums(losses), rates[starts] / samples)
+    if stds is None or not stds[rows].any():
+        return found
+    if source.exposure:
+        complaint = "is under the event's mean loss. Correct it, or set exposure = false."
+        table.refuse(
+            table.column(source.exposure), rows & (numbers["exposure"] < losses * (1 - 1e-6)), complaint
+        )
+    means, given = found.losses, sums(stds)
+    exposures = np.maximum(sums(numbers["exposure"]), means) if source.exposure else NO_END * means
+    widest = np.sqrt(_WIDEST * means * (exposures - means))
+    if too_wide := int(np.count_nonzero(given > widest)):
         table.warn(
-            f"{other.name!r} was read as each event's own annual rate, but is named like a return period or "
+            f"the standard deviation of {counted(too_wide, 'event')} is more than a loss up to the exposure "
+            "can have. Each costs nearly all or nothing."
+        )
+    return replace(
+        found, stds=np.minimum(np.where(given > 1e-6 * means, given, 0), widest), exposures=exposures
+    )
+
+
+def _of_years(
+    table: Table,
+    source: LossTableSource,
+    rows: Bools,
+    losses: Floats,
+    numbers: dict[str, Floats],
+    samples: int,
+) -> Losses:
+    count = int(source.years or 0)
+    if count * samples > _limits.MAX_YEARS:
+        raise InputError(
+            f"`years` makes {count * samples:,}, and the limit is {_limits.MAX_YEARS:,}. Use fewer."
+        )
+    years = years_from_zero(table, table.column(str(source.year)), rows, numbers["year"], count)
+    weights = (
+        weights_of(table, table.column(source.weight), rows, numbers["weight"], years, count)
+        if source.weight
+        else None
+    )
+    if source.sample:
+        years = years * samples + numbers["sample"][rows].astype(np.int64)
+    times = times_in_year(table, source, rows, numbers)
+    ids = _ids(table, source, rows) if source.event or times is not None else np.full(years.size, WHOLE_YEAR)
+    order, starts = _gather(table, rows, years, ids, *([] if times is None else [times]))
+    firsts = order[starts]
+    found = Losses(
+        ids[firsts],
+        floats(np.add.reduceat(losses[rows][order], starts)),
+        None if weights is None else weights[firsts] / samples,
+        years[firsts],
+        count * samples,
+        None if times is None else times[firsts],
+    )
+    return found if times is None else _with_repeats_apart(found)
+
+
+def _with_repeats_apart(table: Losses) -> Losses:
+    """An event that strikes again in a year, on another day, gets another id."""
+    again = np.append(False, (np.diff(np.asarray(table.years)) == 0) & (np.diff(table.events) == 0))
+    if not again.any():
+        return table
+    places = np.arange(again.size)
+    events = table.events + _ODD * (places - np.maximum.accumulate(np.where(again, 0, places)))
+    order, _ = in_runs(table.years, events)
+    arrays = {
+        key: own[order]
+        for key, own in vars(replace(table, events=events)).items()
+        if isinstance(own, np.ndarray)
+    }
+    return replace(table, **arrays)  # type: ignore[arg-type]
+
+
+def _warn_of_columns(table: Table, source: LossTableSource, written: LossTableSource, rows: Bools) -> None:
+    taken = {key: own for key in NAMES if (own := getattr(source, key)) != getattr(written, key)}
+    if taken:
+        said = ", ".join(
+            f"`{key}` from {listed(own if isinstance(own, list) else [own])}" for key, own in taken.items()
+        )
+        table.warn(
+            f"by the columns' names it takes {said}. Write these keys in `table`, or set them to false."
+        )
+    spreads = named(table, NAMES["std"] + "|variance") if source.std is None else []
+    if spreads := [own for own in spreads if (rows & table.column(own).matches("[1-9]")).any()]:
+        cure = "Name it with `std`." if source.rate else "Use a table of samples."
+        table.warn(
+            f"the spread of each loss ({listed(spreads)}) is not used. Every event costs exactly its "
+            f"{source.loss!r}, which understates the tail. {cure}"
+        )
+    if source.rate is not None and _NOT_A_RATE.search(source.rate):
+        table.warn(
+            f"{source.rate!r} was read as each event's own annual rate, but is named like a return period or "
             "an exceedance probability. Those are not rates; check `rate`."
         )
 

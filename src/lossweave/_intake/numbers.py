@@ -30,6 +30,7 @@ class Readings:
     missing: Bools
     currencies: dict[str, int] = field(default_factory=dict)
     """Each currency that is written, and a row with it."""
+    multiples: dict[str, int] = field(default_factory=dict)
 
     def only(self, mark: DecimalMark) -> Bools:
         """The cells that are numbers under this mark and not under the other."""
@@ -55,7 +56,17 @@ def read_numbers(
     readings = [read_both_ways(column, rows, percent) for column in columns]
     for reading in readings:
         complaint = "is not a number. Correct the cell, or empty it."
-        table.refuse(reading.column, rows & reading.unreadable(), complaint)
+        if (unreadable := rows & reading.unreadable()).any() and (text := reading.column[first(unreadable)])[
+            :1
+        ] == "#":
+            complaint = (
+                "is a formula's error. Correct it, or leave such rows out with "
+                f'exclude = {{ "{reading.column.name}" = "{text}" }}.'
+            )
+        table.refuse(reading.column, unreadable, complaint)
+        if {"m", "mm"} <= reading.multiples.keys():
+            complaint = "stands beside amounts in MM, so its M may mean a thousand. Write the amounts out."
+            raise table.error(reading.column, reading.multiples["m"], complaint)
     _refuse_mixed_currencies(table, readings)
     mark = decimal or _shown_mark(table, readings, rows) or _assumed_mark(table, readings, rows, if_ambiguous)
     for reading in readings:
@@ -78,6 +89,8 @@ def read_both_ways(column: Column, rows: Bools, percent: bool = False) -> Readin
             continue
         for mark in style.grouping:
             readings.under[mark][places] = _convert(cells, style, mark)
+        if style.multiple and rows[places].any():
+            readings.multiples.setdefault(style.multiple, int(places[first(rows[places])]))
         if style.currency and rows[places].any():
             readings.currencies.setdefault(style.currency, int(places[first(rows[places])]))
     return readings
@@ -111,6 +124,10 @@ def _convert(cells: pa.Array, style: NumberStyle, decimal: DecimalMark) -> Float
         cells = pc.replace_substring(cells, style.grouping[decimal], "")
     if decimal == ",":
         cells = pc.replace_substring(cells, ",", ".")
+    if style.power:  # As text, since 4.35 × 100 is not quite 435.
+        cells = pc.binary_join_element_wise(
+            cells, *(pa.scalar(own, cells.type) for own in (str(style.power), "e"))
+        )
     return floats(cells.cast(pa.float64()).to_numpy()) / (style.sign * (100 if style.percent else 1))
 
 
@@ -152,7 +169,7 @@ def _assumed_mark(table: Table, readings: Sequence[Readings], rows: Bools, cure:
         point, comma = reading.under["."], reading.under[","]
         # 500 beside 1.234 suggests thousands; three places in every cell suggest a number format.
         fixed_places = (np.abs(point) < np.abs(comma))[rows & (np.abs(point) > 0)].all()
-        if table.separator != "," or not fixed_places or reading.currencies:
+        if table.separator != "," or not fixed_places or reading.currencies or reading.multiples:
             raise table.error(reading.column, row, f"can mean {point[row]:g} or {comma[row]:g}. {cure}")
         table.warn(
             f"{reading.column[row]!r} in column {reading.column.name!r} was read as {point[row]:g} and not "

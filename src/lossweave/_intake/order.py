@@ -12,14 +12,14 @@ from lossweave._intake.claims import Claims, LineClaims
 
 def in_order(claims: Claims) -> Claims:
     """By date and amount. Events are numbered by what their claims are, and not by their ids."""
-    lines = [_taken(own, _order(own)) for own in claims.lines]
+    lines = [own.taken(_order(own)) for own in claims.lines]
     if ids := [own.events for own in lines if own.events is not None]:
         distinct, places = np.unique(np.concatenate(ids), return_inverse=True)
         numbers = np.split(
             _event_numbers(lines, places, distinct.size)[places], np.cumsum(list(map(len, ids)))
         )
         lines = [replace(own, events=events) for own, events in zip(lines, numbers, strict=False)]
-        lines = [_taken(own, _order(own, own.events)) for own in lines]
+        lines = [own.taken(_order(own, own.events)) for own in lines]
     return replace(claims, lines=tuple(lines))
 
 
@@ -47,11 +47,3 @@ def _event_numbers(lines: list[LineClaims], places: Ints, size: int) -> Ints:
         np.minimum.at(firsts, own, days)
         np.add.at(marks, own, mark)
     return np.argsort(np.lexsort([marks, firsts]))
-
-
-def _taken(line: LineClaims, order: Ints) -> LineClaims:
-    dates = None if line.dates is None else line.dates[order]
-    events = None if line.events is None else line.events[order]
-    return LineClaims(
-        line.name, line.amounts[order], line.thresholds[order], line.censored[order], dates, events
-    )

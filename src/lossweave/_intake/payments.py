@@ -1,23 +1,30 @@
 """From a table's columns to its ledger of payments, and from those to claims."""
 
 import datetime
+from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
-from lossweave._arrays import Bools, Dates, Floats, Ints
+from lossweave._arrays import Bools, Dates, Floats, Ints, floats
+from lossweave._intake.currencies import rates_of
 from lossweave._intake.dates import read_dates
 from lossweave._intake.flags import read_flags, read_ids
 from lossweave._intake.labels import counted, fold
 from lossweave._intake.ledger import Ledger, sum_by_claim
 from lossweave._intake.lines import NO_LINE, assign_lines
+from lossweave._intake.number_styles import number_style
 from lossweave._intake.screening import screen
+from lossweave._intake.snapshots import superseded
 from lossweave._intake.status import Status, Statuses, set_aside
-from lossweave._intake.table import Column, Table, first
+from lossweave._intake.table import Column, Table, first, is_text
 from lossweave._intake.window import Calendar
 from lossweave._model.source import ClaimsSource
 from lossweave.errors import InputError, suggestion
+
+_MOST_ROWS_FOR_OTHERS = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,23 +57,39 @@ class Book:
         return self.table.row_name(int((np.flatnonzero(payments) % len(self.table)).min()))
 
 
-def read_book(table: Table, source: ClaimsSource, as_of: datetime.date | None = None) -> Book:
+def read_book(
+    table: Table, source: ClaimsSource, as_of: datetime.date | None = None, currency: str | None = None
+) -> Book:
+    """`currency` is the model's."""
     columns = _amount_columns(table, source)
     date = table.column(source.date) if source.date is not None else None
-    threshold = [table.column(source.threshold)] if isinstance(source.threshold, str) else []
-    screened = screen(table, source, columns, threshold, date)
+    keys = [key for key in ("threshold", "deductible", "limit") if isinstance(getattr(source, key), str)]
+    terms = [table.column(getattr(source, key)) for key in keys]
+    screened = screen(table, source, columns, terms, date, _summed_by(table, source))
     rows, width = screened.statuses == Status.USED, len(columns)
+    numbers = screened.numbers
+    if source.currency is not None:
+        has_amount = rows & np.any([np.abs(own) > 0 for own in numbers[:width]], axis=0)
+        rates = rates_of(
+            table, table.column(source.currency), has_amount, source.exchange_rates or {}, currency
+        )
+        numbers = [own * rates for own in numbers]
+    given = dict(zip(keys, numbers[width:], strict=True))
     dates = read_dates(table, date, rows, source.date_order) if date else None
     lines = assign_lines(table, source, rows)
     events = _events(table, source, rows)
     payments = Ledger(
         np.tile(screened.statuses, width),
         lines.codes,
-        np.concatenate(screened.numbers[:width]) if width > 1 else screened.numbers[0],
-        _thresholds(table, source, screened.numbers[-1], rows, width),
+        np.concatenate(numbers[:width]) if width > 1 else numbers[0],
+        np.tile(_amounts_from_zero(table, source, "threshold", given, rows), width)
+        if "threshold" in given
+        else np.broadcast_to(float(source.threshold or 0), len(table) * width),
         np.concatenate([_censored(table, source, column, rows) for column in columns]),
         None if dates is None else np.tile(dates.days, width) if width > 1 else dates.days,
         None if events is None else np.tile(events, width),
+        _amounts_from_zero(table, source, "deductible", given, rows) if source.deductible else None,
+        np.fmax(given["limit"], 0) if source.limit else None,
     )
     set_aside(payments.statuses, np.isnan(payments.amounts), Status.MISSING)
     set_aside(payments.statuses, payments.lines == NO_LINE, Status.MISSING_LINE)
@@ -79,6 +102,8 @@ def read_book(table: Table, source: ClaimsSource, as_of: datetime.date | None = 
     ids = _claim_ids(table, source, rows, dates.days if dates else None)
     if ids is None:
         return book
+    if source.snapshot is not None:
+        _keep_last_valuations(book, source, rows, np.tile(ids, width))
     claims, owners = sum_by_claim(payments, np.tile(ids, width))
     book = replace(book, claims=claims, owners=owners)
     _check_payments_agree(book, source, owners)
@@ -86,9 +111,11 @@ def read_book(table: Table, source: ClaimsSource, as_of: datetime.date | None = 
 
 
 def _later_rows(table: Table, source: ClaimsSource, rows: Bools, cutoff: datetime.date) -> Bools:
-    """Those that were paid or reported after this day. A bare year counts from its end."""
+    """Those that were paid, reported or valued after this day. A bare year counts from its end."""
     late = np.zeros_like(rows)
-    for column in map(table.column, filter(None, (source.transaction_date, source.report_date))):
+    for column in map(
+        table.column, filter(None, (source.transaction_date, source.report_date, source.snapshot))
+    ):
         dates = read_dates(table, column, rows, source.date_order)
         table.refuse(
             column, rows & np.isnat(dates.days), f"is no date, so {cutoff} cannot cut it off. Fill it in."
@@ -115,17 +142,41 @@ def _amount_columns(table: Table, source: ClaimsSource) -> list[Column]:
     return columns
 
 
-def _thresholds(table: Table, source: ClaimsSource, numbers: Floats, rows: Bools, width: int) -> Floats:
-    if not isinstance(source.threshold, str):
-        return np.broadcast_to(float(source.threshold or 0), len(table) * width)
-    column = table.column(source.threshold)
-    table.refuse(column, rows & (numbers < 0), "is a negative threshold. Write 0 where there is none.")
+def _summed_by(table: Table, source: ClaimsSource) -> list[Column]:
+    """The columns that could have subtotals: those that are named, and a few others that hold labels."""
+    named = [table.column(own) for own in (source.line, source.claim, source.event) if own]
+    uses = Counter(fold(own.name) for own in table.columns)
+    others = [
+        own
+        for own in table.columns
+        if own.name and uses[fold(own.name)] == 1
+        if is_text(own.cells) and len(table) <= _MOST_ROWS_FOR_OTHERS and own not in named
+        if 1 < len(texts := set(own.cells[:200].to_pylist())) <= 30 and not any(map(number_style, texts))
+    ]
+    return named + others[:5]
+
+
+def _keep_last_valuations(book: Book, source: ClaimsSource, rows: Bools, ids: Ints) -> None:
+    table, payments = book.table, book.payments
+    days = read_dates(table, column := table.column(str(source.snapshot)), rows, source.date_order).days
+    table.refuse(
+        column, rows & np.isnat(days), "is no date, so it is not known which value is the last. Fill it in."
+    )
+    valued = np.tile(days, ids.size // len(table))
+    set_aside(payments.statuses, superseded(ids, payments.lines, valued, payments.in_use), Status.SUPERSEDED)
+
+
+def _amounts_from_zero(
+    table: Table, source: ClaimsSource, key: str, given: Mapping[str, Floats], rows: Bools
+) -> Floats:
+    column, numbers = table.column(getattr(source, key)), given[key]
+    table.refuse(column, rows & (numbers < 0), f"is a negative {key}. Write 0 where there is none.")
     if (missing := rows & np.isnan(numbers)).any():
         table.warn(
             f"column {column.name!r} is empty in {counted(int(missing.sum()), 'row')}, first in "
-            f"{table.row_name(first(missing))}. These were taken to have no threshold."
+            f"{table.row_name(first(missing))}. These were taken to have no {key}."
         )
-    return np.tile(np.fmax(numbers, 0), width)
+    return floats(np.fmax(numbers, 0))
 
 
 def _censored(table: Table, source: ClaimsSource, amounts: Column, rows: Bools) -> Bools:

@@ -2,6 +2,7 @@
 
 import datetime
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
@@ -10,6 +11,7 @@ import numpy as np
 from lossweave._arrays import Floats, floats
 from lossweave._intake.claims import Claims, LineClaims, Window
 from lossweave._intake.coverage import coverage_warnings
+from lossweave._intake.doubts import question
 from lossweave._intake.duplicates import warn_of_duplicates
 from lossweave._intake.files import table_of
 from lossweave._intake.frames import Frame, read_frame
@@ -23,9 +25,12 @@ from lossweave._intake.sql import queried
 from lossweave._intake.status import Status, set_aside
 from lossweave._intake.table import Table
 from lossweave._intake.tallies import omission_warnings, summary, tally
+from lossweave._intake.terms import on_latest_terms
 from lossweave._intake.window import Calendar, choose_window
 from lossweave._model.source import ClaimsSource
 from lossweave.errors import InputError
+
+_STALE_DAYS = 400
 
 
 def read_claims(
@@ -35,12 +40,16 @@ def read_claims(
     line_thresholds: Mapping[str, float] | None = None,
     unwritten: Mapping[str, Spans] | None = None,
     as_of: datetime.date | None = None,
+    currency: str | None = None,
 ) -> Claims:
     """The claims that `source` describes. Its path is relative to `folder`; `given` replaces it.
 
-    A line's own threshold applies on top of the source's. `unwritten` is that of `gap_warnings`.
+    A line's own threshold applies on top of the source's. `unwritten` is that of `gap_warnings`, and
+    `currency` is the model's.
     """
-    book = read_book(_open(source, fetch(source, folder, as_of) if given is None else given), source, as_of)
+    book = read_book(
+        _open(source, fetch(source, folder, as_of) if given is None else given), source, as_of, currency
+    )
     table, claims = book.table, book.claims
     window = _apply_window(book, source, as_of)
     set_aside(claims.statuses, claims.amounts < 0, Status.NEGATIVE)
@@ -48,9 +57,12 @@ def read_claims(
         set_aside(claims.statuses, claims.amounts == 0, Status.ZERO)
     if source.event is not None and claims.in_use.any():
         check_event_lengths(book, source.event)
+    doubts = list(question(book, source, currency)) if claims.in_use.any() else []
+    claims = _from_the_ground_up(claims, source)
     thresholds = _apply_threshold(claims, source)
     if line_thresholds and not source.period_totals:
-        thresholds = _apply_line_thresholds(book, thresholds, line_thresholds)
+        thresholds = _apply_line_thresholds(replace(book, claims=claims), thresholds, line_thresholds)
+    lines = tuple(_split_by_line(replace(book, claims=claims), thresholds, window))
     tallies = tally(book)
     if not (claims.in_use & (claims.amounts > 0)).any():
         raise InputError(
@@ -58,12 +70,12 @@ def read_claims(
             "Check the columns named, `threshold`, `start` and `end`."
         )
     _check_repetition(book, source)
-    lines = tuple(_split_by_line(book, thresholds))
     for message in chain(
+        doubts,
         coverage_warnings(book, source, window),
         gap_warnings(lines, window, source.period_totals, unwritten or {}),
-        _about_later_rows(book, source, as_of),
-        omission_warnings(book, tallies, [line.name for line in lines]),
+        _about_later_rows(book, source, window, as_of),
+        omission_warnings(book, source, tallies, [line.name for line in lines]),
     ):
         table.warn(message)
     valuation = source.valuation_date
@@ -115,7 +127,9 @@ def _apply_window(book: Book, source: ClaimsSource, as_of: datetime.date | None)
     return window
 
 
-def _about_later_rows(book: Book, source: ClaimsSource, as_of: datetime.date | None) -> Iterator[str]:
+def _about_later_rows(
+    book: Book, source: ClaimsSource, window: Window, as_of: datetime.date | None
+) -> Iterator[str]:
     claims, is_cut = book.claims, bool((book.claims.statuses == Status.AFTER_VALUATION).any())
     if source.end and claims.dates is not None:
         newer = (claims.statuses == Status.OUTSIDE_WINDOW) & (claims.dates > np.datetime64(source.end))
@@ -126,11 +140,26 @@ def _about_later_rows(book: Book, source: ClaimsSource, as_of: datetime.date | N
             )
     if as_of and claims.dates is None and not (source.transaction_date or source.report_date):
         yield "the claims have no dates, so `as_of` cuts none off."
-    elif as_of and is_cut and not (source.transaction_date or source.claim or source.period_totals):
+    elif as_of and is_cut and not (source.transaction_date or source.snapshot or source.period_totals):
         yield (
             f"the claims up to {as_of} have the amounts that they have now, which were not yet known then. "
-            "If the rows are payments, name their `claim` and `transaction_date` columns."
+            "If the rows are payments or valuations, name their `transaction_date` or `snapshot` column."
         )
+    if as_of and not source.end and window.end and (as_of - window.end).days > _STALE_DAYS:
+        yield (
+            f"the claims end on {window.end}, long before `as_of` ({as_of}), and the model is of the year "
+            "after them. Check that the data is still being delivered."
+        )
+
+
+def _from_the_ground_up(claims: Ledger, source: ClaimsSource) -> Ledger:
+    """With the same statuses. Losses under their deductible are seldom all reported, so none counts."""
+    if (deductibles := claims.deductibles) is None:
+        return claims
+    added = deductibles * source.net_of_deductible
+    set_aside(claims.statuses, claims.amounts + added <= deductibles, Status.UNDER_DEDUCTIBLE)
+    thresholds = np.maximum(claims.thresholds + added, deductibles)
+    return replace(claims, amounts=claims.amounts + added, thresholds=thresholds)
 
 
 def _apply_threshold(claims: Ledger, source: ClaimsSource) -> Floats:
@@ -158,31 +187,30 @@ def _apply_line_thresholds(book: Book, thresholds: Floats, by_line: Mapping[str,
 
 
 def _check_repetition(book: Book, source: ClaimsSource) -> None:
-    """Warn of what may be counted twice: a repeated row, or a column that sums the others."""
     table, payments = book.table, book.payments
     cells = np.nan_to_num(payments.amounts).reshape(-1, len(table))
     rows, sums = book.row_statuses() == Status.USED, cells.sum(axis=0)
-    for name, column in zip(source.amounts or (), cells, strict=False):
-        if len(cells) > 2 and np.allclose(2 * column[rows], sums[rows], rtol=1e-3, atol=0):
-            table.warn(f"column {name!r} is the sum of the other `amounts`, so every loss counts twice.")
     if len(table.columns) > len(cells):  # amounts alone repeat by nature
         if payments.dates is not None:
             sums += np.pi * payments.dates[: len(table)].astype(np.int64)
         warn_of_duplicates(table, rows, sums)
 
 
-def _split_by_line(book: Book, thresholds: Floats) -> Iterator[LineClaims]:
+def _split_by_line(book: Book, thresholds: Floats, window: Window) -> Iterator[LineClaims]:
     claims = book.claims
     lines = np.where(claims.in_use, claims.lines, len(book.line_names)).astype(np.uint16)
     ends = np.cumsum(np.bincount(lines, minlength=len(book.line_names)))
     for name, used in zip(book.line_names, np.split(np.argsort(lines, kind="stable"), ends), strict=False):
         amounts = np.maximum(claims.amounts[used], thresholds[used])  # a sum may fall short by rounding
-        if amounts.any():
-            yield LineClaims(
-                name,
-                amounts,
-                thresholds[used],
-                claims.censored[used],
-                None if claims.dates is None else claims.dates[used],
-                None if claims.events is None else claims.events[used],
+        if not amounts.any():
+            continue
+        dates, events = (None if own is None else own[used] for own in (claims.dates, claims.events))
+        line = LineClaims(name, amounts, thresholds[used], claims.censored[used], dates, events)  # type: ignore[arg-type]
+        if claims.deductibles is not None or claims.limits is not None:
+            deductibles, limits = (
+                np.zeros(used.size) if own is None else own[used]
+                for own in (claims.deductibles, claims.limits)
             )
+            line, kept = on_latest_terms(line, deductibles, np.where(limits > 0, limits, np.inf), window)
+            claims.statuses[used[~kept]] = Status.UNDER_DEDUCTIBLE
+        yield line

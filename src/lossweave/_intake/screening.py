@@ -36,8 +36,12 @@ def screen(
     amounts: Sequence[Column],
     others: Sequence[Column],
     date: Column | None,
+    summed_by: Sequence[Column] | None = (),
 ) -> Screened:
-    """The status of each row, and its numbers. `date` is a column that every true row has filled."""
+    """The status of each row, and its numbers. `date` is a column that every true row has filled.
+
+    `summed_by` is that of `find_totals`.
+    """
     statuses = _blanks_and_notes(table)
     set_aside(statuses, _repeated_headers(amounts), Status.REPEATED_HEADER)
     labels = total_labels(table, amounts)
@@ -49,7 +53,12 @@ def screen(
     for span, file in table.files or [(slice(0, None), table)]:
         if file is not table:  # Each has its own totals.
             labels = total_labels(file, [file.column(own.name) for own in amounts])
-        totals = find_totals(file, statuses[span], sums[span], labels, date and file.column(date.name))
+        by = (
+            None
+            if summed_by is None or "sums" in source.accept
+            else [file.column(own.name) for own in summed_by]
+        )
+        totals = find_totals(file, statuses[span], sums[span], labels, date and file.column(date.name), by)
         set_aside(statuses[span], totals, Status.TOTAL_ROW)
     if not (statuses == Status.USED).any():
         filtered = (statuses == Status.FILTERED_OUT).any()

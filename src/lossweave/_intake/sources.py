@@ -6,6 +6,7 @@ import gzip
 import hashlib
 import io
 import lzma
+import os
 import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -87,7 +88,7 @@ def _contents(address: str, folder: Path, warnings: list[str]) -> Iterator[tuple
         return
     path = located(address, folder)
     if path.is_dir():
-        inside = {own.relative_to(path).as_posix(): own for own in path.rglob("*") if own.is_file()}
+        inside = {own.relative_to(path).as_posix(): own for own in _files_under(path)}
         paths = {name: inside[name] for name in _of_data(inside, str(path), warnings)}
     elif glob.has_magic(address) and not path.exists():
         pattern = str(located(address))
@@ -97,6 +98,16 @@ def _contents(address: str, folder: Path, warnings: list[str]) -> Iterator[tuple
     else:
         paths = {path.name: path}
     yield from ((name, str(own.resolve()), read_bytes(own)) for name, own in paths.items())
+
+
+def _files_under(folder: Path) -> Iterator[Path]:
+    """Through links too, but into each folder once."""
+    seen = {folder.resolve()}
+    for top, folders, names in os.walk(folder, followlinks=True):
+        yield from (own for name in names if (own := Path(top, name)).is_file())
+        places = {Path(top, own).resolve(): own for own in sorted(folders)}
+        folders[:] = [own for place, own in places.items() if place not in seen]
+        seen |= places.keys()
 
 
 def _remote(address: str, warnings: list[str]) -> Iterator[tuple[str, str, bytes]]:
@@ -131,7 +142,10 @@ def _matching(names: Iterable[str], pattern: str) -> list[str]:
 
 def _is_litter(name: str) -> bool:
     """Hidden files, a spreadsheet's lock, and the markers of Spark and the like."""
-    return any(own.startswith((".", "_", "~$")) and "=" not in own for own in PurePosixPath(name).parts)
+    *folders, file = PurePosixPath(name).parts
+    is_marker = file.startswith("_") and PurePosixPath(file).suffix.lower() not in _DATA | _ARCHIVES
+    is_hidden = any(own.startswith((".", "_")) and "=" not in own for own in folders)
+    return is_marker or is_hidden or file.startswith((".", "~$"))
 
 
 def _of_data(names: Iterable[str], holder: str, warnings: list[str]) -> list[str]:

@@ -31,6 +31,8 @@ def queried(connection: str, query: str, folder: Path, as_of: datetime.date | No
             result = link.execution_options(stream_results=True).execute(
                 sqlalchemy.text(query), {"as_of": as_of}
             )
+            if not result.returns_rows:
+                raise InputError("`query` gives no rows. Write a select statement.")
             names = list(result.keys())
             columns: list[list[Any]] = [[] for _ in names]
             while len(columns[0]) <= _limits.MAX_ROWS and (rows := result.fetchmany(_BATCH)):
@@ -47,7 +49,8 @@ def queried(connection: str, query: str, folder: Path, as_of: datetime.date | No
             raise LossweaveError(
                 f"The database {redacted(connection)} cannot be reached: {said}. Check `connection`."
             ) from None
-        raise InputError(f"`query` failed: {said}. Correct it.") from None
+        cure = "Write a colon in it as \\:" if "bind parameter" in said else "Correct it"
+        raise InputError(f"`query` failed: {said.rstrip('.')}. {cure}.") from None
     check_size(_NAME, len(columns[0]), len(names))
     return pa.table(list(map(_typed, columns)), names=names, metadata={NAME: _NAME})
 
@@ -65,7 +68,8 @@ def _url(address: str, folder: Path) -> Any:
         return url.set(drivername="postgresql") if url.drivername == "postgres" else url
     if not (path := folder / url.database).is_file():  # SQLite would make an empty one.
         raise InputError(f"`connection` names {path}, which does not exist. Correct the path.")
-    return url.set(database=str(path))
+    # SQLite's driver would not roll a change of its tables back.
+    return url.set(database=f"{path.absolute().as_uri()}").update_query_dict({"mode": "ro", "uri": "true"})
 
 
 def _typed(cells: Sequence[Any]) -> pa.Array:

@@ -18,16 +18,19 @@ class Status(IntEnum):
     ZERO = 2
     NEGATIVE = 3
     UNDER_THRESHOLD = 4
-    OUTSIDE_WINDOW = 5
-    AFTER_VALUATION = 6
-    MISSING_DATE = 7
-    MISSING_LINE = 8
-    FILTERED_OUT = 9
+    UNDER_DEDUCTIBLE = 5
+    OUTSIDE_WINDOW = 6
+    AFTER_VALUATION = 7
+    SUPERSEDED = 8
+    MISSING_DATE = 9
+    MISSING_LINE = 10
+    FILTERED_OUT = 11
     # The rest hold no claim.
-    TOTAL_ROW = 10
-    REPEATED_HEADER = 11
-    NOTE = 12
-    BLANK = 13
+    TOTAL_ROW = 12
+    STATISTIC = 13
+    REPEATED_HEADER = 14
+    NOTE = 15
+    BLANK = 16
 
     @property
     def label(self) -> str:

@@ -103,7 +103,7 @@ class Table:
     """The number that a spreadsheet shows beside the first row under the header."""
     digest: str = ""
     separator: str | None = None
-    sheet: str | None = None
+    sheets: tuple[str, ...] = ()
     """Set where the workbook has more than one."""
     short_rows: tuple[int, ...] = ()
     """The rows of a text file that have fewer cells than its header."""

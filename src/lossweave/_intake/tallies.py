@@ -6,11 +6,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from lossweave._arrays import Floats, Ints
+from lossweave._findings import Staked
 from lossweave._intake.claims import Tally
 from lossweave._intake.labels import counted
 from lossweave._intake.lines import NO_LINE
 from lossweave._intake.payments import Book
 from lossweave._intake.status import Status
+from lossweave._model.source import ClaimsSource
 
 ALL_LINES = "(all lines)"
 """The `line` of rows that belong to no single one."""
@@ -55,35 +57,43 @@ def summary(tallies: tuple[Tally, ...], line: str | None = None) -> str:
     return ", ".join(f"{count:,} {status}" for status, count in counts.items() if count)
 
 
-def omission_warnings(book: Book, tallies: tuple[Tally, ...], kept: list[str]) -> Iterator[str]:
+def omission_warnings(
+    book: Book, source: ClaimsSource, tallies: tuple[Tally, ...], kept: list[str]
+) -> Iterator[str]:
     """What was left out without the model file asking for it."""
     claims, rows = book.claims, book.row_statuses()
     missing = np.count_nonzero(rows == Status.MISSING)
-    if missing >= _MATERIAL * np.count_nonzero(rows < Status.FILTERED_OUT):
-        yield (
+    if missing:
+        yield Staked(
             f"no amount in {counted(int(missing), 'row')}, first in "
             f"{book.table.row_name(int(np.argmax(rows == Status.MISSING)))}. They are not in the model; "
-            "if they are open claims, the frequency is too low."
+            "if they are open claims, the frequency is too low.",
+            float(missing / np.maximum(np.count_nonzero(rows < Status.FILTERED_OUT) - missing, 1)),
         )
+    used = np.abs(claims.amounts[claims.in_use]).sum()
     for status, cure in _CURES.items():
         if (lost := (claims.statuses == status) & (claims.amounts > 0)).any():
-            yield (
+            yield Staked(
                 f"{counted(int(lost.sum()), 'claim')} worth {claims.amounts[lost].sum():,.2f} left out for a "
-                f"{status.label}, first in {book.first_row(lost)}. {cure}"
+                f"{status.label}, first in {book.first_row(lost)}. {cure}",
+                claims.amounts[lost].sum() / used,
             )
-    yield from _negative_amounts(tallies)
+    yield from _negative_amounts(tallies, source.claim is not None)
     if empty := [f"{name!r} ({summary(tallies, name)})" for name in book.line_names if name not in kept]:
         yield f"{counted(len(empty), 'line')} with no claim to use, and so left out: {'; '.join(empty)}."
 
 
-def _negative_amounts(tallies: tuple[Tally, ...]) -> Iterator[str]:
+def _negative_amounts(tallies: tuple[Tally, ...], are_netted: bool) -> Iterator[str]:
     used = {each.line: each.amount for each in tallies if each.status == Status.USED.label}
     for each in tallies:
         if each.status == Status.NEGATIVE.label and -each.amount >= _MATERIAL * used.get(each.line, np.inf):
             yield (
                 f"line {each.line!r} has {counted(each.claims, 'negative amount')}, {each.amount:,.2f} in "
-                f"all, left out beside {used[each.line]:,.2f} used. To net recoveries against their claims, "
-                "name the column of claim ids with `claim`."
+                f"all, left out beside {used[each.line]:,.2f} used. "
+            ) + (
+                "These claims have recovered more than was paid; check their ids."
+                if are_netted
+                else "To net recoveries against their claims, name the column of claim ids with `claim`."
             )
 
 

@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from charset_normalizer import from_bytes
+import chardet
 
 from lossweave._intake.labels import fold
 from lossweave._retries import is_passing
@@ -81,17 +81,23 @@ def unicode_encoding(content: bytes) -> str | None:
     return "utf-8" if _is_utf8(content) or _is_damaged_utf8(content) else None
 
 
-def guess_code_page(content: bytes, expected: Sequence[str]) -> str:
-    """The likeliest code page, preferring one in which the `expected` words appear."""
-    sample = b"\n".join(_lines_beyond_ascii(content))
+def guess_code_page(content: bytes, expected: Sequence[str]) -> tuple[str, str]:
+    """The likeliest one in which the `expected` words appear, and a sentence on how others would read."""
+    cells = (cell for line in _lines_beyond_ascii(content) for cell in re.split(rb'[,;\t"<>]', line))
+    sample = b" ".join(texts := list(dict.fromkeys(own for own in cells if not own.isascii())))
     pages = [page for page in _CODE_PAGES if _decodes(sample, page)]
     words = [fold(word) for word in expected if not word.isascii()]
     pages = [page for page in pages if all(word in fold(sample.decode(page)) for word in words)] or pages
-    # Statistics cannot tell Latin code pages apart by a few accents.
-    if _WESTERN in pages and not _OTHER_SCRIPT.search(sample):
-        return _WESTERN
-    best = from_bytes(sample, cp_isolation=pages).best()
-    return best.encoding if best else pages[0]
+    guesses = chardet.detect_all(sample, ignore_threshold=True, include_encodings=pages)
+    names = {codecs.lookup(page).name: page for page in pages}
+    ranked = [page for own in guesses if (page := names.get(codecs.lookup(own["encoding"] or "ascii").name))]
+    # A currency's sign or a dash shows no language.
+    has_letters = _WESTERN not in pages or re.search(r"[^\W\0-\x7f]", sample.decode(_WESTERN))
+    readings: dict[str, str] = {}
+    for page in [*ranked * bool(has_letters), *pages]:
+        readings.setdefault(max(texts, key=len).decode(page)[:30], page)
+    shown = [f"{text!r} in {page}" for text, page in readings.items()][:4]
+    return next(iter(readings.values())), f" One reads {', '.join(shown)}." * (len(shown) > 1)
 
 
 def to_utf8(content: bytes, encoding: str, name: str, cure: str) -> bytes:

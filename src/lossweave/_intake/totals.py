@@ -1,12 +1,16 @@
 """Tell a row that sums other rows from a claim. Taken for a claim, it would be the largest of all."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
 import pyarrow.compute as pc
 
 from lossweave._arrays import Bools, Floats, Ints, floats
+from lossweave._intake.dates import without_times
+from lossweave._intake.labels import counted
 from lossweave._intake.status import Status, Statuses
+from lossweave._intake.sums import sum_rows, sums_rows_above
 from lossweave._intake.table import Column, Distinct, Table, bools, first, is_text
 
 _WORDS = (
@@ -16,10 +20,9 @@ _WORDS = (
 _HOLDS_WORD = rf"(?i)(?:^|\PL)(?:{_WORDS})(?:$|\PL)"
 _IS_WORD = rf"(?i)^\PL*(?:(?:grand|sub|overall)[- ])?(?:{_WORDS})(?: (?:general|général|claims))?\PL*$"
 
-# A label vouches for a row whose sum is off by rounding. Without one the sum must be all but exact.
+# A label vouches for a row whose sum is off by rounding.
 _LABELLED_TOLERANCE = 1e-3
-_UNLABELLED_TOLERANCE = 1e-6
-_ROWS_AGAINST_CHANCE = 5
+_MOST_UNDATED = 1000
 
 TotalLabels = dict[Column, Bools]
 """The cells that hold a word such as "Total", for the columns that have any."""
@@ -39,9 +42,17 @@ def dateless_totals(labels: TotalLabels, date: Column) -> Bools:
 
 
 def find_totals(
-    table: Table, statuses: Statuses, amounts: Floats, labels: TotalLabels, date: Column | None
+    table: Table,
+    statuses: Statuses,
+    amounts: Floats,
+    labels: TotalLabels,
+    date: Column | None,
+    summed_by: Sequence[Column] | None,
 ) -> Bools:
-    """The rows still in use whose amount or place shows them to be totals."""
+    """The rows still in use whose amount or place shows them to be totals.
+
+    `summed_by` are the columns that subtotals may be for; with None, only a word or the last place shows one.
+    """
     in_use = statuses == Status.USED
     data = statuses <= Status.FILTERED_OUT
     totals = np.zeros(len(table), dtype=bool)
@@ -50,8 +61,9 @@ def find_totals(
             totals |= _labelled_totals(table, column, labelled & data, data, amounts, date)
     if not (in_use & ~totals).any():  # the filter asks for the totals themselves
         return np.zeros_like(totals)
-    totals |= _unlabelled_total(table, data & ~totals, amounts, date)
     stated = (totals | (statuses == Status.TOTAL_ROW)) & (amounts != 0)
+    if summed_by is not None:
+        totals |= _unlabelled_totals(table, data & ~totals, in_use, amounts, date, summed_by)
     _check_stated_total(table, stated, float(amounts[data & ~totals].sum()), amounts)
     return totals
 
@@ -93,16 +105,23 @@ def _sums_neighbours(rows: Ints, stated: Floats, plain: Floats) -> Bools:
     return _close(stated, blocks[:-1]) | _close(stated, blocks[1:]) | _close(stated, floats(plain.sum()))
 
 
-def _unlabelled_total(table: Table, data: Bools, amounts: Floats, date: Column | None) -> Bools:
-    """The last row, if it is the sum of all the others and has no date."""
-    totals = np.zeros(len(table), dtype=bool)
-    row = _last(data)
-    others = floats(amounts[data].sum() - amounts[row])
-    enough = np.count_nonzero(amounts[data]) > _ROWS_AGAINST_CHANCE
-    if enough and _close(floats(amounts[row]), others, _UNLABELLED_TOLERANCE):
-        totals[row] = date is None or not any(map(str.isdigit, date[row]))
-        outcome = "left out as their total" if totals[row] else "read as a claim, since it has a date"
-        table.warn(f"{table.row_name(row)} is the sum of all the rows above it, and was {outcome}.")
+def _unlabelled_totals(
+    table: Table, data: Bools, in_use: Bools, amounts: Floats, date: Column | None, by: Sequence[Column]
+) -> Bools:
+    plain, totals = np.where(data, amounts, 0.0), np.zeros(len(table), dtype=bool)
+    if date is not None:  # A row with no date is no claim in any case, so little is at stake.
+        undated = data & ~without_times(date).rows_where(re.compile(r"\d").search)
+        if 0 < undated.sum() <= _MOST_UNDATED:
+            totals = sums_rows_above(plain, undated)
+    totals |= sum_rows(np.where(totals, 0.0, plain), by, date)
+    if not (in_use & ~totals).any():
+        return np.zeros_like(totals)
+    if (found := totals & in_use).any():
+        table.warn(
+            f"{counted(int(found.sum()), 'row')}, first {table.row_name(first(found))}, left out as the sum "
+            "of "
+            'other rows. If that is by chance, add accept = ["sums"].'
+        )
     return totals
 
 
@@ -117,8 +136,8 @@ def _check_stated_total(table: Table, stated: Bools, actual: float, amounts: Flo
         )
 
 
-def _close(stated: Floats, sums: Floats, tolerance: float = _LABELLED_TOLERANCE) -> Bools:
-    return np.asarray((stated != 0) & (np.abs(stated - sums) <= tolerance * np.abs(sums)))
+def _close(stated: Floats, sums: Floats) -> Bools:
+    return np.asarray((stated != 0) & (np.abs(stated - sums) <= _LABELLED_TOLERANCE * np.abs(sums)))
 
 
 def _last(rows: Bools) -> int:

@@ -68,7 +68,8 @@ def fit_line(
     else:
         _refuse_adjustments(section, "it has no claims")
         fit = replace(
-            from_loss_table(line.table) if line.table else _given(section), threshold=section.threshold or 0.0
+            from_loss_table(line.table.losses) if line.table else _given(section),
+            threshold=section.threshold or 0.0,
         )
     tail = choice.given.get("tail") if (choice := section.total or section.severity) else None
     return replace(

@@ -15,8 +15,10 @@ from lossweave._portfolio import Leaf, Line
 from lossweave._portfolio.annual import AnnualTotal, SignedAnnualTotal
 from lossweave._portfolio.lines import ClusteredLine, ExchangeableLine
 from lossweave._portfolio.risk import Renewal
+from lossweave._portfolio.tables import TableLine
 from lossweave.distributions.counts.fixed import Fixed
 from lossweave.distributions.signed import Signed
+from lossweave.errors import InputError
 
 
 def risk_of(model: Model, line: LineInput, fit: LineFit, is_of_period_totals: bool) -> Leaf:
@@ -26,12 +28,12 @@ def risk_of(model: Model, line: LineInput, fit: LineFit, is_of_period_totals: bo
     keys["indexed_by"] = section.indexed_by and series_named(model, "indexed_by", section.indexed_by)
     if isinstance(law, Signed):
         return SignedAnnualTotal(law=law, **keys)
-    keys |= {
-        "severity": law,
-        "threshold": fit.threshold,
-        "deductible": section.deductible,
-        "limit": section.limit or math.inf,
-    }
+    keys |= {"deductible": section.deductible, "limit": section.limit or math.inf}
+    if line.table and line.is_drawn_from_table:
+        if section.parameter_risk:
+            raise InputError("its years are those of its table, and take no `parameter_risk`. Remove it.")
+        return TableLine(table=line.table.losses, catalogue=line.catalogue, **keys)
+    keys |= {"severity": law, "threshold": fit.threshold}
     if count is None or section.total or is_of_period_totals:
         return AnnualTotal(frequency=count or Fixed(1), **keys)
     keys |= {

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from lossweave._aggregation.event_laws import event_law, gathered
+from lossweave._aggregation.loss_tables import Losses
 from lossweave._arrays import Floats, Ints, floats
 from lossweave._experience.fits import Dated, LineFit, Restatement
 from lossweave._experience.history import History
 from lossweave._fitting import Calendar, Fit, Sample, Selection, best_family
 from lossweave._fitting.calendar import months_of_year
 from lossweave._fitting.candidates import TailPrior
-from lossweave._intake import LossTable
 from lossweave._marginals.restatement import Notes
 from lossweave._marginals.selection import as_given, severity_of
 from lossweave._model.adjustments import Adjustments
@@ -26,7 +27,7 @@ from lossweave.distributions.counts.binomial import Binomial
 from lossweave.distributions.counts.poisson import Poisson
 from lossweave.errors import InputError
 
-_FEWEST_YEARS = 3
+_FEWEST_YEARS, _MOST_LISTED_YEARS = 3, 100_000
 
 
 def fit_totals(
@@ -93,14 +94,16 @@ def _season(calendar: Calendar, totals: Floats, volume: Floats) -> Floats:
     return floats(shares / shares.sum())
 
 
-def from_loss_table(table: LossTable) -> LineFit:
-    if table.rates is None:
-        return LineFit(None, as_given(Choice(Empirical.family, {}, Empirical(tuple(table.losses)))))
-    rate = float(table.rates.sum())
-    severity = Discrete(tuple(table.losses), tuple(floats(table.rates / rate)))
-    return LineFit(
-        as_given(Choice(Poisson.family, {}, Poisson(rate))), as_given(Choice(Discrete.family, {}, severity))
-    )
+def from_loss_table(table: Losses) -> LineFit:
+    if table.years is None:
+        rate = Poisson(float(table.rates.sum()))
+        return LineFit(
+            as_given(Choice(rate.family, {}, rate)), as_given(Choice(Discrete.family, {}, event_law(table)))
+        )
+    totals = table.by_year(np.add, table.losses)
+    is_plain = table.chances is None and totals.size <= _MOST_LISTED_YEARS
+    law = Empirical(tuple(totals.tolist())) if is_plain else gathered(totals, table.year_weights)
+    return LineFit(None, as_given(Choice(law.family, {}, law)))
 
 
 def _chance_of_a_loss(with_loss: int, years: int) -> Selection[Count] | None:

@@ -12,13 +12,18 @@ Value = str | bool | int | float
 Values = Value | Annotated[list[Value], Field(min_length=1)]
 DecimalMark = Literal[".", ","]
 DateOrder = Literal["day_first", "month_first", "year_first"]
+Doubt = Literal["sums", "sentinels", "currencies", "claim_ids", "dates"]
+Named = str | Literal[False] | None
+"""A column that is looked for by its usual names, unless it is false."""
+YEARS = range(1500, 2201)
+"""Of any date."""
 
 
 class FileFormat(Section):
     """How a file of rows and columns is written. Whatever is left out is told from the file."""
 
-    sheet: str | PositiveInt | None = Field(
-        default=None, description="The sheet of a workbook, by its name or by its number from 1."
+    sheet: str | PositiveInt | Annotated[list[str | PositiveInt], Field(min_length=1)] | None = Field(
+        default=None, description="The sheet of a workbook, by its name or its number from 1; or a list."
     )
     header_row: PositiveInt | None = Field(
         default=None, description="The row that holds the column names, counted from 1."
@@ -59,6 +64,11 @@ class RowSelection(FileFormat):
     )
     exclude: dict[str, Values] | None = Field(
         default=None, description="For each column named, the values that leave a row out."
+    )
+    accept: list[Doubt] = Field(
+        default=[],
+        description="The doubts to pass over, because the rows are right as they are: `sums`, `sentinels`, "
+        "`currencies`, `claim_ids` or `dates`.",
     )
 
 
@@ -106,6 +116,9 @@ class ClaimsSource(RowSelection):
     transaction_date: str | None = Field(
         default=None, description="The column with the day of each payment, where `date` is that of the loss."
     )
+    snapshot: str | None = Field(
+        default=None, description="Where a row is a claim's value on some day: the column with that day."
+    )
     report_date: str | None = Field(default=None, description="The column with the day a claim was reported.")
     valuation_date: datetime.date | None = Field(
         default=None,
@@ -131,6 +144,19 @@ class ClaimsSource(RowSelection):
         description="The column that flags a loss cut off at a limit; with `amounts`, one for each.",
     )
 
+    deductible: str | None = Field(default=None, description="The column with each claim's deductible.")
+    limit: str | None = Field(
+        default=None, description="The column with the most that is paid on each claim; 0 or less for none."
+    )
+    net_of_deductible: bool = Field(
+        default=False,
+        description="Whether the amounts are after the `deductible`, and not from the ground up.",
+    )
+    currency: str | None = Field(default=None, description="The column with the currency of each row.")
+    exchange_rates: dict[str, PositiveFloat] | None = Field(
+        default=None, description="What one unit of each currency is worth in the model's."
+    )
+
     @property
     def explains_thin_periods(self) -> bool:
         """Whether few rows in the first or last period are no sign that it is part-filled."""
@@ -144,7 +170,8 @@ class ClaimsSource(RowSelection):
     def further_columns(self) -> list[str]:
         """Those that are named beside the ones that describe a claim."""
         flags = self.censored.values() if isinstance(self.censored, dict) else [self.censored]
-        named = [*flags, self.transaction_date, self.report_date, *(self.filter or ()), *(self.exclude or ())]
+        named = [*flags, self.transaction_date, self.report_date, self.snapshot, self.currency]
+        named += [self.deductible, self.limit, *(self.filter or ()), *(self.exclude or ())]
         return list(filter(None, named))
 
     @model_validator(mode="after")
@@ -155,6 +182,23 @@ class ClaimsSource(RowSelection):
             raise ValueError("Give either `path` or `connection` and `query`.")
         if self.transaction_date is not None and self.claim is None:
             raise ValueError("With `transaction_date` a row is a payment. Name the column of its `claim`.")
+        return self
+
+    @model_validator(mode="after")
+    def _what_a_row_is(self) -> Self:
+        for key, needed in (
+            ("snapshot", "claim"),
+            ("exchange_rates", "currency"),
+            ("net_of_deductible", "deductible"),
+            ("deductible", "amount"),
+            ("limit", "amount"),
+        ):
+            if getattr(self, key) and getattr(self, needed) is None:
+                raise ValueError(f"`{key}` needs `{needed}`. Name that column.")
+        if self.snapshot and self.transaction_date:
+            raise ValueError("A row is a payment or a valuation. Remove `transaction_date` or `snapshot`.")
+        if (self.deductible or self.limit) and self.threshold and self.threshold_is_on_events:
+            raise ValueError('`deductible` and `limit` are for single claims. Set threshold_on = "claim".')
         return self
 
     @model_validator(mode="after")
@@ -187,13 +231,20 @@ class ClaimsSource(RowSelection):
             )
         if self.date is None and (self.start or self.end or self.date_order):
             raise ValueError("`start`, `end` and `date_order` need a `date` column. Remove them.")
+        for key in ("start", "end", "valuation_date"):
+            if (day := getattr(self, key)) and day.year not in YEARS:
+                raise ValueError(
+                    f"`{key}` is {day}, and dates run from {YEARS[0]} to {YEARS[-1]}. Correct it, or leave "
+                    "it "
+                    "out to follow the claims."
+                )
         if self.start and self.end and self.start > self.end:
             raise ValueError(f"`start` ({self.start}) is after `end` ({self.end}). Swap them.")
         return self
 
     @model_validator(mode="after")
     def _totals_are_not_claims(self) -> Self:
-        for key in ("claim", "event", "threshold", "censored"):
+        for key in ("claim", "event", "threshold", "censored", "deductible", "limit"):
             if self.period_totals and getattr(self, key) is not None:
                 raise ValueError(f"`{key}` is about single claims. Remove it, or `period_totals`.")
         if self.period_totals and self.date is None:
@@ -202,7 +253,7 @@ class ClaimsSource(RowSelection):
 
 
 class LossTableSource(RowSelection):
-    """A catastrophe model's event-loss table (with `rate`) or year-loss table (with `year`)."""
+    """A catastrophe model's event-loss table (with `rate`) or table of years (with `year`)."""
 
     path: str = Field(description="The table's file, relative to the model file.")
     loss: str = Field(description="The column of losses.")
@@ -217,6 +268,33 @@ class LossTableSource(RowSelection):
         default=None,
         description="In a year-loss table, the number of simulated years, with those free of loss.",
     )
+    event: Named = Field(
+        default=None, description="The column of event ids, which tie rows and tables together."
+    )
+    std: Named | Annotated[list[str], Field(min_length=1)] = Field(
+        default=None,
+        description="With `rate`: the column of each loss's standard deviation, or those to add up.",
+    )
+    exposure: Named = Field(default=None, description="With `std`: the column of the most that can be lost.")
+    sample: Named = Field(default=None, description="The column of sample ids. Those under 1 are statistics.")
+    samples: PositiveInt | None = Field(default=None, description="Their number; by default the highest id.")
+    weight: Named = Field(default=None, description="With `year`: the column of each year's chance.")
+    date: Named = Field(default=None, description="With `year`: the column of each event's date.")
+    month: Named = Field(default=None, description="In place of `date`: the column of its month.")
+    day: Named = Field(
+        default=None, description="The column of its day: of the `month`, or else of the year."
+    )
+    scale: PositiveFloat = Field(
+        default=1.0, description="A factor on every loss, as for a table in thousands."
+    )
+    catalogue: str | None = Field(
+        default=None,
+        min_length=1,
+        description="Tables share events if they have one name here, and do not if they have different ones.",
+    )
+    digest: str | None = Field(
+        default=None, description="In a stored run's model: which of its tables this is."
+    )
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
@@ -228,4 +306,11 @@ class LossTableSource(RowSelection):
             )
         if self.rate is not None and self.years is not None:
             raise ValueError("`years` belongs to a year-loss table. With `rate`, remove it.")
+        for key in ("weight", "date", "month", "day") if self.rate else ("std", "exposure"):
+            if getattr(self, key):
+                raise ValueError(
+                    f"`{key}` is for a table with `{'year' if self.rate else 'rate'}`. Remove it."
+                )
+        if self.date and (self.month or self.day):
+            raise ValueError("Give `date`, or `month` and `day`, but not both.")
         return self

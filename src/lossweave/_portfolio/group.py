@@ -33,6 +33,7 @@ class Layout(NamedTuple):
     """The name of each one's random stream of arrivals."""
     seasons: Mapping[str, Season]
     amounts: Mapping[str, Amounts]
+    first_month: int = 1
 
     def of(self, names: Sequence[str]) -> tuple[list[int], list[str], list[Season]]:
         return (
@@ -72,9 +73,9 @@ class Group(Risk):
         if len(touched := self._touched(names)) == 1:
             return touched[0][0].exact(names)
         leaves = {leaf.name: leaf for leaf in self.leaves}
-        for leaf in (leaves[name] for name in names if leaves[name].compound is None):
+        for leaf in (leaves[name] for name in names if leaves[name].summand is None):
             return Exact(None, leaf.why_no_transform)
-        total, reason = self.summed({name: own for name in names if (own := leaves[name].compound)})
+        total, reason = self.summed({name: own for name in names if (own := leaves[name].summand)})
         shift = math.fsum(leaves[name].shift for name in names)
         return Exact(ShiftedTotal(total, shift) if total and shift else total, reason)
 
@@ -127,6 +128,8 @@ class JoinedGroup(Group):
     """Members with a model of their dependence. One with no name is the only group of its kind."""
 
     on: ClassVar[On]
+    has_model: ClassVar[bool] = True
+    """Whether one is calibrated, written down and varied."""
     model: Copula | CountModel
 
     @cached_property

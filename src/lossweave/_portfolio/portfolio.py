@@ -60,8 +60,8 @@ class Portfolio:
 
     @cached_property
     def groups(self) -> list[JoinedGroup]:
-        """The inner ones first."""
-        return [own for own in self.root.nested if isinstance(own, JoinedGroup)]
+        """Those that have a model, the inner ones first."""
+        return [own for own in self.root.nested if isinstance(own, JoinedGroup) and own.has_model]
 
     @cached_property
     def components(self) -> dict[str, tuple[str, str]]:
@@ -166,6 +166,9 @@ class Portfolio:
             np.eye(len(self.leaves)),
             {row: FROM_WAITS for row, own in enumerate(self.leaves) if own.renewal},
         )
+        obstacles |= {
+            row: "claims come from a table" for row, own in enumerate(self.leaves) if own.draws_itself
+        }
         if self.drives_counts:
             obstacles |= dict.fromkeys(range(len(self.leaves)), "the multiplier drives the claim numbers")
         for group in self.scenarios.groups:

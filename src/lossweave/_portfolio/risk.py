@@ -4,9 +4,9 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
-from lossweave._aggregation import Amounts, Compound, Total
+from lossweave._aggregation import Amounts, Compound, Source, Total
 from lossweave._aggregation.grouped_counts import JoinedArrivals
 from lossweave.distributions import Amount, Count
 from lossweave.distributions.counts.fixed import Fixed
@@ -96,6 +96,19 @@ class Leaf(Risk):
     @property
     def compound(self) -> Compound | None:
         """Its annual loss less `shift`, where that is a sum of independent amounts."""
+        return None
+
+    @property
+    def summand(self) -> Compound | None:
+        """The same for adding it to others, where the amounts need not be its claims."""
+        return self.compound
+
+    @property
+    def draws_itself(self) -> bool:
+        """Whether its arrivals and amounts come together, from `source`, and so from no model of counts."""
+        return False
+
+    def source(self, layout: Any) -> Source | None:
         return None
 
     @property

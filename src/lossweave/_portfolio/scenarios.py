@@ -207,7 +207,11 @@ class Scenarios:
             self._reorderings(block, self.groups),
             {own.name: self.season_of(own) for own in self.leaves},
         )
-        sources = list(self._sources(Layout(self._rows, self._stream_names(reorderings), seasons, amounts)))
+        sources = list(
+            self._sources(
+                Layout(self._rows, self._stream_names(reorderings), seasons, amounts, self.first_month)
+            )
+        )
         for source in sources if reorderings else ():
             _widen(source, block)
         return TimedSampler(
@@ -225,6 +229,8 @@ class Scenarios:
         yield from joined
         taken = {row for source in joined for row in source.rows}
         alone = [leaf for row, leaf in enumerate(self.leaves) if row not in taken]
+        yield from filter(None, (leaf.source(layout) for leaf in alone))
+        alone = [leaf for leaf in alone if not leaf.draws_itself]
         if renewing := [leaf for leaf in alone if leaf.renewal]:
             yield forward(renewing, layout)
         if rest := [leaf for leaf in alone if not leaf.renewal]:

@@ -40,7 +40,7 @@ _KINDS = ("same_tau", "same_mean_tau", "nearest_tau")
 def other_copulas(base: Position, families: Sequence[str], df: float) -> tuple[list[Scenario], list[str]]:
     """The scenarios, and warnings. A group that cannot take a family keeps its model."""
     groups, fixed, warnings = list[_Taus](), list[JoinedGroup](), list[str]()
-    for taus in map(_Taus, base.portfolio.scenarios.groups if families else ()):
+    for taus in map(_Taus, (own for own in base.portfolio.scenarios.groups if own.has_model and families)):
         if why := taus.obstacle(tied_groups(base.portfolio)):
             fixed.append(taus.group)
             warnings.append(f"Sensitivity tries no other copulas{of_group(taus.group, 'in')}: {why}.")

@@ -35,10 +35,10 @@ class Scenario:
 
 def rejoined(name: str, kind: str, detail: str, base: Position, portfolio: Portfolio) -> Scenario:
     """The base's treaties on a portfolio that has its leaves in other groups, or under other models."""
-    before, kept = base.portfolio, set(portfolio.groups)
+    before, kept = base.portfolio, set(portfolio.root.nested)
     # A group is another object if its model has changed, or anything within it.
     lost = [group for group in before.scenarios.groups if group not in kept]
-    gained = [group for group in portfolio.scenarios.groups if group not in before.groups]
+    gained = [group for group in portfolio.scenarios.groups if group not in before.root.nested]
     keeps_leaves = all(
         own.arrivals == other.arrivals for own, other in zip(before.leaves, portfolio.leaves, strict=True)
     )

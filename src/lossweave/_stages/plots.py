@@ -20,6 +20,7 @@ from lossweave._portfolio import TOTAL, Portfolio
 from lossweave._portfolio.group import JoinedGroup
 from lossweave._portfolio.lines import CompoundRisk
 from lossweave._stages.baseline import Baseline
+from lossweave._tables.catastrophe_curves import curve_rows
 from lossweave._tables.fits import OBSERVED
 from lossweave._workers import Workers
 
@@ -34,11 +35,14 @@ _HALVINGS, _FEWEST_BEYOND, _FEWEST_BLOCKS = 6, 10, 4
 
 
 def plots(baseline: Baseline) -> Findings:
+    tabled = [own.name for own in baseline.prepared.inputs.lines if own.table]
+    periods = baseline.model.file.risk.return_periods
     return Findings(
         {
             "severity_quantiles": list(_quantiles(baseline)),
             "ranks": list(_ranks(baseline)),
             "convergence": list(_convergence(baseline)),
+            "catastrophe_curves": list(curve_rows(baseline.portfolio, tabled, periods)),
         }
     )
 

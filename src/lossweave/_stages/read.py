@@ -6,7 +6,7 @@ from itertools import chain
 
 from lossweave._assembly.catastrophes import Catastrophes
 from lossweave._assembly.economy import read_histories
-from lossweave._assembly.groups import GroupInput, groups_of, named_as_hit, shares_events
+from lossweave._assembly.groups import GroupInput, named_as_hit, shares_events, with_groups
 from lossweave._assembly.inputs import Inputs
 from lossweave._assembly.lines import LineInput, lines_of, refuse_incomplete, sections_by_label, stored_name
 from lossweave._cache.recall import remembered
@@ -60,11 +60,13 @@ def claims_of(model: Model, frame: Frame | None) -> Claims | None:
     given = fetch(data, model.folder, as_of) if frame is None else frame
 
     def parsed() -> Claims:
-        return in_order(read_claims(data, model.folder, given, thresholds, unwritten, as_of))
+        return in_order(
+            read_claims(data, model.folder, given, thresholds, unwritten, as_of, model.file.currency)
+        )
 
     if not isinstance(given, Files):
         return parsed()
-    names = [own.name for own in given.files], list(given.warnings)
+    names = [own.name for own in given.files], list(given.warnings), model.file.currency
     return remembered("read", lambda: (data, thresholds, repr(unwritten), as_of, given.digest, names), parsed)
 
 
@@ -80,11 +82,13 @@ def assembled(model: Model, claims: Claims | None) -> Inputs:
         model = found.joined(model, [leaf for own in by_line.values() for leaf in own], claims)
     else:
         by_line = lines_of(model, claims, named_as_hit(model))
-    groups, lines = groups_of(model, by_line, claims), [leaf for own in by_line.values() for leaf in own]
+    by_line, groups, of_tables = with_groups(model, by_line, claims)
+    lines = [leaf for own in by_line.values() for leaf in own]
     hit = {name for group in groups if group.events for name in group.plan.members}
     tallies, warnings = list(claims.tallies if claims else ()), list(claims.warnings if claims else ())
     histories = read_histories(model)
     digests = histories.digests | ({"claims": claims.digest} if claims else {})
+    warnings += of_tables
     for group in groups:
         digests |= group.digests
         warnings += group.warnings
@@ -143,7 +147,6 @@ def _lost_links(
             yield f"No group has {listed(apart)}, so any dependence that their claims show is left out."
         if shares_events(lines, claims) and not any(group.events for group in groups):
             yield 'The claims share events, and no group is on = "events", so the model does not.'
-        lines = [line for line in lines if line.name not in grouped]
     elif shares_events(lines, claims) and groups and groups[0].plan.on == "totals":
         yield (
             "A line has its own `frequency` or `total`, so dependence acts on totals and the shared "
@@ -153,12 +156,6 @@ def _lost_links(
         yield (
             f"Events hold several claims of {listed(split)}, but a given `frequency` takes each claim as an "
             "event of its own, also in the largest event of a year. `event_frequency` keeps them together."
-        )
-    digests = [line.table.digest for line in lines if line.table]
-    if together := [line.name for line in lines if line.table and digests.count(line.table.digest) > 1]:
-        yield (
-            f"{listed(together)} come from one table, but its shared events and years do not link them. Give "
-            "their dependence in [dependence.totals], or add their columns up into one line."
         )
 
 

@@ -3,8 +3,11 @@
 from pathlib import Path
 from typing import Any
 
+import pyarrow as pa
 import tomli_w
 
+from lossweave._assembly.kept_tables import NAME as KEPT
+from lossweave._assembly.kept_tables import columns_of, tables_in
 from lossweave._assembly.resolving import group_table, resolved
 from lossweave._cache import current_cache
 from lossweave._evaluation import Results
@@ -16,10 +19,10 @@ from lossweave._stages.earlier import Earlier
 from lossweave._stages.gates import gate_warnings, gates_of
 from lossweave._stages.prepared import Prepared
 from lossweave._stages.ranking import with_amounts
-from lossweave._store.tables import from_columns, from_rows
+from lossweave._store.tables import SCHEMAS, from_columns, from_rows
 from lossweave._store.writer import write_run
 
-_HEADING = "# The model as it was run, with every fitted parameter filled in. It needs no other file.\n\n"
+_HEADING = "# The model as it was run, with every fitted parameter filled in. It needs only this folder.\n\n"
 
 
 def store(folder: Path, baseline: Baseline, findings: Findings, earlier: Earlier | None) -> None:
@@ -28,13 +31,18 @@ def store(folder: Path, baseline: Baseline, findings: Findings, earlier: Earlier
     prepared = baseline.prepared
     tables: dict[str, Any] = {name: [from_rows(name, rows)] for name, rows in findings.tables.items()}
     tables["distribution"] = distribution_parts(baseline)
+    document = _resolved_model(prepared, findings)
+    if kept := list(tables_in(document)):
+        tables[KEPT] = (
+            pa.table(own).select(SCHEMAS[KEPT].names).cast(SCHEMAS[KEPT]) for own in columns_of(kept)
+        )
     facts = _facts(prepared, baseline.results) | {
         "warnings": with_amounts(findings, baseline) + gate_warnings(prepared.model, earlier),
         "notes": list(findings.notes),
         "gates": [gate._asdict() for gate in gates_of(prepared.model, findings, earlier)],
         "reused": _reused(),
     }
-    write_run(folder, tables, _resolved_model(prepared, findings), facts)
+    write_run(folder, tables, _HEADING + tomli_w.dumps(document), facts)
 
 
 def distribution_parts(baseline: Baseline) -> list[Any]:
@@ -76,7 +84,7 @@ def _facts(prepared: Prepared, results: Results) -> dict[str, Any]:
     }
 
 
-def _resolved_model(prepared: Prepared, findings: Findings) -> str:
+def _resolved_model(prepared: Prepared, findings: Findings) -> dict[str, Any]:
     file, calibrated = prepared.model.file, prepared.calibrated
     tables = resolved(calibrated.position.portfolio, prepared.model, prepared.inputs)
     for group in prepared.inputs.groups:
@@ -94,6 +102,4 @@ def _resolved_model(prepared: Prepared, findings: Findings) -> str:
         "aggregation": file.aggregation.model_dump(exclude_none=True),
         "risk": file.risk.model_dump(exclude_none=True),
     }
-    return _HEADING + tomli_w.dumps(
-        {key: value for key, value in document.items() if value} | dict(findings.sections)
-    )
+    return {key: value for key, value in document.items() if value} | dict(findings.sections)

@@ -21,7 +21,7 @@ from lossweave.errors import InputError, LossweaveError
 _TIME = re.compile(r"\d{8}T\d{6}\.\d{6}Z")
 _DEVICE = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d) *(\..*)?")
 """No folder may be called so on Windows."""
-_LONGEST_NAME = 60
+_LONGEST_NAME, _DAYS_AHEAD = 60, 92
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,10 @@ class Destination:
     @classmethod
     def of(cls, model: Model, out: Location | None) -> "Destination":
         """Unless something is in the way."""
+        if out is None and (day := model.file.as_of) and (day - datetime.date.today()).days > _DAYS_AHEAD:
+            raise InputError(
+                f"`as_of` is {day}, so this run would stay the latest until then. Correct it, or give --out."
+            )
         folder = runs_folder(model) / _now() if out is None else _stored_at(out)
         cure = "Give --out another folder." if out else "Move that run, or give --out or another `name`."
         is_rerun = (
@@ -94,8 +98,10 @@ class Destination:
         if not other.exists():
             return False
         with suppress(InputError):
-            if as_of and as_of != (theirs := valued_on(load_run(other))):
-                return as_of < theirs
+            theirs = load_run(other)
+            day = as_of or (valued_on(load_run(self.folder)) if theirs.manifest.get("as_of") else None)
+            if day and day != valued_on(theirs):
+                return day < valued_on(theirs)
         return bool(_TIME.fullmatch(other.name)) and other.name > self.folder.name
 
 

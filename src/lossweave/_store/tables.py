@@ -101,6 +101,13 @@ SCHEMAS = {
         line=_TEXT, attachment=_NUMBER, limit=_NUMBER, observed=_NUMBER, modelled=_NUMBER, claims=_WHOLE
     ),
     "catastrophes": _schema(event=_WHOLE, line=_TEXT, start=_DATE, claims=_WHOLE, amount=_NUMBER),
+    "catastrophe_curves": _schema(line=_TEXT, return_period=_NUMBER, aal=_NUMBER, oep=_NUMBER, aep=_NUMBER),
+    "loss_tables": _schema(
+        digest=_TEXT,
+        year=_WHOLE,
+        event=_WHOLE,
+        **dict.fromkeys(("loss", "chance", "time", "std", "exposure"), _NUMBER),
+    ),
     "backtest": _schema(line=_TEXT, start=_DATE, end=_DATE, loss=_NUMBER, percentile=_NUMBER),
     "ruin": _schema(
         assumption=_TEXT, capital=_NUMBER, horizon=_NUMBER, probability=_NUMBER, **_BOUNDS, method=_TEXT

@@ -4,15 +4,17 @@ import math
 from collections.abc import Iterator, Sequence
 
 from lossweave._aggregation import BookTotal
-from lossweave._arrays import floats
+from lossweave._arrays import Floats, floats
 from lossweave._capital import Figure, Measures, SimulatedBook
 from lossweave._capital.largest_claim import largest_claim_quantiles, tail_of_one
 from lossweave._capital.simulated import UNKNOWN
 from lossweave._evaluation.position import NET_COST
 from lossweave._evaluation.results import Results
 from lossweave._findings import Row
-from lossweave._portfolio import TOTAL, Portfolio
+from lossweave._portfolio import TOTAL, Leaf, Portfolio
 from lossweave._portfolio.lines import ClusteredLine
+from lossweave._portfolio.tables import TableGroup, TableLine
+from lossweave._tables.catastrophe_curves import largest_events
 
 _FEWEST_YEARS_BEYOND = 10
 
@@ -46,15 +48,33 @@ def _computed_rows(results: Results, basis: str, part: str, periods: Sequence[fl
     """Where each claim is an event of its own."""
     portfolio, computed = results.portfolio, results.computed.get((basis, part))
     leaves = {portfolio.leaves[row] for row in portfolio.parts[part]}
+    if whole := _one_table(portfolio, leaves) if basis == "gross" and not portfolio.shares_a_factor else None:
+        largest = largest_events(whole, 1 - 1 / floats(periods))
+        return None if largest is None else _exact_rows(periods, largest)
+    if any(leaf.compound is None for leaf in leaves):
+        return None
     for group in (own for own in portfolio.scenarios.groups if own.shares_events):
         if len(leaves.intersection(group.leaves)) > (not group.has_clusters):
             return None
     if any(leaf.has_clusters for leaf in leaves) or not (computed and isinstance(computed.total, BookTotal)):
         return None
-    losses = largest_claim_quantiles(computed.total.book, 1 - 1 / floats(periods)).tolist()
+    return _exact_rows(periods, largest_claim_quantiles(computed.total.book, 1 - 1 / floats(periods)))
+
+
+def _one_table(portfolio: Portfolio, leaves: set[Leaf]) -> Leaf | None:
+    """These leaves as one line, if they are all of one catalogue."""
+    if len(leaves) == 1:
+        return next((own for own in leaves if isinstance(own, TableLine)), None)
+    groups = (
+        own for own in portfolio.scenarios.groups if isinstance(own, TableGroup) and leaves <= set(own.leaves)
+    )
+    return next((own.as_one([leaf.name for leaf in leaves]) for own in groups), None)
+
+
+def _exact_rows(periods: Sequence[float], losses: Floats) -> list[Row]:
     return [
         _row("largest_event", period, Figure.within(loss), "exact")
-        for period, loss in zip(periods, losses, strict=True)
+        for period, loss in zip(periods, losses.tolist(), strict=True)
     ]
 
 

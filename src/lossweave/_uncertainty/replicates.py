@@ -66,7 +66,7 @@ class Resampler:
         leaves = {own.line.name: own.draw(scores, rng) for own, scores, rng in self._draws(replicate)}
 
         def plausible(risk: Risk) -> Risk:
-            if isinstance(risk, JoinedGroup):
+            if isinstance(risk, JoinedGroup) and risk.has_model:
                 return self._group(risk, replicate)
             return leaves.get(risk.name, risk) if isinstance(risk, Leaf) else risk
 

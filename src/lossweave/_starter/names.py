@@ -1,0 +1,63 @@
+"""What the name of a column says of it. Each is a pattern for its words, matched from the start of one."""
+
+WHEN = (
+    r"date|dt\b|year|yr\b|fy\b|[aupc]y\b|day\b|month|quarter|qtr|period|dol\b|when|timestamp|occur|\w*datum"
+    r"|\w*jahr|\w*tag\b|fecha|ann[eé]e|anno\b|a[nñ]o\b|dato\b|data\b|exercice|år\b|jaar"
+)
+OCCURRED = (
+    r"loss|occur|incident|accident|acc\b|event|begin|start|first|onset|injury|dol\b|ay\b|schade|skade|surven"
+    r"|sinistr|siniestro|ocurr|ereignis|anfall"
+)
+VALUED = r"valu|eval|as ?of|as at|snapshot|extract|stichtag|bewertung|arr[eê]t[eé]"
+PAID_ON = r"paid|pay|trans|txn|book|post|che(?:ck|que)|zahl|buchung|paiement|r[eè]glement"
+REPORTED = r"report|receiv|notif|filed|filing|lodg|open|melde|d[eé]clar"
+NOT_OCCURRED = (
+    rf"{VALUED}|{PAID_ON}|{REPORTED}|end\b|last|clos|settl|final|birth|dob\b|incep|expir|polic|effective|renew"
+    r"|entry|entered|updat|modif|creat|refresh|load|hire|constr|built|model|vehicle|underwrit|uw?y\b|erfass"
+)
+
+MONEY = (
+    r"amount|amt|loss|cost|incurred|paid|payment|payout|ultimate|severity|alae|expense|indemn|damage|dmg"
+    r"|claims?\b|clm\b|settle|compens|award|reserve|outstanding|gross|net\b|\w*betrag|\w*aufwand|\w*zahlung"
+    r"|\w*schaden\b|kosten|montant|importe?\b|importo|co[uû]t|charge|coste|custo|\w*bedrag|\w*bel[oø]p|\w*kost"
+)
+FULL_COST = r"incurred|ultimate|\w*aufwand|charge\b|incurrido"
+WHOLE = r"total|tot\b|sum\b|gesamt"
+ADJUSTED = r"adjusted|adj\b|norm|indexed|inflated|real\b|cpi|trended|on level|as if|constant"
+PART = (
+    r"reserve|outstanding|os\b|case\b|ibnr|recover|salvage|subrog|fee|expense|alae|legal|medical|ceded"
+    r"|reinsur|rückstell|provision|recours|tax|interest"
+)
+ASKED = r"claimed|request|demand|estimat|initial|prior|previous|average|avg|mean|per\b|max|min\b"
+VIEW = rf"{FULL_COST}|{WHOLE}|{ADJUSTED}|{PART}|{ASKED}|unadjusted|original|nominal|gross|net\b|indemn"
+ID = r"(?:id|no|nr|num|ref|cd|key|index|row)\b|number|\w*nummer|reference|code|idx|seq|unnamed|fips"
+NOT_MONEY = (
+    r"age\b|count\b|cnt\b|nb\b|(?:number|no|num) of|anzahl|nombre|qty|quantity|frequency|freq\b|death|dead"
+    r"|fatal|injur(?:ed|ies)|affected|homeless|people|persons|population|casualt|victims|killed"
+    r"|time\b|hour|minute|duration|days|months|lag|delay|limit|deduct|excess|retention"
+    r"|premium|prämie|prime\b|exposure|coverage$"
+    r"|(?:sum|amount|total|value) insured(?! (?:loss|dam))|insured (?:value|amount)|tiv\b|value of"
+    r"|income|salary|wage"
+    r"|threshold|zip|postal|phone|rate\b|ratio|pct|percent|share|score|factor|lat\b|latitude|lon\b|long\b|longitude"
+    r"|magnitude|speed|depth|height|width|length|area|acres|weight|distance|cpi$|flag|type|status|class"
+)
+UNITS = r"['’`]?000s?\b|thousand|million|billion|\bmio\b|\btsd\b|\b[kt](?:eur|usd|chf)\b"
+
+LINE = (
+    r"line\b|lob\b|class|peril|guarantee|garantie|cover|disaster|hazard|branch|\w*sparte|ramo|segment|product"
+    r"|portfolio"
+)
+KIND = r"type|category|cause|kind|\w*art\b"
+NOT_LINE = (
+    r"status|disposition|open|closed|gender|sex\b|name|desc|note|comment|remark|source|flag|area|size|adjuster"
+    r"|handler|user|trans|zone"
+)
+CENSORED = r"censor|at limit|capped|limited|limit reached"
+DEDUCTIBLE = r"deduct|ded\b|excess$|selbstbehalt|franchise|franquicia|egenandel|självrisk"
+LIMIT = r"(?:policy |cover |claim )?limit$|limit amount|deckungssumme|plafond"
+EVENT = r"(?:event|cat|catastrophe|storm|episode) ?(?:id|no|nr|num|number|code)\b"
+DEVELOPMENT = r"dev\b|development|lag\b|maturity|abwicklung"
+RATE = r"(?:annual |event |occurrence |mean )?(?:rate|freq|frequency|lambda|probability|prob)(?: per year)?$"
+SIMULATED = (
+    r"(?:sim\w* |stochastic |model )?(?:year|yr|period|trial|iteration|simulation|sim)(?: id| no| number)?$"
+)
