@@ -27,7 +27,7 @@ def blocks(page, languages):
 # and is run by the tests of those features.
 MODELS = {
     f"{page}-{number}": text
-    for page in PAGES.keys() - {"tutorial.md", "claims-data.md"}
+    for page in PAGES.keys() - {"tutorial.md", "claims-data.md", "catastrophe-tables.md"}
     for number, (_, text) in enumerate(blocks(page, "toml"))
 }
 SCRIPTS = {page for page in PAGES if blocks(page, "python")} - {"tutorial.md", "auditing.md", "prefect.md"}
@@ -85,9 +85,10 @@ def test_the_examples_of_files_are_read(cli):
         for kind in ("Hail", "Wind")
     ]
     Path("claims.csv").write_text("\n".join(["Loss date,Class,Incurred,Claim no,Status", *rows]))
-    Path("elt.csv").write_text("Mean loss,Rate\n100,0.1\n900,0.01\n")
-    Path("ylt.csv").write_text("Loss,Year\n100,1\n900,7\n")
-    checked = [lossweave.check(tomllib.loads(text)) for _, text in blocks("claims-data.md", "toml")]
+    Path("elt.csv").write_text("EventId,Mean loss,Rate,SdI,SdC,Exposed\n1,100,0.1,5,5,1000\n")
+    Path("splt.csv").write_text("EventId,Loss,Period,SampleId\n2,100,1,1\n3,900,7,1\n")
+    models = blocks("claims-data.md", "toml") + blocks("catastrophe-tables.md", "toml")
+    checked = [lossweave.check(tomllib.loads(text)) for _, text in models]
     assert [set(own.table("marginals")["line"]) for own in checked] == [{"storm"}, {"quake", "flood"}]
 
 

@@ -125,8 +125,9 @@ def _tried(
 
 
 def _outcome(claims: Claims) -> Iterator[str]:
-    window, amounts = claims.window, np.concatenate([own.amounts for own in claims.lines])
-    used = sum(own.amount for own in claims.tallies if own.status == "used")
+    amounts = np.concatenate([(own.amounts - own.deductible).clip(0, own.limit) for own in claims.lines])
+    window, used = claims.window, amounts.sum()
+    terms = " under the latest terms" * any(own.deductible or own.limit < np.inf for own in claims.lines)
     when = f", from {window.start} to {window.end}" if window.start else ""
     yield (
         f"{counted(amounts.size, 'total' if claims.period_totals else 'claim')} in "
@@ -134,7 +135,7 @@ def _outcome(claims: Claims) -> Iterator[str]:
         f"and {window.years:.4g} year{'s' * (window.years != 1)}{when}."
     )
     yield (
-        f"They come to {used:,.0f}, or {used / window.years:,.0f} a year. The median is "
+        f"They come to {used:,.0f}{terms}, or {used / window.years:,.0f} a year. The median is "
         f"{np.median(amounts):,.6g}, and the largest {amounts.max():,.0f}."
     )
     if window.start:
