@@ -68,6 +68,7 @@ def run_each(
             say(f"{job.title}: {runs[-1].folder}")
         except LossweaveError as error:
             failures.append(f"{job.title}: {error}")
+            say(f"{job.title}: failed")
     if failures:
         raise LossweaveError("\n".join([f"{len(failures)} of {len(jobs)} runs failed.", *failures]))
     return runs

@@ -22,7 +22,7 @@ from rich.text import Text
 from lossweave._experience.fits import LineFit
 from lossweave._findings import Rows
 from lossweave._locations import shortened
-from lossweave._portfolio import JoinedGroup, Leaf
+from lossweave._portfolio import Leaf, Portfolio
 from lossweave._progress import announce, watched_by
 from lossweave._stages.forecasts import Backtest
 from lossweave._stages.prepared import Prepared
@@ -96,7 +96,7 @@ def show_check(prepared: Prepared) -> None:
         _show_ranges(own, f"Group {name}: " * bool(name) + f"{request.title} of {on}")
     _show_ranges([row for row in pairs if row["on"] == "drivers"], "Correlation of counts with drivers")
     show_warnings(ranked(prepared.findings.warnings), prepared.findings.notes)
-    say("\n" + printable(" ".join(["The model can be run.", *_dependence_models(portfolio.groups)])))
+    say("\n" + printable(" ".join(["The model can be run.", *_dependence_models(portfolio)])))
 
 
 def show_backtest(found: Backtest) -> None:
@@ -128,8 +128,10 @@ def _line_cells(leaf: Leaf, fit: LineFit | None) -> list[str]:
     ]
 
 
-def _dependence_models(groups: Sequence[JoinedGroup]) -> Iterator[str]:
-    if not groups:
+def _dependence_models(portfolio: Portfolio) -> Iterator[str]:
+    groups, tables = portfolio.groups, [own for own in portfolio.scenarios.groups if not own.has_model]
+    yield from (f"The tables of {listed(own.names)} share their events." for own in tables)
+    if not (groups or tables):
         yield "Its dependence model is independence."
     for group in groups:
         family = group.model.family + ", on waiting times" * (group.on == "waiting")

@@ -170,6 +170,8 @@ def _of_book(stored: Stored) -> Iterator[Assumption]:
 
 
 def _dependence(stored: Stored) -> Iterator[Assumption]:
+    for name, members in stored.catalogues.items():
+        yield Assumption(name, "Tables with the same events", GIVEN, joined(members, len(members)))
     for group in groups_of(stored):
         subject, (name, on, members, section) = group.title or "Dependence", group.written
         own: list[Assumption] = []

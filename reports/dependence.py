@@ -19,6 +19,8 @@ _MOST_HITS, _MOST_IN_TABLE, _MOST_BESIDE, _MOST_OPEN_PAIRS = 12, 60, 12, 10
 
 def dependence(stored: Stored) -> Iterator[Block]:
     groups, multiplier = groups_of(stored), stored.model.get("dependence", {}).get("multiplier")
+    for name, members in stored.catalogues.items():
+        yield f"The catastrophe tables of {joined(members)} share their events, as the group {name!r}."
     if any(group.title for group in groups):
         yield from _overview(stored, groups)
     for group in groups:
@@ -53,6 +55,7 @@ def _overview(stored: Stored, groups: Sequence[Group]) -> Iterator[Block]:
     header = ["Group", "On", "Members", "Model", "Strength", "Measure", "Target", "Achieved"]
     yield Grid(header, rows, 6, caption="The groups, inner ones first")
     held = {name for group in groups for name in group.written.members}
+    held |= {name for members in stored.catalogues.values() for name in members}
     free = [name for name in stored.leaves if not held & {name, stored.components.get(name)}]
     tops = [group.written.name for group in groups if group.title and group.written.name not in held]
     apart = f", apart from {joined(factors)}" if (factors := _shared_factors(stored)) else ""
@@ -118,7 +121,8 @@ def _what_joins(stored: Stored, group: Group) -> str:
 def _shared_factors(stored: Stored) -> list[str]:
     has_multiplier = "multiplier" in stored.model.get("dependence", {})
     is_indexed = any("indexed_by" in line for line in stored.leaves.values())
-    return ["their multiplier"] * has_multiplier + ["the drivers that index their claims"] * is_indexed
+    shared = ["their multiplier"] * has_multiplier + ["the drivers that index their claims"] * is_indexed
+    return shared + ["the events that their tables share"] * bool(stored.catalogues)
 
 
 def _hits(hits: list[Mapping[str, Any]]) -> Iterator[Block]:

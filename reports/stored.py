@@ -103,6 +103,14 @@ class Stored:
         return list(group_sections(self.model))
 
     @cached_property
+    def catalogues(self) -> dict[str, list[str]]:
+        """By their group's name, the leaves whose catastrophe tables share their events."""
+        found: dict[str, list[str]] = {}
+        for name, own in ((name, own) for name, own in self.leaves.items() if "table" in own):
+            found.setdefault(own["table"]["catalogue"], []).append(name)
+        return {name: own for name, own in found.items() if len(own) > 1}
+
+    @cached_property
     def levels(self) -> list[float]:
         return sorted(self["risk"].where(measure="VaR").distinct("level"))
 

@@ -243,3 +243,12 @@ def test_the_shipped_notebook_runs(cli, tmp_path):
     assert shown.count("text/html") >= 6
     assert "application/vnd.plotly.v1+json" in shown
     assert "Cyber" in lw.load_run("notebook-run").manifest["lines"]
+
+
+def test_a_matrix_is_never_read_under_another_measure():
+    lines = {own: lossweave.Line(total={"family": "lognormal", "mu": 0, "sigma": 1}) for own in "ab"}
+    verdict = lossweave.check_admissibility(lines, 0.5, on="totals", measure="kendall")
+    with pytest.raises(lossweave.InputError, match="holds kendall"):
+        lossweave.calibrate(lines, verdict, measure="spearman")
+    with pytest.raises(lossweave.InputError, match="Say what the matrix holds"):
+        lossweave.calibrate(lines, pd.DataFrame(verdict.target.to_dict()))

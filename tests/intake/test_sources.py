@@ -258,3 +258,22 @@ def test_the_order_of_the_rows_changes_no_table(run, keys):
     }
     first, second = (run(model, claims=own) for own in (claims, claims.sample(frac=1, random_state=3)))
     assert first.manifest["tables"] == second.manifest["tables"]
+
+
+def test_a_folder_loses_no_table_to_its_name_or_to_a_link(tmp_path):
+    for folder in ("book", "elsewhere"):
+        (tmp_path / folder).mkdir()
+    for name, own in zip(["book/_a", "book/b", "elsewhere/c", "elsewhere/d"], YEARS.values(), strict=True):
+        own.to_csv(tmp_path / f"{name}.csv", index=False)
+    for link, target in (("book/more", "elsewhere"), ("elsewhere/back", "book")):
+        (tmp_path / link).symlink_to(tmp_path / target)
+    assert lossweave.read_claims(tmp_path / "book", **COLUMNS).table("intake")["rows"].sum() == len(CLAIMS)
+
+
+def test_a_query_cannot_change_a_sqlite_file(tmp_path):
+    with closing(sqlite3.connect(path := tmp_path / "my #1.db")) as link:
+        CLAIMS.to_sql("claims", link, index=False)
+    keys = COLUMNS | {"connection": f"sqlite:///{path}"}
+    with pytest.raises(InputError, match="readonly"):
+        lossweave.read_claims(query="drop table claims", **keys)
+    assert lossweave.read_claims(query="select * from claims", **keys).lines == ["a", "b"]

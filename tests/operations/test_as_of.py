@@ -131,3 +131,16 @@ def test_a_run_that_fails_its_gate_is_no_standard_for_a_backfill():
         unreported(model, None, ["as_of=2007-06-30", "lines.a.limit=0.1"])
     later = unreported(model, None, ["as_of=2007-12-31"])
     assert later.manifest["gates"][0]["earlier"]["run"].endswith(good.folder.name)
+
+
+def test_amounts_that_were_not_known_then_and_a_feed_that_has_stopped_are_warned_of():
+    claims = CLAIMS.assign(id=range(len(CLAIMS)))
+    assert mentions(lossweave.read_claims(claims, as_of="2008-06-30", claim="id", **COLUMNS), "they have now")
+    assert mentions(lossweave.read_claims(claims, as_of="2013-06-30", **COLUMNS), "still being delivered")
+
+
+def test_latest_goes_by_the_runs_dates_and_a_day_far_ahead_is_refused():
+    later, _ = lossweave.run(MODEL, as_of="2011-06-30"), lossweave.run(MODEL)
+    assert lossweave.load_run("runs/book").folder.resolve() == later.folder.resolve()
+    with pytest.raises(lossweave.InputError, match="would stay the latest"):
+        lossweave.run(MODEL, as_of="2199-12-31")

@@ -88,6 +88,7 @@ def test_tables_with_the_same_ids_share_their_events(run, table, keys):
     assert (total.value, total.method) == (pytest.approx(exact_var(*BOTH), rel=1e-3), "fft")
     assert holds(recovery(found), np.clip(BOTH[0] - 50, 0, 100) @ BOTH[1])
     assert curve(found, "shared events", 100).oep == 120
+    assert "independent, apart from the events that their tables share" in found.report.read_text("utf-8")
     assert mentions(found, "share them") == (not keys)
     assert set(statuses(found).values()) == {"pass"}
 

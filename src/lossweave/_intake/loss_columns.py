@@ -25,7 +25,9 @@ _OF_YEARS = ("weight", "month", "day", "date")
 
 
 def named(table: Table, pattern: str) -> list[str]:
-    return [own.name for own in table.columns if re.search(pattern, words_of(own.name))]
+    """Those that hold anything."""
+    alike = (own for own in table.columns if re.search(pattern, words_of(own.name)))
+    return [own.name for own in alike if not own.is_blank().all()]
 
 
 def with_evident_columns(table: Table, source: LossTableSource, as_events: bool) -> LossTableSource:

@@ -52,6 +52,19 @@ def read_loss_table(written: LossTableSource, folder: Path, as_events: bool = Tr
         fetched(written.path, folder), written, [written.loss, written.rate or str(written.year)]
     )
     source = with_evident_columns(table, written, as_events)
+    taken = {key: own for key in NAMES if (own := getattr(source, key)) != getattr(written, key)}
+    said = ", ".join(
+        f"`{key}` from {listed(own if isinstance(own, list) else [own])}" for key, own in taken.items()
+    )
+    remark = f"by the columns' names it takes {said}. Write these keys in `table`, or set them to false."
+    try:
+        found = _read(table, source)
+    except InputError as error:
+        raise InputError(f"{error} Note that {remark}" if taken else str(error)) from None
+    return replace(found, warnings=(*[f"{table.name}: {remark}"] * bool(taken), *found.warnings))
+
+
+def _read(table: Table, source: LossTableSource) -> LossTable:
     keys = {
         key: own
         for key in ("rate", "year", "sample", "weight", "exposure", "month", "day")
@@ -77,7 +90,7 @@ def read_loss_table(written: LossTableSource, folder: Path, as_events: bool = Tr
     set_aside(statuses, (losses == 0) | (numbers.get("rate", 1) == 0), Status.ZERO)
     if not (used := statuses == Status.USED).any():
         raise InputError(f"{table.name} has no loss above zero. Check the columns named.")
-    _warn_of_columns(table, source, written, used)
+    _warn_of_columns(table, source, used)
     if len(table.columns) > 2:  # only an id tells a repeated row from two events of one size
         warn_of_duplicates(table, used, losses + np.pi * others[0])
     stds = floats(sum(others[len(keys) :])) if spreads else None
@@ -243,15 +256,7 @@ def _with_repeats_apart(table: Losses) -> Losses:
     return replace(table, **arrays)  # type: ignore[arg-type]
 
 
-def _warn_of_columns(table: Table, source: LossTableSource, written: LossTableSource, rows: Bools) -> None:
-    taken = {key: own for key in NAMES if (own := getattr(source, key)) != getattr(written, key)}
-    if taken:
-        said = ", ".join(
-            f"`{key}` from {listed(own if isinstance(own, list) else [own])}" for key, own in taken.items()
-        )
-        table.warn(
-            f"by the columns' names it takes {said}. Write these keys in `table`, or set them to false."
-        )
+def _warn_of_columns(table: Table, source: LossTableSource, rows: Bools) -> None:
     spreads = named(table, NAMES["std"] + "|variance") if source.std is None else []
     if spreads := [own for own in spreads if (rows & table.column(own).matches("[1-9]")).any()]:
         cure = "Name it with `std`." if source.rate else "Use a table of samples."

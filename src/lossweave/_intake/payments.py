@@ -158,6 +158,7 @@ def _summed_by(table: Table, source: ClaimsSource) -> list[Column]:
 
 def _keep_last_valuations(book: Book, source: ClaimsSource, rows: Bools, ids: Ints) -> None:
     table, payments = book.table, book.payments
+    rows = rows & ~np.isnan(payments.amounts).reshape(-1, len(table)).all(axis=0)
     days = read_dates(table, column := table.column(str(source.snapshot)), rows, source.date_order).days
     table.refuse(
         column, rows & np.isnat(days), "is no date, so it is not known which value is the last. Fill it in."
