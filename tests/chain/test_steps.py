@@ -12,6 +12,7 @@ from scipy import stats
 
 import lossweave as lw
 from books import COLUMNS, monthly_claims
+import lossweave
 from lossweave import distributions
 from lossweave._stages import fit as fit_stage
 from lossweave.distributions import Exponential, Gamma, Lognormal, Poisson
