@@ -7,11 +7,17 @@ import numpy as np
 
 from lossweave._arrays import Floats, floats
 
+_BLOCK = 2**16
+
 
 def running_sum(terms: Floats) -> Floats:
     """With each addition's rounding error added back, since there may be millions."""
-    sums = np.cumsum(terms)
-    return floats(sums + np.cumsum(_two_sum(np.append(0.0, sums[:-1]), terms).low))
+    sums, errors = np.cumsum(terms), np.zeros(terms.size)
+    for start in range(1, terms.size, _BLOCK):  # In blocks, which spares memory.
+        block = slice(start, start + _BLOCK)
+        errors[block] = _two_sum(sums[:-1][start - 1 : block.stop - 1], terms[block]).low
+    sums += np.cumsum(errors, out=errors)
+    return floats(sums)
 
 
 class Extended(NamedTuple):

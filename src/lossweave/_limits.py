@@ -9,3 +9,15 @@ MAX_SIMULATED_CLAIMS = 100_000_000_000
 MAX_TIMED_CLAIMS = 5_000_000
 MAX_STORED_CLAIMS = 1_000_000_000
 MAX_LATTICE_POINTS = 2**24
+MAX_NESTING = 64
+"""Of a model's tables and lists within each other."""
+MAX_DIGITS = 308
+"""Of a whole number, which must fit a float."""
+MAX_MAGNITUDE, MIN_MAGNITUDE = 1e100, 1e-100
+"""Of amounts, factors and indices, whose cubes must fit a float."""
+MAX_EXPECTED_CLAIMS = 1e12
+MAX_TRIALS = 10**18
+MAX_COUNT_VALUES = 50_000_000
+"""In a count's table of probabilities."""
+MAX_SPARSE_COUNT_VALUES = 10_000_000
+"""The same, where they are over 100 times its mean."""

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 from lossweave._blas import one_blas_thread
 from lossweave._cache import using_cache
 from lossweave._cache.recall import Cache
+from lossweave._diagnostics.magnitudes import blaming_extremes
 from lossweave._findings import Findings
 from lossweave._model.load import Model
 from lossweave._stages.preparation import Preparation
@@ -40,7 +41,7 @@ class Link:
 
     @contextmanager
     def working(self) -> Iterator[None]:
-        with using_cache(self.cache), one_blas_thread():
+        with using_cache(self.cache), one_blas_thread(), blaming_extremes(self.model):
             yield
 
 

@@ -4,11 +4,11 @@ import math
 from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from lossweave._aggregation import TOLERANCE, Total
 from lossweave._capital.computed import ComputedBook
-from lossweave._evaluation.exact import ExactResults
+from lossweave._evaluation.exact import ExactResults, Key
 from lossweave._evaluation.from_table import FromTable
 from lossweave._evaluation.kept_years import KeptYears
 from lossweave._evaluation.lattices import GivenStep, given_lattices
@@ -48,16 +48,35 @@ class Effort:
     """For one of hundreds of evaluations, whose few years are drawn with the least preparation."""
 
 
-def evaluate(
-    position: Position, effort: Effort, workers: Workers, recorder: Recorder | None = None
-) -> Results:
-    """`recorder` is shown the years as they are simulated."""
+class Planned(NamedTuple):
+    exact: ExactResults
+    totals: dict[Key, Total]
+    relies: bool
+    """Whether some figure needs the simulation."""
+    years: int
+    """0 if none are simulated."""
+
+
+def planned(position: Position, effort: Effort, needs_years: bool = False) -> Planned:
+    """What is computed and what is simulated, with no work done. Refuses what exceeds the limits."""
     exact = ExactResults(position, effort.method == "panjer", effort.method != "simulation")
     _refuse_absent_lattice(exact, effort)
     parts = [TOTAL] if effort.bases else list(position.portfolio.parts)
     keys = [(basis, part) for basis in effort.bases or position.bases for part in parts]
     totals = {key: total for key in keys if (total := exact.total(*key))}
     relies = len(totals) < len(keys) or (not effort.bases and not exact.has_all_treaty_figures)
+    years = _years(position, effort, relies) if relies or not effort.bases else 0
+    if not (relies or needs_years or (years and position.portfolio.can_be_drawn)):
+        return Planned(exact, totals, relies, 0)
+    refuse_too_many(years := max(years, 1), position)
+    return Planned(exact, totals, relies, years)
+
+
+def evaluate(
+    position: Position, effort: Effort, workers: Workers, recorder: Recorder | None = None
+) -> Results:
+    """`recorder` is shown the years as they are simulated."""
+    exact, totals, relies, years = planned(position, effort, recorder is not None and recorder.needs_years)
     lattices = given_lattices(totals, effort.lattice, max(effort.levels)) if effort.lattice else {}
     computed = {
         key: ComputedBook(total, effort.tolerance, lattices.get(key)) for key, total in totals.items()
@@ -65,12 +84,12 @@ def evaluate(
     if effort.bases and not relies:
         return Results(position, exact, computed)
     controls = _controls(exact, effort, workers)
-    years, is_wanted = _years(position, effort, relies), recorder is not None and recorder.needs_years
-    if not (relies or is_wanted or (years and position.portfolio.can_be_drawn)):
+    if not years:
         return Results(position, exact, computed)
-    refuse_too_many(years := max(years, 1), position)
     # Risks that are computed need their simulated years only for the allocation.
-    are_computed = not effort.bases and all(("gross", part) in totals for part in parts[:-1])
+    are_computed = not effort.bases and all(
+        ("gross", own) in totals for own in list(position.portfolio.parts)[:-1]
+    )
     lowest = min(effort.levels)
     kept = KeptYears(
         recorder.scratch if recorder else None, lowest if are_computed and lowest >= _FAR_LEVEL else None

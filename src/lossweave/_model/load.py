@@ -2,6 +2,7 @@
 
 import hashlib
 import tomllib
+import traceback
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import Any
 import pandas as pd
 from pydantic import ValidationError
 
+from lossweave import _limits
 from lossweave._locations import redacted
 from lossweave._model.messages import dotted, explain
 from lossweave._model.schema import ModelFile
@@ -17,6 +19,9 @@ from lossweave._portfolio import Leaf
 from lossweave.errors import InputError, suggestion
 
 _NAMED_LISTS = {("treaties",): "treaty", ("dependence", "groups"): "group"}
+_TOO_DEEP = f"tables and lists are nested over {_limits.MAX_NESTING} deep. Write them side by side."
+_TOO_LONG = f"a whole number has over {_limits.MAX_DIGITS} digits. Write a smaller one."
+_LEAST_TOO_LONG = 10**_limits.MAX_DIGITS
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +58,7 @@ class Model:
 
 def model_from_text(text: str, path: Path, overrides: Sequence[str] = ()) -> Model:
     try:
-        document = tomllib.loads(text)
+        document = _parsed(text, str(path))
     except tomllib.TOMLDecodeError as error:
         hint = " Write a Windows path in single quotes." if "\\" in text else ""
         raise InputError(f"{path} is not valid TOML: {error}.{hint}") from None
@@ -70,6 +75,20 @@ def model_from_mapping(document: Mapping[str, Any], overrides: Sequence[str] = (
     return Model(file, file.name or "model", Path(), document, None, tuple(overrides), listed)
 
 
+def _parsed(text: str, source: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        raise
+    except (RecursionError, ValueError) as error:
+        # Python gives up without saying where, but the parser's frames know the keys.
+        frames = (frame for frame, _ in traceback.walk_tb(error.__traceback__))
+        held = (frame.f_locals.get(name) for frame in frames for name in ("header", "key"))
+        keys = [key for own in held if isinstance(own, tuple) for key in own]
+        fault = _TOO_DEEP if isinstance(error, RecursionError) else _TOO_LONG
+        raise InputError(": ".join(filter(None, [source, dotted(keys[:3]), fault]))) from None
+
+
 def _line_names(document: Mapping[str, Any]) -> tuple[str, ...]:
     return tuple(lines) if isinstance(lines := document.get("lines"), dict) else ()
 
@@ -84,6 +103,10 @@ def _validated(document: dict[str, Any], overrides: Sequence[str], prefix: str) 
         raise InputError('`overrides` must be a list of texts, such as ["aggregation.seed=2"].')
     for override in overrides:
         _apply(override, document)
+    try:
+        _as_toml_types(document)
+    except InputError as error:
+        raise InputError(f"{prefix}{error}") from None
     if objects := _objects(document):
         document = document | {"lines": document["lines"] | {name: {} for name in objects}}
     try:
@@ -93,12 +116,19 @@ def _validated(document: dict[str, Any], overrides: Sequence[str], prefix: str) 
         raise InputError(redacted(said)) from None
 
 
-def _as_toml_types(value: Any) -> Any:
-    """A copy in which paths, tuples and NumPy values are what a TOML file would give."""
+def _as_toml_types(value: Any, place: tuple[str | int, ...] = ()) -> Any:
+    """A copy in which paths, tuples and NumPy values are what a TOML file would give, within the limits."""
+    if len(place) > _limits.MAX_NESTING:
+        raise InputError(f"{dotted(place[:3])}: {_TOO_DEEP}")
+    if isinstance(value, int) and abs(value) >= _LEAST_TOO_LONG:
+        raise InputError(f"{dotted(place)}: {_TOO_LONG}")
     if isinstance(value, Mapping):
-        return {key: _as_toml_types(item) for key, item in value.items()}
+        return {
+            key: _as_toml_types(item, (*place, str(_as_toml_types(key, place))))
+            for key, item in value.items()
+        }
     if isinstance(value, list | tuple):
-        return [_as_toml_types(item) for item in value]
+        return [_as_toml_types(item, (*place, number)) for number, item in enumerate(value)]
     if isinstance(value, pd.DataFrame):  # A labelled matrix.
         if not (value.index.is_unique and value.columns.is_unique):
             raise InputError("A labelled matrix has a name twice. Keep one row and column for each line.")
@@ -113,7 +143,7 @@ def _as_toml_types(value: Any) -> Any:
 def _apply(override: str, document: dict[str, Any]) -> None:
     keys, text = split_override(override)
     try:
-        value = tomllib.loads(f"value = {text}")["value"]
+        value = _parsed(f"value = {text}", f"--set {dotted(keys)}")["value"]
     except tomllib.TOMLDecodeError:
         # Shells strip quotes, so text arrives bare.
         value = text

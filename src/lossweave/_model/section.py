@@ -1,8 +1,17 @@
 """What every section of a model file has in common."""
 
+import math
 from typing import Annotated
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationInfo, field_validator
+
+from lossweave._limits import MAX_MAGNITUDE, MIN_MAGNITUDE
+
+_FACTORS = {"volatility", "std", "start", "step", "exposure", "inflation", "counts", "amounts", "factors"}
+"""Keys of any section by which figures are multiplied or divided."""
+_NEVER_HUGE = {*_FACTORS, "premium", "loading", "fixed_expenses"}
+"""A huge limit, attachment or capital is harmless, and can stand for one without end."""
+_NEVER_TINY = {*_FACTORS, "limit", "annual_limit", "share"}
 
 
 def _whole_float(value: object) -> object:
@@ -20,3 +29,16 @@ class Section(BaseModel):
     """
 
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+    @field_validator("*")
+    @classmethod
+    def _of_moderate_size(cls, value: object, info: ValidationInfo) -> object:
+        least = MIN_MAGNITUDE if info.field_name in _NEVER_TINY else 0.0
+        most = MAX_MAGNITUDE if info.field_name in _NEVER_HUGE else math.inf
+        for own in (
+            value.values() if isinstance(value, dict) else value if isinstance(value, list) else [value]
+        ):
+            if isinstance(own, float) and own and not least <= abs(own) <= most:
+                bound = f"at most {most:g}" if abs(own) > most else f"at least {least:g}"
+                raise ValueError(f"{own:g} is too extreme to compute with. Write a size of {bound}.")
+        return value

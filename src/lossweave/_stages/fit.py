@@ -16,6 +16,7 @@ from lossweave._assembly.tree import Tree, tree_of
 from lossweave._cache import remembered
 from lossweave._calibration.plan import Plan
 from lossweave._dependence import Events
+from lossweave._diagnostics.magnitudes import check_leaf
 from lossweave._experience.fits import FittedEvents, LineFit
 from lossweave._findings import Findings, Staked
 from lossweave._fitting import Selection
@@ -156,7 +157,9 @@ def fit(model: Model, inputs: Inputs, known: Mapping[str, OwnFit] | None = None)
             risk = line.risk or risk_of(
                 model, line, fits[line.name], bool(line.claims and claims and claims.period_totals)
             )
-            risks.append(risk)
+        check_leaf(line, risk)
+        risks.append(risk)
+        with _about(line):
             findings.append(
                 _findings(risk, line, own, notes[line.name]) if own else Findings(warnings=(_FROM_PYTHON,))
             )
@@ -193,6 +196,8 @@ def _with_parameter_risk(fitted: Fitted, inputs: Inputs, model: Model) -> Fitted
         risks[place] = leaf.with_parameter_risk(
             replace(risk, cv=0.0, dispersion=0.0) if stays_poisson else risk
         )
+        if line.section.parameter_risk:
+            check_leaf(line, risks[place])
         is_lost = leaf.has_claims and (stays_poisson or leaf.renewal or not has_a_level(leaf.frequency))
         if is_lost and risk.cv**2 * leaf.expected_claims > _NOTICEABLE:
             text = (

@@ -7,12 +7,15 @@ from typing import Any
 
 from lossweave._assembly.inputs import Inputs
 from lossweave._blas import one_blas_thread
+from lossweave._diagnostics.magnitudes import blaming_extremes, check_factors, check_widths
+from lossweave._evaluation.evaluate import planned
 from lossweave._findings import Findings
 from lossweave._intake.claims import Claims
 from lossweave._intake.frames import Frame
 from lossweave._marginals.growth import Shown
 from lossweave._model.load import Model
 from lossweave._stages import reuse
+from lossweave._stages.aggregate import effort_of
 from lossweave._stages.calibrate import Calibrated, calibrate, solved
 from lossweave._stages.check import Checked, check
 from lossweave._stages.delivery import Delivered
@@ -75,7 +78,7 @@ class Preparation:
         """Of a stress, which is read and fitted afresh."""
         data, own = model.file.data, self.model.file.data
         has_same_rows = data and own and (data.connection, data.query) == (own.connection, own.query)
-        return prepare(model, self.frame if has_same_rows else None)
+        return Preparation.of(model, self.frame if has_same_rows else None).prepared
 
     @property
     def _own_fits(self) -> Mapping[str, Mapping[str, OwnFit]]:
@@ -91,6 +94,7 @@ class Preparation:
 
     @cached_property
     def inputs(self) -> Inputs:
+        check_factors(self.model)
         return assembled(self.model, self.claims)
 
     @cached_property
@@ -107,6 +111,9 @@ class Preparation:
 
     @cached_property
     def measured(self) -> Measured:
+        groups = [group.plan for group in self.inputs.groups if group.plan.on == "counts"]
+        joined = {name for plan in groups if plan.model != "independence" for name in plan.members}
+        check_widths(self.inputs.lines, [own for own in self.fitted.risks if own.name in joined])
         return reuse.reusing(measure, reuse.of_measure)(self.inputs, self.fitted)
 
     @cached_property
@@ -133,11 +140,19 @@ class Preparation:
         findings = self.findings_until("calibrate")
         return Prepared(self.model, self.inputs, self.fitted, self.measured, self.calibrated, findings)
 
+    def check_effort(self) -> None:
+        """Refuses what aggregating would."""
+        position = self.prepared.calibrated.position
+        with blaming_extremes(self.model):
+            if planned(position, effort_of(self.model)).years and position.scenarios.draws_claims:
+                check_widths(self.inputs.lines, position.portfolio.leaves)
+
     def findings_until(self, stage: str) -> Findings:
         names = list(_STAGES.values())[: list(_STAGES).index(stage) + 1]
-        with one_blas_thread():
+        with one_blas_thread(), blaming_extremes(self.model):
             return Findings.merged(getattr(self, name).findings for name in names)
 
 
 def prepare(model: Model, claims: object = None) -> Prepared:
-    return Preparation.of(model, claims).prepared
+    (preparation := Preparation.of(model, claims)).check_effort()
+    return preparation.prepared

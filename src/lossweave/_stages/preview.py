@@ -22,7 +22,10 @@ class Preview(Tables):
 
 def preview(stage: str, model: ModelSource, claims: object, overrides: Sequence[str], cache: bool) -> Preview:
     with using_cache(cache):
-        return Preview(Preparation.of(open_model(model, overrides), claims).findings_until(stage))
+        preparation = Preparation.of(open_model(model, overrides), claims)
+        if stage == "calibrate":
+            preparation.check_effort()
+        return Preview(preparation.findings_until(stage))
 
 
 def check(

@@ -3,15 +3,20 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from lossweave._findings import Rows
+from lossweave.errors import InputError
 
 _TEXT, _NUMBER, _WHOLE, _FLAG, _DATE = pa.string(), pa.float64(), pa.int64(), pa.bool_(), pa.date32()
 _PAIR = {"line_a": _TEXT, "line_b": _TEXT, "measure": _TEXT}
 _BOUNDS = {"lower": _NUMBER, "upper": _NUMBER}
 _MEASURE = {"measure": _TEXT, "level": _NUMBER}
 _FIGURE = {"value": _NUMBER, **_BOUNDS, "method": _TEXT}
+_FIGURES = ("value", "probability", "loss", "cdf", "gross", "net", "index")
+_MAY_BE_UNDEFINED = {"skewness", "adjustment_coefficient", "capital", "wang", "proportional_hazard"}
+"""Of a constant, of a heavy tail, beyond an infinite mean, and the last two from a handful of years."""
 
 
 def _schema(**columns: Any) -> Any:
@@ -125,7 +130,22 @@ def from_columns(name: str, columns: Mapping[str, Any]) -> Any:
         raise KeyError(f"the table {name} has no column {sorted(unknown)}")
     size = max(len(column) for column in columns.values() if _is_sequence(column))
     arrays = [_array(columns.get(field.name), field.type, size) for field in schema]
-    return pa.Table.from_arrays(arrays, schema=schema)
+    table = pa.Table.from_arrays(arrays, schema=schema)
+    for key in (key for key in _FIGURES if key in columns and table[key].null_count):
+        _refuse_lost_figures(name, table, key, columns[key])
+    return table
+
+
+def _refuse_lost_figures(name: str, table: Any, key: str, given: Any) -> None:
+    """NaN is stored as an empty cell, and must not pass for one that is meant to be empty."""
+    for place in np.flatnonzero(np.not_equal(given, given)):
+        row = table.slice(place, 1).to_pylist()[0]
+        if row.get("measure") not in _MAY_BE_UNDEFINED:
+            where = ", ".join(f"{column} = {own}" for column, own in row.items() if isinstance(own, str))
+            raise InputError(
+                f"The `{key}` of the table {name} is not a number ({where}). Some amount, parameter or rate "
+                "is too extreme to compute with. Check the model's largest and smallest numbers."
+            )
 
 
 def from_rows(name: str, rows: Rows) -> Any:
@@ -140,6 +160,8 @@ def _is_sequence(column: Any) -> bool:
 def _array(column: Any, kind: Any, size: int) -> Any:
     if isinstance(column, pa.Array):
         return column.cast(kind)
+    if kind == _NUMBER and isinstance(column, list):  # Arrow refuses a whole number that would be rounded.
+        column = [own if own is None else float(own) for own in column]
     if _is_sequence(column):
         return pa.array(column, kind, from_pandas=True)
-    return pa.repeat(pa.scalar(column, kind), size)
+    return pa.repeat(pa.scalar(column, kind, from_pandas=True), size)

@@ -26,7 +26,7 @@ class Moments(NamedTuple):
     def skewness(self) -> float:
         if math.isinf(self.third):
             return math.inf
-        return self.third / self.std**3 if self.variance > 0 else math.nan
+        return self.third / self.variance / self.std if self.variance > 0 else math.nan
 
     @classmethod
     def added(cls, parts: Iterable["Moments"]) -> "Moments":

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from lossweave import _limits
 from lossweave._arrays import Complexes, Floats, floats
 from lossweave.distributions.base import Moments
 from lossweave.distributions.parameters import Family
@@ -18,7 +19,6 @@ from lossweave.distributions.steps import Tabulated
 from lossweave.errors import InputError
 
 _LOG_NEGLIGIBLE = math.log(1e-42)
-_MOST_VALUES = 50_000_000
 _BLOCK = 2**16
 
 
@@ -83,13 +83,21 @@ class Count(Family, Tabulated):
             ends.append(int(values[negligible.argmax() if negligible.any() else -1]))
         return max(ends[0], 0), ends[1]
 
-    def _weighted_values(self) -> tuple[Floats, Floats]:
+    def check_width(self) -> None:
+        """Raise an `InputError` if its table of probabilities would be too long."""
         least, greatest = self._span()
-        if greatest - least > _MOST_VALUES:
+        width, most = greatest - least, _limits.MAX_SPARSE_COUNT_VALUES
+        if width > most and width <= 100 * self.moments().mean:
+            most = _limits.MAX_COUNT_VALUES
+        if width > most:
             raise InputError(
-                f"the {self.family} count is spread over more than {_MOST_VALUES:,} values. "
+                f"the {self.family} count is spread over more than {most:,} values. "
                 "Lower its variance, or give the line by its annual total."
             )
+
+    def _weighted_values(self) -> tuple[Floats, Floats]:
+        self.check_width()
+        least, greatest = self._span()
         values = floats(np.arange(least, greatest + 1))
         blocks = np.split(values, range(_BLOCK, values.size, _BLOCK))
         return values, np.concatenate([self.pmf(block) for block in blocks])

@@ -36,6 +36,11 @@ class Inverted(Amount):
         """The ends of the support."""
         return 0.0, math.inf
 
+    @cached_property
+    def _support(self) -> tuple[float, float]:
+        """Kept, or each level of nested mixtures would double the work."""
+        return self._ends()
+
     def ppf(self, p: ArrayLike) -> Floats:
         return self._quantile(floats(p), floats(1 - floats(p)), slack(floats(p)))
 
@@ -43,7 +48,7 @@ class Inverted(Amount):
         return self._quantile(floats(1 - floats(q)), floats(q), slack(floats(q)))
 
     def _quantile(self, p: Floats, q: Floats, margin: Floats) -> Floats:
-        least, greatest = self._ends()
+        least, greatest = self._support
         result = np.where(p == 0, least, np.where(q == 0, greatest, np.nan))
         lower, upper = (p > 0) & (p <= 0.5), (q > 0) & (p > 0.5)
         result[lower] = self._solve(self.cdf, self._table.cdf, p[lower], margin[lower])
@@ -68,7 +73,7 @@ class Inverted(Amount):
 
     @cached_property
     def _table(self) -> _Table:
-        least, greatest = self._ends()
+        least, greatest = self._support
         lower = _bisect(lambda x: self.cdf(x) > _LEVELS)
         upper = _bisect(lambda x: self.sf(x) <= _LEVELS)
         kinks = np.append(self.kinks(), least)

@@ -31,6 +31,7 @@ from lossweave.processes.checks import check_lines, check_whole, place_in_part
 from lossweave.processes.season import Season
 from lossweave.processes.windows import Window, WindowMoments, overlap
 
+_LONGEST_TABLE = 500_000
 _BLOCKS_IN_PART, _WORTH_A_TABLE = 2**17, 2**13
 
 
@@ -113,7 +114,7 @@ class Backward(WindowMoments):
             pairs = zip(self._steps, normals, strict=True)
             return np.array([steps.at(row) for steps, row in pairs]), lambda: normals
         tails = self._joint.sample_tails(own, shared, size)[:, kept]
-        is_many = tails.shape[1] >= _WORTH_A_TABLE
+        is_many = tails.shape[1] >= _WORTH_A_TABLE and self._has_short_tables
         quantiles = [table.at for table in self._tables] if is_many else [count.isf for count in self._counts]
         counts = np.empty(tails.shape, np.int64)
         for row, quantile, q in zip(counts, quantiles, tails, strict=True):
@@ -123,6 +124,10 @@ class Backward(WindowMoments):
     @cached_property
     def _steps(self) -> list["_Steps"]:
         return [_Steps.of(count) for count in self._counts]
+
+    @cached_property
+    def _has_short_tables(self) -> bool:
+        return all(count.isf(0.0) - count.ppf(0.0) < _LONGEST_TABLE for count in self._counts)
 
     @cached_property
     def _tables(self) -> list[Pieces]:

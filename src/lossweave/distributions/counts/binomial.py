@@ -6,11 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lossweave._arrays import Complexes, Floats, floats
+from lossweave._limits import MAX_TRIALS
 from lossweave.distributions.base import Moments
 from lossweave.distributions.count import Count, on_whole_numbers
 from lossweave.distributions.parameters import PROBABILITY, Range, parameter
 from lossweave.distributions.recursions import Trials
 from lossweave.distributions.special import log_binomial, log_power
+from lossweave.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -18,6 +20,12 @@ class Binomial(Count):
     family = "binomial"
     n: int = parameter(Range(low=1, closed=True, whole=True))
     p: float = parameter(PROBABILITY)
+
+    def _check_together(self) -> None:
+        if self.n > MAX_TRIALS:
+            raise InputError(
+                f"n of the binomial family must be at most {MAX_TRIALS:.0e}, not {self.n:.3g}. Use a poisson."
+            )
 
     def log_pmf(self, n: ArrayLike) -> Floats:
         return on_whole_numbers(lambda k: log_binomial(k, self.n - k, self.p, 1 - self.p), n, most=self.n)
