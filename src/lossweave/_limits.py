@@ -13,8 +13,10 @@ MAX_NESTING = 64
 """Of a model's tables and lists within each other."""
 MAX_DIGITS = 308
 """Of a whole number, which must fit a float."""
-MAX_MAGNITUDE, MIN_MAGNITUDE = 1e100, 1e-100
-"""Of amounts, factors and indices, whose cubes must fit a float."""
+MAX_MAGNITUDE, MIN_MAGNITUDE = 1e40, 1e-40
+"""Of amounts and factors. The error of a simulated skewness needs their sixth powers."""
+MAX_REMOTE_MAGNITUDE = 1e100
+"""Of what is never raised to such a power: moments, a tail with no mean, and an index in later years."""
 MAX_EXPECTED_CLAIMS = 1e12
 MAX_TRIALS = 10**18
 MAX_COUNT_VALUES = 50_000_000

@@ -147,7 +147,7 @@ def aggregate(
     workers = workers if isinstance(workers, Workers) else Workers(thread_count(workers))
     with link.working(), ExitStack() as on_failure:
         model, prepared = link.model, link.preparation.prepared
-        link.preparation.check_effort()
+        link.preparation.check_effort(with_lattice=False)
         try:
             folder = on_failure.enter_context(years := Scratch(None if scratch is None else Path(scratch)))
             results = retrying(evaluated)(model, prepared.calibrated, folder, workers)

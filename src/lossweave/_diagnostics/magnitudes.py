@@ -9,7 +9,7 @@ import numpy as np
 
 from lossweave._arrays import floats
 from lossweave._assembly.lines import LineInput
-from lossweave._limits import MAX_EXPECTED_CLAIMS, MAX_MAGNITUDE, MIN_MAGNITUDE
+from lossweave._limits import MAX_EXPECTED_CLAIMS, MAX_MAGNITUDE, MAX_REMOTE_MAGNITUDE, MIN_MAGNITUDE
 from lossweave._model.load import Model
 from lossweave._model.messages import dotted
 from lossweave._portfolio import Leaf
@@ -89,10 +89,11 @@ def _check_amount(law: Amount | Signed, place: str, further: str = "", claims: f
 def _fault_of(law: Amount | Signed, claims: float) -> str | None:
     if isinstance(law, Signed):
         size = float(np.abs([law.ppf(_RARE), law.isf(_RARE)]).max())
-        return None if not size or _is_moderate(size) else f"it reaches {size:.3g}"
+        return None if not size or MIN_MAGNITUDE <= size <= MAX_MAGNITUDE else f"it reaches {size:.3g}"
     if (paid := float(law.sf(0.0))) < MIN_MAGNITUDE:
         return None
-    if not _is_moderate(rare := float(law.isf(_RARE * paid))):
+    most = MAX_REMOTE_MAGNITUDE if law.tail_index <= 1 else MAX_MAGNITUDE
+    if not MIN_MAGNITUDE <= (rare := float(law.isf(_RARE * paid))) <= most:
         return f"its 1-in-a-million amount is {rare:.3g}"
     # The automatic grid starts from the largest claim of a light year, and needs room below it.
     if claims and not law.isf(min(paid / 2, 0.9 / claims)) > 1e-250:
@@ -100,28 +101,26 @@ def _fault_of(law: Amount | Signed, claims: float) -> str | None:
     for order, (name, moment) in enumerate(
         zip(("mean", "variance"), law.moments()[:2], strict=True), start=1
     ):
-        if order < law.tail_index and not moment <= MAX_MAGNITUDE**order:
+        if order < law.tail_index and not moment <= MAX_REMOTE_MAGNITUDE**order:
             return f"its {name} is {moment:.3g}"
     return None
-
-
-def _is_moderate(size: float) -> bool:
-    return MIN_MAGNITUDE <= size <= MAX_MAGNITUDE
 
 
 def check_factors(model: Model) -> None:
     """The multiplier, and the drivers' indices over the longest horizon. A rate's index is capped."""
     file = model.file
-    if (multiplier := file.dependence.multiplier) and multiplier.distribution.law:
+    if law := file.dependence.multiplier and file.dependence.multiplier.distribution.law:
         with np.errstate(all="ignore"):
-            _check_amount(multiplier.distribution.law, "dependence.multiplier.distribution")
+            _check_amount(law, place := "dependence.multiplier.distribution")
+            if not law.ppf(1e-12) > 0:
+                raise InputError(f"{place}: its lowest values round to 0. Give it a smaller `cv`.")
     horizons = (file.ruin.horizons or [10]) if file.ruin else []
     years = max(1, file.projection.years if file.projection else 1, *horizons)
     for name, driver in ((name, own) for name, own in file.drivers.items() if own.drift is not None):
-        spread = _DEVIATIONS * math.sqrt(years)
-        for key, factor in (("drift", years), ("volatility", spread), ("start", spread)):
-            size = np.abs(floats(getattr(driver, key) or 0.0)).max()
-            if size > (most := math.log(MAX_MAGNITUDE) / factor):
+        for key in ("drift", "volatility", "start"):
+            first, last = (1, years) if key == "drift" else (_DEVIATIONS, _DEVIATIONS * math.sqrt(years))
+            most = min(math.log(MAX_MAGNITUDE) / first, math.log(MAX_REMOTE_MAGNITUDE) / last)
+            if (size := np.abs(floats(getattr(driver, key) or 0.0)).max()) > most:
                 raise InputError(
                     f"{dotted(['drivers', name, key])}: {size:g} a year could move the index by a factor of "
                     f"over {MAX_MAGNITUDE:g} by year {years:g}. Keep it within {most:.3g}; write 3% as 0.03."

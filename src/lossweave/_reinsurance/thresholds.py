@@ -22,7 +22,7 @@ NUDGE = 1e-11
 """Keeps a point mass on its side of an amount that equals it but for rounding."""
 TABLE_ERROR = 1e-3
 """The least relative error that is claimed for a figure from a table."""
-_NOISE = 1e-10
+_NOISE, _SLIGHT = 1e-10, 1e-6
 _FEWEST_POINTS, _CHEAP_POINTS, _MOST_UNITS = 128, 2**12, 2**15
 _LOOSER_FOR_CHANCES = 30
 """Beside a point mass, their error falls only with the step and not with its square."""
@@ -79,6 +79,12 @@ class Thresholds:
         chance = 1 - total.book.chance_of_no_loss
         if x == 0 or chance == 0:
             return floats([0.0, chance, chance]), np.zeros(3)
+        if x < _SLIGHT * total.moments.mean:
+            # A lattice this fine is all rounding error, and a loss so small needs a claim as small.
+            lines, top = total.book.lines, x * (1 + NUDGE)
+            small = sum(own.expected_claims * float(own.claim.cdf(top) - own.claim.cdf(0.0)) for own in lines)
+            if small < _SLIGHT * chance:
+                return floats([x, 1, 1]) * chance, floats([x, 1, 1]) * (small + _NOISE)
         return _refined(total.book, x, tolerance)
 
 

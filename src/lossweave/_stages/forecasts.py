@@ -23,7 +23,7 @@ from lossweave._portfolio import TOTAL, CompoundRisk
 from lossweave._progress import announce, watched_by
 from lossweave._stages.aggregate import effort_of
 from lossweave._stages.opening import ModelSource, open_model
-from lossweave._stages.preparation import prepare
+from lossweave._stages.preparation import Preparation
 from lossweave._stages.prepared import Prepared
 from lossweave._stages.read import rows_of
 from lossweave._wording import rounded
@@ -86,14 +86,14 @@ def backtest(
         raise InputError(f"The first forecast needs 1 year of claims or more, not {fewest_years}.")
     opened, rows, warnings = open_model(model, overrides or ()), [], []
     with using_cache(cache):
-        whole = prepare(opened, frame := rows_of(opened, claims))
+        whole = Preparation.of(opened, frame := rows_of(opened, claims)).prepared
         calendar = _calendar(whole, fewest_years)
         years = list(_years(calendar, fewest_years))
         for done, (start, end) in enumerate(years):
             announce("Forecasting years", done, len(years))
             try:
                 with watched_by(lambda *_: None):
-                    earlier = prepare(_until(opened, whole, calendar, start), frame)
+                    earlier = Preparation.of(_until(opened, whole, calendar, start), frame).prepared
                     rows.append({"start": start, "end": end} | _scored(earlier, whole, start, end, workers))
             except LossweaveError as error:
                 warnings.append(f"No forecast for {start} to {end}: {str(error).splitlines()[0]}")

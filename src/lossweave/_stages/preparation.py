@@ -9,6 +9,7 @@ from lossweave._assembly.inputs import Inputs
 from lossweave._blas import one_blas_thread
 from lossweave._diagnostics.magnitudes import blaming_extremes, check_factors, check_widths
 from lossweave._evaluation.evaluate import planned
+from lossweave._evaluation.lattices import given_lattices
 from lossweave._findings import Findings
 from lossweave._intake.claims import Claims
 from lossweave._intake.frames import Frame
@@ -140,12 +141,15 @@ class Preparation:
         findings = self.findings_until("calibrate")
         return Prepared(self.model, self.inputs, self.fitted, self.measured, self.calibrated, findings)
 
-    def check_effort(self) -> None:
-        """Refuses what aggregating would."""
-        position = self.prepared.calibrated.position
-        with blaming_extremes(self.model):
-            if planned(position, effort_of(self.model)).years and position.scenarios.draws_claims:
+    def check_effort(self, with_lattice: bool = True) -> None:
+        """Refuses what aggregating would. Only a lattice of the user's own takes work to judge."""
+        position, effort = self.prepared.calibrated.position, effort_of(self.model)
+        with one_blas_thread(), blaming_extremes(self.model):
+            plan = planned(position, effort)
+            if plan.years and position.scenarios.draws_claims:
                 check_widths(self.inputs.lines, position.portfolio.leaves)
+            if with_lattice and effort.lattice:
+                given_lattices(plan.totals, effort.lattice, max(effort.levels))
 
     def findings_until(self, stage: str) -> Findings:
         names = list(_STAGES.values())[: list(_STAGES).index(stage) + 1]
@@ -154,5 +158,6 @@ class Preparation:
 
 
 def prepare(model: Model, claims: object = None) -> Prepared:
+    """For a check, which refuses whatever it can tell that a run would."""
     (preparation := Preparation.of(model, claims)).check_effort()
     return preparation.prepared

@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from lossweave._limits import MIN_MAGNITUDE
 from lossweave._pieces import Pieces, Side
 from lossweave.distributions.amount import Amount
 from lossweave.distributions.base import Distribution
 from lossweave.distributions.signed import Signed
+
+_LEAST_FLOOR = 1e-200
+"""For a law whose median rounds to 0."""
 
 
 def quantile_pieces(law: Distribution, tolerance: float = 1e-8) -> Pieces:
@@ -18,6 +20,6 @@ def quantile_pieces(law: Distribution, tolerance: float = 1e-8) -> Pieces:
         points = np.union1d(points, law.kinks())
     points = np.append(points, np.nextafter(points, -np.inf))
     # Errors in amounts far smaller than the usual one do not show in any sum.
-    floor = max(float(law.isf(law.sf(0.0) / 2)), MIN_MAGNITUDE**2)
+    floor = max(float(law.isf(law.sf(0.0) / 2)), _LEAST_FLOOR)
     upper, lower = Side(law.isf, law.sf(points), floor), Side(law.ppf, law.cdf(points), floor)
     return Pieces.of(upper, lower, tolerance)
