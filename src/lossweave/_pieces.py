@@ -52,6 +52,8 @@ class Pieces(NamedTuple):
         return cls(cells.ravel(), _guide(tables), np.concatenate(tables))
 
     def at(self, tails: Floats) -> Floats:
+        if np.isnan(tails.min(initial=0.0)):  # The compiled loop would read outside its table.
+            raise FloatingPointError("a drawn probability is not a number")
         return _kernels.values_at(*self, np.ascontiguousarray(tails).ravel()).reshape(tails.shape)
 
 

@@ -18,6 +18,7 @@ from lossweave._portfolio.lines import CompoundRisk
 from lossweave.distributions import Amount
 from lossweave.distributions.signed import Signed
 from lossweave.errors import InputError, LossweaveError
+from lossweave.processes.forward import MOST_ARRIVALS
 
 _RARE = 1e-6
 _SUSPECT = 1e12
@@ -51,11 +52,16 @@ def check_leaf(line: LineInput, leaf: Leaf) -> None:
 
 
 def check_widths(lines: Sequence[LineInput], leaves: Sequence[Leaf]) -> None:
-    """Of the counts that will be tabulated."""
+    """Of the counts that will be drawn or joined."""
     by_name = {line.name: line for line in lines}
     for leaf in leaves:
         try:
             leaf.arrivals.check_width()
+            if leaf.renewal and leaf.renewal.is_stationary and leaf.expected_claims > MOST_ARRIVALS + 1:
+                raise InputError(
+                    f"the waiting times give about {leaf.expected_claims:,.0f} arrivals a year, and forward "
+                    f"simulation takes up to {MOST_ARRIVALS:,}. Waits are in years; or give a `frequency`."
+                )
         except InputError as error:
             raise InputError(f"{_count_place(by_name[leaf.name], leaf)}: {error}") from None
 

@@ -84,9 +84,10 @@ def _parsed(text: str, source: str) -> dict[str, Any]:
         # Python gives up without saying where, but the parser's frames know the keys.
         frames = (frame for frame, _ in traceback.walk_tb(error.__traceback__))
         held = (frame.f_locals.get(name) for frame in frames for name in ("header", "key"))
-        keys = [key for own in held if isinstance(own, tuple) for key in own]
+        paths = dict.fromkeys(own for own in held if isinstance(own, tuple) and own != ("value",))
+        keys = [key for path in paths for key in path]
         fault = _TOO_DEEP if isinstance(error, RecursionError) else _TOO_LONG
-        raise InputError(": ".join(filter(None, [source, dotted(keys[:3]), fault]))) from None
+        raise InputError(": ".join(filter(None, [source, dotted(keys[:4]), fault]))) from None
 
 
 def _line_names(document: Mapping[str, Any]) -> tuple[str, ...]:

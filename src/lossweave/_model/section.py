@@ -1,6 +1,7 @@
 """What every section of a model file has in common."""
 
 import math
+from collections.abc import Iterator
 from typing import Annotated
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationInfo, field_validator
@@ -9,9 +10,9 @@ from lossweave._limits import MAX_MAGNITUDE, MIN_MAGNITUDE
 
 _FACTORS = {"volatility", "std", "start", "step", "exposure", "inflation", "counts", "amounts", "factors"}
 """Keys of any section by which figures are multiplied or divided."""
-_NEVER_HUGE = {*_FACTORS, "premium", "loading", "fixed_expenses"}
-"""A huge limit, attachment or capital is harmless, and can stand for one without end."""
-_NEVER_TINY = {*_FACTORS, "limit", "annual_limit", "share"}
+_NEVER_HUGE = {*_FACTORS, "premium", "loading", "fixed_expenses", "capital", "parameters"}
+"""A huge limit or attachment is harmless, and can stand for one without end."""
+_NEVER_TINY = {*_FACTORS, "limit", "annual_limit", "share", "capital"}
 
 
 def _whole_float(value: object) -> object:
@@ -35,10 +36,16 @@ class Section(BaseModel):
     def _of_moderate_size(cls, value: object, info: ValidationInfo) -> object:
         least = MIN_MAGNITUDE if info.field_name in _NEVER_TINY else 0.0
         most = MAX_MAGNITUDE if info.field_name in _NEVER_HUGE else math.inf
-        for own in (
-            value.values() if isinstance(value, dict) else value if isinstance(value, list) else [value]
-        ):
-            if isinstance(own, float) and own and not least <= abs(own) <= most:
+        for own in _numbers(value) if least or most < math.inf else ():
+            if 0 < abs(own) < least or most < abs(own) < math.inf:
                 bound = f"at most {most:g}" if abs(own) > most else f"at least {least:g}"
                 raise ValueError(f"{own:g} is too extreme to compute with. Write a size of {bound}.")
         return value
+
+
+def _numbers(value: object) -> Iterator[float]:
+    if isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _numbers(item)
+    elif isinstance(value, int | float):
+        yield value

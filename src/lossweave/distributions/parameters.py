@@ -16,6 +16,10 @@ from lossweave.errors import InputError
 Kind = Literal["number", "numbers", "matrix", "amount", "amounts"]
 
 
+def _fits_a_float(value: Any) -> bool:
+    return abs(value) < 2**1023 if isinstance(value, int) else math.isfinite(value)
+
+
 @dataclass(frozen=True)
 class Range:
     """An interval of finite numbers. `closed` says whether its finite ends belong to it."""
@@ -26,7 +30,7 @@ class Range:
     whole: bool = False
 
     def __contains__(self, value: object) -> bool:
-        if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        if isinstance(value, bool) or not isinstance(value, Real) or not _fits_a_float(value):
             return False
         number = float(value)
         inside = self.low <= number <= self.high if self.closed else self.low < number < self.high
