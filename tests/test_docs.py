@@ -44,8 +44,9 @@ def test_every_stored_column_is_listed():
 
 
 def test_every_limit_is_listed():
-    stated = [f"{value:,}" for name, value in vars(_limits).items() if name.startswith("MAX_")]
-    assert re.findall(r"\| ([\d,]+) \|", PAGES["limits.md"]) == stated
+    stated = [value for name, value in vars(_limits).items() if name.startswith("MAX_")]
+    listed = re.findall(r"\| ([\d,]+|1e\d+) \|", PAGES["limits.md"])
+    assert [float(own.replace(",", "")) for own in listed] == stated
 
 
 def test_links_lead_to_pages_and_the_readme_lists_them_all():
