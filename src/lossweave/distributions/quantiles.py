@@ -7,6 +7,9 @@ from lossweave.distributions.amount import Amount
 from lossweave.distributions.base import Distribution
 from lossweave.distributions.signed import Signed
 
+_LEAST_FLOOR = 1e-200
+"""For a law whose median rounds to 0."""
+
 
 def quantile_pieces(law: Distribution, tolerance: float = 1e-8) -> Pieces:
     """The first side is the upper tail. Point masses stay exact."""
@@ -17,6 +20,6 @@ def quantile_pieces(law: Distribution, tolerance: float = 1e-8) -> Pieces:
         points = np.union1d(points, law.kinks())
     points = np.append(points, np.nextafter(points, -np.inf))
     # Errors in amounts far smaller than the usual one do not show in any sum.
-    floor = float(law.isf(law.sf(0.0) / 2))
+    floor = max(float(law.isf(law.sf(0.0) / 2)), _LEAST_FLOOR)
     upper, lower = Side(law.isf, law.sf(points), floor), Side(law.ppf, law.cdf(points), floor)
     return Pieces.of(upper, lower, tolerance)
