@@ -1,4 +1,4 @@
-"""Time and memory of a whole run on large catastrophe tables, beside those of reading the file with pandas."""
+"""Time and memory of a whole run on large catastrophe tables, beside reading the file with pandas."""
 
 import subprocess
 import sys
@@ -47,7 +47,8 @@ def main() -> None:
             ours = measured("import lossweave; lossweave.run('m.toml')", folder)
             peer = measured("import pandas; pandas.read_csv('t.csv')", folder)
             print(
-                f"  {make.__name__}: {ours[0]:.0f} s and {ours[1]:.2f} GB; {ours[0] / peer[0]:.1f} and {ours[1] / peer[1]:.1f} times pandas"
+                f"  {make.__name__}: {ours[0]:.0f} s and {ours[1]:.2f} GB; {ours[0] / peer[0]:.1f} and "
+                f"{ours[1] / peer[1]:.1f} times pandas"
             )
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 import lossweave
 from lossweave._aggregation import Book, ClaimSampler, Compound, LineAmounts, Source, TimedSampler
+from lossweave._model.schema import ModelFile
 from lossweave._model.section import Section
 from lossweave.data import example_files
 from lossweave.distributions import Layer
@@ -47,7 +48,7 @@ def _kinds_of(section):
     return {section}.union(*map(_kinds_of, section.__subclasses__()))
 
 
-SECTIONS = _kinds_of(Section)
+SECTIONS = _kinds_of(Section) | {ModelFile}  # Importing that defines them all.
 
 
 def book(*pairs):

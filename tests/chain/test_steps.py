@@ -12,7 +12,6 @@ from scipy import stats
 
 import lossweave as lw
 from books import COLUMNS, monthly_claims
-import lossweave
 from lossweave import distributions
 from lossweave._stages import fit as fit_stage
 from lossweave.distributions import Exponential, Gamma, Lognormal, Poisson
@@ -182,9 +181,18 @@ def test_rows_of_numbers_are_in_the_order_of_the_mapping(marginals):
 @pytest.mark.parametrize(
     ("call", "words"),
     [
-        (lambda c, m: lw.calibrate(m, MATRIX.loc[["a", "b"], ["a", "b"]]), "no row or column 'c'"),
-        (lambda c, m: lw.calibrate(m, MATRIX.where(MATRIX != 0.3)), "no entry for 'b' and 'c'"),
-        (lambda c, m: lw.calibrate(m, MATRIX + np.triu(np.ones((3, 3)), 1) / 10), "not symmetric"),
+        (
+            lambda c, m: lw.calibrate(m, MATRIX.loc[["a", "b"], ["a", "b"]], measure="pearson"),
+            "no row or column 'c'",
+        ),
+        (
+            lambda c, m: lw.calibrate(m, MATRIX.where(MATRIX != 0.3), measure="pearson"),
+            "no entry for 'b' and 'c'",
+        ),
+        (
+            lambda c, m: lw.calibrate(m, MATRIX + np.triu(np.ones((3, 3)), 1) / 10, measure="pearson"),
+            "not symmetric",
+        ),
         (lambda c, m: lw.calibrate(m, np.eye(2)), "3 rows of 3 numbers"),
         (lambda c, m: lw.calibrate(m, 0.1, on="total"), "Did you mean 'totals'"),
         (
@@ -247,9 +255,9 @@ def test_the_shipped_notebook_runs(cli, tmp_path):
 
 
 def test_a_matrix_is_never_read_under_another_measure():
-    lines = {own: lossweave.Line(total={"family": "lognormal", "mu": 0, "sigma": 1}) for own in "ab"}
-    verdict = lossweave.check_admissibility(lines, 0.5, on="totals", measure="kendall")
-    with pytest.raises(lossweave.InputError, match="holds kendall"):
-        lossweave.calibrate(lines, verdict, measure="spearman")
-    with pytest.raises(lossweave.InputError, match="Say what the matrix holds"):
-        lossweave.calibrate(lines, pd.DataFrame(verdict.target.to_dict()))
+    lines = {own: lw.Line(total={"family": "lognormal", "mu": 0, "sigma": 1}) for own in "ab"}
+    verdict = lw.check_admissibility(lines, 0.5, on="totals", measure="kendall")
+    with pytest.raises(lw.InputError, match="holds kendall"):
+        lw.calibrate(lines, verdict, measure="spearman")
+    with pytest.raises(lw.InputError, match="Say what the matrix holds"):
+        lw.calibrate(lines, pd.DataFrame(verdict.target.to_dict()))

@@ -13,6 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from intake.accounts import amounts, rows, warned
 from pydantic import ValidationError
+from scipy import stats
 
 from lossweave._intake import read_claims
 from lossweave._model.source import ClaimsSource
@@ -82,6 +83,14 @@ def test_blocks_are_known_by_their_sums_with_no_label_to_group_them(order):
     frame = pd.DataFrame({"amount": np.concatenate([[*own, own.sum()] for own in blocks])[::order]})
     assert rows(of(frame, date=None, line=None, years=1)) == {"used": 90, "total row": 6}
     assert rows(of(frame, date=None, line=None, years=1, accept=["sums"])) == {"used": 96}
+
+
+def test_a_payment_of_half_its_claim_is_no_subtotal():
+    plain = book(12).assign(id=range(90))
+    frame = pd.concat(plain.assign(amount=plain["amount"] * own) for own in (0.5, 0.3, 0.2)).sort_index(
+        kind="stable"
+    )
+    assert plain.groupby("line")["amount"].sum().to_dict() == sums(of(frame, claim="id"))
 
 
 def test_a_single_subtotal_is_known_by_its_digits():
@@ -336,3 +345,36 @@ def test_a_steady_mix_of_terms_pays_what_it_paid():
     (line,) = of(frame, deductible="own", limit="most").lines
     paid = (frame["amount"] - frame["own"]).clip(0, frame["most"])
     assert np.clip(line.amounts - line.deductible, 0, line.limit) == pytest.approx(paid[paid > 0].to_numpy())
+
+
+def test_a_new_high_deductible_on_half_the_policies_is_seen_in_its_few_claims():
+    rng = np.random.default_rng(10)
+    frame = pd.DataFrame(
+        {"date": np.repeat(np.arange(2015, 2021), 4000), "line": "a", "amount": rng.lognormal(9, 1.3, 24_000)}
+    )
+    frame["own"] = np.where((frame["date"] == 2020) & (rng.random(24_000) < 0.5), 100_000, 1000)
+    (line,) = of(frame.query("amount > own"), deductible="own").lines
+    passing = stats.lognorm(1.3, scale=math.exp(9)).sf([1000, 100_000])
+    # The share of high deductibles is estimated from about 53 claims, and so to 14% of its odds.
+    assert line.amounts.size == pytest.approx(24_000 * passing.mean(), rel=4 * 0.14 / 2)
+
+
+def test_a_ledger_s_kinds_of_row_are_not_all_added():
+    paid = book(11).assign(id=range(90), Type="Payment")
+    frame = pd.concat(
+        [paid, paid.assign(Type="Recovery", amount=paid["amount"] / 4), paid.assign(Type="Reserve set")]
+    )
+    with pytest.raises(InputError, match=r"'Recovery'.* would be added to the payments"):
+        of(frame, claim="id")
+    found = of(frame, claim="id", reverse_sign={"Type": "recovery"}, exclude={"Type": "Reserve set"})
+    totals, negative = paid.groupby("line")["amount"].sum(), paid.assign(amount=-paid["amount"])
+    assert (0.75 * totals).to_dict() == sums(found)
+    with pytest.raises(InputError, match="set reverse_sign = true"):
+        of(negative)
+    assert totals.to_dict() == sums(of(negative, reverse_sign=True))
+
+
+def test_a_pivot_table_s_labels_and_a_cost_in_parts(read):
+    content = "line,paid,open\na,1,10\n,2,\n,,\n,,30\nb,4,0\n,5,50\n"
+    found = read(content, years=1, line="line", amount="paid", add=["open"], fill_down=["line"])
+    assert amounts(found) == {"a": [11, 2, 30], "b": [4, 55]}

@@ -105,7 +105,12 @@ def test_other_columns_names_and_orders_change_no_guess_or_it_is_marked(tmp_path
     assert keys["date"].value == date or keys["date"].doubt
     chosen = keys.get("amount") or keys["amounts"]
     assert chosen.value == amount or (chosen.doubt and amount in [*chosen.others, *chosen.value])
-    if amount in ("Incurred", "Schadenaufwand") and date in ("Date of loss", "Schadentag", "DOL"):
+    is_alone = "Cost at 2024 prices" not in others
+    if (
+        amount in ("Incurred", "Schadenaufwand")
+        and date in ("Date of loss", "Schadentag", "DOL")
+        and is_alone
+    ):
         assert [(own.value, own.doubt) for own in (chosen, keys["date"])] == [(amount, ""), (date, "")]
 
 
@@ -149,5 +154,32 @@ def test_init_shows_its_choice_asks_at_a_terminal_and_takes_options(cli, monkeyp
     monkeypatch.setattr(sys, "stdin", io.StringIO("9\n2\n2\n"))
     write_first_model("c.csv", Path("c.toml"), {}, may_ask=True)
     asked = tomllib.loads(Path("c.toml").read_text())["data"]
-    assert asked == {"path": "c.csv", "date": "Loss date", "amount": "Cost 2024"}
-    assert f"They come to {1.3 * COST.sum():,.0f}" in capsys.readouterr().out
+    assert asked == {"path": "c.csv", "date": "Loss date", "amount": "Cost"}
+    assert f"They come to {COST.sum():,.0f}" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("columns", "expected"),
+    [
+        ({"Paid": 0.7, "O/S": None}, {"amount": "Paid", "add": ["O/S"]}),
+        ({"Net Incurred": 0.6, "Gross Loss": 1}, {"amount": "Gross Loss"}),
+        ({"100% Incurred": 7, "Our Share Incurred": 1}, {"amount": "Our Share Incurred"}),
+        ({"Incurred 2022": 0.9, "Incurred 2023": 1}, {"amount": "Incurred 2023"}),
+        ({"Amount": -1}, {"amount": "Amount", "reverse_sign": True}),
+    ],
+)
+def test_the_insurer_s_whole_cost_is_found_among_its_views(tmp_path, columns, expected):
+    rest = np.random.default_rng(2).lognormal(7, 1, SIZE).round(2)
+    frame = pd.DataFrame(
+        {"DOL": DAYS} | {key: rest if own is None else own * COST for key, own in columns.items()}
+    )
+    keys, _ = guessed(tmp_path, frame)
+    assert {key: own.value for key, own in keys.items() if key not in ("path", "date")} == expected
+
+
+def test_running_totals_are_no_payments(tmp_path):
+    claims = pd.DataFrame({"Claim No": np.arange(SIZE), "Loss date": DAYS})
+    steps = (claims.assign(Posted=LATER + pd.Timedelta(own, "D"), Amount=COST * own / 3) for own in (2, 1, 3))
+    keys, found = guessed(tmp_path, pd.concat(steps))
+    assert (keys["snapshot"].value, bool(keys["claim"].doubt)) == ("Posted", True)
+    assert f"{COST.sum():,.0f}" in found.outcome[1]

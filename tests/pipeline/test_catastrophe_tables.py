@@ -300,3 +300,23 @@ def test_a_run_s_own_export_is_read_again_through_init(run, cli):
     assert "CHECK THIS" not in Path("model.toml").read_text()
     again = lossweave.run("model.toml", overrides=["aggregation.years=500"])
     assert risk(again, "mean").value == pytest.approx(found.table("years")["gross"].mean())
+
+
+@pytest.mark.parametrize(
+    ("parts", "message"),
+    [
+        ({"Gross": 1, "Net": 0.6}, "has each loss several times"),
+        ({"Homes": 0.7, "Shops": 0.3, "Alle": 1}, "sum of its others"),
+    ],
+)
+def test_views_and_sums_of_an_event_s_loss_are_not_added_to_it(run, table, parts, message):
+    frame = pd.concat(EVENTS.assign(Part=name, Loss=share * EVENTS["Loss"]) for name, share in parts.items())
+    with pytest.raises(InputError, match=message):
+        run({"lines": {"a": table(frame)}})
+
+
+def test_a_table_that_was_appended_to_itself_stops_and_per_cent_are_hundredths(run, table):
+    with pytest.raises(InputError, match="4 duplicate rows"):
+        run({"lines": {"a": table(pd.concat([EVENTS, EVENTS]))}})
+    frame = EVENTS.assign(**{"Rate %": 100 * EVENTS["Rate"]})
+    assert risk(run({"lines": {"a": table(frame, rate="Rate %")}} | YEARS), "mean").value == pytest.approx(7)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from books import mentions, poisson_model, statuses
+from books import mentions, poisson_line, poisson_model, statuses
 from lossweave._chain import results
 from lossweave._stages.aggregate import aggregate
 
@@ -52,3 +52,8 @@ def test_few_years_a_coarse_lattice_and_an_unmet_tolerance_warn(run):
 def test_rare_claims_raise_no_false_alarm(run):
     rare = poisson_model([0.002, 0.002], 100_000, matrix=0.01)
     assert "simulated dependence" not in statuses(run(rare))
+
+
+def test_a_variance_that_barely_exists_fails_no_check(run):
+    line = poisson_line(25, {"family": "lomax", "shape": 2.005, "scale": 1})
+    assert "fail" not in statuses(run({"lines": {"a": line}, "aggregation": {"years": 1000}})).values()

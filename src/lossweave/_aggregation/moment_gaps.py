@@ -7,12 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from lossweave._aggregation.tabulated import Tabulated
+from lossweave._arrays import Floats
 from lossweave.distributions.base import Distribution
 
 _MOST_SKEWNESS = 1000.0
 """A larger one comes from losses that are rarer than one in its square."""
 _EXTRAPOLATED = 1e-8
 """Tail probabilities under this come from extrapolation, or are mostly rounding error."""
+_ORDERS = {"mean": 1, "variance": 2, "skewness": 3}
 
 
 class Gap(NamedTuple):
@@ -44,6 +46,16 @@ def moment_gaps(law: Distribution) -> Iterator[Gap]:
             ("skewness", cubes, exact.skewness * spread**3, max(abs(exact.skewness), 1) * spread**3, 2e-2)
         )
     for moment, values, wanted, scale, allowed in comparisons:
-        doubtful = float((mass * values)[tails[1:] < _EXTRAPOLATED].sum()) / scale
+        beyond = _beyond(losses, tails, _ORDERS[moment])
+        doubtful = (float((mass * values)[tails[1:] < _EXTRAPOLATED].sum()) + beyond) / scale
         if doubtful < 0.2:
             yield Gap(moment, abs(float(mass @ values) - wanted) / scale, allowed + 0.1 * doubtful)
+
+
+def _beyond(losses: Floats, tails: Floats, order: int) -> float:
+    """What a power tail adds past the curve's end. With an index just above the order, that is nearly all."""
+    far = np.flatnonzero((tails > 0) & (tails < _EXTRAPOLATED) & (losses > 0))
+    if far.size < 4 or losses[last := far[-1]] <= losses[middle := far[far.size // 2]]:
+        return 0.0
+    index = math.log(tails[middle] / tails[last]) / math.log(losses[last] / losses[middle])
+    return float(tails[last] * losses[last] ** order * index / max(index - order, 1e-9))

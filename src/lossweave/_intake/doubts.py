@@ -13,23 +13,20 @@ from lossweave._arrays import Bools, Floats, floats
 from lossweave._findings import Staked
 from lossweave._intake.currencies import currency_columns
 from lossweave._intake.flags import read_ids
-from lossweave._intake.labels import counted, words_of
+from lossweave._intake.labels import CLAIM_ID, counted, fold, words_of
 from lossweave._intake.number_styles import CURRENCY_CODES
 from lossweave._intake.payments import Book
 from lossweave._intake.status import Status
-from lossweave._intake.table import Column, Table, first
+from lossweave._intake.table import Column, Table, first, is_text
 from lossweave._model.source import ClaimsSource
 from lossweave._wording import listed
 from lossweave.errors import InputError
 
-CLAIM_ID = (
-    r"\b(?:claims?|clm|loss|case|file|schadens?|sinistre|siniestro|sinistro|schade|skade) ?"
-    r"(?:id|no|nr|num|number|nummer|ref|reference|key)\b"
-    r"|\b(?:id|no|n|num|numero|numéro|número) ?(?:de |du |of )?(?:claim|sinistre|siniestro|sinistro)\b"
-)
-"""A pattern for the words of a column's name."""
-
 _CONVERTED = r"\b(?:converted|base|reporting|group|home|functional|ledger)\b"
+_KIND_OF_ROW = r"type|kind|trans|txn|movement|art\b|nature"
+_PAYMENT = r"(?i)pay|paid|zahlung|r[eè]glement|pago"
+_NO_PAYMENT = r"(?i)reserv|recover|salvage|subrog|regress|recours|r[uü]e?ckstell|provision"
+_MOST_KINDS = 30
 _FILLERS = np.array([2.0**31 - 1, 2.0**32 - 1, 2.0**63])
 _APART, _MOST_REPEATED, _FEWEST_FOR_ONE_DAY = 3, 0.15, 20
 _LARGEST = 1e18
@@ -45,6 +42,8 @@ def question(book: Book, source: ClaimsSource, currency: str | None) -> Iterator
         _refuse_one_day(book, source)
     if "sums" not in source.accept:
         _refuse_sum_columns(book, source, rows)
+    if "signs" not in source.accept:
+        _refuse_other_signs(book, source, rows)
     if "sentinels" not in source.accept:
         yield from _sentinels(book, source)
     if "claim_ids" not in source.accept and source.claim is None and not source.period_totals:
@@ -110,6 +109,37 @@ def _refuse_sum_columns(book: Book, source: ClaimsSource, rows: Bools) -> None:
             f"{book.table.name}: column {names[place]!r} is the sum of the other `amounts`, so every loss "
             f"would count twice. Remove it from them. {_if_right('sums')}"
         )
+
+
+def _refuse_other_signs(book: Book, source: ClaimsSource, rows: Bools) -> None:
+    table = book.table
+    amounts = np.nan_to_num(book.payments.amounts).reshape(-1, len(table)).sum(axis=0)
+    # Negative claims have been set aside by now.
+    counted_rows = rows | (book.row_statuses() == Status.NEGATIVE)
+    if amounts[counted_rows].sum() < 0 and np.count_nonzero(amounts[counted_rows] < 0) >= 10:
+        raise InputError(
+            f"{table.name}: its amounts add up to {amounts[counted_rows].sum():,.0f}. If costs are written "
+            "as "
+            f"negative amounts, set reverse_sign = true. {_if_right('signs')}"
+        )
+    signed = source.reverse_sign if isinstance(source.reverse_sign, dict) else ()
+    known = set(map(fold, [*(source.filter or ()), *(source.exclude or ()), *signed]))
+    for column in (own for own in table.columns if is_text(own.cells) and fold(own.name) not in known):
+        if not re.search(_KIND_OF_ROW, words_of(column.name)) or len(column.distinct.values) > _MOST_KINDS:
+            continue
+        sums = np.bincount(column.distinct.codes[rows], amounts[rows], len(column.distinct.values))
+        kinds = {text: own for text, own in zip(column.distinct.texts, sums, strict=True) if own > 0}
+        other = [
+            text for text, own in kinds.items() if re.search(_NO_PAYMENT, text) and own > 0.02 * sums.sum()
+        ]
+        if other and any(re.search(_PAYMENT, text) for text in kinds if text not in other):
+            raise InputError(
+                f"{table.name}: the rows with {listed(other)} in column {column.name!r} would be added to "
+                "the "
+                f'payments. Subtract recoveries with reverse_sign = {{ "{column.name}" = "..." }}, and leave '
+                "out "
+                f"reserves with `exclude` unless they are movements. {_if_right('signs')}"
+            )
 
 
 def sum_column(columns: Floats) -> int | None:

@@ -11,15 +11,18 @@ from lossweave._intake.labels import counted
 from lossweave._intake.table import Distinct, Table, bools
 
 
-def warn_of_duplicates(table: Table, rows: Bools, fingerprints: Floats) -> None:
-    """Equal rows have equal `fingerprints`, so the columns are compared only where those repeat."""
+def warn_of_duplicates(table: Table, rows: Bools, fingerprints: Floats) -> float:
+    """Equal rows have equal `fingerprints`, so the columns are compared only where those repeat.
+
+    Gives the share of the rows that are copies.
+    """
     ordered = np.sort(fingerprints[rows])
     repeated = np.unique(ordered[1:][ordered[1:] == ordered[:-1]])
     suspects = np.flatnonzero(rows & bools(pc.is_in(pa.array(fingerprints), pa.array(repeated))))
     groups: Ints = np.zeros(len(suspects), dtype=np.int64)
     for column in table.columns:
         if not len(suspects):
-            return
+            return 0.0
         cells = Distinct.of(column.cells.take(suspects).cast(pa.string()).fill_null(""))
         groups, _ = pd.factorize(groups * len(cells.values) + cells.codes)
         shared = np.bincount(groups)[groups] > 1
@@ -33,3 +36,5 @@ def warn_of_duplicates(table: Table, rows: Bools, fingerprints: Floats) -> None:
             "All were used; remove those that were entered twice."
         )
         table.warn(Staked(text, -copies / rows.sum()))
+        return float(copies / rows.sum())
+    return 0.0

@@ -5,6 +5,12 @@ import unicodedata
 
 PADDING = " \t\r\n\x1a\u00a0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
 """What is trimmed from both ends of a cell: spaces, invisible marks and DOS's end of file."""
+CLAIM_ID = (
+    r"\b(?:claims?|clm|loss|case|file|schadens?|sinistre|siniestro|sinistro|schade|skade) ?"
+    r"(?:id|no|nr|num|number|nummer|ref|reference|key)\b"
+    r"|\b(?:id|no|n|num|numero|numéro|número) ?(?:de |du |of )?(?:claim|sinistre|siniestro|sinistro)\b"
+)
+"""A pattern for the words of a column's name."""
 
 
 def tidy(label: str) -> str:

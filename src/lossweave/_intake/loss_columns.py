@@ -1,6 +1,7 @@
 """The columns of a catastrophe table that its section does not name, and whose names leave no doubt."""
 
 import re
+from collections.abc import Iterable
 
 from lossweave._intake.labels import words_of
 from lossweave._intake.table import Table
@@ -19,8 +20,14 @@ NAMES = {
 }
 """Patterns for the words of a name."""
 LOSS = r"loss|persp ?value|mean|^gul?$|gross|^net$|ground up|amount|damage|schaden"
-VIEWS = r"^(?:sample|loss|ep) ?type$|^ep ?calc$|^quantile$|^persp(?:ective)?(?: ?code)?$"
+VIEWS = (
+    r"^(?:sample|loss|ep) ?type$|^ep ?calc$|^quantile$|^persp(?:ective)?(?: ?code)?$|basis|scenario|version"
+    r"|^(?:anls|analysis|run|view) ?(?:id|name)?$"
+)
 """Columns that tell several views of one loss apart."""
+_VIEW_LABEL = r"(?i)gross(?: loss)?|net(?: loss)?|ground.?up|gul?|gr|rl|ceded|retained|brutto|netto"
+CATALOGUES = r"^catalog(?:ue)? ?type"
+"""A column that tells simulated events from historical ones and scenarios."""
 _OF_YEARS = ("weight", "month", "day", "date")
 
 
@@ -28,6 +35,17 @@ def named(table: Table, pattern: str) -> list[str]:
     """Those that hold anything."""
     alike = (own for own in table.columns if re.search(pattern, words_of(own.name)))
     return [own.name for own in alike if not own.is_blank().all()]
+
+
+def are_views(labels: Iterable[str]) -> bool:
+    return sum(re.fullmatch(_VIEW_LABEL, own) is not None for own in labels) > 1
+
+
+def usual_view(labels: list[str]) -> str:
+    """The gross loss, or the simulated events, or else the last: Oasis's sampled mean."""
+    return next(
+        (own for own in labels if re.fullmatch("(?i)gross.*|gr|brutto|stc|stochastic", own)), max(labels)
+    )
 
 
 def with_evident_columns(table: Table, source: LossTableSource, as_events: bool) -> LossTableSource:

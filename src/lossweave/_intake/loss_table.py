@@ -18,12 +18,20 @@ from lossweave._intake.claims import Tally
 from lossweave._intake.duplicates import warn_of_duplicates
 from lossweave._intake.files import table_of
 from lossweave._intake.labels import counted, fold
-from lossweave._intake.loss_columns import NAMES, VIEWS, named, with_evident_columns
+from lossweave._intake.loss_columns import (
+    CATALOGUES,
+    NAMES,
+    VIEWS,
+    are_views,
+    named,
+    usual_view,
+    with_evident_columns,
+)
 from lossweave._intake.loss_years import times_in_year, weights_of, years_from_zero
 from lossweave._intake.screening import label_key, screen
 from lossweave._intake.sources import fetched
 from lossweave._intake.status import Status, Statuses, set_aside
-from lossweave._intake.table import Column, Table, first
+from lossweave._intake.table import Column, Table, first, is_text
 from lossweave._model.source import LossTableSource
 from lossweave._wording import listed
 from lossweave.errors import InputError
@@ -31,6 +39,7 @@ from lossweave.errors import InputError
 _NOT_A_RATE = re.compile(r"(?i)return|exceed|(?<![a-z])(?:[ao]?ep|rp)(?![a-z])")
 _ODD = np.int64(0x1E3779B97F4A7C15)
 """Multiples of it make further ids from one."""
+_MOST_COPIES = 0.25
 _WIDEST = 0.999
 """Of the greatest variance that a loss with its mean and exposure can have."""
 
@@ -77,6 +86,9 @@ def _read(table: Table, source: LossTableSource) -> LossTable:
     )
     statuses, (losses, *others) = screened.statuses, screened.numbers
     numbers, samples = dict(zip(keys, others, strict=False)), 1
+    if source.rate and re.search(r"(?i)%|per ?cent|pct", source.rate):
+        numbers["rate"] = numbers["rate"] / 100
+        table.warn(f"by its name, column {source.rate!r} is taken to be in per cent.")
     if source.sample:
         samples = _set_statistics_aside(table, source, statuses, numbers["sample"])
     rows = statuses == Status.USED
@@ -91,8 +103,10 @@ def _read(table: Table, source: LossTableSource) -> LossTable:
     if not (used := statuses == Status.USED).any():
         raise InputError(f"{table.name} has no loss above zero. Check the columns named.")
     _warn_of_columns(table, source, used)
-    if len(table.columns) > 2:  # only an id tells a repeated row from two events of one size
-        warn_of_duplicates(table, used, losses + np.pi * others[0])
+    # Only an id tells a repeated row from two events of one size.
+    copies = warn_of_duplicates(table, used, losses + np.pi * others[0]) if len(table.columns) > 2 else 0
+    if source.event and copies > _MOST_COPIES and "sums" not in source.accept:
+        raise InputError(f'{table.warnings[-1]} If they are parts of one loss, add accept = ["sums"].')
     stds = floats(sum(others[len(keys) :])) if spreads else None
     tallies = _tally(source.loss, statuses, losses)
     found = (
@@ -143,18 +157,43 @@ def _ids(table: Table, source: LossTableSource, rows: Bools) -> Ints:
     return _event_ids(column)[rows]
 
 
-def _gather(table: Table, rows: Bools, *keys: Any) -> tuple[Ints, Ints]:
-    """As `in_runs`. The rows of one run are parts of one loss, so they must not be views of it."""
+def _gather(
+    table: Table, source: LossTableSource, rows: Bools, losses: Floats, *keys: Any
+) -> tuple[Ints, Ints]:
+    """As `in_runs`. The rows of one run are parts of one loss, and so no views or sums of it."""
     order, starts = in_runs(*keys)
-    for column in map(table.column, named(table, VIEWS) if starts.size < order.size else ()):
+    for column in map(table.column, named(table, CATALOGUES)):
+        if np.count_nonzero(column.distinct.counts(rows)) > 1:
+            raise _keep_one(table, column, rows, "mixes several catalogues")
+    if starts.size == order.size:
+        return order, starts
+    labels = (
+        own
+        for own in table.columns
+        if is_text(own.cells) and are_views(own.cells[:1000].unique().to_pylist())
+    )
+    for column in [*map(table.column, named(table, VIEWS)), *labels] if "sums" not in source.accept else ():
         codes = column.distinct.codes[rows][order]
         if (np.maximum.reduceat(codes, starts) != np.minimum.reduceat(codes, starts)).any():
-            raise InputError(
-                f"{table.name} has each loss several times, for the values of column {column.name!r}. Keep "
-                "one, "
-                f'as in filter = {{ "{column.name}" = "{column.distinct.texts[codes.max()]}" }}.'
-            )
+            raise _keep_one(table, column, rows, "has each loss several times")
+    own, sizes = losses[rows][order], np.diff(starts, append=order.size)
+    sums, largest = np.add.reduceat(own, starts), np.maximum.reduceat(own, starts)
+    is_summed = np.isclose(2 * largest, sums, rtol=1e-3, atol=0)[sizes > 2]
+    if source.event and "sums" not in source.accept and is_summed.sum() > max(2, 0.9 * is_summed.size):
+        raise InputError(
+            f"{table.name}: one row of each event is the sum of its others, so it would count twice. Leave "
+            "those "
+            'rows out with `exclude`; or if they are no sums, add accept = ["sums"].'
+        )
     return order, starts
+
+
+def _keep_one(table: Table, column: Column, rows: Bools, complaint: str) -> InputError:
+    present = [column.distinct.texts[code] for code in np.flatnonzero(column.distinct.counts(rows))]
+    return InputError(
+        f"{table.name} {complaint}, for the values of column {column.name!r}. Keep one of {listed(present)}, "
+        f'as in filter = {{ "{column.name}" = "{usual_view(present)}" }}.'
+    )
 
 
 def _of_events(
@@ -169,7 +208,7 @@ def _of_events(
     ids = _ids(table, source, rows)
     if source.sample:
         ids = ids + _ODD * numbers["sample"][rows].astype(np.int64)
-    order, starts = _gather(table, rows, ids)
+    order, starts = _gather(table, source, rows, losses, ids)
     rates = numbers["rate"][rows][order]
     if (differs := np.maximum.reduceat(rates, starts) > 1.001 * np.minimum.reduceat(rates, starts)).any():
         raise table.error(
@@ -227,7 +266,7 @@ def _of_years(
         years = years * samples + numbers["sample"][rows].astype(np.int64)
     times = times_in_year(table, source, rows, numbers)
     ids = _ids(table, source, rows) if source.event or times is not None else np.full(years.size, WHOLE_YEAR)
-    order, starts = _gather(table, rows, years, ids, *([] if times is None else [times]))
+    order, starts = _gather(table, source, rows, losses, years, ids, *([] if times is None else [times]))
     firsts = order[starts]
     found = Losses(
         ids[firsts],

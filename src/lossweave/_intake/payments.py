@@ -1,6 +1,7 @@
 """From a table's columns to its ledger of payments, and from those to claims."""
 
 import datetime
+import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -12,11 +13,11 @@ from lossweave._arrays import Bools, Dates, Floats, Ints, floats
 from lossweave._intake.currencies import rates_of
 from lossweave._intake.dates import read_dates
 from lossweave._intake.flags import read_flags, read_ids
-from lossweave._intake.labels import counted, fold
+from lossweave._intake.labels import CLAIM_ID, counted, fold, words_of
 from lossweave._intake.ledger import Ledger, sum_by_claim
 from lossweave._intake.lines import NO_LINE, assign_lines
 from lossweave._intake.number_styles import number_style
-from lossweave._intake.screening import screen
+from lossweave._intake.screening import rows_with, screen
 from lossweave._intake.snapshots import superseded
 from lossweave._intake.status import Status, Statuses, set_aside
 from lossweave._intake.table import Column, Table, first, is_text
@@ -65,9 +66,12 @@ def read_book(
     date = table.column(source.date) if source.date is not None else None
     keys = [key for key in ("threshold", "deductible", "limit") if isinstance(getattr(source, key), str)]
     terms = [table.column(getattr(source, key)) for key in keys]
-    screened = screen(table, source, columns, terms, date, _summed_by(table, source))
+    added = _added_columns(table, source)
+    screened = screen(
+        table, source, [*columns, *added], terms, date, _summed_by(table, source), _id_columns(table, source)
+    )
     rows, width = screened.statuses == Status.USED, len(columns)
-    numbers = screened.numbers
+    numbers = _as_costs(table, source, screened.numbers, width)
     if source.currency is not None:
         has_amount = rows & np.any([np.abs(own) > 0 for own in numbers[:width]], axis=0)
         rates = rates_of(
@@ -142,9 +146,37 @@ def _amount_columns(table: Table, source: ClaimsSource) -> list[Column]:
     return columns
 
 
+def _added_columns(table: Table, source: ClaimsSource) -> list[Column]:
+    columns = [table.column(own) for own in ([str(source.amount), *source.add] if source.add else ())]
+    if len(set(columns)) < len(columns):
+        raise InputError("`amount` and `add` name a column twice. Name each once.")
+    return columns[1:]
+
+
+def _as_costs(table: Table, source: ClaimsSource, numbers: list[Floats], width: int) -> list[Floats]:
+    """The amounts with what is added to them and their right signs, and then the other numbers."""
+    amounts, others = numbers[: width + len(source.add)], numbers[width + len(source.add) :]
+    if source.add:
+        amounts = [np.where(np.isnan(amounts).all(axis=0), np.nan, np.nansum(amounts, axis=0))]
+    if not source.reverse_sign:
+        return amounts + others
+    kinds = source.reverse_sign.items() if isinstance(source.reverse_sign, dict) else ()
+    reversed_ = np.all(
+        [rows_with(table, table.column(name), own, "reverse_sign") for name, own in kinds], axis=0
+    )
+    return [np.where(reversed_, -own, own) for own in amounts] + others
+
+
+def _id_columns(table: Table, source: ClaimsSource) -> list[Column]:
+    named = [table.column(own) for own in (source.claim, source.event) if own]
+    return named + [
+        own for own in table.columns if re.search(CLAIM_ID, words_of(own.name)) and own not in named
+    ]
+
+
 def _summed_by(table: Table, source: ClaimsSource) -> list[Column]:
     """The columns that could have subtotals: those that are named, and a few others that hold labels."""
-    named = [table.column(own) for own in (source.line, source.claim, source.event) if own]
+    named = [table.column(own) for own in [source.line] if own]
     uses = Counter(fold(own.name) for own in table.columns)
     others = [
         own

@@ -23,7 +23,7 @@ from lossweave._intake.payments import Book, read_book
 from lossweave._intake.sources import Files, fetched
 from lossweave._intake.sql import queried
 from lossweave._intake.status import Status, set_aside
-from lossweave._intake.table import Table
+from lossweave._intake.table import Column, Table
 from lossweave._intake.tallies import omission_warnings, summary, tally
 from lossweave._intake.terms import on_latest_terms
 from lossweave._intake.window import Calendar, choose_window
@@ -57,7 +57,7 @@ def read_claims(
         set_aside(claims.statuses, claims.amounts == 0, Status.ZERO)
     if source.event is not None and claims.in_use.any():
         check_event_lengths(book, source.event)
-    doubts = list(question(book, source, currency)) if claims.in_use.any() else []
+    doubts = list(question(book, source, currency)) if (claims.statuses <= Status.NEGATIVE).any() else []
     claims = _from_the_ground_up(claims, source)
     thresholds = _apply_threshold(claims, source)
     if line_thresholds and not source.period_totals:
@@ -106,7 +106,20 @@ def _open(source: ClaimsSource, given: Frame | Files) -> Table:
     )
     for name in wanted:  # a mistyped name is reported before any complaint about a cell
         table.column(name)
-    return table
+    filled = {own: _filled_down(table, own) for own in map(table.column, source.fill_down)}
+    return replace(table, columns=tuple(filled.get(own, own) for own in table.columns)) if filled else table
+
+
+def _filled_down(table: Table, column: Column) -> Column:
+    """A blank row stays blank, and no file takes a label from another."""
+    is_own = ~column.is_blank() | np.all([own.is_blank() for own in table.columns], axis=0)
+    labelled = ~column.is_blank()
+    labelled[[part.start for part in table.parts]] = True
+    places = np.arange(len(table))
+    above = np.where(is_own, places, np.maximum.accumulate(np.where(labelled, places, 0)))
+    return Column(
+        column.name, column.cells.take(above), None if column.stored is None else column.stored[above]
+    )
 
 
 def _apply_window(book: Book, source: ClaimsSource, as_of: datetime.date | None) -> Window:

@@ -37,10 +37,11 @@ def screen(
     others: Sequence[Column],
     date: Column | None,
     summed_by: Sequence[Column] | None = (),
+    ids: Sequence[Column] = (),
 ) -> Screened:
     """The status of each row, and its numbers. `date` is a column that every true row has filled.
 
-    `summed_by` is that of `find_totals`.
+    `summed_by` and `ids` are those of `find_totals`.
     """
     statuses = _blanks_and_notes(table)
     set_aside(statuses, _repeated_headers(amounts), Status.REPEATED_HEADER)
@@ -58,7 +59,10 @@ def screen(
             if summed_by is None or "sums" in source.accept
             else [file.column(own.name) for own in summed_by]
         )
-        totals = find_totals(file, statuses[span], sums[span], labels, date and file.column(date.name), by)
+        own_ids = [file.column(own.name) for own in ids] if file is not table else ids
+        totals = find_totals(
+            file, statuses[span], sums[span], labels, date and file.column(date.name), by, own_ids
+        )
         set_aside(statuses[span], totals, Status.TOTAL_ROW)
     if not (statuses == Status.USED).any():
         filtered = (statuses == Status.FILTERED_OUT).any()
@@ -127,13 +131,13 @@ def _is_note(table: Table, row: int) -> bool:
 def _left_out(table: Table, source: RowSelection) -> Bools:
     left_out = np.zeros(len(table), dtype=bool)
     for name, values in (source.filter or {}).items():
-        left_out |= ~_rows_with(table, table.column(name), values, "filter")
+        left_out |= ~rows_with(table, table.column(name), values, "filter")
     for name, values in (source.exclude or {}).items():
-        left_out |= _rows_with(table, table.column(name), values, "exclude")
+        left_out |= rows_with(table, table.column(name), values, "exclude")
     return left_out
 
 
-def _rows_with(table: Table, column: Column, values: Values, key: str) -> Bools:
+def rows_with(table: Table, column: Column, values: Values, key: str) -> Bools:
     present = [label_key(text) for text in column.distinct.texts]
     wanted = {label_key(label): label for label in as_labels(values)}
     for absent in sorted(wanted.keys() - set(present)):

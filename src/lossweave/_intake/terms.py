@@ -9,13 +9,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy import special
+from scipy import stats
 
 from lossweave._arrays import Bools, Floats, Ints, floats
 from lossweave._intake.claims import LineClaims, Window
 from lossweave._intake.ledger import ROUNDING
 
-_FEWEST_LATEST, _LEVEL = 10, 0.01
+_FEWEST_LATEST, _LEVEL, _RAREST, _MOST_CUTS = 10, 0.01, 1e-3, 12
 
 
 def on_latest_terms(
@@ -27,7 +27,10 @@ def on_latest_terms(
         age = (np.datetime64(window.end, "M") - line.dates.astype("datetime64[M]")).astype(np.int64) // 12
     age = np.maximum(age, np.sort(age)[min(_FEWEST_LATEST, age.size) - 1])
     latest = age == age.min()
-    new_deductibles, new_limits = (_as_of_late(own, age, line.amounts) for own in (deductibles, limits))
+    weights = 1 / _chances_above(deductibles, line.amounts, line.censored)
+    new_deductibles, new_limits = (
+        _as_of_late(own, weights, age, line.amounts) for own in (deductibles, limits)
+    )
     lowest, highest = float(deductibles[latest].min()), float(limits[latest].max())
     # Of a claim that was recorded at its limit, it is only known that it reached it.
     censored = line.censored | np.isclose(line.amounts, deductibles + limits, rtol=1e3 * ROUNDING, atol=0)
@@ -42,15 +45,32 @@ def on_latest_terms(
     return replace(restated, deductible=lowest, limit=highest).taken(paid > 0), paid > 0
 
 
-def _as_of_late(terms: Floats, age: Ints, amounts: Floats) -> Floats:
-    """A year whose mix differs from the latest takes that mix, rank for rank."""
-    latest, found = np.sort(terms[age == age.min()]), terms.copy()
+def _chances_above(deductibles: Floats, amounts: Floats, censored: Bools) -> Floats:
+    """That a loss passes each claim's deductible, by the product-limit estimate."""
+    values, repeats = np.unique(amounts[~censored], return_counts=True)
+    at_risk = np.searchsorted(np.sort(deductibles), values) - np.searchsorted(np.sort(amounts), values)
+    # Where no claim is at risk across a gap, the estimate would end at 0.
+    above = np.append(1.0, np.cumprod(1 - repeats / np.maximum(at_risk, repeats + 1)))
+    return floats(above[np.searchsorted(values, deductibles, "right")].clip(_RAREST))
+
+
+def _as_of_late(terms: Floats, weights: Floats, age: Ints, amounts: Floats) -> Floats:
+    """A year takes the latest mix, rank for rank, if it or the whole past differs from that.
+
+    The ranks are among all losses. A claim stands for `weights` of them, as a high deductible hides many.
+    """
+    rows = np.flatnonzero(age == age.min())
+    rows = rows[np.argsort(terms[rows], kind="stable")]
+    latest, edges, found = terms[rows], np.cumsum(weights[rows])[:-1] / weights[rows].sum(), terms.copy()
+    if latest[0] == latest[-1]:
+        return np.full(terms.size, latest[0])
+    is_new = (age > age.min()).any() and _differ(np.sort(terms[age > age.min()]), latest)
     for rows in _earlier_years(age):
-        if _differ(np.sort(terms[rows]), latest):
-            found[rows[_ranked(terms[rows], amounts[rows])]] = latest[
-                ((np.arange(rows.size) + 0.5) / rows.size * latest.size).astype(np.int64)
-            ]
-    return floats(found if np.ptp(latest.clip(max=1e300)) else np.full(terms.size, latest[0]))
+        if is_new or _differ(np.sort(terms[rows]), latest):
+            ordered = rows[_ranked(terms[rows], amounts[rows])]
+            own = weights[ordered]
+            found[ordered] = latest[np.searchsorted(edges, (np.cumsum(own) - own / 2) / own.sum())]
+    return found
 
 
 def _earlier_years(age: Ints) -> Iterator[Ints]:
@@ -64,9 +84,9 @@ def _ranked(terms: Floats, amounts: Floats) -> Ints:
 
 
 def _differ(one: Floats, other: Floats) -> bool:
-    """By the test of Kolmogorov and Smirnov. Both are sorted."""
-    values = np.union1d(one, other)
-    gap = np.abs(
-        one.searchsorted(values, "right") / one.size - other.searchsorted(values, "right") / other.size
-    )
-    return bool(special.kolmogorov(gap.max() / math.sqrt(1 / one.size + 1 / other.size)) < _LEVEL)
+    """By Fisher's exact test at several cuts, which sees even a few far higher terms. Both are sorted."""
+    cuts = np.union1d(one, other)[:-1]
+    cuts = cuts[np.unique(np.linspace(0, cuts.size - 1, min(cuts.size, _MOST_CUTS)).round().astype(np.int64))]
+    ours, theirs = one.searchsorted(cuts, "right"), other.searchsorted(cuts, "right")
+    law = stats.hypergeom(one.size + other.size, ours + theirs, one.size)
+    return bool((2 * cuts.size * np.minimum(law.cdf(ours), law.sf(ours - 1)) < _LEVEL).any())

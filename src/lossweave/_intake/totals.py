@@ -48,10 +48,12 @@ def find_totals(
     labels: TotalLabels,
     date: Column | None,
     summed_by: Sequence[Column] | None,
+    ids: Sequence[Column],
 ) -> Bools:
     """The rows still in use whose amount or place shows them to be totals.
 
-    `summed_by` are the columns that subtotals may be for; with None, only a word or the last place shows one.
+    `summed_by` are the columns that subtotals may be for; with None, only a word shows one.
+    A row that shares one of its `ids` with a claim is a part of that claim or event.
     """
     in_use = statuses == Status.USED
     data = statuses <= Status.FILTERED_OUT
@@ -63,7 +65,7 @@ def find_totals(
         return np.zeros_like(totals)
     stated = (totals | (statuses == Status.TOTAL_ROW)) & (amounts != 0)
     if summed_by is not None:
-        totals |= _unlabelled_totals(table, data & ~totals, in_use, amounts, date, summed_by)
+        totals |= _unlabelled_totals(table, data & ~totals, in_use, amounts, date, summed_by, ids)
     _check_stated_total(table, stated, float(amounts[data & ~totals].sum()), amounts)
     return totals
 
@@ -106,7 +108,13 @@ def _sums_neighbours(rows: Ints, stated: Floats, plain: Floats) -> Bools:
 
 
 def _unlabelled_totals(
-    table: Table, data: Bools, in_use: Bools, amounts: Floats, date: Column | None, by: Sequence[Column]
+    table: Table,
+    data: Bools,
+    in_use: Bools,
+    amounts: Floats,
+    date: Column | None,
+    by: Sequence[Column],
+    ids: Sequence[Column],
 ) -> Bools:
     plain, totals = np.where(data, amounts, 0.0), np.zeros(len(table), dtype=bool)
     if date is not None:  # A row with no date is no claim in any case, so little is at stake.
@@ -114,6 +122,10 @@ def _unlabelled_totals(
         if 0 < undated.sum() <= _MOST_UNDATED:
             totals = sums_rows_above(plain, undated)
     totals |= sum_rows(np.where(totals, 0.0, plain), by, date)
+    # A claim is often paid in shares, of which one is a half.
+    for column in ids if totals.any() else ():
+        codes = column.distinct.codes
+        totals &= column.is_blank() | (np.bincount(codes, data & ~totals)[codes] == 0)
     if not (in_use & ~totals).any():
         return np.zeros_like(totals)
     if (found := totals & in_use).any():

@@ -12,7 +12,7 @@ Value = str | bool | int | float
 Values = Value | Annotated[list[Value], Field(min_length=1)]
 DecimalMark = Literal[".", ","]
 DateOrder = Literal["day_first", "month_first", "year_first"]
-Doubt = Literal["sums", "sentinels", "currencies", "claim_ids", "dates"]
+Doubt = Literal["sums", "sentinels", "currencies", "claim_ids", "dates", "signs"]
 Named = str | Literal[False] | None
 """A column that is looked for by its usual names, unless it is false."""
 YEARS = range(1500, 2201)
@@ -68,7 +68,7 @@ class RowSelection(FileFormat):
     accept: list[Doubt] = Field(
         default=[],
         description="The doubts to pass over, because the rows are right as they are: `sums`, `sentinels`, "
-        "`currencies`, `claim_ids` or `dates`.",
+        "`currencies`, `claim_ids`, `dates` or `signs`.",
     )
 
 
@@ -109,6 +109,15 @@ class ClaimsSource(RowSelection):
     amount: str | None = Field(default=None, description="The column of amounts, where a row is one claim.")
     amounts: Annotated[list[str], Field(min_length=1)] | None = Field(
         default=None, description="One column of amounts for each line, where a row is one event."
+    )
+    add: list[str] = Field(default=[], description="Columns that are added to `amount`, such as the reserve.")
+    reverse_sign: bool | dict[str, Values] = Field(
+        default=False,
+        description="Whether costs are written as negative amounts; or, as for `filter`, the rows whose "
+        "sign is to be reversed, such as recoveries.",
+    )
+    fill_down: list[str] = Field(
+        default=[], description="Columns in which an empty cell repeats the one above, as in a pivot table."
     )
     claim: str | None = Field(
         default=None, description="The column of claim ids; the payments of one claim in one line are summed."
@@ -172,6 +181,11 @@ class ClaimsSource(RowSelection):
         flags = self.censored.values() if isinstance(self.censored, dict) else [self.censored]
         named = [*flags, self.transaction_date, self.report_date, self.snapshot, self.currency]
         named += [self.deductible, self.limit, *(self.filter or ()), *(self.exclude or ())]
+        named += [
+            *self.add,
+            *self.fill_down,
+            *(self.reverse_sign if isinstance(self.reverse_sign, dict) else ()),
+        ]
         return list(filter(None, named))
 
     @model_validator(mode="after")
@@ -190,6 +204,7 @@ class ClaimsSource(RowSelection):
             ("snapshot", "claim"),
             ("exchange_rates", "currency"),
             ("net_of_deductible", "deductible"),
+            ("add", "amount"),
             ("deductible", "amount"),
             ("limit", "amount"),
         ):

@@ -11,11 +11,12 @@ import pandas as pd
 from lossweave._arrays import Floats, floats
 from lossweave._intake.currencies import currency_columns
 from lossweave._intake.date_styles import read_date
+from lossweave._intake.dates import read_dates
 from lossweave._intake.doubts import is_converted
 from lossweave._intake.table import Table
 from lossweave._starter import names
 from lossweave._starter.guesses import Guess, called
-from lossweave._starter.money import amount_guess, ranked
+from lossweave._starter.money import added_guess, amount_guess, ranked
 from lossweave._starter.profiles import MOSTLY, Profile
 from lossweave.errors import InputError
 
@@ -47,7 +48,22 @@ def claim_guesses(table: Table, profiles: Sequence[Profile], given: Mapping[str,
     amount = settled(amount_guess(scores, has_line) if scores else Guess("amount", None), "amount", "amounts")
     line = Guess("line", None) if amount.key == "amounts" and "line" not in given else line
     amounts, dated, lines = columns(amount), columns(date), columns(line)
-    guesses = [date, amount, *_units(amounts), line, *_rare_labels(lines)]
+    guesses = [
+        date,
+        amount,
+        *[added_guess(amounts[0], scores)] * ("amount" not in given and len(amounts) == 1),
+    ]
+    if amounts[0].is_negative:
+        guesses.append(
+            Guess("reverse_sign", True, doubt="most amounts are negative, and are taken as costs.")
+        )
+    guesses += [*_units(amounts), line]
+    if sparse := [own for own in (*dated, *lines) if own.heads_rows]:
+        guesses.append(
+            Guess("fill_down", called(sparse), doubt="their empty cells are taken to repeat the one above.")
+        )
+    else:
+        guesses += _rare_labels(lines)
     for column, found in currencies[:1] * (not is_converted(called(amounts))):
         if len(found) > 1:
             doubt = (
@@ -67,7 +83,7 @@ def claim_guesses(table: Table, profiles: Sequence[Profile], given: Mapping[str,
         if given.get("claim")
         else [own for own in profiles if own.holds_claim_ids] * ("claim" not in given)
     )
-    of_rows = list(_what_a_row_is(profiles, ids, dated, lines, "claim" in given))
+    of_rows = list(_what_a_row_is(profiles, ids, dated, lines, amounts[0], "claim" in given))
     terms = list(_terms(profiles, amounts))
     return [
         *guesses,
@@ -79,7 +95,7 @@ def claim_guesses(table: Table, profiles: Sequence[Profile], given: Mapping[str,
 
 
 def _date(profiles: Sequence[Profile]) -> Guess:
-    scores = {own: _date_score(own) for own in profiles if own.dates}
+    scores = {own: _date_score(own) for own in profiles if own.dates and not own.named(r"birth|dob\b|geburt")}
     if not scores:
         doubt = (
             "no column holds dates, so the claims are taken as those of ONE year. Every annual figure "
@@ -166,9 +182,9 @@ def _could_be_line(own: Profile) -> bool:
     if own.named(names.LINE) and not own.named("status|desc|note|limit|amount"):
         return len(labels) <= (
             min(_MOST_LINES, len(own.sample) / 3) if own.is_numeric else _MOST_LINES
-        ) and not (own.is_numeric and own.numbers.max() >= 10_000)
+        ) and not (own.is_numeric and (own.numbers.max() >= 10_000 or not own.is_whole))
     return not (own.named(names.NOT_LINE) or own.is_numeric) and 2 <= len(labels) <= min(
-        _MOST_LINES, len(own.sample) / 2
+        _MOST_LINES, len(own.cells) / 2
     )
 
 
@@ -196,6 +212,7 @@ def _what_a_row_is(
     ids: Sequence[Profile],
     dated: Sequence[Profile],
     lines: Sequence[Profile],
+    amount: Profile,
     is_given: bool,
 ) -> Iterator[Guess]:
     """A claim, a payment on one, or its value on some day."""
@@ -224,7 +241,9 @@ def _what_a_row_is(
             days[0].named(names.VALUED)
             or (not days[0].named(names.PAID_ON) and len(set(days[0].sample)) < len(days[0].sample) / 10)
         )
+        is_valued |= bool(days) and (amount.named(names.CUMULATIVE) or _only_rises(claim, days[0], amount))
         is_clear = is_given or (bool(days) and days[0].named(names.VALUED if is_valued else names.PAID_ON))
+        is_clear &= is_given or is_valued or not amount.named(names.FULL_COST)
         kind = "values of it, of which the last counts" if is_valued else "payments, and are added up"
         other = (
             "If they are payments, write `transaction_date` for `snapshot`."
@@ -234,6 +253,17 @@ def _what_a_row_is(
         yield Guess("claim", claim.name, f"The rows of one claim are {kind}.", other * (not is_clear))
         yield from (Guess("snapshot" if is_valued else "transaction_date", own.name) for own in days[:1])
         return
+
+
+def _only_rises(claim: Profile, day: Profile, amount: Profile) -> bool:
+    """Whether each claim's amounts grow with their dates, as running totals do."""
+    try:
+        days = read_dates(Table("", (day.column,), 0), day.column, day.rows, None).days[day.rows]
+    except InputError:
+        return False
+    order = np.lexsort([days.view(np.int64), claim.codes])
+    steps = np.diff(amount.numbers[order])[np.diff(claim.codes[order]) == 0]
+    return bool(np.count_nonzero(steps) >= 20 and (steps > 0).sum() > 0.95 * np.count_nonzero(steps))
 
 
 def _terms(profiles: Sequence[Profile], amounts: Sequence[Profile]) -> Iterator[Guess]:

@@ -8,7 +8,9 @@ from itertools import combinations
 import numpy as np
 
 from lossweave._arrays import Floats, floats
+from lossweave._intake.doubts import is_converted
 from lossweave._intake.labels import words_of
+from lossweave._intake.number_styles import CURRENCY_CODES
 from lossweave._starter import names
 from lossweave._starter.guesses import Guess, called
 from lossweave._starter.profiles import MOSTLY, Profile
@@ -29,7 +31,9 @@ def ranked(profiles: Sequence[Profile]) -> dict[Profile, float]:
 
 
 def _score(own: Profile) -> float:
-    is_money = own.named(names.MONEY) or own.shows_a_currency
+    # Whole numbers of "claims" are a count.
+    is_named = own.named(names.MONEY) or (own.named(r"claims\b") and not own.is_whole)
+    is_money = is_named or own.shows_a_currency
     if (
         own.holds_claim_ids
         or own.named(names.NOT_MONEY)
@@ -46,20 +50,30 @@ def _score(own: Profile) -> float:
         and (np.unique(own.positive).size < 8 or own.positive.max() < 32)
     )
     by_name = {
-        names.FULL_COST: 3,
+        names.FULL_COST: 3 * (not own.named(r"net\b|cap\b|capped|limited")),
+        "close|settle|award": 0.4,
         names.WHOLE: 1,
         names.ADJUSTED: 0.6,
         "gross": 0.3,
-        r"net\b": -0.7,
+        r"net\b": -2,
+        names.OWN_SHARE: 2,
         names.PART: -2,
         names.ASKED: -1,
     }
     by_cells = (
         0.5 * is_skewed + 0.2 * (not own.is_whole) - 2.5 * is_coded + own.positive.size / own.numbers.size
     )
+    # Of like columns, that in the latest prices or the one currency.
+    year = re.search(r"(?:19|20)\d\d", own.name)
+    by_cells += 0.6 * is_converted([own.name]) + ((int(year[0]) - 2000) / 100 if year else 0)
     if not is_money:
         return float(by_cells + 0.1 - 4 * own.looks_like_times)
-    return float(_NAMED + by_cells + sum(weight for pattern, weight in by_name.items() if own.named(pattern)))
+    return float(
+        _NAMED
+        - 0.7 * (not is_named)
+        + by_cells
+        + sum(weight for pattern, weight in by_name.items() if own.named(pattern))
+    )
 
 
 def parts_of(total: Profile, money: Sequence[Profile]) -> list[Profile]:
@@ -108,13 +122,25 @@ def amount_guess(scores: dict[Profile, float], has_line: bool) -> Guess:
     elif close:
         doubt = "another column could as well be the full cost."
     elif best.named(f"{names.PART}|{names.ASKED}|net\\b") or any(
-        own.named("reserve|outstanding") for own in money if own not in parts_of(best, money)
-    ) * (not best.named(names.FULL_COST)):
-        doubt = "it may be only a part of the cost, which is what was paid and what is still reserved."
+        _may_hold_more(own, best, money) for own in money
+    ):
+        doubt = "it may not be the insurer's whole cost."
     else:
         doubt = ""
     others = dict.fromkeys([*copies, *close, *money[1:], *rest * (scores[best] < _NAMED)])
     return Guess("amount", best.name, "What each claim cost.", doubt, called(list(others)))
+
+
+def _may_hold_more(own: Profile, best: Profile, money: Sequence[Profile]) -> bool:
+    if own is best or own in parts_of(best, money):
+        return False
+    if best.named(names.FULL_COST):
+        return (
+            own.named(names.MONEY)
+            and own.numbers.sum() > 1.05 * best.numbers.sum()
+            and not own.named(names.ASKED)
+        )
+    return own.named(names.MONEY) and not are_copies(own, best)
 
 
 def _as_lines(money: list[Profile], scores: dict[Profile, float]) -> Guess | None:
@@ -130,7 +156,7 @@ def _as_lines(money: list[Profile], scores: dict[Profile, float]) -> Guess | Non
         )
 
     def are_lines(parts: Sequence[Profile]) -> bool:
-        views = {" ".join(w for w in words_of(own.name).split() if _is_view(w)) for own in parts}
+        views = {_views_in(own) for own in parts}
         return (
             len(parts) > 1
             and len(views) == 1
@@ -155,6 +181,39 @@ def _as_lines(money: list[Profile], scores: dict[Profile, float]) -> Guess | Non
     return None
 
 
-def _is_view(word: str) -> bool:
-    """Such as "paid" beside "incurred"."""
-    return re.match(f"{names.VIEW}|paid", word) is not None
+def _views_in(own: Profile) -> tuple[str, ...]:
+    """Words such as "paid" or "gross", in which columns differ that are not separate losses."""
+    words = words_of(own.name).split()
+    found = [
+        each
+        for each in words
+        if re.match(f"{names.VIEW}|{names.PAID}", each) or each.upper() in CURRENCY_CODES
+    ]
+    return (*found, *["reserved"] * own.named(names.RESERVED))
+
+
+def added_guess(chosen: Profile, scores: dict[Profile, float]) -> Guess:
+    """The other parts of the cost, where no column has the whole."""
+    money = [own for own in scores if scores[own] > 0 and own is not chosen]
+    others = [
+        own for own in money if own not in parts_of(chosen, money) and not parts_of(own, [chosen, *money])
+    ]
+    others = [
+        own
+        for own in others
+        if not own.named(f"{names.WHOLE}|recover|salvage|subrog|recours|ceded|net\\b|{names.ADJUSTED}|cap")
+    ]
+    parts: list[Profile] = []
+    if chosen.named(names.FULL_COST):
+        kinds = "indemn|medical|expense|alae|legal|bi\\b|pd\\b"
+        parts = [
+            own for own in others if chosen.named(kinds) and own.named(kinds) and own.named(names.FULL_COST)
+        ]
+    elif chosen.named(names.PAID) and any(own.named(names.RESERVED) for own in others):
+        parts = [
+            own
+            for own in others
+            if own.named(names.RESERVED) or (own.named(names.PAID) and not chosen.named(names.WHOLE))
+        ]
+    doubt = "no column has the whole cost, so these are taken as its other parts." * bool(parts)
+    return Guess("add", called(parts) or None, doubt=doubt)

@@ -12,24 +12,33 @@ VALUED = r"valu|eval|as ?of|as at|snapshot|extract|stichtag|bewertung|arr[eê]t[
 PAID_ON = r"paid|pay|trans|txn|book|post|che(?:ck|que)|zahl|buchung|paiement|r[eè]glement"
 REPORTED = r"report|receiv|notif|filed|filing|lodg|open|melde|d[eé]clar"
 NOT_OCCURRED = (
-    rf"{VALUED}|{PAID_ON}|{REPORTED}|end\b|last|clos|settl|final|birth|dob\b|incep|expir|polic|effective|renew"
+    rf"{VALUED}|{PAID_ON}|{REPORTED}|end\b|last|clos|settl|final|incep|expir|polic|effective|renew"
     r"|entry|entered|updat|modif|creat|refresh|load|hire|constr|built|model|vehicle|underwrit|uw?y\b|erfass"
 )
 
 MONEY = (
     r"amount|amt|loss|cost|incurred|paid|payment|payout|ultimate|severity|alae|expense|indemn|damage|dmg"
-    r"|claims?\b|clm\b|settle|compens|award|reserve|outstanding|gross|net\b|\w*betrag|\w*aufwand|\w*zahlung"
+    r"|claim\b|clm\b|o s\b|oslr|rbns|pag[oa]|r[eè]glement|provision|reserva"
+    r"|settle|compens|award|reserve|outstanding|gross|net\b|\w*betrag|\w*aufwand|\w*zahlung"
     r"|\w*schaden\b|kosten|montant|importe?\b|importo|co[uû]t|charge|coste|custo|\w*bedrag|\w*bel[oø]p|\w*kost"
 )
 FULL_COST = r"incurred|ultimate|\w*aufwand|charge\b|incurrido"
 WHOLE = r"total|tot\b|sum\b|gesamt"
 ADJUSTED = r"adjusted|adj\b|norm|indexed|inflated|real\b|cpi|trended|on level|as if|constant"
-PART = (
-    r"reserve|outstanding|os\b|case\b|ibnr|recover|salvage|subrog|fee|expense|alae|legal|medical|ceded"
-    r"|reinsur|rückstell|provision|recours|tax|interest"
+RESERVED = (
+    r"reserv|outstanding|o ?s\b|oslr|rbns|case\b|unpaid|estimate$|\w*rückstell|provision|psap|pendiente"
 )
-ASKED = r"claimed|request|demand|estimat|initial|prior|previous|average|avg|mean|per\b|max|min\b"
-VIEW = rf"{FULL_COST}|{WHOLE}|{ADJUSTED}|{PART}|{ASKED}|unadjusted|original|nominal|gross|net\b|indemn"
+PAID = r"paid|pay|\w*zahlung|bezahlt|r[eè]gl|pag[oa]|betaald|[a-z]*betal"
+PART = (
+    rf"{RESERVED}|ibnr|recover|salvage|subrog|fee|expense|alae|legal|medical|ceded|reinsur|recours|tax|interest"
+    r"|cap\b|capped|limited|xs\b"
+)
+OWN_SHARE = r"(?:our|own|company|syndicate|signed) share"
+CUMULATIVE = r"cum|to date|ytd|itd|ptd|balance|running"
+ASKED = r"100 ?%|claimed|request|demand|estimat|initial|prior|previous|average|avg|mean|per\b|max|min\b"
+VIEW = (
+    rf"{FULL_COST}|{WHOLE}|{ADJUSTED}|{PART}|{ASKED}|share|unadjusted|orig|local|nominal|gross|net\b|indemn"
+)
 ID = r"(?:id|no|nr|num|ref|cd|key|index|row)\b|number|\w*nummer|reference|code|idx|seq|unnamed|fips"
 NOT_MONEY = (
     r"age\b|count\b|cnt\b|nb\b|(?:number|no|num) of|anzahl|nombre|qty|quantity|frequency|freq\b|death|dead"
@@ -37,8 +46,8 @@ NOT_MONEY = (
     r"|time\b|hour|minute|duration|days|months|lag|delay|limit|deduct|excess|retention"
     r"|premium|prämie|prime\b|exposure|coverage$"
     r"|(?:sum|amount|total|value) insured(?! (?:loss|dam))|insured (?:value|amount)|tiv\b|value of"
-    r"|income|salary|wage"
-    r"|threshold|zip|postal|phone|rate\b|ratio|pct|percent|share|score|factor|lat\b|latitude|lon\b|long\b|longitude"
+    r"|veh\w* value|income|salary|wage"
+    r"|threshold|zip|postal|phone|rate\b|ratio|pct|percent|share$|score|factor|lat\b|latitude|lon\b|long\b|longitude"
     r"|magnitude|speed|depth|height|width|length|area|acres|weight|distance|cpi$|flag|type|status|class"
 )
 UNITS = r"['’`]?000s?\b|thousand|million|billion|\bmio\b|\btsd\b|\b[kt](?:eur|usd|chf)\b"
@@ -50,7 +59,7 @@ LINE = (
 KIND = r"type|category|cause|kind|\w*art\b"
 NOT_LINE = (
     r"status|disposition|open|closed|gender|sex\b|name|desc|note|comment|remark|source|flag|area|size|adjuster"
-    r"|handler|user|trans|zone"
+    r"|deduct|handler|user|trans|zone"
 )
 CENSORED = r"censor|at limit|capped|limited|limit reached"
 DEDUCTIBLE = r"deduct|ded\b|excess$|selbstbehalt|franchise|franquicia|egenandel|självrisk"

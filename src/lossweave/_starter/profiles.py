@@ -10,9 +10,8 @@ import pyarrow as pa
 from lossweave._arrays import Bools, Floats, Ints, floats
 from lossweave._intake.date_styles import DateReadings, read_date
 from lossweave._intake.dates import without_times
-from lossweave._intake.doubts import CLAIM_ID
 from lossweave._intake.flags import is_flag
-from lossweave._intake.labels import fold, words_of
+from lossweave._intake.labels import CLAIM_ID, fold, words_of
 from lossweave._intake.number_styles import CURRENCY_CODES, is_missing, number_style
 from lossweave._intake.numbers import read_both_ways
 from lossweave._intake.table import Column, Table
@@ -53,7 +52,18 @@ class Profile:
 
     @property
     def filled(self) -> float:
-        return len(self.sample) / len(self.cells)
+        return 1.0 if self.heads_rows else len(self.sample) / len(self.cells)
+
+    @cached_property
+    def heads_rows(self) -> bool:
+        """Whether it is written only where it changes, as in a pivot table."""
+        blank = self.column.is_blank()[self.rows]
+        return bool(
+            not blank[0]
+            and blank.mean() > 0.6
+            and np.diff(self.codes[~blank]).all()
+            and len(set(self.sample)) > 1
+        )
 
     @cached_property
     def is_numeric(self) -> bool:
@@ -91,7 +101,20 @@ class Profile:
 
     @cached_property
     def numbers(self) -> Floats:
-        """Of all its rows, under the decimal mark that reads more of them; 0 where there is none."""
+        """Of all its rows, as costs; 0 where there is none."""
+        return -self._as_written if self.is_negative else self._as_written
+
+    @property
+    def is_negative(self) -> bool:
+        """As in a ledger that shows money going out."""
+        return bool(
+            np.count_nonzero(self._as_written < 0) > 0.6 * np.count_nonzero(self._as_written)
+            and np.unique(self._as_written).size > 10
+        )
+
+    @cached_property
+    def _as_written(self) -> Floats:
+        """Under the decimal mark that reads more of them."""
         readings = read_both_ways(self.column, self.rows).under.values()
         values = min(readings, key=lambda own: np.isnan(own).sum())
         return floats(np.nan_to_num(values, posinf=0, neginf=0)[self.rows].clip(-1e100, 1e100))

@@ -32,7 +32,17 @@ _CLOSING = """
 # limit = 1000000
 """
 _CHOICES = {"date_order": ("day_first", "month_first"), "decimal": (".", ",")}
-_GRAVE = ("CHECK THE DATES", "is not Unicode", "may be a filler", "repeats an earlier id", "swapped day")
+_GRAVE = (
+    "CHECK THE DATES",
+    "is not Unicode",
+    "may be a filler",
+    "repeats an earlier id",
+    "swapped day",
+    "negative amount",
+    "left out for a",
+    "in per cent",
+    "as the sum of",
+)
 """Of the reader's warnings, those that belong in the file."""
 _MOST_YEARS_SHOWN = 12
 

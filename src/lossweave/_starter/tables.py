@@ -7,7 +7,15 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from lossweave._intake.labels import words_of
-from lossweave._intake.loss_columns import LOSS, NAMES, VIEWS, with_evident_columns
+from lossweave._intake.loss_columns import (
+    CATALOGUES,
+    LOSS,
+    NAMES,
+    VIEWS,
+    are_views,
+    usual_view,
+    with_evident_columns,
+)
 from lossweave._intake.table import Table
 from lossweave._model.source import LossTableSource
 from lossweave._starter import names
@@ -27,7 +35,7 @@ def refuse_other_files(table: Table, profiles: Sequence[Profile]) -> None:
     said = {words_of(own.name) for own in profiles}
     has_periods = bool(said & {"period", "period no", "year", "rate", "event rate"})
     if any(re.fullmatch("return ?period|ep ?type", own) for own in said) and not any(
-        "event" in own or "date" in own for own in said
+        re.search("date|year|rate", own) for own in said
     ):
         raise InputError(
             f"{table.name} is an exceedance curve, and holds no events. Use the model's event-loss or "
@@ -35,7 +43,7 @@ def refuse_other_files(table: Table, profiles: Sequence[Profile]) -> None:
             "table; or give a line total = "
             '{ family = "lognormal", return_periods = { 10 = ..., 200 = ... } }.'
         )
-    if "summary id" in said and not has_periods:
+    if said & {"summary id", "sidx"} and not has_periods:
         raise InputError(
             f"{table.name} is one of Oasis's results, but does not say how often its losses happen. Use the "
             "period-loss table, whose name ends in splt or mplt."
@@ -125,11 +133,13 @@ def _years(year: Profile, profiles: Sequence[Profile]) -> Guess:
 
 def _selections(profiles: Sequence[Profile]) -> Iterator[Guess]:
     views = {
-        own.name: max(own.sample) for own in profiles if own.is_called(VIEWS) and len(set(own.sample)) > 1
+        own.name: usual_view(sorted(labels))
+        for own in profiles
+        if len(labels := set(own.sample)) > 1 and (own.named(f"{VIEWS}|{CATALOGUES}") or are_views(labels))
     }
     if views:
         yield Guess(
-            "filter", views, doubt="the table has each loss several times, and only these rows are kept."
+            "filter", views, doubt="the table has several views of its losses, and only these rows are kept."
         )
     for own in (own for own in profiles if own.is_called("summary id") and len(set(own.sample)) > 1):
         meaning = f"The rows of all values of {own.name!r} are added. `filter` would keep one."
