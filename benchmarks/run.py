@@ -9,6 +9,7 @@ NAMES = (
     "startup",
     "fitting",
     "big_file",
+    "big_tables",
     "dependence",
     "fft",
     "simulation",

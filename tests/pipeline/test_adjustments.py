@@ -124,9 +124,8 @@ def test_catastrophe_tables_are_lines(run, tmp_path):
         "quake": {"table": {"path": tmp_path / "ylt.csv", "loss": "Loss", "year": "Year", "years": 10}},
     }
     result = run({"lines": lines})
-    assert mentions(
-        run({"lines": lines | {"again": lines["quake"]}}), "'quake' and 'again' come from one table"
-    )
+    twice = run({"lines": dict.fromkeys(["quake", "again"], lines["quake"])})
+    assert risk(twice, "std").value == pytest.approx(2 * risk(result, "std", line="quake").value)
     with pytest.raises(InputError, match="`threshold` is for single claims"):
         run({"lines": {"wind": lines["wind"] | {"threshold": 500}}})
     assert risk(result, "mean", line="wind").value == pytest.approx(30)

@@ -5,7 +5,7 @@ together come to nearly all the others, as subtotals do.
 """
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ import pandas as pd
 
 from lossweave._arrays import Bools, Floats, Ints, floats
 from lossweave._intake.dates import without_times
-from lossweave._intake.table import Column
+from lossweave._intake.table import Codes, Column
 
 _COVERED, _BY_CHANCE = 0.8, 2e-4
 _ROWS_AGAINST_CHANCE = 5
@@ -33,17 +33,17 @@ class _Matches(NamedTuple):
 
 def sum_rows(amounts: Floats, labels: Sequence[Column], date: Column | None) -> Bools:
     """`amounts` are 0 in the rows that hold no claim. `labels` are the columns that rows are summed by."""
-    totals, groupings = np.zeros(amounts.size, np.bool_), list(_groupings(labels, date, amounts.size))
+    totals = np.zeros(amounts.size, np.bool_)
     head = amounts[:10_000]
     unit = next((own for own in (1, 0.1) if np.allclose(head / own, np.round(head / own), 0, 1e-6)), 0.01)
     for _ in range(_LEVELS):
-        rows = np.flatnonzero((amounts != 0) & ~totals)
-        if rows.size <= _ROWS_AGAINST_CHANCE:
+        rows = (amounts != 0) & ~totals
+        if np.count_nonzero(rows) <= _ROWS_AGAINST_CHANCE:
             break
-        found = _of_one_level(amounts[rows], [own[rows] for own in groupings], unit)
+        found = _of_one_level(amounts[rows], _groupings(labels, date, rows), unit)
         if found is None:
             break
-        totals[rows[found]] = True
+        totals[np.flatnonzero(rows)[found]] = True
     # The subtotal of a single claim is its copy, and only the label of the other subtotals tells which it is.
     for codes in (own.distinct.codes for own in labels) if totals.any() else ():
         alike = (2 * np.bincount(codes, totals) >= np.bincount(codes, amounts != 0).clip(1))[codes]
@@ -61,24 +61,30 @@ def sums_rows_above(amounts: Floats, candidates: Bools) -> Bools:
     return found
 
 
-def _groupings(labels: Sequence[Column], date: Column | None, size: int) -> Iterator[Ints]:
-    """The finer ones first."""
-    periods: list[Ints] = []
+def _groupings(labels: Sequence[Column], date: Column | None, rows: Bools) -> Iterator[Codes]:
+    """Of these rows, the finer ones first."""
+    periods: list[Codes] = []
     if date is not None:
         days = without_times(date)
         years = [own[0] if (own := re.search(r"(?:19|20)\d\d", text)) else "" for text in days.texts]
-        periods = [days.codes.astype(np.int64), np.unique(years, return_inverse=True)[1][days.codes]]
-        periods = periods[: 1 + (len(set(years)) < len(years))]
+        periods.append(days.codes[rows])
+        if len(set(years)) < len(years):
+            periods.append(np.unique(years, return_inverse=True)[1].astype(np.int32)[periods[0]])
     for column in labels:
-        codes = column.distinct.codes.astype(np.int64)
+        codes, width = column.distinct.codes[rows], len(column.distinct.values)
         for period in periods[-1:]:
-            pairs = period * (codes.max() + 1) + codes
-            yield pairs if pairs.max() < 4 * size else pd.factorize(pairs)[0]
+            is_few = (int(period.max()) + 1) * width < 4 * codes.size
+            yield (
+                period * width + codes
+                if is_few
+                else pd.factorize(period * np.int64(width) + codes)[0].astype(np.int32)
+            )
         yield codes
-    yield from [*periods, np.zeros(size, np.int64)]
+    yield from periods
+    yield np.zeros(np.count_nonzero(rows), np.int32)
 
 
-def _of_one_level(amounts: Floats, groupings: Sequence[Ints], unit: float) -> Ints | None:
+def _of_one_level(amounts: Floats, groupings: Iterable[Codes], unit: float) -> Ints | None:
     def attempts() -> Iterator[_Matches]:
         yield _of_blocks(amounts, unit)
         backwards = _of_blocks(amounts[::-1], unit)
@@ -124,12 +130,11 @@ def _slack(sums: Floats, terms: Ints | int, unit: float) -> Floats:
     return floats(np.minimum(unit * np.sqrt(terms), _ROUNDED * np.abs(sums)) + _EXACT * np.abs(sums))
 
 
-def _of_groups(amounts: Floats, groups: Ints, unit: float) -> Iterator[_Matches]:
+def _of_groups(amounts: Floats, groups: Codes, unit: float) -> Iterator[_Matches]:
     """The rows that sum a group: from within it, and from under another label."""
     sums, sizes = floats(np.bincount(groups, amounts)), np.bincount(groups)
     slack, largest = _slack(sums, sizes, unit), amounts.max()
-    could_be = amounts >= min(np.abs(sums[sizes > 0]).min() * 0.49, largest)
-    rows = np.flatnonzero(could_be | (amounts < 0))
+    rows = np.flatnonzero((amounts >= min(np.abs(sums[sizes > 0]).min() * 0.49, largest)) | (amounts < 0))
     own = groups[rows]
     halves = rows[(np.abs(2 * amounts[rows] - sums[own]) <= slack[own]) & (sizes[own] > 1)]
     summed, first = np.unique(groups[halves], return_index=True)
@@ -150,11 +155,12 @@ def _of_groups(amounts: Floats, groups: Ints, unit: float) -> Iterator[_Matches]
 def _of_blocks(amounts: Floats, unit: float) -> _Matches:
     """From the top, each row that sums all since the last such row."""
     rows, terms, start, reach = list[int](), list[int](), 0, _LOOK_AHEAD
+    out_of_reach = 1.01 * amounts.max() - amounts[amounts < 0].sum()
     while start + 1 < amounts.size:
         part = amounts[start : start + reach]
         sums = np.cumsum(part)[:-1]
         fits = np.abs(part[1:] - sums) <= _slack(sums, np.arange(1, part.size), unit)
-        is_last = start + reach >= amounts.size
+        is_last = start + reach >= amounts.size or sums[-1] > out_of_reach
         if fits.any():
             terms.append(int(fits.argmax()) + 1)
             rows.append(start + terms[-1])
