@@ -183,3 +183,28 @@ def test_running_totals_are_no_payments(tmp_path):
     keys, found = guessed(tmp_path, pd.concat(steps))
     assert (keys["snapshot"].value, bool(keys["claim"].doubt)) == ("Posted", True)
     assert f"{COST.sum():,.0f}" in found.outcome[1]
+
+
+def test_two_columns_that_nearly_agree_are_no_sum_of_lines(tmp_path):
+    north = np.random.default_rng(3).uniform(30, 45, SIZE).round(3)
+    frame = pd.DataFrame({"date": DAYS, "loss": COST, "crop": 0.0, "y1": north, "y2": north + 0.02})
+    frame.loc[::20, "crop"] = 500
+    assert guessed(tmp_path, frame)[0]["amount"].value == "loss"
+
+
+def test_units_in_a_column_are_used_and_refused_claims_are_marked(tmp_path):
+    frame = pd.DataFrame(
+        {"date": DAYS, "DMG": COST / 1000, "EXP": ["K", "M"] * 100, "Result": ["Paid", "Denied"] * 100}
+    )
+    _, found = guessed(tmp_path, frame)
+    assert f"{COST[::2].sum() + 1000 * COST[1::2].sum():,.0f}" in found.outcome[1]
+    assert '# exclude = { "Result" = ["Denied"] }' in found.text
+
+
+def test_a_header_of_two_rows_that_are_both_short(tmp_path):
+    rows = [f"C{own},2020-01-{own + 10},a,{own}.5,1,{own + 1}.5" for own in range(12)]
+    (tmp_path / "c.csv").write_text(
+        "\n".join(["Claim No,Loss Date,Line,Amounts,,", ",,,Paid,Reserve,Incurred", *rows])
+    )
+    data = tomllib.loads(propose(tmp_path / "c.csv", tmp_path).text)["data"]
+    assert (data["date"], data["amount"]) == ("Loss Date", "Incurred")

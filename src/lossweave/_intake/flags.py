@@ -18,11 +18,15 @@ def is_flag(text: str) -> bool:
     return label_key(text) in _YES or label_key(text) in _NO or is_missing(text)
 
 
+def is_yes(text: str) -> bool:
+    return label_key(text) in _YES
+
+
 def read_flags(table: Table, column: Column, rows: Bools) -> Bools:
     """An empty cell is no."""
     unreadable = rows & ~column.distinct.rows_where(is_flag)
     table.refuse(column, unreadable, "is neither yes nor no. Write 1 or 0, true or false, or yes or no.")
-    return column.distinct.rows_where(lambda text: label_key(text) in _YES)
+    return column.distinct.rows_where(is_yes)
 
 
 def read_ids(table: Table, column: Column, rows: Bools) -> Ints:

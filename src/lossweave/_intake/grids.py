@@ -15,6 +15,8 @@ Merged = tuple[tuple[int, int], tuple[int, int]]
 """The row and the column of its first cell, and of its last."""
 
 _YEARS = range(1900, 2101)
+_ALIKE = 0.6
+"""The share of their columns that two sheets have in common."""
 
 
 class Sheet(NamedTuple):
@@ -62,7 +64,9 @@ def chosen_sheets(
     alike: dict[frozenset[str], list[str]] = {}
     for title, own in sheets.items():
         names = own.header(form, (), name).names if any(map(any, own.head())) else []
-        alike.setdefault(frozenset(filter(None, map(fold, names))), []).append(title)
+        keys = frozenset(filter(None, map(fold, names)))
+        like = next((other for other in alike if len(keys & other) >= _ALIKE * len(keys | other)), keys)
+        alike.setdefault(like, []).append(title)
     return max(alike.values(), key=lambda titles: sum(len(sheets[own].rows) - 1 for own in titles))
 
 

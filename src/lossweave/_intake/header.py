@@ -117,6 +117,10 @@ def _first_row_of_words(rows: Rows) -> int:
     filled = {index: cells for index, row in enumerate(rows) if (cells := _filled(row))}
     usual = median_low(len(cells) for cells in list(filled.values())[len(filled) // 2 :])
     words = [index for index, cells in filled.items() if not any(map(_NUMBER_OR_DATE.fullmatch, cells))]
+    for index in (own for own in words if own + 1 in words and len(filled[own]) > 1 and _goes_on(rows, own)):
+        is_first = all(len(filled[own]) < usual - 1 for own in words if own < index)
+        if is_first and len(filled[index]) + len(filled[index + 1]) >= usual:
+            return index
     # One name fewer is a table whose first column has none.
     for least in (usual, usual - 1):
         if wide_enough := [index for index in words if len(filled[index]) >= least]:

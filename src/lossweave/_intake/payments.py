@@ -25,6 +25,7 @@ from lossweave._intake.window import Calendar
 from lossweave._model.source import ClaimsSource
 from lossweave.errors import InputError, suggestion
 
+_UNITS = {"": 1, "0": 1, "k": 1e3, "m": 1e6, "b": 1e9}
 _MOST_ROWS_FOR_OTHERS = 1_000_000
 
 
@@ -71,7 +72,7 @@ def read_book(
         table, source, [*columns, *added], terms, date, _summed_by(table, source), _id_columns(table, source)
     )
     rows, width = screened.statuses == Status.USED, len(columns)
-    numbers = _as_costs(table, source, screened.numbers, width)
+    numbers = _as_costs(table, source, screened.numbers, rows, width)
     if source.currency is not None:
         has_amount = rows & np.any([np.abs(own) > 0 for own in numbers[:width]], axis=0)
         rates = rates_of(
@@ -153,9 +154,20 @@ def _added_columns(table: Table, source: ClaimsSource) -> list[Column]:
     return columns[1:]
 
 
-def _as_costs(table: Table, source: ClaimsSource, numbers: list[Floats], width: int) -> list[Floats]:
+def _as_costs(
+    table: Table, source: ClaimsSource, numbers: list[Floats], rows: Bools, width: int
+) -> list[Floats]:
     """The amounts with what is added to them and their right signs, and then the other numbers."""
     amounts, others = numbers[: width + len(source.add)], numbers[width + len(source.add) :]
+    if source.unit:
+        column = table.column(source.unit)
+        factors = floats([_UNITS.get(own.lower(), np.nan) for own in column.distinct.texts])[
+            column.distinct.codes
+        ]
+        table.refuse(
+            column, rows & np.isnan(factors) & (amounts[0] > 0), "is not K, M or B. Correct it, or empty it."
+        )
+        amounts = [amounts[0] * np.nan_to_num(factors, nan=1.0), *amounts[1:]]
     if source.add:
         amounts = [np.where(np.isnan(amounts).all(axis=0), np.nan, np.nansum(amounts, axis=0))]
     if not source.reverse_sign:

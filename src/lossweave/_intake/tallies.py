@@ -86,7 +86,7 @@ def omission_warnings(
 def _negative_amounts(tallies: tuple[Tally, ...], are_netted: bool) -> Iterator[str]:
     used = {each.line: each.amount for each in tallies if each.status == Status.USED.label}
     for each in tallies:
-        if each.status == Status.NEGATIVE.label and -each.amount >= _MATERIAL * used.get(each.line, np.inf):
+        if each.status == Status.NEGATIVE.label and -each.amount > _MATERIAL * used.get(each.line, np.inf):
             yield (
                 f"line {each.line!r} has {counted(each.claims, 'negative amount')}, {each.amount:,.2f} in "
                 f"all, left out beside {used[each.line]:,.2f} used. "

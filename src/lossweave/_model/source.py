@@ -111,6 +111,7 @@ class ClaimsSource(RowSelection):
         default=None, description="One column of amounts for each line, where a row is one event."
     )
     add: list[str] = Field(default=[], description="Columns that are added to `amount`, such as the reserve.")
+    unit: str | None = Field(default=None, description="The column whose K, M or B multiplies `amount`.")
     reverse_sign: bool | dict[str, Values] = Field(
         default=False,
         description="Whether costs are written as negative amounts; or, as for `filter`, the rows whose "
@@ -179,7 +180,7 @@ class ClaimsSource(RowSelection):
     def further_columns(self) -> list[str]:
         """Those that are named beside the ones that describe a claim."""
         flags = self.censored.values() if isinstance(self.censored, dict) else [self.censored]
-        named = [*flags, self.transaction_date, self.report_date, self.snapshot, self.currency]
+        named = [*flags, self.transaction_date, self.report_date, self.snapshot, self.currency, self.unit]
         named += [self.deductible, self.limit, *(self.filter or ()), *(self.exclude or ())]
         named += [
             *self.add,
@@ -205,6 +206,7 @@ class ClaimsSource(RowSelection):
             ("exchange_rates", "currency"),
             ("net_of_deductible", "deductible"),
             ("add", "amount"),
+            ("unit", "amount"),
             ("deductible", "amount"),
             ("limit", "amount"),
         ):

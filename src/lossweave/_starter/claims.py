@@ -13,6 +13,7 @@ from lossweave._intake.currencies import currency_columns
 from lossweave._intake.date_styles import read_date
 from lossweave._intake.dates import read_dates
 from lossweave._intake.doubts import is_converted
+from lossweave._intake.flags import is_yes
 from lossweave._intake.table import Table
 from lossweave._starter import names
 from lossweave._starter.guesses import Guess, called
@@ -45,6 +46,10 @@ def claim_guesses(table: Table, profiles: Sequence[Profile], given: Mapping[str,
     labels = [own for own in profiles if own.column not in dict(currencies)]
     date, line = settled(_date(profiles), "date", "years"), settled(_line(labels), "line")
     has_line = any("line" in given or own.named(f"{names.LINE}|{names.KIND}") for own in columns(line))
+    # A column of K and M is of one column of amounts.
+    has_line |= any(
+        own.sample and set(own.sample) <= {"K", "M", "B", "0"} and "K" in own.sample for own in profiles
+    )
     amount = settled(amount_guess(scores, has_line) if scores else Guess("amount", None), "amount", "amounts")
     line = Guess("line", None) if amount.key == "amounts" and "line" not in given else line
     amounts, dated, lines = columns(amount), columns(date), columns(line)
@@ -57,7 +62,7 @@ def claim_guesses(table: Table, profiles: Sequence[Profile], given: Mapping[str,
         guesses.append(
             Guess("reverse_sign", True, doubt="most amounts are negative, and are taken as costs.")
         )
-    guesses += [*_units(amounts), line]
+    guesses += [*_units(amounts, profiles), *_other_rows(profiles, amounts), line]
     if sparse := [own for own in (*dated, *lines) if own.heads_rows]:
         guesses.append(
             Guess("fill_down", called(sparse), doubt="their empty cells are taken to repeat the one above.")
@@ -202,7 +207,25 @@ def _rare_labels(lines: Sequence[Profile]) -> Iterator[Guess]:
             )
 
 
-def _units(amounts: Sequence[Profile]) -> Iterator[Guess]:
+def _other_rows(profiles: Sequence[Profile], amounts: Sequence[Profile]) -> Iterator[Guess]:
+    """Claims that were refused, and yet have an amount."""
+    costs = sum(own.numbers for own in amounts)
+    for own in (own for own in profiles if 0 < len(set(own.sample)) <= _MOST_LINES):
+        found = sorted(text for text in set(own.sample) if re.search(names.NO_LOSS, text))
+        if own.is_flag and re.search(names.NO_LOSS, own.name):
+            found = sorted(text for text in set(own.sample) if is_yes(text))
+        rows = own.column.distinct.rows_where(found.__contains__)[own.rows] if found else []
+        if found and (share := np.sum(costs * rows) / np.sum(costs)) > 0.01:
+            doubt = (
+                f"rows that may have cost nothing hold {share:.0%} of the amount. This would leave them out."
+            )
+            yield Guess("exclude", None, doubt=doubt, example={own.name: found})
+
+
+def _units(amounts: Sequence[Profile], profiles: Sequence[Profile]) -> Iterator[Guess]:
+    for own in (own for own in profiles if own.position == amounts[0].position + 1 and len(amounts) == 1):
+        if own.sample and {text.lower() for text in own.sample} <= {"k", "m", "b", "0"} and not own.is_flag:
+            yield Guess("unit", own.name, doubt="its letters are taken as thousands, millions and billions.")
     if unit := re.search(names.UNITS, amounts[0].name.lower()):
         yield Guess("", None, f"Its name says {unit[0]!r}. Every figure of the run will be in that unit too.")
 
@@ -219,7 +242,8 @@ def _what_a_row_is(
     for claim in ids:
         keys = pd.DataFrame({place: own.codes for place, own in enumerate([claim, *lines])})
         keys = keys[named := ~claim.column.is_blank()[claim.rows]]
-        if not (repeats := keys.duplicated().sum()) and not is_given:
+        is_filler = len(keys) > 30 and keys[0].value_counts().max() > len(keys) / 4
+        if (not (repeats := keys.duplicated().sum()) or is_filler) and not is_given:
             continue
 
         def apart(

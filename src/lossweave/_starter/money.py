@@ -16,6 +16,7 @@ from lossweave._starter.guesses import Guess, called
 from lossweave._starter.profiles import MOSTLY, Profile
 
 _NAMED, _CLEAR_LEAD, _MOST_COMPARED, _ROWS_COMPARED = 3.0, 1.5, 10, 5000
+_NET = r"net\b"
 
 
 def ranked(profiles: Sequence[Profile]) -> dict[Profile, float]:
@@ -24,6 +25,8 @@ def ranked(profiles: Sequence[Profile]) -> dict[Profile, float]:
         own for own in profiles if own.is_numeric and not (own.dates or own.is_flag) and own.positive.size
     ]
     scores = {own: _score(own) for own in numeric}
+    if any(score >= _NAMED and not own.named(f"{_NET}|{names.PART}") for own, score in scores.items()):
+        scores = {own: score - 4 * own.named(_NET) for own, score in scores.items()}
     money = [own for own in sorted(numeric, key=scores.__getitem__, reverse=True) if scores[own] > 0]
     for total in money[:_MOST_COMPARED]:
         scores[total] += 2.0 * bool(parts_of(total, money))
@@ -44,18 +47,18 @@ def _score(own: Profile) -> float:
     if own.named(names.ID) and (not is_money or own.looks_like_ids or not own.named(r"num\b")):
         return -5.0
     is_skewed = own.positive.size > 1 and np.log(own.positive).std() > 0.5
+    is_level = own.positive.size > 20 and np.log(own.positive).std() < 0.15
     is_coded = (
         own.is_whole
         and own.numbers.size > 50
         and (np.unique(own.positive).size < 8 or own.positive.max() < 32)
     )
     by_name = {
-        names.FULL_COST: 3 * (not own.named(r"net\b|cap\b|capped|limited")),
+        names.FULL_COST: 3 * (not own.named(r"cap\b|capped|limited")),
         "close|settle|award": 0.4,
         names.WHOLE: 1,
         names.ADJUSTED: 0.6,
         "gross": 0.3,
-        r"net\b": -2,
         names.OWN_SHARE: 2,
         names.PART: -2,
         names.ASKED: -1,
@@ -67,7 +70,7 @@ def _score(own: Profile) -> float:
     year = re.search(r"(?:19|20)\d\d", own.name)
     by_cells += 0.6 * is_converted([own.name]) + ((int(year[0]) - 2000) / 100 if year else 0)
     if not is_money:
-        return float(by_cells + 0.1 - 4 * own.looks_like_times)
+        return float(by_cells + 0.1 - 4 * own.looks_like_times - 2 * is_level)
     return float(
         _NAMED
         - 0.7 * (not is_named)
@@ -82,9 +85,12 @@ def parts_of(total: Profile, money: Sequence[Profile]) -> list[Profile]:
     few = others[:_MOST_COMPARED]
     whole = total.numbers[:_ROWS_COMPARED]
     for parts in [others, *(own for size in (4, 3, 2) for own in combinations(few, size))]:
-        sums = sum((own.numbers[:_ROWS_COMPARED] for own in parts), np.zeros(whole.size))
-        fits = np.isclose(sums, whole, rtol=2e-3, atol=0)[whole != 0]
-        is_needed = len(parts) > 1 and all((own.numbers[:_ROWS_COMPARED] != whole).any() for own in parts)
+        cells = np.array([own.numbers[:_ROWS_COMPARED] for own in parts]).reshape(len(parts), whole.size)
+        # Two columns that are nearly equal, and a third that is mostly 0, are no sum.
+        smallest = np.where(cells != 0, np.abs(cells), np.inf).min(axis=0, initial=np.inf)
+        slack = np.where((cells != 0).sum(axis=0) > 1, np.minimum(0.05 * smallest, 2e-3 * np.abs(whole)), 0)
+        fits = (np.abs(cells.sum(axis=0) - whole) <= slack + 1e-6 * np.abs(whole))[whole != 0]
+        is_needed = len(parts) > 1 and (cells != whole).any(axis=1).all()
         if is_needed and fits.size and fits.mean() >= MOSTLY:
             return list(parts)
     return []
@@ -118,7 +124,7 @@ def amount_guess(scores: dict[Profile, float], has_line: bool) -> Guess:
             else "it does not look like money."
         )
     elif copies and not best.named(names.FULL_COST):
-        doubt = f"{copies[0].name!r} may be the same losses in other prices. Only one of them may be used."
+        doubt = f"{copies[0].name!r} moves with it, as other prices or a share of the same losses would."
     elif close:
         doubt = "another column could as well be the full cost."
     elif best.named(f"{names.PART}|{names.ASKED}|net\\b") or any(
@@ -165,7 +171,10 @@ def _as_lines(money: list[Profile], scores: dict[Profile, float]) -> Guess | Non
 
     for total in money[:_MOST_COMPARED]:
         if (parts := parts_of(total, money)) and scores[total] + _CLEAR_LEAD > scores[money[0]]:
-            return guess(parts, "") if are_lines(parts) else None
+            are_payers = all(own.named(names.PAID) for own in parts) and not total.named(
+                f"{names.PAID}|{names.WHOLE}"
+            )
+            return guess(parts, "") if are_lines(parts) and not are_payers else None
     alike = [own for own in money if (scores[own] > _NAMED) == (scores[money[0]] > _NAMED)]
     expenses = [own for own in money if own.named(r"alae\b")]
     if (

@@ -19,7 +19,7 @@ NOT_OCCURRED = (
 MONEY = (
     r"amount|amt|loss|cost|incurred|paid|payment|payout|ultimate|severity|alae|expense|indemn|damage|dmg"
     r"|claim\b|clm\b|o s\b|oslr|rbns|pag[oa]|r[eè]glement|provision|reserva"
-    r"|settle|compens|award|reserve|outstanding|gross|net\b|\w*betrag|\w*aufwand|\w*zahlung"
+    r"|monto|valor\b|settle|compens|award|reserve|outstanding|gross|net\b|\w*betrag|\w*aufwand|\w*zahlung"
     r"|\w*schaden\b|kosten|montant|importe?\b|importo|co[uû]t|charge|coste|custo|\w*bedrag|\w*bel[oø]p|\w*kost"
 )
 FULL_COST = r"incurred|ultimate|\w*aufwand|charge\b|incurrido"
@@ -35,11 +35,11 @@ PART = (
 )
 OWN_SHARE = r"(?:our|own|company|syndicate|signed) share"
 CUMULATIVE = r"cum|to date|ytd|itd|ptd|balance|running"
-ASKED = r"100 ?%|claimed|request|demand|estimat|initial|prior|previous|average|avg|mean|per\b|max|min\b"
+ASKED = r"100 ?%|claimed|solicit|reclam|request|demand|estimat|initial|prior|previous|average|avg|mean|per\b|max|min\b"
 VIEW = (
     rf"{FULL_COST}|{WHOLE}|{ADJUSTED}|{PART}|{ASKED}|share|unadjusted|orig|local|nominal|gross|net\b|indemn"
 )
-ID = r"(?:id|no|nr|num|ref|cd|key|index|row)\b|number|\w*nummer|reference|code|idx|seq|unnamed|fips"
+ID = r"(?:id|no|nro?|num|ref|cd|cod|key|index|row)\b|n[uú]mero|number|\w*nummer|reference|code|idx|seq|unnamed|fips"
 NOT_MONEY = (
     r"age\b|count\b|cnt\b|nb\b|(?:number|no|num) of|anzahl|nombre|qty|quantity|frequency|freq\b|death|dead"
     r"|fatal|injur(?:ed|ies)|affected|homeless|people|persons|population|casualt|victims|killed"
@@ -47,7 +47,7 @@ NOT_MONEY = (
     r"|premium|prämie|prime\b|exposure|coverage$"
     r"|(?:sum|amount|total|value) insured(?! (?:loss|dam))|insured (?:value|amount)|tiv\b|value of"
     r"|veh\w* value|income|salary|wage"
-    r"|threshold|zip|postal|phone|rate\b|ratio|pct|percent|share$|score|factor|lat\b|latitude|lon\b|long\b|longitude"
+    r"|threshold|zip|postal|phone|rate\b|ratio|pct|percent|share$|score|factor|\w?lat\b|latitude|\w?lon\b|long\b|longitude"
     r"|magnitude|speed|depth|height|width|length|area|acres|weight|distance|cpi$|flag|type|status|class"
 )
 UNITS = r"['’`]?000s?\b|thousand|million|billion|\bmio\b|\btsd\b|\b[kt](?:eur|usd|chf)\b"
@@ -59,8 +59,10 @@ LINE = (
 KIND = r"type|category|cause|kind|\w*art\b"
 NOT_LINE = (
     r"status|disposition|open|closed|gender|sex\b|name|desc|note|comment|remark|source|flag|area|size|adjuster"
-    r"|deduct|handler|user|trans|zone"
+    r"|polic|attorney|deduct|handler|user|trans|zone"
 )
+NO_LOSS = r"(?i)reject|denied|declin|withdrawn|void|cancel|near.?miss|abgelehnt|refus|rechaz|recusad"
+"""For labels, and for the name of a flag."""
 CENSORED = r"censor|at limit|capped|limited|limit reached"
 DEDUCTIBLE = r"deduct|ded\b|excess$|selbstbehalt|franchise|franquicia|egenandel|självrisk"
 LIMIT = r"(?:policy |cover |claim )?limit$|limit amount|deckungssumme|plafond"

@@ -126,7 +126,9 @@ def _tried(
             faults.append(Guess(key, None, example=_CHOICES[key][1]))
             faults += _tried([*guesses, Guess(key, _CHOICES[key][0])], files, folder, is_table)[2]
         return ["It cannot be read yet."], [], faults
-    grave = [own for own in warnings if any(each in own for each in _GRAVE)]
+    grave = [
+        own for own in warnings if any(each in own for each in _GRAVE) or abs(getattr(own, "share", 0)) > 0.1
+    ]
     return (
         outcome,
         [own for own in warnings if own not in grave],
