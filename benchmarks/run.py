@@ -17,6 +17,7 @@ NAMES = (
     "examples",
     "parameter_risk",
     "cluster",
+    "resamples",
 )
 
 if __name__ == "__main__":

@@ -32,6 +32,7 @@ PUBLIC = [
     "processes",
     "renewal",
     "reports",
+    "reserving",
     "ruin",
     "tasks",
 ]

@@ -214,7 +214,7 @@ def _other_rows(profiles: Sequence[Profile], amounts: Sequence[Profile]) -> Iter
         found = sorted(text for text in set(own.sample) if re.search(names.NO_LOSS, text))
         if own.is_flag and re.search(names.NO_LOSS, own.name):
             found = sorted(text for text in set(own.sample) if is_yes(text))
-        rows = own.column.distinct.rows_where(found.__contains__)[own.rows] if found else []
+        rows = own.column.distinct.rows_where(found.__contains__)[own.rows] if found else False
         if found and (share := np.sum(costs * rows) / np.sum(costs)) > 0.01:
             doubt = (
                 f"rows that may have cost nothing hold {share:.0%} of the amount. This would leave them out."

@@ -35,11 +35,17 @@ PART = (
 )
 OWN_SHARE = r"(?:our|own|company|syndicate|signed) share"
 CUMULATIVE = r"cum|to date|ytd|itd|ptd|balance|running"
-ASKED = r"100 ?%|claimed|solicit|reclam|request|demand|estimat|initial|prior|previous|average|avg|mean|per\b|max|min\b"
+ASKED = (
+    r"100 ?%|claimed|solicit|reclam|request|demand|estimat|initial|prior|previous|average|avg|mean|per\b"
+    r"|max|min\b"
+)
 VIEW = (
     rf"{FULL_COST}|{WHOLE}|{ADJUSTED}|{PART}|{ASKED}|share|unadjusted|orig|local|nominal|gross|net\b|indemn"
 )
-ID = r"(?:id|no|nro?|num|ref|cd|cod|key|index|row)\b|n[uú]mero|number|\w*nummer|reference|code|idx|seq|unnamed|fips"
+ID = (
+    r"(?:id|no|nro?|num|ref|cd|cod|key|index|row)\b|n[uú]mero|number|\w*nummer|reference|code|idx|seq"
+    r"|unnamed|fips"
+)
 NOT_MONEY = (
     r"age\b|count\b|cnt\b|nb\b|(?:number|no|num) of|anzahl|nombre|qty|quantity|frequency|freq\b|death|dead"
     r"|fatal|injur(?:ed|ies)|affected|homeless|people|persons|population|casualt|victims|killed"

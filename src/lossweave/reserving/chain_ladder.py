@@ -1,0 +1,153 @@
+"""The chain ladder, with Mack's error of its ultimates and Merz and Wüthrich's of each year's result."""
+
+from collections.abc import Collection, Mapping
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from lossweave._arrays import Bools, Floats, floats
+from lossweave.errors import InputError
+from lossweave.reserving.tail import tail_factors
+from lossweave.reserving.triangle import Triangle
+
+
+class ChainLadder:
+    """Factors are weighted by volume. The one at an age, counted from 1, leads from it to the next."""
+
+    def __init__(
+        self,
+        triangle: Triangle,
+        *,
+        selected: Mapping[int, float] | None = None,
+        excluded: Collection[tuple[object, int]] = (),
+        last: int | None = None,
+        tail: float | Literal["auto"] = 1.0,
+    ) -> None:
+        """
+        Args:
+            selected: By age, factors that replace the estimates.
+            excluded: The origin and age of each ratio that is left out.
+            last: Only so many of each age's latest ratios are used.
+            tail: The factor beyond the triangle; "auto" continues the decay of its own.
+        """
+        self.triangle, self.used = triangle, _used(triangle, excluded, last)
+        before, after = (
+            np.where(self.used, own, 0.0) for own in (triangle.cumulative[:, :-1], triangle.cumulative[:, 1:])
+        )
+        self.estimated = _ratios(before.sum(axis=0), after.sum(axis=0), selected or {})
+        factors = self.estimated.copy()
+        for age, factor in (selected or {}).items():
+            if age not in range(1, factors.size + 1) or not 0 < factor < np.inf:
+                raise InputError(f"A selected factor is above 0, and of an age from 1 to {factors.size}.")
+            factors[age - 1] = factor
+        beyond = tail_factors(factors, tail, triangle.per_year)
+        self.factors = floats(np.append(factors, beyond))
+        """From each age to the next, and on through the tail."""
+        variances = _variances(before, after, self.estimated)
+        volumes = np.where(before.sum(axis=0) > 0, before.sum(axis=0), np.abs(triangle.latest).mean() or 1.0)
+        # A step of the tail is as uncertain as it is large, which no data contradicts.
+        self.sigmas = floats(
+            np.sqrt(np.append(variances, np.abs(beyond - 1) * np.abs(beyond - 1).sum() * volumes[-1] / 4))
+        )
+        self._volumes = floats(np.append(volumes, np.full(beyond.size, volumes[-1])))
+
+    @cached_property
+    def is_open(self) -> Bools:
+        """For each origin and factor, whether that step is still to come."""
+        return np.asarray(np.arange(self.factors.size) >= self.triangle.ages[:, None])
+
+    @cached_property
+    def projected(self) -> Floats:
+        """Cumulative amounts at each age. Those before an origin's latest equal it."""
+        growth = np.cumprod(np.where(self.is_open, self.factors, 1.0), axis=1)
+        return floats(self.triangle.latest[:, None] * np.column_stack([np.ones(len(growth)), growth]))
+
+    @property
+    def to_ultimate(self) -> Floats:
+        """For each origin."""
+        return floats(np.where(self.is_open, self.factors, 1.0).prod(axis=1))
+
+    @property
+    def ultimates(self) -> Floats:
+        return self.projected[:, -1]
+
+    @property
+    def reserves(self) -> Floats:
+        return floats(self.ultimates - self.triangle.latest)
+
+    @cached_property
+    def future_years(self) -> Floats:
+        """The year, from 1, in which each origin takes each step; 0 or less for one that it has taken."""
+        return floats(
+            (np.arange(self.factors.size) - self.triangle.ages[:, None]) // self.triangle.per_year + 1
+        )
+
+    def payments(self, reserves: Floats | None = None) -> Floats:
+        """By future year: its own reserves, or others that run off by its pattern."""
+        steps = np.diff(np.cumprod(np.where(self.is_open, self.factors, 1.0), axis=1), prepend=1.0)
+        years = self.future_years.clip(1).astype(np.int64) - 1
+        if reserves is None:
+            return floats(np.bincount(years.ravel(), (steps * self.triangle.latest[:, None]).ravel()))
+        # Where the pattern has nothing more to pay, they fall due at once.
+        steps = steps.clip(0)
+        steps[steps.sum(axis=1) == 0, 0] = 1.0
+        return floats(np.bincount(years.ravel(), (steps * (reserves / steps.sum(axis=1))[:, None]).ravel()))
+
+    def std_ultimate(self, origin: int | None = None) -> float:
+        """Mack's standard error, of the origin at this place or of all together."""
+        return float(np.sqrt(self._variance_left(0, origin)))
+
+    def std_by_year(self, origin: int | None = None) -> Floats:
+        """Of each future year's claims development result. Their squares add up to Mack's."""
+        left = [self._variance_left(year, origin) for year in range(int(self.future_years.max()) + 1)]
+        return floats(np.sqrt((-np.diff(left, append=[0.0] * (len(left) == 1))).clip(0)))
+
+    def _variance_left(self, years: int, origin: int | None) -> float:
+        """After so many years an open step still has its noise, and what is left of its factor's error."""
+        sizes, is_ahead = np.abs(self.projected[:, :-1]), self.future_years > years
+        volumes = self._volumes + (sizes * (self.is_open & ~is_ahead)).sum(axis=0)
+        if origin is not None:
+            is_ahead = is_ahead & (np.arange(len(sizes)) == origin)[:, None]
+        onwards = np.append(np.cumprod(self.factors[::-1])[::-1][1:], 1.0)
+        together = (self.projected[:, :-1] * is_ahead).sum(axis=0)
+        return float((self.sigmas * onwards) ** 2 @ ((sizes * is_ahead).sum(axis=0) + together**2 / volumes))
+
+
+def _used(triangle: Triangle, excluded: Collection[tuple[object, int]], last: int | None) -> Bools:
+    used = triangle.known[:, :-1] & triangle.known[:, 1:]
+    for origin, age in excluded:
+        row = triangle.origins.index(str(origin)) if str(origin) in triangle.origins else None
+        if row is None or age not in range(1, used.shape[1] + 1) or not used[row, age - 1]:
+            raise InputError(f"The triangle has no ratio of origin {origin} at age {age} to exclude.")
+        used[row, age - 1] = False
+    if last is not None and last < 1:
+        raise InputError(f"`last` must be 1 or more, not {last}.")
+    return np.asarray(used if last is None else used & (np.cumsum(used[::-1], axis=0)[::-1] <= last))
+
+
+def _ratios(before: Floats, after: Floats, selected: Collection[int]) -> Floats:
+    """An age at which nothing was paid, before or after, has no development."""
+    is_lost = ((before <= 0) | (after <= 0)) & (before != after)
+    for age in (own + 1 for own in np.flatnonzero(is_lost) if own + 1 not in selected):
+        raise InputError(
+            f"The amounts at age {age} add up to {before[age - 1]:g}, and at the next to {after[age - 1]:g}, "
+            "which gives no "
+            "factor. Select one, or exclude some ratios."
+        )
+    return floats(np.divide(after, before, out=np.ones(before.size), where=(before > 0) & (after > 0)))
+
+
+def _variances(before: Floats, after: Floats, factors: Floats) -> Floats:
+    """An age with one ratio takes its variance from the two before it, by Mack's rule."""
+    counts = (before > 0).sum(axis=0)
+    squares = np.divide((after - factors * before) ** 2, before, out=np.zeros_like(before), where=before > 0)
+    found = squares.sum(axis=0) / (counts - 1).clip(1)
+    if not (counts > 1).any():
+        raise InputError(
+            "No age has two ratios, so the triangle shows nothing of its own variance. Give more origins."
+        )
+    for age in np.flatnonzero(counts < 2):
+        earlier = found[max(age - 2, 0) : age] if age else found[counts > 1][:1]
+        found[age] = min(*earlier, earlier[-1] ** 2 / earlier[0]) if earlier[0] else 0.0
+    return floats(found)
