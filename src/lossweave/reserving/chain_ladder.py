@@ -1,8 +1,9 @@
 """The chain ladder, with Mack's error of its ultimates and Merz and Wüthrich's of each year's result."""
 
+import copy
 from collections.abc import Collection, Mapping
 from functools import cached_property
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
 
@@ -94,24 +95,50 @@ class ChainLadder:
         steps[steps.sum(axis=1) == 0, 0] = 1.0
         return floats(np.bincount(years.ravel(), (steps * (reserves / steps.sum(axis=1))[:, None]).ravel()))
 
+    def around(self, ultimates: Floats) -> Self:
+        """A copy whose errors are those of origins that develop to these amounts."""
+        other = copy.copy(self)
+        growth = np.cumprod(np.where(self.is_open, self.factors, 1.0), axis=1)
+        other.projected = (
+            np.column_stack([np.ones(len(growth)), growth]) * (ultimates / growth[:, -1])[:, None]
+        )
+        return other
+
     def std_ultimate(self, origin: int | None = None) -> float:
         """Mack's standard error, of the origin at this place or of all together."""
-        return float(np.sqrt(self._variance_left(0, origin)))
+        return float(np.sqrt(self._variances_left(0)[-1 if origin is None else self._place(origin)]))
+
+    def std_by_origin(self) -> Floats:
+        """Mack's standard error of each."""
+        return floats(np.sqrt(self._variances_left(0)[:-1]))
 
     def std_by_year(self, origin: int | None = None) -> Floats:
         """Of each future year's claims development result. Their squares add up to Mack's."""
-        left = [self._variance_left(year, origin) for year in range(int(self.future_years.max()) + 1)]
-        return floats(np.sqrt((-np.diff(left, append=[0.0] * (len(left) == 1))).clip(0)))
+        place, years = -1 if origin is None else self._place(origin), max(int(self.future_years.max()), 1)
+        return floats(np.sqrt((-np.diff([self._variances_left(n)[place] for n in range(years + 1)])).clip(0)))
 
-    def _variance_left(self, years: int, origin: int | None) -> float:
-        """After so many years an open step still has its noise, and what is left of its factor's error."""
-        sizes, is_ahead = np.abs(self.projected[:, :-1]), self.future_years > years
-        volumes = self._volumes + (sizes * (self.is_open & ~is_ahead)).sum(axis=0)
-        if origin is not None:
-            is_ahead = is_ahead & (np.arange(len(sizes)) == origin)[:, None]
+    def first_year_shares(self) -> tuple[float, Floats]:
+        """Merz and Wüthrich's error over Mack's: of all origins together, and of each."""
+        now, then = self._variances_left(0), self._variances_left(1)
+        shares = np.sqrt(np.divide(now - then, now, out=np.ones(now.size), where=now > 0).clip(0))
+        return float(shares[-1]), shares[:-1]
+
+    def _place(self, origin: int) -> int:
+        if origin not in range(-self.ultimates.size, self.ultimates.size):
+            raise InputError(f"`origin` is a place from 0 to {self.ultimates.size - 1}, not {origin!r}.")
+        return origin % self.ultimates.size
+
+    def _variances_left(self, years: int) -> Floats:
+        """Of each origin, and lastly of their sum.
+
+        After so many years an open step still has its noise, and what is left of its factor's error.
+        """
+        is_ahead = self.future_years > years
+        volumes = self._volumes + (np.abs(self.projected[:, :-1]) * (self.is_open & ~is_ahead)).sum(axis=0)
         onwards = np.append(np.cumprod(self.factors[::-1])[::-1][1:], 1.0)
-        together = (self.projected[:, :-1] * is_ahead).sum(axis=0)
-        return float((self.sigmas * onwards) ** 2 @ ((sizes * is_ahead).sum(axis=0) + together**2 / volumes))
+        ahead = self.projected[:, :-1] * is_ahead
+        sizes, amounts = (np.vstack([rows, rows.sum(axis=0)]) for rows in (np.abs(ahead), ahead))
+        return floats((sizes + amounts**2 / volumes) @ (self.sigmas * onwards) ** 2)
 
 
 def _used(triangle: Triangle, excluded: Collection[tuple[object, int]], last: int | None) -> Bools:
@@ -132,8 +159,7 @@ def _ratios(before: Floats, after: Floats, selected: Collection[int]) -> Floats:
     for age in (own + 1 for own in np.flatnonzero(is_lost) if own + 1 not in selected):
         raise InputError(
             f"The amounts at age {age} add up to {before[age - 1]:g}, and at the next to {after[age - 1]:g}, "
-            "which gives no "
-            "factor. Select one, or exclude some ratios."
+            "which gives no factor. Select one, or exclude some ratios."
         )
     return floats(np.divide(after, before, out=np.ones(before.size), where=(before > 0) & (after > 0)))
 

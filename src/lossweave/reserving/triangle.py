@@ -39,8 +39,7 @@ class Triangle:
         for row in np.flatnonzero(np.diff(self.ages) > 0)[:1]:
             raise InputError(
                 f"Origin {self.origins[row + 1]} is known to a greater age than {self.origins[row]}. Put the "
-                "oldest "
-                "first, and fill in its latest amount."
+                "oldest first, and fill in its latest amount."
             )
 
     @classmethod
