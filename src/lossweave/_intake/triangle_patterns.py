@@ -1,0 +1,58 @@
+"""What a triangle's amounts look like: cumulative or incremental, and whole or cut short."""
+
+import numpy as np
+
+from lossweave._arrays import Floats
+from lossweave.reserving import Triangle
+
+_FEWEST_MOVES = 3
+_RECENT = 3
+"""The earlier origins that a cell of the last diagonal is compared with."""
+
+
+def looks_incremental(amounts: Floats, is_paid: bool) -> bool:
+    """Increments die away, and seldom repeat. Incurred amounts may fall a long way, and paid ones not."""
+    steps = np.diff(amounts)
+    moves, falls = np.count_nonzero(np.abs(steps) > 0), np.count_nonzero(steps < 0)
+    if moves < _FEWEST_MOVES or _repeats(amounts) > 0.15:
+        return False
+    return bool(falls >= 0.35 * moves and _kept(amounts) < (0.75 if is_paid else 0.35))
+
+
+def looks_cumulative(amounts: Floats) -> bool:
+    steps = np.diff(amounts)
+    return bool(
+        np.count_nonzero(~np.isnan(steps)) > _FEWEST_MOVES
+        and (_kept(amounts) > 0.8 or _repeats(amounts) > 0.4)
+    )
+
+
+def covers(incurred: Floats, paid: Floats) -> bool:
+    """Whether the incurred amounts are at least the paid ones, as a rule."""
+    return bool(np.count_nonzero(incurred < 0.9 * paid) < 0.25 * np.count_nonzero(paid > 0))
+
+
+def has_thin_last_diagonal(paid: Triangle) -> bool:
+    """Whether the last period's payments are far under those of recent origins at the same age, nearly all."""
+    steps = np.diff(paid.cumulative, prepend=0)
+    rows = [at for at in range(_RECENT, len(steps)) if paid.ages[at] < paid.ages[at - 1]]
+    latest = np.array([steps[at, paid.ages[at]] for at in rows])
+    usual = np.array([steps[at - _RECENT : at, paid.ages[at]].min() for at in rows])
+    latest, usual = latest[usual > 0], usual[usual > 0]
+    return bool(
+        usual.size >= 4 and np.mean(latest < 0.75 * usual) > 0.8 and latest.sum() < 0.65 * usual.sum()
+    )
+
+
+def _kept(amounts: Floats) -> float:
+    """The latest amounts over the greatest, in the older half of the origins."""
+    rows = [own[~np.isnan(own)] for own in np.abs(amounts)]
+    rows = [own for own in rows if own.size > 1 and own.any()]
+    rows = rows[: len(rows) // 2 + 1]
+    return float(np.mean([own[-1] / own.max() for own in rows])) if rows else np.nan
+
+
+def _repeats(amounts: Floats) -> float:
+    """The share of amounts, other than zero, that equal the one before."""
+    later = np.abs(amounts[:, 1:]) > 0
+    return np.count_nonzero(later & (np.diff(amounts) == 0)) / max(np.count_nonzero(later), 1)
