@@ -9,6 +9,37 @@ import numpy as np
 
 from lossweave._arrays import Bools, Dates, Floats, Ints
 
+POWERS = (0.0, 0.1, 1.0)
+"""Sums of these powers of the claims give their number, nearly their geometric mean, and their amount."""
+NO_RECORD_DATE = (
+    "[data] must name the `date` of the loss, and the `transaction_date` of each payment, the day of each "
+    "`snapshot`, or each claim's `report_date`."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class RunOff:
+    """How a line's claims came to be what they are: their changes, by month of loss and month of record.
+
+    Months are counted back from the valuation date, from 0. Arrays have an entry for each cell with a row.
+    """
+
+    valuation: datetime.date
+    step: int
+    """The months that the dates can tell apart: 12 for yearly snapshots."""
+    first: int | None
+    """The month in which the records begin, if the losses begin earlier."""
+    are_values: bool
+    """True for snapshots, whose first also holds all that happened before it."""
+    origins: Ints
+    records: Ints
+    paid: Floats | None
+    incurred: Floats | None
+    moments: Floats
+    """A row for each of the `POWERS`, of the excess of the claims that then reached their threshold."""
+    earlier_claims: int = 0
+    """Those from before the window, which are left out."""
+
 
 @dataclass(frozen=True, eq=False)
 class LineClaims:
@@ -28,6 +59,8 @@ class LineClaims:
     deductible: float = 0.0
     limit: float = math.inf
     """The terms that its claims have been restated to, where they had their own."""
+    run_off: RunOff | str | None = None
+    """Of the whole line, or why its dates give none. None where no date of record is named."""
 
     def taken(self, kept: Bools | Ints) -> Self:
         arrays = {key: own[kept] for key, own in vars(self).items() if isinstance(own, np.ndarray)}

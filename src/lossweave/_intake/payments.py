@@ -26,6 +26,7 @@ from lossweave._model.source import ClaimsSource
 from lossweave.errors import InputError, suggestion
 
 _UNITS = {"": 1, "0": 1, "k": 1e3, "m": 1e6, "b": 1e9}
+_NUMBERS = ("threshold", "deductible", "limit", "paid_to_date")
 _MOST_ROWS_FOR_OTHERS = 1_000_000
 
 
@@ -42,6 +43,10 @@ class Book:
     precision: Literal["day", "year"] | None
     observed: Calendar | None
     """The dates of the rows that were not filtered out, which show that a time was observed."""
+    ids: Ints | None = None
+    valued: Dates | None = None
+    paid_to_date: Floats | None = None
+    """The last three are of snapshots, for each payment."""
 
     def payment_statuses(self) -> Statuses:
         """A payment shares the fate of its claim."""
@@ -65,7 +70,7 @@ def read_book(
     """`currency` is the model's."""
     columns = _amount_columns(table, source)
     date = table.column(source.date) if source.date is not None else None
-    keys = [key for key in ("threshold", "deductible", "limit") if isinstance(getattr(source, key), str)]
+    keys = [key for key in _NUMBERS if isinstance(getattr(source, key), str)]
     terms = [table.column(getattr(source, key)) for key in keys]
     added = _added_columns(table, source)
     screened = screen(
@@ -108,7 +113,10 @@ def read_book(
     if ids is None:
         return book
     if source.snapshot is not None:
-        _keep_last_valuations(book, source, rows, np.tile(ids, width))
+        book = _with_last_valuations(book, source, rows, np.tile(ids, width))
+    if "paid_to_date" in given:
+        paid = _as_costs(table, source.model_copy(update={"add": []}), [given["paid_to_date"]], rows, 1)[0]
+        book = replace(book, paid_to_date=np.nan_to_num(paid))
     claims, owners = sum_by_claim(payments, np.tile(ids, width))
     book = replace(book, claims=claims, owners=owners)
     _check_payments_agree(book, source, owners)
@@ -200,7 +208,7 @@ def _summed_by(table: Table, source: ClaimsSource) -> list[Column]:
     return named + others[:5]
 
 
-def _keep_last_valuations(book: Book, source: ClaimsSource, rows: Bools, ids: Ints) -> None:
+def _with_last_valuations(book: Book, source: ClaimsSource, rows: Bools, ids: Ints) -> Book:
     table, payments = book.table, book.payments
     rows = rows & ~np.isnan(payments.amounts).reshape(-1, len(table)).all(axis=0)
     days = read_dates(table, column := table.column(str(source.snapshot)), rows, source.date_order).days
@@ -209,6 +217,7 @@ def _keep_last_valuations(book: Book, source: ClaimsSource, rows: Bools, ids: In
     )
     valued = np.tile(days, ids.size // len(table))
     set_aside(payments.statuses, superseded(ids, payments.lines, valued, payments.in_use), Status.SUPERSEDED)
+    return replace(book, ids=ids, valued=valued)
 
 
 def _amounts_from_zero(

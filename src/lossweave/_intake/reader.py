@@ -20,6 +20,7 @@ from lossweave._intake.labels import counted, fold
 from lossweave._intake.ledger import ROUNDING, Ledger, highest
 from lossweave._intake.long_events import check_event_lengths
 from lossweave._intake.payments import Book, read_book
+from lossweave._intake.run_off import run_offs
 from lossweave._intake.sources import Files, fetched
 from lossweave._intake.sql import queried
 from lossweave._intake.status import Status, set_aside
@@ -70,6 +71,13 @@ def read_claims(
             "Check the columns named, `threshold`, `start` and `end`."
         )
     _check_repetition(book, source)
+    if source.record_date:
+        cutoff = min(filter(None, (as_of, source.valuation_date)), default=None)
+        added = 0.0 if claims.deductibles is None else claims.deductibles * source.net_of_deductible
+        found = dict(
+            zip(book.line_names, run_offs(book, source, window, thresholds - added, cutoff), strict=True)
+        )
+        lines = tuple(replace(own, run_off=found[own.name]) for own in lines)
     for message in chain(
         doubts,
         coverage_warnings(book, source, window),

@@ -129,6 +129,10 @@ class ClaimsSource(RowSelection):
     snapshot: str | None = Field(
         default=None, description="Where a row is a claim's value on some day: the column with that day."
     )
+    paid_to_date: str | None = Field(
+        default=None,
+        description="With `snapshot`: the column with what had been paid by then, for triangles.",
+    )
     report_date: str | None = Field(default=None, description="The column with the day a claim was reported.")
     valuation_date: datetime.date | None = Field(
         default=None,
@@ -173,6 +177,11 @@ class ClaimsSource(RowSelection):
         return self.period_totals
 
     @property
+    def record_date(self) -> str | None:
+        """The column that says when a row's amount became known."""
+        return self.transaction_date or self.snapshot or self.report_date
+
+    @property
     def threshold_is_on_events(self) -> bool:
         return self.threshold_on == "event" or (self.threshold_on is None and self.amounts is not None)
 
@@ -181,7 +190,7 @@ class ClaimsSource(RowSelection):
         """Those that are named beside the ones that describe a claim."""
         flags = self.censored.values() if isinstance(self.censored, dict) else [self.censored]
         named = [*flags, self.transaction_date, self.report_date, self.snapshot, self.currency, self.unit]
-        named += [self.deductible, self.limit, *(self.filter or ()), *(self.exclude or ())]
+        named += [self.deductible, self.limit, self.paid_to_date, *(self.filter or ()), *(self.exclude or ())]
         named += [
             *self.add,
             *self.fill_down,
@@ -203,6 +212,8 @@ class ClaimsSource(RowSelection):
     def _what_a_row_is(self) -> Self:
         for key, needed in (
             ("snapshot", "claim"),
+            ("paid_to_date", "snapshot"),
+            ("paid_to_date", "amount"),
             ("exchange_rates", "currency"),
             ("net_of_deductible", "deductible"),
             ("add", "amount"),
