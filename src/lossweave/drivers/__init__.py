@@ -5,6 +5,7 @@ from lossweave.drivers.ornstein_uhlenbeck import GaussianGaussian, MeanReverting
 from lossweave.drivers.tie import poisson_wiener_bound
 from lossweave.drivers.wiener import Wiener
 from lossweave.drivers.wishart import GaussianWishart, WishartWishart
+from lossweave.drivers.yield_curve import YieldCurve
 
 __all__ = [
     "GaussianGaussian",
@@ -12,6 +13,7 @@ __all__ = [
     "MeanReverting",
     "Wiener",
     "WishartWishart",
+    "YieldCurve",
     "fit_gaussian_gaussian",
     "poisson_wiener_bound",
 ]
