@@ -43,6 +43,10 @@ class Amounts(Protocol):
     def is_total(self) -> bool:
         """Whether its one claim is a whole year's loss, which takes the year's mean index."""
 
+    @property
+    def payments(self) -> Sequence[float]:
+        """Where its loss is a change in payments still to come: their shares by year, each with its index."""
+
     def levels(self, streams: Streams, start: int, size: int) -> Floats | None:
         """What each path keeps for ever, with a row for each."""
 
@@ -68,6 +72,7 @@ class LineAmounts:
     price: float = 1.0
     """A factor on the claims, before the deductible and the limit."""
     is_total: bool = False
+    payments = ()
 
     @property
     def is_plain(self) -> bool:
@@ -144,6 +149,9 @@ class AnnualAmounts:
     losses: Callable[[np.random.Generator, int], Floats]
     series: int | None = None
     price: float = 1.0
+    held: float = 0.0
+    """What is set aside already. An index acts on that too."""
+    payments: Sequence[float] = ()
     is_total = True
 
     def levels(self, streams: Streams, start: int, size: int) -> None:
@@ -157,7 +165,7 @@ class AnnualAmounts:
         return Drawn(floats(self.losses(rng, BLOCK_YEARS))[years % BLOCK_YEARS])
 
     def paid(self, drawn: Floats, index: Floats | float = 1.0) -> Floats:
-        return floats(drawn * (self.price * index))
+        return floats(drawn * (self.price * index) + self.held * (index - 1))
 
     def sums(self, streams: Streams, years: Ints, counts: Ints, levels: Floats | None) -> Floats:
         return np.tile(self.paid(self.drawn(streams, years, counts, levels).amounts), (2, 1))

@@ -28,6 +28,14 @@ class Multiplier:
     law: Amount
     frequency_power: float = 0.0
     """Expected claim numbers are in proportion to the factor to this power."""
+    rows: int | None = None
+    """How many rows, from the first, are the claims that it acts on; by default all."""
+
+    def by_row(self, factors: Floats, rows: int) -> Floats:
+        """Rows × years."""
+        if self.rows is None or self.rows >= rows:
+            return np.broadcast_to(factors, (rows, factors.size))
+        return np.where(np.arange(rows)[:, None] < self.rows, factors, 1.0)
 
     @cached_property
     def nodes(self) -> tuple[Floats, Floats]:

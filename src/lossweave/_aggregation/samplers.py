@@ -33,11 +33,12 @@ class TotalSampler:
         economy: Economy | None = None,
         reorderings: Sequence[Reordering] = (),
         is_brief: bool = False,
+        hidden: int = 0,
     ) -> None:
         """`reorderings` join sums of the lines. A brief simulation is not worth tables of the quantiles."""
         self._names, self._copula, self._multiplier, self._economy = list(totals), copula, multiplier, economy
         self._quantiles = [law.isf if is_brief else _quantiles(law) for law in totals.values()]
-        self._reorderings, self._is_brief = reorderings, is_brief
+        self._reorderings, self._is_brief, self._rows = reorderings, is_brief, len(totals) - hidden
         self.part_years = reorderings[0].block if reorderings else BLOCK_YEARS
 
     def __call__(self, streams: Streams, start: int, size: int) -> Years:
@@ -52,7 +53,9 @@ class TotalSampler:
             )
         factors = self._multiplier.factors(streams, start, size) if self._multiplier else None
         drivers = self._economy.draw(streams, start, self.part_years, None) if self._economy else None
-        losses = losses if factors is None else losses * factors
+        losses = losses[: self._rows]
+        if self._multiplier and factors is not None:
+            losses = losses * self._multiplier.by_row(factors, self._rows)
         return Years(losses, None, factors, drivers=_year_ends(drivers, slice(size)))
 
 
@@ -101,7 +104,7 @@ class ListedSampler:
         """`further` adds what else follows from the claims."""
         year, slices = self.timed.draw(streams, start, self.part_years), []
         for first, claims in year.slices(size, self.floors):
-            sums = claims.sums(claims.gross, len(self.timed.lines))
+            sums = claims.sums(claims.gross, len(self.timed.rows))
             slices.append(further(claims, _years(year, *sums, slice(first, first + claims.years))))
         return Years.joined(slices)
 

@@ -48,6 +48,13 @@ class TimedSampler:
     multiplier: Multiplier | None = None
     economy: Economy | None = None
     path_factors: PathFactors | None = None
+    hidden: int = 0
+    """So many last rows are drawn only because their ranks move the others."""
+
+    @property
+    def rows(self) -> range:
+        """Those that are given out."""
+        return range(len(self.lines) - self.hidden)
 
     @property
     def part_years(self) -> int:
@@ -110,7 +117,9 @@ class TimedYear:
     def counts(self) -> Ints:
         """Of claims."""
         counts = np.array([claims_by_year(self._sizes(row), self._arrived(row)) for row in self._rows])
-        return counts if self._origins is None else np.take_along_axis(counts, self._origins, 1)
+        return (
+            counts if self._origins is None else np.take_along_axis(counts, self._origins[: len(counts)], 1)
+        )
 
     def sums(self, years: int) -> tuple[Floats, Floats]:
         """The lines' totals and the largest event of the first so many paths, with no times and no index."""
@@ -165,11 +174,13 @@ class TimedYear:
         line, economy = self.sampler.lines[row], self.sampler.economy
         index: Floats | float = 1.0
         if line.series is not None and self.drivers and economy:
-            if line.is_total:
+            if line.payments:
+                index = economy.revaluation(self.drivers, line.series, columns, line.payments)
+            elif line.is_total:
                 index = np.repeat(self.drivers.monthly_index(line.series, columns).mean(axis=0), counts)
             else:
                 index = self.drivers.index_at(line.series, np.repeat(columns, counts), times)
-            index = index / economy.mid_year_index(line.series)
+            index = index if line.payments else index / economy.mid_year_index(line.series)
         paid = line.paid(drawn, index)
         factors = self._factors_by_row
         return paid if factors is None else floats(paid * np.repeat(factors[row, columns], counts))
@@ -211,7 +222,7 @@ class TimedYear:
 
     @property
     def _rows(self) -> range:
-        return range(len(self.sampler.lines))
+        return self.sampler.rows
 
     @property
     def _size(self) -> int:
@@ -219,14 +230,15 @@ class TimedYear:
 
     @cached_property
     def _factors_by_row(self) -> Floats | None:
-        shared, of_paths = self.factors, self.sampler.path_factors
+        multiplier, of_paths, shared = self.sampler.multiplier, self.sampler.path_factors, self.factors
+        shared = multiplier.by_row(shared, len(self._rows)) if multiplier and shared is not None else None
         if of_paths is None:
-            return None if shared is None else np.broadcast_to(shared, (len(self._rows), shared.size))
+            return shared
         return of_paths.drawn(self.streams, self.start, self._size) * (1.0 if shared is None else shared)
 
     @cached_property
     def _pool(self) -> Floats:
-        return floats([self._own_sums(row, self._size) for row in self._rows])
+        return floats([self._own_sums(row, self._size) for row in range(len(self.sampler.lines))])
 
     @cached_property
     def _origins(self) -> Ints | None:

@@ -64,7 +64,7 @@ class Catastrophes:
         """Why the model file leaves no room for them."""
         sections, names = model.file.dependence, set(map(fold, self._hit))
         if (
-            sections.groups
+            sections.groups_of_lines
             or sections.waiting
             or (sections.multiplier and sections.multiplier.frequency_power)
             or ((chosen := sections.chosen()) and chosen[0] != "totals")
@@ -149,7 +149,9 @@ class Catastrophes:
             )
             members = [own.name for own in fitted]
             groups.append(GroupSection(name=_ORDINARY, on="events" if shared else "totals", members=members))
-        dependence = model.file.dependence.model_copy(update={"groups": groups})
+        dependence = model.file.dependence.model_copy(
+            update={"groups": groups + model.file.dependence.groups}
+        )
         return replace(model, file=model.file.model_copy(update={"dependence": dependence}))
 
     def findings(self, obstacle: str | None) -> Findings:

@@ -16,15 +16,16 @@ from lossweave._calibration.plan import AUTO, Plan
 from lossweave._intake.claims import Claims
 from lossweave._intake.labels import fold, tidy
 from lossweave._intake.matrix import read_matrix
-from lossweave._model.dependence import Dependence, EventDependence, GivenCopula
+from lossweave._model.dependence import Dependence, EventDependence, GivenCopula, GroupSection
 from lossweave._model.load import Model
 from lossweave._model.messages import dotted
+from lossweave._portfolio import TOTAL
 from lossweave._portfolio.group import On
 from lossweave._wording import listed
 from lossweave.errors import InputError, suggestion
 
 _OFTEN_LATE = 0.25
-_OTHERS = "other risks"
+_OTHERS, _RESERVES, _WITH_RESERVES = "other risks", "all reserves", "claims and reserves"
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +55,21 @@ class _Asked(NamedTuple):
         return dotted(["dependence", "groups", self.name]) if self.name else f"dependence.{self.on}"
 
 
+def with_reserve_groups(model: Model, has_lines: bool) -> Model:
+    """Unless it has groups of its own: triangles show a real company, whose reserves move together."""
+    file, groups = model.file, list[GroupSection]()
+    if file.dependence.groups or not any(own.triangle for own in file.reserves.values()):
+        return model
+    members = [f"reserves/{name}" for name in file.reserves]
+    if len(members) > 1:
+        groups.append(GroupSection(name=_RESERVES, on="totals", members=members, measure="spearman"))
+    if has_lines:
+        members = [TOTAL, _RESERVES if groups else members[0]]
+        groups.append(GroupSection(name=_WITH_RESERVES, on="totals", members=members, measure="spearman"))
+    dependence = file.dependence.model_copy(update={"groups": groups})
+    return replace(model, file=file.model_copy(update={"dependence": dependence}))
+
+
 def named_as_hit(model: Model) -> set[str]:
     """Folded: what the model file names as taking its claims from events."""
     sections = model.file.dependence
@@ -68,21 +84,21 @@ def shares_events(lines: Iterable[LineInput], claims: Claims | None) -> bool:
 
 
 def with_groups(
-    model: Model, lines: dict[str, list[LineInput]], claims: Claims | None
+    model: Model, lines: dict[str, list[LineInput]], claims: Claims | None, others: Sequence[str] = ()
 ) -> tuple[dict[str, list[LineInput]], list[GroupInput], list[str]]:
     """And warnings. Events that tables were only found to share give way to the model's own dependence."""
     linked = with_catalogues(lines)
     shared = [leaf for own in linked.values() for leaf in own if leaf.catalogue]
     try:
-        return linked, _groups_of(model, linked, claims), list(about_catalogues(shared, is_used=True))
+        return linked, _groups_of(model, linked, claims, others), list(about_catalogues(shared, is_used=True))
     except InputError:
         if not shared or any(map(is_asked_for, shared)):
             raise
-    return lines, _groups_of(model, lines, claims), list(about_catalogues(shared, is_used=False))
+    return lines, _groups_of(model, lines, claims, others), list(about_catalogues(shared, is_used=False))
 
 
 def _groups_of(
-    model: Model, lines: Mapping[str, Sequence[LineInput]], claims: Claims | None
+    model: Model, lines: Mapping[str, Sequence[LineInput]], claims: Claims | None, others: Sequence[str]
 ) -> list[GroupInput]:
     """Members come before the group that they are in."""
     asked = [_Asked(tidy(own.name), own.on, own, own.members) for own in model.file.dependence.groups]
@@ -97,6 +113,7 @@ def _groups_of(
         leaves,
         [(name, "events", own, f"the tables' catalogue {name!r}") for name, own in shared.items()]
         + [(own.name, own.on, own.members, own.place) for own in asked],
+        others,
     )
     by_name = {own.name: own for own in asked}
     is_listed = {fold(line) for line in lines} <= set(map(fold, model.listed))
@@ -120,7 +137,7 @@ def _of_all_lines(
     if sections.waiting:
         return [_Asked("", "waiting", sections.waiting, [leaf.name for leaf in leaves])]
     if (chosen := sections.chosen()) is None:
-        if claims is None or sections.groups or any(leaf.sizes for leaf in leaves):
+        if claims is None or sections.groups_of_lines or any(leaf.sizes for leaf in leaves):
             return []
         apart = any(leaf.section.describes_more_than_a_claim for leaf in leaves if leaf.claims)
         if shares_events(leaves, claims) and not apart:

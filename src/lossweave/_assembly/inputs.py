@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from lossweave._assembly.balance_sheet import BalanceSheet
 from lossweave._assembly.economy import Histories
 from lossweave._assembly.groups import GroupInput
 from lossweave._assembly.lines import LineInput
@@ -19,6 +20,7 @@ class Inputs:
     histories: Histories
     digests: Mapping[str, str]
     findings: Findings
+    sheet: BalanceSheet
 
     @property
     def lines(self) -> list[LineInput]:

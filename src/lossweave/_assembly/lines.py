@@ -94,7 +94,7 @@ def lines_of(model: Model, claims: Claims | None, hit: Collection[str]) -> dict[
     """
     observed = {fold(line.name): line for line in claims.lines} if claims else {}
     reading = _Reading(model, observed, observed_events(claims) if claims else {}, hit)
-    declared = _distinct(model.file.lines, ["lines"], "line")
+    declared = distinct(model.file.lines, ["lines"], "line")
     parts = {
         fold(f"{name}/{part}"): key
         for key, name in declared.items()
@@ -172,7 +172,7 @@ class _Reading:
             )
         sections = {
             fold(part): (part, line.components[part])
-            for part in _distinct(line.components, [*keys, "components"], "component").values()
+            for part in distinct(line.components, [*keys, "components"], "component").values()
         }
         takers = (
             [ATTRITIONAL, LARGE]
@@ -296,7 +296,7 @@ def _refuse_keys_of_the_line(
         )
 
 
-def _distinct(sections: Mapping[str, object], keys: list[str], kind: str) -> dict[str, str]:
+def distinct(sections: Mapping[str, object], keys: list[str], kind: str) -> dict[str, str]:
     """Each name under its folded form."""
     found: dict[str, str] = {}
     for name in sections:

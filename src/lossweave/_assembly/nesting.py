@@ -10,15 +10,28 @@ from lossweave.errors import InputError, suggestion
 _ONE_GROUP = (
     "A member belongs to at most one group. To join that group with others, name it in a group on totals."
 )
+_ONLY_RETURNS = "An asset is a member only by a random `return`; a `driver` and the curve move on their own. "
 
 
 class Nesting:
     def __init__(
-        self, lines: Mapping[str, Sequence[str]], groups: Sequence[tuple[str, str, Sequence[str], str]]
+        self,
+        lines: Mapping[str, Sequence[str]],
+        groups: Sequence[tuple[str, str, Sequence[str], str]],
+        others: Sequence[str] = (),
     ) -> None:
-        """`lines` has each one's leaves. A group is its name, what it is on, its members, and its place."""
+        """`lines` has each one's leaves. A group is its name, what it is on, its members, and its place.
+
+        `others` are the risks beside the lines.
+        """
         self._lines = {line: own for line, own in lines.items() if list(own) != [line]}
+        self._line_of = {leaf: line for line, own in lines.items() for leaf in own}
         self._known = {fold(name): name for line, own in lines.items() for name in (line, *own)}
+        for name in (name for name in others if fold(name) in self._known):
+            raise InputError(f"{name!r} is the name of a line or component too. Rename one.")
+        self._others = [*others, *[TOTAL] * bool(lines)]
+        self._known |= {fold(name): name for name in self._others}
+        self._lines[TOTAL] = list(self._line_of)
         self._places = {name: place for name, _, _, place in groups}
         for name, _, _, place in (group for group in groups if group[0]):
             if fold(name) in self._known or fold(name) == TOTAL:
@@ -36,7 +49,7 @@ class Nesting:
         self.order = self._inner_first()
 
     def within(self, group: str) -> dict[str, tuple[str, ...]]:
-        """For each member that is a line with components, the components and groups that make it up."""
+        """For each member that is a line with components, or the total, the components and groups that make it up."""
         lines = (member for member in self.members[group] if member in self._lines)
         return {
             line: tuple(dict.fromkeys(self._top(leaf, line) for leaf in self._lines[line])) for line in lines
@@ -46,7 +59,12 @@ class Nesting:
         if (name := self._known.get(fold(given))) is None:
             raise InputError(
                 f"{place}.members: there is no line, component or group {given!r}. "
-                f"{suggestion(given, self._known.values())}"
+                + _ONLY_RETURNS * fold(given).startswith(fold("assets/"))
+                + suggestion(given, self._known.values())
+            )
+        if on != "totals" and name in self._others:
+            raise InputError(
+                f'{place}.members: {name!r} is joined only by its annual loss. Use on = "totals".'
             )
         if on == "totals" or not (name in self._places or name in self._lines):
             return name
@@ -78,7 +96,8 @@ class Nesting:
 
     def _top(self, leaf: str, line: str) -> str:
         """The largest group within a line that holds this component."""
-        node, group = leaf, self._parents[line]
+        own_line, group = self._line_of[leaf], self._parents[line]
+        node = own_line if own_line != line and own_line in self._parents else leaf
         while (parent := self._parents.get(node)) is not None:
             if parent == group or not self._leaves(parent) <= set(self._lines[line]):
                 raise InputError(

@@ -11,7 +11,7 @@ from lossweave._assembly.driver_ties import CountScores
 from lossweave._assembly.economy import economy_of
 from lossweave._assembly.groups import GroupInput, matrix_of
 from lossweave._assembly.inputs import Inputs
-from lossweave._assembly.programme import programme_of
+from lossweave._assembly.programme import with_treaties
 from lossweave._assembly.tree import Tree
 from lossweave._calibration.copula_tables import copula_from
 from lossweave._dependence.matrices import is_positive_semidefinite
@@ -35,21 +35,32 @@ from lossweave.errors import InadmissibleError, InputError
 
 
 def position_of(model: Model, inputs: Inputs, tree: Tree) -> tuple[Position, Findings]:
+    """With all the risks. `Position.of_claims` leaves out those beside the lines."""
     section, settings = model.file.dependence.multiplier, model.file.aggregation
     law = section and section.distribution.law
-    multiplier = Multiplier(law, section.frequency_power) if section and law else None
+    others = tuple(inputs.sheet.risks)
+    if section and others and (section.frequency_power or not inputs.lines):
+        raise InputError(
+            "dependence.multiplier acts on the amounts of the lines' claims, and beside reserves or assets it "
+            "has no `frequency_power`. Remove that, or the section."
+        )
+    rows = len(inputs.lines) if others else None
+    multiplier = Multiplier(law, section.frequency_power, rows) if section and law else None
     lines = {line: tuple(leaf.name for leaf in own) for line, own in inputs.by_line.items()}
+    first_month = model.file.first_month or _month_after_window(inputs.claims)
     portfolio = Portfolio(
-        tree.risks, lines, multiplier, None, model.file.first_month or _month_after_window(inputs.claims)
+        tree.risks, lines | {own: (own,) for own in others}, multiplier, None, first_month, others=others
     )
     _refuse_undriven_counts(portfolio)
     economy, of_economy = economy_of(model, inputs.histories, CountScores.of(portfolio))
     portfolio = replace(portfolio, economy=economy)
-    programme, of_programme = programme_of(model.file.treaties, portfolio, inputs.lines)
-    standard_correlation(model, list(lines))  # A mistake in it need not wait for the results.
+    position = Position(portfolio, None, settings.keep_events or settings.draw_claims)
+    position, of_programme = with_treaties(position, model.file.treaties, inputs.lines)
+    standard_correlation(
+        model, list(portfolio.of_claims.lines)
+    )  # A mistake in it need not wait for the results.
     warnings = [*_large_loadings(model), *_about_multiplier(multiplier), *_shocks_without_events(portfolio)]
     warnings += _blended_seasons(portfolio) if settings.keep_events else ()
-    position = Position(portfolio, programme, settings.keep_events or settings.draw_claims)
     return position, Findings.merged([of_economy, of_programme, Findings(warnings=tuple(warnings))])
 
 

@@ -11,16 +11,18 @@ from lossweave._assembly.lines import LineInput
 from lossweave._findings import Findings
 from lossweave._intake.labels import fold, tidy
 from lossweave._model.treaties import TreatySection
-from lossweave._portfolio import TOTAL, Leaf, Portfolio
+from lossweave._portfolio import TOTAL, Leaf, Portfolio, Reserve
+from lossweave._evaluation import Position
 from lossweave._reinsurance import ExcessOfLoss, Programme, QuotaShare, StopLoss, Treaty
 from lossweave._wording import listed
 from lossweave.errors import InputError, suggestion
 
 
-def programme_of(
-    sections: Sequence[TreatySection], portfolio: Portfolio, lines: Sequence[LineInput]
-) -> tuple[Programme | None, Findings]:
+def with_treaties(
+    position: Position, sections: Sequence[TreatySection], lines: Sequence[LineInput]
+) -> tuple[Position, Findings]:
     """`lines` say how the claims fell into events, which the risks themselves need not know."""
+    portfolio = position.portfolio
     treaties, resolved, names, has_leader = list[Treaty](), list[dict[str, Any]](), set[str](), False
     for number, section in enumerate(sections, 1):
         place, name = f"treaties[{number}]", tidy(section.name or "") or f"treaty {number}"
@@ -31,7 +33,10 @@ def programme_of(
         names.add(fold(name))
         covered = _covered(section, place, portfolio)
         rows = tuple(row for part in covered for row in portfolio.parts[part])
-        _refuse_hidden_claims(section, place, [(portfolio.leaves[row], lines[row]) for row in rows])
+        if max(rows) < len(lines):
+            _refuse_hidden_claims(section, place, [(portfolio.leaves[row], lines[row]) for row in rows])
+        else:
+            _check_cover_of_reserves(section, place, [portfolio.leaves[row] for row in rows])
         keys = section.model_dump(exclude_unset=True, exclude_none=True, exclude={"name"})
         resolved.append({"name": name} | keys | {"lines": sorted(covered, key=portfolio.parts.__getitem__)})
         # A layer whose neighbour below is not bought still sees the loss that the tower sees.
@@ -39,18 +44,24 @@ def programme_of(
         if section.share:
             treaties.append(replace(_treaty(section, name, rows), same_subject=has_leader))
             has_leader = True
-    if not treaties:
-        return None, Findings(sections={"treaties": resolved} if resolved else {})
-    programme = Programme(treaties)
-    warnings = [*_unmarked_towers(programme), *about_layers(programme, portfolio, lines)]
-    return programme, Findings(warnings=tuple(warnings), sections={"treaties": resolved})
+    on_claims = [own for own in treaties if own.lines[0] < len(lines)]
+    on_reserves = [replace(own, premium=own.premium or 0.0) for own in treaties if own not in on_claims]
+    programme, cover = (Programme(own) if own else None for own in (on_claims, on_reserves))
+    warnings = [text for own in (programme, cover) if own for text in _unmarked_towers(own)]
+    warnings += about_layers(programme, portfolio, lines) if programme else ()
+    found = Findings(warnings=tuple(warnings), sections={"treaties": resolved} if resolved else {})
+    return replace(position, programme=programme, reserve_cover=cover), found
 
 
 def _covered(section: TreatySection, place: str, portfolio: Portfolio) -> list[str]:
     """The lines and components, spelt as the portfolio spells them."""
     known = {fold(name): name for name in portfolio.parts if name != TOTAL}
     covered, rows = list[str](), set[int]()
-    for name in section.lines or portfolio.lines:
+    if not (named := section.lines or [own for own in portfolio.lines if own not in portfolio.others]):
+        raise InputError(
+            f'{place}: it covers a reserve only if it says so, as in lines = ["{portfolio.others[0]}"].'
+        )
+    for name in named:
         if fold(name) not in known:
             raise InputError(f"{place}.lines: there is no line {name!r}. {suggestion(name, known.values())}")
         if not rows.isdisjoint(own := portfolio.parts[known[fold(name)]]):
@@ -58,6 +69,15 @@ def _covered(section: TreatySection, place: str, portfolio: Portfolio) -> list[s
         covered.append(known[fold(name)])
         rows.update(own)
     return covered
+
+
+def _check_cover_of_reserves(section: TreatySection, place: str, covered: Sequence[Leaf]) -> None:
+    if others := [leaf.name for leaf in covered if not isinstance(leaf, Reserve)]:
+        raise InputError(f"{place}.lines: a treaty covers lines, or else reserves. Remove {listed(others)}.")
+    if section.type == "excess_of_loss":
+        raise InputError(f'{place}: a reserve has no single claims. Use type = "stop_loss" or "quota_share".')
+    if section.loading or (section.type == "stop_loss" and section.premium is None):
+        raise InputError(f"{place}: a treaty on reserves runs until they are paid. Give its `premium`.")
 
 
 def _refuse_hidden_claims(

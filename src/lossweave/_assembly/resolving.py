@@ -7,12 +7,13 @@ from functools import singledispatch
 from itertools import compress
 from typing import Any
 
+from lossweave._assembly.company import is_catastrophe, line_sections
 from lossweave._assembly.inputs import Inputs
 from lossweave._assembly.kept_tables import section_of
 from lossweave._calibration.copula_tables import copula_table
 from lossweave._model.exchangeable import describe_exchangeable
 from lossweave._model.families import FROM_PYTHON, describe
-from lossweave._model.lines import ComponentSection
+from lossweave._model.lines import OF_THE_ACCOUNTS, OF_THE_PRICE, ComponentSection
 from lossweave._model.load import Model
 from lossweave._portfolio import Leaf, Line, Portfolio
 from lossweave._portfolio.annual import AnnualTotal, SignedAnnualTotal
@@ -35,17 +36,21 @@ def resolved(portfolio: Portfolio, model: Model, inputs: Inputs) -> Table:
     """The `lines` and `dependence` of a model file that gives this portfolio without any data."""
     hit = {name for group in portfolio.groups if group.on == "events" for name in group.names}
     lines: Table = {}
-    for leaf, given in zip(portfolio.marginals, inputs.lines, strict=True):
+    for leaf, given in zip(portfolio.marginals, inputs.lines, strict=False):
         table = as_written_by_user(leaf_table(leaf), given.section)
         table = {
             key: own for key, own in table.items() if leaf.name not in hit or not key.endswith("frequency")
         }
+        table |= given.section.model_dump(include={*OF_THE_ACCOUNTS}, exclude_none=True)
+        table |= {"catastrophe": True} if model.file.has_balance_sheet and is_catastrophe(given) else {}
         if leaf.name in portfolio.components:
             (line, component), section = portfolio.components[leaf.name], model.file.lines.get(given.keys[1])
             own = lines.setdefault(line, {"note": section.note} if section and section.note else {})
             own.setdefault("components", {})[component] = table
         else:
             lines[leaf.name] = table
+    for line, keys in line_sections(model, inputs).items():
+        lines[line] |= keys.model_dump(include={*OF_THE_PRICE}, exclude_defaults=True)
     dependence: Table = {}
     for group in portfolio.groups:
         if group.name:

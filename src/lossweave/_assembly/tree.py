@@ -51,6 +51,8 @@ def tree_of(
             members = tuple(map(free.pop, plan.members))
             model = models.get(plan.name) or Independence(max(len(members), 2))
             built[plan.name] = free[plan.name] = _group(group, members, model, events.get(plan.name))
+        elif plan.members:
+            free[plan.name] = free.pop(plan.members[0])
     return Tree(tuple(free.values()), built)
 
 

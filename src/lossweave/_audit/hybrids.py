@@ -15,7 +15,7 @@ from lossweave._evaluation import Position
 from lossweave._model.load import model_from_mapping
 from lossweave._portfolio import Leaf
 from lossweave._progress import announce, watched_by
-from lossweave._stages.fit import fit
+from lossweave._stages.fit import fit, with_other_risks
 from lossweave._stages.read import read
 from lossweave.errors import InputError, LossweaveError
 
@@ -172,7 +172,7 @@ class Route:
     def _position(self, document: Document) -> Position:
         with watched_by(lambda *_: None):
             inputs = read(model := model_from_mapping(document))
-            fitted = fit(model, inputs)
+            fitted = with_other_risks(fit(model, inputs), model, inputs)
         risks = tuple(self._leaves.setdefault((own.name, repr(leaf_table(own))), own) for own in fitted.risks)
         fitted = replace(fitted, risks=risks)
         models = dict(given_models(fitted.tree(inputs, {}), inputs.groups))

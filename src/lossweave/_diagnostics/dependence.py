@@ -34,11 +34,17 @@ def check_dependence(
     results: Results, requests: Mapping[str, Request], achieved: Mapping[str, Floats]
 ) -> Iterator[Check]:
     """The last two are by the name of the group."""
-    for group in (own for own in results.portfolio.groups if own.name in requests and results.simulation):
+    portfolio = results.portfolio
+    for group in (own for own in portfolio.groups if own.name in requests and results.simulation):
         # Neither an event's amounts nor the number of events that brought the claims is kept with the years.
         is_hidden = group.on == "events" or (
             group.on == "counts" and any(own.has_clusters for own in group.leaves)
         )
+        # The years have no row of a hidden risk, and no multiplier to divide out of one beside the claims.
+        unseen = {own.name for own in portfolio.hidden} | set(
+            portfolio.others if portfolio.multiplier else ()
+        )
+        is_hidden |= any(own.name in unseen for own in group.leaves)
         if not is_hidden and group.parts == group.members:
             yield from _of_group(results, group, requests[group.name], achieved[group.name])
 

@@ -46,6 +46,7 @@ class Effort:
     """Only the total is wanted, on these bases. By default every figure is, and simulation checks the FFT."""
     is_rough: bool = False
     """For one of hundreds of evaluations, whose few years are drawn with the least preparation."""
+    keeps_drivers: bool = False
 
 
 class Planned(NamedTuple):
@@ -92,7 +93,9 @@ def evaluate(
     )
     lowest = min(effort.levels)
     kept = KeptYears(
-        recorder.scratch if recorder else None, lowest if are_computed and lowest >= _FAR_LEVEL else None
+        recorder.scratch if recorder else None,
+        lowest if are_computed and lowest >= _FAR_LEVEL else None,
+        effort.keeps_drivers,
     )
     simulation = Simulation(
         position, controls, effort.streams, kept, recorder, years if effort.is_rough else None

@@ -1,11 +1,13 @@
 """Simulated years, held for the figures that need one line's or one treaty's at a time."""
 
+import math
 import os
 import tempfile
 import threading
 import weakref
 from collections import defaultdict
-from typing import IO, NamedTuple
+from collections.abc import Iterator
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
@@ -18,14 +20,17 @@ _KEPT = ("losses", "net", "ceded", "largest", "recoveries", "reinstated", "exhau
 
 class _OnDisk(NamedTuple):
     offset: int
-    years: int
+    shape: tuple[int, ...]
 
 
 class KeptYears:
     """What does not fit its share of memory goes to a temporary file, which has no name to leave behind."""
 
-    def __init__(self, folder: os.PathLike[str] | None, level: float | None = None) -> None:
+    def __init__(
+        self, folder: os.PathLike[str] | None, level: float | None = None, with_drivers: bool = False
+    ) -> None:
         """With a level, the lines' gross losses are kept only for years that can be near or beyond it."""
+        self._fields = (*_KEPT, *["drivers"] * with_drivers)
         self._level, self._cut, self._bad = level, -np.inf, list[tuple[Ints, Floats]]()
         self._folder, self._room, self._reading = folder, _BYTES_IN_MEMORY, threading.Lock()
         self._parts: dict[str, list[Floats | _OnDisk]] = defaultdict(list)
@@ -36,7 +41,7 @@ class KeptYears:
         if self._level is not None:
             self._add_bad_years(part.losses, totals)
         self.years += part.losses.shape[1]
-        for field in _KEPT:
+        for field in self._fields:
             if (rows := getattr(part, field)) is not None and (field != "losses" or self._level is None):
                 self._room -= rows.nbytes
                 self._parts[field].append(rows if self._room >= 0 else self._written(rows))
@@ -45,10 +50,20 @@ class KeptYears:
         """Of one of the arrays of `Years`, for all the years."""
         found, reached = np.empty(self.years), 0
         for part in self._parts[field]:
-            own = found[reached : reached + (part.years if isinstance(part, _OnDisk) else part.shape[1])]
-            own[:] = self._read(part, row) if isinstance(part, _OnDisk) else part[row]
+            own = found[reached : reached + part.shape[1]]
+            own[:] = (
+                self._read(part.offset + 8 * row * own.size, own.size)
+                if isinstance(part, _OnDisk)
+                else part[row]
+            )
             reached += own.size
         return found
+
+    def parts(self) -> Iterator[Years]:
+        """As they were added, with the arrays that are kept."""
+        for own in zip(*self._parts.values(), strict=True):
+            arrays: dict[str, Any] = dict(zip(self._parts, map(self._whole, own), strict=True))
+            yield Years(counts=None, **arrays)
 
     def some(self, field: str, row: int, years: Ints) -> Floats:
         """The same for a few years."""
@@ -74,10 +89,15 @@ class KeptYears:
             weakref.finalize(self, self._file.close)
         self._file.seek(offset := self._size)
         self._size += self._file.write(np.ascontiguousarray(rows, np.float64).data)
-        return _OnDisk(offset, rows.shape[1])
+        return _OnDisk(offset, rows.shape)
 
-    def _read(self, part: _OnDisk, row: int) -> Floats:
+    def _whole(self, part: Floats | _OnDisk) -> Floats:
+        if isinstance(part, _OnDisk):
+            return self._read(part.offset, math.prod(part.shape)).reshape(part.shape)
+        return part
+
+    def _read(self, offset: int, size: int) -> Floats:
         assert self._file is not None
         with self._reading:
-            self._file.seek(part.offset + 8 * row * part.years)
-            return np.frombuffer(self._file.read(8 * part.years))
+            self._file.seek(offset)
+            return np.frombuffer(self._file.read(8 * size))

@@ -25,6 +25,14 @@ class Position:
     programme: Programme | None = None
     wants_claims: bool = False
     """Whether claims are drawn even where the totals could do without."""
+    reserve_cover: Programme | None = None
+    """The treaties on reserves. Only the company's accounts apply them."""
+
+    @cached_property
+    def of_claims(self) -> "Position":
+        """What the tables by line describe."""
+        portfolio = self.portfolio.of_claims
+        return self if portfolio is self.portfolio else Position(portfolio, self.programme, self.wants_claims)
 
     @property
     def bases(self) -> tuple[str, ...]:

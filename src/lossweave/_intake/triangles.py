@@ -19,3 +19,10 @@ class Triangles:
     digest: str = ""
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+
+    @property
+    def main(self) -> Triangle:
+        """The paid one, if there is one."""
+        found = self.paid or self.incurred
+        assert found is not None
+        return found

@@ -9,6 +9,7 @@ from lossweave._calibration.plan import AUTO, Period
 from lossweave._dependence import Measure
 from lossweave._model.families import AmountChoice, CountChoice
 from lossweave._model.section import Section
+from lossweave._portfolio import TOTAL
 from lossweave._portfolio.group import On
 from lossweave.copulas import COPULAS
 from lossweave.count_models import COUNT_MODELS
@@ -145,8 +146,8 @@ class GroupSection(CountDependence, EventDependence):
     )
     members: list[str] = Field(
         min_length=1,
-        description="Lines, components as `line/component`, and on totals other groups; in the order of a "
-        "matrix.",
+        description="Lines and components, as `line/component`. On totals also other groups, `reserves/NAME`, "
+        "`assets/NAME`, `company/operational`, and `total` for all the lines. In the order of a matrix.",
     )
 
     @model_validator(mode="after")
@@ -200,6 +201,16 @@ class DependenceSection(Section):
         if (other := self.totals or self.events) and other.model in COUNT_MODELS:
             raise ValueError(f"{other.model} is a count model. Put it in [dependence.counts].")
         return self
+
+    @property
+    def groups_of_lines(self) -> list[GroupSection]:
+        """Those that name a line or a component."""
+        known = {TOTAL, *(own.name.casefold() for own in self.groups)}
+
+        def is_line(member: str) -> bool:
+            return not (member in known or member.startswith(("reserves/", "assets/", "company/")))
+
+        return [own for own in self.groups if any(is_line(name.casefold()) for name in own.members)]
 
     def chosen(self) -> tuple[On, Dependence] | None:
         sections: dict[On, Dependence | None] = {

@@ -7,7 +7,7 @@ from pydantic import Field, PositiveFloat, field_validator, model_validator
 from lossweave._model.section import Section
 from lossweave._model.source import DateOrder, FileFormat
 from lossweave.drivers import GaussianGaussian, GaussianWishart, MeanReverting, Wiener, WishartWishart
-from lossweave.drivers.base import Process
+from lossweave.drivers.base import Process, RateProcess
 from lossweave.errors import suggestion
 
 BySeries = float | list[float]
@@ -95,6 +95,10 @@ class DriverSection(Section):
         if not isinstance(given[first], list):
             given[first] = [given[first]] * size
         return kind(**{key: value for key, value in given.items() if value is not None})
+
+    def is_known_rate(self, series: str) -> bool:
+        """Whether it is a rate, and today's is given."""
+        return issubclass(PROCESSES[self.process][0], RateProcess) and self.start is not None
 
     @property
     def missing(self) -> list[str]:

@@ -68,6 +68,8 @@ def total_choice(value: object) -> Choice[Amount | Signed]:
         value = total_from_scipy(value)
     if isinstance(value, Signed):
         return Choice(describe(value)["family"], {}, value)
+    if isinstance(value, Mapping) and "loss_ratio" in value:
+        return _of_premium(value)
     families: dict[str, type[Family]] = {**AMOUNTS}
     families |= {
         name: own for name, own in SIGNED.items() if name not in AMOUNTS or _has_negative_value(value)
@@ -80,6 +82,16 @@ def total_choice(value: object) -> Choice[Amount | Signed]:
             f"{choice.family} family."
         )
     return choice
+
+
+def _of_premium(table: Mapping[str, Any]) -> Choice[Any]:
+    """It has no law until the line's premium is known."""
+    ratio, rest = table["loss_ratio"], {key: own for key, own in table.items() if key != "loss_ratio"}
+    if "mean" in rest:
+        raise InputError("give `mean` or `loss_ratio`, not both.")
+    if ratio != "estimate" and not (type(ratio) in (int, float) and 0 < ratio <= 5):
+        raise InputError(f'`loss_ratio` is "estimate" or a share, not {ratio!r}. Write 60% as 0.6.')
+    return Choice(total_choice({"family": _name(rest), "mean": 1.0, "cv": 0.5}).family, dict(table), None)
 
 
 CountChoice = Annotated[Choice[Count], PlainValidator(count_choice)]
@@ -142,12 +154,12 @@ def _from_table(table: Mapping[str, Any], family: type[Family]) -> Choice[Any]:
                 f"with a mean, a cv or return periods, give each part of the {name} family in full."
             )
         law = matched(family, complete, Targets.read(table, issubclass(family, Signed)))
-        return Choice(name, law.parameters() | given, law, _plain(table))
+        return Choice(name, law.parameters() | given, law, as_toml(table))
     if any(complete.get(key) is None and parameter.required for key, parameter in declared.items()):
         return Choice(name, given, None)
     law = family(**complete)
     parts = [table[key] for key in given if declared[key].kind in ("amount", "amounts")]
-    return Choice(name, given, law, _plain(table) if _uses_targets(parts) else None)
+    return Choice(name, given, law, as_toml(table) if _uses_targets(parts) else None)
 
 
 def _uses_targets(value: Any) -> bool:
@@ -158,19 +170,19 @@ def _uses_targets(value: Any) -> bool:
     return bool(others & value.keys()) or _uses_targets(list(value.values()))
 
 
-def _plain(value: Any) -> Any:
+def as_toml(value: Any) -> Any:
     """As TOML can hold it, whatever Python passed."""
     if isinstance(value, Mapping):
         return {
-            key if isinstance(key, str) else f"{float(key):.15g}": _plain(own) for key, own in value.items()
+            key if isinstance(key, str) else f"{float(key):.15g}": as_toml(own) for key, own in value.items()
         }
     if isinstance(value, str):
         return value
     if isinstance(value, Real):
         return int(value) if isinstance(value, Integral) else float(value)
-    if isinstance(value, Amount) or _is_from_scipy(value):
-        return describe(amount_choice(value).law)
-    return [_plain(item) for item in value]
+    if isinstance(value, Amount | Signed) or _is_from_scipy(value):
+        return describe(total_choice(value).law)
+    return [as_toml(item) for item in value]
 
 
 def _argument(value: Any, declared: Parameter, label: str) -> Any:

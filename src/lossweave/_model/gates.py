@@ -17,6 +17,9 @@ class GatesSection(Section):
         "else the model's latest good run.",
     )
     capital_above: PositiveFloat | None = Field(None, description="Fails if capital is above this amount.")
+    ratio_below: float | None = Field(
+        None, gt=0, le=10, description="Fails if the solvency ratio is under this. Write 150% as 1.5."
+    )
     failed_check: bool = Field(False, description="Fails if one of the run's own checks has failed.")
 
     @model_validator(mode="after")

@@ -10,13 +10,17 @@ from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeFloat, P
 from lossweave._model.adjustments import Adjustments
 from lossweave._model.exchangeable import ExchangeableChoice, WaitingChoice
 from lossweave._model.families import AmountChoice, CountChoice, TotalChoice
+from lossweave._model.section import Shares
 from lossweave._model.source import LossTableSource
 from lossweave._model.uncertainty import ParameterRiskSection, TailPriorSection
 from lossweave.distributions.signed import Signed
 
 _OF_EVENTS = ("claims_per_event", "event_frequency", "correlation_in_event")
 _MOST_CLAIMS_IN_EVENT = 1_000_000
-PASSED_ON = ("season", "indexed_by")
+OF_THE_PRICE = ("premium", "expense_ratio", "commission", "segment")
+OF_THE_ACCOUNTS = ("payments", "catastrophe")
+"""These two change no claim."""
+PASSED_ON = ("season", "indexed_by", *OF_THE_ACCOUNTS)
 """From a line to all its components."""
 PASSED_TO_CLAIMS = ("deductible", "limit")
 PASSED_TO_FITS = (*Adjustments.model_fields, "since", "threshold", "summed_by_event", "tail_prior")
@@ -103,6 +107,14 @@ class ComponentSection(Adjustments):
     parameter_risk: ParameterRiskSection | None = Field(
         None, description="What the error of its parameters adds; by default as the fit to its claims shows."
     )
+    payments: Shares | None = Field(
+        None, description="The shares of a claim that are paid in its own year and each later one."
+    )
+    catastrophe: bool | None = Field(
+        None,
+        description="Whether the company counts it as catastrophe risk; by default if it has a `table` or "
+        "is named `cat` or `catastrophe`.",
+    )
     note: str | None = Field(None, description="The reason for a judgement, shown in the report.")
 
     def is_complete(self, needs_frequency: bool) -> bool:
@@ -183,11 +195,16 @@ class LineSection(ComponentSection):
     large_loss: PositiveFloat | Literal["none"] | None = Field(
         None, description='As in `[data]`, for this line; "none" leaves it whole.'
     )
+    premium: NonNegativeFloat | None = Field(None, description="The coming year's gross earned premium.")
+    expense_ratio: float = Field(0.0, ge=0, le=1, description="Expenses as a share of it.")
+    commission: float = Field(0.0, ge=0, le=1, description="Commission paid, as a share of it.")
+    segment: int | None = Field(None, ge=1, le=16, description="Of the standard formula.")
 
     @property
     def own_distributions(self) -> list[str]:
         """The keys that are set and that a line with components leaves to them."""
-        shared = {*PASSED_ON, *PASSED_TO_CLAIMS, *PASSED_TO_FITS, "note", "components", "large_loss"}
+        shared = {*PASSED_ON, *PASSED_TO_CLAIMS, *PASSED_TO_FITS, *OF_THE_PRICE}
+        shared |= {"note", "components", "large_loss"}
         return [
             key for key in type(self).model_fields if key not in shared and getattr(self, key) is not None
         ]

@@ -19,6 +19,7 @@ from lossweave._portfolio import Leaf
 from lossweave.errors import InputError, suggestion
 
 _NAMED_LISTS = {("treaties",): "treaty", ("dependence", "groups"): "group"}
+_NAMED_TABLES = (["lines"], ["lines", "components"], ["reserves"], ["assets"], ["reinsurers"])
 _TOO_DEEP = f"tables and lists are nested over {_limits.MAX_NESTING} deep. Write them side by side."
 _TOO_LONG = f"a whole number has over {_limits.MAX_DIGITS} digits. Write a smaller one."
 _LEAST_TOO_LONG = 10**_limits.MAX_DIGITS
@@ -155,7 +156,7 @@ def _apply(override: str, document: dict[str, Any]) -> None:
         if (kind := _NAMED_LISTS.get(tuple(keys[:depth]))) and isinstance(table or [], list):
             holder, place = table or [], _place_of(key, table or [], kind, override)
             continue
-        if keys[:depth:2] in (["lines"], ["lines", "components"]) and depth % 2 and isinstance(table, dict):
+        if keys[:depth:2] in _NAMED_TABLES and depth % 2 and isinstance(table, dict):
             key = next((name for name in table if _squeezed(name) == _squeezed(key)), key)
         holder, place = holder[place] if isinstance(holder, list) else holder.setdefault(place, {}), key
         if not isinstance(holder, dict):

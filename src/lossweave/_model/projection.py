@@ -3,13 +3,14 @@
 import math
 from typing import Annotated, Self
 
-from pydantic import Field, NonNegativeFloat, field_validator, model_validator
+from pydantic import Field, NonNegativeFloat, model_validator
 
 from lossweave import _limits
 from lossweave._model.adjustments import Rate
-from lossweave._model.section import Many, Section
+from lossweave._model.section import Many, Section, Shares
 
 MOST_YEARS = 100
+Ratio = Annotated[float, Field(gt=0, le=10)]
 
 
 class ProjectedLine(Section):
@@ -37,18 +38,9 @@ class ProjectedLine(Section):
         description="The yearly growth of amounts; by default the line's own rate, or 0. A line that is "
         "`indexed_by` a driver takes it only from its own table, on top of the index.",
     )
-    payments: Annotated[list[NonNegativeFloat], Field(min_length=1, max_length=MOST_YEARS)] = Field(
+    payments: Shares = Field(
         [1.0], description="The shares of a claim that are paid in its own year, in the next, and so on."
     )
-
-    @field_validator("payments")
-    @classmethod
-    def _pay_everything(cls, payments: list[float]) -> list[float]:
-        if abs((total := math.fsum(payments)) - 1) > 1e-9:
-            raise ValueError(
-                f"the shares add up to {total:.10g}, not 1. Give each year its own, as in [0.6, 0.3, 0.1]."
-            )
-        return payments
 
     @property
     def is_priced(self) -> bool:
@@ -75,6 +67,35 @@ class DividendSection(Section):
         return self
 
 
+class CycleSection(Section):
+    std: float = Field(ge=0, le=0.5, description="The long-run standard deviation of the log premium rate.")
+    period: float = Field(7.0, gt=2, le=50, description="The years from one hard market to the next.")
+    damping: float = Field(0.8, ge=0, lt=1, description="The share of a swing that is left after a year.")
+    start: float = Field(
+        0.0, gt=-0.5, lt=0.5, description="How far the coming year's rates lie above their long-run level."
+    )
+
+
+class RulesSection(Section):
+    """Each acts at a year's end."""
+
+    dividend_above: Ratio | None = Field(None, description="All own funds above this ratio are paid out.")
+    raise_below: Ratio | None = Field(None, description="Under this ratio the owners pay capital in.")
+    raise_to: Ratio | None = Field(None, description="The ratio that they restore; by default `raise_below`.")
+    derisk_below: Ratio | None = Field(
+        None, description="Under this ratio, equities and property are held as cash for the next year."
+    )
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.raise_to and not self.raise_below:
+            raise ValueError("`raise_to` needs `raise_below`.")
+        ratios = [own for own in (self.raise_below, self.raise_to, self.dividend_above) if own]
+        if ratios != sorted(ratios):
+            raise ValueError("`raise_below`, `raise_to` and `dividend_above` must not fall in that order.")
+        return self
+
+
 class ProjectionSection(ProjectedLine):
     years: int = Field(5, ge=1, le=MOST_YEARS, description="The years to project.")
     paths: Many | None = Field(
@@ -83,7 +104,9 @@ class ProjectionSection(ProjectedLine):
         le=_limits.MAX_YEARS,
         description="Paths to simulate; by default 131,072, or fewer where each has many claims.",
     )
-    capital: NonNegativeFloat = Field(description="The opening surplus.")
+    capital: NonNegativeFloat | None = Field(
+        None, description="The opening surplus; required unless `[company]` gives its own funds."
+    )
     fixed_expenses: NonNegativeFloat = Field(
         0.0, description="The first year's expenses beside `expense_ratio`."
     )
@@ -98,6 +121,10 @@ class ProjectionSection(ProjectedLine):
         {}, description="The share of the assets that follows each driver's series, restored every month."
     )
     dividend: DividendSection | None = Field(None, description="What is paid out at each year's end.")
+    cycle: CycleSection | None = Field(None, description="An underwriting cycle in the premium rates.")
+    rules: RulesSection | None = Field(
+        None, description="With `[company]`: what is done at a solvency ratio."
+    )
     lines: dict[str, ProjectedLine] = Field(
         {}, description="A line's own terms. A `line/component` takes `trend`, `inflation` and `payments`."
     )

@@ -9,6 +9,8 @@ from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, fie
 from lossweave import _limits
 from lossweave._aggregation import TOLERANCE, Discretization
 from lossweave._model.adjustments import Adjustments
+from lossweave._model.company import AssetSection, CompanySection, ReinsurerSection
+from lossweave._model.reserves import ReserveSection
 from lossweave._model.dependence import DependenceSection
 from lossweave._model.drivers import DriverSection
 from lossweave._model.gates import GatesSection
@@ -153,6 +155,10 @@ class ModelFile(Section):
     )
     data: DataSection | None = None
     lines: dict[str, LineSection] = Field({}, max_length=_limits.MAX_LINES)
+    reserves: dict[str, ReserveSection] = Field({}, max_length=_limits.MAX_LINES)
+    assets: dict[str, AssetSection] = Field({}, max_length=_limits.MAX_LINES)
+    reinsurers: dict[str, ReinsurerSection] = Field({}, max_length=_limits.MAX_LINES)
+    company: CompanySection | None = None
     dependence: DependenceSection = DependenceSection()
     aggregation: AggregationSection = AggregationSection()
     risk: RiskSection = RiskSection()
@@ -168,8 +174,22 @@ class ModelFile(Section):
     def includes_parameter_risk(self) -> bool:
         return self.uncertainty is None or self.uncertainty.include
 
+    @property
+    def has_balance_sheet(self) -> bool:
+        """Whether more is at risk than the coming year's claims."""
+        return bool(self.reserves or self.assets or self.reinsurers or self.company)
+
     @model_validator(mode="after")
-    def _has_lines(self) -> Self:
-        if self.data is None and not self.lines:
-            raise ValueError("a model needs a [data] section or a [lines.NAME] section.")
+    def _has_what_it_needs(self) -> Self:
+        if self.data is None and not (self.lines or self.reserves):
+            raise ValueError(
+                "a model needs a [data] section or a [lines.NAME] section, or a [reserves.NAME]."
+            )
+        if self.company is None:
+            if self.projection and self.projection.capital is None:
+                raise ValueError("projection.capital: this key is required.")
+            if (self.gates and self.gates.ratio_below) or (self.projection and self.projection.rules):
+                raise ValueError(
+                    "`gates.ratio_below` and `projection.rules` need a solvency ratio. Add [company]."
+                )
         return self

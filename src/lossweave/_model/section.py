@@ -4,13 +4,24 @@ import math
 from collections.abc import Iterator
 from typing import Annotated
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationInfo, field_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    NonNegativeFloat,
+    ValidationInfo,
+    field_validator,
+)
 
 from lossweave._limits import MAX_MAGNITUDE, MIN_MAGNITUDE
 
 _FACTORS = {"volatility", "std", "start", "step", "exposure", "inflation", "counts", "amounts", "factors"}
 """Keys of any section by which figures are multiplied or divided."""
 _NEVER_HUGE = {*_FACTORS, "premium", "loading", "fixed_expenses", "capital", "parameters"}
+_NEVER_HUGE |= {"own_funds", "value", "best_estimate", "booked", "scale", "deviations", "cash_flows"}
+_NEVER_HUGE |= {"recoverables", "risk_margin"}
 """A huge limit or attachment is harmless, and can stand for one without end."""
 _NEVER_TINY = {*_FACTORS, "limit", "annual_limit", "share", "capital"}
 
@@ -21,6 +32,18 @@ def _whole_float(value: object) -> object:
 
 Many = Annotated[int, BeforeValidator(_whole_float)]
 """A large whole number. TOML reads 1e6 as a float."""
+
+
+def _whole(shares: list[float]) -> list[float]:
+    if abs((total := math.fsum(shares)) - 1) > 1e-9:
+        raise ValueError(
+            f"the shares add up to {total:.10g}, not 1. Give each year its own, as in [0.6, 0.3, 0.1]."
+        )
+    return shares
+
+
+Shares = Annotated[list[NonNegativeFloat], Field(min_length=1, max_length=100), AfterValidator(_whole)]
+"""One for each year."""
 
 
 class Section(BaseModel):

@@ -30,7 +30,8 @@ class TreatySection(Section):
         description="`excess_of_loss`, `quota_share` or `stop_loss`."
     )
     lines: Annotated[list[str], Field(min_length=1)] | None = Field(
-        None, description="The lines, or components as `line/component`, that it covers; by default all."
+        None,
+        description="The lines, or components as `line/component`, that it covers; by default all. Or else reserves, as `reserves/NAME`.",
     )
     attachment: NonNegativeFloat | None = Field(
         None, description="Where the layer starts: an amount of one claim or event, or of a stop loss's year."
@@ -72,6 +73,7 @@ class TreatySection(Section):
     same_subject: bool = Field(
         False, description="Whether it sees the same loss as the treaty before it, as a tower's layers do."
     )
+    reinsurer: str | None = Field(None, description="The `[reinsurers.NAME]` whose default it is exposed to.")
     note: str | None = Field(None, description="A remark, kept in the resolved model.")
 
     @property

@@ -6,6 +6,7 @@ from lossweave._portfolio.event_group import EventGroup
 from lossweave._portfolio.group import Group, Independent, JoinedGroup
 from lossweave._portfolio.lines import ClusteredLine, CompoundRisk, ExchangeableLine, Line
 from lossweave._portfolio.portfolio import TOTAL, Portfolio
+from lossweave._portfolio.reserve import Reserve
 from lossweave._portfolio.risk import Growth, Leaf, Risk
 from lossweave._portfolio.total_group import TotalGroup
 from lossweave._portfolio.waiting_group import WaitingGroup
@@ -26,7 +27,7 @@ __all__ = [
     "Leaf",
     "Line",
     "Portfolio",
-    "Renewal",
+    "Reserve",
     "Risk",
     "SignedAnnualTotal",
     "TotalGroup",

@@ -131,7 +131,7 @@ class Line(CompoundRisk):
         return self if frequency == self.frequency else replace(self, frequency=frequency)
 
     def grown(self, growth: Mapping[str, Growth]) -> Self:
-        volume, price = growth[self.name]
+        volume, price, _ = growth[self.name]
         if volume != 1 and self.waiting:
             raise cannot_follow_a_trend([self.name])
         frequency = (

@@ -1,7 +1,7 @@
 """All of an insurer's gross risks, with what surrounds them."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -13,7 +13,7 @@ from lossweave._aggregation.compound import Compound
 from lossweave._aggregation.lasting import PathFactors
 from lossweave._aggregation.multiplier import MultipliedTotal, Multiplier
 from lossweave._arrays import Floats, floats
-from lossweave._portfolio.group import Independent, JoinedGroup
+from lossweave._portfolio.group import Group, Independent, JoinedGroup
 from lossweave._portfolio.risk import Exact, Growth, Leaf, Risk
 from lossweave._portfolio.scenarios import Scenarios
 from lossweave._portfolio.waiting_group import FROM_WAITS
@@ -37,6 +37,22 @@ class Portfolio:
     first_month: int = 1
     path_factors: PathFactors | None = None
     """Only the paths of several years draw them."""
+    others: tuple[str, ...] = ()
+    """The risks beside the coming year's claims, such as reserves. They stand last among the lines."""
+
+    @cached_property
+    def of_claims(self) -> Self:
+        """Without the others, unless there are no claims. Some may stay in the tree, hidden."""
+        lines = {line: own for line, own in self.lines.items() if line not in self.others}
+        if not (lines and self.others):
+            return self
+        wanted = {name for own in lines.values() for name in own}
+        return replace(self, risks=tuple(_needed(self.risks, wanted)), lines=lines, others=())
+
+    @cached_property
+    def hidden(self) -> tuple[Leaf, ...]:
+        """The leaves that have no row. They are part of a sum whose ranks a group joins with a line's."""
+        return tuple(leaf for leaf in self.root.leaves if leaf.name not in self.parts)
 
     @cached_property
     def root(self) -> Independent:
@@ -78,9 +94,8 @@ class Portfolio:
 
     @cached_property
     def scenarios(self) -> Scenarios:
-        return Scenarios(
-            self.root, self.leaves, self.multiplier, self.economy, self.first_month, self.path_factors
-        )
+        around = self.multiplier, self.economy, self.first_month, self.path_factors
+        return Scenarios(self.root, self.leaves + self.hidden, *around, len(self.hidden))
 
     @property
     def is_independent(self) -> bool:
@@ -119,7 +134,7 @@ class Portfolio:
         return self.multiplier.mixed_moments(Moments(1.0, 0.0, 0.0)).mean if self.multiplier else 1.0
 
     def rows_of(self, risk: Risk) -> list[int]:
-        return [self.parts[leaf.name][0] for leaf in risk.leaves]
+        return [self.parts[leaf.name][0] for leaf in risk.leaves if leaf.name in self.parts]
 
     def least_loss(self, part: str) -> float:
         return -math.inf if self.is_signed(self.parts[part]) else 0.0
@@ -154,7 +169,7 @@ class Portfolio:
     def known_moments(self, rows: tuple[int, ...]) -> Moments:
         """Of a sum of rows that has no exact distribution. NaN for those that only simulation gives."""
         leaves, compounds = [self.leaves[row] for row in rows], [self.leaves[row].compound for row in rows]
-        if any(leaf.indexed_by for leaf in leaves):
+        if any(leaf.indexed_by or (self.multiplier and leaf.name in self.others) for leaf in leaves):
             return Moments(math.nan, math.nan, math.nan)
         if self.multiplier and self.drives_counts and all(compounds):
             return self.multiplier.mixed_moments(Moments.added(own.moments for own in compounds if own))
@@ -180,7 +195,8 @@ class Portfolio:
         return latent, obstacles
 
     def grown(self, growth: Mapping[str, Growth]) -> Self:
-        return replace(self, risks=self.root.grown(growth).members)
+        unchanged = {leaf.name: Growth() for leaf in self.hidden}
+        return replace(self, risks=self.root.grown({**unchanged, **growth}).members)
 
     def mapped(self, change: Callable[[Risk], Risk]) -> Self:
         return replace(self, risks=tuple(risk.mapped(change) for risk in self.risks))
@@ -211,14 +227,33 @@ class Portfolio:
 
     def _multiplied(self, rows: tuple[int, ...], by_recursion: bool) -> Exact:
         leaves = [self.leaves[row] for row in rows]
+        spared = [leaf.name in self.others for leaf in leaves]
+        multiplier = None if all(spared) else self.multiplier
         obstacles = {
             "the multiplier drives claim numbers too": self.drives_counts,
+            "the multiplier acts on the claims alone": multiplier and any(spared),
             "a driver inflates the claims": any(leaf.indexed_by for leaf in leaves),
-            "the multiplier acts on a loss that can be a gain": self.multiplier and self.is_signed(rows),
+            "the multiplier acts on a loss that can be a gain": multiplier and self.is_signed(rows),
         }
         for reason in (reason for reason, applies in obstacles.items() if applies):
             return Exact(None, reason)
         total, reason = self.root.exact([leaf.name for leaf in leaves])
         if by_recursion and isinstance(total, BookTotal) and not any(leaf.has_clusters for leaf in leaves):
             total = BookTotal(replace(total.book, by_recursion=True))
-        return Exact(MultipliedTotal(total, self.multiplier) if total and self.multiplier else total, reason)
+        return Exact(MultipliedTotal(total, multiplier) if total and multiplier else total, reason)
+
+
+def _needed(risks: Iterable[Risk], wanted: Container[str]) -> Iterator[Risk]:
+    """The risks that give these leaves their joint law. A group that joins no two of them gives way."""
+
+    def has_some(risk: Risk) -> bool:
+        return any(leaf.name in wanted for leaf in risk.leaves)
+
+    for risk in filter(has_some, risks):
+        is_whole = all(leaf.name in wanted for leaf in risk.leaves) and risk.name != TOTAL
+        if is_whole or not isinstance(risk, Group):
+            yield risk
+        elif risk.is_independent or sum(map(has_some, risk.members)) == 1:
+            yield from _needed(risk.members, wanted)
+        else:
+            yield risk

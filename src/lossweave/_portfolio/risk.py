@@ -18,6 +18,8 @@ class Growth(NamedTuple):
 
     volume: float = 1.0
     price: float = 1.0
+    year: int = 0
+    """How many years later it is."""
 
 
 class Exact(NamedTuple):
@@ -181,7 +183,7 @@ class Leaf(Risk):
 
     def grown(self, growth: Mapping[str, Growth]) -> Self:
         """With no claims to grow in number, more business makes the loss larger."""
-        factor = math.prod(growth[self.name])
+        factor = growth[self.name].volume * growth[self.name].price
         return self if factor == 1 else replace(self, price=self.price * factor)
 
     def mapped(self, change: Callable[[Risk], Risk]) -> Risk:

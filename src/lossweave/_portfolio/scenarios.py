@@ -55,6 +55,8 @@ class Scenarios:
     economy: Economy | None = None
     first_month: int = 1
     path_factors: PathFactors | None = None
+    hidden: int = 0
+    """So many last leaves are drawn only because their ranks move the others."""
     floors: Mapping[int, float] = field(default_factory=dict)
     """The rows whose single claims are wanted, each with the amount above which they are."""
     wants_claims: bool = False
@@ -120,7 +122,7 @@ class Scenarios:
         """For a `brief` number of years, it leaves out what takes longer to prepare than they do to draw."""
         block = BLOCK_YEARS if brief is None else min(1 << (brief - 1).bit_length(), BLOCK_YEARS)
         if self.lists_claims:
-            return ListedSampler(self.timed_sampler(block), self._floors)
+            return ListedSampler(self.timed_sampler(block), self._floors[: len(self.leaves) - self.hidden])
         if self.draws_claims:
             return ClaimSampler(self._claim_sampler(block))
         return self._total_sampler(block, brief is not None)
@@ -195,7 +197,7 @@ class Scenarios:
             for leaf in self.leaves
             if (total := leaf.total)
         }
-        return TotalSampler(laws, copula, self.multiplier, self.economy, reorderings, is_brief)
+        return TotalSampler(laws, copula, self.multiplier, self.economy, reorderings, is_brief, self.hidden)
 
     def _claim_sampler(self, block: int) -> TimedSampler:
         series = list(self.economy.names) if self.economy else []
@@ -222,6 +224,7 @@ class Scenarios:
             self.multiplier,
             self.economy,
             self.path_factors,
+            self.hidden,
         )
 
     def _sources(self, layout: Layout) -> Iterator[Source]:

@@ -90,7 +90,7 @@ def comonotone(base: Position) -> Iterator[Scenario]:
         return
     by_line: dict[str, list[Risk]] = {line: [] for line in portfolio.lines}
     for risk in _within_lines(portfolio, portfolio.root):
-        by_line[portfolio.line_of(risk.leaves[0])].append(risk)
+        by_line[_lines(portfolio, risk).pop()].append(risk)
     members = tuple(
         own[0] if own[0].name == line else Independent(name=line, members=tuple(own))
         for line, own in by_line.items()
@@ -108,7 +108,7 @@ def of_group(group: JoinedGroup, preposition: str = "of") -> str:
 
 
 def _lines(portfolio: Portfolio, risk: Risk) -> set[str]:
-    return set(map(portfolio.line_of, risk.leaves))
+    return {portfolio.line_of(portfolio.leaves[row]) for row in portfolio.rows_of(risk)}
 
 
 def _rows(portfolio: Portfolio, groups: Collection[JoinedGroup]) -> set[int]:
@@ -133,5 +133,5 @@ def _within_lines(portfolio: Portfolio, group: Group) -> Iterator[Risk]:
     for part in group.parts:
         if isinstance(part, Group) and len(_lines(portfolio, part)) > 1:
             yield from _within_lines(portfolio, part)
-        else:
+        elif _lines(portfolio, part):
             yield part

@@ -10,6 +10,8 @@ from lossweave._cache.recall import remembered
 from lossweave._calibration.request import Request
 from lossweave._diagnostics.events import check_events
 from lossweave._evaluation import Position
+from lossweave._evaluation.company import Insurer
+from lossweave._assembly.company import about_company, insurer_of
 from lossweave._findings import Findings
 from lossweave._model.load import Model
 from lossweave._progress import announce
@@ -20,11 +22,20 @@ from lossweave._stages.fit import Fitted
 
 @dataclass(frozen=True, eq=False)
 class Calibrated:
-    position: Position
+    insurer: Insurer
     requests: Mapping[str, Request]
     """By the name of the group, as is the next."""
     achieved: Mapping[str, Floats]
     findings: Findings
+
+    @property
+    def whole(self) -> Position:
+        """With the reserves and assets."""
+        return self.insurer.position
+
+    @property
+    def position(self) -> Position:
+        return self.whole.of_claims
 
 
 def solved(checked: Checked) -> dict[str, Delivered]:
@@ -44,10 +55,12 @@ def calibrate(
 ) -> Calibrated:
     models = {name: own.solution.model for name, own in found.items()}
     position, around = position_of(model, inputs, fitted.tree(inputs, models))
+    insurer = insurer_of(model, inputs, position)
     findings = [
         *(own.findings for own in found.values()),
         check_events(position.portfolio, fitted.fits, fitted.events),
         around,
+        Findings(warnings=tuple(about_company(model, inputs, insurer.sheet))),
     ]
     achieved = {name: own.solution.achieved for name, own in found.items()}
-    return Calibrated(position, checked.requests, achieved, Findings.merged(findings))
+    return Calibrated(insurer, checked.requests, achieved, Findings.merged(findings))

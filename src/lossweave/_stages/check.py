@@ -72,7 +72,7 @@ def _request(
     if target is None and plan.is_left_to_solve:
         if not has_claims and plan.model == AUTO and plan.on == "events":
             return None, ()
-        if not has_claims:
+        if not (has_claims or evidence):
             raise InputError(
                 f"{plan.place}: there are no claims to estimate from. Give `matrix` or `parameters`."
             )

@@ -21,6 +21,7 @@ from lossweave._experience.fits import FittedEvents, LineFit
 from lossweave._findings import Findings, Staked
 from lossweave._fitting import Selection
 from lossweave._fitting.fit import Fit
+from lossweave._marginals.balance_sheet import other_risks
 from lossweave._marginals.events import fit_events
 from lossweave._marginals.growth import Shown
 from lossweave._marginals.line import fit_line, shown_by
@@ -56,12 +57,14 @@ class Fitted:
     """By the name of their group."""
     findings: Findings
     own: Mapping[str, "OwnFit"]
+    others: tuple[Leaf, ...] = ()
+    """The risks beside the lines."""
 
     def tree(self, inputs: Inputs, models: Mapping[str, Copula | CountModel]) -> Tree:
         events = {
             own.plan.name: self._events(own.plan) for own in inputs.groups if own.plan.name in self.events
         }
-        return tree_of(self.risks, inputs.groups, events, models)
+        return tree_of(self.risks + self.others, inputs.groups, events, models)
 
     @property
     def is_predictive(self) -> bool:
@@ -172,6 +175,11 @@ def fit(model: Model, inputs: Inputs, known: Mapping[str, OwnFit] | None = None)
     of_events = [Findings(describe_events(name, own.frequency), own.warnings) for name, own in events.items()]
     fitted = Fitted(tuple(risks), fits, events, Findings.merged([gathered, *of_events]), done)
     return _with_parameter_risk(fitted, inputs, model) if model.file.includes_parameter_risk else fitted
+
+
+def with_other_risks(fitted: Fitted, model: Model, inputs: Inputs) -> Fitted:
+    others, found = other_risks(model, inputs)
+    return replace(fitted, others=others, findings=Findings.merged([fitted.findings, found]))
 
 
 def shown_by_lines(model: Model, inputs: Inputs) -> dict[str, Shown]:

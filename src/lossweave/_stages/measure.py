@@ -9,6 +9,7 @@ import numpy as np
 
 from lossweave._arrays import Floats
 from lossweave._assembly.inputs import Inputs
+from lossweave._assembly.reserve_dependence import with_reserves
 from lossweave._calibration.plan import Period, Plan
 from lossweave._calibration.request import Evidence
 from lossweave._dependence import FEWEST_OBSERVATIONS, Estimate, Periods, estimate_rows, index_pairs
@@ -49,6 +50,7 @@ def measure(inputs: Inputs, fitted: Fitted) -> Measured:
     announce("Measuring dependence")
     fitted = fitted.central
     evidence, rows, warnings = dict[str, Evidence](), list[Row](), list[str]()
+    notes: list[str] = []
     for plan in (group.plan for group in inputs.groups if group.plan.on != "waiting"):
         # A section for all the lines also shows how they move together in the other places.
         places: list[On] = (
@@ -60,7 +62,12 @@ def measure(inputs: Inputs, fitted: Fitted) -> Measured:
             if on == plan.on and found.evidence:
                 evidence[plan.name] = found.evidence
                 warnings += found.warnings if plan.target is None and plan.is_left_to_solve else ()
-    return Measured(evidence, Findings({"dependence": rows}, tuple(warnings)))
+        if plan.name and plan.on == "totals" and plan.target is None and plan.is_left_to_solve:
+            members = fitted.tree(inputs, {}).groups[plan.name].members
+            own, said = with_reserves(evidence.get(plan.name), members, inputs)
+            evidence |= {plan.name: own} if own else {}
+            notes += said.notes
+    return Measured(evidence, Findings({"dependence": rows}, tuple(warnings), notes=tuple(notes)))
 
 
 def observed_members(plan: Plan, on: On, inputs: Inputs, fitted: Fitted) -> list[Observed | None]:

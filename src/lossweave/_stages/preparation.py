@@ -20,7 +20,7 @@ from lossweave._stages.aggregate import effort_of
 from lossweave._stages.calibrate import Calibrated, calibrate, solved
 from lossweave._stages.check import Checked, check
 from lossweave._stages.delivery import Delivered
-from lossweave._stages.fit import Fitted, OwnFit, fit, shown_by_lines
+from lossweave._stages.fit import Fitted, OwnFit, fit, shown_by_lines, with_other_risks
 from lossweave._stages.measure import Measured, measure
 from lossweave._stages.prepared import Prepared
 from lossweave._stages.read import assembled, claims_of, reading_terms, rows_of
@@ -108,7 +108,8 @@ class Preparation:
         leaves = {line: [own.name for own in each] for line, each in self.inputs.by_line.items()}
         usable = (own for line, own in self.lines.items() if list(own) == leaves.get(line))
         known = {name: leaf for own in usable for name, leaf in own.items()}
-        return reuse.reusing(fit, reuse.of_fit)(self.model, self.inputs, known)
+        fitted = reuse.reusing(fit, reuse.of_fit)(self.model, self.inputs, known)
+        return with_other_risks(fitted, self.model, self.inputs)
 
     @cached_property
     def measured(self) -> Measured:

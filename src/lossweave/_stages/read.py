@@ -6,7 +6,16 @@ from itertools import chain
 
 from lossweave._assembly.catastrophes import Catastrophes
 from lossweave._assembly.economy import read_histories
-from lossweave._assembly.groups import GroupInput, named_as_hit, shares_events, with_groups
+from lossweave._assembly.groups import (
+    GroupInput,
+    named_as_hit,
+    shares_events,
+    with_groups,
+    with_reserve_groups,
+)
+from lossweave._assembly.balance_sheet import BalanceSheet
+from lossweave._assembly.loss_ratios import with_loss_ratios
+from lossweave._assembly.reserve_dependence import about_loose_reserves
 from lossweave._assembly.inputs import Inputs
 from lossweave._assembly.lines import LineInput, lines_of, refuse_incomplete, sections_by_label, stored_name
 from lossweave._cache.recall import remembered
@@ -73,6 +82,9 @@ def claims_of(model: Model, frame: Frame | None) -> Claims | None:
 @retrying
 def assembled(model: Model, claims: Claims | None) -> Inputs:
     data, claims = model.file.data, claims and _without(claims, model.left_out)
+    sheet = BalanceSheet.of(model, claims)
+    model, of_ratios = with_loss_ratios(model, sheet.reserves)
+    model = with_reserve_groups(model, bool(claims or model.file.lines))
     found = Catastrophes.found(model, claims)
     obstacle, written = found.obstacle(model) if found else None, model
     if found and data and not obstacle:
@@ -82,13 +94,13 @@ def assembled(model: Model, claims: Claims | None) -> Inputs:
         model = found.joined(model, [leaf for own in by_line.values() for leaf in own], claims)
     else:
         by_line = lines_of(model, claims, named_as_hit(model))
-    by_line, groups, of_tables = with_groups(model, by_line, claims)
+    by_line, groups, of_tables = with_groups(model, by_line, claims, sheet.risks)
     lines = [leaf for own in by_line.values() for leaf in own]
     hit = {name for group in groups if group.events for name in group.plan.members}
     tallies, warnings = list(claims.tallies if claims else ()), list(claims.warnings if claims else ())
     histories = read_histories(model)
-    digests = histories.digests | ({"claims": claims.digest} if claims else {})
-    warnings += of_tables
+    digests = histories.digests | sheet.digests | ({"claims": claims.digest} if claims else {})
+    warnings += [*of_tables, *about_loose_reserves(sheet.reserves, groups, bool(lines))]
     for group in groups:
         digests |= group.digests
         warnings += group.warnings
@@ -108,8 +120,9 @@ def assembled(model: Model, claims: Claims | None) -> Inputs:
     findings = [
         Findings({"intake": intake}, tuple(warnings)),
         found.findings(obstacle) if found else Findings(),
+        of_ratios,
     ]
-    return Inputs(by_line, claims, groups, histories, digests, Findings.merged(findings))
+    return Inputs(by_line, claims, groups, histories, digests, Findings.merged(findings), sheet)
 
 
 def _without(claims: Claims, lines: Sequence[str]) -> Claims:
@@ -141,7 +154,7 @@ def _lost_links(
     if model.file.dependence.chosen():
         return
     grouped = {name for group in groups for name in (*group.plan.members, *chain(*group.within.values()))}
-    if model.file.dependence.groups:
+    if model.file.dependence.groups_of_lines:
         fitted = [line for line in lines if line.claims]
         if len(fitted) > 1 and (apart := [line.name for line in fitted if line.name not in grouped]):
             yield f"No group has {listed(apart)}, so any dependence that their claims show is left out."

@@ -57,16 +57,23 @@ def of_fit(model: Model, inputs: Inputs, known: Mapping[str, OwnFit]) -> Any:
 
 
 def of_measure(inputs: Inputs, fitted: Fitted) -> Any:
-    return _groups(inputs), inputs.claims and inputs.claims.period_totals, replace(fitted.central, own={})
+    period_totals = inputs.claims and inputs.claims.period_totals
+    return _groups(inputs), period_totals, replace(fitted.central, own={}), inputs.sheet.reserves
 
 
 def of_check(inputs: Inputs, fitted: Fitted, measured: Measured) -> Any:
     events = [own.events for own in fitted.events.values()]
-    return _groups(inputs), inputs.claims is None, fitted.risks, events, measured.evidence
+    return _groups(inputs), inputs.claims is None, fitted.risks + fitted.others, events, measured.evidence
 
 
 def of_assess(model: Model, calibrated: Calibrated, results: Results, workers: Workers) -> Any:
-    return model.file.aggregation, model.file.risk, calibrated
+    return (
+        model.file.aggregation,
+        model.file.risk,
+        calibrated.position,
+        calibrated.requests,
+        calibrated.achieved,
+    )
 
 
 def _groups(inputs: Inputs) -> Any:

@@ -86,7 +86,7 @@ def _facts(prepared: Prepared, results: Results) -> dict[str, Any]:
 
 def _resolved_model(prepared: Prepared, findings: Findings) -> dict[str, Any]:
     file, calibrated = prepared.model.file, prepared.calibrated
-    tables = resolved(calibrated.position.portfolio, prepared.model, prepared.inputs)
+    tables = resolved(calibrated.whole.portfolio, prepared.model, prepared.inputs)
     for group in prepared.inputs.groups:
         request, table = (
             calibrated.requests.get(group.plan.name),

@@ -57,7 +57,7 @@ def holding_families(overrides: Sequence[str], base: Prepared) -> list[str]:
 
 
 def resolved_with_sections(prepared: Prepared) -> dict[str, Any]:
-    portfolio = prepared.calibrated.position.portfolio
+    portfolio = prepared.calibrated.whole.portfolio
     return resolved(portfolio, prepared.model, prepared.inputs) | dict(prepared.findings.sections)
 
 
@@ -74,7 +74,7 @@ def with_moves(moves: Sequence[str], others: Sequence[str], fitted: Prepared) ->
             continue
         if not (keys <= {"mean", "cv"} and _is_made_by_scaling(move, path, document)):
             overrides.append(move)
-    for group in fitted.calibrated.position.portfolio.groups:
+    for group in fitted.calibrated.whole.portfolio.groups:
         table, request = (
             group_table(document, group.name, group.on),
             fitted.calibrated.requests.get(group.name),
@@ -84,7 +84,9 @@ def with_moves(moves: Sequence[str], others: Sequence[str], fitted: Prepared) ->
     objects = {fold(name): risk for name, risk in model.risks.items()}
     document["lines"] = {name: objects.get(fold(name), own) for name, own in document["lines"].items()}
     _restore_objects(document, model.document)
-    settings = {key: table for key, table in model.document.items() if key in ("aggregation", "risk")}
+    settings = {
+        key: table for key, table in model.document.items() if key in ("aggregation", "risk", "projection")
+    }
     return replace(model, document=settings | document, listed=tuple(document["lines"])).overridden(overrides)
 
 
@@ -101,7 +103,7 @@ def _distribution(override: str) -> list[str]:
             depth = 3
         case _:
             return []
-    return [] if key == "family" else keys[:depth]
+    return [] if key in ("family", "loss_ratio") else keys[:depth]
 
 
 def _at(holder: Any, keys: Sequence[str]) -> Any:

@@ -7,7 +7,8 @@ from dataclasses import replace
 from typing import Any, NamedTuple, get_args
 
 from lossweave._assembly import resolving
-from lossweave._assembly.programme import programme_of
+from lossweave._assembly.programme import with_treaties
+from lossweave._assembly.company import insurer_of
 from lossweave._evaluation import Position
 from lossweave._findings import Findings
 from lossweave._locations import redacted
@@ -28,7 +29,8 @@ from lossweave._stages.stress_moves import (
 )
 from lossweave.errors import InputError, LossweaveError, suggestion
 
-_OPEN_TO_STRESS = ("data", "lines", "dependence", "drivers", "treaties")
+_OPEN_TO_STRESS: tuple[str, ...] = ("data", "lines", "dependence", "drivers", "treaties")
+_OPEN_TO_STRESS += ("reserves", "assets", "reinsurers", "company", "projection")
 _PLACES = {f"dependence.{on}" for on in get_args(On)}
 _GROUPS = "dependence.groups"
 
@@ -47,6 +49,7 @@ class NamedStress(NamedTuple):
     """Those that the model itself does not have."""
     resolved: dict[str, Any] | None
     """The same stress on the resolved model, where it can be written."""
+    prepared: Prepared
 
 
 def named_stresses(baseline: Baseline) -> Iterator[NamedStress]:
@@ -62,7 +65,7 @@ def named_stresses(baseline: Baseline) -> Iterator[NamedStress]:
         warnings = [f"Stress {name!r}: {text}" for text in new + ["It changes nothing."] * (changes == {})]
         detail = written.get("note") or redacted("; ".join(overrides))
         scenario = Scenario(name, "stress", _sharing_leaves(prepared, base), detail)
-        yield NamedStress(scenario, warnings, {"note": detail} | changes if changes else None)
+        yield NamedStress(scenario, warnings, {"note": detail} | changes if changes else None, prepared)
 
 
 def _stressed(model: Model, overrides: Sequence[str]) -> Model:
@@ -89,9 +92,10 @@ def _applied(baseline: Baseline, overrides: Sequence[str]) -> Prepared:
 
 def _with_treaties(prepared: Prepared, source: Prepared) -> Prepared:
     """Those of `source`, which knows how the claims fell into events, as a resolved model does not."""
-    position = prepared.calibrated.position
-    programme, found = programme_of(source.model.file.treaties, position.portfolio, source.inputs.lines)
-    calibrated = replace(prepared.calibrated, position=replace(position, programme=programme))
+    position, found = with_treaties(
+        prepared.calibrated.whole, source.model.file.treaties, source.inputs.lines
+    )
+    calibrated = replace(prepared.calibrated, insurer=insurer_of(source.model, source.inputs, position))
     findings = Findings.merged([prepared.findings, Findings(sections={"treaties": []}), found])
     return replace(prepared, calibrated=calibrated, findings=findings)
 

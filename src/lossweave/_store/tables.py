@@ -121,6 +121,23 @@ SCHEMAS = {
         assumption=_TEXT, measure=_TEXT, capital=_NUMBER, horizon=_NUMBER, value=_NUMBER, **_BOUNDS
     ),
     "projection": _schema(year=_WHOLE, item=_TEXT, **_MEASURE, value=_NUMBER, **_BOUNDS),
+    "reserves": _schema(name=_TEXT, method=_TEXT, origin=_TEXT, measure=_TEXT, value=_NUMBER),
+    "reserve_distribution": _schema(name=_TEXT, view=_TEXT, amount=_NUMBER, cdf=_NUMBER),
+    "reserve_payments": _schema(name=_TEXT, year=_WHOLE, amount=_NUMBER),
+    "reserve_methods": _schema(name=_TEXT, method=_TEXT, basis=_TEXT, measure=_TEXT, value=_NUMBER),
+    "reserve_diagnostics": _schema(name=_TEXT, diagnostic=_TEXT, value=_NUMBER, **_BOUNDS),
+    "triangles": _schema(
+        name=_TEXT, basis=_TEXT, origin=_TEXT, age=_WHOLE, amount=_NUMBER, known=_FLAG, residual=_NUMBER
+    ),
+    "development_factors": _schema(name=_TEXT, basis=_TEXT, age=_WHOLE, estimated=_NUMBER, selected=_NUMBER),
+    "company": _schema(category=_TEXT, line=_TEXT, **_MEASURE, value=_NUMBER, **_BOUNDS),
+    "solvency": _schema(method=_TEXT, year=_WHOLE, item=_TEXT, level=_NUMBER, value=_NUMBER, **_BOUNDS),
+    "balance_sheet": _schema(side=_TEXT, item=_TEXT, value=_NUMBER),
+    "company_distribution": _schema(loss=_NUMBER, cdf=_NUMBER),
+    "company_years": _schema(return_period=_NUMBER, year=_WHOLE, category=_TEXT, loss=_NUMBER),
+    "company_stresses": _schema(
+        scenario=_TEXT, kind=_TEXT, item=_TEXT, value=_NUMBER, **_BOUNDS, change_error=_NUMBER, detail=_TEXT
+    ),
     "severity_quantiles": _schema(line=_TEXT, exceedance=_NUMBER, observed=_NUMBER, fitted=_NUMBER),
     "ranks": _schema(
         on=_TEXT, period=_TEXT, source=_TEXT, line_a=_TEXT, line_b=_TEXT, rank_a=_NUMBER, rank_b=_NUMBER

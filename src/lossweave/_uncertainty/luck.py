@@ -7,7 +7,7 @@ import numpy as np
 
 from lossweave._arrays import Floats, floats
 from lossweave._dependence import EventCounts, symmetric_root
-from lossweave._portfolio import EventGroup, JoinedGroup, Portfolio, Risk
+from lossweave._portfolio import EventGroup, JoinedGroup, Leaf, Portfolio
 from lossweave._portfolio.total_group import annual_law
 from lossweave._uncertainty.dependence import as_correlations
 from lossweave._uncertainty.severity import Scores
@@ -28,10 +28,11 @@ class SharedLuck:
         rows = {name: row for row, name in enumerate(portfolio.names)}
         counts, amounts = np.eye(len(rows)), np.eye(len(rows))
         for group in (own for own in portfolio.groups if len(own.members) > 1):
-            blocks = list(map(portfolio.rows_of, group.members))
-            weights = [_spreads(member) for member in group.members]
+            places = [place for place, own in enumerate(group.members) if portfolio.rows_of(own)]
+            blocks = [portfolio.rows_of(group.members[place]) for place in places]
+            weights = [_spreads([portfolio.leaves[row] for row in rows]) for rows in blocks]
             for matrix, between in zip((counts, amounts), _joined(group, correlations), strict=True):
-                _join(matrix, blocks, weights, between)
+                _join(matrix, blocks, weights, between[np.ix_(places, places)])
         # Squared deviations are correlated as the square of the deviations' own correlation.
         by_score = {"level": counts, "trend": counts, "size": amounts, "inflation": amounts}
         by_score |= {"dispersion": counts**2, "tail": amounts**2}
@@ -74,9 +75,9 @@ def _loadings(correlations: Floats, weights: Floats) -> Floats:
     return floats(covariances / np.sqrt(variance)) if variance > 1e-12 else np.zeros(weights.size)
 
 
-def _spreads(member: Risk) -> Floats:
-    """Of its leaves' annual losses, beside the widest. Quantiles exist where a variance does not."""
-    if len(member.leaves) == 1:
+def _spreads(leaves: Sequence[Leaf]) -> Floats:
+    """Of the leaves' annual losses, beside the widest. Quantiles exist where a variance does not."""
+    if len(leaves) == 1:
         return np.ones(1)
-    spreads = floats([np.ptp(annual_law(leaf).ppf(_CENTRAL)) for leaf in member.leaves])
+    spreads = floats([np.ptp(annual_law(leaf).ppf(_CENTRAL)) for leaf in leaves])
     return floats(spreads / spreads.max()) if spreads.any() else np.ones(spreads.size)

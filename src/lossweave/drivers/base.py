@@ -63,6 +63,14 @@ class Process(ABC):
     @abstractmethod
     def expected_log_index(self, time: float) -> Floats: ...
 
+    def expected_values(self, time: float) -> Floats:
+        """Of `Year.values` at this time. They are needed only where `loadings` are not 0."""
+        return np.zeros(self.dimension)
+
+    def loadings(self, times: Floats) -> Floats:
+        """Times × series × series: what a unit more of today's value adds to the log index expected then."""
+        return np.zeros((times.size, self.dimension, self.dimension))
+
     def observed(self, state: Floats) -> Floats:
         """What `paths` shows of a state."""
         return state

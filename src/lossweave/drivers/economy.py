@@ -49,6 +49,10 @@ class DriverYear:
     values: Floats
     """Series by paths: the rate at the year's end, or the year's log return."""
     states: tuple[Floats, ...]
+    number: int = 0
+    """How many years came before it."""
+    opening: Floats | None = None
+    """The values of the year before."""
 
     def index_at(self, series: str | int, columns: Ints, times: Floats) -> Floats:
         """The index on the paths in `columns` at these shares of the year, log-linear between months."""
@@ -80,8 +84,44 @@ class Economy:
 
     def mid_year_index(self, series: str | int) -> float:
         """The exponential of the expected log index at time 0.5, the cap on rates aside."""
-        expected = np.concatenate([driver.process.expected_log_index(0.5) for driver in self.drivers])
-        return math.exp(expected[_row(self.names, series)])
+        return math.exp(self._expected_log_index(_row(self.names, series), 0.5))
+
+    def surprise(self, series: int, time: int, values: Floats) -> Floats:
+        """How far a series' value at this time lies above what was expected today."""
+        process, first = self._process_of(series)
+        return floats(values[series] - process.expected_values(time)[series - first])
+
+    def outlook(self, series: int, time: int, values: Floats | None, ahead: Floats) -> Floats:
+        """How much more the log index is expected to grow, so far `ahead`, than it was today.
+
+        `values` are the drivers' at this time, or None for today. It has a row for each of `ahead`.
+        """
+        if values is None:
+            return np.zeros((ahead.size, 1))
+        process, first = self._process_of(series)
+        surprise = values[first : first + process.dimension] - process.expected_values(time)[:, None]
+        return floats(np.einsum("ts,sp->tp", process.loadings(ahead)[:, series - first], surprise))
+
+    def revaluation(self, year: DriverYear, series: int, columns: Ints, payments: Sequence[float]) -> Floats:
+        """The factor that a year's news of an index puts on payments due in its middle and in later ones'."""
+        start, times = year.number, np.arange(len(payments)) + 0.5
+        opening, middle, closing = (
+            year.log_index[series, month, columns] - self._expected_log_index(series, start + month / MONTHS)
+            for month in (0, MONTHS // 2, MONTHS)
+        )
+        before = None if year.opening is None else year.opening[:, columns]
+        later = closing + self.outlook(series, start + 1, year.values[:, columns], times[:-1])
+        news = np.vstack([middle, later]) - opening - self.outlook(series, start, before, times)
+        return floats(np.einsum("t,tp->p", payments, np.exp(news)))
+
+    def _expected_log_index(self, series: int, time: float) -> float:
+        process, first = self._process_of(series)
+        return float(process.expected_log_index(time)[series - first])
+
+    def _process_of(self, series: int) -> tuple[Process, int]:
+        """With the row of its first series."""
+        driver = next(own for own in self.drivers if self.names[series] in own.series)
+        return driver.process, self.names.index(driver.series[0])
 
     def draw(
         self, streams: Streams, start: int, size: int, scores: Floats | None, before: DriverYear | None = None
@@ -109,7 +149,8 @@ class Economy:
             states.append(np.concatenate(ends, axis=-1))
         for month in range(MONTHS):
             log_index[:, month + 1] += log_index[:, month]
-        return DriverYear(self.names, log_index, values, tuple(states))
+        earlier = (before.number + 1, before.values) if before else (0, None)
+        return DriverYear(self.names, log_index, values, tuple(states), *earlier)
 
 
 def _batches(start: int, size: int) -> list[tuple[int, slice, slice]]:

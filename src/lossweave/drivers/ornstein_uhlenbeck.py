@@ -89,6 +89,13 @@ class _OrnsteinUhlenbeck(RateProcess, GaussianProcess):
         faded = deviation - self._decay(time) @ deviation
         return floats(self._mean * time + np.linalg.solve(self._reversion, faded))
 
+    def expected_values(self, time: float) -> Floats:
+        return self._mean if self._start is None else self._expected(self._start[:, None], time)[:, 0]
+
+    def loadings(self, times: Floats) -> Floats:
+        faded = np.eye(self.dimension) - floats([self._decay(time) for time in times.tolist()])
+        return floats(np.linalg.solve(self._reversion, faded.reshape(-1, *self._reversion.shape)))
+
     def chance_beyond_cap(self) -> Floats:
         std = np.sqrt(np.diag(self._covariance))
         with np.errstate(divide="ignore"):

@@ -140,6 +140,15 @@ class GaussianWishart(RateProcess):
         deviation = 0.0 if self._start is None else self._start - self._mean
         return self._mean * time - deviation * math.expm1(-self._reversion * time) / self._reversion
 
+    def expected_values(self, time: float) -> Floats:
+        deviation = 0.0 if self._start is None else self._start - self._mean
+        return self._mean + deviation * math.exp(-self._reversion * time)
+
+    def loadings(self, times: Floats) -> Floats:
+        return np.multiply.outer(
+            -np.expm1(-self._reversion * times) / self._reversion, np.eye(self.dimension)
+        )
+
     def chance_beyond_cap(self) -> Floats:
         scale = np.sqrt((self._scale**2).sum(axis=1) / self._df)
         return floats(

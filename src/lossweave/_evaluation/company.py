@@ -1,0 +1,248 @@
+"""The fall in own funds over one year, by category of risk and by line."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import get_args
+
+import numpy as np
+
+from lossweave._aggregation import Years
+from lossweave._aggregation.shifted import ShiftedTotal
+from lossweave._arrays import Floats, Ints, floats
+from lossweave._capital import ComputedBook, Figure, SimulatedBook
+from lossweave._capital.simulated import UNKNOWN
+from lossweave._evaluation.evaluate import Effort, evaluate
+from lossweave._evaluation.exact import ExactResults
+from lossweave._evaluation.kept_years import KeptYears
+from lossweave._evaluation.means import Means
+from lossweave._evaluation.position import Position
+from lossweave._evaluation.results import Results
+from lossweave._portfolio import TOTAL
+from lossweave._projection.ledger import Balances, Events, Ledger
+from lossweave._projection.sheet import Category, Sheet
+from lossweave._streams import Streams
+from lossweave._workers import Workers
+from lossweave.errors import InputError
+
+SCR_LEVEL = 0.995
+EXPENSES = "fixed expenses"
+Part = tuple[str, str]
+"""A category and a line, either of which may be the total."""
+WHOLE: Part = (TOTAL, TOTAL)
+
+
+@dataclass(frozen=True, eq=False)
+class Insurer:
+    position: Position
+    """With all its risks."""
+    sheet: Sheet
+
+
+def evaluate_company(
+    insurer: Insurer, effort: Effort, workers: Workers, of_claims: Means | None = None
+) -> "CompanyResults":
+    """With the means of the claims' own run, the treaties have the prices that its tables show."""
+    position = insurer.position
+    simulating = replace(effort, method="simulation", lattice=None, bases=position.bases, keeps_drivers=True)
+    results = evaluate(position, simulating, workers)
+    return CompanyResults(results, insurer.sheet, effort, of_claims or results.means)
+
+
+@dataclass(frozen=True, eq=False)
+class CompanyResults:
+    """A loss is positive."""
+
+    results: Results
+    sheet: Sheet
+    effort: Effort
+    of_claims: Means
+
+    @property
+    def years(self) -> int:
+        return self.results.years
+
+    @cached_property
+    def parts(self) -> dict[Part, list[int]]:
+        """The entries of the whole, of each category, of each line, and of each line in a category."""
+        parts: dict[Part, list[int]] = defaultdict(list)
+        for pick in ((False, False), (True, False), (False, True), (True, True)):
+            for place, own in sorted(enumerate(self._kept[0]), key=lambda own: _order(own[1]) * pick[0]):
+                parts[own[0] if pick[0] else TOTAL, own[1] if pick[1] else TOTAL].append(place)
+        return dict(parts)
+
+    def losses(self, part: Part, years: Ints | None = None) -> Floats:
+        losses = floats(sum(self._kept[1].row("losses", place) for place in self.parts[part]))
+        return losses if years is None else losses[years]
+
+    def simulated(self, part: Part = WHOLE) -> SimulatedBook:
+        return self._whole if part == WHOLE else self._book(part)
+
+    def book(self, part: Part = WHOLE) -> SimulatedBook | ComputedBook:
+        """The whole is computed where it is a constant plus losses whose sum has an exact distribution."""
+        return (self._computed if part == WHOLE else None) or self.simulated(part)
+
+    def mean(self, part: Part = WHOLE) -> Figure:
+        return Figure.added(self._means[place] for place in self.parts[part])
+
+    @cached_property
+    def scr(self) -> Figure:
+        return self.book().var(SCR_LEVEL)
+
+    def capital(self, level: float) -> Figure:
+        return self.book().var(level).less(self.mean())
+
+    @cached_property
+    def premiums(self) -> Floats:
+        """Each treaty's upfront premium."""
+        for treaty, own in zip(self._position.treaties, self._prices, strict=True):
+            if own is None:
+                raise InputError(
+                    f"Treaty {treaty.name!r} has an infinite expected recovery. Give it a `premium`."
+                )
+        return floats([own.value for own in self._prices if own])
+
+    @cached_property
+    def treaty_shares(self) -> Floats:
+        """Treaties × rows: how each one's price is shared, by the expected losses that it takes."""
+        shares, names = (
+            np.zeros((len(self.premiums), len(self.sheet.exposures))),
+            self._position.portfolio.names,
+        )
+        for own, treaty in zip(shares, self._position.treaties, strict=True):
+            basis = "gross" if treaty.terms.is_proportional else "ceded"
+            means = floats([self.of_claims[basis, names[row]].value for row in treaty.lines]).clip(0)
+            means = floats(np.isinf(means)) if np.isinf(means).any() else means
+            own[list(treaty.lines)] = means / means.sum() if means.any() else 1 / means.size
+        return shares
+
+    @cached_property
+    def treaty_costs(self) -> Floats:
+        """By row: the upfront premiums less commission."""
+        pairs = zip(self._position.treaties, self.premiums.tolist(), strict=True)
+        costs = floats([replace(own, premium=premium, loading=0.0).price(0.0) for own, premium in pairs])
+        return floats(costs @ self.treaty_shares)
+
+    def net_mean(self, row: int) -> Figure:
+        """Of a row's undiscounted loss, with any reinstatement premiums."""
+        position, is_claims = self._position, row in self.sheet.claim_rows
+        name = position.portfolio.names[row]
+        return self.of_claims[position.bases[-1], name] if is_claims else self.results.means["gross", name]
+
+    @property
+    def _position(self) -> Position:
+        return self.results.position
+
+    @property
+    def _prices(self) -> list[Figure | None]:
+        return self.of_claims.premiums
+
+    @cached_property
+    def _whole(self) -> SimulatedBook:
+        return self._book(WHOLE)
+
+    def _book(self, part: Part) -> SimulatedBook:
+        simulated, indices = self.results.simulated, self._tail_indices
+        index = min(indices[place] for place in self.parts[part])
+        return SimulatedBook(self.losses(part), UNKNOWN, index, simulated.by_blocks, signed=True)
+
+    @cached_property
+    def _tail_indices(self) -> list[float]:
+        position, exposures = self._position, self.sheet.exposures
+        is_kept = position.ceded_of_huge_claims.sum(axis=0) < 1 - 1e-9
+        indices = position.portfolio.tail_indices
+        of_rows = {part: math.inf for part in self._kept[0]}
+        for own, index in zip(exposures, np.where(is_kept, indices, math.inf).tolist(), strict=True):
+            of_rows[own.category, own.line] = min(of_rows[own.category, own.line], index)
+        ceded = float(indices[position.ceded_of_huge_claims.any(axis=0)].min(initial=math.inf))
+        return [ceded if part[0] == "credit" else own for part, own in of_rows.items()]
+
+    @cached_property
+    def _computed(self) -> ComputedBook | None:
+        sheet, position = self.sheet, self._position
+        is_sum = not (
+            sheet.discounts
+            or sheet.reinsurers
+            or sheet.reserve_cover
+            or sheet.risk_margin
+            or sheet.tax.rate
+            or any(own.cash_flows or own.series is not None for own in sheet.holdings)
+        )
+        exact = ExactResults(position, with_whole=is_sum and self.effort.method != "simulation")
+        if (total := exact.total(position.bases[-1])) is None:
+            return None
+        certain = math.fsum(own.value * own.rate for own in sheet.holdings)
+        fixed = math.fsum(loss for _, loss in self._fixed()) - certain
+        return ComputedBook(ShiftedTotal(total, fixed), self.effort.tolerance, None)
+
+    @cached_property
+    def _means(self) -> list[Figure]:
+        """Each entry is regressed on its rows' losses, whose means are known better than these years show."""
+        simulated, means = self.results.simulated, []
+        simulated = replace(simulated, premiums=self.premiums.tolist())
+        for part in self._kept[0]:
+            losses, known = self.losses(part), Figure.within(0.0)
+            if rows := [row for row, own in enumerate(self.sheet.exposures) if own[:2] == part]:
+                control = simulated.losses(self._position.bases[-1], rows)
+                centred, mean = control - control.mean(), Figure.added(map(self.net_mean, rows))
+                slope = max(float((centred * losses).sum() / ((centred**2).sum() or math.inf)), 0.0)
+                losses, known = losses - slope * control, mean.times(slope) if slope else known
+            error = SimulatedBook(losses, UNKNOWN, math.inf, simulated.by_blocks).half_width(losses)
+            means.append(Figure.added([known, Figure.within(float(losses.mean()), error)]))
+        return means
+
+    @cached_property
+    def _kept(self) -> tuple[list[Part], KeptYears]:
+        """Each entry's loss in every year."""
+        kept, entries = KeptYears(None), dict[Part, Floats]()
+        for part in self.results.simulated.kept.parts():
+            entries = self._entries(kept.years, part)
+            kept.add(Years(losses := floats(list(entries.values())), None), losses.sum(axis=0))
+        return list(entries), kept
+
+    def _entries(self, start: int, part: Years) -> dict[Part, Floats]:
+        sheet, size = self.sheet, part.losses.shape[1]
+        net = part.losses if part.net is None else part.net
+        events = Events(
+            0,
+            net,
+            part.losses[sheet.claim_rows].sum(axis=0),
+            net[:0] if part.recoveries is None else part.recoveries,
+            uniforms_of(self.effort.streams, start, size),
+            *(() if part.drivers is None else part.drivers),
+        )
+        entries: dict[Part, Floats] = defaultdict(partial(np.zeros, size))
+        for own, loss in self._fixed():
+            entries[own] += loss
+        for row in sheet.claim_rows:
+            entries[sheet.exposures[row][:2]] += net[row]
+        for place, (treaty, row) in enumerate(self.results.simulated.payers):
+            assert part.reinstated_by_line is not None
+            entries[sheet.exposures[row][:2]] += self.premiums[treaty] * part.reinstated_by_line[place]
+        for entry in Ledger(sheet, Balances.opening(sheet, size), events).entries:
+            entries[entry.category, entry.line] -= entry.gain
+        if sheet.tax.rate:
+            entries["tax", "tax"] = sheet.tax.on(-floats(sum(entries.values())), 0.0)[0]
+        return entries
+
+    def _fixed(self) -> Iterator[tuple[Part, float]]:
+        """The losses that are known today."""
+        sheet = self.sheet
+        yield from ((("premium", line), own.expenses - own.premium) for line, own in sheet.lines.items())
+        yield from (
+            (("premium", sheet.exposures[row].line), self.treaty_costs[row]) for row in sheet.claim_rows
+        )
+        if sheet.fixed_expenses:
+            yield ("premium", EXPENSES), sheet.fixed_expenses
+
+
+def uniforms_of(streams: Streams, start: int, size: int) -> Callable[[str], Floats]:
+    """For `Events`, on the paths from `start`."""
+    paths, ones = np.arange(start, start + size), np.ones(size, np.int64)
+    return lambda purpose: streams.uniforms("accounts", purpose, paths, ones)
+
+
+def _order(part: Part) -> int:
+    return get_args(Category).index(part[0])
