@@ -12,7 +12,7 @@ from lossweave._arrays import Floats, floats
 from lossweave.errors import InputError
 from lossweave.reserving.chain_ladder import ChainLadder
 
-_CELLS_AT_ONCE = 2**20
+_CELLS_AT_ONCE = 2**18
 
 
 class Resamples(NamedTuple):
@@ -27,7 +27,7 @@ class Resamples(NamedTuple):
 def odp_bootstrap(ladder: ChainLadder, resamples: int = 10_000, seed: int = 0) -> Resamples:
     """It keeps the ladder's selected factors, exclusions and tail."""
     means, rng = _fitted_increments(ladder), np.random.default_rng(seed)
-    scale, step = _scale(ladder, means), max(_CELLS_AT_ONCE // ladder.projected.size, 1)
+    scale, step = _scale(ladder, means), max(_CELLS_AT_ONCE // ladder.projected.size, 200)
     if resamples < 1:
         raise InputError(f"`resamples` must be 1 or more, not {resamples}.")
     parts = [
@@ -35,6 +35,23 @@ def odp_bootstrap(ladder: ChainLadder, resamples: int = 10_000, seed: int = 0) -
     ]
     ultimate, one_year = np.concatenate(parts, axis=2).transpose(0, 2, 1)
     return Resamples(ultimate, one_year, scale)
+
+
+def odp_error(ladder: ChainLadder) -> float:
+    """The model's analytic prediction error of the whole reserve, by the delta method, for a plain ladder."""
+    triangle, past = ladder.triangle, _fitted_increments(ladder)
+    inside = np.arange(past.shape[1]) <= triangle.ages[:, None]
+    is_plain = np.array_equal(ladder.factors, ladder.estimated) and np.array_equal(ladder.used, inside[:, 1:])
+    if not is_plain or (past < 0).any():
+        raise InputError(
+            "The analytic error needs a full triangle with no factor below 1, and no selection, exclusion or "
+            "tail. Use the bootstrap."
+        )
+    future = np.diff(ladder.projected, prepend=ladder.projected[:, :1])
+    information = np.block([[np.diag(past.sum(axis=1)), past], [past.T, np.diag(past.sum(axis=0))]])
+    slopes = np.append(future.sum(axis=1), future.sum(axis=0))
+    of_parameters = slopes @ np.linalg.lstsq(information, slopes, rcond=1e-13)[0]
+    return float(np.sqrt(_scale(ladder, past) * (future.sum() + of_parameters)))
 
 
 def _fitted_increments(ladder: ChainLadder) -> Floats:
@@ -57,41 +74,52 @@ def _drawn(means: Floats, scale: float, rng: np.random.Generator) -> Floats:
     return floats(np.copysign(scale * rng.standard_gamma(np.abs(means) / scale), means)) if scale else means
 
 
+def _pseudo_sums(
+    ladder: ChainLadder, means: Floats, scale: float, size: int, rng: np.random.Generator
+) -> tuple[Floats, Floats, Floats]:
+    """Of pseudo-triangles: each origin's latest amount, and by age the used amounts and their increments."""
+    level = np.zeros((means.shape[0], size))
+    before, moves = np.zeros((2, means.shape[1] - 1, size))
+    for age, column in enumerate(means.T):
+        rows = np.count_nonzero(ladder.triangle.ages >= age)
+        amounts = _drawn(np.broadcast_to(column[:rows, None], (rows, size)), scale, rng)
+        if age:
+            used = ladder.used[:rows, age - 1]
+            before[age - 1], moves[age - 1] = level[:rows][used].sum(axis=0), amounts[used].sum(axis=0)
+        level[:rows] += amounts
+    return level, before, moves
+
+
 def _resampled(
     ladder: ChainLadder, means: Floats, scale: float, size: int, rng: np.random.Generator
 ) -> Floats:
     """Both views, by origin and resample. Resamples come last, so that each step is one sweep."""
-    triangle, steps = ladder.triangle, ladder.estimated.size
-    pseudo, past = np.zeros((*means.shape, size)), means != 0
-    pseudo[past] = _drawn(np.repeat(means[past][:, None], size, axis=1), scale, rng)
-    np.cumsum(pseudo, axis=1, out=pseudo)
-    # The sum of all origins at an age is steady even where one origin's is not.
-    real = np.nan_to_num(triangle.cumulative)
-    volumes = [(real[:, own : own + steps] * ladder.used).sum(axis=0) for own in (0, 1)]
-    level, paid = pseudo[:, -1].copy(), np.zeros((triangle.ages.size, size))
-    estimate, first_year = np.repeat(triangle.latest[:, None], size, axis=1), np.zeros_like(paid)
-    of_tail = rng.gamma(4, 1 / 4, size)
+    triangle, steps, latest = ladder.triangle, ladder.estimated.size, ladder.triangle.latest[:, None]
+    level, before, moves = _pseudo_sums(ladder, means, scale, size, rng)
+    volumes, of_tail = ladder.fit.volumes, rng.gamma(4, 1 / 4, size)
+    first_year, rises, falls = np.zeros((3, *level.shape))
+    estimate = np.repeat(latest, size, axis=1)
     for age, factor in enumerate(ladder.factors):
-        rows = ladder.is_open[:, age]
+        # The origins are in order of age: those that have taken the step, take it next year, and take it later.
+        first, last = (np.count_nonzero(ladder.future_years[:, age] <= year) for year in (0, 1))
+        seen, later = slice(first, last), slice(last, None)
         if age < steps:
-            before, after = (pseudo[ladder.used[:, age], own].sum(axis=0) for own in (age, age + 1))
-            floor = max(volumes[0][age], 1e-300) / 10
-            rate = (after - before) / np.maximum(before, floor) + factor - ladder.estimated[age]
+            # The sum of all origins at an age is steady even where one origin's is not.
+            floor = max(volumes[age], 1e-300) / 10
+            rate = moves[age] / np.maximum(before[age], floor) + factor - ladder.estimated[age]
         else:
             rate = (factor - 1) * of_tail
-        expected = level[rows] * rate
-        level[rows] += expected
-        amounts = np.zeros_like(paid)
-        amounts[rows] = _drawn(expected, scale, rng)
-        paid += amounts
-        seen = ladder.future_years[:, age] == 1
-        known = triangle.latest[seen, None] + first_year[seen]
+        amounts, expected = _drawn(level[seen] * rate, scale, rng), level[later] * rate
+        level[first:] *= 1 + rate
+        rises[later] += np.maximum(expected, 0)
+        falls[later] += np.minimum(expected, 0)
         # The new ratios move each factor from where it was set.
-        volume = volumes[0][min(age, steps - 1)] + known.sum(axis=0)
-        surprise = (amounts[seen].sum(axis=0) - (factor - 1) * known.sum(axis=0)) / np.where(
-            volume > 0, volume, np.inf
-        )
-        first_year[seen] += amounts[seen]
-        estimate[seen] += amounts[seen]
-        estimate[rows & ~seen] *= factor + surprise
-    return floats([paid, estimate - triangle.latest[:, None]])
+        known = (latest[seen] + first_year[seen]).sum(axis=0)
+        volume = volumes[min(age, steps - 1)] + known
+        surprise = (amounts.sum(axis=0) - (factor - 1) * known) / np.where(volume > 0, volume, np.inf)
+        first_year[seen] += amounts
+        estimate[seen] += amounts
+        estimate[later] *= factor + surprise
+    # Gamma laws of one scale add up, so an origin's later years take one draw of each sign.
+    paid = first_year + _drawn(rises, scale, rng) + (_drawn(falls, scale, rng) if falls.any() else 0.0)
+    return floats([paid, estimate - latest])

@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Collection, Mapping
 from functools import cached_property
-from typing import Literal, Self
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -11,6 +11,21 @@ from lossweave._arrays import Bools, Floats, floats
 from lossweave.errors import InputError
 from lossweave.reserving.tail import tail_factors
 from lossweave.reserving.triangle import Triangle
+
+LastSigma = Literal["mack", "log_linear"]
+
+
+class Fit(NamedTuple):
+    before: Floats
+    """By origin and age, the amount that each ratio starts from; 0 where none is used."""
+    after: Floats
+    start: Floats
+    """The amount of each origin that is developed."""
+    factors: Floats
+    variances: Floats
+    """Mack's sigmas, squared."""
+    volumes: Floats
+    """What each factor rests on."""
 
 
 class ChainLadder:
@@ -24,6 +39,7 @@ class ChainLadder:
         excluded: Collection[tuple[object, int]] = (),
         last: int | None = None,
         tail: float | Literal["auto"] = 1.0,
+        last_sigma: LastSigma = "mack",
     ) -> None:
         """
         Args:
@@ -31,27 +47,34 @@ class ChainLadder:
             excluded: The origin and age of each ratio that is left out.
             last: Only so many of each age's latest ratios are used.
             tail: The factor beyond the triangle; "auto" continues the decay of its own.
+            last_sigma: The rule for an age that has one ratio: Mack's, or the log-linear trend of the others.
         """
         self.triangle, self.used = triangle, _used(triangle, excluded, last)
-        before, after = (
-            np.where(self.used, own, 0.0) for own in (triangle.cumulative[:, :-1], triangle.cumulative[:, 1:])
-        )
-        self.estimated = _ratios(before.sum(axis=0), after.sum(axis=0), selected or {})
-        factors = self.estimated.copy()
-        for age, factor in (selected or {}).items():
-            if age not in range(1, factors.size + 1) or not 0 < factor < np.inf:
-                raise InputError(f"A selected factor is above 0, and of an age from 1 to {factors.size}.")
-            factors[age - 1] = factor
+        self.selected = dict(selected or {})
+        for age, factor in self.selected.items():
+            if age not in range(1, self.used.shape[1] + 1) or not 0 < factor < np.inf:
+                raise InputError(
+                    f"A selected factor is above 0, and of an age from 1 to {self.used.shape[1]}."
+                )
+        self.fit = self._fitted(last_sigma)
+        self.estimated, factors = self.fit.factors, self.fit.factors.copy()
+        for age, factor in self.selected.items():
+            factors[int(age) - 1] = factor
         beyond = tail_factors(factors, tail, triangle.per_year)
         self.factors = floats(np.append(factors, beyond))
         """From each age to the next, and on through the tail."""
-        variances = _variances(before, after, self.estimated)
-        volumes = np.where(before.sum(axis=0) > 0, before.sum(axis=0), np.abs(triangle.latest).mean() or 1.0)
+        volumes = np.where(self.fit.volumes > 0, self.fit.volumes, np.abs(triangle.latest).mean() or 1.0)
         # A step of the tail is as uncertain as it is large, which no data contradicts.
-        self.sigmas = floats(
-            np.sqrt(np.append(variances, np.abs(beyond - 1) * np.abs(beyond - 1).sum() * volumes[-1] / 4))
-        )
+        of_tail = np.abs(beyond - 1) * np.abs(beyond - 1).sum() * volumes[-1] / 4
+        self.sigmas = floats(np.sqrt(np.append(self.fit.variances, of_tail)))
         self._volumes = floats(np.append(volumes, np.full(beyond.size, volumes[-1])))
+
+    def _fitted(self, last_sigma: LastSigma) -> Fit:
+        cells = self.triangle.cumulative
+        before, after = np.where(self.used, cells[:, :-1], 0.0), np.where(self.used, cells[:, 1:], 0.0)
+        factors = _ratios(before.sum(axis=0), after.sum(axis=0), self.selected)
+        variances = _variances(before, after, factors, last_sigma)
+        return Fit(before, after, self.triangle.latest, factors, variances, before.sum(axis=0))
 
     @cached_property
     def is_open(self) -> Bools:
@@ -62,7 +85,7 @@ class ChainLadder:
     def projected(self) -> Floats:
         """Cumulative amounts at each age. Those before an origin's latest equal it."""
         growth = np.cumprod(np.where(self.is_open, self.factors, 1.0), axis=1)
-        return floats(self.triangle.latest[:, None] * np.column_stack([np.ones(len(growth)), growth]))
+        return floats(self.fit.start[:, None] * np.column_stack([np.ones(len(growth)), growth]))
 
     @property
     def to_ultimate(self) -> Floats:
@@ -71,11 +94,11 @@ class ChainLadder:
 
     @property
     def ultimates(self) -> Floats:
-        return self.projected[:, -1]
+        return floats(self.triangle.latest + self.reserves)
 
     @property
     def reserves(self) -> Floats:
-        return floats(self.ultimates - self.triangle.latest)
+        return floats(self.projected[:, -1] - self.projected[:, 0])
 
     @cached_property
     def future_years(self) -> Floats:
@@ -89,7 +112,7 @@ class ChainLadder:
         steps = np.diff(np.cumprod(np.where(self.is_open, self.factors, 1.0), axis=1), prepend=1.0)
         years = self.future_years.clip(1).astype(np.int64) - 1
         if reserves is None:
-            return floats(np.bincount(years.ravel(), (steps * self.triangle.latest[:, None]).ravel()))
+            return floats(np.bincount(years.ravel(), (steps * self.fit.start[:, None]).ravel()))
         # Where the pattern has nothing more to pay, they fall due at once.
         steps = steps.clip(0)
         steps[steps.sum(axis=1) == 0, 0] = 1.0
@@ -164,8 +187,8 @@ def _ratios(before: Floats, after: Floats, selected: Collection[int]) -> Floats:
     return floats(np.divide(after, before, out=np.ones(before.size), where=(before > 0) & (after > 0)))
 
 
-def _variances(before: Floats, after: Floats, factors: Floats) -> Floats:
-    """An age with one ratio takes its variance from the two before it, by Mack's rule."""
+def _variances(before: Floats, after: Floats, factors: Floats, last_sigma: LastSigma) -> Floats:
+    """By Mack's rule, an age with one ratio takes its variance from the two before it."""
     counts = (before > 0).sum(axis=0)
     squares = np.divide((after - factors * before) ** 2, before, out=np.zeros_like(before), where=before > 0)
     found = squares.sum(axis=0) / (counts - 1).clip(1)
@@ -173,6 +196,16 @@ def _variances(before: Floats, after: Floats, factors: Floats) -> Floats:
         raise InputError(
             "No age has two ratios, so the triangle shows nothing of its own variance. Give more origins."
         )
+    if last_sigma not in ("mack", "log_linear"):
+        raise InputError(f'`last_sigma` is "mack" or "log_linear", not {last_sigma!r}.')
+    if last_sigma == "log_linear":
+        ages = np.flatnonzero((counts > 1) & (found > 0))
+        if ages.size < 2:
+            raise InputError(
+                'Fewer than two ages show a variance, which gives no trend. Use `last_sigma="mack"`.'
+            )
+        trend = np.polyval(np.polyfit(ages, np.log(found[ages]), 1), np.arange(found.size))
+        return floats(np.where(counts > 1, found, np.exp(trend)))
     for age in np.flatnonzero(counts < 2):
         earlier = found[max(age - 2, 0) : age] if age else found[counts > 1][:1]
         found[age] = min(*earlier, earlier[-1] ** 2 / earlier[0]) if earlier[0] else 0.0

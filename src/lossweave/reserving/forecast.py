@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 
 from lossweave._arrays import Floats
 from lossweave.errors import InputError
-from lossweave.reserving.calibrated import calibrated
+from lossweave.reserving.calibrated import calibrated, paying_ladder
 from lossweave.reserving.chain_ladder import ChainLadder
+from lossweave.reserving.diagnostics import findings
 from lossweave.reserving.result import LEVELS, Forecast, View
 from lossweave.reserving.standard import by_bootstrap, by_mack, by_premium
 from lossweave.reserving.triangle import Triangle
@@ -19,6 +20,7 @@ __all__ = ["LEVELS", "Basis", "Forecast", "Method", "View", "forecast"]
 
 Method = Literal["auto", "mack", "odp", "bornhuetter_ferguson", "cape_cod"]
 Basis = Literal["paid", "incurred"]
+_STILL_OPEN = 1.05
 _NO_PAID = (
     "With no paid triangle the reserve is the ultimate less the incurred amount, so it leaves out the case "
     "reserves, and its run-off is that of reporting, which is faster than payment. Give `paid` too."
@@ -52,20 +54,39 @@ def forecast(
     premiums = None if premium is None else triangle.per_origin(premium, "premium")
     ratios = None if loss_ratio is None else triangle.per_origin(loss_ratio, "loss_ratio")
     _check_method(method, premiums, ratios)
-    ladder = ChainLadder(triangle, selected=selected, excluded=excluded, last=last, tail=tail)
-    paying = ladder if paid is None or paid is triangle else ChainLadder(paid)
+    choices = {"selected": selected, "excluded": excluded, "last": last, "tail": tail}
+    if method == "auto":
+        found = calibrated(paid, incurred, premiums, triangle is paid, choices)
+    else:
+        ladder = ChainLadder(triangle, selected=selected, excluded=excluded, last=last, tail=tail)
+        found = _named(method, ladder, paid, premiums, ratios, seed)
+    remarks = (*[_NO_PAID] * (paid is None), *found.warnings, *findings(paid or triangle, paid is not None))
+    return dataclasses.replace(found, warnings=remarks, times=triangle.times)
+
+
+def _named(
+    method: Method,
+    ladder: ChainLadder,
+    paid: Triangle | None,
+    premium: Floats | None,
+    loss_ratio: Floats | None,
+    seed: int,
+) -> Forecast:
+    triangle = ladder.triangle
+    paying = ladder if paid is None or paid is triangle else paying_ladder(paid, ladder)
     # What is incurred can fall, so alone it is the ultimate that is lognormal.
     shift = float(triangle.latest.sum()) if paid is None else 0.0
-    if method == "auto":
-        found = calibrated(paying, None if paid is None else incurred, premiums, seed)
-    elif method == "mack":
-        found = by_mack(ladder, paying, shift)
-    elif method == "odp":
-        found = by_bootstrap(ladder, paying, seed)
-    else:
-        assert premiums is not None
-        found = by_premium(ladder, paying, shift, premiums, ratios)
-    return dataclasses.replace(found, warnings=(*[_NO_PAID] * (paid is None), *found.warnings))
+    if premium is not None and method not in ("mack", "odp"):
+        return by_premium(ladder, paying, shift, premium, loss_ratio)
+    found = by_mack(ladder, paying, shift) if method == "mack" else by_bootstrap(ladder, paying, seed)
+    empty = np.array(triangle.origins)[(triangle.latest == 0) & (ladder.to_ultimate > _STILL_OPEN)]
+    if not empty.size:
+        return found
+    remark = (
+        f"The chain ladder gives no reserve to an origin with no amount yet: {', '.join(empty)}. If it had "
+        "business, use the method auto or cape_cod, with `premium`."
+    )
+    return dataclasses.replace(found, warnings=(remark,))
 
 
 def _developed(paid: Triangle | None, incurred: Triangle | None, basis: Basis | None) -> Triangle:

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy import interpolate, special
+from scipy import interpolate, optimize, special
 
 from lossweave._arrays import Floats, floats
 
 SCORES = floats(np.linspace(-8, 8, 1601))
 _WEIGHTS = floats(np.exp(-(SCORES**2) / 2) / np.exp(-(SCORES**2) / 2).sum())
+_LARGEST_CV = 0.6
+"""Real reserves with a larger one often end at 0 or below."""
 _DRAWS_BEYOND = 20
 """Draws give no quantile with fewer than these beyond it."""
 
@@ -36,6 +38,25 @@ class Law:
         cv = std / max(mean + shift, std)
         sigma = math.sqrt(math.log1p(cv**2))
         return cls(mean, std, floats(np.expm1(sigma * SCORES - sigma**2 / 2) / cv))
+
+    @classmethod
+    def fat_tailed(cls, mean: float, std: float, shift: float = 0.0) -> Self:
+        """Like `lognormal`, but its logarithm is much like Student's t with 8 degrees of freedom.
+
+        Far out it is normal again, so that all its moments exist.
+        """
+        if not std:
+            return cls(mean, 0.0, SCORES)
+        cv, scores = (
+            min(std / max(mean + shift, std), _LARGEST_CV),
+            SCORES * (1 + SCORES**2 / (SCORES**2 + 9)),
+        )
+
+        def with_sigma(share: float) -> Self:
+            return cls.of_quantiles(np.expm1(share * cv * scores))
+
+        share = optimize.brentq(lambda x: (law := with_sigma(x)).std / (1 + law.mean) / cv - 1, 0.1, 1.0)
+        return cls(mean, std, with_sigma(share).shape)
 
     @classmethod
     def of_draws(cls, draws: Floats) -> Self:

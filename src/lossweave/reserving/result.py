@@ -35,6 +35,8 @@ class Forecast:
     """Each future year's share of the ultimate view's variance."""
     laws: Mapping[View, Law]
     warnings: tuple[str, ...] = ()
+    times: Floats | None = None
+    """Of each origin, in years after the first. Without them, origins are a year apart."""
 
     @property
     def best_estimate(self) -> float:

@@ -33,9 +33,7 @@ class _Posterior:
             raise InputError("The triangle has too few positive amounts to show how fast claims are settled.")
         # Each origin's level has a flat prior, and so drops out.
         self.logs = floats(np.log(np.where(self.cells > 0, amounts, 1.0)))
-        steps = -np.diff(triangle.ages)
-        apart = np.median(steps[steps > 0]) / triangle.per_year if steps.any() else 1.0
-        self.times = floats(apart * np.flatnonzero(self.rows))
+        self.times = triangle.times[self.rows]
 
     def linear(self, points: Floats) -> tuple[Floats, ...]:
         """For each chain's gamma and logits of shares: its log density, and the normal law of the betas."""

@@ -72,6 +72,13 @@ class Triangle:
     def latest(self) -> Floats:
         return floats(self.cumulative[np.arange(self.ages.size), self.ages])
 
+    @cached_property
+    def times(self) -> Floats:
+        """Of each origin, in years after the first. Origins are as far apart as their latest ages."""
+        steps = -np.diff(self.ages)
+        apart = np.median(steps[steps > 0]) / self.per_year if steps.any() else 1.0
+        return floats(apart * np.arange(self.ages.size))
+
     def per_origin(self, values: ArrayLike, name: str) -> Floats:
         found = floats(values)
         if found.shape not in ((), self.ages.shape) or not np.isfinite(found).all():
