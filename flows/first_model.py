@@ -37,7 +37,7 @@ def write_first_model(path: str, out: Path, given: Mapping[str, Any], may_ask: b
         ),
         "",
         *proposal.outcome,
-        *(f"\n{MARK}{f' ({own.key})' * bool(own.key)}: {own.doubt}" + _others(own) for own in doubts),
+        *(f"\n{MARK}{f' ({own.key})' * bool(own.key)}: {own.doubt}" + own.candidates for own in doubts),
         *(f"\nWarning: {own}" for own in proposal.warnings),
         f"\nWrote {out}. Read it through, then: lossweave run {out}",
     ]
@@ -60,10 +60,6 @@ def _answer(guess: Guess) -> dict[str, Any]:
         _say(f"Give a number from 1 to {len(choices)}.")
     chosen = choices[number - 1]
     return {"amounts" if isinstance(chosen, list) else _ASKED[guess.key]: chosen}
-
-
-def _others(guess: Guess) -> str:
-    return f" Other candidates: {', '.join(map(toml, guess.others[:6]))}." if guess.others else ""
 
 
 def _say(text: str) -> None:

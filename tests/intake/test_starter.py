@@ -129,8 +129,6 @@ def test_payments_and_snapshots_are_told_apart(tmp_path):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("AY,12,24,36,48\n2019,1,2,3,4\n2020,1,2,3,\n2021,1,2,,\n2022,1,,,\n", "is a triangle"),
-        ("Accident year,Dev,Paid\n2019,1,5\n2019,2,7\n2020,1,6\n", "is a triangle"),
         ("SummaryId,EPCalc,EPType,ReturnPeriod,Loss\n1,2,1,100,5\n1,2,1,10,2\n", "exceedance curve"),
         ("EventId,SummaryId,SampleId,Loss\n1,1,1,5.5\n2,1,1,7\n", "splt or mplt"),
     ],

@@ -47,16 +47,19 @@ def _moved(frame: pd.DataFrame, source: TriangleSource) -> pd.DataFrame:
 
 
 def _without_filler(cells: Cells, source: TriangleSource, notes: list[str]) -> pd.DataFrame:
-    """A rectangle whose last diagonals are all zero has zeros for its future."""
-    frame = cells.frame
+    """A rectangle may be filled out with zeros, or with each origin's latest amount."""
+    frame, keys = cells.frame, list(source.amounts)
     youngest = frame[frame["start"] == frame["start"].max()]
-    last = max([youngest["end"].min(), *_moved(frame, source)["end"].nlargest(1)])
-    is_rectangle = (
-        youngest["age"].max() == frame["age"].max() or (frame["end"] == frame["end"].max()).sum() > 1
-    )
-    if not is_rectangle or last == frame["end"].max():
+    if youngest["age"].max() < frame["age"].max() and (frame["end"] == frame["end"].max()).sum() == 1:
         return frame
-    notes.append(f"The cells after {when(cells, last)} are all zero, and are taken to be the future.")
+    last, filler = max([youngest["end"].min(), *_moved(frame, source)["end"].nlargest(1)]), "are all zero"
+    if source.valuation is None and not source.incremental:
+        steps = frame.sort_values("age").groupby(["part", "start"])[keys].diff().fillna(0)
+        changed = frame["end"][steps.any(axis=1).reindex(frame.index)]
+        if (at_rest := youngest["end"].min()) < last and not (changed > at_rest).any():
+            last, filler = at_rest, "never move"
+    if last < frame["end"].max():
+        notes.append(f"The cells after {when(cells, last)} {filler}, and are taken to be the future.")
     return frame[frame["end"] <= last]
 
 
@@ -124,8 +127,10 @@ def _refuse_zero_corner(cells: Cells, frame: pd.DataFrame, source: TriangleSourc
     """Old origins that all spring from zero at once were not on record before."""
     moved = _moved(frame, source)
     first = moved["end"].min()
-    begun, sprung = (own["start"][own["end"] == first].nunique() for own in (frame, moved))
-    if begun == sprung >= _FEWEST_CELLS and first > frame["end"].min():
+    # Where amounts are often zero, a few may well begin together.
+    is_dense = len(moved) >= 0.98 * (frame["end"] >= first).sum()
+    sprung = moved["start"][moved["end"] == first].nunique()
+    if is_dense and sprung >= _FEWEST_CELLS and first > frame["end"].min():
         raise InputError(
             f"{cells.table.name}: every amount before {when(cells, first)} is zero. Set `first_valuation` to "
             f"that day if they are not on record, or to {when(cells, frame['end'].min())} if they are true."

@@ -106,8 +106,11 @@ def _of_sheet(rows: Rows, file: str, sheet: str, origin: str | None, separator: 
             # A heading that is merged over two rows stands in the upper one.
             headings = [own or texts[top - 1][at] * (top > 0) for at, own in enumerate(texts[top])]
             titles = _titles(texts[:top], beside, ages)
-            for own_titles, numbers, left_out in _blocks(texts, range(top + 1, bottom), column, ages):
-                grid = Grid(file, sheet, titles + own_titles, headings, column, ages, beside, separator)
+            blocks = list(_blocks(texts, range(top + 1, bottom), column, ages))
+            for own_titles, numbers, left_out in blocks:
+                # If the first block has no title of its own, those over the header are its alone.
+                shared = titles if blocks[0][0] or not own_titles else []
+                grid = Grid(file, sheet, shared + own_titles, headings, column, ages, beside, separator)
                 grid.rows, grid.left_out = {at + 1: rows[at] for at in numbers}, [at + 1 for at in left_out]
                 if grids and _goes_on(grids[-1], grid):
                     grids[-1].rows |= grid.rows
@@ -186,7 +189,7 @@ def _blocks(
             body, unnamed = [*body, *unnamed, at], []
         elif has_numbers:
             unnamed += [at] * (not any(map(SUMMARY.search, words)))
-        elif len(cells) > 1 and body:  # The header of something else, such as factors.
+        elif len(cells) > 1 and at > rows[0]:  # The header of something else, such as factors.
             break
         elif words or cells:
             if body:

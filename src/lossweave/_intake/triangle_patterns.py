@@ -11,25 +11,23 @@ _RECENT = 3
 
 
 def looks_incremental(amounts: Floats, is_paid: bool) -> bool:
-    """Increments die away, and seldom repeat. Incurred amounts may fall a long way, and paid ones not."""
+    """Increments die away, and seldom stay level. Incurred amounts may fall a long way, and paid ones not."""
     steps = np.diff(amounts)
     moves, falls = np.count_nonzero(np.abs(steps) > 0), np.count_nonzero(steps < 0)
-    if moves < _FEWEST_MOVES or _repeats(amounts) > 0.15:
+    if moves < _FEWEST_MOVES or falls < 0.25 * moves:
         return False
-    return bool(falls >= 0.35 * moves and _kept(amounts) < (0.75 if is_paid else 0.35))
+    kept, level = _kept(amounts), _level(amounts)
+    return (kept < 0.75 and level < 0.4) if is_paid else (kept < 0.6 and level < 0.2)
 
 
 def looks_cumulative(amounts: Floats) -> bool:
-    steps = np.diff(amounts)
-    return bool(
-        np.count_nonzero(~np.isnan(steps)) > _FEWEST_MOVES
-        and (_kept(amounts) > 0.8 or _repeats(amounts) > 0.4)
-    )
+    is_telling = np.count_nonzero(np.abs(amounts[:, 1:]) > 0) > 2 * _FEWEST_MOVES
+    return is_telling and (_kept(amounts) > 0.8 or _level(amounts) > 0.45)
 
 
-def covers(incurred: Floats, paid: Floats) -> bool:
-    """Whether the incurred amounts are at least the paid ones, as a rule."""
-    return bool(np.count_nonzero(incurred < 0.9 * paid) < 0.25 * np.count_nonzero(paid > 0))
+def falls_short(incurred: Floats, paid: Floats) -> bool:
+    """Whether the incurred amounts are often under the paid ones, as no running total of them is."""
+    return bool(np.count_nonzero((incurred < 0.9 * paid) & (paid > 0)) > max(0.25 * np.sum(paid > 0), 1))
 
 
 def has_thin_last_diagonal(paid: Triangle) -> bool:
@@ -52,7 +50,7 @@ def _kept(amounts: Floats) -> float:
     return float(np.mean([own[-1] / own.max() for own in rows])) if rows else np.nan
 
 
-def _repeats(amounts: Floats) -> float:
-    """The share of amounts, other than zero, that equal the one before."""
-    later = np.abs(amounts[:, 1:]) > 0
-    return np.count_nonzero(later & (np.diff(amounts) == 0)) / max(np.count_nonzero(later), 1)
+def _level(amounts: Floats) -> float:
+    """The share of steps that change an amount by under a tenth."""
+    sizes = np.maximum(np.abs(amounts[:, 1:]), np.abs(amounts[:, :-1]))
+    return float(np.sum(np.abs(np.diff(amounts)) < 0.1 * sizes) / max(np.count_nonzero(sizes > 0), 1))

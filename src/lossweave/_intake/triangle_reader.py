@@ -12,7 +12,7 @@ from lossweave._intake.labels import counted
 from lossweave._intake.triangle_cells import Cells, read_cells
 from lossweave._intake.triangle_diagonals import known_cells, when
 from lossweave._intake.triangle_patterns import (
-    covers,
+    falls_short,
     has_thin_last_diagonal,
     looks_cumulative,
     looks_incremental,
@@ -79,15 +79,12 @@ def _read(source: TriangleSource, folder: Path, as_of: datetime.date | None, pla
         )
         for key, own in amounts.items()
     }
-    paid, was_cut = triangles.get("paid"), layout.last < cells.frame["end"].max() and as_of is not None
-    if paid and not (source.valuation or was_cut) and cells.origins.is_dated and has_thin_last_diagonal(paid):
-        raise layout.error(
-            "the last diagonal's payments are far under the earlier ones, as those of a part period are. Set "
-            f"`valuation` to {when(cells, layout.last)} if it is whole, or else to {when(cells, layout.last - step)}."
-        )
+    is_vouched_for = source.valuation is not None or (as_of is not None and moment_of(as_of) == layout.last)
+    if "paid" in triangles and cells.origins.is_dated and not is_vouched_for:
+        _check_last_diagonal(layout, triangles["paid"])
     _warn_of_extent(layout)
     return Triangles(
-        paid,
+        triangles.get("paid"),
         triangles.get("incurred"),
         _premium(layout) if source.premium else None,
         floats(starts / 12) if cells.origins.is_dated else None,
@@ -102,9 +99,9 @@ def _amounts(layout: _Layout, source: TriangleSource, key: str, notes: list[str]
     frame = layout.frame[layout.frame[key].notna()]
     if frame.empty:
         raise layout.error(f"`{key}` has no amounts. Correct it, or remove it.")
-    first = (
-        layout.ends.min() if source.first_valuation and _starts_early(layout, source) else frame["end"].min()
-    )
+    first = frame["end"].min()
+    if source.first_valuation is not None:
+        first = max(moment_of(source.first_valuation), layout.ends.min())
     due = (layout.ends >= first) & (layout.ends <= layout.last)
     is_incremental = source.is_incremental("incurred" if key == "ibnr" else key)
     # A list of movements has no row for a period without any.
@@ -128,10 +125,6 @@ def _amounts(layout: _Layout, source: TriangleSource, key: str, notes: list[str]
     return floats(total)
 
 
-def _starts_early(layout: _Layout, source: TriangleSource) -> bool:
-    return moment_of(source.first_valuation or 0) <= layout.ends.min()
-
-
 def _refuse_gaps(layout: _Layout, name: str, due: Bools, values: Floats, are_allowed: bool) -> None:
     missing = due & np.isnan(values)
     latest = missing & ~np.pad(due[:, 1:], ((0, 0), (0, 1)))
@@ -150,21 +143,29 @@ def _refuse_gaps(layout: _Layout, name: str, due: Bools, values: Floats, are_all
 
 
 def _check_patterns(layout: _Layout, source: TriangleSource, amounts: dict[str, Floats]) -> None:
-    wrong = []
-    for key in (own for own in amounts if own != "ibnr"):
-        if source.is_incremental(key):
-            wrong += [key] * looks_cumulative(amounts[key])
-        elif key == "paid" or "paid" not in amounts or wrong or source.is_incremental("paid"):
-            wrong += [key] * looks_incremental(amounts[key], key == "paid")
-        elif not covers(amounts[key], amounts["paid"]):
-            wrong += [key] * looks_incremental(amounts[key], False)
-    if wrong:
-        keys = [own for own in amounts if own != "ibnr"]
-        rising = [own for own in keys if source.is_incremental(own) != (own in wrong)]
-        value = "true" if rising == keys else f'["{rising[0]}"]' if rising else "false"
+    seem: dict[str, bool] = {}  # to be incremental
+    for key, own in amounts.items():
+        if source.is_incremental(key) and key != "ibnr":
+            seem[key] = not looks_cumulative(own)
+        elif key == "incurred" and seem.get("paid") is False:
+            seem[key] = falls_short(own, amounts["paid"]) and looks_incremental(own, is_paid=False)
+        elif key != "ibnr":
+            seem[key] = looks_incremental(own, is_paid=key == "paid")
+    for key in (own for own in seem if seem[own] != source.is_incremental(own)):
+        keys = [own for own in seem if seem[own]]
+        value = "true" if all(seem.values()) else f'["{keys[0]}"]' if keys else "false"
         raise layout.error(
-            f"the amounts of `{wrong[0]}` look {'cumulative' if source.is_incremental(wrong[0]) else 'incremental'}"
-            f', and are not declared so. Set incremental = {value}, or accept = ["pattern"] if they are as declared.'
+            f"the amounts of `{key}` look {'incremental' if seem[key] else 'cumulative'}, and are not "
+            f'declared so. Set incremental = {value}, or accept = ["pattern"] if they are as declared.'
+        )
+
+
+def _check_last_diagonal(layout: _Layout, paid: Triangle) -> None:
+    if has_thin_last_diagonal(paid):
+        last, before = (when(layout.cells, layout.last - own) for own in (0, layout.step))
+        raise layout.error(
+            "the last diagonal's payments are far under the earlier ones, as those of a part period are. Set "
+            f"`valuation` to {last} if it is whole, or else to {before}."
         )
 
 

@@ -1,4 +1,4 @@
-"""A first model file, from a look at a file of claims or catastrophe losses."""
+"""A first model file, from a look at a file of claims, catastrophe losses or triangles."""
 
 from lossweave._starter.proposal import Proposal, propose
 

@@ -23,12 +23,15 @@ class Guess(NamedTuple):
     example: Any = None
     """For a key that is left out: a value to show in a comment."""
 
+    @property
+    def candidates(self) -> str:
+        return f" Other candidates: {', '.join(map(toml, self.others[:6]))}." if self.others else ""
+
     def lines(self) -> Iterator[str]:
-        others = f" Other candidates: {', '.join(map(toml, self.others[:6]))}." if self.others else ""
         if self.meaning or self.doubt:
             yield ""
-        yield from comment(self.meaning + others * (not self.doubt))
-        yield from comment(f"{MARK}: {self.doubt}{others}" if self.doubt else "")
+        yield from comment(self.meaning + self.candidates * (not self.doubt))
+        yield from comment(f"{MARK}: {self.doubt}{self.candidates}" if self.doubt else "")
         if self.value is not None:
             yield f"{self.key} = {toml(self.value)}"
         elif self.example is not None:

@@ -78,3 +78,17 @@ RATE = r"(?:annual |event |occurrence |mean )?(?:rate|freq|frequency|lambda|prob
 SIMULATED = (
     r"(?:sim\w* |stochastic |model )?(?:year|yr|period|trial|iteration|simulation|sim)(?: id| no| number)?$"
 )
+
+DIAGONAL = (
+    r"valu(?:at|ed)|eval|as ?of|as at|calendar|cy\b|diagonal|stichtag|(?:pay|trans)\w* (?:year|period|q)"
+)
+INCURRED = r"incur|reported|\w*aufwand|charge\b"
+IBNR = r"ibnr|bulk"
+PREMIUM = r"prem|earned|[gn]?[ew]p\b|prämie|beitr[aä]g|primes?\b"
+COMPANY = r"company|entity|insurer|carrier|cedant|gr ?code|group|naic|region|state"
+NOT_AMOUNTS = (
+    r"factors?\b|ratios?\b|ldf|cdf|link|age to age|ata\b|counts?\b|number|average|severity|ultimate|expected"
+    r"|outstanding|unpaid|(?:case )?reserves?$"
+)
+"""Of a triangle's file: what is neither paid nor incurred."""
+OF_ANY_TRIANGLE = r"cum|incr|triang|loss|claim|amount|sheet|data|dev|age\b|month|year|accident|origin|in\b"

@@ -22,7 +22,9 @@ from lossweave._model.source import ClaimsSource, FileFormat, LossTableSource
 from lossweave._starter.claims import claim_guesses
 from lossweave._starter.guesses import Guess, comment, toml
 from lossweave._starter.profiles import profiles_of
+from lossweave._starter.reserves import Reserve, tried_reserves
 from lossweave._starter.tables import refuse_other_files, table_guesses
+from lossweave._starter.triangles import grid_reserves, long_reserves
 from lossweave.errors import InputError
 
 _CLOSING = """
@@ -31,6 +33,7 @@ _CLOSING = """
 # severity = { family = "lognormal" }
 # limit = 1000000
 """
+_RISK = "\n[risk]\nlevels = [0.99, 0.995]\n"
 _CHOICES = {"date_order": ("day_first", "month_first"), "decimal": (".", ",")}
 _GRAVE = (
     "CHECK THE DATES",
@@ -60,6 +63,11 @@ def propose(path: str | Path, model_folder: Path, given: Mapping[str, Any] | Non
     """For a model file in `model_folder`. The keys that are `given` are not guessed."""
     given, files = dict(given or {}), fetched(str(path), Path())
     form = FileFormat(**{key: given.pop(key) for key in FileFormat.model_fields if key in given})
+    guesses = [Guess("path", _relative(str(path), model_folder))]
+    guesses += [Guess(key, own) for key, own in form.model_dump(exclude_none=True).items()]
+    may_be_triangle = not given.keys() & {"amount", "amounts"}
+    if may_be_triangle and (reserves := grid_reserves(files, form)):
+        return _of_reserves(tried_reserves(reserves, guesses, model_folder), str(path), model_folder)
     table = table_of(files, form, ())
     for name in [given.get(key) for key in ("date", "line", "claim", "amount")] + given.get("amounts", []):
         table.column(name) if name else None
@@ -69,10 +77,6 @@ def propose(path: str | Path, model_folder: Path, given: Mapping[str, Any] | Non
         if given.get("date") or given.get("amounts")
         else table_guesses(table, profiles, given.get("amount"))
     )
-    if not (of_table or given.keys() & {"amount", "amounts"}):
-        refuse_other_files(table, profiles)
-    guesses = [Guess("path", _relative(str(path), model_folder))]
-    guesses += [Guess(key, own) for key, own in form.model_dump(exclude_none=True).items()]
     if table.sheets and form.sheet is None:
         several = (
             "These sheets have the same columns, and are read as one. None may repeat the claims of another."
@@ -81,6 +85,10 @@ def propose(path: str | Path, model_folder: Path, given: Mapping[str, Any] | Non
         guesses.append(
             Guess("sheet", list(table.sheets) if len(table.sheets) > 1 else table.sheets[0], doubt=doubt)
         )
+    if may_be_triangle and not of_table:
+        refuse_other_files(table, profiles)
+        if reserves := long_reserves(profiles):
+            return _of_reserves(tried_reserves(reserves, guesses, model_folder), str(path), model_folder)
     guesses += of_table or claim_guesses(table, profiles, given)
     guesses = [
         Guess("years", int(given["years"])) if own.key == "years" and of_table and "years" in given else own
@@ -88,17 +96,30 @@ def propose(path: str | Path, model_folder: Path, given: Mapping[str, Any] | Non
     ]
     outcome, warnings, faults = _tried(guesses, files, model_folder, bool(of_table))
     lines = [
-        *comment(
-            "A first model, guessed from the file's columns. Check each line, and above all those marked."
-        ),
-        *comment("Runs are stored and compared by this name, so no other model should have it."),
-        f"name = {toml(_name(str(path), model_folder))}",
+        *_opening(str(path), model_folder),
         "",
         "[lines.catastrophe.table]" if of_table else "[data]",
         *(line for own in (*guesses, *faults) for line in own.lines()),
     ]
-    text = "\n".join(lines) + "\n" + _CLOSING * (not of_table) + "\n[risk]\nlevels = [0.99, 0.995]\n"
+    text = "\n".join(lines) + "\n" + _CLOSING * (not of_table) + _RISK
     return Proposal(text, [*guesses, *faults], outcome, warnings)
+
+
+def _opening(path: str, model_folder: Path) -> list[str]:
+    return [
+        *comment(
+            "A first model, guessed from the file's columns. Check each line, and above all those marked."
+        ),
+        *comment("Runs are stored and compared by this name, so no other model should have it."),
+        f"name = {toml(_name(path, model_folder))}",
+    ]
+
+
+def _of_reserves(reserves: Sequence[Reserve], path: str, model_folder: Path) -> Proposal:
+    lines = [*_opening(path, model_folder), *(line for own in reserves for line in own.lines())]
+    guesses = {(own.key, repr(own.value), own.doubt): own for each in reserves for own in each.guesses}
+    outcome = [f"Reserve {own.name}: {own.outcome}" for own in reserves]
+    return Proposal("\n".join(lines) + "\n" + _RISK, list(guesses.values()), outcome)
 
 
 def _tried(

@@ -1,4 +1,4 @@
-"""Files that hold no claims: a catastrophe model's tables, its results, and triangles."""
+"""Files that hold no claims: a catastrophe model's tables and its results."""
 
 import math
 import re
@@ -48,29 +48,6 @@ def refuse_other_files(table: Table, profiles: Sequence[Profile]) -> None:
             f"{table.name} is one of Oasis's results, but does not say how often its losses happen. Use the "
             "period-loss table, whose name ends in splt or mplt."
         )
-    if _is_triangle(profiles):
-        raise InputError(
-            f"{table.name} is a triangle: its amounts are sums of claims at several ages, and would count "
-            "each "
-            "many times. Give init the list of claims, or name the column to use with --amount."
-        )
-
-
-def _is_triangle(profiles: Sequence[Profile]) -> bool:
-    ages = [
-        own
-        for own in profiles
-        if own.is_numeric and re.fullmatch(r"(?i)(?:dev|lag|dy|x|m)?\W?\d{1,4}\W?(?:m|months?)?", own.name)
-    ]
-    counts = [len(own.sample) for own in ages]
-    if len(ages) > 2 and counts == sorted(counts, reverse=True) and counts[0] > counts[-1] + 1:
-        return True
-    has_origin = any(
-        own.named(f"origin|{names.WHEN}") and not own.named(names.DEVELOPMENT) for own in profiles
-    )
-    has_ages = any(own.named(names.DEVELOPMENT) and own.is_numeric and own.is_whole for own in profiles)
-    has_days = any(each.span == "day" for own in profiles for each in own.dates[:20] if each.under)
-    return has_origin and has_ages and not (has_days or any(own.holds_claim_ids for own in profiles))
 
 
 def table_guesses(table: Table, profiles: Sequence[Profile], amount: str | None) -> list[Guess]:
