@@ -11,7 +11,8 @@ from lossweave._fitting.intensity import dispersion, fit_intensity
 
 _EVIDENCE = 0.005
 _NOTICEABLE = 0.85
-_FEWEST_EARLIER = 3
+_STEEP = 0.95
+_FEWEST_EARLIER, _FEWEST_IN_A_YEAR = 3, 10
 
 
 def immature_counts(
@@ -55,6 +56,23 @@ def immature_amounts(
         error = log_std * math.sqrt(ratio * (1 / claims[-1] + 1 / claims[earlier].sum()))
         if gap < math.log(_NOTICEABLE) and _is_rare(gap / error, earlier.size - 1, ratio):
             return length, math.exp(gap)
+    return None
+
+
+def shrinking_amounts(calendar: Calendar, counts: Floats, log_sums: Floats) -> tuple[int, float] | None:
+    """The number of latest years over which claims get steadily smaller, and the last one's typical size.
+
+    Development that takes years makes all of them differ, so that the last does not stand out from the rest.
+    """
+    claims, sums = calendar.by_period(counts), calendar.by_period(log_sums)
+    years = np.flatnonzero(claims >= _FEWEST_IN_A_YEAR)
+    for own in (years[-10:], years[-6:], years[-4:]):
+        if own.size <= _FEWEST_EARLIER or own[-1] < claims.size - 2:
+            break
+        logs = sums[own] / claims[own]
+        line = stats.linregress(own, logs, alternative="less")
+        if line.pvalue < _EVIDENCE / 2 and line.slope < math.log(_STEEP) and logs.argmin() == own.size - 1:
+            return int(claims.size - own[0]), math.exp(logs[-1] - logs[0])
     return None
 
 

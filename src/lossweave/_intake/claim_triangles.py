@@ -8,6 +8,7 @@ import numpy as np
 from lossweave._arrays import Floats, Ints, floats
 from lossweave._intake.claims import NO_RECORD_DATE, Claims, RunOff
 from lossweave._intake.labels import counted, fold
+from lossweave._intake.record_dates import first_day_of
 from lossweave._intake.triangles import Triangles
 from lossweave.errors import InputError, suggestion
 from lossweave.reserving import Triangle
@@ -38,7 +39,7 @@ def triangles_of_claims(claims: Claims, line: str, period: Literal["year", "quar
             f"{counted(int(unknown), f'whole {period}')} of development, and a triangle has 2 to "
             f"{_MOST_ORIGINS}. Use another period, or check `start`."
         )
-    firsts = [_first_day(run_off.valuation, int(back + 1) * months) for back in backs]
+    firsts = [first_day_of(run_off.valuation, int(back + 1) * months) for back in backs]
     labels = [_label(day, months) for day in firsts]
     ages = origins - np.concatenate([own.records for own in run_offs]) // months
 
@@ -55,7 +56,7 @@ def triangles_of_claims(claims: Claims, line: str, period: Literal["year", "quar
     if unknown <= backs[0] and not run_off.are_values:
         notes.append(
             "The rows begin later than the losses, so the amounts from before "
-            f"{_first_day(run_off.valuation, int(unknown) * months)} are estimated."
+            f"{first_day_of(run_off.valuation, int(unknown) * months)} are estimated."
         )
     return Triangles(
         triangle([own.paid for own in run_offs]),
@@ -91,16 +92,6 @@ def _triangle(
     if are_values:
         return Triangle(np.where(known, increments.cumsum(axis=1), np.nan), labels, per_year)
     return Triangle.of_increments(np.where(known, increments, np.nan), labels, per_year)
-
-
-def _first_day(valuation: datetime.date, months: int) -> datetime.date:
-    """Of so many months that end on the valuation date."""
-    following = valuation + datetime.timedelta(days=1)
-    month = np.datetime64(following, "M") - months
-    day: datetime.date = min(
-        month.astype("datetime64[D]") + following.day - 1, (month + 1).astype("datetime64[D]")
-    ).item()
-    return day
 
 
 def _label(first: datetime.date, months: int) -> str:

@@ -8,6 +8,7 @@ from typing import Literal, Self
 import numpy as np
 
 from lossweave._arrays import Bools, Dates, Floats, Ints
+from lossweave._findings import Staked
 
 POWERS = (0.0, 0.1, 1.0)
 """Sums of these powers of the claims give their number, nearly their geometric mean, and their amount."""
@@ -31,6 +32,8 @@ class RunOff:
     """The month in which the records begin, if the losses begin earlier."""
     are_values: bool
     """True for snapshots, whose first also holds all that happened before it."""
+    is_in_parts: bool
+    """Whether claims have rows in several months."""
     origins: Ints
     records: Ints
     paid: Floats | None
@@ -61,6 +64,8 @@ class LineClaims:
     """The terms that its claims have been restated to, where they had their own."""
     run_off: RunOff | str | None = None
     """Of the whole line, or why its dates give none. None where no date of record is named."""
+    unnamed_date: Staked | None = None
+    """The warning of a column that looks like one."""
 
     def taken(self, kept: Bools | Ints) -> Self:
         arrays = {key: own[kept] for key, own in vars(self).items() if isinstance(own, np.ndarray)}

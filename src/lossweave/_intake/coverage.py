@@ -50,7 +50,8 @@ def coverage_warnings(book: Book, source: ClaimsSource, window: Window) -> Itera
     for edge in edges:
         # The first that applies says the most.
         found = _stray_dates(book, seen, edge, window) or _empty_end(seen, edge, window)
-        if found := found or (None if source.explains_thin_periods else _thin_end(used, edge, window)):
+        is_explained = source.explains_thin_periods or source.record_date
+        if found := found or (None if is_explained else _thin_end(used, edge, window)):
             yield found
 
 

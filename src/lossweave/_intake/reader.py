@@ -27,6 +27,7 @@ from lossweave._intake.status import Status, set_aside
 from lossweave._intake.table import Column, Table
 from lossweave._intake.tallies import omission_warnings, summary, tally
 from lossweave._intake.terms import on_latest_terms
+from lossweave._intake.unnamed_dates import unnamed_date
 from lossweave._intake.window import Calendar, choose_window
 from lossweave._model.source import ClaimsSource
 from lossweave.errors import InputError
@@ -71,6 +72,8 @@ def read_claims(
             "Check the columns named, `threshold`, `start` and `end`."
         )
     _check_repetition(book, source)
+    if doubt := unnamed_date(book, source, window):
+        lines = tuple(replace(own, unnamed_date=doubt) for own in lines)
     if source.record_date:
         cutoff = min(filter(None, (as_of, source.valuation_date)), default=None)
         added = 0.0 if claims.deductibles is None else claims.deductibles * source.net_of_deductible

@@ -66,6 +66,16 @@ def months_before(days: Dates, valuation: np.datetime64) -> Ints:
     return np.asarray(back[(days - every[0]).view(np.int64)])
 
 
+def first_day_of(valuation: datetime.date, months: int) -> datetime.date:
+    """Of so many months that end on the valuation date."""
+    following = valuation + datetime.timedelta(days=1)
+    month = np.datetime64(following, "M") - months
+    day: datetime.date = min(
+        month.astype("datetime64[D]") + following.day - 1, (month + 1).astype("datetime64[D]")
+    ).item()
+    return day
+
+
 def _months(days: Dates | np.datetime64) -> Ints:
     return np.asarray(days).astype("datetime64[M]").astype(np.int64)
 
@@ -102,11 +112,11 @@ def _extract_days(losses: Dates, column: DateColumn, grain: int) -> Dates:
 def _spacing(records: Ints, valuation: np.datetime64) -> int:
     taken = np.bincount(records) > 0
     for step in _STEPS:
-        if taken[::step].all() and taken.size > step:
+        if taken[::step].all() and (taken.size > step or taken.size == 1):
             return step
     raise InputError(
-        f"development needs a `snapshot` in that month of each year up to {valuation}, and of two years or "
-        "quarters at least. Set `valuation_date` to a day that has them."
+        f"the snapshots up to {valuation} are not a month, a quarter, half a year or a year apart. Set "
+        "`valuation_date` to the last of a series that is."
     )
 
 

@@ -17,6 +17,7 @@ from lossweave._intake.status import Status
 from lossweave._model.source import ClaimsSource
 from lossweave.errors import InputError
 
+_FEW_PARTS = 0.01
 _RESIDUE = 16
 """Of `_grain`: what a payment and its reversal in parts may leave."""
 
@@ -136,6 +137,7 @@ def _summed(
         dates.step,
         dates.first,
         bool(source.snapshot),
+        bool(np.count_nonzero(~opens) > _FEW_PARTS * opens.size),
         keys >> 16,
         keys & 0xFFFF,
         paid,

@@ -1,6 +1,7 @@
 """A line fitted from its single claims."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from lossweave._fitting.intensity import dispersion
 from lossweave._fitting.level import Rates
 from lossweave._fitting.levelling import levelled_amounts
 from lossweave._marginals.diagnostics import note_drift, note_immaturity, note_season, note_trend
-from lossweave._marginals.restatement import Notes
+from lossweave._marginals.restatement import Notes, Past
 from lossweave._marginals.selection import frequency_of
 from lossweave._model.adjustments import Adjustments
 from lossweave._model.lines import ComponentSection
@@ -57,11 +58,12 @@ def fit_dated(
     claims: Restated,
     severity: Selection[Amount],
     trend: Rates,
-    calendar: Calendar,
+    past: Past,
     month: Ints,
     restatement: Restatement,
     notes: Notes,
 ) -> LineFit:
+    calendar, development_error = past.calendar, past.developed.count_error if past.developed else 0.0
     sample, threshold, firsts = claims.sample, claims.start, firsts_of(claims.events, month)
     counts, choice = calendar.by_month(month[firsts]), section.event_frequency or section.frequency
     seen = share_seen(severity.law, claims.thresholds, threshold, calendar, month, restatement.thresholds)
@@ -71,18 +73,19 @@ def fit_dated(
         levelled_amounts(sample),
     )
     is_immature = False
-    if settings.development is None and (severity.tried or not (choice and choice.law)):
-        is_immature = note_immaturity(calendar, exposure, season, month[firsts], levelled[firsts], notes)
+    if past.settings.development in (None, "estimate") and (severity.tried or not (choice and choice.law)):
+        is_immature = note_immaturity(past, exposure, season, month[firsts], levelled[firsts], notes)
     if trend.variance:
         trend = trend._replace(variances=trend.variances + restatement.lift_error**2)
     intensity = fit_intensity(
         calendar, counts, exposure, trend, settings.season != "none", season, is_immature
     )
+    intensity = replace(intensity, error=math.hypot(intensity.error, development_error))
     frequency, plausible = frequency_of(choice, count_samples(calendar, counts, intensity))
 
     note_season(intensity, season, notes)
     if frequency.tried:
-        note_trend(intensity, calendar, counts, notes)
+        note_trend(intensity, past, counts, notes)
     if settings.trend == "auto" and frequency.tried and severity.tried:
         note_drift(calendar, calendar.by_month(month, levelled), intensity.weights, notes)
     history = History(
@@ -98,7 +101,7 @@ def fit_dated(
     )
     # Under a given trend, an error in inflation still moves the claims that pass the threshold.
     age = -float(np.average(calendar.time_from_middle, weights=intensity.weights))
-    error = intensity.error if trend.variance else restatement.lift_error * age
+    error = intensity.error if trend.variance else math.hypot(restatement.lift_error * age, development_error)
     dated = Dated(restatement, month, claims.thresholds, error)
     return LineFit(frequency, severity, sample, threshold, history, plausible, dated)
 

@@ -6,9 +6,11 @@ import numpy as np
 from scipy import stats
 
 from lossweave._arrays import Floats, Ints
+from lossweave._findings import Staked
 from lossweave._fitting import Calendar, Intensity, maturity
 from lossweave._fitting.calendar import calendar_years
-from lossweave._marginals.restatement import Notes
+from lossweave._marginals.restatement import Notes, Past
+from lossweave._marginals.written import written_shares
 from lossweave._wording import rounded
 
 _NOTICEABLY_MISPLACED, _NOTICEABLE_CHANGE, _NOTICEABLE_DRIFT = 0.05, 0.1, 0.005
@@ -30,8 +32,10 @@ def note_season(intensity: Intensity, given: Floats | None, notes: Notes) -> Non
         )
 
 
-def note_trend(intensity: Intensity, calendar: Calendar, counts: Floats, notes: Notes) -> None:
-    years = calendar.observed.sum() / 12
+def note_trend(intensity: Intensity, past: Past, counts: Floats, notes: Notes) -> None:
+    calendar, years = past.calendar, past.calendar.observed.sum() / 12
+    seen = calendar.observed * written_shares(calendar, past.settings.exposure, past.since)
+    average = 12 * counts.sum() / np.sum(seen * (past.developed.reported if past.developed else 1.0))
     if intensity.growth or intensity.drift is not None:
         notes.rate("trend", intensity.growth, intensity.growth_error)
     if intensity.drift is not None and np.ptp(intensity.drift) > _NOTICEABLE_DRIFT:
@@ -48,7 +52,7 @@ def note_trend(intensity: Intensity, calendar: Calendar, counts: Floats, notes: 
             change,
             f"claim numbers change by {math.expm1(intensity.growth):+.1%} a year, so "
             f"{rounded(intensity.mean)} "
-            f"are expected in the coming year against a past average of {rounded(counts.sum() / years)}.",
+            f"are expected in the coming year against a past average of {rounded(average)}.",
         )
     if years < _FEW_YEARS - 1:
         notes.warn(
@@ -84,20 +88,31 @@ def note_drift(calendar: Calendar, amounts: Floats, weights: Floats, notes: Note
 
 
 def note_immaturity(
-    calendar: Calendar, exposure: Floats, season: Floats | None, month: Ints, amounts: Floats, notes: Notes
+    past: Past, exposure: Floats, season: Floats | None, month: Ints, amounts: Floats, notes: Notes
 ) -> bool:
-    """Whether the latest claims are too few."""
-    counts, logs = calendar.by_month(month), np.log(amounts)
-    cure = "Give `development` factors, or an earlier `end`."
+    """Whether the latest claims are too few. Estimated development can only have missed a slow settlement."""
+    calendar, logs = past.calendar, np.log(amounts)
+    counts, sums = calendar.by_month(month), calendar.by_month(month, logs)
+    cure = "Name the `transaction_date` or `snapshot`, or give `development` factors or an earlier `end`."
+    if shrinking := maturity.shrinking_amounts(calendar, counts, sums):
+        years, size = shrinking
+        oldest = calendar.periods(12)[month] == calendar.periods(12)[-1] - years + 1
+        text = (
+            f"CHECK THE DEVELOPMENT. Claims get smaller over the last {years} years, to {size:.0%} of their "
+            f"size, so the larger ones may not be settled. {cure}"
+        )
+        share = max(float(amounts[oldest].mean() / amounts.mean()) - 1, 0.01)
+        notes.warnings.append(Staked(text, share, leads=share > _NOTICEABLE_CHANGE))
+    if past.developed:
+        return False
     if few := maturity.immature_counts(calendar, counts, exposure, season):
         notes.warn(
             (1 / max(few[1], 0.01) - 1) * max(counts[-few[0] :].sum(), 1) / counts.sum(),
             f"the last {few[0]} months hold {few[1]:.0%} of the claims expected, and may not be fully "
-            f"reported. They are left out of the trend, but lower the level. {cure}",
+            "reported. They are left out of the trend, but lower the level. Name the `report_date`, or give "
+            "`development` factors or an earlier `end`.",
         )
-    if small := maturity.immature_amounts(
-        calendar, counts, calendar.by_month(month, logs), float(logs.std())
-    ):
+    if not shrinking and (small := maturity.immature_amounts(calendar, counts, sums, float(logs.std()))):
         notes.warn(
             (1 / small[1] - 1) * amounts[month >= counts.size - small[0]].sum() / amounts.sum(),
             f"claims of the last {small[0]} months are {small[1]:.0%} of the usual size, and may not be "

@@ -1,6 +1,7 @@
 """How many events a year has, and which lines each hits."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -34,7 +35,8 @@ def summed_by_event(claims: LineClaims, section: ComponentSection, notes: Notes)
     first, place = order[earliest], np.searchsorted(events, claims.events)
     dates = None if claims.dates is None else claims.dates[first]
     sums, censored = floats(np.bincount(place, claims.amounts)), np.bincount(place, claims.censored) > 0
-    return LineClaims(claims.name, sums, claims.thresholds[first], censored, dates, events)
+    summed = LineClaims(claims.name, sums, claims.thresholds[first], censored, dates, events)
+    return replace(summed, run_off=claims.run_off, unnamed_date=claims.unnamed_date)
 
 
 def fit_events(section: EventDependence, plan: Plan, fits: Sequence[LineFit], years: float) -> FittedEvents:

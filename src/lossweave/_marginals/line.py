@@ -20,6 +20,7 @@ from lossweave._fitting.rounding import unrounded
 from lossweave._fitting.sample import JUST_UNDER, Sample
 from lossweave._intake.claims import Claims, LineClaims
 from lossweave._marginals.claims import Restated, fit_dated, fit_undated
+from lossweave._marginals.development import developed
 from lossweave._marginals.events import summed_by_event
 from lossweave._marginals.growth import Shown, trend_prior
 from lossweave._marginals.restatement import Notes, Past
@@ -47,7 +48,9 @@ def shown_by(line: LineInput, data: DataSection | None, claims: Claims | None) -
         return Shown()
     if (past := _past(line, data, claims, own, Notes())) is None:
         return Shown()
-    sample, month = Sample(own.amounts, own.thresholds, own.censored), past.calendar.month_of(own.dates)
+    past, own, amounts = developed(past, own, Notes())
+    assert own.dates is not None
+    sample, month = Sample(amounts, own.thresholds, own.censored), past.calendar.month_of(own.dates)
     return past.growth(sample, month, Notes())[0].shown
 
 
@@ -128,22 +131,26 @@ def _from_claims(
     _refuse_what_claims_cannot_show(line, claims, own)
     if own.dates is None or (past := _past(line, data, claims, own, notes)) is None:
         return _from_undated(line, data, own, claims.window.years, notes)
+    past, own, amounts = developed(past, own, notes)
+    recorded, own = own.amounts, replace(own, amounts=amounts)
+    assert own.dates is not None
     calendar, prices, month = past.calendar, past.settings, past.calendar.month_of(own.dates)
-    written = written_shares(calendar, settings.exposure, section.since)
+    written = written_shares(calendar, settings.exposure, past.since)
 
     def restated(amounts: Sample, months: Ints, growth: float | None = None) -> Restatement:
-        return past.restate(amounts, months, peers, notes, growth)
+        return past.with_development_error(past.restate(amounts, months, peers, notes, growth), True)
 
     as_totals = claims.period_totals or section.total
     if as_totals and (section.total is None or section.total.law is None):
         _refuse_misleading_totals(own, prices)
     if as_totals and not line.split:
         fit = fit_totals(section.total, settings, own.amounts, calendar, month, written, restated, notes)
-        return replace(fit, recorded=own.amounts)
-    restatement = restated(Sample(own.amounts, own.thresholds, own.censored), month)
+        return replace(fit, recorded=recorded)
+    restatement = past.restate(Sample(own.amounts, own.thresholds, own.censored), month, peers, notes)
     whole = Sample(own.amounts, own.thresholds, own.censored).scaled(restatement.amounts[month])
     if section.severity is None and not line.split and np.ptp(restatement.amounts):
         restatement, whole = _without_heaps(own, restatement, month, notes)
+    restatement = past.with_development_error(restatement, bool(as_totals))
     kept, at_prices = _selected(line, own, whole)
     if line.split and line.split.is_large:  # Its threshold is in the coming year's prices.
         restatement = replace(restatement, thresholds=np.ones_like(restatement.thresholds))
@@ -165,14 +172,14 @@ def _from_claims(
             at_prices,
             _severity(line, data, at_prices),
             trend_prior(settings, peers),
-            calendar,
+            past,
             month[kept],
             restatement,
             notes,
         )
     else:
         return replace(_given(section), threshold=at_prices.start)
-    return replace(fit, recorded=own.amounts[kept], events=None if own.events is None else own.events[kept])
+    return replace(fit, recorded=recorded[kept], events=None if own.events is None else own.events[kept])
 
 
 def _prices(line: LineInput, data: DataSection, own: LineClaims, notes: Notes) -> Adjustments:
@@ -302,9 +309,7 @@ def _refuse_misleading_totals(own: LineClaims, settings: Adjustments) -> None:
 
 def _at_recorded_prices(settings: Adjustments) -> Adjustments:
     """Restating amounts would lift events over their threshold, which no line's own fit can allow for."""
-    if settings.inflation not in (None, "auto", "none") or (
-        settings.development and settings.development.amounts
-    ):
+    if settings.inflation not in (None, "auto", "none") or settings.given_development.amounts:
         raise InputError(
             "amounts cannot be restated when the threshold is on the event's sum. Restate them in the "
             "file and "

@@ -3,7 +3,7 @@
 import datetime
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +17,7 @@ from lossweave._fitting.level import DAMPING, known
 from lossweave._marginals.growth import Growth, Shown, inflation_of
 from lossweave._marginals.unit_slips import doubts_of_count_factors, doubts_of_index
 from lossweave._marginals.written import written_shares
-from lossweave._model.adjustments import Adjustments, Development
+from lossweave._model.adjustments import Adjustments
 from lossweave.errors import InputError
 
 _CLEAR, _NOTICEABLE = 2.5, 0.1
@@ -46,6 +46,16 @@ class Notes:
             self.adjustments.append({"kind": kind, "period": period, "value": value, "source": source})
 
 
+class Developed(NamedTuple):
+    """What is left to allow for once the amounts are at their estimated ultimate."""
+
+    reported: Floats
+    """The share of each month's claims that is in the data."""
+    count_error: float
+    error: float
+    """Of the logarithms of the coming year's number of claims, and of their total."""
+
+
 class Past(NamedTuple):
     """A line's window, and the keys that restate it."""
 
@@ -53,6 +63,7 @@ class Past(NamedTuple):
     settings: Adjustments
     since: datetime.date | None
     valuation: datetime.date
+    developed: Developed | None = None
 
     def restate(
         self,
@@ -67,19 +78,27 @@ class Past(NamedTuple):
         estimated = _estimated_prices(growth, peers, notes)
         prices = prices * estimated.factors
         # Factors on claim numbers already hold the claims that will grow past the threshold.
-        lifts = prices if self.settings.development and self.settings.development.counts else settled * prices
+        lifts = prices if self.settings.given_development.counts else settled * prices
         return Restatement(growth.exposure, settled * prices, lifts, estimated.error, estimated.of_counts)
+
+    def with_development_error(self, restatement: Restatement, of_total: bool) -> Restatement:
+        """It counts as one of prices, except for the part that a fitted frequency carries."""
+        if not (found := self.developed):
+            return restatement
+        variance = max(found.error**2 - (0.0 if of_total else found.count_error**2), 0.0)
+        return replace(restatement, price_error=math.sqrt(restatement.price_error**2 + variance))
 
     def growth(
         self, sample: Sample, month: Ints, notes: Notes, growth_of_totals: float | None = None
     ) -> tuple[Growth, Floats, Floats]:
         """With each month's factors for settlement and for the prices that are given."""
-        calendar, settings, since, valuation = self
-        years, development = calendar_years(calendar.months), settings.development or Development()
+        calendar, settings, since, valuation, developed = self
+        years, development = calendar_years(calendar.months), settings.given_development
         notes.warnings += doubts_of_count_factors(development.counts)
         reported = 1 / _developed(development.counts, "count_development", years, valuation, notes)
         settled = _developed(development.amounts, "amount_development", years, valuation, notes)
         exposure = _volume(settings.exposure, since, calendar, notes) * reported
+        exposure *= developed.reported if developed else 1.0
         prices = _given_prices(settings, calendar, notes)
         factors = (settled * prices)[month]
         if growth_of_totals is not None:  # Growth of a total that more business explains is not inflation.

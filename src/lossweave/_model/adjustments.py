@@ -53,9 +53,15 @@ class Adjustments(Section):
         description='The yearly growth of amounts: a rate, an index by year, "estimate", "none", or "auto", '
         'which shrinks an estimate by its evidence and is the default unless `trend` is "none".',
     )
-    development: Development | None = Field(
-        None, description="Factors for recent years that are not fully reported or settled."
+    development: Literal["estimate", "none"] | Development | None = Field(
+        None,
+        description='For recent years that are not fully reported or settled: factors, "none", or '
+        '"estimate", which is the default with a `transaction_date`, `snapshot` or `report_date`.',
     )
+
+    @property
+    def given_development(self) -> Development:
+        return self.development if isinstance(self.development, Development) else Development()
 
     def overridden_by(self, own: "Adjustments") -> "Adjustments":
         chosen = {
