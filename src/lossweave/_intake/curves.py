@@ -25,6 +25,7 @@ def read_curve(given: float | CurveSection, folder: Path) -> tuple[YieldCurve, s
         return given.curve(given.written), None
     names = [str(given.maturity), str(given.rate or given.qb)]
     table = table_of(fetched(given.path, folder), given, names)
+    of_opening = len(table.warnings)  # Such as a guessed encoding, which changes no number.
     maturity, column = map(table.column, names)
     screened = screen(table, given, [maturity], [], None, None)
     used, (maturities,) = screened.statuses == Status.USED, screened.numbers
@@ -33,8 +34,8 @@ def read_curve(given: float | CurveSection, folder: Path) -> tuple[YieldCurve, s
     table.refuse(column, used & np.isnan(values), "leaves a gap in the curve. Fill in the cell.")
     if given.rate is not None:
         values = _rates(table, column, used, values, given.percent)
-    if table.warnings:  # A curve has few rows, and each moves every present value.
-        raise InputError(table.warnings[0])
+    if doubts := table.warnings[of_opening:]:  # A curve has few rows, and each moves every present value.
+        raise InputError(doubts[0])
     try:
         return given.curve(dict(zip(maturities[used], values[used], strict=True))), table.digest
     except InputError as error:
