@@ -22,8 +22,8 @@ class SegmentSection(Section):
     )
     written_premium: NonNegativeFloat | None = Field(
         default=None,
-        description="Written in the last 12 months, for the MCR; by default `last_premium`, or else the coming "
-        "year's premium.",
+        description="Written in the last 12 months, for the MCR; by default `last_premium`, or else the "
+        "coming year's premium.",
     )
     future_premium: NonNegativeFloat | None = Field(
         default=None,
