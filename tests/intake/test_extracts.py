@@ -134,6 +134,25 @@ def test_currencies_are_converted_and_never_added():
     assert rows(of(frame.rename(columns={"amount": "Paid CHF"}), amount="Paid CHF")) == {"used": 90}
 
 
+def test_a_class_of_business_does_not_say_that_amounts_are_converted():
+    _, frame = in_currencies()
+    for name in ("Home claims", "Group"):
+        with pytest.raises(InputError, match="`exchange_rates`"):
+            of(frame.rename(columns={"amount": name}), amount=name)
+    for name in ("Paid (group currency)", "AmountHomeCcy"):
+        assert rows(of(frame.rename(columns={"amount": name}), amount=name)) == {"used": 90}
+
+
+@pytest.mark.parametrize("unit", [1, 1e6])
+def test_one_amount_that_dwarfs_the_rest_is_refused_in_any_unit(unit):
+    frame = book(1)
+    frame.loc[40, "amount"] = 5e8
+    frame["amount"] /= unit
+    with pytest.raises(InputError, match="over 100 times all the other amounts"):
+        of(frame)
+    assert rows(of(frame, accept=["sentinels"])) == {"used": 90}
+
+
 def snapshots():
     plain = book(3).assign(ClaimNo=range(1000, 1090))
     return plain, pd.concat(

@@ -22,7 +22,8 @@ from lossweave._model.source import ClaimsSource
 from lossweave._wording import listed
 from lossweave.errors import InputError
 
-_CONVERTED = r"\b(?:converted|base|reporting|group|home|functional|ledger)\b"
+_CONVERTED = r"\b(?:converted|base|reporting|functional|ledger|(?:group|home) ?(?:currency|curr?|ccy))\b"
+"""Alone, "group" and "home" are classes of business."""
 _KIND_OF_ROW = r"type|kind|trans|txn|movement|art\b|nature"
 _PAYMENT = r"(?i)pay|paid|zahlung|r[eè]glement|pago"
 _NO_PAYMENT = r"(?i)reserv|recover|salvage|subrog|regress|recours|r[uü]e?ckstell|provision"
@@ -46,6 +47,7 @@ def question(book: Book, source: ClaimsSource, currency: str | None) -> Iterator
         _refuse_other_signs(book, source, rows)
     if "sentinels" not in source.accept:
         yield from _sentinels(book, source)
+        _refuse_lone_amount(book, source)
     if "claim_ids" not in source.accept and source.claim is None and not source.period_totals:
         yield from _repeated_ids(book, source, rows)
 
@@ -119,8 +121,7 @@ def _refuse_other_signs(book: Book, source: ClaimsSource, rows: Bools) -> None:
     if amounts[counted_rows].sum() < 0 and np.count_nonzero(amounts[counted_rows] < 0) >= 10:
         raise InputError(
             f"{table.name}: its amounts add up to {amounts[counted_rows].sum():,.0f}. If costs are written "
-            "as "
-            f"negative amounts, set reverse_sign = true. {_if_right('signs')}"
+            f"as negative amounts, set reverse_sign = true. {_if_right('signs')}"
         )
     signed = source.reverse_sign if isinstance(source.reverse_sign, dict) else ()
     known = set(map(fold, [*(source.filter or ()), *(source.exclude or ()), *signed]))
@@ -135,10 +136,8 @@ def _refuse_other_signs(book: Book, source: ClaimsSource, rows: Bools) -> None:
         if other and any(re.search(_PAYMENT, text) for text in kinds if text not in other):
             raise InputError(
                 f"{table.name}: the rows with {listed(other)} in column {column.name!r} would be added to "
-                "the "
-                f'payments. Subtract recoveries with reverse_sign = {{ "{column.name}" = "..." }}, and leave '
-                "out "
-                f"reserves with `exclude` unless they are movements. {_if_right('signs')}"
+                f'the payments. Subtract recoveries with reverse_sign = {{ "{column.name}" = "..." }}, and '
+                f"leave out reserves with `exclude` unless they are movements. {_if_right('signs')}"
             )
 
 
@@ -152,9 +151,13 @@ def sum_column(columns: Floats) -> int | None:
     return None
 
 
+def _used_amounts(book: Book) -> Floats:
+    return np.where(book.payment_statuses() == Status.USED, book.payments.amounts, 0.0)
+
+
 def _sentinels(book: Book, source: ClaimsSource) -> Iterator[str]:
     """Systems write a row of nines for an amount that is not known."""
-    amounts = np.where(book.payment_statuses() == Status.USED, book.payments.amounts, 0.0)
+    amounts = _used_amounts(book)
     if not (large := np.flatnonzero(amounts >= 99_999)).size:
         return
     whole = np.floor(amounts[large])
@@ -179,7 +182,11 @@ def _sentinels(book: Book, source: ClaimsSource) -> Iterator[str]:
             f"amounts were used, and are {share:.0%} of all. {cure}",
             -share,
         )
-    if amounts.max() > 100 * (amounts.sum() - amounts.max()) and np.count_nonzero(amounts) > 30:
+
+
+def _refuse_lone_amount(book: Book, source: ClaimsSource) -> None:
+    amounts = _used_amounts(book)
+    if np.count_nonzero(amounts) > 30 and amounts.max() > 100 * (np.abs(amounts).sum() - amounts.max()):
         column, row = _cell(book, source, amounts == amounts.max())
         raise book.table.error(
             column,
