@@ -175,7 +175,13 @@ def test_lines_pool_net_of_deductibles_and_treaties(run):
         ({"line": OVERDISPERSED}, "not Poisson"),
         ({"line": poisson_line(1) | {"season": [2] + [1] * 11}}, "seasonal"),
         (
-            {"line": {"waiting": {"family": "gamma", "shape": 2, "scale": 0.5}, "severity": EXPONENTIAL}},
+            {
+                "line": {
+                    "waiting": {"family": "gamma", "shape": 2, "scale": 0.5},
+                    "severity": EXPONENTIAL,
+                    "limit": 3,
+                }
+            },
             "renewal",
         ),
         ({"treaties": [{"type": "stop_loss", "attachment": 3}]}, "other claims"),
@@ -350,7 +356,7 @@ def test_a_renewal_line_is_certain_to_be_ruined_only_by_its_long_run_claims(run,
     """One claim a year in the long run, but more in a year that starts at one."""
     line = {"waiting": {"family": "gamma", "shape": 0.5, "scale": 2}, "start": start, "severity": EXPONENTIAL}
     done = run(model({"loading": loading, "horizons": 1, "paths": 100}, line))
-    assert rows(done, "independent")["probability"].tolist() == [1] * is_certain
+    assert (rows(done, "independent")["probability"].item() == 1) == is_certain
     assert mentions(done, "first year and 1 a year in the long run") == (start == "renewal")
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from lossweave._capital import Figure
 from lossweave._diagnostics import ruin as diagnostics
+from lossweave._diagnostics.renewal_ruin import by_first_claim
 from lossweave._diagnostics.surplus import about_fresh_starts, about_timing, balanced, without_bound
 from lossweave._findings import Findings, checked
 from lossweave._model.ruin import RuinSection
@@ -20,13 +21,7 @@ from lossweave._surplus.horizons import SurplusProcess
 from lossweave._surplus.long_run import LongRun
 from lossweave._surplus.obstacles import renewals
 from lossweave._tables.horizons import benchmark_rows, horizon_rows
-from lossweave._tables.ruin import (
-    ForEver,
-    floor_findings,
-    measure_row,
-    ruin_row,
-    why_certain,
-)
+from lossweave._tables.ruin import ForEver, floor_findings, measure_row, ruin_row, why_certain
 from lossweave.distributions import Amount
 from lossweave.errors import InputError
 from lossweave.ruin import ExchangeableRuin, required_capital
@@ -48,7 +43,7 @@ def ruin(baseline: Baseline) -> Findings:
     position = baseline.position
     if is_predictive:
         position = replace(position, portfolio=central_portfolio(baseline.prepared))
-    book = RuinBook(position, streams)
+    book = RuinBook(position, streams, section.severity_uncertainty)
     expected = _expected_claims(baseline, RuinBook(baseline.position, streams) if is_predictive else book)
     premium = _premium(section, expected)
     # The theory is for known parameters. A loading on the higher mean would pass their risk off as profit.
@@ -63,7 +58,8 @@ def ruin(baseline: Baseline) -> Findings:
             Findings(warnings=(_FOR_KNOWN_PARAMETERS,) * (is_predictive and not section.severity_uncertainty))
         )
 
-    if horizons := section.horizons or (_USUAL_HORIZONS if book.obstacles or is_predictive else []):
+    is_classical = not (book.obstacles or is_predictive or renewals(book.portfolio))
+    if horizons := section.horizons or ([] if is_classical else _USUAL_HORIZONS):
         parts += _within_horizons(baseline, section, premium, horizons)
     if horizons and not (book.obstacles or is_predictive):
         followed = "as_fitted" if section.severity_uncertainty else _models_name(book)
@@ -93,6 +89,11 @@ def _within_horizons(
 def _for_ever(
     baseline: Baseline, section: RuinSection, book: RuinBook, premium: float, expected: float
 ) -> Iterator[Findings]:
+    if renewal := book.renewal(premium):
+        view = ForEver("independent", renewal, section, expected)
+        yield view.findings(_reach([view], section), baseline.workers)
+        yield checked(by_first_claim(renewal, book.streams))
+        return
     fitted = ExchangeableRuin(book.fitted, premium)
     models: dict[str, Ruin] = {"independent": fitted.independent}
     if book.fitted.levels:
@@ -103,10 +104,10 @@ def _for_ever(
         models = {"independent": uncertain.independent, "exchangeable": uncertain, "as_fitted": as_fitted}
     views = [ForEver(name, model, section, expected) for name, model in models.items()]
     reach = _reach(views, section)
-    for done, view in enumerate(views):
+    for done, (view, model) in enumerate(zip(views, models.values(), strict=True)):
         announce("Computing ruin", done, len(views))
         yield view.findings(reach, baseline.workers)
-        yield checked(diagnostics.of_model(view.assumption, view.model, section.capital, book.streams))
+        yield checked(diagnostics.of_model(view.assumption, model, section.capital, book.streams))
 
 
 def _without_method(
@@ -173,9 +174,8 @@ def _models_name(book: RuinBook) -> str:
 
 def _expected_claims(baseline: Baseline, book: RuinBook) -> Figure:
     """Of the first year."""
-    if book.has_known_means and not book.fresh_starts:
-        return Figure.within(book.fitted.marginal.expected)
-    return baseline.figure(baseline.position.net_basis, "mean")
+    known = book.first_year_mean
+    return baseline.figure(baseline.position.net_basis, "mean") if known is None else Figure.within(known)
 
 
 def _premium(section: RuinSection, expected: Figure) -> Figure:

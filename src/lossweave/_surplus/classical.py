@@ -27,8 +27,9 @@ from lossweave.count_models.shock import Shock, rates_used
 from lossweave.distributions import Amount, Layer
 from lossweave.distributions.amounts.discrete import Discrete
 from lossweave.exchangeable import Exchangeable
-from lossweave.ruin import Level, Mixing, Pool
+from lossweave.ruin import Level, Mixing, Pool, SparreAndersen
 from lossweave.ruin.dependent_events import with_dependent_events
+from lossweave.ruin.phase_type import chain_of_claim
 
 _EVENTS, _EVENTS_IN_REPLICATE = 2**21, 2**14
 _NO_CLAIM = Discrete((0.0,), (1.0,))
@@ -40,6 +41,7 @@ class RuinBook:
 
     position: Position
     streams: Streams
+    has_uncertain_severities: bool = False
 
     @property
     def portfolio(self) -> Portfolio:
@@ -47,15 +49,52 @@ class RuinBook:
 
     @cached_property
     def obstacles(self) -> list[str]:
-        """Why the net claims are not one compound Poisson process, given their levels."""
+        """Why the net claims are neither a compound Poisson process, given their levels, nor `renewal`."""
         portfolio = self.portfolio
         pooled = (leaf for leaf, ramp in zip(portfolio.leaves, self._ramps, strict=True) if ramp is None)
         return [
             *against_poisson(portfolio),
+            *self._against_renewal(),
             *against_long_run(portfolio),
             *of_leaves({"what the treaties recover on a claim of {} depends on other claims": pooled}),
             *["a multiplier moves all of a year's claims together"] * bool(portfolio.multiplier),
         ]
+
+    def renewal(self, premium: float) -> SparreAndersen | None:
+        """Of a book with no obstacles, if its arrivals are not Poisson. Its pools then have only its mean."""
+        if not (leaves := renewals(self.portfolio)):
+            return None
+        (leaf,) = leaves
+        assert leaf.renewal is not None
+        assert isinstance(leaf.renewal.waits, Amount)
+        return SparreAndersen(leaf.renewal.waits, self._lone_claim, premium, leaf.renewal.is_stationary)
+
+    @property
+    def first_year_mean(self) -> float | None:
+        """Of the net claims, where it needs no simulation."""
+        if self.has_known_means and not self.fresh_starts:
+            return self.fitted.marginal.expected
+        if self.obstacles:
+            return None
+        return self.portfolio.leaves[0].expected_claims * self._lone_claim.moment(1)
+
+    def _against_renewal(self) -> list[str]:
+        """Why Sparre Andersen's closed form does not hold."""
+        if not (leaves := renewals(self.portfolio)):
+            return []
+        if len(self.portfolio.leaves) > 1:
+            why = "are not the model's only ones"
+        elif self.has_levels or self.has_uncertain_severities:
+            why = "share an unknown level"
+        elif not self._layers or chain_of_claim(self._lone_claim) is None:
+            why = "their net amounts are not exponential, Erlang or phase-type with few phases"
+        else:
+            return []
+        return of_leaves({"the claims of {} follow a renewal process, and " + why: leaves})
+
+    @property
+    def _lone_claim(self) -> Amount:
+        return self._net({0: self._layers[0].base})[0]
 
     @cached_property
     def has_known_means(self) -> bool:

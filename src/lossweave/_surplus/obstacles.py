@@ -37,6 +37,7 @@ def against_long_run(portfolio: Portfolio) -> list[str]:
 
 
 def against_poisson(portfolio: Portfolio) -> Iterator[str]:
+    """Apart from renewal arrivals, which have a theory of their own."""
     leaves, events = portfolio.leaves, event_groups(portfolio)
     hit = {name for group in events for name in group.names}
     counted = [leaf for leaf in leaves if leaf.has_claims and not (leaf.renewal or leaf.name in hit)]
@@ -49,7 +50,6 @@ def against_poisson(portfolio: Portfolio) -> Iterator[str]:
             "the claim numbers of {} are not Poisson": (
                 leaf for leaf in counted if not isinstance(leaf.arrivals, Poisson)
             ),
-            "the claims of {} follow a renewal process": renewals(portfolio),
             "the claims of {} are seasonal": (
                 leaf for leaf in leaves if not portfolio.scenarios.season_of(leaf).is_flat
             ),

@@ -13,8 +13,14 @@ from lossweave._findings import Findings, Row
 from lossweave._model.ruin import RuinSection
 from lossweave._wording import rounded
 from lossweave._workers import Workers
-from lossweave.ruin import CramerLundberg, ExchangeableRuin, required_capital, required_premium
-from lossweave.ruin.targets import Ruin
+from lossweave.ruin import (
+    CramerLundberg,
+    ExchangeableRuin,
+    SparreAndersen,
+    required_capital,
+    required_premium,
+)
+from lossweave.ruin.targets import AnyRuin
 
 _CURVE_POINTS = 41
 
@@ -66,7 +72,7 @@ def percent(probability: float) -> str:
 @dataclass(frozen=True, eq=False)
 class ForEver:
     assumption: str
-    model: Ruin
+    model: AnyRuin
     section: RuinSection
     expected: float
     """The net claims on which a loading is."""
@@ -97,7 +103,7 @@ class ForEver:
             )
         if isinstance(model, ExchangeableRuin):
             return self._measures([self._row("floor", model.bounded_floor())])
-        certain = why_certain(model.premium, model.pool.expected)
+        certain = why_certain(model.premium, model.expected)
         if self.section.severity_uncertainty and self.assumption == "independent":
             certain += " These claims blend all the plausible fits; the rows `as_fitted` have the best one."
         return self._measures(
@@ -106,10 +112,12 @@ class ForEver:
 
     def _lundberg(self) -> Findings:
         model, capitals, rows = self.model, self.section.capital, []
-        if isinstance(model, CramerLundberg):
+        if not isinstance(model, ExchangeableRuin):
             coefficient = model.adjustment_coefficient or math.nan
-            error = coefficient * 1e-7 + model.sampling_error(lambda own: own.adjustment_coefficient or 0.0)
-            rows = [self._row("adjustment_coefficient", Figure.within(coefficient, float(error)))]
+            error = coefficient * 1e-7
+            if isinstance(model, CramerLundberg):
+                error += float(model.sampling_error(lambda own: own.adjustment_coefficient or 0.0))
+            rows = [self._row("adjustment_coefficient", Figure.within(coefficient, error))]
         if model.has_adjustment_coefficient:
             return self._measures(
                 [*rows, *self._by_capital("lundberg_bound", capitals, model.lundberg_bound(capitals))]
@@ -153,6 +161,8 @@ class ForEver:
         return f"it is impossible, because ruin has a floor of {percent(model.floor)}"
 
     def _reserve(self) -> Iterator[Row]:
+        if isinstance(self.model, SparreAndersen):
+            return
         for time in self.section.horizons or [1.0]:
             for capital in self.section.capital:
                 yield self._row("reserve_mean", Figure(self.model.reserve_mean(capital, time)), capital, time)

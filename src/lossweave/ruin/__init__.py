@@ -6,6 +6,7 @@ from lossweave.ruin.levels import Level
 from lossweave.ruin.mixed import ExchangeableRuin
 from lossweave.ruin.mixing import Mixing
 from lossweave.ruin.pool import Pool
+from lossweave.ruin.renewal import SparreAndersen
 from lossweave.ruin.targets import required_capital, required_premium
 
 __all__ = [
@@ -14,6 +15,7 @@ __all__ = [
     "Level",
     "Mixing",
     "Pool",
+    "SparreAndersen",
     "required_capital",
     "required_premium",
     "sampled_probability",

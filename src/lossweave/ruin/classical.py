@@ -55,6 +55,11 @@ class CramerLundberg:
             raise InputError(f"the premium must be a number above 0, not {self.premium!r}.")
 
     @property
+    def expected(self) -> float:
+        """A year's mean claims."""
+        return self.pool.expected
+
+    @property
     def is_profitable(self) -> bool:
         """The net profit condition, without which ruin is certain."""
         return bool(covers(self.premium, self.pool.expected))

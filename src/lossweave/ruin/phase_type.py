@@ -13,6 +13,7 @@ import numpy as np
 from scipy import linalg
 
 from lossweave._arrays import Floats, floats
+from lossweave._reinsurance.mapped_amount import MappedAmount
 from lossweave.distributions import Amount, Layer
 from lossweave.distributions.amounts.exponential import Exponential
 from lossweave.distributions.amounts.gamma import Gamma
@@ -21,6 +22,8 @@ from lossweave.distributions.amounts.phase_type import PhaseType
 from lossweave.ruin.pool import Pool
 
 _MOST_PHASES = 100
+_MOST_PHASES_WITH_WAITS = 30
+"""With renewal arrivals, 30 can take seconds for each premium, and 100 a minute."""
 
 
 class Chain(NamedTuple):
@@ -55,6 +58,20 @@ def chain_of_pool(pool: Pool) -> Chain | None:
     if not pool.has_single_claims:
         return None
     return _weighted(pool.rates[pool.lines].tolist(), [pool.claims[line] for line in pool.lines])
+
+
+def chain_of_claim(claim: Amount) -> Chain | None:
+    """For renewal arrivals, with only the phases that it can visit. It may be a share, and may be 0."""
+    share = 1.0
+    if isinstance(claim, MappedAmount) and len(claim.ramp.slopes) == 1:
+        share, claim = float(claim.ramp.slopes[0]), claim.base
+    if not share or (chain := _chain(claim)) is None or not chain.starts.any():
+        return None
+    stays = np.linalg.solve(-chain.generator.T, chain.starts)
+    visited = stays > 1e-15 * stays.max()
+    if visited.sum() > _MOST_PHASES_WITH_WAITS:
+        return None
+    return Chain(chain.starts[visited], chain.generator[np.ix_(visited, visited)] / share)
 
 
 def _chain(claim: Amount) -> Chain | None:

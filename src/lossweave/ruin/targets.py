@@ -11,8 +11,11 @@ from lossweave._capital import Figure
 from lossweave.errors import InputError
 from lossweave.ruin.classical import Bounded, CramerLundberg, checked_capitals
 from lossweave.ruin.mixed import ExchangeableRuin, UpToCapital
+from lossweave.ruin.renewal import SparreAndersen
 
 Ruin = CramerLundberg | ExchangeableRuin
+"""With Poisson events."""
+AnyRuin = Ruin | SparreAndersen
 IMPOSSIBLE = Figure(math.inf)
 _FARTHEST = 70.0
 """A search gives up at exp(70) times its start."""
@@ -21,7 +24,7 @@ _COARSE = 0.02
 """The relative error with which the distance to a bound is found."""
 
 
-def required_capital(model: Ruin, target: float) -> Figure:
+def required_capital(model: AnyRuin, target: float) -> Figure:
     """The least capital that meets the target; infinite where the floor is not below it."""
     _check(target)
     if model.floor >= target:
@@ -31,7 +34,7 @@ def required_capital(model: Ruin, target: float) -> Figure:
     return _solved(lambda capital: model.probability(capital)[0], model.bounded, target, model.premium, 1.0)
 
 
-def required_premium(model: Ruin, capital: float, target: float) -> Figure:
+def required_premium(model: AnyRuin, capital: float, target: float) -> Figure:
     """The least premium that meets the target; infinite where claims too often have no mean."""
     _check(target)
     if isinstance(model, ExchangeableRuin) and model.mixing.is_integrated:
