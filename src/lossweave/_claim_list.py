@@ -59,6 +59,16 @@ class ClaimList(NamedTuple):
         line = np.tile(np.arange(lines, dtype=np.int32), years)
         return cls(np.arange(years + 1) * lines, line, line, np.zeros(line.size), losses.T.ravel())
 
+    def of_first(self, lines: int) -> "ClaimList":
+        """Those of so many lines. Events keep their order, and are numbered again from 0."""
+        kept = self.line < lines
+        starts, is_first = np.append(0, np.cumsum(kept))[self.starts], np.zeros(kept.size + 1, np.int64)
+        year_starts = np.repeat(self.starts[:-1], np.diff(starts))
+        is_first[1 + year_starts + self.event[kept]] = 1
+        before = np.cumsum(is_first)
+        event = (before[year_starts + self.event[kept]] - before[year_starts]).astype(np.int32)
+        return ClaimList(starts, self.line[kept], event, self.time[kept], self.gross[kept])
+
     def sums(self, amounts: Floats, lines: int) -> tuple[Floats, Floats]:
         """Of an amount for each claim: each line's annual totals, and each year's largest event."""
         peaks = np.ones((lines, self.years)) if self.peaks is None else self.peaks

@@ -45,6 +45,11 @@ class AssetInput:
             "equity" if (section.is_random or section.driver) and "cash" not in self.name.lower() else "cash"
         )
 
+    def is_as(self, other: AssetSection | None) -> bool:
+        """Whether that section gives the same holding."""
+        keys = {"value", "cash_flows", "duration"}
+        return other is not None and other.model_dump(include=keys) == self.section.model_dump(include=keys)
+
     @property
     def written(self) -> dict[str, Any]:
         keys = self.section.model_dump(exclude_unset=True, exclude_none=True, exclude={"return"})

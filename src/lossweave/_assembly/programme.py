@@ -8,11 +8,11 @@ from typing import Any
 
 from lossweave._assembly.layers import about_layers
 from lossweave._assembly.lines import LineInput
+from lossweave._evaluation import Position
 from lossweave._findings import Findings
 from lossweave._intake.labels import fold, tidy
 from lossweave._model.treaties import TreatySection
 from lossweave._portfolio import TOTAL, Leaf, Portfolio, Reserve
-from lossweave._evaluation import Position
 from lossweave._reinsurance import ExcessOfLoss, Programme, QuotaShare, StopLoss, Treaty
 from lossweave._wording import listed
 from lossweave.errors import InputError, suggestion

@@ -52,7 +52,7 @@ def with_reserves(
         f"line's own coming year{', and from the residuals of their triangles' * estimated}. A group with a "
         "`matrix` replaces it."
     )
-    return Evidence(matrices), Findings(notes=(note,))
+    return Evidence(matrices, is_assumed=evidence is None), Findings(notes=(note,))
 
 
 def about_loose_reserves(

@@ -35,6 +35,12 @@ class ReserveInput:
     def place(self) -> str:
         return dotted(["reserves", self.name])
 
+    @property
+    def keys(self) -> dict[str, Any]:
+        """The arguments of `forecast`."""
+        keys = {key: getattr(self.section, key) for key in OF_THE_METHOD}
+        return keys | {"excluded": [(ratio.origin, ratio.age) for ratio in self.section.excluded]}
+
     @cached_property
     def forecast(self) -> Forecast:
         announce("Forecasting reserves")
@@ -47,9 +53,7 @@ class ReserveInput:
         """Its seed is fixed, since a best estimate must not move with that of the simulation."""
         own = self.triangles
         assert own is not None
-        keys = {key: getattr(self.section, key) for key in OF_THE_METHOD}
-        keys |= {"excluded": [(ratio.origin, ratio.age) for ratio in self.section.excluded], **changes}
-        given = own.paid, own.incurred, own.premium
+        given, keys = (own.paid, own.incurred, own.premium), {**self.keys, **changes}
         return remembered("reserve", lambda: (given, keys), lambda: forecast(*given, **keys))
 
     def line_among(self, lines: Mapping[str, object]) -> str | None:

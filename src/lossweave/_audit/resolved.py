@@ -25,7 +25,7 @@ def name_of(place: Place) -> str:
 def leaf_sections(model: Mapping[str, Any]) -> dict[Place, Section]:
     return {
         (line, component): own
-        for line, section in model["lines"].items()
+        for line, section in model.get("lines", {}).items()
         for component, own in (section.get("components") or {None: section}).items()
     }
 

@@ -46,6 +46,8 @@ _ABOUT_THE_INPUT = frozenset(
     {"intake", "history", "adjustments", "fits", "severity_tails", "marginals", "dependence"}
     | {"admissibility", "calibration", "uncertainty", "predictive", "backtest", "checks"}
     | {"severity_quantiles", "ranks", "experience", "catastrophes", "catastrophe_curves"}
+    | {"reserves", "reserve_distribution", "reserve_methods", "reserve_diagnostics", "triangles"}
+    | {"development_factors", "company_stresses"}
 )
 """The resolved model has neither the claims nor the targets. It must give every other table again."""
 _FACTS = ("lines", "currency", "method", "years", "seed")

@@ -28,6 +28,8 @@ class Evidence:
     weight: float = 1.0
     """How many independent observations each row of `ranks` is worth."""
     censored: bool = False
+    is_assumed: bool = False
+    """Whether it rests on usual figures, and on no claims."""
 
 
 @dataclass(frozen=True, eq=False)

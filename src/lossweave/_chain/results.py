@@ -5,7 +5,7 @@ import shutil
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -15,6 +15,7 @@ import pyarrow as pa
 from lossweave._chain.dependence import Portfolio
 from lossweave._chain.link import Link, expected, given
 from lossweave._chain.treaties import tables_of
+from lossweave._evaluation.company import evaluate_company
 from lossweave._findings import Findings
 from lossweave._model.schema import RiskSection, headline_level
 from lossweave._model.uncertainty import UncertaintySection
@@ -26,6 +27,7 @@ from lossweave._stages.assess import assess
 from lossweave._stages.backtest import backtest
 from lossweave._stages.baseline import Baseline
 from lossweave._stages.bootstrap import bootstrap
+from lossweave._stages.company import company
 from lossweave._stages.earlier import Earlier, capital_in
 from lossweave._stages.plots import plots
 from lossweave._stages.project import project
@@ -42,6 +44,7 @@ from lossweave._workers import Workers, thread_count
 from lossweave.errors import InputError, LossweaveError, suggestion
 
 ANALYSES: dict[str, Callable[[Baseline], Findings]] = {
+    "company": reuse.analysis(company, "company"),
     "sensitivity": retrying(reuse.analysis(stress, "sensitivity")),
     "uncertainty": reuse.analysis(bootstrap, "uncertainty"),
     "backtest": backtest,
@@ -63,8 +66,11 @@ class Results(Shown, Tables):
 
     @property
     def capital(self) -> float:
-        """VaR less the mean, net of any treaties, at 0.995 or else the highest level. NaN with no mean."""
-        return capital_in(self._findings.tables.get("capital", ()), headline_level(self._baseline.levels))
+        """The SCR of a company. Else VaR less the mean, net of any treaties and with any reserves and assets.
+
+        That is at 0.995, or else the highest level, and NaN with no mean.
+        """
+        return capital_in(self._findings.tables, headline_level(self._baseline.levels))
 
     @property
     def pending(self) -> list[str]:
@@ -155,10 +161,17 @@ def aggregate(
             place = scratch or "a temporary folder"
             raise LossweaveError(f"The run could not be written to {place}: {error}") from error
         assessed = reuse.reusing(assess, reuse.of_assess)(model, prepared.calibrated, results, workers)
-        variant = link.preparation.variant
-        baseline = Baseline(results, effort_of(model), assessed.risk, workers, prepared, assessed, variant)
+        variant, effort = link.preparation.variant, effort_of(model)
+        whole = cache(partial(evaluate_company, prepared.calibrated.insurer, effort, workers, results.means))
+        baseline = Baseline(results, effort, assessed.risk, workers, prepared, assessed, variant, whole)
         is_unasked = prepared.fitted.is_predictive and "uncertainty" not in _asked(link)
-        found = Results(link, baseline, years, {})._with([*["uncertainty"] * is_unasked, "backtest", "plots"])
+        unasked = [
+            *["company"] * model.file.has_balance_sheet,
+            *["uncertainty"] * is_unasked,
+            "backtest",
+            "plots",
+        ]
+        found = Results(link, baseline, years, {})._with(unasked)
         on_failure.pop_all()
     return found
 

@@ -3,10 +3,14 @@
 import math
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from lossweave._capital import Figure
 from lossweave._diagnostics.surplus import about_fresh_starts, without_bound
 from lossweave._evaluation import Evaluated
-from lossweave._projection import Outcome
+from lossweave._evaluation.company import SCR_LEVEL, CompanyResults
+from lossweave._findings import Check
+from lossweave._projection import Company, Outcome, quantile
 from lossweave._surplus.paths import finite_moments
 from lossweave._surplus.price_errors import spanning
 from lossweave._surplus.pricing import Pricing
@@ -39,6 +43,31 @@ def about_prices(pricing: Pricing, at_cost: Sequence[str]) -> Iterator[str]:
     means += zip((treaty.name for treaty in run.position.treaties), pricing.treaty_premiums, strict=True)
     if unbounded := [name for name, mean in means if math.isnan(mean.error)]:
         yield without_bound(f"The projection's premium for {listed(unbounded)}", "Give a `premium`.")
+
+
+def agrees_with_one_year(outcome: Outcome, company: Company, found: CompanyResults) -> Check:
+    """Twice the intervals, lest chance alone fail it. What the owners take or give hides the quantile."""
+    pairs = {"mean loss": (Figure.within(0.0).less(outcome.statements[0]["profit"].figure()), found.mean())}
+    if not found.simulated().has_bounds:
+        pairs = {}
+    rare = Figure.within(company.capital).less(quantile(np.sort(outcome.surplus[0]), 1 - SCR_LEVEL))
+    if (
+        company.rules.raise_below is None
+        and company.dividend.ceiling > company.capital
+        and found.scr.value > 0
+    ):
+        pairs["1-in-200 loss"] = rare, found.scr
+    slack = 1e-6 * (abs(company.capital) + company.budgets[0].premium)
+    agrees = not any(abs(a.value - b.value) > 2 * (a.error + b.error) + slack for a, b in pairs.values())
+    said = "; ".join(
+        f"the {name} is {rounded(a.value)} against {rounded(b.value)}" for name, (a, b) in pairs.items()
+    )
+    detail = f"In the projection's first year and the one-year result, {said or 'no figure can be compared'}."
+    # A path keeps its parameter risk as a factor on amounts, which one year has in its claim numbers.
+    has_other_law = any(own.central is not own for own in found.results.portfolio.leaves)
+    return Check(
+        "first year of the projection", "pass" if agrees else "warn" if has_other_law else "fail", detail
+    )
 
 
 def about_tails(run: Evaluated) -> Iterator[str]:

@@ -13,6 +13,7 @@ from lossweave._aggregation import Years
 from lossweave._aggregation.shifted import ShiftedTotal
 from lossweave._arrays import Floats, Ints, floats
 from lossweave._capital import ComputedBook, Figure, SimulatedBook
+from lossweave._capital.allocation import Tail, adding_up_to
 from lossweave._capital.simulated import UNKNOWN
 from lossweave._evaluation.evaluate import Effort, evaluate
 from lossweave._evaluation.exact import ExactResults
@@ -74,8 +75,9 @@ class CompanyResults:
         return dict(parts)
 
     def losses(self, part: Part, years: Ints | None = None) -> Floats:
-        losses = floats(sum(self._kept[1].row("losses", place) for place in self.parts[part]))
-        return losses if years is None else losses[years]
+        kept = self._kept[1]
+        row = kept.row if years is None else partial(kept.some, years=years)
+        return floats(sum(row("losses", place) for place in self.parts[part]))
 
     def simulated(self, part: Part = WHOLE) -> SimulatedBook:
         return self._whole if part == WHOLE else self._book(part)
@@ -86,6 +88,28 @@ class CompanyResults:
 
     def mean(self, part: Part = WHOLE) -> Figure:
         return Figure.added(self._means[place] for place in self.parts[part])
+
+    def allocated(self, measure: str, level: float) -> dict[Part, Figure]:
+        """Euler's parts of VaR or TVaR, which add up to it by category and by line."""
+        if (measure, level) not in self._allocated:
+            self._allocated[measure, level] = self._euler(measure, level)
+        return self._allocated[measure, level]
+
+    @cached_property
+    def _allocated(self) -> dict[tuple[str, float], dict[Part, Figure]]:
+        return {}
+
+    def _euler(self, measure: str, level: float) -> dict[Part, Figure]:
+        tail, book = Tail(self.simulated(), level), self.book()
+        share, whole = (
+            (tail.var_part, book.var(level)) if measure == "VaR" else (tail.tvar_part, book.tvar(level))
+        )
+        found = {part: share(partial(self.losses, part)) for part in self.parts if part != WHOLE}
+        entries = adding_up_to(whole.value, [found[own] for own in self._kept[0]], signed=True)
+        for part, own in found.items():
+            gap = math.fsum(entries[place].value for place in self.parts[part]) - own.value
+            found[part] = Figure.added([own, Figure.within(gap)])
+        return {WHOLE: whole} | found
 
     @cached_property
     def scr(self) -> Figure:
@@ -153,7 +177,7 @@ class CompanyResults:
         position, exposures = self._position, self.sheet.exposures
         is_kept = position.ceded_of_huge_claims.sum(axis=0) < 1 - 1e-9
         indices = position.portfolio.tail_indices
-        of_rows = {part: math.inf for part in self._kept[0]}
+        of_rows = dict.fromkeys(self._kept[0], math.inf)
         for own, index in zip(exposures, np.where(is_kept, indices, math.inf).tolist(), strict=True):
             of_rows[own.category, own.line] = min(of_rows[own.category, own.line], index)
         ceded = float(indices[position.ceded_of_huge_claims.any(axis=0)].min(initial=math.inf))

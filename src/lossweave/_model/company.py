@@ -18,6 +18,7 @@ from lossweave._model.curves import Discount
 from lossweave._model.families import Choice, total_choice
 from lossweave._model.lines import ComponentSection
 from lossweave._model.section import Section
+from lossweave._model.standard_formula import StandardFormulaSection
 from lossweave.distributions import Amount
 from lossweave.distributions.piecewise_uniform import constant
 from lossweave.distributions.signed import Shifted, Signed
@@ -189,6 +190,7 @@ class CompanySection(Section):
     target_ratio: PositiveFloat = Field(
         1.0, le=10, description="The solvency ratio whose breach is measured. Write 150% as 1.5."
     )
+    standard_formula: StandardFormulaSection | None = None
     note: str | None = Field(None, description="A remark, shown in the report.")
 
     @model_validator(mode="after")

@@ -10,12 +10,12 @@ from lossweave import _limits
 from lossweave._aggregation import TOLERANCE, Discretization
 from lossweave._model.adjustments import Adjustments
 from lossweave._model.company import AssetSection, CompanySection, ReinsurerSection
-from lossweave._model.reserves import ReserveSection
 from lossweave._model.dependence import DependenceSection
 from lossweave._model.drivers import DriverSection
 from lossweave._model.gates import GatesSection
 from lossweave._model.lines import LineSection
 from lossweave._model.projection import ProjectionSection
+from lossweave._model.reserves import ReserveSection
 from lossweave._model.ruin import RuinSection
 from lossweave._model.section import Many, Section
 from lossweave._model.sensitivity import SensitivitySection
@@ -188,8 +188,11 @@ class ModelFile(Section):
         if self.company is None:
             if self.projection and self.projection.capital is None:
                 raise ValueError("projection.capital: this key is required.")
-            if (self.gates and self.gates.ratio_below) or (self.projection and self.projection.rules):
-                raise ValueError(
-                    "`gates.ratio_below` and `projection.rules` need a solvency ratio. Add [company]."
-                )
+            keys = {
+                "gates.ratio_below": self.gates and self.gates.ratio_below,
+                "projection.rules": self.projection and self.projection.rules,
+                "sensitivity.reverse": self.sensitivity and self.sensitivity.reverse,
+            }
+            for key in filter(keys.get, keys):
+                raise ValueError(f"{key} needs a solvency ratio. Add [company] with its `own_funds`.")
         return self

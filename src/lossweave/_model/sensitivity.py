@@ -1,6 +1,6 @@
 """The `[sensitivity]` section."""
 
-from typing import Any
+from typing import Annotated, Any
 
 from pydantic import Field, field_validator
 
@@ -18,6 +18,23 @@ ADJUSTABLE = [
 _OWN_SCENARIOS = {"base", "best_case", "worst_case", "dependence_lower", "dependence_upper", "shared_factors"}
 
 
+class ReverseStress(Section):
+    key: str = Field(description='The key to solve for, as a stress writes it: "reserves.motor.scale".')
+    between: Annotated[list[float], Field(min_length=2, max_length=2)] = Field(
+        description="The least and the greatest value to try."
+    )
+    ratio: float | None = Field(
+        None, gt=0, le=10, description="The solvency ratio to reach; by default the company's `target_ratio`."
+    )
+
+    @field_validator("between")
+    @classmethod
+    def _rising(cls, ends: list[float]) -> list[float]:
+        if ends[0] >= ends[1]:
+            raise ValueError("give the lower value first.")
+        return ends
+
+
 class SensitivitySection(Section):
     copulas: list[str] = Field(
         ["gaussian", "t", "survival_clayton", "gumbel", "frank"],
@@ -32,6 +49,9 @@ class SensitivitySection(Section):
     )
     stresses: dict[str, dict[str, Any]] = Field(
         {}, description="For each stress's name, the keys of the model that it changes, and perhaps a `note`."
+    )
+    reverse: dict[str, ReverseStress] = Field(
+        {}, description="With `[company]`: by name, the keys to solve for a solvency ratio."
     )
 
     @field_validator("copulas")

@@ -12,6 +12,7 @@ import numpy as np
 from lossweave._arrays import Floats, floats
 from lossweave._claim_list import ClaimList
 from lossweave._projection.company import Budget, Company
+from lossweave._projection.ledger import Balances, Events, Ledger
 from lossweave._projection.outcome import Means, Outcome, Ruins
 from lossweave._projection.walk import MONTHS, walk
 from lossweave._reinsurance import Programme, RunningTerms, Steps, steps_under
@@ -30,6 +31,11 @@ class Experience(NamedTuple):
     """A row for each path and a column for each month."""
     on_sums: Programme
     """The treaties that `net` and `recoveries` do not yet allow for."""
+    beside: Events | None = None
+    """For a balance sheet. Its `net` has only the rows after the claims'."""
+    rates: Floats | float = 1.0
+    """The cycle's factor on the premium; and next, that which is expected for the year after."""
+    next_rates: Floats | float = 1.0
 
     @classmethod
     def of(cls, claims: ClaimList, returns: Floats, terms: RunningTerms) -> "Experience":
@@ -41,7 +47,13 @@ class Accounts:
 
     def __init__(self, company: Company, paths: int) -> None:
         self._company, self._initial_capitals = company, floats(company.initial_capitals)
-        self._surplus, self._assets = np.full((2, paths), float(company.capital))
+        self._surplus, self._assets = (
+            np.full(paths, float(company.capital)),
+            np.full(paths, float(company.opening_assets)),
+        )
+        self._balances = company.sheet and Balances.opening(company.sheet, paths)
+        self._carried, self._at_risk, self._scr = np.zeros(paths), np.ones(paths), np.zeros(paths)
+        self._requirements: list[Floats] = []
         self._due = np.zeros((paths, company.payments.shape[1]))
         """Unpaid claims, by the year in which they are paid, from the current one."""
         shape = (paths, self._initial_capitals.size)
@@ -58,7 +70,17 @@ class Accounts:
         experience = experience._replace(reinstatement_premiums=due)
         surplus, assets = self._surplus[rows], self._assets[rows]
         opening_surplus, opening_assets = surplus.copy(), assets.copy()
-        flows = self._flows(experience, self._due[rows, 0])
+        flows, beside = self._flows(experience, self._due[rows, 0]), dict[str, Floats]()
+        provisions = np.zeros(surplus.size)
+        if ledger := self._ledger(rows, experience, flows.by_line):
+            for entry in ledger.entries:
+                beside[entry.item] = beside.get(entry.item, 0.0) + entry.gain
+            flows = flows._replace(
+                drift=floats(sum(beside.values(), flows.drift)), cash_drift=flows.cash_drift + ledger.cash
+            )
+            for held, closing in zip(ledger.opening, ledger.closing, strict=True):
+                held[...] = closing
+            provisions = ledger.closing.provisions
         income = walk(
             flows.steps.starts,
             flows.steps.time,
@@ -77,20 +99,26 @@ class Accounts:
             self._ruins.deficits[rows],
         )
         self._due[rows] = np.pad(self._due[rows, 1:] + flows.deferred, ((0, 0), (0, 1)))
-        is_sound = np.isinf(self._ruins.times[rows, 0])
-        dividends = self._company.dividend.paid(surplus, surplus - opening_surplus) * is_sound
-        surplus -= dividends
-        assets -= dividends
+        if self._company.sheet and self._company.sheet.tax.rate:
+            tax, self._carried[rows] = self._company.sheet.tax.on(
+                surplus - opening_surplus, self._carried[rows]
+            )
+            beside["tax"], surplus[:], assets[:] = -tax, surplus - tax, assets - tax
+        dividends, raised = self._distributed(rows, surplus - opening_surplus, experience.next_rates)
+        surplus += raised - dividends
+        assets += raised - dividends
 
-        statement = self._underwriting(experience, flows.on_sums)
+        statement = self._underwriting(experience, flows.on_sums) | beside
         profit = sum(statement.values(), _income_by_month(opening_assets, experience.returns, flows))
-        unpaid = self._due[rows].sum(axis=1)
+        unpaid = self._due[rows].sum(axis=1) + provisions
         size = sum(map(np.abs, statement.values()), np.abs(opening_assets) + np.abs(assets) + np.abs(unpaid))
-        gaps = [opening_surplus + profit - dividends - surplus, assets - unpaid - surplus]
+        gaps = [opening_surplus + profit + raised - dividends - surplus, assets - unpaid - surplus]
         # Unlike `max`, this keeps a NaN.
         self._imbalance = float(np.max(np.abs(gaps) / np.maximum(size, 1e-300), initial=self._imbalance))
 
+        income = income + beside.get("investment_income", 0.0)
         statement |= {"investment_income": income, "profit": profit, "dividends": -dividends}
+        statement |= {"capital_raised": raised} if self._company.rules.raise_below else {}
         for item, values in (statement | {"assets": assets, "unpaid_claims": unpaid}).items():
             self._entries.setdefault(item, np.full(self._surplus.size, np.nan))[rows] = values
 
@@ -98,10 +126,38 @@ class Accounts:
         entries = self._entries | {"surplus": self._surplus}
         self._closed.append({item: Means.of(values) for item, values in entries.items()})
         self._year_ends.append(self._surplus.copy())
+        self._requirements += [self._scr.copy()] * bool(self._company.requirement)
         self._entries = {}
 
     def outcome(self) -> Outcome:
-        return Outcome(np.array(self._year_ends), tuple(self._closed), self._ruins, self._imbalance)
+        scr = np.reshape(self._requirements, (-1, self._surplus.size))
+        return Outcome(np.array(self._year_ends), tuple(self._closed), self._ruins, self._imbalance, scr)
+
+    def _ledger(self, rows: slice, experience: Experience, by_line: Floats) -> Ledger | None:
+        sheet, events = self._company.sheet, experience.beside
+        if not (sheet and events and self._balances):
+            return None
+        events = events._replace(net=np.vstack([by_line.T[: len(sheet.claim_rows)], events.net]))
+        invested = self._company.invested(self._assets[rows])
+        return Ledger(sheet, self._balances.of(rows), events, invested, self._at_risk[rows].copy())
+
+    def _distributed(self, rows: slice, profit: Floats, next_rates: Floats | float) -> tuple[Floats, Floats]:
+        """The dividends and the capital raised at the year's end, where the SCR is set."""
+        company, surplus, is_sound = self._company, self._surplus[rows], np.isinf(self._ruins.times[rows, 0])
+        dividends = company.dividend.paid(surplus, profit) * is_sound
+        if not (company.requirement and self._balances):
+            return dividends, np.zeros(surplus.size)
+        year, rules = len(self._closed), company.rules
+        unpaid, invested = self._balances.of(rows).unpaid, company.invested(self._assets[rows])
+        scr = self._scr[rows] = company.requirement.after(year, floats(next_rates), unpaid, invested)
+        dividends = np.maximum(dividends, rules.dividend(surplus, scr) * is_sound)
+        raised = rules.raised(surplus - dividends, scr) * is_sound
+        self._at_risk[rows] = rules.at_risk(surplus - dividends + raised, scr)
+        return dividends, raised
+
+    def _earned(self, experience: Experience) -> tuple[Floats, Floats]:
+        rates = np.broadcast_to(experience.rates, experience.claims.years)
+        return self._company.earned(len(self._closed), floats(rates))
 
     @property
     def _budget(self) -> Budget:
@@ -109,7 +165,8 @@ class Accounts:
 
     def _flows(self, experience: Experience, run_off: Floats) -> "_Flows":
         company, claims, net = self._company, experience.claims, experience.net
-        lines, margin = company.accrues.size, self._budget.margin
+        lines, (premium, expenses) = company.accrues.size, self._earned(experience)
+        margin = premium - expenses - self._budget.reinsurance_premium
         cells = claims.year * lines + claims.line
         by_line = floats(np.bincount(cells, net, claims.years * lines).reshape(-1, lines))
         at_once, extra = company.payments[:, 0], experience.reinstatement_premiums
@@ -131,15 +188,16 @@ class Accounts:
             margin - np.einsum("pl,l->p", gradual, at_once) - run_off,
             np.einsum("pl,ld->pd", by_line, company.payments[:, 1:]),
             recoveries,
+            by_line,
         )
 
     def _underwriting(self, experience: Experience, on_sums: Floats) -> dict[str, Floats]:
         """Each item as it adds to the surplus."""
         budget, claims = self._budget, experience.claims
-        path, paths = claims.year, claims.years
+        path, paths, (premium, expenses) = claims.year, claims.years, self._earned(experience)
         return {
-            "premium": np.full(paths, budget.premium),
-            "expenses": np.full(paths, -budget.expenses),
+            "premium": premium,
+            "expenses": -expenses,
             "reinsurance_premium": np.full(paths, -budget.reinsurance_premium),
             "claims": -floats(np.bincount(path, claims.gross, paths)),
             "recoveries": experience.recoveries + on_sums,
@@ -157,6 +215,8 @@ class _Flows(NamedTuple):
     """What each path will pay on this year's claims in each later year."""
     on_sums: Floats
     """What each path recovers from the treaties on its sums."""
+    by_line: Floats
+    """Paths × lines: the year's net claims."""
 
 
 def _income_by_month(opening_assets: Floats, returns: Floats, flows: _Flows) -> Floats:

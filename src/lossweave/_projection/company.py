@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lossweave._arrays import Bools, Floats, floats
+from lossweave._projection.management import Cycle, Requirement, Rules
+from lossweave._projection.sheet import Sheet
 
 _ROUNDING = 1e-10
 
@@ -50,6 +52,29 @@ class Company:
     dividend: Dividend = Dividend()
     initial_capitals: tuple[float, ...] = (0.0,)
     """In rising order, on top of `capital`. With each, ruin is when it plus the surplus is under 0."""
+    sheet: Sheet | None = None
+    """Its rows of claims are the lines above."""
+    cycle: Cycle = Cycle()  # noqa: RUF009
+    fixed_expenses: tuple[float, ...] = ()
+    """Those of each budget that do not follow the cycle."""
+    requirement: Requirement | None = None
+    rules: Rules = Rules()  # noqa: RUF009
+
+    @property
+    def opening_assets(self) -> float:
+        return self.capital + (self.sheet.provisions if self.sheet else 0.0)
+
+    def earned(self, year: int, rates: Floats) -> tuple[Floats, Floats]:
+        """The premium and the expenses, at so many times the planned premium rates."""
+        budget, fixed = self.budgets[year], self.fixed_expenses[year] if self.fixed_expenses else 0.0
+        return budget.premium * rates, budget.expenses + (budget.expenses - fixed) * (rates - 1)
+
+    def invested(self, assets: Floats) -> Floats:
+        """The holdings beside today's. Each keeps its share of the assets, so they are rebalanced yearly."""
+        today = max(self.opening_assets, self.sheet.invested if self.sheet else 0.0)
+        return floats(
+            np.maximum(1 + (assets - self.opening_assets) / (today if today > 0 else math.inf), 0.0)
+        )
 
     @property
     def floors(self) -> Floats:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal, NamedTuple
 
@@ -103,6 +103,12 @@ class Sheet:
         """Rows × years."""
         width = max(len(own.payments) for own in self.exposures)
         return floats([np.pad(own.payments, (0, width - len(own.payments))) for own in self.exposures])
+
+    def paying(self, payments: Floats) -> "Sheet":
+        """With these patterns for the rows of claims."""
+        pairs = zip(self.claim_rows, payments.tolist(), strict=False)
+        changed = [self.exposures[row]._replace(payments=tuple(own)) for row, own in pairs]
+        return replace(self, exposures=(*changed, *self.exposures[len(changed) :]))
 
     @cached_property
     def times(self) -> Floats:

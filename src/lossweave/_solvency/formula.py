@@ -22,6 +22,16 @@ class StandardFormula(NamedTuple):
     left_out: tuple[str, ...]
     """Both hold phrases for a list in a sentence."""
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        left_out = (
+            f"The standard formula is a benchmark and no filing. It leaves out {'; '.join(self.left_out)}."
+        )
+        unconfirmed = (
+            f"The standard formula uses these without a primary source: {'; '.join(self.unconfirmed)}."
+        )
+        return (left_out, unconfirmed) if self.unconfirmed else (left_out,)
+
 
 def standard_formula(exposures: Exposures, rules: Rules = "current") -> StandardFormula:
     parameters = Parameters(rules)

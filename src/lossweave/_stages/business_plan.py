@@ -1,5 +1,7 @@
 """`[projection]` as each year's claims, treaties and budget."""
 
+from dataclasses import replace
+
 from lossweave._diagnostics.projection import about_prices
 from lossweave._diagnostics.surplus import about_timing
 from lossweave._findings import Findings
@@ -7,29 +9,51 @@ from lossweave._intake.labels import fold
 from lossweave._model.projection import ProjectionSection
 from lossweave._portfolio import Portfolio
 from lossweave._projection import Company, Dividend
+from lossweave._projection.management import Cycle, Rules
 from lossweave._stages.baseline import Baseline
 from lossweave._stages.projection_terms import plan_of
 from lossweave._surplus.paths import Cover, Future, Investments, accruing
 from lossweave._surplus.price_errors import repriced
 from lossweave._surplus.pricing import Pricing
+from lossweave._surplus.requirement import requirement_of
 from lossweave.errors import InputError, suggestion
 
 
-def planned(section: ProjectionSection, baseline: Baseline) -> tuple[Future, Findings]:
-    portfolio, treaties = baseline.portfolio, baseline.model.file.treaties
-    if section.reinsurance_growth is not None and not treaties:
-        raise InputError("projection.reinsurance_growth: there are no [[treaties]]. Remove it.")
+def future_of(section: ProjectionSection, baseline: Baseline) -> tuple[Future, Pricing, Findings]:
+    portfolio, file = baseline.portfolio, baseline.model.file
     plan, findings = plan_of(section, baseline)
-    pricing = Pricing(plan, baseline)
-    dividend = Dividend(**section.dividend.model_dump(exclude_none=True)) if section.dividend else Dividend()
-    company = Company(section.capital, pricing.budgets, plan.payments, accruing(portfolio), dividend)
+    pricing, insurer = Pricing(plan, baseline), baseline.prepared.calibrated.insurer
+    sheet = baseline.company().sheet if file.company else insurer.sheet if file.has_balance_sheet else None
+    company = Company(
+        sheet.own_funds if sheet and sheet.own_funds is not None else section.capital or 0.0,
+        pricing.budgets,
+        plan.payments,
+        accruing(portfolio),
+        Dividend(**section.dividend.model_dump(exclude_none=True)) if section.dividend else Dividend(),
+        sheet=sheet and sheet.paying(plan.payments),
+        cycle=Cycle(**dict(section.cycle or ())),
+        fixed_expenses=tuple(
+            plan.fixed_expenses * (1 + plan.expense_growth) ** own for own in range(plan.years)
+        ),
+        rules=Rules(**dict(section.rules or ())),
+    )
+    if file.company:
+        company = replace(company, requirement=requirement_of(baseline.company(), company, pricing.growth))
     covers = [Cover(year.sampler, own) for year, own in zip(plan.business, pricing.programmes, strict=True)]
     future = Future(
         company, covers, _investments(section, portfolio), repriced(company.budgets, pricing.gains)
     )
+    return future, pricing, findings
 
-    bought = zip(baseline.position.treaties, (own for own in treaties if own.share), strict=True)
-    at_cost = [treaty.name for treaty, own in bought if not {"premium", "loading"} & own.model_fields_set]
+
+def planned(section: ProjectionSection, baseline: Baseline) -> tuple[Future, Findings]:
+    treaties = baseline.model.file.treaties
+    if section.reinsurance_growth is not None and not treaties:
+        raise InputError("projection.reinsurance_growth: there are no [[treaties]]. Remove it.")
+    future, pricing, findings = future_of(section, baseline)
+    written = baseline.prepared.findings.sections.get("treaties", ())
+    unpriced = {own["name"] for own in written if not {"premium", "loading"} & own.keys()}
+    at_cost = [own.name for own in baseline.position.treaties if own.name in unpriced]
     warnings = (*about_prices(pricing, at_cost), *about_timing(baseline.position))
     return future, Findings.merged([findings, Findings(warnings=warnings)])
 

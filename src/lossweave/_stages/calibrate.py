@@ -4,14 +4,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from lossweave._arrays import Floats
+from lossweave._assembly.company import about_company, insurer_of
 from lossweave._assembly.inputs import Inputs
 from lossweave._assembly.portfolio import position_of
+from lossweave._assembly.standard_formula import segments_of
 from lossweave._cache.recall import remembered
 from lossweave._calibration.request import Request
 from lossweave._diagnostics.events import check_events
 from lossweave._evaluation import Position
 from lossweave._evaluation.company import Insurer
-from lossweave._assembly.company import about_company, insurer_of
 from lossweave._findings import Findings
 from lossweave._model.load import Model
 from lossweave._progress import announce
@@ -56,6 +57,8 @@ def calibrate(
     models = {name: own.solution.model for name, own in found.items()}
     position, around = position_of(model, inputs, fitted.tree(inputs, models))
     insurer = insurer_of(model, inputs, position)
+    if model.file.company and model.file.company.standard_formula:
+        segments_of(model, inputs)  # One that is missing need not wait for the results.
     findings = [
         *(own.findings for own in found.values()),
         check_events(position.portfolio, fitted.fits, fitted.events),

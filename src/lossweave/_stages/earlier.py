@@ -1,7 +1,7 @@
 """The earlier run that the gate `capital_change` compares with."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -48,12 +48,26 @@ def earlier_run(model: Model, out: Path | None, lines: Sequence[str]) -> Earlier
     return earlier
 
 
-def capital_in(rows: Rows, level: float) -> float:
-    """VaR less the mean, net of any treaties and with their reinstatement premiums."""
+def solvency_in(tables: Mapping[str, Rows], item: str) -> float | None:
+    """The internal model's, today."""
+    wanted = ("internal_model", 0, item)
+    rows = (row for row in tables.get("solvency", ()) if (row["method"], row["year"], row["item"]) == wanted)
+    return next((float(row["value"]) for row in rows), None)
+
+
+def capital_in(tables: Mapping[str, Rows], level: float) -> float:
+    """The SCR; else VaR less the mean of all the risks, net of treaties and with reinstatement premiums."""
+    if (scr := solvency_in(tables, "scr")) is not None:
+        return scr
+    if rows := tables.get("company"):
+        own = (
+            row for row in rows if (row["category"], row["line"], row["measure"]) == (TOTAL, TOTAL, "capital")
+        )
+        return next((float(row["value"]) for row in own if row["level"] == level), math.nan)
     wanted = (TOTAL, "model", "VaR", level)
     found = {
         row["basis"]: row["value"]
-        for row in rows
+        for row in tables.get("capital", ())
         if (row["line"], row["kind"], row["measure"], row["level"]) == wanted
     }
     return next((float(found[basis]) for basis in (NET_COST, "net", "gross") if basis in found), math.nan)
@@ -99,12 +113,12 @@ def _homes(out: Path | None, model: Model) -> list[Path]:
 
 
 def _standard(run: Run, level: float, out: Path | None) -> Earlier | None:
-    require_intact(run, ["capital"])
+    require_intact(run, names := ["capital", *{"company", "solvency"}.intersection(run.tables)])
     if failed_gates(run) and _is_replaced(run, out):
         # It has taken the place of the last good run, and so hands on what it was compared with.
         return next((Earlier(**own["earlier"]) for own in run.manifest["gates"] if own["earlier"]), None)
-    rows: Any = run.table("capital").to_dict("records") if "capital" in run.tables else []
-    capital = capital_in(rows, level)
+    tables: Any = {name: run.table(name).to_dict("records") for name in names if name in run.tables}
+    capital = capital_in(tables, level)
     folder = shortened(run.folder)
     return Earlier(
         folder.as_posix(), run.manifest["created"], level, capital if math.isfinite(capital) else None
@@ -119,7 +133,7 @@ def _refuse_another_book(run: Run, model: Model, lines: Sequence[str]) -> None:
     currencies = {run.manifest["currency"], model.file.currency} - {None}
     if len(currencies) > 1:
         sign = "is in another currency"
-    elif not set(map(fold, lines)) & set(map(fold, run.manifest["lines"])):
+    elif lines and not set(map(fold, lines)) & set(map(fold, run.manifest["lines"])):
         sign = "has none of this model's lines"
     else:
         return

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from lossweave._findings import Findings
 from lossweave._model.load import Model
 from lossweave._model.schema import headline_level
-from lossweave._stages.earlier import Earlier, capital_in
+from lossweave._stages.earlier import Earlier, capital_in, solvency_in
 from lossweave._wording import listed, rounded
 
 _NOTHING_EARLIER = (
@@ -29,7 +29,7 @@ def gates_of(model: Model, findings: Findings, earlier: Earlier | None) -> Itera
     if (gates := model.file.gates) is None:
         return
     level = headline_level(model.file.risk.levels)
-    capital = capital_in(findings.tables.get("capital", ()), level)
+    capital = capital_in(findings.tables, level)
     said = (
         f"Capital at {level:g} is {rounded(capital)}" if math.isfinite(capital) else "Capital does not exist"
     )
@@ -38,6 +38,9 @@ def gates_of(model: Model, findings: Findings, earlier: Earlier | None) -> Itera
         yield Gate("capital_above", capital <= limit, f"{said}, for a limit of {rounded(limit)}.")
     if gates.capital_change is not None:
         yield _change(capital, level, said, earlier, gates.capital_change)
+    if gates.ratio_below is not None and (ratio := solvency_in(findings.tables, "ratio")) is not None:
+        detail = f"The solvency ratio is {ratio:.1%}, for a limit of {100 * gates.ratio_below:g}%."
+        yield Gate("ratio_below", ratio >= gates.ratio_below, detail)
     if gates.failed_check:
         failed = [row["check"] for row in findings.tables.get("checks", ()) if row["status"] == "fail"]
         yield Gate("failed_check", not failed, f"Failed: {listed(failed)}." if failed else "No check failed.")

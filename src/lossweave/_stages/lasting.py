@@ -14,15 +14,15 @@ from lossweave.copulas import Copula
 
 
 def central_portfolio(prepared: Prepared) -> Portfolio:
-    """Under the run's own copulas, which are the ones that a stored model has."""
-    groups = prepared.calibrated.position.portfolio.groups
+    """With all the risks, under the run's own copulas, which are the ones that a stored model has."""
+    groups = prepared.calibrated.whole.portfolio.groups
     copulas = {own.name: own.model for own in groups if isinstance(own.model, Copula)}
-    return prepared.central.position.portfolio.with_models(copulas)
+    return prepared.central.whole.portfolio.with_models(copulas)
 
 
 def on_paths(prepared: Prepared) -> Portfolio:
     """The level that one year's number of claims carries becomes a factor that lasts along the path."""
-    predictive = prepared.calibrated.position.portfolio
+    predictive = prepared.calibrated.whole.portfolio
     if not prepared.fitted.is_predictive:
         return predictive
     central, changed, figures = central_portfolio(prepared), dict[Risk, Risk](), []

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from lossweave._assembly.first_year import check_first_year, first_year_terms
 from lossweave._assembly.lines import LineInput
 from lossweave._findings import Findings
 from lossweave._fitting.calendar import calendar_years
@@ -26,9 +27,12 @@ _SHARED = set(ProjectedLine.model_fields) - {"premium"}
 
 def plan_of(section: ProjectionSection, baseline: Baseline) -> tuple[Plan, Findings]:
     portfolio = baseline.portfolio
-    own = _by_part(section, portfolio)
+    of_lines = first_year_terms(baseline.model, baseline.prepared.inputs)
+    own = {name: _over(of_lines.get(name, {}), keys) for name, keys in _by_part(section, portfolio).items()}
+    if section.premium is not None and any("premium" in keys for keys in of_lines.values()):
+        raise InputError("projection.premium is the whole book's, and some lines have their own. Remove it.")
     shared = section.model_dump(include=_SHARED, exclude_unset=True, exclude_none=True)
-    prices = {line: _price(shared, own[line]) for line in portfolio.lines}
+    prices = {line: _only(Price._fields, _over(shared, own[line])) for line in portfolio.lines}
     if section.premium is None and (
         unpriced := [line for line in prices if not _PRICE & prices[line].keys()]
     ):
@@ -37,14 +41,14 @@ def plan_of(section: ProjectionSection, baseline: Baseline) -> tuple[Plan, Findi
             "[projection], or in each [projection.lines.NAME]."
         )
     claims, warnings = _claim_terms(section, baseline, shared, own)
+    check_first_year(baseline.model, of_lines, prices, claims)
     plan = Plan(
         portfolio=portfolio,
         on_paths=on_paths(baseline.prepared),
         claims={name: ClaimTerms(**keys) for name, keys in claims.items()},
         prices={line: Price(**keys) for line, keys in prices.items()},
-        **section.model_dump(
-            include={"years", "premium", "fixed_expenses", "expense_growth", "reinsurance_growth"}
-        ),
+        fixed_expenses=section.fixed_expenses or baseline.prepared.calibrated.insurer.sheet.fixed_expenses,
+        **section.model_dump(include={"years", "premium", "expense_growth", "reinsurance_growth"}),
     )
     rest = section.model_dump(exclude=_SHARED, exclude_none=True)
     terms = {name: prices.get(name, {}) | claims.get(name, {}) for name in own}
@@ -74,9 +78,9 @@ def _only(fields: Iterable[str], keys: Keys) -> Keys:
     return {key: keys[key] for key in fields if key in keys}
 
 
-def _price(shared: Keys, own: Keys) -> Keys:
-    kept = {key: value for key, value in shared.items() if not (key in _PRICE and _PRICE & own.keys())}
-    return _only(Price._fields, kept | own)
+def _over(usual: Keys, own: Keys) -> Keys:
+    """A price of either kind replaces one of the other."""
+    return {key: value for key, value in usual.items() if not (key in _PRICE and _PRICE & own.keys())} | own
 
 
 def _claim_terms(
@@ -84,6 +88,8 @@ def _claim_terms(
 ) -> tuple[dict[str, Keys], list[str]]:
     """By leaf, with `trend` and `inflation` filled in."""
     portfolio, given = baseline.portfolio, {line.name: line for line in baseline.prepared.inputs.lines}
+    if not given:
+        return {name: {} for name in portfolio.names}, []
     indexed = {leaf.name for leaf in portfolio.leaves if leaf.indexed_by}
     terms, warnings, assumed = {}, [], []
     for line, name in ((line, name) for line, leaves in portfolio.lines.items() for name in leaves):

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict, replace
 from itertools import chain
 
+from lossweave._assembly.balance_sheet import BalanceSheet
 from lossweave._assembly.catastrophes import Catastrophes
 from lossweave._assembly.economy import read_histories
 from lossweave._assembly.groups import (
@@ -13,11 +14,10 @@ from lossweave._assembly.groups import (
     with_groups,
     with_reserve_groups,
 )
-from lossweave._assembly.balance_sheet import BalanceSheet
-from lossweave._assembly.loss_ratios import with_loss_ratios
-from lossweave._assembly.reserve_dependence import about_loose_reserves
 from lossweave._assembly.inputs import Inputs
 from lossweave._assembly.lines import LineInput, lines_of, refuse_incomplete, sections_by_label, stored_name
+from lossweave._assembly.loss_ratios import with_loss_ratios
+from lossweave._assembly.reserve_dependence import about_loose_reserves
 from lossweave._cache.recall import remembered
 from lossweave._findings import Findings
 from lossweave._fitting.candidates import TailPrior

@@ -87,7 +87,9 @@ def analysis(stage: Callable[[Baseline], Findings], section: str) -> Callable[[B
     @functools.wraps(stage)
     def call(baseline: Baseline) -> Findings:
         model = baseline.model
-        file = model.file.model_copy(update={other: None for other in _ANALYSES if other != section})
+        # A company's stresses show what they do to its plan.
+        shown = {section, *["projection"] * bool(section == "sensitivity" and model.file.company)}
+        file = model.file.model_copy(update={other: None for other in _ANALYSES if other not in shown})
         return kept(replace(baseline, prepared=replace(baseline.prepared, model=replace(model, file=file))))
 
     return call

@@ -5,6 +5,7 @@ from lossweave._sensitivity.copulas import other_copulas
 from lossweave._sensitivity.intervals import intervals_of
 from lossweave._sensitivity.outcomes import other_dependence, outcomes_of, sensitivity_rows, within_bounds
 from lossweave._stages.baseline import Baseline
+from lossweave._stages.stress_company import company_stresses
 from lossweave._stages.stress_named import named_stresses
 
 
@@ -19,7 +20,7 @@ def stress(baseline: Baseline) -> Findings:
     others, about_others = other_dependence(baseline.position, copulas, intervals)
     if len(baseline.portfolio.lines) == 1 and not (others or about_copulas):
         warnings += ["[sensitivity] has nothing to vary in a book of one line. Give it `stresses`."] * (
-            not stresses
+            not (stresses or section.reverse)
         )
     elif "copulas" in section.model_fields_set and section.copulas and not (copulas or about_copulas):
         warnings.append("sensitivity.copulas has no effect, as the model has no Kendall's tau to match.")
@@ -27,7 +28,7 @@ def stress(baseline: Baseline) -> Findings:
     outcomes, about_years = outcomes_of(
         baseline, [*(own.scenario for own in stresses), *others], section.years
     )
-    resolved = section.model_dump(exclude_unset=True, exclude_none=True, exclude={"stresses"})
+    resolved = section.model_dump(exclude_unset=True, exclude_none=True, exclude={"stresses", "reverse"})
     if kept := {own.scenario.name: own.resolved for own in stresses if own.resolved}:
         resolved["stresses"] = kept
     found = Findings(
@@ -35,4 +36,4 @@ def stress(baseline: Baseline) -> Findings:
         (*warnings, *about_copulas, *about_others, *about_years),
         {"sensitivity": resolved},
     )
-    return Findings.merged([found, checked(within_bounds(outcomes))])
+    return Findings.merged([found, checked(within_bounds(outcomes)), company_stresses(baseline, stresses)])

@@ -7,9 +7,8 @@ from dataclasses import replace
 from typing import Any, NamedTuple, get_args
 
 from lossweave._assembly import resolving
-from lossweave._assembly.programme import with_treaties
 from lossweave._assembly.company import insurer_of
-from lossweave._evaluation import Position
+from lossweave._assembly.programme import with_treaties
 from lossweave._findings import Findings
 from lossweave._locations import redacted
 from lossweave._model.load import Model, split_override
@@ -38,9 +37,13 @@ _GROUPS = "dependence.groups"
 def check_stresses(model: Model) -> None:
     """Refuses keys and values that are wrong, as far as that shows before the fit. This takes no time."""
     for name, changes in model.file.sensitivity.stresses.items() if model.file.sensitivity else ():
-        with _blaming(name):
+        with blaming("stresses", name):
             overrides = list(_overrides(changes))
             _stressed(model, [own for own in overrides if not is_in_a_fit(own, model)])
+    for name, reverse in model.file.sensitivity.reverse.items() if model.file.sensitivity else ():
+        with blaming("reverse", name):
+            for override in (own for end in reverse.between for own in _overrides({reverse.key: end})):
+                _stressed(model, [override] * (not is_in_a_fit(override, model)))
 
 
 class NamedStress(NamedTuple):
@@ -57,20 +60,32 @@ def named_stresses(baseline: Baseline) -> Iterator[NamedStress]:
     assert section is not None
     for done, (name, written) in enumerate(section.stresses.items()):
         announce("Preparing stresses", done, len(section.stresses))
-        with _blaming(name):
+        with blaming("stresses", name):
             overrides = list(_overrides(written))
-            prepared = _applied(baseline, overrides)
+            prepared = stressed_by(baseline, overrides)
         new = [text for text in prepared.findings.warnings if text not in base.findings.warnings]
-        changes = _resolved_changes(base, prepared)
-        warnings = [f"Stress {name!r}: {text}" for text in new + ["It changes nothing."] * (changes == {})]
+        changes, of_plan = (
+            _resolved_changes(base, prepared),
+            any(own.startswith("projection") for own in overrides),
+        )
+        if of_plan and not (base.model.file.company and base.model.file.projection):
+            raise InputError(
+                f"{dotted(['sensitivity', 'stresses', name])}: a stress of `projection` shows only with it and [company]."
+            )
+        is_idle = changes == {} and not of_plan
+        warnings = [f"Stress {name!r}: {text}" for text in new + ["It changes nothing."] * is_idle]
         detail = written.get("note") or redacted("; ".join(overrides))
-        scenario = Scenario(name, "stress", _sharing_leaves(prepared, base), detail)
+        scenario = Scenario(name, "stress", prepared.calibrated.position, detail)
         yield NamedStress(scenario, warnings, {"note": detail} | changes if changes else None, prepared)
 
 
 def _stressed(model: Model, overrides: Sequence[str]) -> Model:
     stressed = _with_room_for(overrides, model).overridden(overrides)
     return replace(stressed, file=stressed.file.model_copy(update={"sensitivity": None}))
+
+
+def stressed_by(baseline: Baseline, overrides: Sequence[str]) -> Prepared:
+    return _sharing_leaves(_applied(baseline, overrides), baseline.prepared)
 
 
 def _applied(baseline: Baseline, overrides: Sequence[str]) -> Prepared:
@@ -128,20 +143,26 @@ def _written(prepared: Prepared) -> dict[str, Any]:
     return written
 
 
-def _sharing_leaves(stressed: Prepared, base: Prepared) -> Position:
-    """With the base's own objects for unchanged leaves, whose distributions are computed already."""
-    position, old, new = stressed.calibrated.position, _leaf_tables(base), _leaf_tables(stressed)
-    known = {leaf.name: leaf for leaf in base.calibrated.position.portfolio.marginals}
+def _sharing_leaves(stressed: Prepared, base: Prepared) -> Prepared:
+    """With the base's own objects for unchanged lines, whose distributions are computed already."""
+    insurer, old, new = stressed.calibrated.insurer, _leaf_tables(base), _leaf_tables(stressed)
+    known, portfolio = (
+        {leaf.name: leaf for leaf in base.calibrated.whole.portfolio.marginals},
+        insurer.position.portfolio,
+    )
     same: dict[Risk, Risk] = {
-        own: known[own.name] for own in position.portfolio.marginals if old.get(own.name) == new[own.name]
+        own: known[own.name]
+        for own in portfolio.marginals
+        if own.name in new and old.get(own.name) == new[own.name]
     }
     if all(own is other for own, other in same.items()):
-        return position
-    return replace(position, portfolio=position.portfolio.with_risks(same))
+        return stressed
+    insurer = replace(insurer, position=replace(insurer.position, portfolio=portfolio.with_risks(same)))
+    return replace(stressed, calibrated=replace(stressed.calibrated, insurer=insurer))
 
 
 def _leaf_tables(prepared: Prepared) -> dict[str, Any]:
-    leaves = prepared.calibrated.position.portfolio.marginals
+    leaves = prepared.calibrated.whole.portfolio.marginals[: len(prepared.inputs.lines)]
     return {
         leaf.name: (resolving.leaf_table(leaf), leaf.renewal and leaf.renewal.is_stationary)
         for leaf in leaves
@@ -149,11 +170,11 @@ def _leaf_tables(prepared: Prepared) -> dict[str, Any]:
 
 
 @contextmanager
-def _blaming(name: str) -> Iterator[None]:
+def blaming(kind: str, name: str) -> Iterator[None]:
     try:
         yield
     except LossweaveError as error:
-        place = dotted(["sensitivity", "stresses", name])
+        place = dotted(["sensitivity", kind, name])
         raise type(error)(f"{place}: {str(error).removeprefix('--set ')}") from None
 
 

@@ -131,7 +131,7 @@ SCHEMAS = {
     ),
     "development_factors": _schema(name=_TEXT, basis=_TEXT, age=_WHOLE, estimated=_NUMBER, selected=_NUMBER),
     "company": _schema(category=_TEXT, line=_TEXT, **_MEASURE, value=_NUMBER, **_BOUNDS),
-    "solvency": _schema(method=_TEXT, year=_WHOLE, item=_TEXT, level=_NUMBER, value=_NUMBER, **_BOUNDS),
+    "solvency": _schema(method=_TEXT, year=_WHOLE, item=_TEXT, value=_NUMBER, **_BOUNDS),
     "balance_sheet": _schema(side=_TEXT, item=_TEXT, value=_NUMBER),
     "company_distribution": _schema(loss=_NUMBER, cdf=_NUMBER),
     "company_years": _schema(return_period=_NUMBER, year=_WHOLE, category=_TEXT, loss=_NUMBER),

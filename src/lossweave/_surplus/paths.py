@@ -7,15 +7,20 @@ from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from lossweave import _limits
 from lossweave._aggregation.timed import TimedSampler, TimedYear
 from lossweave._arrays import Bools, Floats
 from lossweave._capital import Figure
+from lossweave._claim_list import ClaimList
 from lossweave._evaluation import Evaluated
+from lossweave._evaluation.company import uniforms_of
 from lossweave._portfolio import Portfolio
 from lossweave._progress import announce
 from lossweave._projection import Accounts, Budget, Company, Experience, Outcome
+from lossweave._projection.ledger import Events
+from lossweave._projection.sheet import Sheet
 from lossweave._projection.walk import MONTHS
 from lossweave._reinsurance import Programme, RunningTerms
 from lossweave._streams import Streams
@@ -71,7 +76,9 @@ class Future:
         """As many as are wanted, if the limits allow it; by default what a few seconds give."""
         years = len(self.covers)
         claims = sum(cover.sampler.expected_claims + 3 * len(cover.sampler.lines) for cover in self.covers)
-        kept = (years + 2 * len(self.company.initial_capitals)) * (1 + len(self.repriced))
+        kept = (years * (1 + bool(self.company.requirement)) + 2 * len(self.company.initial_capitals)) * (
+            1 + len(self.repriced)
+        )
         most = int(min(_MOST_KEPT / kept, _limits.MAX_SIMULATED_CLAIMS / claims))
         if wanted is None:
             affordable = 2 ** math.floor(math.log2(_USUAL_CLAIMS / claims))
@@ -91,18 +98,45 @@ class Future:
         size = min(self._part_paths, paths - start)
         companies = [self.company, *(replace(self.company, budgets=own) for own in self.repriced)]
         books, drawn = [Accounts(company, size) for company in companies], None
+        cycle, sheet, state = self.company.cycle, self.company.sheet, self.company.cycle.opening(size)
         for year, (sampler, programme) in enumerate(self.covers):
-            terms = RunningTerms.of(programme or Programme([]))
-            drawn = sampler.draw(replace(streams, year=year), start, self._part_paths, drawn)
+            terms, own = RunningTerms.of(programme or Programme([])), replace(streams, year=year)
+            drawn = sampler.draw(own, start, self._part_paths, drawn)
+            if year and (cycle.std or cycle.start):
+                state = cycle.stepped(state, special.ndtri(uniforms_of(own, start, size)("cycle")))
+            rates, next_rates = cycle.factor(state, year), cycle.factor(cycle.stepped(state, 0.0), year)
             for first, claims in drawn.slices(size):
                 stop_if_abandoned()
-                returns = self.investments.returns(drawn, slice(first, first + claims.years))
-                experience = Experience.of(claims, returns, terms)
+                columns, beside = slice(first, first + claims.years), None
+                if sheet:
+                    claims, beside = _apart(sheet, programme, drawn, claims, columns)
+                experience = Experience.of(claims, self.investments.returns(drawn, columns), terms)
+                experience = experience._replace(
+                    beside=beside, rates=rates[columns], next_rates=next_rates[columns]
+                )
                 for accounts in books:
                     accounts.trade(first, experience)
             for accounts in books:
                 accounts.close_year()
         return [accounts.outcome() for accounts in books]
+
+
+def _apart(
+    sheet: Sheet, programme: Programme | None, year: TimedYear, drawn: ClaimList, columns: slice
+) -> tuple[ClaimList, Events]:
+    """The lines' claims, and what else the balance sheet needs of these paths."""
+    lines, drivers = len(sheet.claim_rows), year.drivers
+    claims, gross = drawn.of_first(lines), drawn.sums(drawn.gross, len(sheet.exposures))[0]
+    recoveries = np.zeros((len(programme.treaties) if programme else 0, claims.years))
+    if programme and sheet.reinsurers:
+        recoveries = programme.apply(claims).recoveries
+    uniforms = uniforms_of(year.streams, year.start + columns.start, claims.years)
+    events = Events(year.streams.year, gross[lines:], gross[:lines].sum(axis=0), recoveries, uniforms)
+    if drivers is None:
+        return claims, events
+    growth = np.exp(drivers.log_index[:, -1, columns] - drivers.log_index[:, 0, columns])
+    opening = None if drivers.opening is None else drivers.opening[:, columns]
+    return claims, events._replace(values=drivers.values[:, columns], growth=growth, opening_values=opening)
 
 
 def _announced(parts: Iterator[list[Outcome]], activity: str, paths: int) -> Iterator[list[Outcome]]:

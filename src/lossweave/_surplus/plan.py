@@ -40,7 +40,7 @@ class Business(NamedTuple):
 class Plan:
     portfolio: Portfolio
     on_paths: Portfolio
-    """The same, with any parameter risk lasting from year to year."""
+    """With the other risks too, and with any parameter risk lasting from year to year."""
     years: int
     claims: Mapping[str, ClaimTerms]
     prices: Mapping[str, Price]
@@ -55,7 +55,7 @@ class Plan:
     def business(self) -> list[Business]:
         """Of each year. Without growth they are all one, and share its tables."""
         first = Business(self.portfolio, self.on_paths.scenarios.timed_sampler())
-        if not any(own.trend or own.inflation for own in self.claims.values()):
+        if not (self.on_paths.others or any(own.trend or own.inflation for own in self.claims.values())):
             return [first] * self.years
         return [first, *map(self._later, range(1, self.years))]
 
@@ -72,7 +72,7 @@ class Plan:
         growth = {
             name: Growth((1 + own.trend) ** year, (1 + own.inflation) ** year)
             for name, own in self.claims.items()
-        }
+        } | dict.fromkeys(self.on_paths.others, Growth(year=year))
         try:
             later = self.portfolio.grown(growth)
             drawn = later if self.on_paths is self.portfolio else self.on_paths.grown(growth)

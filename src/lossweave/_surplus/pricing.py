@@ -84,6 +84,11 @@ class Pricing:
         """Gross, in each year."""
         return self._expected(line, self._values, self._growth)
 
+    @property
+    def growth(self) -> Floats:
+        """Of the book's expected claims in each year, beside the first's."""
+        return floats(self._growth @ _shares(np.abs(self._values)))
+
     def changes(self, line: str) -> bool:
         """Whether its expected claims move by over 1% by the last year."""
         rows = list(self.run.portfolio.parts[line])
@@ -152,7 +157,7 @@ class Pricing:
 
     @cached_property
     def _means(self) -> list[Figure]:
-        return [self.run.figure("gross", "mean", part=name) for name in self.run.portfolio.names]
+        return [self.run.results.means["gross", name] for name in self.run.portfolio.names]
 
     @cached_property
     def _values(self) -> Floats:

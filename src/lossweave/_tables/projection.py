@@ -7,7 +7,8 @@ import numpy as np
 from lossweave._capital import Figure
 from lossweave._evaluation import Evaluated
 from lossweave._findings import Row
-from lossweave._projection import Outcome, quantile
+from lossweave._projection import Company, Outcome, quantile
+from lossweave._projection.management import ratio
 from lossweave._surplus.offsetting import error_factor, widened
 from lossweave._surplus.paths import finite_moments, tempered
 from lossweave._surplus.price_errors import spanning
@@ -20,19 +21,51 @@ _FOLLOWS = {"claims": "gross", "recoveries": "ceded"} | dict.fromkeys(
 """The items that have no bound, and the loss whose tail they share."""
 
 
-def projection_rows(run: Evaluated, outcomes: Sequence[Outcome], capital: float) -> Iterator[Row]:
+def projection_rows(run: Evaluated, outcomes: Sequence[Outcome], company: Company) -> Iterator[Row]:
     """`outcomes` are those of `Future.simulated`."""
     moments = {basis: finite_moments(run, basis) for basis in ("gross", "ceded", "net")}
     factor = error_factor(run, outcomes[0].paths)
     levels = sorted({*_SURPLUS_LEVELS, *(round(1 - level, 12) for level in run.levels)})
-    yield from ({"year": 0} | _row(item, "mean", Figure.within(capital)) for item in ("assets", "surplus"))
+    opening = {"assets": company.opening_assets, "surplus": company.capital}
+    opening |= {"unpaid_claims": company.sheet.provisions} if company.sheet else {}
+    yield from ({"year": 0} | _row(item, "mean", Figure.within(own)) for item, own in opening.items())
     for year in range(1, len(outcomes[0].statements) + 1):
         rows = [
             *_means(outcomes, year, moments, factor),
             *_surplus(outcomes, year, levels, factor),
             *_ruin(outcomes, year, moments, factor),
+            *_ratios(outcomes[0], year, levels),
         ]
         yield from ({"year": year} | row for row in rows)
+
+
+def solvency_rows(outcome: Outcome, target: float) -> Iterator[Row]:
+    """The median at each year's end, between the 5% and the 95% point; and the chance of a breach."""
+    for year, (funds, scr) in enumerate(zip(outcome.surplus, outcome.scr, strict=True), 1):
+        paths = {"own_funds": funds, "scr": scr, "ratio": ratio(funds, scr)}
+        items = {
+            name: Figure(*np.quantile(own, (0.5, 0.05, 0.95), method="inverted_cdf"))
+            for name, own in paths.items()
+        }
+        items["below_target"] = Figure.of_chance(int((funds < target * scr).sum()), funds.size)
+        shared = {"method": "internal_model", "year": year}
+        yield from (shared | {"item": item} | own._asdict() for item, own in items.items())
+
+
+def last_year(outcome: Outcome) -> dict[str, Figure]:
+    """The medians at the plan's end, and the chance of ruin by then."""
+    funds, scr = outcome.surplus[-1], outcome.scr[-1]
+    return {
+        "final_own_funds": quantile(np.sort(funds), 0.5),
+        "final_ratio": quantile(np.sort(ratio(funds, scr)), 0.5),
+        "ruin": outcome.ruins.probability(len(outcome.surplus)),
+    }
+
+
+def _ratios(outcome: Outcome, year: int, levels: Sequence[float]) -> Iterator[Row]:
+    if outcome.scr.size:
+        ordered = np.sort(ratio(outcome.surplus[year - 1], outcome.scr[year - 1]))
+        yield from (_row("solvency_ratio", "quantile", quantile(ordered, level), level) for level in levels)
 
 
 def _row(item: str, measure: str, figure: Figure, level: float | None = None) -> Row:

@@ -42,7 +42,8 @@ class DependenceResampler:
         cls, group: JoinedGroup, request: Request | None, measured: Sequence[Mapping[str, Any]]
     ) -> "DependenceResampler":
         """`measured` has the rows of the `dependence` table."""
-        model, rows = group.model, _observations(group, measured) if request and request.evidence else None
+        is_measured = request and request.evidence and not request.evidence.is_assumed
+        model, rows = group.model, _observations(group, measured) if is_measured else None
         # Only a count model is built again for each replicate's lines.
         kept = replace(request, evidence=None) if request and isinstance(model, CountModel) else None
         return cls(model, kept, correlations_of(model), rows)
