@@ -1,12 +1,13 @@
-"""chainladder's time for 10,000 resamples of the triangle that is given as JSON, with their reserves."""
+"""chainladder's CPU time for 10,000 resamples of the triangle that is given as JSON, with their reserves."""
 
 import json
 import sys
+import time
+import timeit
 
 import chainladder
 import numpy as np
 import pandas as pd
-from timing import best_of
 
 cells = pd.DataFrame(np.array(json.loads(sys.argv[1]), float)).stack().dropna().rename("paid").reset_index()
 cells = cells.assign(origin=2000 + cells["level_0"], valued=2000 + cells["level_0"] + cells["level_1"])
@@ -18,4 +19,4 @@ def reserves() -> object:
     return chainladder.Chainladder().fit(resampled).ibnr_.sum("origin")
 
 
-print(json.dumps(best_of(3, reserves)[0]))
+print(json.dumps(min(timeit.repeat(reserves, timer=time.process_time, number=1, repeat=3))))

@@ -3,85 +3,166 @@
 LOSSWEAVE_PUBLIC_DATA names a folder beside `reserving/`. Argument: `even` or `odd`, for those companies.
 """
 
+import itertools
 import os
 import sys
+from collections import defaultdict
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from lossweave.reserving import ChainLadder, Triangle, forecast, odp_bootstrap
-from lossweave.reserving.forecast import LEVELS
+from lossweave import InputError
+from lossweave.reserving import ChainLadder, Forecast, Triangle, correlation, forecast, next_loss_ratio
+from lossweave.reserving.law import Law
+from lossweave.reserving.result import LEVELS
 
 _LINES = ("comauto", "ppauto", "wkcomp", "othliab")
+_INPUTS = {
+    "paid, incurred and premium": (True, True),
+    "paid and premium": (False, True),
+    "paid": (False, False),
+}
+_HEADING = "| Method | n | KS | Outside 90% | Outside 99% | Above 99.5% | CRPS |\n" + "|---" * 7 + "|"
 
 
 def as_known(square: np.ndarray, later: int = 0) -> Triangle:
-    return Triangle(np.where(np.add.outer(range(10), range(10)) < 10 + later, square, np.nan))
+    size = len(square)
+    return Triangle(np.where(np.add.outer(range(size), range(size)) < size + later, square, np.nan))
 
 
-def squares(half: str = "") -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-    """Paid, case incurred and premium, of the companies that are large and regular enough."""
+class Square(NamedTuple):
+    line: str
+    company: int
+    paid: np.ndarray
+    incurred: np.ndarray
+    premium: np.ndarray
+
+    @property
+    def is_regular(self) -> bool:
+        is_positive = np.nanmin(as_known(self.paid).cumulative) > 0 and self.premium.min() > 0
+        is_chosen = self.line in _LINES and is_positive and self.premium.mean() >= 1000
+        return bool(is_chosen and ChainLadder(as_known(self.paid)).reserves.sum() > 0)
+
+    @property
+    def outcome(self) -> float:
+        return float(self.paid[:, -1].sum() - as_known(self.paid).latest.sum())
+
+    def auto(self, with_incurred: bool = True, with_premium: bool = True, later: int = 0) -> Forecast:
+        incurred = as_known(self.incurred, later) if with_incurred else None
+        return forecast(as_known(self.paid, later), incurred, self.premium if with_premium else None)
+
+
+def squares(half: str = "") -> Iterator[Square]:
     rows = pd.read_csv(
         Path(os.environ["LOSSWEAVE_PUBLIC_DATA"]).parent / "reserving" / "schedule_p_1988_1997.csv"
     )
-    for (line, company), own in rows.sort_values(["accident_year", "lag"]).groupby(["line", "company"]):
+    for (line, company), cells in rows.sort_values(["accident_year", "lag"]).groupby(["line", "company"]):
         paid, incurred, bulk, premium = (
-            own[key].to_numpy(float).reshape(10, 10) for key in ("paid", "incurred", "bulk", "premium_net")
+            cells[key].to_numpy(float).reshape(10, 10) for key in ("paid", "incurred", "bulk", "premium_net")
         )
-        is_regular = np.nanmin(as_known(paid).cumulative) > 0 and premium.min() > 0 and premium.mean() >= 1000
-        is_chosen = line in _LINES and half in ("", ("even", "odd")[company % 2])
-        if is_chosen and is_regular and ChainLadder(as_known(paid)).reserves.sum() > 0:
-            yield paid, incurred - bulk, premium[:, 0]
+        if half in ("", ("even", "odd")[company % 2]):
+            yield Square(line, company, paid, incurred - bulk, premium[:, 0])
 
 
-def scores(square: tuple[np.ndarray, np.ndarray, np.ndarray]) -> dict[str, tuple[float, float]]:
-    """For each method, the outcome's percentile and its CRPS over the premium."""
-    paid, incurred, premium = square
-    ladder, so_far = ChainLadder(as_known(paid)), as_known(paid).latest.sum()
-    mean, outcome = ladder.reserves.sum(), paid[:, -1].sum() - so_far
-    sigma = np.sqrt(np.log1p((ladder.std_ultimate() / mean) ** 2))
-    found = {
-        "Mack, lognormal": (stats.lognorm(sigma, scale=mean * np.exp(-(sigma**2) / 2)).ppf(LEVELS), outcome),
-        "ODP bootstrap": (np.quantile(odp_bootstrap(ladder).ultimate.sum(axis=1), LEVELS), outcome),
-    }
-    in_a_year = as_known(paid, 1).latest.sum() - so_far
-    for name, other in (("paid and incurred", incurred), ("paid alone", None)):
-        now, then = (
-            forecast(as_known(paid, own), None if other is None else as_known(other, own), premium)
-            for own in (0, 1)
-        )
-        found[f"`forecast`, {name}"] = now.ultimate, outcome
-        found[f"One year: `forecast`, {name}"] = now.one_year, in_a_year + then.best_estimate
-    again = in_a_year + ChainLadder(as_known(paid, 1)).reserves.sum()
-    found["One year: Merz-Wüthrich, normal"] = stats.norm(mean, ladder.std_by_year()[0]).ppf(LEVELS), again
-    return {
-        name: (
-            float(np.mean(own < actual)),
-            2 * float(np.mean(((actual < own) - LEVELS) * (own - actual))) / premium.sum(),
-        )
-        for name, (own, actual) in found.items()
-    }
+def forecasts(square: Square) -> Iterator[tuple[str, np.ndarray, float]]:
+    """Each method's name, its quantiles and what came to pass."""
+    paid = as_known(square.paid)
+    ladder, so_far = ChainLadder(paid), paid.latest.sum()
+    mack = Law.lognormal(ladder.reserves.sum(), ladder.std_ultimate(), so_far)
+    yield "Mack, with a lognormal total", mack.quantiles(LEVELS), square.outcome
+    yield "`odp`", forecast(paid, method="odp").ultimate, square.outcome
+    again = ChainLadder(as_known(square.paid, 1)).ultimates.sum() - so_far
+    yield "One year: Merz-Wüthrich, normal", stats.norm.ppf(LEVELS, mack.mean, ladder.std_by_year()[0]), again
+    for name, inputs in _INPUTS.items():
+        now, then = square.auto(*inputs), square.auto(*inputs, later=1)
+        yield f"`auto`: {name}", now.ultimate, square.outcome
+        yield f"One year, `auto`: {name}", now.one_year, then.ultimates.sum() - so_far
+
+
+def row(name: str, places: list[float], crps: str = "") -> None:
+    """`places` are the outcomes' levels in their forecasts."""
+    away, distance = np.abs(np.subtract(places, 0.5)), stats.kstest(places, "uniform").statistic
+    shares = (
+        f"{np.mean(away > 0.45):.0%} | {np.mean(away > 0.495):.1%} | {np.mean(np.array(places) > 0.995):.1%}"
+    )
+    print(f"| {name} | {len(places)} | {distance:.3f} | {shares} | {crps} |")
+
+
+def regular(chosen: list[Square]) -> None:
+    places, scores = defaultdict(list), defaultdict(list)
+    for square in chosen:
+        for name, quantiles, outcome in forecasts(square):
+            places[name].append(np.mean(quantiles < outcome))
+            loss = ((outcome < quantiles) - LEVELS) * (quantiles - outcome)
+            scores[name].append(2 * loss.mean() / square.premium.sum())
+    base = np.mean(scores["Mack, with a lognormal total"])
+    for name in sorted(places, key=lambda name: name.startswith("One")):
+        row(name, places[name], "" if name.startswith("One") else f"{np.mean(scores[name]) / base:.2f}")
+
+
+def irregular(chosen: list[Square]) -> str:
+    places, empty, refused = [], [], 0
+    for square in chosen:
+        try:
+            found = square.auto()
+        except InputError:
+            refused += 1
+            continue
+        if found.total_std():
+            places.append(np.mean(found.ultimate < square.outcome))
+        else:
+            empty.append(square.outcome)
+    row("`auto` on the other squares", places)
+    return (
+        f"Of the other {len(chosen)} squares {refused} are refused, and {len(empty)} get a certain reserve of 0, "
+        f"of which {np.count_nonzero(empty)} paid something."
+    )
+
+
+def loss_ratios(chosen: list[Square], size: int) -> None:
+    """Of the origin after the first `size`, at that age."""
+    places = []
+    for square in chosen:
+        paid, incurred = (as_known(cells[:size, :size]) for cells in (square.paid, square.incurred))
+        premium = square.premium[:size]
+        mean, cv = next_loss_ratio(forecast(paid, incurred, premium), premium)
+        quantiles = Law.lognormal(mean, mean * cv).quantiles(LEVELS)
+        places.append(np.mean(quantiles < square.paid[size, size - 1] / square.premium[size]))
+    row(f"`next_loss_ratio` of {1988 + size}", places)
+
+
+def correlations(chosen: list[Square]) -> str:
+    """By the log density of a normal copula at the outcomes of two lines of one company."""
+    scores = [stats.norm.ppf(np.mean(s.auto().ultimate < s.outcome).clip(0.001, 0.999)) for s in chosen]
+    x, y, estimates = np.transpose(
+        [
+            (x, y, correlation(as_known(a.paid), as_known(b.paid)).estimate)
+            for (a, x), (b, y) in itertools.combinations(zip(chosen, scores, strict=True), 2)
+            if a.company == b.company
+        ]
+    )
+    r = 2 * np.sin(np.pi / 6 * np.array([estimates, np.full(x.size, 0.2)]))
+    densities = -np.log1p(-(r**2)) / 2 - (r**2 * (x**2 + y**2) - 2 * r * x * y) / (2 * (1 - r**2))
+    gains = densities[0] - densities[1]
+    return (
+        f"On {x.size} pairs of lines, whose outcomes have a rank correlation of {stats.spearmanr(x, y)[0]:.2f}, "
+        f"`correlation` gains {gains.mean():.4f} ± {stats.sem(gains):.4f} a pair in log density on a constant 0.2."
+    )
 
 
 def main(half: str = "") -> None:
-    with ProcessPoolExecutor() as pool:
-        found = list(pool.map(scores, squares(half)))
-    print(
-        f"{len(found)} triangles\n| Method | KS | Outside 90% | Outside 99% | Above 99.5% | CRPS |\n"
-        + "|---" * 6
-        + "|"
-    )
-    base = np.mean([own["Mack, lognormal"][1] for own in found])
-    for name in sorted(found[0], key=lambda own: own.startswith("One")):
-        places, crps = np.transpose([own[name] for own in found])
-        away = np.abs(places - 0.5)
-        shares = f"{np.mean(away > 0.45):.0%} | {np.mean(away > 0.495):.1%} | {np.mean(places > 0.995):.1%}"
-        relative = "" if name.startswith("One") else f"{crps.mean() / base:.2f}"
-        print(f"| {name} | {stats.kstest(places, 'uniform').statistic:.3f} | {shares} | {relative} |")
+    every = list(squares(half))
+    chosen = [square for square in every if square.is_regular]
+    print(_HEADING)
+    regular(chosen)
+    remark = irregular([square for square in every if not square.is_regular])
+    for size in (9, 7):
+        loss_ratios(chosen, size)
+    print(remark, correlations(chosen), sep="\n")
 
 
 if __name__ == "__main__":

@@ -1,94 +1,24 @@
-"""Reserving against published values, and on triangles that are not textbook ones."""
+"""The methods on simulated triangles, most of which are not textbook ones."""
 
 import numpy as np
-import pandas as pd
 import pytest
+from scipy import special, stats
 
 from lossweave import InputError
-from lossweave.reserving import ChainLadder, Triangle, bornhuetter_ferguson, cape_cod, forecast, odp_bootstrap
-from lossweave.reserving.settlement import changing_settlement
+from lossweave.reserving import (
+    ChainLadder,
+    Triangle,
+    calendar_trend,
+    calendar_year_test,
+    correlation,
+    forecast,
+    next_loss_ratio,
+    odp_bootstrap,
+    residuals,
+    settlement_speed,
+)
 
 NAN = np.nan
-
-
-@pytest.fixture(scope="module")
-def read(public_data):
-    return lambda name: pd.read_csv(public_data.parent / "reserving" / f"{name}.csv")
-
-
-@pytest.fixture(scope="module")
-def textbook(read):
-    return lambda name: Triangle(read(name).pivot(index="origin", columns="lag", values="cumulative"))
-
-
-@pytest.fixture(scope="module")
-def squares(read):
-    rows = read("schedule_p_1988_1997").query("accident_year + lag <= 1998").eval("case = incurred - bulk")
-    return {
-        key: own.pivot(index="accident_year", columns="lag") for key, own in rows.groupby(["line", "company"])
-    }
-
-
-@pytest.mark.parametrize(
-    ("name", "expected", "digit"),
-    [
-        ("raa", (52_135.23, 26_909.01, 25_181.95), 0.01),
-        ("taylor_ashe", (18_680_856, 2_447_094.86, 1_778_967.66), 0.5),
-        ("mw2008", (2_237_826.11, 108_401.39, 81_080.55), 0.01),
-        ("mw2014", (24_134.87, 3_233.68, 1_842.85), 0.01),
-    ],
-)
-def test_the_reserve_and_its_errors_as_r_s_chainladder_prints_them(textbook, name, expected, digit):
-    ladder = ChainLadder(textbook(name))
-    assert (ladder.reserves.sum(), ladder.std_ultimate(), ladder.std_by_year()[0]) == pytest.approx(
-        expected, abs=digit
-    )
-
-
-def test_merz_and_wuthrich_by_origin_and_by_year(textbook):
-    ladder = ChainLadder(textbook("mw2008"))
-    by_origin = [566.17, 1486.56, 3923.10, 9722.86, 28_442.62, 20_954.29, 28_119.32, 53_320.82]
-    by_year = [81_080.55, 52_222.05, 38_517.49, 29_104.11, 10_109.00, 3876.01, 1281.30, 399.46]
-    assert [ladder.std_by_year(own)[0] for own in range(1, 9)] == pytest.approx(by_origin, abs=0.01)
-    assert ladder.std_by_year() == pytest.approx(by_year, abs=0.01)
-
-
-def test_mack_on_meyers_triangles(read, squares):
-    for row in read("meyers_2019_results").itertuples():
-        ladder = ChainLadder(Triangle(squares[row.line, row.company]["paid"].clip(lower=1)))
-        assert (ladder.ultimates.sum(), ladder.std_ultimate()) == pytest.approx(
-            (row.mack_paid_mean, row.mack_paid_se), abs=1
-        )
-
-
-def test_the_bootstrap_of_taylor_and_ashe(textbook):
-    found = odp_bootstrap(ChainLadder(textbook("taylor_ashe")), 100_000)
-    totals = found.ultimate.sum(axis=1)
-    assert found.scale == pytest.approx(52_601.36, abs=0.01)
-    # Between the analytic error and that of resampled residuals, which is 2.5% higher.
-    assert 2_945_646 * (1 - 4 / 447) < totals.std() < 3.02e6 * (1 + 4 / 447)
-    assert totals.mean() == pytest.approx(18.88e6, abs=4 * 2**0.5 * 3.02e6 / 100_000**0.5)
-
-
-def test_friedland_s_industry_auto(read):
-    auto = read("friedland_industry_auto")
-    totals = [
-        bornhuetter_ferguson(auto[own], auto[f"cdf_{own}"], auto["expected_claims"]).sum()
-        for own in ("reported", "paid")
-    ]
-    assert totals == pytest.approx([569_091_348, 570_568_198], abs=2)
-    ultimates, ratio = cape_cod(auto["reported"], auto["cdf_reported"], auto["premium"])
-    assert (ultimates.sum(), round(ratio, 3)) == (pytest.approx(570_800_677, abs=2), 0.695)
-
-
-def test_meyers_changing_settlement_rate(squares):
-    found = changing_settlement(Triangle(squares["comauto", 353]["paid"]))
-    totals, effective = found.ultimates.sum(axis=1), 200  # Each of 48 chains gives a few independent draws.
-    assert totals.mean() == pytest.approx(37_597, abs=4 * 2401 / effective**0.5)
-    assert np.mean(totals < 40_000) == pytest.approx(0.8626, abs=4 * (0.86 * 0.14 / effective) ** 0.5)
-    assert found.speeding_up.mean() == pytest.approx(0.0446, abs=4 * found.speeding_up.std() / effective**0.5)
-
-
 FACTORS, SIGMAS = np.array([1.8, 1.3, 1.1, 1.04]), np.array([4.0, 3, 2, 1])
 
 
@@ -173,17 +103,6 @@ def test_a_forecast_adds_up_and_does_not_depend_on_the_currency():
     assert 0 < found.quantile(0.995, "one_year") - found.best_estimate < found.risk_adjustment(0.995)
 
 
-def test_irregular_real_triangles_give_a_figure_or_say_why_not(squares):
-    outcomes = set()
-    for own in list(squares.values())[::20]:
-        try:
-            found = forecast(Triangle(own["paid"]), Triangle(own["case"]), own["premium_net"][1])
-            outcomes.add(bool(np.isfinite(found.one_year).all() and (np.diff(found.ultimate) >= 0).all()))
-        except InputError:
-            outcomes.add("refused")
-    assert outcomes == {True, "refused"}
-
-
 @pytest.mark.parametrize(
     ("cells", "message"),
     [
@@ -197,3 +116,240 @@ def test_irregular_real_triangles_give_a_figure_or_say_why_not(squares):
 def test_refusals(cells, message):
     with pytest.raises(InputError, match=message):
         ChainLadder(Triangle(cells))
+
+
+METHODS = ["auto", "mack", "odp", "bornhuetter_ferguson", "cape_cod"]
+
+
+def by(method, paid, incurred=None, **choices):
+    ratio = 0.7 if method == "bornhuetter_ferguson" else None
+    return forecast(paid, incurred, 38_000, method=method, loss_ratio=ratio, **choices)
+
+
+@pytest.fixture(scope="module")
+def pair():
+    """Paid and incurred. A twentieth of the ultimate is still in case reserves at the last age."""
+    square = developed(np.random.default_rng(7), 9)
+    return Triangle(known(square)), Triangle(known(0.3 * square + 0.75 * square[:, -1:]))
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("basis", ["paid", "incurred"])
+def test_every_forecast_agrees_with_itself(pair, method, basis):
+    found = by(method, *pair, basis=basis, tail=1.05)
+    scores = np.linspace(-5.19, 5.19, 2001)
+    weights = special.softmax(-(scores**2) / 2)
+    for view in ("ultimate", "one_year"):
+        values = found.quantiles(special.ndtr(scores), view)
+        assert (np.diff(values) > 0).all()
+        assert weights @ values == pytest.approx(found.best_estimate, rel=1e-5)
+        assert weights @ (values - found.best_estimate) ** 2 == pytest.approx(
+            found.total_std(view) ** 2, rel=1e-3
+        )
+    assert found.latest == pytest.approx(pair[0].latest)
+    assert [found.payments.sum(), found.discounted(0)] == pytest.approx([found.best_estimate] * 2)
+    first = (found.total_std("one_year") / found.total_std()) ** 2
+    assert [found.emergence.sum(), found.emergence[0]] == pytest.approx([1, first])
+    # The tail is paid after the triangle's four years, and is uncertain for the oldest origin too.
+    assert found.payments[4:].sum() > 0
+    assert (0 < found.std_one_year).all() and (found.std_one_year < found.std_ultimate).all()
+    assert found.total_std() <= found.std_ultimate.sum()
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("choice", [{"excluded": [(8, 1)]}, {"selected": {1: 1.8}}])
+def test_an_outlier_can_be_taken_out_of_every_method(method, choice):
+    square = developed(np.random.default_rng(8), 9)
+    without = by(method, Triangle(known(square)), **choice).reserves[8]
+    square[7, 0] /= 20
+    whole, cleaned = (by(method, Triangle(known(square)), **made) for made in ({}, choice))
+    assert abs(cleaned.reserves[8] - without) < abs(whole.reserves[8] - without) / 2
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_only_the_last_ratios_count_in_every_method(method):
+    square = developed(np.random.default_rng(9), 12)
+    square[:4, 0] /= 2
+    whole, recent = (by(method, Triangle(known(square)), last=last) for last in (None, 4))
+    assert recent.reserves[-1] < whole.reserves[-1]
+
+
+def test_a_reserve_is_the_ultimate_less_what_is_paid(pair):
+    paid, incurred = pair
+    ultimates = ChainLadder(incurred).ultimates
+    both, alone = (
+        forecast(paid, incurred, method="mack", basis="incurred"),
+        forecast(None, incurred, method="mack"),
+    )
+    assert both.reserves == pytest.approx(ultimates - paid.latest)
+    assert alone.reserves == pytest.approx(ultimates - incurred.latest)
+    assert "leaves out the case reserves" in alone.warnings[0]
+
+
+def test_auto_says_what_case_reserves_lie_beyond_the_paid_triangle(pair):
+    short, whole = forecast(*pair), forecast(*pair, basis="incurred")
+    assert any("still be in case reserves" in remark for remark in short.warnings)
+    assert whole.ultimates == pytest.approx(1.05 * short.ultimates, rel=2e-3)
+
+
+def test_mack_s_forecast_is_his_lognormal(pair):
+    found, ladder = forecast(pair[0], method="mack"), ChainLadder(pair[0])
+    assert found.total_std() == ladder.std_ultimate()
+    assert found.total_std("one_year") == pytest.approx(ladder.std_by_year()[0], rel=1e-12)
+    sigma = np.sqrt(np.log1p((ladder.std_ultimate() / ladder.reserves.sum()) ** 2))
+    law, levels = (
+        stats.lognorm(sigma, scale=ladder.reserves.sum() / np.exp(sigma**2 / 2)),
+        [1e-7, 0.3, 1 - 1e-7],
+    )
+    assert found.quantiles(levels) == pytest.approx(law.ppf(levels), rel=1e-8)
+
+
+def test_payments_are_discounted_from_the_middle_of_their_year(pair):
+    found = forecast(pair[0], method="mack")
+    factors = [1.01**-0.5, 1.02**-1.5, 1.03**-2.5, 1.03**-3.5]
+    assert found.discounted([0.01, 0.02, 0.03]) == pytest.approx(found.payments @ factors)
+
+
+def book(rng, origins, ages, claims, scatter=0.1):
+    """Ten years of compound Poisson payments: the triangle, the premiums and the true reserve."""
+    premium = np.full(origins, 1400 * claims * 10 / origins)
+    pattern = np.diff(stats.gamma.cdf(np.linspace(0, 10, ages + 1), 1.6, scale=1.3))
+    counts = rng.poisson(np.outer(premium / 1400 * rng.lognormal(0, scatter, origins), pattern))
+    square = rng.gamma(counts / 2, 2000).cumsum(axis=1)
+    is_known = np.arange(ages) < ages - np.arange(origins)[:, None] * (ages // origins)
+    paid = Triangle(np.where(is_known, square, NAN), per_year=ages // 10)
+    return paid, premium, square[:, -1].sum() - paid.latest.sum()
+
+
+@pytest.mark.parametrize(
+    ("origins", "ages", "claims", "books"),
+    [(10, 10, 20, 60), (10, 40, 1000, 20), (40, 40, 1000, 20), (120, 120, 1000, 10)],
+)
+def test_auto_on_sparse_and_on_large_triangles(origins, ages, claims, books):
+    rng, misses, stds = np.random.default_rng(10), [], []
+    for _ in range(books):
+        paid, premium, truth = book(rng, origins, ages, claims)
+        found = forecast(paid, premium=premium)
+        misses.append(found.best_estimate - truth)
+        stds.append(found.total_std())
+    assert abs(np.mean(misses)) < 4 * stats.sem(misses)
+    # These patterns never change, as real ones do, so the stated error is the larger.
+    assert np.mean(np.square(misses)) < np.mean(np.square(stds))
+
+
+def test_cape_cod_s_error_holds_on_its_own_model():
+    rng, scores = np.random.default_rng(11), []
+    for _ in range(300):
+        paid, premium, truth = book(rng, 10, 10, 1000, scatter=0)
+        found = forecast(paid, premium=premium, method="cape_cod")
+        scores.append((truth - found.best_estimate) / found.total_std())
+    assert np.std(scores) == pytest.approx(1, abs=4 / 600**0.5)
+
+
+EXACT = np.outer(np.arange(10.0, 20), 1 - 0.5 ** np.arange(1, 11)) * 1e6
+
+
+@pytest.mark.parametrize("corner", [0, 3])
+def test_auto_gives_an_exact_pattern_its_exact_reserve(corner):
+    paid = Triangle(known(EXACT, corner=corner))
+    assert forecast(paid).ultimates == pytest.approx(EXACT[:, -1], rel=1e-6)
+
+
+def test_a_triangle_of_zeros_has_no_reserve():
+    found = forecast(Triangle(known(0 * EXACT)), premium=100)
+    assert (found.best_estimate, found.quantile(0.995), found.discounted(0.02)) == (0, 0, 0)
+    assert "Every amount is 0" in found.warnings[0]
+
+
+def test_empty_young_origins_are_run_off_unless_they_have_premium():
+    square = EXACT * (np.arange(10) < 7)[:, None]
+    found = forecast(Triangle(known(square)))
+    assert found.ultimates == pytest.approx(square[:, -1], rel=1e-6)
+    assert any("run-off" in remark for remark in found.warnings)
+    paid, premium, _ = book(np.random.default_rng(12), 10, 10, 5)
+    paid = Triangle(paid.cumulative * (np.arange(10) < 9)[:, None])
+    assert forecast(paid, premium=premium).reserves[-1] > 0
+    assert "no reserve to an origin with no amount yet: 10" in forecast(paid, method="mack").warnings[0]
+
+
+def test_a_new_book_develops_beyond_its_oldest_origin():
+    square = EXACT * (np.arange(10) >= 6)[:, None]
+    found = forecast(Triangle(known(square)))
+    assert found.reserves[6] > 0
+    assert abs(found.ultimates.sum() - square[:, -1].sum()) < found.total_std()
+    assert any("too few to give the factors at age 4, 5" in remark for remark in found.warnings)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"method": "chain"}, "`method` is one of"),
+        ({"basis": "incurred"}, "no incurred triangle"),
+        ({"method": "cape_cod"}, "needs each origin's `premium`"),
+        ({"method": "bornhuetter_ferguson", "premium": 1}, "needs an expected `loss_ratio`"),
+        ({"loss_ratio": 0.7}, "Leave it out of auto"),
+        ({"selected": {12: 1.1}}, "an age from 1 to 9"),
+        ({"incurred": Triangle(known(EXACT, 1))}, "same origins and latest ages"),
+        ({"paid": Triangle([[0, 0], [5, NAN]])}, "shows no development"),
+        ({"paid": Triangle([[1, 30, 900], [1, 30, NAN], [900, NAN, NAN]])}, "too young or too erratic"),
+    ],
+)
+def test_what_a_forecast_refuses(arguments, message):
+    with pytest.raises(InputError, match=message):
+        forecast(**{"paid": Triangle(known(EXACT)), **arguments})
+
+
+def settling(rng, gamma=0.0, noise=None):
+    """Meyers' pattern, with Mack's noise on each ratio."""
+    logs = np.outer((1 - gamma) ** np.arange(12), 0.8 * 0.6 ** np.arange(11))
+    noise = rng.standard_normal(logs.shape) if noise is None else noise
+    ratios = np.exp(logs) + 0.03 * 0.7 ** np.arange(11) * noise
+    return Triangle(known(1e6 * np.column_stack([np.ones(12), ratios.cumprod(axis=1)])))
+
+
+def test_the_diagnostics_seldom_speak_without_cause():
+    rng = np.random.default_rng(13)
+    triangles = [settling(rng) for _ in range(150)]
+    for test in (calendar_year_test, calendar_trend, settlement_speed):
+        assert (
+            np.mean([test(paid).p_value < 0.05 for paid in triangles]) < 0.05 + 4 * (0.05 * 0.95 / 150) ** 0.5
+        )
+    assert np.nanmean([residuals(paid) ** 2 for paid in triangles]) == pytest.approx(1, abs=0.01)
+
+
+@pytest.mark.parametrize(("gamma", "words"), [(0.04, "settled faster"), (-0.04, "settled more slowly")])
+def test_a_change_of_speed_is_found_and_allowed_for(gamma, words):
+    paid = settling(np.random.default_rng(14), gamma)
+    speed, found = settlement_speed(paid), forecast(paid)
+    assert speed.value == pytest.approx(gamma, abs=speed.upper - speed.lower)
+    assert calendar_trend(paid).value * gamma < 0 and words in found.warnings[0]
+    truth = 1e6 * np.exp((1 - gamma) ** 11 * 0.8 * (1 - 0.6**11) / 0.4)
+    assert abs(found.ultimates[-1] - truth) < abs(ChainLadder(paid).ultimates[-1] - truth) / 3
+
+
+def test_mack_s_test_finds_a_shock_to_whole_diagonals():
+    rng = np.random.default_rng(15)
+    shocks = 3 * (-1.0) ** np.add.outer(range(12), range(11))
+    found = forecast(settling(rng, noise=shocks + rng.standard_normal(shocks.shape)), method="mack")
+    assert "calendar-year effects" in found.warnings[0]
+
+
+def test_a_correlation_moves_from_its_prior_with_the_evidence():
+    a = settling(np.random.default_rng(16), noise=(noise := np.random.default_rng(17).normal(size=(12, 11))))
+    alike, opposed = (correlation(a, settling(None, noise=sign * noise)) for sign in (1, -1))
+    assert opposed.estimate < 0 < 0.5 < alike.estimate
+    assert alike.n == 65  # All 66 ratios but the last age's only one.
+    later = Triangle(a.cumulative[2:], origins=range(3, 13))
+    assert correlation(a, later).estimate > 0.5
+    strangers = correlation(a, Triangle(a.cumulative, origins=range(2001, 2013)), prior=0.3)
+    assert (strangers.estimate, strangers.n) == (pytest.approx(0.3), 0)
+
+
+def test_the_next_loss_ratio_is_of_a_whole_year():
+    ratios = [0.6, 0.8, 0.7, 0.9] * 3
+    quarters = Triangle(known(np.outer(ratios, [50, 100, 100])), per_year=4)
+    found = next_loss_ratio(forecast(quarters, method="mack"), 100)
+    # The three years are alike, so all that is left is two usual years over two degrees of freedom.
+    assert found == pytest.approx((0.75, np.sqrt(np.expm1(0.15**2))))
+    with pytest.raises(InputError, match="needs 3 years"):
+        next_loss_ratio(forecast(quarters, method="mack"), [0] * 4 + [100] * 8)

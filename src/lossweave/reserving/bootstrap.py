@@ -27,7 +27,7 @@ class Resamples(NamedTuple):
 def odp_bootstrap(ladder: ChainLadder, resamples: int = 10_000, seed: int = 0) -> Resamples:
     """It keeps the ladder's selected factors, exclusions and tail."""
     means, rng = _fitted_increments(ladder), np.random.default_rng(seed)
-    scale, step = _scale(ladder, means), max(_CELLS_AT_ONCE // ladder.projected.size, 200)
+    scale, step = odp_scale(ladder), max(_CELLS_AT_ONCE // ladder.projected.size, 200)
     if resamples < 1:
         raise InputError(f"`resamples` must be 1 or more, not {resamples}.")
     parts = [
@@ -51,7 +51,7 @@ def odp_error(ladder: ChainLadder) -> float:
     information = np.block([[np.diag(past.sum(axis=1)), past], [past.T, np.diag(past.sum(axis=0))]])
     slopes = np.append(future.sum(axis=1), future.sum(axis=0))
     of_parameters = slopes @ np.linalg.lstsq(information, slopes, rcond=1e-13)[0]
-    return float(np.sqrt(_scale(ladder, past) * (future.sum() + of_parameters)))
+    return float(np.sqrt(odp_scale(ladder) * (future.sum() + of_parameters)))
 
 
 def _fitted_increments(ladder: ChainLadder) -> Floats:
@@ -61,8 +61,9 @@ def _fitted_increments(ladder: ChainLadder) -> Floats:
     return floats(np.where(np.arange(shares.size) <= triangle.ages[:, None], means, 0.0))
 
 
-def _scale(ladder: ChainLadder, means: Floats) -> float:
-    observed = np.diff(ladder.triangle.cumulative, prepend=0.0)
+def odp_scale(ladder: ChainLadder) -> float:
+    """Pearson's estimate of an increment's variance over its mean."""
+    means, observed = _fitted_increments(ladder), np.diff(ladder.triangle.cumulative, prepend=0.0)
     cells = ~np.isnan(observed) & (means != 0)
     freedom = cells.sum() - cells.any(axis=0).sum() - cells.any(axis=1).sum() + 1
     if freedom < 1:

@@ -22,12 +22,14 @@ from lossweave.reserving.triangle import Triangle
 _GAMMA_STD = 0.025
 """Of the prior of the yearly change in settlement speed."""
 _ON_MACK, _ON_MACK_OF_ONE_VIEW = 1.0, 1.5
-_SYSTEMIC = 0.12
+_SYSTEMIC = 0.1
 """The CV of what no triangle shows, such as a turn in inflation or in the courts."""
 _ON_FIRST_YEAR = 0.4
 """On the odds of Merz and Wüthrich's share of the variance: errors of the model show later than noise."""
 _FURTHEST = 5.0
 """A reserve and its error may reach so many times the claims that are known, or else the premium."""
+_ON_SPARSE = 1.25
+"""On the whole error: few claims show less of their variance than they have."""
 _OLDEST_YEARS, _MATERIAL = 3, 0.05
 
 
@@ -53,28 +55,32 @@ def calibrated(
     if not any(np.nan_to_num(triangle.cumulative).any() for triangle in given):
         return _nothing(latest)
     _check(given, basis, choices)
-    sides = [(paid, choices if on_paid else {}, True), (incurred, {} if on_paid else choices, False)]
+    chosen = CredibleLadder(basis, premium, **choices) if develops(basis) else None
+    tail = chosen.tail if chosen else 1.0
     views = [
-        _view(CredibleLadder(triangle, premium, **its_choices), is_paid)
-        for triangle, its_choices, is_paid in sides
+        _view(chosen if chosen and is_basis else CredibleLadder(triangle, premium, tail=tail), is_paid)
+        for triangle, is_basis, is_paid in ((paid, on_paid, True), (incurred, not on_paid, False))
         if triangle is not None and develops(triangle)
     ]
     ultimates, left_out = _ultimates(views, on_paid)
-    reserves, leading = floats(ultimates.mean(axis=0) - latest), views[0].ladder
+    reserves = floats(ultimates.mean(axis=0) - latest)
     errors = _errors(views, ultimates, reserves)
     _check_support(views, given, premium, float(reserves.sum()), float(errors[-1]))
-    first, by_origin = (_in_first_year(floats(share)) for share in leading.first_year_shares())
+    errors *= _ON_SPARSE if _is_sparse(given[0]) else 1.0
+    paying = (
+        views[0].ladder if on_paid or len(views) < 2 else paying_ladder(given[0], views[1].ladder, premium)
+    )
+    first, by_origin = (_in_first_year(floats(share)) for share in paying.first_year_shares())
     # What is incurred can fall, so alone it is the ultimate that stays positive.
     total, shift = float(reserves.sum()), float(latest.sum()) if paid is None else 0.0
     whole, one_year = (Law.fat_tailed(total, float(share * errors[-1]), shift) for share in (1.0, first))
-    paying = leading if on_paid or len(views) < 2 else paying_ladder(given[0], views[1].ladder, premium)
     return Forecast(
         reserves,
         paying.payments(reserves),
         latest,
         errors[:-1],
         errors[:-1] * by_origin,
-        emergence(float(first**2), leading.std_by_year()),
+        emergence(float(first**2), paying.std_by_year()),
         {"ultimate": whole, "one_year": one_year},
         tuple(_warnings(views, given, premium, reserves, left_out)),
     )
@@ -84,7 +90,7 @@ def paying_ladder(paid: Triangle, incurred: ChainLadder, premium: Floats | None 
     """The pattern by which the incurred ultimates are paid: its tail is what they have beyond the paid ones."""
     if not develops(paid):
         raise InputError("The paid triangle shows no development, and so no run-off. Use the method auto.")
-    share = _paid_share(CredibleLadder(paid, premium), incurred) / _tail(incurred)
+    share = _paid_share(CredibleLadder(paid, premium), incurred) / incurred.tail
     return CredibleLadder(paid, premium, tail=max(1 / share, 1.0))
 
 
@@ -106,7 +112,7 @@ def _check_support(
 ) -> None:
     seen = max(np.nanmax(np.abs(triangle.cumulative), axis=1).sum() for triangle in given)
     # What the user has selected needs no support from the triangle.
-    stated = max(_tail(view.ladder) * np.prod(list(view.ladder.selected.values())) for view in views)
+    stated = max(view.ladder.tail * np.prod(list(view.ladder.selected.values())) for view in views)
     limit = max(_FURTHEST * seen, 0.0 if premium is None else premium.clip(0).sum()) * max(stated, 1.0)
     if not abs(reserve) + error <= limit:
         raise InputError(
@@ -121,7 +127,7 @@ def _view(ladder: CredibleLadder, is_paid: bool) -> _View:
     if not is_paid:
         return _View(ladder, ladder.ultimates, noise, np.zeros(noise.size))
     found, start = speeds(ladder), ladder.fit.start
-    weights, reserves = found.posterior(_GAMMA_STD), (start + found.reserves) * _tail(ladder) - start
+    weights, reserves = found.posterior(_GAMMA_STD), (start + found.reserves) * ladder.tail - start
     mean = weights @ reserves
     # Whether the speed has changed at all is in doubt too, so the whole adjustment counts as error.
     variances = weights @ _with_sum(reserves - mean) ** 2 + _with_sum(mean - ladder.reserves) ** 2
@@ -135,25 +141,22 @@ def _ultimates(views: list[_View], on_paid: bool) -> tuple[Floats, float]:
     paid, incurred = views
     share, latest = _paid_share(paid.ladder, incurred.ladder), paid.ladder.triangle.latest
     if not on_paid:
-        return floats([paid.ultimates * _tail(incurred.ladder) / share, incurred.ultimates]), 0.0
+        return floats([paid.ultimates / share, incurred.ultimates]), 0.0
     # An origin cannot leave more unpaid at the last age than it has unpaid today.
-    by_then = np.maximum(incurred.ultimates * share, np.minimum(latest, incurred.ultimates))
+    at_last_age = incurred.ultimates / incurred.ladder.tail
+    by_then = np.maximum(at_last_age * share, np.minimum(latest, at_last_age))
     is_done = paid.ladder.triangle.ages == paid.ladder.estimated.size
-    ultimates = np.where(is_done, latest, by_then) * _tail(paid.ladder)
-    return floats([paid.ultimates, ultimates]), float((incurred.ultimates - ultimates).sum())
+    ultimates = np.where(is_done, latest, by_then) * paid.ladder.tail
+    return floats([paid.ultimates, ultimates]), float((at_last_age - ultimates).sum())
 
 
 def _paid_share(paid: CredibleLadder, incurred: ChainLadder) -> float:
     """Of what is incurred by the last age, from the oldest origins. Small ones say little about the rest."""
     times = paid.triangle.times
-    of_paid, of_incurred = (ladder.ultimates.clip(0) / _tail(ladder) for ladder in (paid, incurred))
+    of_paid, of_incurred = (ladder.ultimates.clip(0) / ladder.tail for ladder in (paid, incurred))
     oldest = times < _OLDEST_YEARS
     size = max(of_incurred[oldest].sum(), of_incurred.max(), 1e-300)
     return float(np.clip(1 - (of_incurred - of_paid)[oldest].sum() / size, 0.25, 1.0))
-
-
-def _tail(ladder: ChainLadder) -> float:
-    return float(ladder.factors[ladder.estimated.size :].prod())
 
 
 def _errors(views: list[_View], ultimates: Floats, reserves: Floats) -> Floats:
@@ -166,6 +169,10 @@ def _errors(views: list[_View], ultimates: Floats, reserves: Floats) -> Floats:
         _SYSTEMIC * _with_sum(reserves),
     ]
     return floats(np.linalg.norm(parts, axis=0))
+
+
+def _is_sparse(triangle: Triangle) -> bool:
+    return bool((triangle.cumulative[:, triangle.per_year - 1 :] <= 0).any())
 
 
 def _with_sum(by_origin: Floats) -> Floats:
@@ -193,6 +200,11 @@ def _warnings(
     if len(views) < len(given):
         used, other = ("paid", "incurred") if triangle is given[0] else ("incurred", "paid")
         yield f"The {other} triangle shows no development, so the reserve rests on the {used} one alone."
+    if _is_sparse(given[0]):
+        yield (
+            "The triangle is sparse: some amounts are 0 or negative after a year or more. Small origins lean on "
+            f"their neighbours, as in the Cape Cod method, and the error is widened by {_ON_SPARSE - 1:.0%}."
+        )
     if np.abs(ladder.borrowed_reserves).sum() > material:
         ages = ", ".join(map(str, np.flatnonzero(ladder.borrowed > _MATERIAL) + 1))
         yield (

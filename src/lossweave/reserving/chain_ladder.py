@@ -1,9 +1,8 @@
 """The chain ladder, with Mack's error of its ultimates and Merz and Wüthrich's of each year's result."""
 
-import copy
 from collections.abc import Collection, Mapping
 from functools import cached_property
-from typing import Literal, NamedTuple, Self
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -57,9 +56,7 @@ class ChainLadder:
                     f"A selected factor is above 0, and of an age from 1 to {self.used.shape[1]}."
                 )
         self.fit = self._fitted(last_sigma)
-        self.estimated, factors = self.fit.factors, self.fit.factors.copy()
-        for age, factor in self.selected.items():
-            factors[int(age) - 1] = factor
+        self.estimated, factors = self.fit.factors, self._with_selected(self.fit.factors)
         beyond = tail_factors(factors, tail, triangle.per_year)
         self.factors = floats(np.append(factors, beyond))
         """From each age to the next, and on through the tail."""
@@ -68,6 +65,14 @@ class ChainLadder:
         of_tail = np.abs(beyond - 1) * np.abs(beyond - 1).sum() * volumes[-1] / 4
         self.sigmas = floats(np.sqrt(np.append(self.fit.variances, of_tail)))
         self._volumes = floats(np.append(volumes, np.full(beyond.size, volumes[-1])))
+
+    def _with_selected(self, factors: Floats) -> Floats:
+        return floats([self.selected.get(age, factor) for age, factor in enumerate(factors, 1)])
+
+    @property
+    def tail(self) -> float:
+        """The factor beyond the triangle."""
+        return float(self.factors[self.estimated.size :].prod())
 
     def _fitted(self, last_sigma: LastSigma) -> Fit:
         cells = self.triangle.cumulative
@@ -117,15 +122,6 @@ class ChainLadder:
         steps = steps.clip(0)
         steps[steps.sum(axis=1) == 0, 0] = 1.0
         return floats(np.bincount(years.ravel(), (steps * (reserves / steps.sum(axis=1))[:, None]).ravel()))
-
-    def around(self, ultimates: Floats) -> Self:
-        """A copy whose errors are those of origins that develop to these amounts."""
-        other = copy.copy(self)
-        growth = np.cumprod(np.where(self.is_open, self.factors, 1.0), axis=1)
-        other.projected = (
-            np.column_stack([np.ones(len(growth)), growth]) * (ultimates / growth[:, -1])[:, None]
-        )
-        return other
 
     def std_ultimate(self, origin: int | None = None) -> float:
         """Mack's standard error, of the origin at this place or of all together."""

@@ -21,7 +21,7 @@ _LEAST_SCATTER, _LEAST_SCATTER_WITHOUT_PREMIUM = 0.2, 0.5
 _THIN, _DECAY = 0.25, 0.5
 """An age is thin if all its origins have less than this share of a younger one's volume. It then leans on
 the age before, whose log factor is taken to decay by this much a year."""
-_LEAST_SHARE = 1e-4
+_LEAST_SHARE, _FASTEST_GROWTH = 1e-4, 0.3
 
 
 class CredibleLadder(ChainLadder):
@@ -55,7 +55,9 @@ class CredibleLadder(ChainLadder):
         scale = float(np.abs(increments).max() or amounts.max())
         for _ in range(_ROUNDS):
             factors, _ = self._factors(bases, increments, shares, scale)
-            shares = np.append(1 / np.cumprod(factors[::-1])[::-1], 1.0).clip(_LEAST_SHARE, 1 / _LEAST_SHARE)
+            shares = np.append(1 / np.cumprod(self._with_selected(factors)[::-1])[::-1], 1.0).clip(
+                _LEAST_SHARE, 1 / _LEAST_SHARE
+            )
             before = bases[:, :-1] * self.used
             scale = _scale(increments, before * (factors - 1), before > 0, scale)
             expected = np.outer(self._expected(latest, shares[triangle.ages]), shares)
@@ -104,6 +106,8 @@ class CredibleLadder(ChainLadder):
     def _expected(self, latest: Floats, shares: Floats | float) -> Floats:
         """Each origin's amount at the last age, by its own and its neighbours' exposure and claims."""
         times, exposure = self.triangle.times, self.exposure
+        if not self.has_premium:
+            exposure = exposure * np.exp(_growth(times, latest, exposure * shares) * times)
         near = _NEIGHBOURS ** np.abs(times[:, None] - times) * (exposure > 0)
         return floats(exposure * (near @ latest) / (near @ (exposure * shares)))
 
@@ -136,6 +140,14 @@ def _exposure(triangle: Triangle, premium: Floats | None) -> Floats:
     sizes, priced = np.nanmax(np.abs(triangle.cumulative), axis=1), premium > 0
     near = _NEIGHBOURS ** np.abs(triangle.times[:, None] - triangle.times) * priced
     return floats(np.where(priced, premium, sizes * (near @ premium) / (near @ sizes)))
+
+
+def _growth(times: Floats, latest: Floats, used_up: Floats) -> float:
+    """The yearly trend of the origins' levels, by Poisson regression."""
+    rates = np.linspace(-_FASTEST_GROWTH, _FASTEST_GROWTH, 61)
+    weights = used_up * np.exp(np.outer(rates, times))
+    centres = weights @ times / weights.sum(axis=1)
+    return float(np.interp(latest @ times / latest.sum(), centres, rates)) if np.ptp(centres) > 1e-9 else 0.0
 
 
 def _scale(increments: Floats, means: Floats, cells: Bools, unseen: float) -> float:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from lossweave._arrays import Floats, Ints, floats
@@ -13,7 +14,7 @@ from lossweave.reserving.credibility import CredibleLadder, develops
 from lossweave.reserving.speed import GAMMAS, speeds
 from lossweave.reserving.triangle import Triangle
 
-_SIGNIFICANT, _FEWEST_RATIOS = 0.01, 10
+_SIGNIFICANT, _SUPPORTING, _FEWEST_RATIOS = 0.01, 0.05, 10
 _GAMMA_STD, _LEAST_GAMMA = 0.05, 0.005
 """Meyers' prior, and the yearly change below which none is worth a remark."""
 _PRIOR_STD = 0.1
@@ -67,6 +68,8 @@ def calendar_year_test(triangle: Triangle) -> CalendarTest:
     ratios, periods = _ratios(triangle), _periods(triangle)
     ages = ~np.isnan(ratios).all(axis=0)
     sides = ratios[:, ages] - np.nanmedian(ratios[:, ages], axis=0)
+    # Where many ratios tie at the median, the rest are not as likely to lie above it as below.
+    sides[:, np.abs(np.nansum(np.sign(sides), axis=0)) > 1] = 0
     high, low = (
         np.bincount(periods[:, ages][side], minlength=periods.max() + 1) for side in (sides > 0, sides < 0)
     )
@@ -95,21 +98,25 @@ def calendar_trend(triangle: Triangle) -> Estimate:
     )
 
 
-def settlement_speed(paid: Triangle) -> Estimate:
+def settlement_speed(paid: Triangle, premium: ArrayLike | None = None) -> Estimate:
     """Meyers' gamma: the share by which each year's origin has less to develop, on the log scale, than the last."""
     if not develops(paid):
         return _estimate(0.0, _GAMMA_STD)
-    weights = speeds(CredibleLadder(paid, None)).posterior(_GAMMA_STD)
+    premiums = None if premium is None else paid.per_origin(premium, "premium")
+    weights = speeds(CredibleLadder(paid, premiums)).posterior(_GAMMA_STD)
     mean, step = float(weights @ GAMMAS), GAMMAS[1] - GAMMAS[0]
     return _estimate(mean, math.sqrt(weights @ (GAMMAS - mean) ** 2 + step**2 / 12))
 
 
-def findings(triangle: Triangle, is_paid: bool) -> Iterator[str]:
+def findings(triangle: Triangle, is_paid: bool, premium: Floats | None) -> Iterator[str]:
     """Only what is significant at 1%."""
     if np.isfinite(residuals(triangle)).sum() < _FEWEST_RATIOS:
         return
-    speed, trend = settlement_speed(triangle) if is_paid else None, calendar_trend(triangle)
-    if speed and speed.p_value < _SIGNIFICANT and abs(speed.value) > _LEAST_GAMMA:
+    speed, trend = settlement_speed(triangle, premium) if is_paid else None, calendar_trend(triangle)
+    test = calendar_year_test(triangle)
+    # The ratios' own trend must agree, as gamma alone also answers to a wrong guess at the origins' sizes.
+    has_trend = speed and speed.value * trend.value < 0 and trend.p_value < _SUPPORTING
+    if speed and has_trend and speed.p_value < _SIGNIFICANT and abs(speed.value) > _LEAST_GAMMA:
         pace, effect = ("faster", "overstates") if speed.value > 0 else ("more slowly", "understates")
         yield (
             f"Claims are being settled {pace}: gamma is {speed.value:.1%} a year (95% interval {speed.lower:.1%} "
@@ -122,7 +129,8 @@ def findings(triangle: Triangle, is_paid: bool) -> Iterator[str]:
             f"calendar year (p = {trend.p_value:.1g}), as after a change in inflation or in claims handling. "
             "Consider `last`, to average only the latest ratios."
         )
-    elif (test := calendar_year_test(triangle)).p_value < _SIGNIFICANT and test.statistic < test.expected:
+    # Monthly ratios are so skewed that a growing book alone moves them against the median.
+    elif test.p_value < _SIGNIFICANT and test.statistic < test.expected and triangle.per_year < 12:
         yield (
             f"Mack's test finds calendar-year effects (p = {test.p_value:.1g}): high or low link ratios gather on "
             "some diagonals. The origins are then not independent, and Mack's and the bootstrap's errors too small."

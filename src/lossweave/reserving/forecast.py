@@ -60,7 +60,11 @@ def forecast(
     else:
         ladder = ChainLadder(triangle, selected=selected, excluded=excluded, last=last, tail=tail)
         found = _named(method, ladder, paid, premiums, ratios, seed)
-    remarks = (*[_NO_PAID] * (paid is None), *found.warnings, *findings(paid or triangle, paid is not None))
+    remarks = (
+        *[_NO_PAID] * (paid is None),
+        *found.warnings,
+        *findings(paid or triangle, paid is not None, premiums),
+    )
     return dataclasses.replace(found, warnings=remarks, times=triangle.times)
 
 

@@ -27,22 +27,20 @@ class Speeds(NamedTuple):
 
 
 def speeds(ladder: ChainLadder) -> Speeds:
-    """A selected factor holds for all origins."""
+    """A selected factor holds for all origins, and its ratios are no evidence of the speed."""
     fit, times = ladder.fit, ladder.triangle.times
     paces = (1 - GAMMAS[:, None]) ** (times - times.mean())
     log_likelihood, growth = np.zeros(GAMMAS.size), np.zeros(paces.shape)
     for age, factor in enumerate(fit.factors):
         rows, is_open = fit.before[:, age] > 0, ladder.is_open[:, age]
         logs = np.full(paces.shape, np.log(ladder.factors[age]))
-        if rows.any():
+        if rows.any() and age + 1 not in ladder.selected:
             before, after = fit.before[rows, age], fit.after[rows, age]
-            betas = _betas(factor, paces[:, rows], before / before.sum())
-            squares = (after - np.exp(betas * paces[:, rows]) * before) ** 2 @ (1 / before)
-            plain = (after - factor * before) ** 2 @ (1 / before)
-            if plain > 1e-20 * before.sum():
-                # Two ratios can be met exactly by some gamma, which is no proof of it.
-                log_likelihood -= (before.size - 1) / 2 * np.log(squares / plain + 0.1 / before.size)
-            logs = logs if age + 1 in ladder.selected else betas * paces
+            logs = _betas(factor, paces[:, rows], before / before.sum()) * paces
+            squares = (after - np.exp(logs[:, rows]) * before) ** 2 @ (1 / before)
+            plain = max((after - factor * before) ** 2 @ (1 / before), 1e-20 * before.sum())
+            # Two ratios can be met exactly by some gamma, which is no proof of it.
+            log_likelihood -= (before.size - 1) / 2 * np.log(squares / plain + 0.1 / before.size)
         growth += logs * is_open
     # No gamma may take a factor to ultimate far beyond the square of the plain one.
     limit = 2 * np.abs(growth[GAMMAS.size // 2]) + 0.5
