@@ -200,7 +200,8 @@ def by_year(cells):
         STACKED,
         f"Paid{',' * 10}Incurred\n"
         + pd.concat([grid().reset_index(), grid(INCURRED).reset_index()], axis=1).to_csv(index=False),
-        f"Paid\n{grid(by_year(PAID), YEARS).to_csv(sep=';')}Incurred\n{grid(by_year(INCURRED), YEARS).to_csv(sep=';')}",
+        f"Paid\n{grid(by_year(PAID), YEARS).to_csv(sep=';')}"
+        f"Incurred\n{grid(by_year(INCURRED), YEARS).to_csv(sep=';')}",
         "Paid\n"
         + grid(np.nan_to_num(PAID)).iloc[::-1].to_csv()
         + "Incurred\n"
@@ -218,6 +219,12 @@ def test_a_grid_is_never_picked_by_chance(read):
     same(read(STACKED, incurred=2).incurred, INCURRED)
     with pytest.raises(InputError, match="2 grids called 'claims'"):
         read(STACKED, paid="claims")
+
+
+@pytest.mark.parametrize(("old", "new"), [(",12,", ",,"), (",12,", ",#REF!,"), (",96,", ",96 (est),")])
+def test_an_age_with_a_spoilt_heading_is_not_lost(read, old, new):
+    with pytest.raises(InputError, match="which is no age"):
+        read(grid().to_csv().replace(old, new), paid=1)
 
 
 def test_a_workbook_with_a_sheet_for_each(tmp_path, proposed):
@@ -241,6 +248,18 @@ def test_init_proposes_a_reserve_for_each_line(tmp_path, proposed):
     same(found["home"].paid, PAID)
     (tmp_path / "t.csv").write_text(STACKED)
     same(proposed(tmp_path / "t.csv")[1]["claims"].incurred, INCURRED)
+
+
+def test_init_pairs_the_grids_of_each_line_and_counts_no_claims_twice(tmp_path, proposed):
+    pair = f"Paid\n{grid().to_csv(na_rep='-')}Incurred\n{grid(INCURRED).to_csv()}"
+    (path := tmp_path / "t.csv").write_text(f"Motor\n{pair}\nHome\n{pair}")
+    found = proposed(path)[1]
+    assert list(found) == ["motor", "home"]
+    same(found["home"].incurred, INCURRED)
+    rows = pd.concat([long().assign(Type="Paid"), long(INCURRED).assign(Type="Incurred")])
+    rows.rename(columns={"Paid": "Value"}).to_csv(path, index=False)
+    (only,) = proposed(path)[1].values()
+    same(only.paid, PAID)
 
 
 @pytest.mark.parametrize("name", ["raa", "taylor_ashe", "mw2008", "mw2014"])

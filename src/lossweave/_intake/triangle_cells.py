@@ -1,5 +1,6 @@
 """A triangle's file as one row for each cell, whether it is long or has grids."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,9 +8,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from lossweave._arrays import Bools
 from lossweave._intake.files import table_of
 from lossweave._intake.frames import cell_text, mixed_column
 from lossweave._intake.labels import fold, words_of
+from lossweave._intake.number_styles import is_missing, number_style
 from lossweave._intake.screening import label_key, screen
 from lossweave._intake.sources import Files, fetched
 from lossweave._intake.status import Status
@@ -56,7 +59,7 @@ def read_cells(source: TriangleSource, folder: Path) -> Cells:
     if not rows.any():
         raise InputError(f"{table.name} has no amounts in {listed(names.values())}. Check these keys.")
     origins = read_origins(table, origin, rows, source.date_order)
-    moved = np.nan_to_num(amounts).any(axis=0)[rows]
+    moved = np.asarray(np.nan_to_num(amounts[:, rows]).any(axis=0))
     ages = read_ages(table, development, rows, origins, moved, source)
     early = np.zeros_like(rows)
     early[rows] = moved & (ages <= 0)
@@ -77,7 +80,7 @@ def read_cells(source: TriangleSource, folder: Path) -> Cells:
     return Cells(table, origins, frame)
 
 
-def _keys(column: Column, rows: np.ndarray) -> list[str]:
+def _keys(column: Column, rows: Bools) -> list[str]:
     return [label_key(column.distinct.texts[own]) for own in column.distinct.codes[rows]]
 
 
@@ -127,19 +130,35 @@ def _unpivoted(files: Files, source: TriangleSource) -> Table:
     records, places = [], []
     for key, grid in chosen.items():
         warnings += [
-            f"{files.name}: row {own} of {grid.place} has numbers but no origin, and is left out."
+            f"Row {own} of {grid.place} has numbers but no origin, and is left out."
             for own in grid.left_out[:1]
         ]
         columns = {own: at for own in beside.values() if (at := grid.column(own)) is not None}
+        _refuse_stray_ages(grid, asked)
         for number, row in grid.rows.items():
             _refuse_overflow(grid, number)
             labels = {own: row[at] for own, at in columns.items()} | {origin: row[grid.origin]}
             records += [labels | {"development": grid.headings[at], key: row[at]} for at in grid.ages]
-            places += [f"row {number} of {grid.place} under {grid.headings[at]!r}" for at in grid.ages]
+            place = f" of {grid.place}" * (grid.place != files.name)
+            places += [f"row {number}{place} under {grid.headings[at]!r}" for at in grid.ages]
     names = dict.fromkeys([origin, "development", *chosen, *beside.values()])
     cells = tuple(mixed_column(name, [own.get(name, "") for own in records]) for name in names)
     separator = next(iter(chosen.values())).separator
     return _Unpivoted(files.name, cells, 1, files.digest, separator, warnings=warnings, places=places)
+
+
+def _refuse_stray_ages(grid: Grid, asked: Sequence[str]) -> None:
+    """A first or last age whose heading cannot be read would be lost without a trace."""
+    for at in (own for own in (grid.ages[0] - 1, grid.ages[-1] + 1) if grid.origin < own < grid.beside.stop):
+        heading, filled = grid.headings[at], [number_style(own) is not None for own in grid.texts(at)]
+        is_unclear = is_missing(heading) or re.search(r"#|(?<!\d)\d{1,3}(?!\d)|\d[-/.]\d|^inf$", heading)
+        is_known = fold(heading) in map(fold, asked) or re.search("(?i)prem|ult|total", heading)
+        # The last age is known for the oldest origins alone.
+        if is_unclear and not is_known and any(filled) and all(filled) == (at < grid.ages[0]):
+            raise InputError(
+                f"The grid from row {min(grid.rows)} of {grid.place} has numbers beside its ages under "
+                f"{heading!r}, which is no age. Head that column like the others, or name it in words."
+            )
 
 
 def _refuse_overflow(grid: Grid, number: int) -> None:

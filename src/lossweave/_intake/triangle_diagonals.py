@@ -21,14 +21,14 @@ def known_cells(
     frame = _without_filler(cells, source, notes)
     if not cells.origins.is_dated and (source.valuation or source.first_valuation):
         raise InputError(
-            f"{cells.table.name} numbers its origins, so a valuation's date means nothing. Write them as years."
+            f"{cells.table.name} numbers its origins, so no date can cut it. Write them as years."
         )
     if cells.origins.is_dated:
         frame = _cut(cells, frame, source, as_of, notes)
-    if frame["age"].nunique() < 2 or frame["start"].nunique() < 2:
+    if frame[["start", "age", "end"]].nunique().min() < 2:
         raise InputError(
-            f"{cells.table.name} has under two origins or ages by the valuation date. Check `origin`, "
-            "`development`, `valuation` and `as_of`."
+            f"{cells.table.name} has under two origins, ages or diagonals by the valuation date. Check "
+            "`origin`, `development`, `valuation` and `as_of`."
         )
     if source.valuation is None:
         _refuse_empty_diagonal(cells, frame, source)
@@ -60,7 +60,7 @@ def _without_filler(cells: Cells, source: TriangleSource, notes: list[str]) -> p
             last, filler = at_rest, "never move"
     if last < frame["end"].max():
         notes.append(f"The cells after {when(cells, last)} {filler}, and are taken to be the future.")
-    return frame[frame["end"] <= last]
+    return frame[frame["end"] <= int(last)]
 
 
 def _cut(
@@ -101,14 +101,14 @@ def _step(cells: Cells, frame: pd.DataFrame) -> int:
     step = int(np.gcd.reduce(np.diff(ends)))
     if ends.size > 2 and ends[-1] - ends[-2] < np.gcd.reduce(np.diff(ends[:-1])):
         raise InputError(
-            f"{cells.table.name}: the last diagonal, to {when(cells, ends[-1])}, is a part period. Leave it out "
-            f"with valuation = {when(cells, ends[-2])}, or value every diagonal at that time of year."
+            f"{cells.table.name}: the last diagonal, to {when(cells, ends[-1])}, is a part period. Leave it "
+            f"out with valuation = {when(cells, ends[-2])}, or value every diagonal at that time of year."
         )
     step = int(np.gcd(step, cells.origins.length))
     if step not in MONTHS.values() or np.gcd.reduce(np.diff(np.unique(frame["age"]))) > step:
         raise InputError(
-            f"{cells.table.name}: development must be by year, half-year, quarter or month, in steps no longer "
-            "than an origin period. Check `development_unit`, or add up the origins."
+            f"{cells.table.name}: development must be by year, half-year, quarter or month, in steps no "
+            "longer than an origin period. Check `development_unit`, or add up the origins."
         )
     return step
 
@@ -119,7 +119,8 @@ def _refuse_empty_diagonal(cells: Cells, frame: pd.DataFrame, source: TriangleSo
     if (ends == ends.max()).sum() >= _FEWEST_CELLS and ends.max() < frame["end"].max():
         raise InputError(
             f"{cells.table.name}: every amount after {when(cells, ends.max())} is zero. Set `valuation` to "
-            f"that day if they are yet to be filled in, or to {when(cells, frame['end'].max())} if they are true."
+            f"that day if they are yet to be filled in, or to {when(cells, frame['end'].max())} if they "
+            "are true."
         )
 
 

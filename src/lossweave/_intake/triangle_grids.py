@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from lossweave._intake.frames import cell_text, read_parquet
+from lossweave._intake.header import HEAD_ROWS
 from lossweave._intake.labels import fold, tidy, words_of
 from lossweave._intake.number_styles import is_missing, number_style
 from lossweave._intake.sources import File, Files
@@ -97,7 +98,10 @@ def _of_file(file: File, form: FileFormat, origin: str | None, warnings: list[st
 def _of_sheet(rows: Rows, file: str, sheet: str, origin: str | None, separator: str | None) -> list[Grid]:
     width = max(map(len, rows), default=0)
     rows = [[*own, *[""] * (width - len(own))] for own in rows]
-    texts = [[tidy(cell_text(cell)) for cell in own] for own in rows]
+    texts = [[tidy(cell_text(cell)) for cell in own] for own in rows[:HEAD_ROWS]]
+    if not any(_header(texts, at, origin) for at in range(len(texts))):
+        return []
+    texts += [[tidy(cell_text(cell)) for cell in own] for own in rows[HEAD_ROWS:]]
     headers = {at: found for at in range(len(rows)) if (found := _header(texts, at, origin))}
     grids: list[Grid] = []
     for top, bottom in pairwise([*headers, len(rows)]):
@@ -134,7 +138,7 @@ def _header(texts: Sequence[list[str]], at: int, origin: str | None) -> list[tup
     for ages in _runs(row):
         taken = {own for _, others in found for own in others}
         left = [own for own in range(ages[0]) if own not in taken]
-        if any(is_origin(row[own]) for own in left):
+        if any(is_origin(row[own]) or "prior" in fold(row[own]) for own in left):
             return found
         below = [own for own in texts[at + 1 : at + 8] if any(own[column] for column in ages)][:3]
         able = [own for own in left if any(is_origin(each[own]) for each in below)]

@@ -22,7 +22,7 @@ def looks_incremental(amounts: Floats, is_paid: bool) -> bool:
 
 def looks_cumulative(amounts: Floats) -> bool:
     is_telling = np.count_nonzero(np.abs(amounts[:, 1:]) > 0) > 2 * _FEWEST_MOVES
-    return is_telling and (_kept(amounts) > 0.8 or _level(amounts) > 0.45)
+    return bool(is_telling and (_kept(amounts) > 0.8 or _level(amounts) > 0.45))
 
 
 def falls_short(incurred: Floats, paid: Floats) -> bool:
@@ -31,7 +31,7 @@ def falls_short(incurred: Floats, paid: Floats) -> bool:
 
 
 def has_thin_last_diagonal(paid: Triangle) -> bool:
-    """Whether the last period's payments are far under those of recent origins at the same age, nearly all."""
+    """Whether nearly all the last period's payments are far under recent origins' at the same age."""
     steps = np.diff(paid.cumulative, prepend=0)
     rows = [at for at in range(_RECENT, len(steps)) if paid.ages[at] < paid.ages[at - 1]]
     latest = np.array([steps[at, paid.ages[at]] for at in rows])
@@ -53,4 +53,4 @@ def _kept(amounts: Floats) -> float:
 def _level(amounts: Floats) -> float:
     """The share of steps that change an amount by under a tenth."""
     sizes = np.maximum(np.abs(amounts[:, 1:]), np.abs(amounts[:, :-1]))
-    return float(np.sum(np.abs(np.diff(amounts)) < 0.1 * sizes) / max(np.count_nonzero(sizes > 0), 1))
+    return float(np.sum(np.abs(np.diff(amounts)) < 0.1 * sizes) / max(int(np.sum(sizes > 0)), 1))

@@ -86,7 +86,7 @@ def read_origins(table: Table, column: Column, rows: Bools, order: DateOrder | N
         if np.diff(np.unique(numbers)).max(initial=1) > 1:
             raise InputError(
                 f"{table.name}: the origins in {column.name!r} are neither dates nor numbered in turn. Write "
-                "years in full, or correct `origin`."
+                "years in full, or correct `origin`. A grid has its origins down the side."
             )
         return Origins(12 * numbers, 12, is_dated=False)
     table.refuse(column, rows & column.distinct.rows_where(_LABEL.fullmatch), cure)
@@ -121,7 +121,7 @@ def read_ages(
                 "`development`. A grid has its origins down the side."
             )
         ages = _valuations(table, column, rows, source.date_order) - origins.starts
-        return ages + _spacing(ages) * (ages[moved].min(initial=1) == 0)
+        return ages + _spacing(ages) if ages[moved].min(initial=1) == 0 else ages
     texts = _texts(column, rows)
     numbers = np.array([as_age(own) for own in texts], float)
     said = words_of(f"{column.name} {texts[0]}")
@@ -134,7 +134,7 @@ def read_ages(
     ages = np.rint(numbers * unit).astype(np.int64)
     if np.abs(ages - numbers * unit).max() > 0.1:
         raise InputError(f"{table.name}: the ages in {column.name!r} are not whole months. Correct them.")
-    return ages + _spacing(ages) * (ages.min() == 0)
+    return np.asarray(ages + _spacing(ages) * (ages.min() == 0))
 
 
 def _unit(numbers: Floats, origins: Origins, moved: Bools, said: str) -> int | None:

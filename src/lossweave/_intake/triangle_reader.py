@@ -131,8 +131,8 @@ def _refuse_gaps(layout: _Layout, name: str, due: Bools, values: Floats, are_all
     for row, column in np.argwhere(latest)[:1]:
         raise layout.error(
             f"{name} has no amount for origin {layout.origins[row]} at {layout.ages[column]} months, though "
-            f"the last diagonal is that of {when(layout.cells, layout.last)}. Fill it in, set `valuation` to a "
-            'diagonal that is complete, or set gaps = "unchanged" if nothing moved. If the age is misread, '
+            f"the last diagonal is that of {when(layout.cells, layout.last)}. Fill it in, set `valuation` to "
+            'a diagonal that is complete, or set gaps = "unchanged" if nothing moved. If the age is misread, '
             "set `development_unit`."
         )
     for row, column in np.argwhere(missing & (not are_allowed))[:1]:
@@ -193,11 +193,11 @@ def _warn_of_extent(layout: _Layout) -> None:
         )
     elif elapsed < origins.length and origins.is_dated:
         table.warn(
-            f"origin {layout.origins[-1]} is {counted(elapsed, 'month')} old. Its ultimate is that of the whole "
-            "period, with the claims that have yet to occur."
+            f"origin {layout.origins[-1]} is {counted(elapsed, 'month')} old. Its ultimate is that of the "
+            "whole period, with the claims that have yet to occur."
         )
     elif elapsed > origins.length:
         table.warn(
-            f"it runs to {when(layout.cells, layout.last)}, but has no origin after {layout.origins[-1]}. Later "
-            "ones get no reserve."
+            f"it runs to {when(layout.cells, layout.last)}, but has no origin after {layout.origins[-1]}. "
+            "Later ones get no reserve."
         )

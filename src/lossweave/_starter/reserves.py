@@ -30,7 +30,7 @@ class Reserve(NamedTuple):
         yield f"\n[reserves.{self.name if self.name.isascii() else toml(self.name)}]"
         for own in (own for own in self.guesses if own.doubt):
             yield from comment(f"{MARK}{f' ({own.key})' * bool(own.key)}: {own.doubt}{own.candidates}")
-        yield f"triangle = {toml(self.triangle)}"
+        yield "triangle = { " + ", ".join(f"{key} = {toml(own)}" for key, own in self.triangle.items()) + " }"
 
 
 def tried_reserves(found: dict[str, list[Guess]], common: Sequence[Guess], folder: Path) -> list[Reserve]:
@@ -55,7 +55,7 @@ def _tried(reserve: Reserve, folder: Path) -> Reserve:
         if cure and "incremental" not in reserve.triangle:
             doubt = "the amounts look like each period's movement, and not like running totals."
             return _tried(
-                with_guess(Guess("incremental", *tomllib.loads(cure[1]).values(), doubt=doubt)), folder
+                with_guess(Guess("incremental", tomllib.loads(cure[1])["incremental"], doubt=doubt)), folder
             )
         return with_guess(Guess("", None, doubt=str(error).removeprefix("triangle: ")))
     triangle = found.paid or found.incurred

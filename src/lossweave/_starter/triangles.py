@@ -33,7 +33,7 @@ def grid_reserves(files: Files, form: FileFormat) -> Reserves:
     grids = grids_in(files, form, None, [])
     reserves: Reserves = {}
     for grid in filter(_is_development, grids):
-        said = next((own for own in grid.names if _kind(own)), "")
+        said = _title(grid)
         if (kind := _kind(said)) in ("other", "ibnr"):
             continue
         key, line = kind or "paid", _line_of(grid, grids)
@@ -45,15 +45,15 @@ def grid_reserves(files: Files, form: FileFormat) -> Reserves:
             premiums = [own for at in grid.beside if _kind(own := grid.headings[at]) == "premium"]
             if not any(own.key == "premium" for own in keys):
                 keys += _one_of("premium", premiums)
-    return reserves
+    return _counted_once(reserves)
 
 
 def _is_development(grid: Grid) -> bool:
     """Unlike a table of claims by year and month, it has a corner that is yet to come, or says what it is."""
-    rows = [[bool(own[at]) and own[at] != "0" for at in grid.ages] for own in grid.rows.values()]
-    counts = sorted(map(sum, rows))
+    counts = np.sum([[bool(re.search("[1-9]", own)) for own in grid.texts(at)] for at in grid.ages], axis=0)
+    in_months = [as_age(grid.headings[at]) for at in grid.ages[:3]] in ([12, 24, 36], [3, 6, 9])
     is_said = any(re.search(f"triang|dreieck|{names.DEVELOPMENT}", words_of(own)) for own in grid.names)
-    return len(grid.ages) > 2 and (len(set(counts)) > 2 or is_said)
+    return len(grid.ages) > 2 and (len(set(counts)) > 2 or is_said or in_months)
 
 
 def _kind(name: str) -> str:
@@ -68,11 +68,38 @@ def _kind(name: str) -> str:
 
 
 def _line_of(grid: Grid, grids: Sequence[Grid]) -> str:
-    """The words of its sheet or its title that are not those of any triangle."""
+    """The words that not every triangle has, of its sheet and, where that holds several lines, its titles."""
     usual = rf"\b(?:{names.PAID}|{names.INCURRED}|{names.OF_ANY_TRIANGLE})\w*"
-    beside = [own for own in grids if own.sheet == grid.sheet and _kind(" ".join(own.titles)) != "other"]
-    titles = [own for own in grid.titles if _kind(own) or len(beside) > 1] if len(beside) > 2 else []
-    return " ".join(re.sub(usual, "", words_of(" ".join([grid.sheet, *titles[-2:]]))).split())
+
+    def words(*texts: str) -> str:
+        return " ".join(re.sub(usual, "", words_of(" ".join(texts))).split())
+
+    beside = [own for own in grids if own.sheet == grid.sheet]
+    kinds = [kind for own in beside if (kind := _kind(_title(own))) != "other"]
+    titles = [words(*own.titles[-2:]) for own in beside[: beside.index(grid) + 1]]
+    title = next(filter(None, reversed(titles)), "") if len(set(kinds)) < len(kinds) else ""
+    return words(grid.sheet, title)
+
+
+def _title(grid: Grid) -> str:
+    """The nearest that says what its amounts are."""
+    return next((own for own in grid.names if _kind(own)), "")
+
+
+def _counted_once(reserves: Reserves) -> Reserves:
+    """Paid and incurred amounts of the same claims are not two reserves."""
+
+    def kinds(keys: Sequence[Guess]) -> set[str]:
+        return {_kind(label) for own in keys if own.key == "filter" for label in own.value.values()} - {""}
+
+    if any(kinds(own) == {"paid"} for own in reserves.values()):
+        only = Guess(
+            "", None, doubt="only the paid rows are read. Give `incurred` a column or a grid of its own."
+        )
+        return {name: [*own, only] for name, own in reserves.items() if kinds(own) == {"paid"}}
+    unpaid = [name for name, keys in reserves.items() if all(own.key != "paid" for own in keys)]
+    doubt = Guess("", None, doubt="if another reserve has the paid amounts of these claims, join the two.")
+    return reserves | {name: [*reserves[name], doubt] for name in unpaid if len(unpaid) < len(reserves)}
 
 
 def _lines_in(grid: Grid, line: str) -> Reserves:
@@ -122,7 +149,7 @@ def long_reserves(profiles: Sequence[Profile]) -> Reserves:
         return {}
     sizes = next(own.numbers for own in rest if own.name == amounts[0].value)
     common = [Guess("origin", origin.name), Guess("development", age.name), *amounts]
-    return {name: [*common, *own] for name, own in _selections(keys or [], sizes).items()}
+    return _counted_once({name: [*common, *own] for name, own in _selections(keys or [], sizes).items()})
 
 
 def _holds_ages(profile: Profile) -> bool:
@@ -154,7 +181,7 @@ def _selections(keys: Sequence[Profile], sizes: Floats) -> Reserves:
     kinds = kinds[~kinds.map(lambda own: bool(SUMMARY.fullmatch(own))).any(axis=1)]
     doubt, line = "", keys[0].name
     if len(kinds) > _MOST_RESERVES:
-        doubt = f"the file has {len(kinds):,} triangles. `filter` picks the largest, and `sum_over` adds several up."
+        doubt = f"of {len(kinds):,} triangles, only large ones are picked. `sum_over` can add several up."
         for key in called(keys[1:]):
             totals = pd.Series(sizes).groupby(texts[key]).sum()
             kinds = kinds[kinds[key] == totals[kinds[key].unique()].idxmax()]
