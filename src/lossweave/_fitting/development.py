@@ -10,6 +10,7 @@ import numpy as np
 from scipy import optimize
 
 from lossweave._arrays import Floats, Ints, floats
+from lossweave._fitting.sample import Sample
 
 _REPLICATES, _ROUNDS, _SETTLED = 200, 500, 1e-5
 _BAND = 8
@@ -86,19 +87,14 @@ def reshaped(amounts: Floats, mean_factor: float, typical_factor: float, power: 
     if not amounts.any():
         return amounts
     relative, exponent = amounts / amounts.max(), 1.0
-    some = relative if relative.size <= _MOST_TO_RESHAPE else _evenly(relative)
+    some = Sample.of(relative).thinned(_MOST_TO_RESHAPE).amounts
 
     def spread(exponent: float) -> float:
         return float(np.log(np.mean(some**exponent)) - np.log(np.mean(some ** (exponent * power))) / power)
 
     if some.size >= _FEWEST_TO_RESHAPE and np.ptp(some[some > 0]) > 1e-6:
-        wanted = np.clip(spread(1.0) + np.log(mean_factor / typical_factor), *map(spread, _EXPONENTS))
+        least, most = map(spread, _EXPONENTS)
+        wanted = np.clip(spread(1.0) + np.log(mean_factor / typical_factor), least, most)
         exponent = optimize.brentq(lambda own: spread(own) - wanted, *_EXPONENTS, xtol=1e-10)
     shape = relative**exponent
     return floats(shape * (mean_factor * amounts.sum() / shape.sum()))
-
-
-def _evenly(amounts: Floats) -> Floats:
-    return np.sort(amounts)[
-        ((np.arange(_MOST_TO_RESHAPE) + 0.5) * amounts.size / _MOST_TO_RESHAPE).astype(int)
-    ]

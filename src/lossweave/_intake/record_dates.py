@@ -44,17 +44,15 @@ def record_dates(
             f"the losses are dated by periods of {grain} months, and {valuation} ends none. Set "
             "`valuation_date` to the end of one."
         )
-    origins = months_before(losses, valuation)
+    origins, day = months_before(losses, valuation), datetime.date.fromisoformat(str(valuation))
     if are_extracts:
         records = _months(valuation) - _months(days)
         step = max(_spacing(records, valuation), grain)
-        return RecordDates(valuation.item(), origins, records, step, int(records.max()))
+        return RecordDates(day, origins, records, step, int(records.max()))
     records = months_before(days, valuation)
     step = next(own for own in _STEPS if own % max(grain, 1) == own % max(period, 1) == 0)
     first = int(records.max()) // step * step + step - 1
-    return RecordDates(
-        valuation.item(), origins, records, step, first if _start_late(origins, records, first) else None
-    )
+    return RecordDates(day, origins, records, step, first if _start_late(origins, records, first) else None)
 
 
 def months_before(days: Dates, valuation: np.datetime64) -> Ints:
@@ -138,5 +136,5 @@ def _start_late(origins: Ints, records: Ints, first: int) -> bool:
     """Whether the time before the first row would have had some, going by as long a time after it."""
     after = first - (int(origins.max()) - first)
     following = (origins <= first) & (origins > after)
-    volume = min(np.count_nonzero(origins > first) / max(np.count_nonzero(following), 1), 1)
+    volume = min(int((origins > first).sum()) / max(int(following.sum()), 1), 1.0)
     return bool(np.count_nonzero(following & (records > after)) * volume >= _CLEAR_CORNER)

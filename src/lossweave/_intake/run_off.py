@@ -148,7 +148,7 @@ def _summed(
 
 def _is_last_of_month(book: Book, rows: Ints, closes: Bools) -> Floats:
     assert book.valued is not None
-    days, look = book.valued[rows].view(np.int64), np.cumsum(closes) - closes
+    days, look = book.valued[rows].view(np.int64), np.append(0, np.cumsum(closes[:-1]))[: rows.size]
     last = np.full(np.count_nonzero(closes), np.iinfo(np.int64).min)
     np.maximum.at(last, look, days)
     return floats(days == last[look])

@@ -16,7 +16,7 @@ from lossweave._model.source import ClaimsSource
 
 _SETTLED = r"settl|clos|finali[sz]|paid|pay|trans|txn|zahl|regulier|erledig|r[eè]glement|cl[oô]ture|pago"
 _REPORTED = r"report|receiv|notif|filed|filing|lodg|open|melde|d[eé]clar"
-_MOST_ROWS, _NEARLY_ALL, _NOTICEABLE, _GRAVE, _LONGEST_DELAY = 2000, 0.97, 0.03, 0.1, 40 * 365
+_MOST_ROWS, _NEARLY_ALL, _NOTICEABLE, _LONGEST_DELAY = 2000, 0.97, 0.03, 40 * 365
 
 
 def unnamed_date(book: Book, source: ClaimsSource, window: Window) -> Staked | None:
@@ -42,7 +42,6 @@ def unnamed_date(book: Book, source: ClaimsSource, window: Window) -> Staked | N
         f"reached it seem to be missing, with {share:.0%} of the amount or more. Set {key} to estimate them, "
         'or `development = "none"` if none is missing.',
         share / (1 - share),
-        leads=share > _GRAVE,
     )
 
 

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from lossweave._arrays import Floats, Ints, floats
-from lossweave._findings import Staked
 from lossweave._fitting import Calendar, Sample
 from lossweave._fitting.calendar import calendar_years
 from lossweave._fitting.development import Pattern, pattern_of, reshaped
@@ -133,7 +132,8 @@ def _pattern(run_off: RunOff) -> Pattern:
         None if run_off.first is None else run_off.first // run_off.step,
     )
     increments, counted = np.zeros((len(POWERS), size, size)), np.ones((len(POWERS), size))
-    np.add.at(increments, (slice(None), origins, origins - records), run_off.moments[:, recent])
+    for own, moment in zip(increments, run_off.moments, strict=True):
+        np.add.at(own, (origins, origins - records), moment[recent])
     if first is not None and run_off.is_in_parts and not run_off.are_values:
         counted[:-1, first + 1 :] = 0  # A claim that was paid on before would pass for a new one.
     return pattern_of(increments, first, run_off.are_values, counted)
@@ -191,11 +191,11 @@ def _note_outcome(run_off: RunOff, pattern: Pattern, factor: float, error: float
         f"total by {factor - 1:+.1%}, and makes the coming year uncertain by {error:.1%}."
     )
     if (tail := float(pattern.tail[0, -1])) > _LONG_TAIL:
-        text = (
+        notes.warn(
+            tail / (1 + tail),
             f"even its oldest claims still develop, and a further {tail:.0%} is extrapolated. Add older "
-            "years, or give `development` factors."
+            "years, or give `development` factors.",
         )
-        notes.warnings.append(Staked(text, tail / (1 + tail)))
     if error > _UNSURE:
         notes.warn(
             math.expm1(error), "the claims say little of their development. Give `development` factors."

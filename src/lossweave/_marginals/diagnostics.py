@@ -6,7 +6,6 @@ import numpy as np
 from scipy import stats
 
 from lossweave._arrays import Floats, Ints
-from lossweave._findings import Staked
 from lossweave._fitting import Calendar, Intensity, maturity
 from lossweave._fitting.calendar import calendar_years
 from lossweave._marginals.restatement import Notes, Past
@@ -97,12 +96,11 @@ def note_immaturity(
     if shrinking := maturity.shrinking_amounts(calendar, counts, sums):
         years, size = shrinking
         oldest = calendar.periods(12)[month] == calendar.periods(12)[-1] - years + 1
-        text = (
+        notes.warn(
+            max(float(amounts[oldest].mean() / amounts.mean()) - 1, 0.01),
             f"CHECK THE DEVELOPMENT. Claims get smaller over the last {years} years, to {size:.0%} of their "
-            f"size, so the larger ones may not be settled. {cure}"
+            f"size, so the larger ones may not be settled. {cure}",
         )
-        share = max(float(amounts[oldest].mean() / amounts.mean()) - 1, 0.01)
-        notes.warnings.append(Staked(text, share, leads=share > _NOTICEABLE_CHANGE))
     if past.developed:
         return False
     if few := maturity.immature_counts(calendar, counts, exposure, season):
