@@ -67,8 +67,10 @@ def test_rows_that_stop_within_a_year_are_valued_where_they_stop(payments, as_of
     np.testing.assert_allclose(found.paid.cumulative, summed(rows, "2020-08-10", 6), atol=1e-3)
 
 
-def test_payments_that_begin_late_leave_a_missing_corner(payments):
-    paid = triangles_of_claims(read(payments[payments.on >= "2017-07-01"], **PAYMENTS), "amount").paid
+@pytest.mark.parametrize("strays", [0, 5])
+def test_payments_that_begin_late_leave_a_missing_corner(payments, strays):
+    rows = pd.concat([payments[payments.on >= "2017-07-01"], payments[payments.on < "2016"][:strays]])
+    paid = triangles_of_claims(read(rows, **PAYMENTS), "amount").paid
     whole = summed(payments, "2020-12-31", 6)
     assert np.isnan(paid.cumulative[0, :2]).all()
     np.testing.assert_allclose(np.diff(paid.cumulative)[0, 2:], np.diff(whole)[0, 2:], atol=1e-3)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lossweave._intake.claims import Window
+from lossweave._intake.claims import RunOff, Window
 from lossweave._intake.labels import counted
 from lossweave._intake.payments import Book
 from lossweave._intake.window import Calendar, Odds, first_day
@@ -32,7 +32,9 @@ class _Edge:
         return self.key == "start"
 
 
-def coverage_warnings(book: Book, source: ClaimsSource, window: Window) -> Iterator[str]:
+def coverage_warnings(
+    book: Book, source: ClaimsSource, window: Window, run_off: RunOff | str | None
+) -> Iterator[str]:
     if window.start is None or window.end is None or book.claims.dates is None or book.observed is None:
         return
     seen = book.observed.within(window.start, window.end)
@@ -47,7 +49,9 @@ def coverage_warnings(book: Book, source: ClaimsSource, window: Window) -> Itera
             f"the window, {window.start} to {window.end}, is that of the rows that were not filtered out. "
             "If the file covers a longer time in which they could have occurred, set `start` and `end`."
         )
-    for edge in edges:
+    # Few losses from before the first payment still have one, and they are not fitted.
+    has_corner = isinstance(run_off, RunOff) and run_off.first is not None and not run_off.are_values
+    for edge in edges[has_corner:]:
         # The first that applies says the most.
         found = _stray_dates(book, seen, edge, window) or _empty_end(seen, edge, window)
         is_explained = source.explains_thin_periods or source.record_date

@@ -83,7 +83,7 @@ def read_claims(
         lines = tuple(replace(own, run_off=found[own.name]) for own in lines)
     for message in chain(
         doubts,
-        coverage_warnings(book, source, window),
+        coverage_warnings(book, source, window, lines[0].run_off),
         gap_warnings(lines, window, source.period_totals, unwritten or {}),
         _about_later_rows(book, source, window, as_of),
         omission_warnings(book, source, tallies, [line.name for line in lines]),

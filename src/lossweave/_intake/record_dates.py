@@ -11,7 +11,7 @@ from lossweave._intake.dates import DateColumn
 from lossweave._intake.window import Calendar, Odds
 from lossweave.errors import InputError
 
-_STEPS = (1, 3, 6, 12)
+_STEPS, _STRAYS = (1, 3, 6, 12), 0.005
 _UNRECORDED = Odds(short=0.001, long=0.001)
 _FEWEST_PERIODS, _ROWS_OF_A_SNAPSHOT, _CLEAR_CORNER = 4, 5, 7
 
@@ -51,8 +51,11 @@ def record_dates(
         return RecordDates(day, origins, records, step, int(records.max()))
     records = months_before(days, valuation)
     step = next(own for own in _STEPS if own % max(grain, 1) == own % max(period, 1) == 0)
-    first = int(records.max()) // step * step + step - 1
-    return RecordDates(day, origins, records, step, first if _start_late(origins, records, first) else None)
+    # A few stray rows from before the true start must not turn the missing corner into zeros.
+    earliest = np.searchsorted(np.cumsum(np.bincount(records)), [(1 - _STRAYS) * records.size, records.size])
+    starts = (own // step * step + step - 1 for own in earliest.tolist())
+    first = next((own for own in starts if _start_late(origins, records, own)), None)
+    return RecordDates(day, origins, records, step, first)
 
 
 def months_before(days: Dates, valuation: np.datetime64) -> Ints:
@@ -133,8 +136,9 @@ def _last_recorded(seen: Calendar, window: Window, cutoff: datetime.date | None)
 
 
 def _start_late(origins: Ints, records: Ints, first: int) -> bool:
-    """Whether the time before the first row would have had some, going by as long a time after it."""
+    """Whether the time before the `first` month has far too few rows, going by as long a time after it."""
     after = first - (int(origins.max()) - first)
     following = (origins <= first) & (origins > after)
     volume = min(int((origins > first).sum()) / max(int(following.sum()), 1), 1.0)
-    return bool(np.count_nonzero(following & (records > after)) * volume >= _CLEAR_CORNER)
+    expected = np.count_nonzero(following & (records > after)) * volume
+    return bool(expected >= _CLEAR_CORNER * (1 + np.count_nonzero(records > first)))

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lossweave._arrays import Floats, Ints, floats
+from lossweave._assembly.catastrophes import CATASTROPHE
 from lossweave._fitting import Calendar, Sample
 from lossweave._fitting.calendar import calendar_years
 from lossweave._fitting.development import Pattern, pattern_of, reshaped
@@ -82,7 +83,14 @@ def developed(past: Past, own: LineClaims, notes: Notes) -> tuple[Past, LineClai
     )
     found = Developed(ages @ pattern.shares[0, 0], *_errors(past, cohorts, claims))
     _note_factors(cohorts, recorded, notes)
-    _note_outcome(run_off, pattern, float(ultimate @ cohorts.counts[0] / recorded.sum()), found.error, notes)
+    factor = float(ultimate @ cohorts.counts[0] / recorded.sum())
+    _note_outcome(run_off, pattern, factor, found.error, notes)
+    if own.name.endswith(f"/{CATASTROPHE}") and factor > 1 + _LONG_TAIL:
+        notes.warn(
+            factor - 1,
+            "it shares one pattern of development with its line's other claims. If catastrophes settle "
+            "sooner, the others are too low: label them as a line of their own.",
+        )
     return past._replace(developed=found), own, amounts
 
 
