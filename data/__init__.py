@@ -4,7 +4,7 @@ from importlib.resources import files
 
 from lossweave.errors import InputError, suggestion
 
-EXAMPLES = ("insurer", "wang", "dfa", "notebook")
+EXAMPLES = ("company", "insurer", "wang", "dfa", "notebook")
 
 
 def example_files(name: str) -> dict[str, str]:
@@ -17,4 +17,8 @@ def example_files(name: str) -> dict[str, str]:
         from lossweave.data.synthetic import claims_csv
 
         texts["synthetic_claims.csv"] = claims_csv()
+    if name == "company":
+        from lossweave.data.triangles import triangles_csv
+
+        texts["synthetic_triangles.csv"] = triangles_csv()
     return texts

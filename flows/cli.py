@@ -240,7 +240,9 @@ def init(
 
 @app.command()
 def example(
-    name: Annotated[str, typer.Argument(metavar="NAME", help="insurer, dfa, wang or notebook.")] = "insurer",
+    name: Annotated[
+        str, typer.Argument(metavar="NAME", help="insurer, company, dfa, wang or notebook.")
+    ] = "insurer",
 ) -> None:
     """Copy a shipped example into the current folder."""
     from lossweave.data import example_files

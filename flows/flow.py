@@ -39,11 +39,12 @@ _outcomes: ContextVar[list[Run | LossweaveError] | None] = ContextVar("outcomes"
 def _pipeline(model: Any, claims: object, out: str | Path | None, workers: Workers, cache: bool) -> Run:
     read = tasks.read_claims(claims, model=model, cache=cache)
     scratch = scratch_for(read, out)
+    reserves: dict[str, Any] = {"reserves": tasks.estimate_reserves(read)} if model.file.reserves else {}
     lines = tasks.fit_line.map(unmapped(read), read.lines).result() if read.lines else []
     marginals = tasks.fit_marginals(read, lines)
     estimate = tasks.estimate_dependence(read, marginals) if len(read.lines) > 1 else None
-    verdict = tasks.check_admissibility(marginals, estimate)
-    portfolio = tasks.calibrate(marginals, verdict)
+    verdict = tasks.check_admissibility(marginals, estimate, **reserves)
+    portfolio = tasks.calibrate(marginals, verdict, **reserves)
     with tasks.aggregate(portfolio, workers=workers, scratch=scratch) as results:
         for analysis in results.pending:
             results = tasks.analyse(results, analysis)

@@ -36,7 +36,12 @@ _REACHED = {
 }
 """Roughly how far a run is, in per cent, when it starts on each."""
 _SECONDS_BETWEEN_UPDATES = 2.0
-_TABLES = {"risk": "Risk measures", "capital": "Capital", "checks": "The run's checks of itself"}
+_TABLES = {
+    "risk": "Risk measures",
+    "capital": "Capital",
+    "solvency": "Solvency",
+    "checks": "The run's checks of itself",
+}
 _MOST_ROWS = 200
 
 

@@ -5,6 +5,7 @@ import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from types import SimpleNamespace
 
 from rich import box
 from rich.console import Console
@@ -30,8 +31,10 @@ from lossweave._stages.ranking import ranked
 from lossweave._store.run import Run
 from lossweave._wording import listed, rounded
 from lossweave.reports.figures import percent, printable
+from lossweave.reports.reserves import reserve_grid
 from lossweave.reports.stored import Stored
-from lossweave.reports.summary import outcome, risk_grid, sentences
+from lossweave.reports.stored import Table as StoredRows
+from lossweave.reports.summary import grids, outcome, sentences
 
 _SECONDS_BETWEEN_LINES = 10
 _MOST_ROWS = 25
@@ -72,8 +75,7 @@ def progress() -> Iterator[Callable[[str], None]]:
 
 def show_run(run: Run) -> None:
     console, stored = Console(), Stored(run)
-    for basis in stored.bases:
-        header, *rows = risk_grid(stored, basis, 1 if console.is_terminal and console.width < 110 else 2)
+    for header, *rows in grids(stored, 1 if console.is_terminal and console.width < 110 else 2):
         show_table(header, rows if len(rows) <= _MOST_ROWS else rows[-2:])
     for sentence in sentences(stored):
         say(printable(sentence))
@@ -86,9 +88,13 @@ def show_json(run: Run) -> None:
 
 
 def show_check(prepared: Prepared) -> None:
-    portfolio = prepared.calibrated.position.portfolio
-    lines = [_line_cells(leaf, prepared.fitted.fits.get(leaf.name)) for leaf in portfolio.marginals]
-    show_table(["Line", "Frequency", "Claims a year", "Severity", "Mean loss"], lines)
+    portfolio = prepared.calibrated.whole.portfolio
+    if leaves := portfolio.marginals[: len(prepared.inputs.lines)]:
+        lines = [_line_cells(leaf, prepared.fitted.fits.get(leaf.name)) for leaf in leaves]
+        show_table(["Line", "Frequency", "Claims a year", "Severity", "Mean loss"], lines)
+    if reserves := prepared.findings.tables.get("reserves"):
+        header, *rows = reserve_grid(StoredRows([SimpleNamespace(**row) for row in reserves]))
+        show_table(header, rows)
     pairs = prepared.findings.tables.get("admissibility", ())
     for name, request in prepared.calibrated.requests.items():
         on, members = request.plan.on, set(request.names)

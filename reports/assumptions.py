@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
+from lossweave._audit.balance_sheet import PRICES, parts_of
 from lossweave._dependence import TITLES
 from lossweave.reports.blocks import Badge, Block, Cell, Detailed, Folded, Grid
 from lossweave.reports.dependence import is_moved
@@ -64,7 +65,7 @@ def _grid(listed: list[Assumption]) -> Grid:
 
 
 def _of_lines(stored: Stored) -> Iterator[Assumption]:
-    for line in stored.with_components(stored.lines):
+    for line in stored.with_components(stored.lines) if stored.model.get("lines") else ():
         if (section := stored.leaves.get(line)) is None:
             split = Assumption(line, "Components", GIVEN, joined(stored.model["lines"][line]["components"]))
             yield from _noted(
@@ -143,6 +144,7 @@ def _adjustments(line: str, table: Table) -> Iterator[Assumption]:
 
 def _of_book(stored: Stored) -> Iterator[Assumption]:
     model = stored.model
+    yield from _of_balance_sheet(stored)
     yield from _dependence(stored)
     for name, section in model.get("drivers", {}).items():
         own: list[Assumption] = []
@@ -167,6 +169,22 @@ def _of_book(stored: Stored) -> Iterator[Assumption]:
             yield from [Assumption("Projection", line, source, described(part))] * bool(part)
     for subject, section in (("Projection", plan), ("Ruin", model.get("ruin"))):
         yield from [Assumption(subject, "Terms", GIVEN, described(section))] * bool(section)
+
+
+def _of_balance_sheet(stored: Stored) -> Iterator[Assumption]:
+    for name, section in parts_of(stored.model).items():
+        if name == PRICES:
+            yield from (Assumption(line, "Accounts", GIVEN, described(own)) for line, own in section.items())
+            continue
+        is_fitted = name.startswith("reserves/") and stored["triangles"].where(name=name.partition("/")[2])
+        keys = {
+            key: own
+            for key, own in section.items()
+            if key not in ("note", "deviations", "emergence") and own != {}
+        }
+        yield Assumption(
+            name, "Terms", FITTED if is_fitted else GIVEN, described(keys), section.get("note", "")
+        )
 
 
 def _dependence(stored: Stored) -> Iterator[Assumption]:

@@ -7,8 +7,10 @@ from collections.abc import Iterator
 from lossweave._evaluation import NET_COST
 from lossweave._findings import FAILED
 from lossweave._store.run import failed_gates
+from lossweave.reports import company_headline
 from lossweave.reports.allocation import use_of_capital
 from lossweave.reports.blocks import Beside, Block, Bullets, Small, Tile, beside
+from lossweave.reports.company import by_category_chart
 from lossweave.reports.figures import counted, half_width, number, odds, percent, rough, share
 from lossweave.reports.ranges import (
     ANY_DEPENDENCE,
@@ -29,6 +31,8 @@ _CURE = re.compile(r"(?<=\.) (?:(?!\. ).)*`.*?(?= (?:Capital|VaR) could be about
 
 
 def lead(stored: Stored) -> str:
+    if stored["company"]:
+        return company_headline.lead(stored)
     money, basis, year = stored.money, stored.basis, f"{odds(stored.level)} year"
     afters = {"net": ", net of reinsurance", NET_COST: ", net of reinsurance and with reinstatement premiums"}
     after = afters.get(basis, "")
@@ -54,12 +58,15 @@ def first_screen(stored: Stored) -> Iterator[Block]:
         yield Bullets(failed, "This run did not pass its gates", "alarm")
     yield stored.omits_reinstatement_premiums and Bullets([OMITTED_PREMIUMS], "Out of date", "alarm")
     yield meaning(stored)
-    yield Beside(list(_tiles(stored)))
-    yield beside(Bullets(list(certainty(stored)), "How sure is this?"), use_of_capital(stored))
+    yield Beside(list(company_headline.tiles(stored) if stored["company"] else _tiles(stored)))
+    chart = by_category_chart(stored) or use_of_capital(stored)
+    yield beside(Bullets(list(certainty(stored)), "How sure is this?"), chart)
     yield _warnings(stored)
 
 
 def meaning(stored: Stored) -> str:
+    if stored["company"]:
+        return company_headline.meaning(stored)
     money, level = stored.money, stored.level
     var, mean = (money.said(money.figure(stored.risk(stored.basis, own))) for own in ("VaR", "mean"))
     subject = stored.named(stored.basis, "loss")
@@ -86,6 +93,9 @@ def meaning(stored: Stored) -> str:
 
 def certainty(stored: Stored) -> Iterator[str]:
     """The three errors, from the smallest kind to the largest."""
+    if stored["company"]:
+        yield from company_headline.certainty(stored)
+        return
     money, has_capital = stored.money, _needed(stored, stored.basis) is not None
     subject = "capital" if has_capital else f"the {odds(stored.level)} loss"
     yield _numerical(stored, _needed(stored, stored.basis) or stored.risk(stored.basis, "VaR"), subject)

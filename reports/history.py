@@ -55,7 +55,7 @@ class History:
                 )
                 raise InputError(f"{folder} is no folder of runs. {cure}")
             for run in runs:
-                require_intact(run, ["risk", "capital", "allocation", "uncertainty"])
+                require_intact(run, ["risk", "capital", "allocation", "uncertainty", "company", "solvency"])
             return cls(runs, named_by(pointer).name if pointer.is_file() else None)
 
     @cached_property
@@ -68,7 +68,9 @@ class History:
                 "latest": run.folder.name == self.latest,
             }
             row = outcome(run) | own
-            rows.append({key: row[key] for key in _COLUMNS} | _by_line(Stored(run)))
+            rows.append(
+                {key: row[key] for key in (*_COLUMNS, "solvency_ratio") if key in row} | _by_line(Stored(run))
+            )
         return pd.DataFrame(rows).astype(dict.fromkeys(_FIGURES, float))
 
     @property
@@ -162,6 +164,13 @@ class History:
             charts.dots("failed a gate", failed, scaled["capital"][failed], charts.RED, 12, symbol="x")
         ] * bool(len(failed))
         yield chart("Capital", traces)
+        if "solvency_ratio" in frame:
+            spec = charts.plot(
+                [line("", frame["solvency_ratio"], charts.BLUE)],
+                x_axis,
+                {"rangemode": "tozero", "tickformat": ".0%"},
+            )
+            yield Chart("Solvency ratio", spec)
         lines = {
             str(name).removeprefix("capital: "): scaled[name].fillna(0).tolist()
             for name in frame
@@ -185,6 +194,10 @@ class History:
 
 def _by_line(stored: Stored) -> dict[str, float]:
     """The Euler allocation of the headline capital."""
+    if stored["company"]:
+        measure = "allocated_VaR" if stored["solvency"] else "capital"
+        parts = stored["company"].where(category=TOTAL, measure=measure, level=stored.company_level)
+        return {f"capital: {row.line}": row.value for row in parts if row.line != TOTAL}
     rows = stored["allocation"].where(basis=stored.basis, method="euler", measure="VaR", level=stored.level)
     used = {row.line: row.capital for row in rows if row.line != TOTAL}
     if len(stored.lines) == 1 and (capital := stored.capital(stored.basis)):

@@ -14,9 +14,17 @@ _ITEMS = {
     "claims": "Gross claims",
     "recoveries": "Recoveries",
     "reinstatement_premium": "Reinstatement premium",
+    "reserve_development": "Development of reserves",
+    "reserve_cover": "Cover of reserves",
+    "reinsurer_default": "Reinsurers' default",
+    "operational_losses": "Operational losses",
+    "discounting": "Discounting",
+    "risk_margin": "Change in risk margin",
     "investment_income": "Investment income",
+    "tax": "Tax",
     "profit": "Profit",
     "dividends": "Dividends",
+    "capital_raised": "Capital raised",
     "surplus": "Surplus at the year's end",
     "assets": "Assets",
     "unpaid_claims": "Unpaid claims",
@@ -40,6 +48,7 @@ def projection(stored: Stored) -> Iterator[Block]:
         sentence += f" When it does, the median shortfall is {money.said(money.figure(deficit))}."
     yield sentence
     yield beside(_fan(stored, table, start.value), last.value > 0 and len(ruin) > 1 and _ruin_by_year(ruin))
+    yield from _solvency(stored)
     yield _statement(stored, table, ruin)
     yield Small(
         f"From {stored.model['projection']['paths']:,} simulated paths. A ruined path trades on, and stays "
@@ -63,6 +72,39 @@ def _fan(stored: Stored, table: Table, start: float) -> Chart:
     ]
     y_axis = charts.axis(money.titled("Surplus"), rangemode="tozero", zerolinecolor=charts.INK)
     return Chart("Surplus at each year's end", charts.plot(traces, _year_axis(years), y_axis, 320))
+
+
+def _solvency(stored: Stored) -> Iterator[Block]:
+    table, money = stored["solvency"].where(method="internal_model"), stored.money
+    if len(ratios := table.where(item="ratio")) < 2:
+        return
+    years, target = ratios.column("year"), stored.solvency("target_ratio").value
+    lower, upper = ([ratios[0].value, *ratios.column(end)[1:]] for end in ("lower", "upper"))
+    traces = [
+        charts.band("90% of paths", years, lower, upper, "rgba(0,114,178,0.15)"),
+        charts.curve("median", years, ratios.column("value"), charts.INK, 2.5),
+        charts.curve("target", years, [target] * len(years), charts.RED, 1.5, "dash"),
+    ]
+    y_axis = charts.axis("", tickformat=".0%", rangemode="tozero")
+    rows = [
+        [
+            str(year),
+            *(
+                money.amount(own := table.one(year=year, item=item).value, abs(own) / 200)
+                for item in ("own_funds", "scr")
+            ),
+            bounded_chance((row := table.one(year=year, item="below_target")).value, row.lower, row.upper),
+        ]
+        for year in years[1:][:: -(1 + (len(years) - 2) // _MOST_YEARS)][::-1]
+    ]
+    yield beside(
+        Chart("Solvency ratio at each year's end", charts.plot(traces, _year_axis(years), y_axis, 320)),
+        Grid(["Year", "Own funds", "SCR", "Chance under target"], rows, caption=money.titled("Medians")),
+    )
+    yield Small(
+        "Later SCRs are approximated. Each part of today's Euler allocation grows with its volume on that path: "
+        "the expected claims, the unpaid claims or the assets. The next year's expected margin is taken off."
+    )
 
 
 def _ruin_by_year(ruin: Table) -> Chart:

@@ -12,6 +12,7 @@ from lossweave.reports.backtest import backtest
 from lossweave.reports.blocks import Section, present
 from lossweave.reports.checks import checks
 from lossweave.reports.claims import claims
+from lossweave.reports.company import company, standard_formula
 from lossweave.reports.dependence import admissibility, dependence
 from lossweave.reports.experience import experience
 from lossweave.reports.fits import fits
@@ -19,6 +20,7 @@ from lossweave.reports.losses import losses
 from lossweave.reports.model_risk import model_risk
 from lossweave.reports.page import Page
 from lossweave.reports.projection import projection
+from lossweave.reports.reserves import reserves
 from lossweave.reports.ruin import ruin
 from lossweave.reports.scope import omissions, provenance
 from lossweave.reports.stored import Stored
@@ -26,6 +28,9 @@ from lossweave.reports.treaties import treaties
 from lossweave.reports.workbook import write_workbook
 
 _SECTIONS = {
+    "The company": company,
+    "Standard formula": standard_formula,
+    "Reserves": reserves,
     "Data": claims,
     "Lines": fits,
     "Experience": experience,

@@ -5,25 +5,48 @@ from collections.abc import Iterator
 from lossweave.reports.blocks import Block, Bullets, Grid
 from lossweave.reports.figures import number
 from lossweave.reports.stored import Stored
-from lossweave.reports.words import joined
+from lossweave.reports.words import joined, opening
 
 
 def omissions(stored: Stored) -> Iterator[Block]:
-    yield (
-        "The capital figure is for the claims of the coming year. It is not a full solvency requirement. "
-        "It leaves out:"
+    subject = (
+        "The capital figure is for the claims of the coming year. It is not a full solvency requirement. It"
     )
+    yield f"{'The model' if stored['company'] else subject} leaves out:"
     yield Bullets(list(_omitted(stored)))
 
 
+def _of_company(stored: Stored) -> Iterator[str]:
+    model, company = stored.model, stored.model.get("company", {})
+    has = {
+        "the coming year's claims": model.get("lines"),
+        "reserve risk": model.get("reserves"),
+        "market risk": model.get("assets"),
+        "interest rate risk": company.get("interest"),
+        "reinsurers' default": model.get("reinsurers") or not model.get("treaties"),
+        "operational risk": company.get("operational"),
+        "discounting": "discount" in company,
+        "tax": company.get("tax_rate"),
+    }
+    if absent := [name for name, own in has.items() if not own]:
+        yield f"{opening(joined(absent, len(absent)))}, which the model file does not give."
+    yield "Liquidity, currency and lapse risk, and cover that is written this year and earned later."
+
+
 def _omitted(stored: Stored) -> Iterator[str]:
-    yield (
-        "Reserve risk, that the claims of earlier years cost more than is held for them, unless it is "
-        "given as a line."
-    )
-    projected = " The projection has premiums, expenses and investment returns." * bool(stored["projection"])
-    yield f"Market, credit, liquidity and operational risk, expenses, tax and discounting.{projected}"
-    yield "A reinsurer's failure to pay." if len(stored.bases) > 1 else "Reinsurance: no treaty is modelled."
+    if stored["company"]:
+        yield from _of_company(stored)
+    else:
+        yield "Reserve risk, that the claims of earlier years cost more than is held for them."
+        projected = " The projection has premiums, expenses and investment returns." * bool(
+            stored["projection"]
+        )
+        yield f"Market, credit, liquidity and operational risk, expenses, tax and discounting.{projected}"
+        yield (
+            "A reinsurer's failure to pay."
+            if len(stored.bases) > 1
+            else "Reinsurance: no treaty is modelled."
+        )
     # Claims under one component's threshold may be another component's.
     starts = {
         line: min(stored.leaves[name].get("threshold", 0) for name in stored.components_of(line) or [line])

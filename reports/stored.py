@@ -13,6 +13,7 @@ from lossweave._arrays import Floats
 from lossweave._audit.resolved import GroupSection, Section, group_sections, leaf_sections, name_of
 from lossweave._audit.stored import omits_reinstatement_premiums
 from lossweave._evaluation import NET_COST
+from lossweave._evaluation.company import SCR_LEVEL
 from lossweave._model.schema import headline_level
 from lossweave._portfolio import TOTAL
 from lossweave._store.run import MODEL, Run, path_of, resolved_model
@@ -84,8 +85,9 @@ class Stored:
 
     @cached_property
     def leaves(self) -> dict[str, Section]:
-        """The section of each component, and of each line that has none."""
-        return {name_of(place): own for place, own in leaf_sections(self.model).items()}
+        """The section of each component, and of each line that has none. Without lines, of each reserve."""
+        leaves = {name_of(place): own for place, own in leaf_sections(self.model).items()}
+        return leaves or {name: {} for name in self.lines}
 
     @cached_property
     def components(self) -> dict[str, str]:
@@ -174,6 +176,19 @@ class Stored:
     def capital(self, basis: str, kind: str = "model", line: str = TOTAL) -> Row:
         """VaR less the mean; None where the mean is infinite."""
         return self["capital"].one(basis=basis, line=line, kind=kind, measure="VaR", level=self.level)
+
+    @property
+    def company_level(self) -> float:
+        return SCR_LEVEL if self["solvency"] else self.level
+
+    def company(self, measure: str, category: str = TOTAL, line: str = TOTAL) -> Row:
+        """Of the fall in own funds, at the headline's level."""
+        at = {} if measure in ("mean", "std") else {"level": self.company_level}
+        return self["company"].one(category=category, line=line, measure=measure, **at)
+
+    def solvency(self, item: str) -> Row:
+        """The model's, today; None without a company."""
+        return self["solvency"].one(method="internal_model", year=0, item=item)
 
     def named(self, basis: str, subject: str) -> str:
         return on_basis(subject, basis, self.bases)

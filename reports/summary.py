@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 
 from lossweave._portfolio import TOTAL
 from lossweave._store.run import Run, failed_gates
+from lossweave.reports import company_headline
 from lossweave.reports.figures import bounded_chance, counted, error_of, figure, number, percent, printable
 from lossweave.reports.ranges import over_parameters, parameter_risk
+from lossweave.reports.reserves import reserve_grid
 from lossweave.reports.stored import Row, Stored
 from lossweave.reports.words import opening
 
@@ -107,7 +109,20 @@ def sentences(stored: Stored) -> list[str]:
         f"In {own.model}, from capital of {own.capital}, the chance of ruin {own.within} is {own.chance}."
         for own in ruin_cases(stored)
     )
-    return [method_sentence(stored), *_capital_sentences(stored), *ruin]
+    of_claims = [method_sentence(stored), *_capital_sentences(stored)]
+    if not stored["company"]:
+        return [*of_claims, *ruin]
+    of_claims = [f"For the coming year's claims alone: {' '.join(of_claims)}"] * bool(
+        stored.model.get("lines")
+    )
+    return [*of_claims, *ruin, *company_headline.sentences(stored)]
+
+
+def grids(stored: Stored, most_levels: int) -> list[list[list[str]]]:
+    """Each has a header."""
+    found = [risk_grid(stored, basis, most_levels) for basis in stored.bases]
+    found += [reserve_grid(stored["reserves"])] if stored["reserves"] else []
+    return found + ([company_headline.company_grid(stored)] if stored["company"] else [])
 
 
 def outcome(run: Run) -> dict[str, Any]:
@@ -123,11 +138,25 @@ def outcome(run: Run) -> dict[str, Any]:
         "parameter_risk": added.added if added else None,
         "diversification": (own := stored.capital(basis, "diversification")) and own.value,
     }
+    level = stored.level
+    if stored["company"]:
+        basis, level, needed = "company", stored.company_level, company_headline.needed(stored)
+        figures = dict(
+            zip(
+                ("capital", "lower", "upper"),
+                (needed.value, needed.lower, needed.upper) if needed else [None] * 3,
+                strict=True,
+            )
+        )
+        figures |= {"mean": stored.company("mean").value, "var": stored.company("VaR").value}
+        figures |= {"parameter_risk": None, "diversification": company_headline.diversification(stored)}
+    if ratio := stored.solvency("ratio"):
+        figures |= {"own_funds": stored.solvency("own_funds").value, "solvency_ratio": ratio.value}
     return {
         "folder": str(run.folder),
         **{key: facts.get(key) for key in ("name", "created", "as_of", "currency")},
         "basis": basis,
-        "level": stored.level,
+        "level": level,
         **{key: own if own is not None and math.isfinite(own) else None for key, own in figures.items()},
         "passed": not failed_gates(run),
         "gates": [{key: own[key] for key in ("gate", "passed", "detail")} for own in facts["gates"]],
@@ -139,8 +168,8 @@ def outcome(run: Run) -> dict[str, Any]:
 def markdown_summary(run: Run) -> str:
     stored = Stored(run)
     parts = [f"# {literal(run.manifest['name'])}", *map(literal, failed_gates(run))]
-    for basis in stored.bases:
-        header, *rows = ("| " + " | ".join(map(literal, row)) + " |" for row in risk_grid(stored, basis, 2))
+    for grid in grids(stored, 2):
+        header, *rows = ("| " + " | ".join(map(literal, row)) + " |" for row in grid)
         parts.append("\n".join([header, "|---|" + "---:|" * (header.count("|") - 2), *rows]))
     parts += map(literal, sentences(stored))
     parts += ["\n".join(f"- {literal(warning)}" for warning in run.warnings)] * bool(run.warnings)

@@ -25,6 +25,8 @@ def opening(text: str) -> str:
 
 def on_basis(subject: str, basis: str, bases: Collection[str]) -> str:
     """The basis is named only as far as there is another to tell it from."""
+    if basis == "company":
+        return subject if subject == "SCR" else f"company's {subject}"
     if basis == NET_COST:
         return f"net {subject} with reinstatement premiums"
     rest = " before reinstatement premiums" * (basis == "net" and NET_COST in bases)

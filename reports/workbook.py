@@ -18,10 +18,11 @@ from lossweave.reports.stored import Stored
 from lossweave.reports.summary import OMITTED_PREMIUMS
 
 _TABLES = (
+    "solvency company company_stresses balance_sheet reserves reserve_methods reserve_payments "
     "capital risk components exceedance catastrophe_curves premiums treaties allocation sensitivity "
     "uncertainty backtest "
     "experience projection ruin ruin_measures checks intake history catastrophes adjustments fits marginals "
-    "dependence admissibility calibration"
+    "dependence admissibility calibration development_factors triangles"
 )
 _MOST_ROWS = 20_000
 _WIDEST, _WIDEST_ALONE = 60, 150

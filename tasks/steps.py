@@ -2,6 +2,8 @@
 
 read_claims -> fit_line, for each line -> fit_marginals -> estimate_dependence -> check_admissibility
             -> calibrate -> aggregate -> analyse, for each analysis -> store
+
+estimate_reserves stands beside the fits, and check_admissibility and calibrate take its result.
 """
 
 from collections.abc import Callable
@@ -32,6 +34,7 @@ def task_of(step: Callable[P, R], name: str | None = None, subject: str | None =
 
 
 read_claims = task_of(_chain.read_claims)
+estimate_reserves = task_of(_chain.estimate_reserves)
 fit_line = task_of(_chain.fit_line, subject="name")
 fit_marginals = task_of(_chain.fit_marginals)
 estimate_dependence = task_of(_chain.estimate_dependence)

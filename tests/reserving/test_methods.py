@@ -152,7 +152,7 @@ def test_every_forecast_agrees_with_itself(pair, method, basis):
     assert [found.emergence.sum(), found.emergence[0]] == pytest.approx([1, first])
     # The tail is paid after the triangle's four years, and is uncertain for the oldest origin too.
     assert found.payments[4:].sum() > 0
-    assert (0 < found.std_one_year).all() and (found.std_one_year < found.std_ultimate).all()
+    assert (found.std_one_year > 0).all() and (found.std_one_year < found.std_ultimate).all()
     assert found.total_std() <= found.std_ultimate.sum()
 
 

@@ -20,11 +20,14 @@ class PathFactors:
     root: Floats
     """A square root of the rows' correlations."""
 
+    def of_first(self, rows: int) -> "PathFactors":
+        return PathFactors(self.means[:rows], self.lasting[:rows], self.yearly[:rows], self.root[:rows])
+
     def drawn(self, streams: Streams, start: int, size: int) -> Floats:
         """Rows × paths, which lie in one block."""
         (block, part), logs = place_in_block(start, size), np.log(self.means)[:, None]
         for name, year, variances in (("lasting", 0, self.lasting), ("yearly", streams.year, self.yearly)):
             rng = replace(streams, year=year).generator(block, "parameter risk", name)
-            scores = self.root @ rng.standard_normal((self.means.size, BLOCK_YEARS))[:, part]
+            scores = self.root @ rng.standard_normal((self.root.shape[1], BLOCK_YEARS))[:, part]
             logs = logs + np.sqrt(variances)[:, None] * scores - variances[:, None] / 2
         return floats(np.exp(logs))

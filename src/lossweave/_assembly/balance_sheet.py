@@ -45,7 +45,7 @@ class BalanceSheet:
 
 
 def _operational(model: Model) -> LineInput | None:
-    if (section := model.file.company and model.file.company.operational) is None:
+    if (section := model.file.company.operational if model.file.company else None) is None:
         return None
     if section.table or section.payments or section.claims_per_event or not section.is_complete(True):
         raise InputError(

@@ -16,7 +16,7 @@ def with_loss_ratios(model: Model, reserves: Sequence[ReserveInput]) -> tuple[Mo
     """The model with a `mean` in the place of each `loss_ratio`."""
     lines, notes = dict(model.document.get("lines", {})), list[str]()
     for name, line in model.file.lines.items():
-        for part, own in {None: line, **line.components}.items():
+        for part, own in [(None, line), *line.components.items()]:
             if not (own.total and "loss_ratio" in own.total.given):
                 continue
             place = dotted(["lines", name, *(["components", part] if part else []), "total"])

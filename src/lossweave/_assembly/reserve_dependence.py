@@ -28,7 +28,7 @@ _CENTRAL = floats([0.025, 0.975])
 def with_reserves(
     evidence: Evidence | None, members: Sequence[Risk], inputs: Inputs
 ) -> tuple[Evidence | None, Findings]:
-    """A group's evidence, with each pair of members of which one holds a reserve."""
+    """A group's evidence, if it holds a reserve, with each pair that the claims say nothing of."""
     reserves = {own.member: own for own in inputs.sheet.reserves}
     has_reserve = np.array([any(leaf.name in reserves for leaf in own.leaves) for own in members])
     if not has_reserve.any():
@@ -42,12 +42,14 @@ def with_reserves(
     normal = 2 * np.sin(np.pi / 6 * rho)
     found = {"spearman": rho, "pearson": normal, "kendall": 2 / np.pi * np.arcsin(normal.clip(-1, 1))}
     is_ours = np.logical_or.outer(has_reserve, has_reserve) | np.eye(len(members), dtype=bool)
-    known = evidence.matrices if evidence else {}
-    matrices = {name: np.where(is_ours, own, known.get(name, np.nan)) for name, own in found.items()}
-    pairs = rho[np.triu(is_ours, 1)]
+    known = {name: (evidence.matrices if evidence else {}).get(name, np.nan) for name in found}
+    matrices = {
+        name: np.where(is_ours | np.isnan(known[name]), own, known[name]) for name, own in found.items()
+    }
+    pairs = rho[np.triu(is_ours | np.isnan(known["spearman"]), 1)]
     sizes = " to ".join(dict.fromkeys(f"{own:.2f}" for own in (pairs.min(), pairs.max())))
     note = (
-        f"The reserves among {listed(own.name for own in members)} are joined with the rest at a Spearman's "
+        f"Where no claims show it, {listed(own.name for own in members)} are joined at a Spearman's "
         f"rho of {sizes}. That is from the usual {BETWEEN_LINES} between lines and {WITH_OWN_LINE} with a "
         f"line's own coming year{', and from the residuals of their triangles' * estimated}. A group with a "
         "`matrix` replaces it."

@@ -73,8 +73,10 @@ def reserves_of(model: Model, claims: Claims | None) -> list[ReserveInput]:
 
 def _triangles(model: Model, name: str, section: ReserveSection, claims: Claims | None) -> Triangles | None:
     place = dotted(["reserves", name, "triangle"])
+    if section.triangle is None:
+        return None
     if section.triangle != "claims":
-        return section.triangle and read_triangles(section.triangle, model.folder, model.file.as_of, place)
+        return read_triangles(section.triangle, model.folder, model.file.as_of, place)
     if claims is None:
         raise InputError(f'{place}: "claims" builds it from [data], and the model has none. Add that.')
     known, wanted = {fold(own.name): own.name for own in claims.lines}, section.line or name

@@ -28,8 +28,8 @@ def segments_of(model: Model, inputs: Inputs) -> list[int | None]:
             )
         found += [lines[line].segment] * len(leaves)
     for own in inputs.sheet.reserves:
-        line = own.line_among(lines)
-        found.append(own.section.segment or (lines[line].segment if line else None))
+        owner = own.line_among(lines)
+        found.append(own.section.segment or (lines[owner].segment if owner else None))
         if found[-1] is None:
             raise InputError(f"{own.place}: the standard formula needs its `segment`, from 1 to 16.")
     return found

@@ -13,7 +13,19 @@ from lossweave._audit.sides import Side
 from lossweave._audit.stored import Document, is_same, is_same_dependence, leaves
 from lossweave._model.messages import dotted
 
-AREAS = ("data", "lines", "dependence", "treaties", "drivers", "settings", "packages")
+AREAS = (
+    "data",
+    "lines",
+    "dependence",
+    "treaties",
+    "drivers",
+    "reserves",
+    "assets",
+    "reinsurers",
+    "company",
+    "settings",
+    "packages",
+)
 TABLES = ("intake", "adjustments", "calibration")
 _LONGEST_SHOWN = 12
 
@@ -83,7 +95,7 @@ def _of_model(document: Document) -> Iterator[Fact]:
         own["name"]: own | {"name": None, "place": place, "lines": sorted(own["lines"])}
         for place, own in enumerate(treaties, 1)
     }
-    lines = {line: own | {"components": {}} for line, own in document["lines"].items()}
+    lines = {line: own | {"components": {}} for line, own in document.get("lines", {}).items()}
     lines |= {name_of(place): own for place, own in leaf_sections(document).items()}
     dependence = {key: own for key, own in document.get("dependence", {}).items() if key != "groups"}
     groups = {_group(own.name) if own.name else own.on: own for own in group_sections(document)}

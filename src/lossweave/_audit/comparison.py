@@ -26,8 +26,9 @@ class Comparison:
     changes: pd.DataFrame
     """area, subject, key, a, b, change: a row for each thing that differs.
 
-    `area` is `data`, `lines`, `dependence`, `treaties`, `drivers`, `settings` or `packages`. `a` and `b` are
-    text, and empty where a run has no such key. `change` is relative, where both are numbers.
+    `area` is `data`, `lines`, `dependence`, `treaties`, `drivers`, `reserves`, `assets`, `reinsurers`,
+    `company`, `settings` or `packages`. `a` and `b` are text,
+    and empty where a run has no such key. `change` is relative, where both are numbers.
     """
     figures: pd.DataFrame
     """basis, line, measure, level, a, error_a, b, error_b, change: the runs' figures side by side.
@@ -37,10 +38,10 @@ class Comparison:
     walk: pd.DataFrame
     """basis, measure, level, step, kind, label, value, change, error, noise, note.
 
-    The bases are `net_cost`, `net` and `gross`, in that order, as far as either run has them.
+    The bases are `company`, `net_cost`, `net` and `gross`, in that order, as far as either run has them.
     Each goes from the `kind` `start` to `end`, which have the stored `value` with its `error`, and no
     `change`. Between them, `value` is the figure after the step, `error` is the 95% half-width of `change`,
-    and `noise` says that it is no more. `measure` is `capital`, or `VaR` where a mean is infinite.
+    and `noise` says that it is no more. `measure` is `capital` or `SCR`, or `VaR` where a mean is infinite.
     """
     warnings: tuple[str, ...]
 
@@ -85,5 +86,7 @@ def _warnings(a: Run, b: Run, walk: pd.DataFrame) -> Iterator[str]:
     currencies = [run.manifest["currency"] for run in (a, b)]
     if all(currencies) and currencies[0] != currencies[1]:
         yield "Run A is in {} and run B in {}. No amount is converted.".format(*currencies)
-    for name in walk.query("measure == 'VaR'")["basis"].replace(NET_COST, "net").unique():
+    for name in (
+        walk.query("measure == 'VaR' and basis != 'company'")["basis"].replace(NET_COST, "net").unique()
+    ):
         yield f"A {name} mean is infinite, so the walk is of VaR and not of its excess over the mean."

@@ -4,22 +4,26 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from lossweave._assembly.company import insurer_of
 from lossweave._assembly.portfolio import given_models, position_of
 from lossweave._assembly.resolving import leaf_table
+from lossweave._audit.balance_sheet import label_of
 from lossweave._audit.causes import Stages, causes
 from lossweave._audit.outline import Outline
 from lossweave._audit.resolved import Place, name_of
 from lossweave._audit.sides import Side
 from lossweave._audit.stored import Document, is_same, is_same_dependence
-from lossweave._evaluation import Position
+from lossweave._evaluation.company import Insurer
+from lossweave._marginals.balance_sheet import other_risks
 from lossweave._model.load import model_from_mapping
 from lossweave._portfolio import Leaf
 from lossweave._progress import announce, watched_by
-from lossweave._stages.fit import fit, with_other_risks
+from lossweave._stages.fit import fit
 from lossweave._stages.read import read
 from lossweave.errors import InputError, LossweaveError
 
 _CAUSES = 4
+SHEET = "balance_sheet"
 
 
 class Move(NamedTuple):
@@ -34,7 +38,7 @@ class Move(NamedTuple):
 class Hybrid(NamedTuple):
     move: Move
     """What leads to it from the one before."""
-    position: Position
+    insurer: Insurer
     note: str = ""
 
 
@@ -78,7 +82,14 @@ class Route:
             Move("treaties", "Treaties"): not is_same(_treaties_of(a), _treaties_of(b)),
         }
         rest = [move for move, applies in others.items() if applies]
-        return [*of_lines["removed"], *of_lines["line"], *rest, *of_lines["added"]]
+        of_sheet = {"removed": list[Move](), "changed": [], "added": []}
+        for name in (
+            name for name in {**a.sheet, **b.sheet} if not is_same(a.sheet.get(name), b.sheet.get(name))
+        ):
+            verb = "added" if name not in a.sheet else "changed" if name in b.sheet else "removed"
+            of_sheet[verb].append(Move(SHEET, label_of(name, verb), group=name))
+        first = [*of_lines["removed"], *of_sheet["removed"], *of_lines["line"], *of_sheet["changed"]]
+        return [*first, *rest, *of_lines["added"], *of_sheet["added"]]
 
     def hybrids(self, moves: Sequence[Move]) -> Iterator[Hybrid]:
         """From A itself to B. A move that gives no model waits, and those that never do are made at once."""
@@ -155,7 +166,14 @@ class Route:
         }
         for move in sorted((own for own in moves if own.stage is not None), key=lambda own: own.stage or 0):
             leaves[move.places[0]] = self.causes[move.places[0]][move.stage or 0][1]
-        hybrid = Outline(source("first_month").first_month, leaves, source("drivers").drivers, {}, {}, [])
+        sheet = {
+            name: own_sheet[name]
+            for name in {**a.sheet, **b.sheet}
+            if name in (own_sheet := source(SHEET, name).sheet)
+        }
+        hybrid = Outline(
+            source("first_month").first_month, leaves, source("drivers").drivers, {}, {}, [], sheet
+        )
         dependence = dict(hybrid.dependence_of(source("dependence")))
         sources = {name: source("dependence", name) for name in {**a.groups, **b.groups}}
         groups = hybrid.groups_of({n: (own.groups[n], own) for n, own in sources.items() if n in own.groups})
@@ -169,14 +187,14 @@ class Route:
             _events(hybrid, name)["frequency"] = _events(b, name)["frequency"]
         return hybrid.document
 
-    def _position(self, document: Document) -> Position:
+    def _position(self, document: Document) -> Insurer:
         with watched_by(lambda *_: None):
             inputs = read(model := model_from_mapping(document))
-            fitted = with_other_risks(fit(model, inputs), model, inputs)
+            fitted = replace(fit(model, inputs), others=other_risks(model, inputs).leaves)
         risks = tuple(self._leaves.setdefault((own.name, repr(leaf_table(own))), own) for own in fitted.risks)
         fitted = replace(fitted, risks=risks)
         models = dict(given_models(fitted.tree(inputs, {}), inputs.groups))
-        return position_of(model, inputs, fitted.tree(inputs, models))[0]
+        return insurer_of(model, inputs, position_of(model, inputs, fitted.tree(inputs, models))[0])
 
 
 def merged(moves: Sequence[Move]) -> Move:

@@ -7,8 +7,10 @@ from typing import Any, Self
 
 import numpy as np
 
+from lossweave._audit.balance_sheet import PRICES, members_in, parts_of, sections_of, without_prices
 from lossweave._audit.resolved import Place, leaf_sections, members_of, name_of
 from lossweave._audit.stored import Document
+from lossweave._portfolio import TOTAL
 from lossweave.errors import InputError
 
 _WORDS = ("note", "measure")
@@ -25,6 +27,8 @@ class Outline:
     groups: Mapping[str, Document]
     """The inner ones first."""
     treaties: Sequence[Document]
+    sheet: Mapping[str, Document]
+    """Those of `parts_of`."""
 
     @classmethod
     def of(cls, model: Document) -> Self:
@@ -32,11 +36,12 @@ class Outline:
         groups = {own["name"]: own for own in dependence.pop("groups", ())}
         return cls(
             model.get("first_month", 1),
-            _plain(leaf_sections(model)),
+            _plain({place: without_prices(own) for place, own in leaf_sections(model).items()}),
             _plain(model.get("drivers", {})),
             _plain(dependence),
             _plain(groups),
             list(_plain(dict(enumerate(model.get("treaties", ())))).values()),
+            {name: own if name == PRICES else _plain({0: own})[0] for name, own in parts_of(model).items()},
         )
 
     @cached_property
@@ -51,15 +56,15 @@ class Outline:
 
     @cached_property
     def names(self) -> set[str]:
-        """Of the lines and the components."""
-        return {*self.lines, *map(name_of, self.leaves)}
+        """Of all that a group may have, apart from groups."""
+        return {*self.lines, *map(name_of, self.leaves), *members_in(self.sheet), *[TOTAL] * bool(self.lines)}
 
     @property
     def document(self) -> Document:
         groups = {"groups": list(self.groups.values())} if self.groups else {}
         return {
             "first_month": self.first_month,
-            "lines": self.lines,
+            **sections_of(self.sheet, self.lines),
             "drivers": self.drivers,
             "dependence": {**self.dependence, **groups},
             "treaties": self.treaties,

@@ -16,7 +16,8 @@ from lossweave._model.source import LossTableSource
 from lossweave._portfolio import TOTAL
 from lossweave._store.run import Run, resolved_model
 
-BASES = (NET_COST, "net", "gross")
+COMPANY = "company"
+BASES = (COMPANY, NET_COST, "net", "gross")
 """Those that have a capital, from the headline's on."""
 
 
@@ -58,7 +59,15 @@ class Side:
 
     @cached_property
     def risk(self) -> pd.DataFrame:
-        return self.table("risk")
+        """With the fall in own funds as a basis, if the run has it."""
+        risk = self.table("risk")
+        if COMPANY not in self.run.tables:
+            return risk
+        rows = self.table(COMPANY).query("category == @TOTAL and measure in ['mean', 'std', 'VaR', 'TVaR']")
+        rows = rows[rows["level"].isna() | rows["level"].isin(risk["level"])].assign(
+            basis=COMPANY, method="simulation"
+        )
+        return pd.concat([rows[risk.columns], risk], ignore_index=True)
 
     @property
     def levels(self) -> set[float]:

@@ -10,11 +10,14 @@ from scipy import special
 
 from lossweave._aggregation import BLOCK_YEARS
 from lossweave._arrays import Floats, Ints
+from lossweave._audit.sides import COMPANY
 from lossweave._capital import ComputedBook, Figure, SimulatedBook
 from lossweave._dependence.estimation import Z95
 from lossweave._evaluation import Effort, Position, evaluate, needs_simulation
+from lossweave._evaluation.company import Insurer, evaluate_company
 from lossweave._evaluation.paired import sampled
 from lossweave._progress import announce
+from lossweave._projection.sheet import Sheet
 from lossweave._streams import Streams
 from lossweave._workers import Workers
 
@@ -74,10 +77,15 @@ NO_MEAN = Estimate(0.0, 0.0)
 class Case(NamedTuple):
     position: Position
     basis: str
+    sheet: Sheet | None = None
+    """For the fall in own funds."""
 
     @classmethod
-    def of(cls, position: Position, basis: str) -> "Case":
+    def of(cls, insurer: Insurer, basis: str) -> "Case":
         """Without treaties net is gross, and without reinstatement premiums the net cost is net."""
+        if basis == COMPANY:
+            return cls(insurer.position, basis, insurer.sheet)
+        position = insurer.position.of_claims
         programme = None if basis == "gross" else position.programme
         position = Position(position.portfolio.without_idle_drivers(), programme)
         return cls(position, basis if basis in position.bases else position.net_basis)
@@ -96,8 +104,8 @@ class Valuation:
         """At each level."""
         drawn = [
             position
-            for position, basis in cases
-            if not self.may_compute or basis in needs_simulation(position)
+            for position, basis, sheet in cases
+            if sheet or not self.may_compute or basis in needs_simulation(position)
         ]
         years = {
             kind: self._years([own for own in drawn if own.scenarios.draws_claims == kind])
@@ -116,7 +124,7 @@ class Valuation:
         return min(int(years - years % BLOCK_YEARS or years), self.most_years)
 
     def _capitals(self, job: tuple[Case, int]) -> dict[float, Capital]:
-        (position, basis), years = job
+        (position, basis, sheet), years = job
         effort = Effort(
             levels=self.levels,
             streams=self.streams,
@@ -125,7 +133,10 @@ class Valuation:
             years=years,
             bases=[basis],
         )
-        book = evaluate(position, effort, Workers()).book(basis)
+        if sheet:
+            book = evaluate_company(Insurer(position, sheet), effort, Workers()).book()
+        else:
+            book = evaluate(position, effort, Workers()).book(basis)
         mean = _mean(book) if self.less_mean else NO_MEAN
         return {level: Capital(_var(book, level, self.streams), mean) for level in self.levels}
 

@@ -10,12 +10,13 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from lossweave._aggregation import TOLERANCE
-from lossweave._audit.hybrids import Hybrid, Move, Route, merged
+from lossweave._audit.hybrids import SHEET, Hybrid, Move, Route, merged
 from lossweave._audit.resolved import group_sections
-from lossweave._audit.sides import BASES, Side
+from lossweave._audit.sides import BASES, COMPANY, Side
 from lossweave._audit.valuation import NO_MEAN, Capital, Case, Estimate, Valuation
 from lossweave._capital import Figure
 from lossweave._evaluation import NET_COST
+from lossweave._evaluation.company import SCR_LEVEL
 from lossweave._model.families import FROM_PYTHON
 from lossweave._model.schema import headline_level
 from lossweave._streams import Streams
@@ -66,7 +67,11 @@ class Walk:
         return pd.DataFrame([row for basis in self.bases for row in self._rows(basis)])
 
     def _rows(self, basis: str) -> Iterator[dict[str, Any]]:
-        less_mean = all(math.isfinite(side.of_book(basis, "mean").value) for side in (self.a, self.b))
+        # Expected profit counts towards an SCR.
+        is_scr = basis == COMPANY and all("solvency" in side.run.tables for side in (self.a, self.b))
+        has_mean = all(math.isfinite(side.of_book(basis, "mean").value) for side in (self.a, self.b))
+        less_mean = has_mean and not is_scr
+        measure = "capital" if less_mean else "SCR" if is_scr and self.levels == (SCR_LEVEL,) * 2 else "VaR"
         sides = zip((self.a, self.b), self.levels, strict=True)
         start, end = (_stored(side, basis, level, less_mean) for side, level in sides)
         steps = self._steps(basis, less_mean, start, end)
@@ -75,11 +80,11 @@ class Walk:
         for number, step in enumerate([ends[0], *steps, ends[1]]):
             value = end.value if number >= max(len(steps), 1) else value + step.change if number else value
             level = self.levels[1] if step.kind in ("level", "end") else level
-            about = {"basis": basis, "measure": "capital" if less_mean else "VaR", "level": level}
+            about = {"basis": basis, "measure": measure, "level": level}
             yield about | {"step": number, "value": value} | step._asdict()
 
     def _steps(self, basis: str, less_mean: bool, start: Capital, end: Capital) -> list[Step]:
-        moves = [move for move in self._moves if basis != "gross" or move.kind != "treaties"]
+        moves = [move for move in self._moves if self._reaches(move, basis)]
         counted, dropped = self._premium_moves(basis)
         moves = [*counted, *moves, *dropped]
         moves += [self._level_move] * (self.levels[0] != self.levels[1])
@@ -94,12 +99,12 @@ class Walk:
         return self._remainder(basis, steps, (start, end), walked)
 
     def _valued(self, basis: str, less_mean: bool) -> tuple[list[Step], tuple[Capital, Capital]]:
-        hybrids = [own for own in self._hybrids if basis != "gross" or own.move.kind != "treaties"]
+        hybrids = [own for own in self._hybrids if self._reaches(own.move, basis)]
         counted, dropped = self._premium_moves(basis)
         cases = [
-            *(Case.of(hybrids[0].position, "net") for _ in counted),
-            *(Case.of(own.position, basis) for own in hybrids),
-            *(Case.of(hybrids[-1].position, "net") for _ in dropped),
+            *(Case.of(hybrids[0].insurer, "net") for _ in counted),
+            *(Case.of(own.insurer, basis) for own in hybrids),
+            *(Case.of(hybrids[-1].insurer, "net") for _ in dropped),
         ]
         valued = self._valuation(basis, less_mean).of(cases, self.workers)
         capitals = [own[self.levels[0]] for own in valued]
@@ -116,6 +121,11 @@ class Walk:
             for (move, note), (before, after) in zip(moves, pairwise(capitals), strict=True)
         ]
         return steps, (capitals[0], capitals[-1])
+
+    def _reaches(self, move: Move, basis: str) -> bool:
+        if move.kind == SHEET:  # Without lines, the reserves stand in their place.
+            return basis == COMPANY or not all(own.model.get("lines") for own in (self.a, self.b))
+        return basis != "gross" or move.kind != "treaties"
 
     def _premium_moves(self, basis: str) -> tuple[list[Move], list[Move]]:
         """Before and after the others, for a run whose stored figure is only net."""

@@ -11,6 +11,7 @@ from lossweave._chain.dependence import (
 from lossweave._chain.lines import Line, Marginals
 from lossweave._chain.marginals import fit_line, fit_marginals
 from lossweave._chain.reading import Claims, read_claims
+from lossweave._chain.reserves import Reserves, estimate_reserves
 from lossweave._chain.results import Results, aggregate, analyse
 from lossweave._chain.storing import store
 from lossweave._chain.treaties import ExcessOfLoss, QuotaShare, StopLoss
@@ -23,6 +24,7 @@ __all__ = [
     "Marginals",
     "Portfolio",
     "QuotaShare",
+    "Reserves",
     "Results",
     "StopLoss",
     "Verdict",
@@ -31,6 +33,7 @@ __all__ = [
     "calibrate",
     "check_admissibility",
     "estimate_dependence",
+    "estimate_reserves",
     "fit_line",
     "fit_marginals",
     "read_claims",

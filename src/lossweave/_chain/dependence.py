@@ -12,9 +12,11 @@ from lossweave._calibration.admissibility import impossibilities
 from lossweave._chain.lines import link_of
 from lossweave._chain.link import Link, Linked, expected, given
 from lossweave._chain.reading import Claims
+from lossweave._chain.reserves import Reserves
 from lossweave.errors import InputError, suggestion
 
 _PLACES = ("totals", "counts", "events")
+_OF_THE_SHEET = ("reserves", "assets", "reinsurers", "company")
 
 
 # These are dataclasses so that Prefect draws an edge to a task that is given one of their fields.
@@ -143,7 +145,8 @@ def calibrate(
         on: `totals`, `counts` or `events`.
         measure: Of the matrix. An estimate's matrices know their own; for others it is `pearson` by default.
         model: A copula or a count model; by default one is selected.
-        keys: The others of `[dependence.totals]`, or `groups` and `multiplier`.
+        keys: The others of `[dependence.totals]`, or `groups` and `multiplier`. And the sections `reserves`,
+            which may be what `estimate_reserves` gives, `assets`, `reinsurers` and `company`.
 
     Raises:
         InadmissibleError: The dependence cannot exist, or the model cannot reach it.
@@ -152,7 +155,9 @@ def calibrate(
 
 
 def _asking(marginals: Mapping[str, Any], matrix: Any, on: str | None, keys: dict[str, Any]) -> Link:
-    link = link_of(marginals)
+    link = _with_balance_sheet(
+        marginals, sheet := {key: keys.pop(key) for key in _OF_THE_SHEET if key in keys}
+    )
     if isinstance(matrix, Estimate | Verdict):
         earlier = matrix._link
         if isinstance(matrix, Verdict):
@@ -161,7 +166,12 @@ def _asking(marginals: Mapping[str, Any], matrix: Any, on: str | None, keys: dic
             isinstance(matrix, Estimate) or not _has_matrix(earlier)
         )
         if earlier is link or earlier.source is link.source or not is_estimated:
-            asked = {"dependence": earlier.model.document.get("dependence", {})}
+            asked = {
+                key: own
+                for key, own in earlier.model.document.items()
+                if key in _OF_THE_SHEET and key not in sheet
+            }
+            asked["dependence"] = earlier.model.document.get("dependence", {})
             return _with_dependence(link if earlier is link else link.with_sections(asked), on, keys)
         # Its claims are not these lines', so only its figures carry over.
         matrix = (
@@ -184,6 +194,20 @@ def _asking(marginals: Mapping[str, Any], matrix: Any, on: str | None, keys: dic
     elif isinstance(matrix, Sequence | np.ndarray) and not isinstance(matrix, str):
         matrix = _in_order_of(list(marginals), matrix)
     return _with_dependence(link, on, keys | given(matrix=matrix))
+
+
+def _with_balance_sheet(marginals: Mapping[str, Any], sections: dict[str, Any]) -> Link:
+    """Reserves need no lines beside them."""
+    if isinstance(reserves := sections.get("reserves"), Reserves):
+        sections["reserves"] = reserves._section
+    if reserves and type(marginals) is dict and not marginals:
+        return Link.of(sections)
+    link = link_of(marginals)
+    if isinstance(reserves, Reserves) and reserves._link.source is link.source:
+        sections["reserves"] = reserves._link.model.document["reserves"]
+    return link.with_sections(
+        {key: own for key, own in sections.items() if own is not link.model.document.get(key)}
+    )
 
 
 def _refuse_other_measure(matrix: pd.DataFrame, keys: Mapping[str, Any]) -> None:

@@ -8,7 +8,6 @@ import pandas as pd
 
 from lossweave._assembly.lines import LineInput
 from lossweave._assembly.resolving import leaf_table
-from lossweave._cache import current_cache, using_cache
 from lossweave._chain.link import Link, Linked, given
 from lossweave._findings import Findings
 from lossweave._intake.labels import fold
@@ -16,7 +15,6 @@ from lossweave._model.lines import ComponentSection
 from lossweave._model.load import model_from_mapping
 from lossweave._portfolio import Leaf
 from lossweave._stages.fit import OwnFit
-from lossweave._stages.preparation import Preparation
 from lossweave.distributions import Amount, Count
 from lossweave.errors import InputError
 
@@ -151,6 +149,8 @@ def table_of(line: Any) -> Any:
 
 def link_of(marginals: Mapping[str, Any], claims: Link | None = None) -> Link:
     """The model that has exactly these lines. By default its claims are those of the first fitted one."""
+    if isinstance(marginals, Marginals) and not (marginals or marginals._link.preparation.inputs.by_line):
+        return marginals._link  # Of reserves alone.
     if not isinstance(marginals, Mapping) or not marginals:
         kind = "an empty one" if isinstance(marginals, Mapping) else f"a {type(marginals).__name__}"
         raise InputError(
@@ -163,9 +163,7 @@ def link_of(marginals: Mapping[str, Any], claims: Link | None = None) -> Link:
         (own._link for own in fitted.values() if not claims or own._link.source is claims.source), claims
     )
     if base is None:
-        with using_cache(True):
-            model = model_from_mapping({"lines": {name: table_of(own) for name, own in marginals.items()}})
-            return Link(Preparation.of(model), current_cache())
+        return Link.of({"lines": {name: table_of(own) for name, own in marginals.items()}})
     own = {name: line for name, line in fitted.items() if line._link.source is base.source}
     known = base.preparation.inputs.by_line
     is_whole = own.keys() == marginals.keys() == known.keys() and "fitted" in vars(base.preparation)

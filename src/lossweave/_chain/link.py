@@ -5,11 +5,11 @@ from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from lossweave._blas import one_blas_thread
-from lossweave._cache import using_cache
+from lossweave._cache import current_cache, using_cache
 from lossweave._cache.recall import Cache
 from lossweave._diagnostics.magnitudes import blaming_extremes
 from lossweave._findings import Findings
-from lossweave._model.load import Model
+from lossweave._model.load import Model, model_from_mapping
 from lossweave._stages.preparation import Preparation
 from lossweave._stages.tables import Tables
 from lossweave.errors import InputError
@@ -22,6 +22,12 @@ class Link:
 
     def __init__(self, preparation: Preparation, cache: Cache | None, source: "Link | None" = None) -> None:
         self.preparation, self.cache, self._source = preparation, cache, source
+
+    @classmethod
+    def of(cls, document: Mapping[str, Any]) -> "Link":
+        """For a model with no claims."""
+        with using_cache(True):
+            return cls(Preparation.of(model_from_mapping(document)), current_cache())
 
     @property
     def model(self) -> Model:

@@ -3,6 +3,7 @@
 import datetime
 import os
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 from lossweave._cache import current_cache, using_cache
@@ -59,7 +60,7 @@ def read_claims(
     else:
         opened = model if isinstance(model, Model) else open_model(model, changes)
         if are_paths:  # They are relative to the current folder, and not to the model file.
-            keys |= {"path": [_from_here(str(own)) for own in paths], "connection": None, "query": None}
+            keys |= {"path": [from_folder(str(own)) for own in paths], "connection": None, "query": None}
         if keys:
             opened = opened.rewritten(
                 {**opened.document, "data": given(**opened.document.get("data", {}) | keys)}
@@ -79,5 +80,5 @@ def _day(given: object, key: str) -> datetime.date:
         raise InputError(f"`{key}` cannot be {given!r}. Write a day as 2024-12-31.") from None
 
 
-def _from_here(path: str) -> str:
-    return path if "://" in path or path.startswith("${") else os.path.abspath(path)  # noqa: PTH100
+def from_folder(path: str, folder: Path = Path()) -> str:
+    return path if "://" in path or path.startswith("${") else os.path.abspath(folder / path)  # noqa: PTH100

@@ -46,23 +46,16 @@ def about_prices(pricing: Pricing, at_cost: Sequence[str]) -> Iterator[str]:
 
 
 def agrees_with_one_year(outcome: Outcome, company: Company, found: CompanyResults) -> Check:
-    """Twice the intervals, lest chance alone fail it. What the owners take or give hides the quantile."""
-    pairs = {"mean loss": (Figure.within(0.0).less(outcome.statements[0]["profit"].figure()), found.mean())}
-    if not found.simulated().has_bounds:
-        pairs = {}
-    rare = Figure.within(company.capital).less(quantile(np.sort(outcome.surplus[0]), 1 - SCR_LEVEL))
-    if (
-        company.rules.raise_below is None
-        and company.dividend.ceiling > company.capital
-        and found.scr.value > 0
-    ):
-        pairs["1-in-200 loss"] = rare, found.scr
+    """Twice the intervals, lest chance alone fail it."""
+    pairs = {"1-in-200 loss": (quantile(np.sort(-outcome.first_profit), SCR_LEVEL), found.scr)}
+    if found.simulated().has_bounds:
+        pairs["mean loss"] = Figure.within(0.0).less(outcome.statements[0]["profit"].figure()), found.mean()
     slack = 1e-6 * (abs(company.capital) + company.budgets[0].premium)
     agrees = not any(abs(a.value - b.value) > 2 * (a.error + b.error) + slack for a, b in pairs.values())
     said = "; ".join(
         f"the {name} is {rounded(a.value)} against {rounded(b.value)}" for name, (a, b) in pairs.items()
     )
-    detail = f"In the projection's first year and the one-year result, {said or 'no figure can be compared'}."
+    detail = f"In the projection's first year and the one-year result, {said}."
     # A path keeps its parameter risk as a factor on amounts, which one year has in its claim numbers.
     has_other_law = any(own.central is not own for own in found.results.portfolio.leaves)
     return Check(

@@ -1,6 +1,6 @@
 """The risks beside the coming year's claims: reserves, assets' returns and operational losses."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from scipy import special
 
@@ -20,8 +20,13 @@ from lossweave.distributions.totals.finite import SignedDiscrete
 from lossweave.distributions.totals.normal import Normal
 
 
-def other_risks(model: Model, inputs: Inputs) -> tuple[tuple[Leaf, ...], Findings]:
+class OtherRisks(NamedTuple):
+    leaves: tuple[Leaf, ...]
     """In the order of `BalanceSheet.risks`."""
+    findings: Findings
+
+
+def other_risks(model: Model, inputs: Inputs) -> OtherRisks:
     leaves, findings, reserves = list[Leaf](), list[Findings](), dict[str, Any]()
     for given in inputs.sheet.reserves:
         leaf, found = reserve_of(model, inputs, given)
@@ -40,7 +45,7 @@ def other_risks(model: Model, inputs: Inputs) -> tuple[tuple[Leaf, ...], Finding
         leaves.append(risk_of(model, line, fit_line(line, None, None, Notes(), ()), False))
         sections["company"]["operational"] = as_written_by_user(leaf_table(leaves[-1]), line.section)
     resolved = Findings(sections={key: own for key, own in sections.items() if own})
-    return tuple(leaves), Findings.merged([*findings, resolved])
+    return OtherRisks(tuple(leaves), Findings.merged([*findings, resolved]))
 
 
 def _loss(law: Signed, value: float) -> Signed:

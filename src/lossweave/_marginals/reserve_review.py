@@ -24,7 +24,7 @@ def review(given: ReserveInput) -> Findings:
     assert given.triangles is not None
     both = {"paid": given.triangles.paid, "incurred": given.triangles.incurred}
     triangles = {basis: own for basis, own in both.items() if own}
-    developed = given.section.basis or next(iter(triangles))
+    developed: str = given.section.basis or next(iter(triangles))
     tables: dict[str, list[Row]] = {"triangles": [], "development_factors": []}
     for basis, triangle in triangles.items():
         ladder = _ladder(given, triangle, basis == developed)
@@ -75,7 +75,9 @@ def _methods(given: ReserveInput, bases: list[str], developed: str) -> Iterator[
     cases = [("auto", developed), *(("mack", own) for own in bases), ("odp", developed)]
     cases += [("cape_cod", own) for own in bases] + [("bornhuetter_ferguson", developed)]
     for method, basis in cases:
-        changes = {"method": method} | ({} if method == "bornhuetter_ferguson" else {"loss_ratio": None})
+        changes: dict[str, Any] = {"method": method} | (
+            {} if method == "bornhuetter_ferguson" else {"loss_ratio": None}
+        )
         changes |= {} if basis == developed else _PLAIN | {"basis": basis, "tail": 1.0}
         try:
             is_chosen = (method, basis) == (given.section.method, developed)
@@ -97,7 +99,7 @@ def _diagnostics(developed: Triangle, paid: Triangle | None) -> Iterator[Row]:
     yield {"diagnostic": "calendar_year_p", "value": calendar_year_test(developed).p_value}
     estimates = {
         "calendar_trend": calendar_trend(developed),
-        "settlement_speed": paid and settlement_speed(paid),
+        "settlement_speed": settlement_speed(paid) if paid else None,
     }
     for name, own in estimates.items():
         if own:

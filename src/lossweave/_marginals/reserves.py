@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterator
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -119,9 +118,8 @@ def _of_triangle(given: ReserveInput, leaf: Reserve) -> Findings:
     whole |= {f"std_{view}": factor * found.total_std(view) for view in _VIEWS}
     method = given.section.method
     tables = _tables(given, method, leaf, whole, lambda view, levels: factor * found.quantiles(levels, view))
-    row = partial(dict, method=method)
     tables["reserves"][:0] = [
-        row(origin=origin, measure=key, value=own[place])
+        {"method": method, "origin": origin, "measure": key, "value": own[place]}
         for place, origin in enumerate(triangles.main.origins)
         for key, own in by_origin.items()
     ]

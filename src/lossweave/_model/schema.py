@@ -40,7 +40,7 @@ class DataSection(ClaimsSource, Adjustments):
 
     @property
     def explains_thin_periods(self) -> bool:
-        return self.period_totals or self.development is not None or self.exposure is not None
+        return self.period_totals or self.development not in (None, "none") or self.exposure is not None
 
 
 class AggregationSection(Section):

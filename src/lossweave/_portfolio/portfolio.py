@@ -47,7 +47,10 @@ class Portfolio:
         if not (lines and self.others):
             return self
         wanted = {name for own in lines.values() for name in own}
-        return replace(self, risks=tuple(_needed(self.risks, wanted)), lines=lines, others=())
+        factors = self.path_factors and self.path_factors.of_first(len(wanted))
+        return replace(
+            self, risks=tuple(_needed(self.risks, wanted)), lines=lines, others=(), path_factors=factors
+        )
 
     @cached_property
     def hidden(self) -> tuple[Leaf, ...]:

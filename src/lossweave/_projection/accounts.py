@@ -123,6 +123,8 @@ class Accounts:
             self._entries.setdefault(item, np.full(self._surplus.size, np.nan))[rows] = values
 
     def close_year(self) -> None:
+        if not self._closed:
+            self._first_profit = self._entries["profit"]
         entries = self._entries | {"surplus": self._surplus}
         self._closed.append({item: Means.of(values) for item, values in entries.items()})
         self._year_ends.append(self._surplus.copy())
@@ -131,7 +133,14 @@ class Accounts:
 
     def outcome(self) -> Outcome:
         scr = np.reshape(self._requirements, (-1, self._surplus.size))
-        return Outcome(np.array(self._year_ends), tuple(self._closed), self._ruins, self._imbalance, scr)
+        return Outcome(
+            np.array(self._year_ends),
+            tuple(self._closed),
+            self._ruins,
+            self._imbalance,
+            scr,
+            self._first_profit,
+        )
 
     def _ledger(self, rows: slice, experience: Experience, by_line: Floats) -> Ledger | None:
         sheet, events = self._company.sheet, experience.beside

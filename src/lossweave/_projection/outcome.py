@@ -75,6 +75,8 @@ class Outcome:
     """The widest gap in any path and year between the surplus and its cash flows, as a share of them."""
     scr: Floats
     """As `surplus`; it has no rows where there is no company."""
+    first_profit: Floats
+    """Of each path."""
 
     @classmethod
     def joined(cls, parts: Iterable[Sequence["Outcome"]], paths: int) -> list["Outcome"]:
@@ -93,16 +95,23 @@ class Outcome:
 
     def _with_room_for(self, paths: int) -> "Outcome":
         ruins = Ruins(*np.empty((2, paths, self.ruins.times.shape[1])))
-        return Outcome(np.empty((len(self.surplus), paths)), (), ruins, 0.0, np.empty((len(self.scr), paths)))
+        return Outcome(
+            np.empty((len(self.surplus), paths)),
+            (),
+            ruins,
+            0.0,
+            np.empty((len(self.scr), paths)),
+            np.empty(paths),
+        )
 
     def _filled(self, first: int, part: "Outcome") -> "Outcome":
         own = slice(first, first + part.paths)
         self.surplus[:, own], (self.ruins.times[own], self.ruins.deficits[own]) = part.surplus, part.ruins
-        self.scr[:, own] = part.scr
+        self.scr[:, own], self.first_profit[own] = part.scr, part.first_profit
         statements = tuple(map(_pooled, self.statements, part.statements)) if first else part.statements
         # Unlike `max`, this keeps a NaN.
         imbalance = float(np.maximum(self.imbalance, part.imbalance))
-        return Outcome(self.surplus, statements, self.ruins, imbalance, self.scr)
+        return Outcome(self.surplus, statements, self.ruins, imbalance, self.scr, self.first_profit)
 
 
 def _pooled(one: Mapping[str, Means], other: Mapping[str, Means]) -> Mapping[str, Means]:

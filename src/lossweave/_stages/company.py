@@ -17,7 +17,7 @@ def company(baseline: Baseline) -> Findings:
     found, section, levels = baseline.company(), model.file.company, sorted({*baseline.levels, SCR_LEVEL})
     announce("Closing the company's accounts")
     tables = {
-        "company": list(rows.company_rows(found, levels, section and section.cost_of_capital)),
+        "company": list(rows.company_rows(found, levels, section.cost_of_capital if section else None)),
         "company_distribution": list(rows.distribution_rows(found, levels)),
         "company_years": list(rows.year_rows(found)),
     }

@@ -21,7 +21,6 @@ from lossweave._experience.fits import FittedEvents, LineFit
 from lossweave._findings import Findings, Staked
 from lossweave._fitting import Selection
 from lossweave._fitting.fit import Fit
-from lossweave._marginals.balance_sheet import other_risks
 from lossweave._marginals.events import fit_events
 from lossweave._marginals.growth import Shown
 from lossweave._marginals.line import fit_line, shown_by
@@ -177,11 +176,6 @@ def fit(model: Model, inputs: Inputs, known: Mapping[str, OwnFit] | None = None)
     return _with_parameter_risk(fitted, inputs, model) if model.file.includes_parameter_risk else fitted
 
 
-def with_other_risks(fitted: Fitted, model: Model, inputs: Inputs) -> Fitted:
-    others, found = other_risks(model, inputs)
-    return replace(fitted, others=others, findings=Findings.merged([fitted.findings, found]))
-
-
 def shown_by_lines(model: Model, inputs: Inputs) -> dict[str, Shown]:
     """By the name of the claims, which both sides of a split share."""
     lines, shown = {line.claims.name: line for line in inputs.lines if line.claims and not line.sizes}, {}
@@ -251,7 +245,9 @@ def _by_subject(names: list[str], texts: Sequence[Sequence[str]]) -> tuple[str, 
 
     def about(warning: str, lines: list[str]) -> str:
         text = f"{subject(lines)}: {warning}"
-        return Staked(text, warning.share, tuple(lines)) if isinstance(warning, Staked) else text
+        return (
+            Staked(text, warning.share, tuple(lines), warning.leads) if isinstance(warning, Staked) else text
+        )
 
     return tuple(about(warning, lines) for warning, lines in warned.items())
 

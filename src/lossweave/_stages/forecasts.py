@@ -17,6 +17,7 @@ from lossweave._experience.backtest import Curve, Year
 from lossweave._findings import Row
 from lossweave._fitting import Calendar
 from lossweave._fitting.calendar import calendar_years
+from lossweave._model.adjustments import Development
 from lossweave._model.load import Model
 from lossweave._model.schema import headline_level
 from lossweave._portfolio import TOTAL, CompoundRisk
@@ -129,7 +130,8 @@ def _until(model: Model, whole: Prepared, calendar: Calendar, start: datetime.da
     data = model.file.data
     assert data is not None
     keys = [f"data.start = {calendar.start}", f"data.end = {start - datetime.timedelta(days=1)}"]
-    if data.development or any(own.section.development for own in whole.inputs.lines):
+    sections = (data, *(own.section for own in whole.inputs.lines))
+    if any(isinstance(own.development, Development) for own in sections):
         keys.append(f"data.valuation_date = {data.valuation_date or calendar.end}")
     return model.overridden(keys)
 

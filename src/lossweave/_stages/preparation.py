@@ -1,7 +1,7 @@
 """The stages from the claims to a calibrated portfolio. Each is computed once, when it is first needed."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +13,7 @@ from lossweave._evaluation.lattices import given_lattices
 from lossweave._findings import Findings
 from lossweave._intake.claims import Claims
 from lossweave._intake.frames import Frame
+from lossweave._marginals.balance_sheet import OtherRisks, other_risks
 from lossweave._marginals.growth import Shown
 from lossweave._model.load import Model
 from lossweave._stages import reuse
@@ -20,7 +21,7 @@ from lossweave._stages.aggregate import effort_of
 from lossweave._stages.calibrate import Calibrated, calibrate, solved
 from lossweave._stages.check import Checked, check
 from lossweave._stages.delivery import Delivered
-from lossweave._stages.fit import Fitted, OwnFit, fit, shown_by_lines, with_other_risks
+from lossweave._stages.fit import Fitted, OwnFit, fit, shown_by_lines
 from lossweave._stages.measure import Measured, measure
 from lossweave._stages.prepared import Prepared
 from lossweave._stages.read import assembled, claims_of, reading_terms, rows_of
@@ -29,6 +30,7 @@ from lossweave.errors import InadmissibleError
 
 _STAGES = {
     "read": "inputs",
+    "reserve": "others",
     "fit": "fitted",
     "measure": "measured",
     "check": "checked",
@@ -66,13 +68,13 @@ class Preparation:
         other = self.of_model(model, {} if "lines" in sections else self._own_fits)
         is_same_risk = model.file.includes_parameter_risk == self.model.file.includes_parameter_risk
         if is_same_risk and sections.keys() <= {*_AFTER_THE_DEPENDENCE, "uncertainty"}:
-            kept = ("inputs", "fitted", "measured", "checked", "solutions")
+            kept = ("inputs", "others", "fitted", "measured", "checked", "solutions")
             vars(other).update({name: own for name, own in vars(self).items() if name in kept})
         return other
 
     def with_fits(self, lines: Mapping[str, Mapping[str, OwnFit]]) -> "Preparation":
         other = Preparation(self.model, self.frame, self.claims, lines)
-        vars(other)["inputs"] = self.inputs
+        vars(other).update(inputs=self.inputs, others=self.others)
         return other
 
     def variant(self, model: Model) -> Prepared:
@@ -99,6 +101,10 @@ class Preparation:
         return assembled(self.model, self.claims)
 
     @cached_property
+    def others(self) -> OtherRisks:
+        return other_risks(self.model, self.inputs)
+
+    @cached_property
     def shown(self) -> Mapping[str, Shown]:
         return shown_by_lines(self.model, self.inputs)
 
@@ -109,7 +115,7 @@ class Preparation:
         usable = (own for line, own in self.lines.items() if list(own) == leaves.get(line))
         known = {name: leaf for own in usable for name, leaf in own.items()}
         fitted = reuse.reusing(fit, reuse.of_fit)(self.model, self.inputs, known)
-        return with_other_risks(fitted, self.model, self.inputs)
+        return replace(fitted, others=self.others.leaves)
 
     @cached_property
     def measured(self) -> Measured:

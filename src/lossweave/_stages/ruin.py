@@ -42,7 +42,7 @@ def ruin(baseline: Baseline) -> Findings:
     is_predictive, streams = baseline.prepared.fitted.is_predictive, Streams(baseline.streams.seed)
     position = baseline.position
     if is_predictive:
-        position = replace(position, portfolio=central_portfolio(baseline.prepared))
+        position = replace(position, portfolio=central_portfolio(baseline.prepared).of_claims)
     book = RuinBook(position, streams, section.severity_uncertainty)
     expected = _expected_claims(baseline, RuinBook(baseline.position, streams) if is_predictive else book)
     premium = _premium(section, expected)
@@ -75,7 +75,9 @@ def ruin(baseline: Baseline) -> Findings:
 def _within_horizons(
     baseline: Baseline, section: RuinSection, premium: Figure, horizons: Sequence[float]
 ) -> Iterator[Findings]:
-    process = SurplusProcess(baseline, on_paths(baseline.prepared), premium, section.capital, horizons)
+    process = SurplusProcess(
+        baseline, on_paths(baseline.prepared).of_claims, premium, section.capital, horizons
+    )
     paths = process.future.paths(section.paths, "ruin")
     indexed = diagnostics.about_indices(baseline.portfolio, process.years)
     yield Findings(warnings=(*about_timing(baseline.position), *indexed))

@@ -104,7 +104,7 @@ class Economy:
 
     def revaluation(self, year: DriverYear, series: int, columns: Ints, payments: Sequence[float]) -> Floats:
         """The factor that a year's news of an index puts on payments due in its middle and in later ones'."""
-        start, times = year.number, np.arange(len(payments)) + 0.5
+        start, times = year.number, floats(np.arange(len(payments)) + 0.5)
         opening, middle, closing = (
             year.log_index[series, month, columns] - self._expected_log_index(series, start + month / MONTHS)
             for month in (0, MONTHS // 2, MONTHS)
