@@ -118,8 +118,8 @@ def irregular(chosen: list[Square]) -> str:
             empty.append(square.outcome)
     row("`auto` on the other squares", places)
     return (
-        f"Of the other {len(chosen)} squares {refused} are refused, and {len(empty)} get a certain reserve of 0, "
-        f"of which {np.count_nonzero(empty)} paid something."
+        f"Of the other {len(chosen)} squares {refused} are refused, and {len(empty)} get a certain reserve "
+        f"of 0, of which {np.count_nonzero(empty)} paid something."
     )
 
 
@@ -149,8 +149,9 @@ def correlations(chosen: list[Square]) -> str:
     densities = -np.log1p(-(r**2)) / 2 - (r**2 * (x**2 + y**2) - 2 * r * x * y) / (2 * (1 - r**2))
     gains = densities[0] - densities[1]
     return (
-        f"On {x.size} pairs of lines, whose outcomes have a rank correlation of {stats.spearmanr(x, y)[0]:.2f}, "
-        f"`correlation` gains {gains.mean():.4f} ± {stats.sem(gains):.4f} a pair in log density on a constant 0.2."
+        f"On {x.size} pairs of lines, whose outcomes have a rank correlation of "
+        f"{stats.spearmanr(x, y)[0]:.2f}, `correlation` gains {gains.mean():.4f} ± {stats.sem(gains):.4f} a "
+        "pair in log density on a constant 0.2."
     )
 
 

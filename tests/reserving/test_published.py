@@ -197,7 +197,9 @@ def test_auto_passes_the_back_test(regular, with_incurred):
         )
         totals.append(found.latest.sum() + found.ultimate)
     distance, outside_90, outside_99, crps = scored(regular, np.array(totals))
-    assert distance <= 0.085 and 0.06 <= outside_90 <= 0.14 and outside_99 <= 0.025
+    assert distance <= 0.085
+    assert 0.06 <= outside_90 <= 0.14
+    assert outside_99 <= 0.025
     assert crps <= 0.9 * by_mack(regular)[3]
 
 
@@ -209,8 +211,7 @@ def test_irregular_real_triangles_give_a_figure_or_say_why_not(squares):
         except InputError:
             refused += 1
             continue
-        assert (
-            np.isfinite([*found.one_year, *found.std_ultimate]).all() and (np.diff(found.ultimate) >= 0).all()
-        )
+        assert np.isfinite([*found.one_year, *found.std_ultimate]).all()
+        assert (np.diff(found.ultimate) >= 0).all()
         assert found.payments.sum() == pytest.approx(found.best_estimate, abs=1e-6)
     assert 0 < refused < len(squares) / 3 / 10

@@ -82,7 +82,7 @@ def _pseudo_sums(
     level = np.zeros((means.shape[0], size))
     before, moves = np.zeros((2, means.shape[1] - 1, size))
     for age, column in enumerate(means.T):
-        rows = np.count_nonzero(ladder.triangle.ages >= age)
+        rows = int((ladder.triangle.ages >= age).sum())
         amounts = _drawn(np.broadcast_to(column[:rows, None], (rows, size)), scale, rng)
         if age:
             used = ladder.used[:rows, age - 1]
@@ -95,13 +95,13 @@ def _resampled(
     ladder: ChainLadder, means: Floats, scale: float, size: int, rng: np.random.Generator
 ) -> Floats:
     """Both views, by origin and resample. Resamples come last, so that each step is one sweep."""
-    triangle, steps, latest = ladder.triangle, ladder.estimated.size, ladder.triangle.latest[:, None]
+    steps, latest = ladder.estimated.size, ladder.triangle.latest[:, None]
     level, before, moves = _pseudo_sums(ladder, means, scale, size, rng)
     volumes, of_tail = ladder.fit.volumes, rng.gamma(4, 1 / 4, size)
     first_year, rises, falls = np.zeros((3, *level.shape))
     estimate = np.repeat(latest, size, axis=1)
     for age, factor in enumerate(ladder.factors):
-        # The origins are in order of age: those that have taken the step, take it next year, and take it later.
+        # In order come the origins that have taken the step, that take it next year, and the rest.
         first, last = (np.count_nonzero(ladder.future_years[:, age] <= year) for year in (0, 1))
         seen, later = slice(first, last), slice(last, None)
         if age < steps:

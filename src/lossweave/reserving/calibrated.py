@@ -87,7 +87,7 @@ def calibrated(
 
 
 def paying_ladder(paid: Triangle, incurred: ChainLadder, premium: Floats | None = None) -> ChainLadder:
-    """The pattern by which the incurred ultimates are paid: its tail is what they have beyond the paid ones."""
+    """The pattern by which incurred ultimates are paid. Its tail is what they have beyond the paid ones."""
     if not develops(paid):
         raise InputError("The paid triangle shows no development, and so no run-off. Use the method auto.")
     share = _paid_share(CredibleLadder(paid, premium), incurred) / incurred.tail
@@ -116,9 +116,9 @@ def _check_support(
     limit = max(_FURTHEST * seen, 0.0 if premium is None else premium.clip(0).sum()) * max(stated, 1.0)
     if not abs(reserve) + error <= limit:
         raise InputError(
-            f"The triangle is too young or too erratic: it leads to a reserve of {reserve:,.0f} with an error of "
-            f"{error:,.0f}, from claims of only {seen:,.0f}. Check that its zeros are not missing cells. Select "
-            "the factors from a benchmark, or give the reserve by its best estimate and CV."
+            f"The triangle is too young or too erratic: it leads to a reserve of {reserve:,.0f} with an "
+            f"error of {error:,.0f}, from claims of only {seen:,.0f}. Check that its zeros are not missing "
+            "cells. Select the factors from a benchmark, or give the reserve by its best estimate and CV."
         )
 
 
@@ -202,8 +202,9 @@ def _warnings(
         yield f"The {other} triangle shows no development, so the reserve rests on the {used} one alone."
     if _is_sparse(given[0]):
         yield (
-            "The triangle is sparse: some amounts are 0 or negative after a year or more. Small origins lean on "
-            f"their neighbours, as in the Cape Cod method, and the error is widened by {_ON_SPARSE - 1:.0%}."
+            "The triangle is sparse: some amounts are 0 or negative after a year or more. Small origins "
+            "lean on their neighbours, as in the Cape Cod method, and the error is widened by "
+            f"{_ON_SPARSE - 1:.0%}."
         )
     if np.abs(ladder.borrowed_reserves).sum() > material:
         ages = ", ".join(map(str, np.flatnonzero(ladder.borrowed > _MATERIAL) + 1))
@@ -219,7 +220,7 @@ def _warnings(
             f"as in the Cape Cod method: {', '.join(origins[empty])}."
         )
     if premium is not None and (unpriced := (premium <= 0) & (triangle.latest > 0)).any():
-        yield f"An origin with claims but no premium is measured by its claims: {', '.join(origins[unpriced])}."
+        yield f"An origin with claims but no premium is sized by its claims: {', '.join(origins[unpriced])}."
     if not ladder.has_premium and not ladder.exposure[-1]:
         yield (
             f"The origins after {origins[ladder.exposure > 0][-1]} are empty, so the book is taken to be in "

@@ -99,7 +99,7 @@ def calendar_trend(triangle: Triangle) -> Estimate:
 
 
 def settlement_speed(paid: Triangle, premium: ArrayLike | None = None) -> Estimate:
-    """Meyers' gamma: the share by which each year's origin has less to develop, on the log scale, than the last."""
+    """Meyers' gamma: the share by which the log factors fall from one origin year to the next."""
     if not develops(paid):
         return _estimate(0.0, _GAMMA_STD)
     premiums = None if premium is None else paid.per_origin(premium, "premium")
@@ -119,21 +119,22 @@ def findings(triangle: Triangle, is_paid: bool, premium: Floats | None) -> Itera
     if speed and has_trend and speed.p_value < _SIGNIFICANT and abs(speed.value) > _LEAST_GAMMA:
         pace, effect = ("faster", "overstates") if speed.value > 0 else ("more slowly", "understates")
         yield (
-            f"Claims are being settled {pace}: gamma is {speed.value:.1%} a year (95% interval {speed.lower:.1%} "
-            f"to {speed.upper:.1%}). The paid chain ladder then {effect} the reserve; the method auto allows "
-            "for most of it."
+            f"Claims are being settled {pace}: gamma is {speed.value:.1%} a year (95% interval "
+            f"{speed.lower:.1%} to {speed.upper:.1%}). The paid chain ladder then {effect} the reserve; the "
+            "method auto allows for most of it."
         )
     elif trend.p_value < _SIGNIFICANT:
         yield (
-            f"The {'paid' if is_paid else 'incurred'} link ratios {'rise' if trend.value > 0 else 'fall'} with the "
-            f"calendar year (p = {trend.p_value:.1g}), as after a change in inflation or in claims handling. "
-            "Consider `last`, to average only the latest ratios."
+            f"The {'paid' if is_paid else 'incurred'} link ratios {'rise' if trend.value > 0 else 'fall'} "
+            f"with the calendar year (p = {trend.p_value:.1g}), as after a change in inflation or in claims "
+            "handling. Consider `last`, to average only the latest ratios."
         )
     # Monthly ratios are so skewed that a growing book alone moves them against the median.
     elif test.p_value < _SIGNIFICANT and test.statistic < test.expected and triangle.per_year < 12:
         yield (
-            f"Mack's test finds calendar-year effects (p = {test.p_value:.1g}): high or low link ratios gather on "
-            "some diagonals. The origins are then not independent, and Mack's and the bootstrap's errors too small."
+            f"Mack's test finds calendar-year effects (p = {test.p_value:.1g}): high or low link ratios "
+            "gather on some diagonals. The origins are then not independent, and Mack's and the bootstrap's "
+            "errors too small."
         )
 
 
@@ -155,7 +156,7 @@ def correlation(a: Triangle, b: Triangle, prior: float = 0.2) -> Correlation:
     freedom = cells.sum() - cells.any(axis=0).sum() - 2
     centre, precision = math.atanh(prior), _PRIOR_STD**-2
     if freedom > 0:
-        seen, evidence = np.corrcoef(both[:, cells].argsort().argsort())[0, 1], freedom / 1.06
+        seen, evidence = floats(np.corrcoef(both[:, cells].argsort().argsort()))[0, 1], freedom / 1.06
         centre += (
             (math.atanh(np.clip(seen, -0.99, 0.99)) + _UNSEEN - centre) * evidence / (precision + evidence)
         )

@@ -21,6 +21,7 @@ __all__ = ["LEVELS", "Basis", "Forecast", "Method", "View", "forecast"]
 Method = Literal["auto", "mack", "odp", "bornhuetter_ferguson", "cape_cod"]
 Basis = Literal["paid", "incurred"]
 _STILL_OPEN = 1.05
+"""A factor above it shows that development has not ended."""
 _NO_PAID = (
     "With no paid triangle the reserve is the ultimate less the incurred amount, so it leaves out the case "
     "reserves, and its run-off is that of reporting, which is faster than payment. Give `paid` too."
@@ -65,6 +66,7 @@ def forecast(
         *found.warnings,
         *findings(paid or triangle, paid is not None, premiums),
     )
+    remarks += _unfinished(triangle) if tail == 1 else ()
     return dataclasses.replace(found, warnings=remarks, times=triangle.times)
 
 
@@ -93,6 +95,17 @@ def _named(
     return dataclasses.replace(found, warnings=(remark,))
 
 
+def _unfinished(triangle: Triangle) -> tuple[str, ...]:
+    ends = triangle.cumulative[:, -1 - triangle.per_year :][:, [0, -1]]
+    before, after = ends[~np.isnan(ends).any(axis=1)].sum(axis=0)
+    if not after > _STILL_OPEN * before > 0:
+        return ()
+    return (
+        f"The oldest amounts still grew by {after / before - 1:.0%} in the triangle's last year, and the "
+        "reserve has nothing for the years after it. Give a `tail`.",
+    )
+
+
 def _developed(paid: Triangle | None, incurred: Triangle | None, basis: Basis | None) -> Triangle:
     if basis not in (None, *get_args(Basis)):
         raise InputError(f'`basis` is "paid" or "incurred", not {basis!r}.')
@@ -115,7 +128,7 @@ def _check_method(method: Method, premium: Floats | None, loss_ratio: Floats | N
         raise InputError(f"The method {method} needs each origin's `premium`, of 0 or more.")
     if method == "bornhuetter_ferguson" and (loss_ratio is None or (loss_ratio < 0).any()):
         raise InputError(
-            "Bornhuetter-Ferguson needs an expected `loss_ratio`, of 0 or more. The method cape_cod estimates it."
+            "Bornhuetter-Ferguson needs an expected `loss_ratio`, of 0 or more. Or use the method cape_cod."
         )
     if method != "bornhuetter_ferguson" and loss_ratio is not None:
         raise InputError(f"`loss_ratio` is for the method bornhuetter_ferguson. Leave it out of {method}.")

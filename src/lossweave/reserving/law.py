@@ -52,7 +52,7 @@ class Law:
             SCORES * (1 + SCORES**2 / (SCORES**2 + 9)),
         )
 
-        def with_sigma(share: float) -> Self:
+        def with_sigma(share: float) -> Law:
             return cls.of_quantiles(np.expm1(share * cv * scores))
 
         share = optimize.brentq(lambda x: (law := with_sigma(x)).std / (1 + law.mean) / cv - 1, 0.1, 1.0)

@@ -39,13 +39,13 @@ def next_loss_ratio(forecast: Forecast, premium: ArrayLike) -> LossRatio:
     times = np.arange(forecast.latest.size) if forecast.times is None else forecast.times
     years = np.floor(times[-1] - times + 1e-9).astype(np.int64)
     premiums, ultimates, errors = (
-        np.bincount(years, np.broadcast_to(amounts, years.shape))[::-1]
+        floats(np.bincount(years, np.broadcast_to(amounts, years.shape))[::-1])
         for amounts in (given, forecast.ultimates, forecast.std_ultimate)
     )
     priced = np.flatnonzero(premiums > 0)
     if priced.size < _FEWEST_YEARS or not (ultimates[priced] > 0).sum() >= _FEWEST_YEARS:
         raise InputError(
-            f"A loss ratio needs {_FEWEST_YEARS} years with a positive premium and ultimate. Give its mean and CV."
+            f"A loss ratio needs {_FEWEST_YEARS} years with premium and claims. Give its mean and CV."
         )
     premiums, ultimates, errors = premiums[priced], ultimates[priced].clip(0), errors[priced]
     weights = np.tril(_DECAY ** np.abs(priced[:, None] - priced))
