@@ -21,7 +21,7 @@ _LEAST_SCATTER, _LEAST_SCATTER_WITHOUT_PREMIUM = 0.2, 0.5
 _THIN, _DECAY = 0.25, 0.5
 """An age is thin if all its origins have less than this share of a younger one's volume. It then leans on
 the age before, whose log factor is taken to decay by this much a year."""
-_LEAST_SHARE, _FASTEST_GROWTH = 1e-4, 0.3
+_LEAST_SHARE, _LEAST_OF_SHOWN, _FASTEST_GROWTH = 1e-4, 0.8, 0.3
 
 
 class CredibleLadder(ChainLadder):
@@ -60,7 +60,10 @@ class CredibleLadder(ChainLadder):
             )
             before = bases[:, :-1] * self.used
             scale = _scale(increments, before * (factors - 1), before > 0, scale)
-            expected = np.outer(self._expected(latest, shares[triangle.ages]), shares)
+            levels = self._expected(latest, shares[triangle.ages])
+            # Worked back from the last age, early shares can vanish though those ages have amounts.
+            shown = amounts.sum(axis=0) / (levels @ triangle.known).clip(1e-300)
+            expected = np.outer(levels, np.maximum(shares, _LEAST_OF_SHOWN * shown.clip(max=1)))
             signal = np.maximum(expected, amounts) * self._scatter(
                 latest, expected[rows, triangle.ages], scale
             )
