@@ -32,6 +32,7 @@ class Years:
     counts: dict
     recoveries: dict
     reinstatements: dict
+    joined: np.ndarray  # The gross total before any index or multiplier, which a group on totals ranks.
 
     def of(self, basis, *names):
         """The sum over lines or components; `total` is the book."""
@@ -367,4 +368,6 @@ def simulate(model, size, seed=1, year=1):
         return dict(zip(names, sums.reshape(-1, size), strict=True))
 
     bases = {"gross": gross, "ceded": gross - net, "net": net, "net_cost": net + costs}
-    return Years({basis: by_risk(x) for basis, x in bases.items()}, by_risk(None), recoveries, reinstatements)
+    joined = sum(np.bincount(simulation.claims[name].year, simulation.paid(name), size) for name in names)
+    amounts = {basis: by_risk(x) for basis, x in bases.items()}
+    return Years(amounts, by_risk(None), recoveries, reinstatements, joined)

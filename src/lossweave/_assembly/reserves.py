@@ -60,7 +60,8 @@ class ReserveInput:
         known, wanted = {fold(name): name for name in lines}, self.section.line
         if wanted is not None and fold(wanted) not in known:
             raise InputError(f"{self.place}.line: there is no line {wanted!r}. {suggestion(wanted, lines)}")
-        return known.get(fold(wanted or self.name))
+        only = next(iter(lines)) if self.section.triangle == "claims" and len(lines) == 1 else None
+        return known.get(fold(wanted or self.name), only)
 
 
 def reserves_of(model: Model, claims: Claims | None) -> list[ReserveInput]:

@@ -20,6 +20,7 @@ from lossweave._wording import listed, rounded
 def about_prices(pricing: Pricing, at_cost: Sequence[str]) -> Iterator[str]:
     """`at_cost` names the treaties that were given no price."""
     run, prices = pricing.run, pricing.plan.prices
+    prices = {line: own for line, own in prices.items() if line not in run.portfolio.others}
     level = (line for line, own in prices.items() if own.loading is None and own.premium_growth is None)
     if flat := list(filter(pricing.changes, level)):
         yield (

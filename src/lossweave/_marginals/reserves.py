@@ -36,7 +36,7 @@ def reserve_of(model: Model, inputs: Inputs, given: ReserveInput) -> tuple[Reser
     booked, law = best if section.booked is None else section.booked, _law(section, 1.0)
     leaf = Reserve(
         name=given.member,
-        law=Shifted(law.above, law.shift - booked),
+        law=Shifted(law.above, best - booked - law.above.moments().mean),
         best_estimate=best,
         booked=booked,
         payments=tuple(payments),
@@ -45,12 +45,16 @@ def reserve_of(model: Model, inputs: Inputs, given: ReserveInput) -> tuple[Reser
         and series_named(model, f"{given.place}.indexed_by", section.indexed_by),
     )
     described = _of_triangle(given, leaf) if given.triangles else _of_given(given, section, leaf)
-    warnings = [f"Reserve {given.name!r}: {text}" for text in (*described.warnings, *_about_booked(leaf))]
+    warnings = [_about(given, text) for text in (*described.warnings, *_about_booked(leaf))]
     tables = {
         name: [{"name": given.name} | dict(row) for row in own] for name, own in described.tables.items()
     }
-    notes = tuple(f"Reserve {given.name!r}: {text}" for text in described.notes)
+    notes = tuple(_about(given, text) for text in described.notes)
     return leaf, Findings(tables, tuple(warnings), table, notes)
+
+
+def _about(given: ReserveInput, text: str) -> str:
+    return text if text.startswith(given.place) else f"Reserve {given.name!r}: {text}"
 
 
 def _resolved(given: ReserveInput) -> dict[str, Any]:

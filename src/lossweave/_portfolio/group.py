@@ -184,6 +184,10 @@ class JoinedGroup(Group):
     def margin(self, place: int) -> Distribution:
         """The law of what the model joins of one member."""
 
+    def rank_margin(self, place: int) -> Distribution:
+        """One that is as good for a rank correlation, and may be quicker to find."""
+        return self.margin(place)
+
     def source(self, layout: Layout) -> Source | None:
         """None where its leaves arrive as they would without it."""
         return None

@@ -18,6 +18,7 @@ from lossweave.copulas.bounds import Comonotone
 from lossweave.distributions.base import Distribution
 
 _YEARS_FOR_A_MARGIN, _CLAIMS_FOR_A_MARGIN = 2**17, 2**25
+_MANY_CLAIMS = 50
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -31,6 +32,9 @@ class TotalGroup(JoinedGroup):
 
     def margin(self, place: int) -> Distribution:
         return annual_law(self.members[place])
+
+    def rank_margin(self, place: int) -> Distribution:
+        return annual_law(self.members[place], for_ranks=True)
 
     def exact(self, names: Sequence[str]) -> Exact:
         touched = self._touched(names)
@@ -62,13 +66,17 @@ def _remembers(risk: Risk) -> bool:
     return any(own.remembers for own in risk.nested if isinstance(own, Leaf | JoinedGroup))
 
 
-def annual_law(risk: Risk) -> Distribution:
-    """Of its loss before any multiplier or driver: computed, or else from years with a seed of their own."""
+def annual_law(risk: Risk, for_ranks: bool = False) -> Distribution:
+    """Of its loss before any multiplier or driver: computed, or else from years with a seed of their own.
+
+    Ranks depend only on its point masses, which a year of many claims hardly has.
+    """
     if (total := risk.exact([leaf.name for leaf in risk.leaves]).total) is not None:
         return total.law
     plain = risk.mapped(lambda own: replace(own, indexed_by=None) if isinstance(own, Leaf) else own)
     sampler = Scenarios(plain, plain.leaves).sampler()
     claims = sum(leaf.expected_claims for leaf in risk.leaves)
     years = range(int(np.clip(_CLAIMS_FOR_A_MARGIN / claims, BLOCK_YEARS, _YEARS_FOR_A_MARGIN)))
+    years = years[:BLOCK_YEARS] if for_ranks and claims > _MANY_CLAIMS else years
     parts = simulate(sampler, Streams(0), years, Workers(), lambda _, part: part.losses.sum(axis=0))
     return sampled_law(np.concatenate(list(parts)), min(leaf.tail_index for leaf in risk.leaves))

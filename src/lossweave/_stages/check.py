@@ -149,7 +149,8 @@ def _joined_count(leaf: Leaf, plan: Plan) -> Count:
 
 
 def _margin(group: JoinedGroup, place: int, plan: Plan, measure: Measure) -> Margin:
-    margin, member = Margin.of(group.margin(place)), group.members[place]
+    law = group.rank_margin(place) if uses_ranks(measure) else group.margin(place)
+    margin, member = Margin.of(law), group.members[place]
     lacking = (
         f"{plan.place}.measure: {'group' if isinstance(member, JoinedGroup) else 'line'} {member.name!r} "
         f"has no {TITLES[measure]} with another, because its"
