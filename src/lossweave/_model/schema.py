@@ -186,7 +186,9 @@ class ModelFile(Section):
                 "a model needs a [data] section or a [lines.NAME] section, or a [reserves.NAME]."
             )
         if self.ruin and self.data is None and not self.lines:
-            raise ValueError("[ruin] is about the lines' claims. For the run-off of reserves, use [projection].")
+            raise ValueError(
+                "[ruin] is about the lines' claims. For the run-off of reserves, use [projection]."
+            )
         if self.company is None:
             if self.projection and self.projection.capital is None:
                 raise ValueError("projection.capital: this key is required.")
