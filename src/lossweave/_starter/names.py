@@ -11,6 +11,7 @@ OCCURRED = (
 VALUED = r"valu|eval|as ?of|as at|snapshot|extract|stichtag|bewertung|arr[eê]t[eé]"
 PAID_ON = r"paid|pay|trans|txn|book|post|che(?:ck|que)|zahl|buchung|paiement|r[eè]glement"
 REPORTED = r"report|receiv|notif|filed|filing|lodg|open|melde|d[eé]clar"
+SETTLED = r"settl|clos|finali[sz]|r[eè]glement|cl[oô]ture|regulier|abschluss|cierre"
 NOT_OCCURRED = (
     rf"{VALUED}|{PAID_ON}|{REPORTED}|end\b|last|clos|settl|final|incep|expir|polic|effective|renew"
     r"|entry|entered|updat|modif|creat|refresh|load|hire|constr|built|model|vehicle|underwrit|uw?y\b|erfass"
@@ -35,6 +36,7 @@ PART = (
 )
 OWN_SHARE = r"(?:our|own|company|syndicate|signed) share"
 CUMULATIVE = r"cum|to date|ytd|itd|ptd|balance|running"
+MOVEMENT = r"incr|movement|change|period|month|quarter|year|[ymq]td|last"
 ASKED = (
     r"100 ?%|claimed|solicit|reclam|request|demand|estimat|initial|prior|previous|average|avg|mean|per\b"
     r"|max|min\b"
@@ -46,6 +48,7 @@ ID = (
     r"(?:id|no|nro?|num|ref|cd|cod|key|index|row)\b|n[uú]mero|number|\w*nummer|reference|code|idx|seq"
     r"|unnamed|fips"
 )
+BARE_ID = r"(?:claim|id|ref|reference)$"
 NOT_MONEY = (
     r"age\b|count\b|cnt\b|nb\b|(?:number|no|num) of|anzahl|nombre|qty|quantity|frequency|freq\b|death|dead"
     r"|fatal|injur(?:ed|ies)|affected|homeless|people|persons|population|casualt|victims|killed"

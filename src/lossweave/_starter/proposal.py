@@ -20,6 +20,7 @@ from lossweave._intake.sources import Files, fetched
 from lossweave._locations import is_url
 from lossweave._model.source import ClaimsSource, FileFormat, LossTableSource
 from lossweave._starter.claims import claim_guesses
+from lossweave._starter.development import can_be_developed, commented_reserves, development_choices
 from lossweave._starter.guesses import Guess, comment, toml
 from lossweave._starter.profiles import profiles_of
 from lossweave._starter.reserves import Reserve, tried_reserves
@@ -94,12 +95,15 @@ def propose(path: str | Path, model_folder: Path, given: Mapping[str, Any] | Non
         Guess("years", int(given["years"])) if own.key == "years" and of_table and "years" in given else own
         for own in guesses
     ]
-    outcome, warnings, faults = _tried(guesses, files, model_folder, bool(of_table))
+    choices = () if of_table else development_choices(profiles, guesses, given)
+    guesses += next((own for own in choices if _runs([*guesses, *own], files, model_folder)), [])
+    outcome, warnings, faults, reserves_shown = _tried(guesses, files, model_folder, bool(of_table))
     lines = [
         *_opening(str(path), model_folder),
         "",
         "[lines.catastrophe.table]" if of_table else "[data]",
         *(line for own in (*guesses, *faults) for line in own.lines()),
+        *reserves_shown,
     ]
     text = "\n".join(lines) + "\n" + _CLOSING * (not of_table) + _RISK
     return Proposal(text, [*guesses, *faults], outcome, warnings)
@@ -122,11 +126,22 @@ def _of_reserves(reserves: Sequence[Reserve], path: str, model_folder: Path) -> 
     return Proposal("\n".join(lines) + "\n" + _RISK, list(guesses.values()), outcome)
 
 
+def _keys(guesses: Sequence[Guess]) -> dict[str, Any]:
+    return tomllib.loads("\n".join(line for own in guesses for line in own.lines()))
+
+
+def _runs(guesses: Sequence[Guess], files: Files, folder: Path) -> bool:
+    try:
+        return can_be_developed(keys := _keys(guesses), read_claims(ClaimsSource(**keys), folder, files))
+    except (ValidationError, InputError):
+        return False
+
+
 def _tried(
     guesses: Sequence[Guess], files: Files, folder: Path, is_table: bool
-) -> tuple[list[str], list[str], list[Guess]]:
-    """What reading gives, its warnings, and what will stop or mislead a run."""
-    keys = tomllib.loads("\n".join(line for own in guesses for line in own.lines()))
+) -> tuple[list[str], list[str], list[Guess], list[str]]:
+    """What reading gives, its warnings, what will stop or mislead a run, and the reserves that it allows."""
+    keys, reserves = _keys(guesses), list[str]()
     try:
         if is_table:
             table = read_loss_table(LossTableSource(**keys), folder)
@@ -138,6 +153,7 @@ def _tried(
         else:
             claims = read_claims(ClaimsSource(**keys), folder, files)
             outcome, warnings = list(_outcome(claims)), claims.warnings
+            reserves += commented_reserves(claims)
     except ValidationError as error:
         raise InputError(error.errors()[0]["msg"].removeprefix("Value error, ")) from None
     except InputError as error:
@@ -146,7 +162,7 @@ def _tried(
         if key:  # There may be more behind it.
             faults.append(Guess(key, None, example=_CHOICES[key][1]))
             faults += _tried([*guesses, Guess(key, _CHOICES[key][0])], files, folder, is_table)[2]
-        return ["It cannot be read yet."], [], faults
+        return ["It cannot be read yet."], [], faults, []
     grave = [
         own for own in warnings if any(each in own for each in _GRAVE) or abs(getattr(own, "share", 0)) > 0.1
     ]
@@ -154,6 +170,7 @@ def _tried(
         outcome,
         [own for own in warnings if own not in grave],
         [Guess("", None, doubt=own) for own in grave],
+        reserves,
     )
 
 
