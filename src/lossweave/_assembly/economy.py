@@ -1,15 +1,17 @@
 """The drivers: their histories, their parameters, and the processes that the simulation draws."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from lossweave._arrays import Floats, floats
 from lossweave._assembly.driver_ties import CountScores, tie_of
+from lossweave._assembly.scenario_sets import about_several, check_horizons, scenario_driver, scenarios_of
 from lossweave._findings import Findings
 from lossweave._intake.labels import fold
+from lossweave._intake.scenario_file import ScenarioFile
 from lossweave._intake.series import TimeSeries, read_series
 from lossweave._model.drivers import LAST, DriverSection
 from lossweave._model.load import Model
@@ -31,10 +33,12 @@ _SHORT_HISTORY = 20
 @dataclass(frozen=True, eq=False)
 class Histories:
     by_driver: Mapping[str, TimeSeries]
+    scenarios: Mapping[str, ScenarioFile] = field(default_factory=dict)
 
     @property
     def digests(self) -> dict[str, str]:
-        return {dotted(["drivers", name, "history"]): each.digest for name, each in self.by_driver.items()}
+        past = {dotted(["drivers", name, "history"]): own.digest for name, own in self.by_driver.items()}
+        return past | {dotted(["drivers", name, "file"]): own.digest for name, own in self.scenarios.items()}
 
 
 def read_histories(model: Model) -> Histories:
@@ -43,7 +47,8 @@ def read_histories(model: Model) -> Histories:
             name: read_series(section.history, model.folder, section.series or [name])
             for name, section in model.file.drivers.items()
             if section.history
-        }
+        },
+        {name: scenarios_of(name, own, model.folder) for name, own in model.file.drivers.items() if own.file},
     )
 
 
@@ -58,8 +63,14 @@ def series_named(model: Model, place: str, given: str) -> str:
 
 def economy_of(model: Model, histories: Histories, scores: CountScores) -> tuple[Economy | None, Findings]:
     _check_names(model)
-    drivers, found, resolved = [], [], {}
+    drivers, found, resolved = [], [about_several(list(histories.scenarios))], {}
     for name, section in model.file.drivers.items():
+        if file := histories.scenarios.get(name):
+            check_horizons(model.file, name, file.scenarios)
+            driver, resolved[name], about = scenario_driver(name, section, file)
+            drivers.append(driver)
+            found.append(about)
+            continue
         place, series = dotted(["drivers", name]), tuple(section.series or [name])
         try:
             whole, fitted = _resolved(place, section, series, histories.by_driver.get(name))

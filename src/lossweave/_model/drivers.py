@@ -5,9 +5,10 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, PositiveFloat, field_validator, model_validator
 
 from lossweave._model.section import Section
-from lossweave._model.source import DateOrder, FileFormat
+from lossweave._model.source import DateOrder, FileFormat, Named
 from lossweave.drivers import GaussianGaussian, GaussianWishart, MeanReverting, Wiener, WishartWishart
 from lossweave.drivers.base import Process, RateProcess
+from lossweave.drivers.scenario_set import Kind, ScenarioSet
 from lossweave.errors import suggestion
 
 BySeries = float | list[float]
@@ -21,6 +22,7 @@ PROCESSES: dict[str, tuple[type[Process], str, str]] = {
     "gaussian_gaussian": (GaussianGaussian, "mean std reversion", "start counts history"),
     "wishart_wishart": (WishartWishart, "drift volatility df volatility_reversion", "start"),
     "gaussian_wishart": (GaussianWishart, "mean std df reversion volatility_reversion", "start"),
+    "scenarios": (ScenarioSet, "file kind", ""),
 }
 
 
@@ -45,6 +47,24 @@ class HistorySource(FileFormat):
         if self.step is not None and (self.date or self.date_order):
             raise ValueError("the dates give the step. Remove `step`, which is for a file without them.")
         return self
+
+
+class ScenarioSource(FileFormat):
+    path: str = Field(description="The file, with a row for each scenario and year; also a pattern or a URL.")
+    scenario: str = Field("scenario", description="The column that names or numbers the scenarios.")
+    year: str = Field("year", description="The column of years from today, or of calendar years.")
+    columns: Annotated[list[str], Field(min_length=1)] | None = Field(
+        None, description="The column of each series; by default they are named as the series are."
+    )
+    weight: Named = Field(
+        None,
+        description="The column of the scenarios' relative weights; by default one named `weight` or "
+        "`probability`, if there is one. With `false` all are equally likely.",
+    )
+    percent: bool = Field(
+        False, description="Whether a return or a rate of 3 is 3%. A cell with a % sign needs no key."
+    )
+    digest: str | None = Field(None, description="Set by a stored run, for the scenarios that it keeps.")
 
 
 class DriverSection(Section):
@@ -85,6 +105,12 @@ class DriverSection(Section):
     history: HistorySource | None = Field(
         None, description="A file of past rates, or a table with its `path`, to fit the keys left out."
     )
+    file: ScenarioSource | None = Field(
+        None, description="A file of [scenarios](#your-own-scenarios), or a table with its `path`."
+    )
+    kind: Kind | list[Kind] | None = Field(
+        None, description="What each series of `file` is: a yearly `return`, an `index` level or a `rate`."
+    )
     note: str | None = Field(None, description="The reason for a judgement, shown in the report.")
 
     def built(self, size: int) -> Process:
@@ -96,8 +122,17 @@ class DriverSection(Section):
             given[first] = [given[first]] * size
         return kind(**{key: value for key, value in given.items() if value is not None})
 
+    @property
+    def kinds(self) -> tuple[Kind, ...]:
+        """Of the series of `file`."""
+        if isinstance(self.kind, str):
+            return (self.kind,) * len(self.series or [""])
+        return tuple(self.kind or ())
+
     def is_known_rate(self, series: str) -> bool:
         """Whether it is a rate, and today's is given."""
+        if self.file:
+            return self.kinds[self.series.index(series) if self.series else 0] == "rate"
         return issubclass(PROCESSES[self.process][0], RateProcess) and self.start is not None
 
     @property
@@ -114,10 +149,10 @@ class DriverSection(Section):
             raise ValueError(f"{process!r} is not a driver process. {suggestion(process, PROCESSES)}")
         return process
 
-    @field_validator("history", mode="before")
+    @field_validator("history", "file", mode="before")
     @classmethod
-    def _bare_path(cls, history: object) -> object:
-        return {"path": history} if isinstance(history, str) else history
+    def _bare_path(cls, source: object) -> object:
+        return {"path": source} if isinstance(source, str) else source
 
     @model_validator(mode="after")
     def _keys_fit_the_process(self) -> Self:
@@ -126,6 +161,8 @@ class DriverSection(Section):
             if key not in known:
                 keys = ", ".join(f"`{each}`" for each in known)
                 raise ValueError(f"{self.process} has no key `{key}`. Its keys are {keys}.")
+        if self.file and self.correlation is not None:
+            raise ValueError("the scenarios of `file` have their own correlation. Remove `correlation`.")
         if self.std is not None and self.volatility is not None:
             raise ValueError("`std` is `volatility` divided by √(2·reversion). Give only one of the two.")
         if self.missing and self.history is None:
@@ -139,7 +176,8 @@ class DriverSection(Section):
     def _keys_fit_the_series(self) -> Self:
         size = len(self.series or [""])
         lists = self.model_dump(exclude={"counts", "history"}) | {
-            "history.columns": self.history and self.history.columns
+            "history.columns": self.history and self.history.columns,
+            "file.columns": self.file and self.file.columns,
         }
         for key, value in lists.items():
             if isinstance(value, list) and len(value) != size:

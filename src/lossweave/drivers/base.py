@@ -1,6 +1,7 @@
 """What every driver process gives: its start, a step of any length, and a year of monthly growth."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,8 @@ MONTHS = 12
 MONTH = 1 / MONTHS
 RATE_CAP = 1.0
 """A month's mean rate enters an index within ±100% a year, or a t-distributed rate's would have no mean."""
+_MARGIN = 1e-6
+"""Of a stratum, against rounding at its ends."""
 
 
 @dataclass(frozen=True)
@@ -23,12 +26,28 @@ class Draws:
     rng: Generator
     drawn: int
     kept: slice
+    first: int = 0
+    """The number of the first path that is drawn."""
+    numbered: Callable[[int], Generator] | None = None
+    """Generators that are the same whichever paths are drawn."""
 
     def normal(self, *shape: int) -> Floats:
         return self.rng.standard_normal((*shape, self.drawn))[..., self.kept]
 
     def chi(self, df: float) -> Floats:
         return np.sqrt(self.rng.chisquare(df, self.drawn)[self.kept])
+
+    def stratified(self, strata: int) -> Floats:
+        """Uniforms. Every so many paths, counted from path 0, have one in each stratum, in a random order."""
+        rounds = -(-self.drawn // strata)
+        first, last, size = self.first + self.kept.start, self.first + self.kept.stop, rounds * strata
+        parts = []
+        for number in range(first // size, (last - 1) // size + 1):
+            rng = self.numbered(number) if self.numbered else self.rng
+            order = rng.permuted(np.tile(np.arange(strata), (rounds, 1)), axis=1)
+            # One offset for a whole round keeps each weight's count within 1 of its share.
+            parts.append((order + rng.uniform(_MARGIN, 1 - _MARGIN, (rounds, 1))).ravel() / strata)
+        return floats(np.concatenate(parts)[first % size :][: last - first])
 
     def repeated(self, value: Floats) -> Floats:
         return np.repeat(value[..., None], self.kept.stop - self.kept.start, axis=-1)

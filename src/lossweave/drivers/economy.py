@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -135,10 +136,11 @@ class Economy:
         values, states, first = np.empty((len(self.names), size)), [], 0
         for place, driver in enumerate(self.drivers):
             rows, ends = slice(first, first := first + len(driver.series)), []
+            numbered = partial(streams.generator, purpose="driver strata", line=driver.name)
             for batch, kept, columns in _batches(start, size):
                 if before is None:
-                    opening = Draws(streams.generator(batch, "driver start", driver.name), _BATCH, kept)
-                    state = driver.process.begin(opening)
+                    rng = streams.generator(batch, "driver start", driver.name)
+                    state = driver.process.begin(Draws(rng, _BATCH, kept, batch * _BATCH, numbered))
                 else:
                     state = before.states[place][..., columns]
                 draws = Draws(streams.generator(batch, "driver", driver.name), _BATCH, kept)
