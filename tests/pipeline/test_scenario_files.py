@@ -195,12 +195,18 @@ def test_what_the_file_cannot_serve_is_refused(run, model, section, message):
 
 def test_a_stored_run_needs_no_file(run, model, tmp_path, monkeypatch):
     model["lines"] = {"motor": FIXED | {"indexed_by": "cpi"}}
+    generated(seed=3).to_parquet(other := tmp_path / "other.parquet")
+    model["sensitivity"] = {"stresses": {"other": {"drivers.esg.file": str(other)}}}
     (path := tmp_path / "model.toml").write_text(tomli_w.dumps(model))
     old, file = run(path), tmp_path / "esg.csv"
     assert old.manifest["inputs"]["drivers.esg.file"] == hashlib.sha256(file.read_bytes()).hexdigest()
     generated(seed=2).to_csv(file, index=False)
     new = run(path)
     file.unlink()
-    for check in (lambda: lossweave.verify(old), lambda: "Drivers" in str(lossweave.compare(old, new).walk)):
+    other.unlink()
+    for check in (
+        lambda: lossweave.verify(old),
+        lambda: "Drivers" in set(lossweave.compare(old, new).walk.label),
+    ):
         monkeypatch.setattr("lossweave._assembly.kept_scenarios._held", {})
         assert check()

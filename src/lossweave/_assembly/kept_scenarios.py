@@ -61,11 +61,13 @@ def kept_scenarios(section: DriverSection, folder: Path) -> ScenarioSet:
 
 
 def scenarios_in(model: Mapping[str, Any], folder: Path) -> list[ScenarioSet]:
-    """Of a resolved model."""
-    sections = (
-        DriverSection.model_validate(own) for own in model.get("drivers", {}).values() if "file" in own
+    """Of a resolved model, and of its stresses."""
+    if model.get("process") == "scenarios":
+        return [kept_scenarios(DriverSection.model_validate(model), folder)]
+    found = (
+        own for part in model.values() if isinstance(part, Mapping) for own in scenarios_in(part, folder)
     )
-    return list({own.digest: own for own in (kept_scenarios(each, folder) for each in sections)}.values())
+    return list({own.digest: own for own in found}.values())
 
 
 def scenario_columns(sets: list[ScenarioSet]) -> Iterator[dict[str, Any]]:

@@ -63,8 +63,8 @@ def about_several(names: Sequence[str]) -> Findings:
     if len(names) < 2:
         return Findings()
     warning = (
-        f"The scenarios of the drivers {listed(names)} are drawn independently. If they come from one run of a "
-        "generator, put all their series in one driver."
+        f"The scenarios of the drivers {listed(names)} are drawn independently. If they come from one run "
+        "of a generator, put all their series in one driver."
     )
     return Findings(warnings=(warning,))
 

@@ -84,9 +84,9 @@ def _check_unit(table: Table, column: Column, kind: Kind, sizes: Floats, percent
         )
     if (median := np.median(sizes)) > (0.8 if percent else most):
         raise InputError(
-            f"{table.name}: the {kind}s in {column.name!r} are typically {median:.0%} a year. If 3 is 3%, set "
-            '`percent = true`; if they are levels, their `kind` is "index"; and if 1.03 is 3%, subtract 1. If '
-            "they are so high, write them with a % sign."
+            f"{table.name}: the {kind}s in {column.name!r} are typically {median:.0%} a year. If 3 is 3%, "
+            'set `percent = true`; if they are levels, their `kind` is "index"; and if 1.03 is 3%, '
+            "subtract 1. If they are so high, write them with a % sign."
         )
 
 
@@ -147,10 +147,11 @@ def _checked(table: Table, column: Column, kind: Kind, values: Floats, rows: Int
     given, later = np.where(rows < 0, np.nan, values[rows]), rows[1:]
     refuse(later, np.isnan(given[1:]), "leaves a gap in the series. Fill in the cell.")
     today = given[0] if kind != "return" else np.nan_to_num(given[0])
+    refuse(rows[0], np.isnan(today), f"leaves the {kind} without today's value. Fill in the cell.")
     if np.isnan(today).any():
         raise InputError(
-            f"{table.name}: the {kind} {column.name!r} needs today's value in every scenario. Give each a row "
-            "for year 0."
+            f"{table.name}: the {kind} {column.name!r} needs today's value in every scenario. Give each "
+            "a row for year 0."
         )
     refuse(
         rows[0],

@@ -90,9 +90,8 @@ class ScenarioSet(Process):
         for values in self.values[np.ptp(self.values[:, 1], axis=1) > _LEAST_SPREAD, 1]:
             rising = self.weights[np.argsort(values, kind="stable")]
             for weights in (rising, rising[::-1]):
-                beyond = np.arange(weights.size) <= min(
-                    np.searchsorted(weights.cumsum(), tail), weights.size - 2
-                )
+                last = min(int(np.searchsorted(weights.cumsum(), tail)), weights.size - 2)
+                beyond = np.arange(weights.size) <= last
                 chance = weights[beyond].sum()
                 sizes.append(chance * (1 - chance) / np.sum((weights * (beyond - chance)) ** 2))
         return float(min(sizes, default=np.inf))
@@ -123,8 +122,8 @@ class ScenarioSet(Process):
     def _check_time(self, time: float) -> None:
         if time > self.years:
             raise InputError(
-                f"The file of scenarios ends with year {self.years}, and year {np.ceil(time):g} is needed. Give a "
-                "longer file, or shorter `horizons` in [ruin], where they are 1, 5 and 10 by default."
+                f"The file of scenarios ends with year {self.years}, and year {np.ceil(time):g} is needed. "
+                "Give a longer file, or shorter `horizons` in [ruin], where they are 1, 5 and 10 by default."
             )
 
 
