@@ -21,12 +21,7 @@ STARTERS = {
     "french_motor": {"date": "OccurDate", "line": "Guarantee", "amount": "Payment"},
     "french_liability": {"years": 1, "amount": "ClaimAmount"},
     "australian_catastrophes": {"date": "FirstDay", "line": "Type", "amount": "NormCost2014"},
-    "tsa_claims_2017": {
-        "date": "Incident Date",
-        "line": "Claim Type",
-        "amount": "Close Amount",
-        "report_date": "Date Received",
-    },
+    "tsa_claims_2017": {"date": "Incident Date", "line": "Claim Type", "amount": "Close Amount"},
 }
 
 

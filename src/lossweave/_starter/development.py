@@ -40,6 +40,9 @@ def development_choices(
         meaning = "When each claim was paid. The claims that are still open are estimated from it."
         doubt = "the file is taken to hold only settled claims. If it has open ones too, use `report_date`."
         yield [*claim, Guess("transaction_date", day.name, meaning, doubt)]
+    # Where open claims have no amount yet, the delay of reports would explain too little of the shortfall.
+    if any(own.name == keys.get("amount") and own.filled < _NEARLY_ALL for own in profiles):
+        return
     for day in [own for own in days if own.named(names.REPORTED) and not own.named("re ?open|last")][:1]:
         meaning = "When each claim was reported. The claims that are not yet known are estimated from it."
         yield [Guess("report_date", day.name, meaning)]
