@@ -43,7 +43,8 @@ def test_the_report_date_stands_in_only_where_it_works(tmp_path, claims):
     assert proposed(tmp_path, claims, claim="")[0] == {"report_date": "report date"}
     claims.loc[claims.index[::4], "settlement date"] = pd.NaT
     assert proposed(tmp_path, claims)[0] == {"report_date": "report date"}
-    assert not proposed(tmp_path, claims.assign(amount=claims.amount[claims["settlement date"].notna()]))[0]
+    unpriced = claims.assign(amount=claims.amount[claims["settlement date"].notna()])
+    assert not proposed(tmp_path, unpriced, amount="amount")[0]
     claims.loc[claims.index[5], "report date"] = pd.NaT
     keys, text = proposed(tmp_path, claims)
     assert not keys
