@@ -44,7 +44,7 @@ def test_the_report_date_stands_in_only_where_it_works(tmp_path, claims):
     claims.loc[claims.index[::4], "settlement date"] = pd.NaT
     assert proposed(tmp_path, claims)[0] == {"report_date": "report date"}
     unpriced = claims.assign(amount=claims.amount[claims["settlement date"].notna()])
-    assert not proposed(tmp_path, unpriced, amount="amount")[0]
+    assert not proposed(tmp_path, unpriced)[0]
     claims.loc[claims.index[5], "report date"] = pd.NaT
     keys, text = proposed(tmp_path, claims)
     assert not keys

@@ -36,7 +36,8 @@ def claim_guesses(table: Table, profiles: Sequence[Profile], given: Mapping[str,
         named = guess.value if isinstance(guess.value, list) else [guess.value] * isinstance(guess.value, str)
         return [by_column[table.column(own)] for own in named]
 
-    if not (scores := ranked(profiles)) and not given.keys() & {"amount", "amounts"}:
+    scores = ranked([own for own in profiles if not own.is_serial])
+    if not scores and not given.keys() & {"amount", "amounts"}:
         raise InputError(
             f"{table.name} has no column that looks like amounts, among "
             f"{', '.join(repr(own.name) for own in table.columns[:30])}. Check that it has a header with a "

@@ -20,6 +20,7 @@ from lossweave._starter import names
 _SAMPLE = 2000
 MOSTLY = 0.8
 _WIDEST_YEARS = 150
+_FEWEST_SERIAL = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,6 +170,16 @@ class Profile:
     @property
     def holds_claim_ids(self) -> bool:
         return re.search(CLAIM_ID, words_of(self.name)) is not None
+
+    @cached_property
+    def is_serial(self) -> bool:
+        """Whether it numbers the rows, though a name such as "claim" could be that of an amount."""
+        if not (self.is_called(names.BARE_ID) and self.is_numeric and self.is_whole):
+            return False
+        size = self.numbers.size
+        return bool(
+            np.unique(self.numbers).size == size >= _FEWEST_SERIAL and np.ptp(self.numbers) < 2 * size
+        )
 
 
 def profiles_of(table: Table, rows: Bools) -> list[Profile]:
