@@ -57,9 +57,9 @@ def example(arguments: list[str]) -> None:
     install("")
     folder = ROOT / "example"
     folder.mkdir(exist_ok=True)
-    if not (folder / "insurer.toml").exists():
-        call("lossweave", "example", folder=folder)
-    call("lossweave", "run", "example/insurer.toml", "--out", "example/run", *arguments)
+    if not (folder / "company.toml").exists():
+        call("lossweave", "example", "company", folder=folder)
+    call("lossweave", "run", "example/company.toml", "--out", "example/run", *arguments)
 
 
 def test(arguments: list[str]) -> None:

@@ -16,6 +16,7 @@ _LISTED_ELSEWHERE: dict[str, tuple[type[BaseModel], ...]] = {
     "LineSection": (lines.ComponentSection,),
     "GroupSection": (dependence.CountDependence, dependence.EventDependence),
     "LossTableSource": (source.FileFormat, source.RowSelection),
+    "CurveSection": (source.FileFormat, source.RowSelection),
     "EventDependence": (dependence.Dependence,),
     "CountDependence": (dependence.Dependence,),
 }

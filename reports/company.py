@@ -53,9 +53,9 @@ def categories(stored: Stored) -> list[str]:
 
 
 def alone(stored: Stored, category: str = TOTAL, line: str = TOTAL) -> Figure:
-    """VaR less the mean."""
+    """VaR less the mean, or 0 for a loss that is rarer than the level."""
     var, mean = (stored.company(measure, category, line) for measure in ("VaR", "mean"))
-    return Figure(var.value, var.lower, var.upper).less(Figure(mean.value, mean.lower, mean.upper))
+    return Figure(var.value, var.lower, var.upper).less(Figure(mean.value, mean.lower, mean.upper)).clipped()
 
 
 def company(stored: Stored) -> Iterator[Block]:
@@ -225,6 +225,9 @@ def standard_formula(stored: Stored) -> Iterator[Block]:
     def of_model(item: str) -> str:
         if item == "scr":
             return money.figure(ours)
+        if item == "premium_reserve":
+            both = [own for own in ("premium", "reserve") if own in categories(stored)]
+            return " and ".join(money.figure(alone(stored, own)) for own in both)
         return (
             money.figure(alone(stored, _CATEGORIES[item]))
             if _CATEGORIES.get(item) in categories(stored)

@@ -6,7 +6,16 @@ from collections.abc import Iterator
 from lossweave._portfolio import TOTAL
 from lossweave.reports.blocks import Tile
 from lossweave.reports.company import alone, categories, ratio
-from lossweave.reports.figures import bounded_chance, error_of, figure, half_width, odds, percent, share
+from lossweave.reports.figures import (
+    PLUS_MINUS,
+    bounded_chance,
+    error_of,
+    figure,
+    half_width,
+    odds,
+    percent,
+    share,
+)
 from lossweave.reports.stored import Row, Stored
 from lossweave.reports.words import joined, opening
 
@@ -108,8 +117,9 @@ def diversification(stored: Stored) -> float | None:
 
 def certainty(stored: Stored) -> Iterator[str]:
     money, row = stored.money, needed(stored) or stored.company("VaR")
-    error = money.error(row)
-    yield f"Calculation: {'the figure is exact' if error == 'exact' else f'the numerical error is {money.said(error)}'}."
+    error = money.error(row).removeprefix(PLUS_MINUS).removeprefix("under ")
+    said = {"exact": "nil", "no bound": "not bounded"}.get(error) or f"at most {money.said(error)}"
+    yield f"Calculation: the numerical error is {said}."
     included = ["the triangles"] * bool(stored["triangles"]) + ["the claims"] * stored.has_parameter_risk
     given = "What was given is taken as exact."
     yield (

@@ -9,7 +9,7 @@ from lossweave.reports import headline
 from lossweave.reports.allocation import allocation
 from lossweave.reports.assumptions import assumptions
 from lossweave.reports.backtest import backtest
-from lossweave.reports.blocks import Section, present
+from lossweave.reports.blocks import Section, Small, present
 from lossweave.reports.checks import checks
 from lossweave.reports.claims import claims
 from lossweave.reports.company import company, standard_formula
@@ -48,10 +48,17 @@ _SECTIONS = {
     "What is left out": omissions,
     "Provenance": provenance,
 }
+_OF_CLAIMS = ("Losses and capital", "Reinsurance", "Allocation", "Model risk", "Ruin")
 
 
 def sections_of(stored: Stored) -> list[Section]:
-    sections = (Section(title, present(blocks(stored))) for title, blocks in _SECTIONS.items())
+    sections = [Section(title, present(blocks(stored))) for title, blocks in _SECTIONS.items()]
+    if stored["company"] and stored.model.get("lines"):
+        scope = Small("This section is about the coming year's claims alone.")
+        sections = [
+            own._replace(blocks=[scope, *own.blocks]) if own.blocks and own.title in _OF_CLAIMS else own
+            for own in sections
+        ]
     return [section for section in sections if section.blocks]
 
 

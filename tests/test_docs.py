@@ -73,6 +73,8 @@ def test_model_files_run(cli, name):
     model = tomllib.loads(MODELS[name])
     if "data" in model:
         cli("example")
+    if "synthetic_triangles" in MODELS[name]:
+        cli("example", "company")
     model["aggregation"] = {"years": 5000} | model.get("aggregation", {})
     done = cli("run", "model.toml", "--direct", "--out", "out", model=model)
     assert done.returncode == 0, done.stderr

@@ -13,9 +13,9 @@ import pytest
 import typer
 
 import lossweave
+from lossweave._gates.conditions import Gate
+from lossweave._gates.earlier import Earlier
 from lossweave._model.json_schema import json_schema
-from lossweave._stages.earlier import Earlier
-from lossweave._stages.gates import Gate
 from lossweave._store.run import KEYS
 from lossweave._store.tables import SCHEMAS
 from lossweave.flows.cli import app

@@ -53,7 +53,9 @@ def plain_losses(model):
     return losses | {"total": before_tax - 0.3 * np.minimum(before_tax, 0)}
 
 
-@pytest.mark.parametrize("case", fewest_cases(), ids=lambda case: "-".join(case[own] for own in FEATURES))
+@pytest.mark.parametrize(
+    "case", list(fewest_cases()), ids=lambda case: "-".join(case[own] for own in FEATURES)
+)
 def test_a_company_agrees_with_plain_years(case, run):
     losses, result = plain_losses(build(case)), run(with_sheet(build(case)))
     table = result.table("company").query("line == 'total'")

@@ -52,7 +52,7 @@ def position_of(model: Model, inputs: Inputs, tree: Tree) -> tuple[Position, Fin
         tree.risks, lines | {own: (own,) for own in others}, multiplier, None, first_month, others=others
     )
     _refuse_undriven_counts(portfolio)
-    economy, of_economy = economy_of(model, inputs.histories, CountScores.of(portfolio))
+    economy, of_economy = economy_of(model, inputs.histories, CountScores.of(portfolio.of_claims))
     portfolio = replace(portfolio, economy=economy)
     position = Position(portfolio, None, settings.keep_events or settings.draw_claims)
     position, of_programme = with_treaties(position, model.file.treaties, inputs.lines)

@@ -7,6 +7,7 @@ from typing import Any, cast
 
 import pandas as pd
 
+from lossweave._assembly.kept_scenarios import scenarios_in
 from lossweave._assembly.kept_tables import kept_table
 from lossweave._audit.resolved import group_sections, leaf_sections, name_of
 from lossweave._audit.stored import Document, omits_reinstatement_premiums
@@ -52,6 +53,7 @@ class Side:
         tables = (LossTableSource(**own["table"]) for own in leaf_sections(model).values() if "table" in own)
         # The steps of a comparison find them for as long as they are held.
         vars(self)["_tables"] = [kept_table(own, self.run.folder) for own in tables]
+        vars(self)["_scenarios"] = scenarios_in(model, self.run.folder)
         return dict(_renamed(model, self.respelled))
 
     def table(self, name: str) -> pd.DataFrame:

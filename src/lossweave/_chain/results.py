@@ -17,6 +17,7 @@ from lossweave._chain.link import Link, expected, given
 from lossweave._chain.treaties import tables_of
 from lossweave._evaluation.company import evaluate_company
 from lossweave._findings import Findings
+from lossweave._gates.earlier import Earlier, capital_in
 from lossweave._model.schema import RiskSection, headline_level
 from lossweave._model.uncertainty import UncertaintySection
 from lossweave._retries import retrying
@@ -28,7 +29,6 @@ from lossweave._stages.backtest import backtest
 from lossweave._stages.baseline import Baseline
 from lossweave._stages.bootstrap import bootstrap
 from lossweave._stages.company import company
-from lossweave._stages.earlier import Earlier, capital_in
 from lossweave._stages.plots import plots
 from lossweave._stages.project import project
 from lossweave._stages.ranking import with_amounts

@@ -5,9 +5,9 @@ from pathlib import Path
 from lossweave._chain.link import expected
 from lossweave._chain.reading import Claims
 from lossweave._chain.results import Results
+from lossweave._gates.earlier import Earlier, earlier_run
 from lossweave._locations import Location
 from lossweave._retries import retrying
-from lossweave._stages.earlier import Earlier, earlier_run
 from lossweave._stages.preparation import Preparation
 from lossweave._store.destination import Destination
 from lossweave._store.run import Run, failed_gates, load_run

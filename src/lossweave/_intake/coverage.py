@@ -9,6 +9,7 @@ import numpy as np
 from lossweave._intake.claims import RunOff, Window
 from lossweave._intake.labels import counted
 from lossweave._intake.payments import Book
+from lossweave._intake.status import Status
 from lossweave._intake.window import Calendar, Odds, first_day
 from lossweave._model.source import ClaimsSource
 
@@ -51,10 +52,15 @@ def coverage_warnings(
         )
     # Few losses from before the first payment still have one, and they are not fitted.
     has_corner = isinstance(run_off, RunOff) and run_off.first is not None and not run_off.are_values
+    # Report dates say nothing of the claims that are reported and have no amount yet.
+    lacks_amounts = (
+        source.record_date == source.report_date and (book.payment_statuses() == Status.MISSING).any()
+    )
+    is_developed = source.record_date and not lacks_amounts
     for edge in edges[has_corner:]:
         # The first that applies says the most.
         found = _stray_dates(book, seen, edge, window) or _empty_end(seen, edge, window)
-        is_explained = source.explains_thin_periods or source.record_date
+        is_explained = source.explains_thin_periods or is_developed
         if found := found or (None if is_explained else _thin_end(used, edge, window)):
             yield found
 

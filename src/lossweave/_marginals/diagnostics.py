@@ -1,11 +1,13 @@
 """What the fit of dated claims has to say about their season, growth and latest months."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 from scipy import stats
 
 from lossweave._arrays import Floats, Ints
+from lossweave._findings import Check, Findings
 from lossweave._fitting import Calendar, Intensity, maturity
 from lossweave._fitting.calendar import calendar_years
 from lossweave._marginals.restatement import Notes, Past
@@ -117,3 +119,9 @@ def note_immaturity(
             f"settled. {cure}",
         )
     return bool(few)
+
+
+def immaturity(warnings: Iterable[str]) -> Findings:
+    """A run on claims that are far from their ultimate must not show only checks that passed."""
+    found = (Check("development", "warn", str(own)) for own in warnings if "CHECK THE DEVELOPMENT" in own)
+    return Findings({"checks": [own._asdict() for own in found]})

@@ -108,6 +108,7 @@ def _allow_short_forms(definitions: Schema) -> None:
     del ruin["horizons"]["items"]["maximum"]  # It may be inf.
     for keys, key, short in (
         (driver, "history", {"type": "string"}),
+        (driver, "file", {"type": "string"}),
         (ruin, "capital", ruin["capital"]["items"]),
         (ruin, "horizons", ruin["horizons"]["items"]),
     ):

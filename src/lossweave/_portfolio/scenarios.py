@@ -7,7 +7,7 @@ on their own. Single claims are drawn only where something needs them.
 import math
 import sys
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -80,7 +80,7 @@ class Scenarios:
         return (
             not (by_totals and all(leaf.total for leaf in self.leaves))
             or self.wants_claims
-            or bool(self._listed)
+            or bool(self._listed or (self.economy and self.economy.lines))
         )
 
     @property
@@ -170,7 +170,12 @@ class Scenarios:
         return [group for group in self.groups if not all(isinstance(own, Leaf) for own in group.members)]
 
     def _reorderings(self, block: int, groups: Sequence[JoinedGroup]) -> list[Reordering]:
-        return [own for group in groups if (own := group.reordering(self._rows, block))]
+        """A member whose counts a driver is tied to stays in place, beside that driver's years."""
+        tied, found = set(self.economy.lines if self.economy else ()), []
+        for own in filter(None, (group.reordering(self._rows, block) for group in groups)):
+            fixed = [name for name, rows in own.members.items() if tied.intersection(rows)]
+            found.append(replace(own, remembering=list(dict.fromkeys([*fixed, *own.remembering]))))
+        return found
 
     def _stream_names(self, reorderings: Sequence[Reordering]) -> dict[str, str]:
         """Years that a copula's ranks will reorder must not come from the same streams as those ranks."""

@@ -14,6 +14,7 @@ from lossweave._findings import Findings
 from lossweave._intake.claims import Claims
 from lossweave._intake.frames import Frame
 from lossweave._marginals.balance_sheet import OtherRisks, other_risks
+from lossweave._marginals.diagnostics import immaturity
 from lossweave._marginals.growth import Shown
 from lossweave._model.load import Model
 from lossweave._stages import reuse
@@ -115,7 +116,8 @@ class Preparation:
         usable = (own for line, own in self.lines.items() if list(own) == leaves.get(line))
         known = {name: leaf for own in usable for name, leaf in own.items()}
         fitted = reuse.reusing(fit, reuse.of_fit)(self.model, self.inputs, known)
-        return replace(fitted, others=self.others.leaves)
+        checks = immaturity([*self.inputs.findings.warnings, *fitted.findings.warnings])
+        return replace(fitted, others=self.others.leaves, findings=Findings.merged([fitted.findings, checks]))
 
     @cached_property
     def measured(self) -> Measured:

@@ -6,17 +6,19 @@ from typing import Any
 import pyarrow as pa
 import tomli_w
 
+from lossweave._assembly.kept_scenarios import NAME as SCENARIOS
+from lossweave._assembly.kept_scenarios import scenario_columns, scenarios_in
 from lossweave._assembly.kept_tables import NAME as KEPT
 from lossweave._assembly.kept_tables import columns_of, tables_in
 from lossweave._assembly.resolving import group_table, resolved
 from lossweave._cache import current_cache
 from lossweave._evaluation import Results
 from lossweave._findings import Findings
+from lossweave._gates.conditions import gate_warnings, gates_of
+from lossweave._gates.earlier import Earlier
 from lossweave._locations import redacted
 from lossweave._progress import announce
 from lossweave._stages.baseline import Baseline
-from lossweave._stages.earlier import Earlier
-from lossweave._stages.gates import gate_warnings, gates_of
 from lossweave._stages.prepared import Prepared
 from lossweave._stages.ranking import with_amounts
 from lossweave._store.tables import SCHEMAS, from_columns, from_rows
@@ -36,6 +38,8 @@ def store(folder: Path, baseline: Baseline, findings: Findings, earlier: Earlier
         tables[KEPT] = (
             pa.table(own).select(SCHEMAS[KEPT].names).cast(SCHEMAS[KEPT]) for own in columns_of(kept)
         )
+    if sets := scenarios_in(document, folder):
+        tables[SCENARIOS] = (pa.table(own).cast(SCHEMAS[SCENARIOS]) for own in scenario_columns(sets))
     facts = _facts(prepared, baseline.results) | {
         "warnings": with_amounts(findings, baseline) + gate_warnings(prepared.model, earlier),
         "notes": list(findings.notes),

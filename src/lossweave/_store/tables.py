@@ -113,6 +113,9 @@ SCHEMAS = {
         event=_WHOLE,
         **dict.fromkeys(("loss", "chance", "time", "std", "exposure"), _NUMBER),
     ),
+    "economic_scenarios": _schema(
+        digest=_TEXT, series=_WHOLE, year=_WHOLE, scenario=_WHOLE, value=_NUMBER, weight=_NUMBER
+    ),
     "backtest": _schema(line=_TEXT, start=_DATE, end=_DATE, loss=_NUMBER, percentile=_NUMBER),
     "ruin": _schema(
         assumption=_TEXT, capital=_NUMBER, horizon=_NUMBER, probability=_NUMBER, **_BOUNDS, method=_TEXT

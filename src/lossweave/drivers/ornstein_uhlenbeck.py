@@ -93,8 +93,8 @@ class _OrnsteinUhlenbeck(RateProcess, GaussianProcess):
         return self._mean if self._start is None else self._expected(self._start[:, None], time)[:, 0]
 
     def loadings(self, times: Floats) -> Floats:
-        faded = np.eye(self.dimension) - floats([self._decay(time) for time in times.tolist()])
-        return floats(np.linalg.solve(self._reversion, faded.reshape(-1, *self._reversion.shape)))
+        decays = floats([self._decay(time) for time in times.tolist()]).reshape(-1, *self._reversion.shape)
+        return floats(np.linalg.solve(self._reversion, np.eye(self.dimension) - decays))
 
     def chance_beyond_cap(self) -> Floats:
         std = np.sqrt(np.diag(self._covariance))

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from lossweave._findings import Findings
+from lossweave._gates.earlier import Earlier, capital_in, solvency_in
 from lossweave._model.load import Model
 from lossweave._model.schema import headline_level
-from lossweave._stages.earlier import Earlier, capital_in, solvency_in
 from lossweave._wording import listed, rounded
 
 _NOTHING_EARLIER = (

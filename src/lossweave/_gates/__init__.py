@@ -1,0 +1,1 @@
+"""Gates on a finished run, and the earlier run that they compare it with."""
