@@ -26,8 +26,8 @@ from lossweave.reports.history import History
 _MOST_CHANGES = 20
 """Shown for each area."""
 _LEGEND = (
-    "Capital is VaR less the mean, and an SCR is VaR. A walk's errors are 95% half-widths; the whole book's are the wider side "
-    "of either run's interval."
+    "Capital is VaR less the mean, and an SCR is VaR. A walk's errors are 95% half-widths; the whole book's "
+    "are the wider side of either run's interval."
 )
 _NET_COST = "Net cost is net losses plus reinstatement premiums."
 

@@ -62,8 +62,9 @@ def company(stored: Stored) -> Iterator[Block]:
     if not stored["company"]:
         return
     yield (
-        "The year's result is the fall in own funds, so a gain is negative. A part's capital is what it loses, "
-        f"on average, in the {odds(stored.company_level)} years, less its mean. By Euler's method the parts add up."
+        "The year's result is the fall in own funds, so a gain is negative. A part's capital is what it "
+        f"loses, on average, in the {odds(stored.company_level)} years, less its mean. By Euler's method "
+        "the parts add up."
     )
     yield _by_category(stored)
     yield beside(_distribution(stored), _rare_years(stored))
@@ -216,10 +217,11 @@ def standard_formula(stored: Stored) -> Iterator[Block]:
     money, ours, theirs = stored.money, stored.solvency("scr"), table.one(item="scr")
     rules = stored.model["company"]["standard_formula"].get("rules", "current")
     yield (
-        f"Under the {'current rules' if rules == 'current' else f'rules of {rules}'}, Solvency II's standard formula "
-        f"gives an SCR of {money.said(money.amount(theirs.value))} and a ratio of {ratio(table.one(item='ratio'))}, "
-        f"against the model's {money.said(money.figure(ours))} and {ratio(stored.solvency('ratio'))}. The formula "
-        "takes no credit for expected profit, and the model does."
+        f"Under the {'current rules' if rules == 'current' else f'rules of {rules}'}, Solvency II's "
+        f"standard formula gives an SCR of {money.said(money.amount(theirs.value))} and a ratio of "
+        f"{ratio(table.one(item='ratio'))}, against the model's {money.said(money.figure(ours))} and "
+        f"{ratio(stored.solvency('ratio'))}. The formula takes no credit for expected profit, and the model "
+        "does."
     )
 
     def of_model(item: str) -> str:

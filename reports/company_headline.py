@@ -43,7 +43,10 @@ def lead(stored: Stored) -> str:
         return (
             f"Even in a 1-in-200 year the company gains {size}, so it has no SCR. Its own funds are {held}."
         )
-    return f"The solvency ratio is {ratio(stored.solvency('ratio'))}: own funds of {held} against an SCR of {size}."
+    return (
+        f"The solvency ratio is {ratio(stored.solvency('ratio'))}: own funds of {held} against an SCR of "
+        f"{size}."
+    )
 
 
 def _risks(stored: Stored) -> str:
@@ -57,13 +60,13 @@ def meaning(stored: Stored) -> str:
     )
     if stored.solvency("scr"):
         return (
-            "The solvency capital requirement (SCR) is the fall in own funds that only one year in 200 exceeds, "
-            f"from {_risks(stored)}. It allows for the expected {expected}."
+            "The solvency capital requirement (SCR) is the fall in own funds that only one year in 200 "
+            f"exceeds, from {_risks(stored)}. It allows for the expected {expected}."
         )
     var = money.said(money.figure(stored.company("VaR")))
     return (
-        f"The one-year loss at VaR {percent(stored.level)} is {var}, against an expected {expected}. Capital is "
-        "the difference. Reserves count by how far their cost moves within the year."
+        f"The one-year loss at VaR {percent(stored.level)} is {var}, against an expected {expected}. "
+        "Capital is the difference. Reserves count by how far their cost moves within the year."
     )
 
 
@@ -161,4 +164,7 @@ def sentences(stored: Stored) -> Iterator[str]:
         its = ratio(stored["solvency"].one(method="standard_formula", item="ratio"))
         yield f"The standard formula's SCR is {figure(formula)}, and its ratio {its}."
     for row in stored["company_stresses"].where(item="ratio")[1:]:
-        yield f"{opening(row.scenario)}: the ratio is {ratio(row)}{f', at {row.detail}' * (row.kind == 'reverse')}."
+        yield (
+            f"{opening(row.scenario)}: the ratio is "
+            f"{ratio(row)}{f', at {row.detail}' * (row.kind == 'reverse')}."
+        )

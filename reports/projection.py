@@ -102,8 +102,9 @@ def _solvency(stored: Stored) -> Iterator[Block]:
         Grid(["Year", "Own funds", "SCR", "Chance under target"], rows, caption=money.titled("Medians")),
     )
     yield Small(
-        "Later SCRs are approximated. Each part of today's Euler allocation grows with its volume on that path: "
-        "the expected claims, the unpaid claims or the assets. The next year's expected margin is taken off."
+        "Later SCRs are approximated. Each part of today's Euler allocation grows with its volume on that "
+        "path: the expected claims, the unpaid claims or the assets. The next year's expected margin is "
+        "taken off."
     )
 
 

@@ -27,9 +27,9 @@ def reserves(stored: Stored) -> Iterator[Block]:
         return
     yield _summary(stored, names)
     yield Small(
-        "Amounts are undiscounted. The ultimate error is that of all future payments, and the one-year error "
-        "that of next year's payments plus the best estimate at its end. Both are standard deviations, before "
-        "any inflation driver or treaty."
+        "Amounts are undiscounted. The ultimate error is that of all future payments, and the one-year "
+        "error that of next year's payments plus the best estimate at its end. Both are standard "
+        "deviations, before any inflation driver or treaty."
     )
     yield _run_off(stored, names)
     detailed = stored["triangles"].distinct("name")
@@ -74,7 +74,8 @@ def _summary(stored: Stored, names: list[str]) -> Grid:
                 _amounts(stored, own, "booked")[0] * ("booked" in section),
                 *_amounts(stored, own, "std_ultimate", "std_one_year"),
                 stored.money.amount(point - _value(own, "best_estimate"), abs(point) / 2000),
-                f"{_amounts(stored, own, 'risk_adjustment')[0]} at {percent(section.get('confidence', 0.75))}",
+                f"{_amounts(stored, own, 'risk_adjustment')[0]} at "
+                f"{percent(section.get('confidence', 0.75))}",
             ]
         )
     header = ["Reserve", "Method", "Best estimate", "Booked", "Ultimate error", "One-year error"]
@@ -191,6 +192,7 @@ def _diagnostics(table: Table) -> str:
         said.append(f"Mack's test for calendar-year effects has a p-value of {number(row.value, digits=2)}.")
     if row := table.one(diagnostic="settlement_speed"):
         said.append(
-            f"Settlement speeds up by {row.value:z.1%} a year (Meyers' gamma; 95% interval {row.lower:z.1%} to {row.upper:z.1%})."
+            f"Settlement speeds up by {row.value:z.1%} a year (Meyers' gamma; 95% interval {row.lower:z.1%} "
+            f"to {row.upper:z.1%})."
         )
     return " ".join(said)

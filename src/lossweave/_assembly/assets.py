@@ -81,7 +81,7 @@ def _valued(name: str, section: AssetSection, curve: YieldCurve) -> AssetInput:
 
     if gap(-_WIDEST_SPREAD) * gap(_WIDEST_SPREAD) > 0:
         raise InputError(
-            f"{dotted(['assets', name])}: its `cash_flows` are worth {present.sum():,.0f} on the curve, which no "
-            f"spread makes {value:,.0f}. Give them as amounts, with the repayment of the principal."
+            f"{dotted(['assets', name])}: its `cash_flows` are worth {present.sum():,.0f} on the curve, "
+            f"which no spread makes {value:,.0f}. Give them as amounts, with the repayment of the principal."
         )
     return AssetInput(name, section, value, flows, optimize.brentq(gap, -_WIDEST_SPREAD, _WIDEST_SPREAD))

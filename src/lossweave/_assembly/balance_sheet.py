@@ -49,7 +49,7 @@ def _operational(model: Model) -> LineInput | None:
         return None
     if section.table or section.payments or section.claims_per_event or not section.is_complete(True):
         raise InputError(
-            "company.operational: give `frequency` and `severity`, or `total`, with all parameters. It takes no "
-            "`table`, `claims_per_event` or `payments`."
+            "company.operational: give `frequency` and `severity`, or `total`, with all parameters. It "
+            "takes no `table`, `claims_per_event` or `payments`."
         )
     return LineInput("company/operational", section, keys=("company", "operational"))

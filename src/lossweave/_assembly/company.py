@@ -62,21 +62,27 @@ def about_company(model: Model, inputs: Inputs, sheet: Sheet) -> Iterator[str]:
         yield f"Nothing is owed by {name!r}. Name it as a treaty's `reinsurer`, or give its `recoverables`."
     moves = sheet.market.short_rate is not None or sheet.market.spot_rates
     if not moves and (sheet.discounts or any(own.cash_flows for own in sheet.holdings)):
-        yield "The yield curve never moves, so there is no interest risk. Name a driver as `interest` in [company]."
+        yield (
+            "The yield curve never moves, so there is no interest risk. Name a driver as `interest` in "
+            "[company]."
+        )
     for own in sheet.holdings:
         if abs(own.spread) > _HIGHEST_SPREAD and own.row is None:
             yield (
-                f"{own.name!r} earns {own.spread:+.1%} a year beside the curve, with no risk for it. Check its "
-                "`value` and `cash_flows`, or give that risk as its `return`."
+                f"{own.name!r} earns {own.spread:+.1%} a year beside the curve, with no risk for it. Check "
+                "its `value` and `cash_flows`, or give that risk as its `return`."
             )
     if sheet.own_funds is None:
         return
     if unpriced := [line for line, own in line_sections(model, inputs).items() if own.premium is None]:
-        yield f"The company earns no premium on {listed(unpriced)}, which raises the SCR. Give each its `premium`."
+        yield (
+            f"The company earns no premium on {listed(unpriced)}, which raises the SCR. Give each its "
+            "`premium`."
+        )
     if (cash := sheet.cash(sheet.own_funds)) < -1e-3 * sheet.invested:
         yield (
-            f"The assets exceed own funds and claims provisions by {rounded(-cash)}. That is taken as another "
-            "liability, which never changes."
+            f"The assets exceed own funds and claims provisions by {rounded(-cash)}. That is taken as "
+            "another liability, which never changes."
         )
 
 
@@ -132,8 +138,8 @@ def _market(model: Model, inputs: Inputs, portfolio: Portfolio) -> Market:
         )
         if not own.is_known_rate(name):
             raise InputError(
-                f"{place}: {name!r} must be a rate whose value today is known. Give {dotted(['drivers', driver])} "
-                'a process such as "mean_reverting", and its `start`.'
+                f"{place}: {name!r} must be a rate whose value today is known. Give "
+                f'{dotted(["drivers", driver])} a process such as "mean_reverting", and its `start`.'
             )
     if isinstance(interest, str):
         return Market(inputs.sheet.curve, portfolio.economy, _series(model, portfolio, place, interest))

@@ -45,6 +45,7 @@ def check_first_year(model: Model, of_lines: Terms, prices: Terms, claims: Terms
         for key in (key for key in _USUAL if key in keys):
             if keys[key] != of_lines.get(name, {}).get(key, _USUAL[key]):
                 raise InputError(
-                    f"projection: with [company], the first year is that of the SCR, and the `{key}` of {name!r} "
-                    "differs. Give `premium`, `expense_ratio` and `payments` in [lines.NAME] alone."
+                    f"projection: with [company], the first year is that of the SCR, and the `{key}` of "
+                    f"{name!r} differs. Give `premium`, `expense_ratio` and `payments` in [lines.NAME] "
+                    "alone."
                 )

@@ -41,8 +41,8 @@ def position_of(model: Model, inputs: Inputs, tree: Tree) -> tuple[Position, Fin
     others = tuple(inputs.sheet.risks)
     if section and others and (section.frequency_power or not inputs.lines):
         raise InputError(
-            "dependence.multiplier acts on the amounts of the lines' claims, and beside reserves or assets it "
-            "has no `frequency_power`. Remove that, or the section."
+            "dependence.multiplier acts on the amounts of the lines' claims, and beside reserves or assets "
+            "it has no `frequency_power`. Remove that, or the section."
         )
     rows = len(inputs.lines) if others else None
     multiplier = Multiplier(law, section.frequency_power, rows) if section and law else None

@@ -65,9 +65,9 @@ def about_loose_reserves(
         loose := [own.member for own in reserves if own.member not in grouped]
     ):
         yield (
-            f"No group has {listed(loose)}, so the model takes them as independent, which understates capital. "
-            f"A group with no `matrix` gives the usual {BETWEEN_LINES} between lines and {WITH_OWN_LINE} with a "
-            "line's own coming year."
+            f"No group has {listed(loose)}, so the model takes them as independent, which understates "
+            f"capital. A group with no `matrix` gives the usual {BETWEEN_LINES} between lines and "
+            f"{WITH_OWN_LINE} with a line's own coming year."
         )
 
 

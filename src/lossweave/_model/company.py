@@ -73,8 +73,8 @@ class AssetKeys(Section):
     )
     kind: Literal["cash", "bond", "equity", "property"] | None = Field(
         None,
-        description="`cash`, `bond`, `equity` or `property`, for the standard formula and the plan's rules; by "
-        "default as its keys and name show.",
+        description="`cash`, `bond`, `equity` or `property`, for the standard formula and the plan's rules; "
+        "by default as its keys and name show.",
     )
     driver: str | None = Field(None, description="In place of `return`: a series whose index it follows.")
     cash_flows: (
@@ -118,8 +118,8 @@ class AssetKeys(Section):
             raise ValueError("give `cash_flows` or `duration`, not both.")
         if self.driver and (self.return_law or self.is_bond):
             raise ValueError(
-                "`driver` gives the whole return. Remove it, or the other keys. Bonds move with `interest` in "
-                "[company]."
+                "`driver` gives the whole return. Remove it, or the other keys. Bonds move with `interest` "
+                "in [company]."
             )
         if self.value is None and self.cash_flows is None:
             raise ValueError("give its `value`.")

@@ -146,8 +146,9 @@ class GroupSection(CountDependence, EventDependence):
     )
     members: list[str] = Field(
         min_length=1,
-        description="Lines and components, as `line/component`. On totals also other groups, `reserves/NAME`, "
-        "`assets/NAME`, `company/operational`, and `total` for all the lines. In the order of a matrix.",
+        description="Lines and components, as `line/component`. On totals also other groups, "
+        "`reserves/NAME`, `assets/NAME`, `company/operational`, and `total` for all the lines. In the order "
+        "of a matrix.",
     )
 
     @model_validator(mode="after")

@@ -31,7 +31,8 @@ class TreatySection(Section):
     )
     lines: Annotated[list[str], Field(min_length=1)] | None = Field(
         None,
-        description="The lines, or components as `line/component`, that it covers; by default all. Or else reserves, as `reserves/NAME`.",
+        description="The lines, or components as `line/component`, that it covers; by default all. Or else "
+        "reserves, as `reserves/NAME`.",
     )
     attachment: NonNegativeFloat | None = Field(
         None, description="Where the layer starts: an amount of one claim or event, or of a stop loss's year."

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple, Self
 
+from lossweave._arrays import Floats
 from lossweave.errors import InputError
 
 REACHED = 1 - 1e-12
@@ -110,6 +111,10 @@ class Treaty(ABC):
         self._require(math.isfinite(expected_recovery), "its expected recovery is infinite. Give a `premium`")
         premium = (1 + self.loading) * expected_recovery / (1 + expected_reinstated)
         return replace(self, premium=premium, loading=0.0)
+
+    def priced_on(self, recoveries: Floats, reinstated: Floats) -> Self:
+        """The same from some simulated years of `Cessions`."""
+        return self.priced(float(recoveries.mean()), float(reinstated.mean()))
 
     def price(self, expected_recovery: float, expected_reinstated: float = 0.0) -> float:
         """What is paid at the start of the year, less any commission."""

@@ -70,7 +70,8 @@ def named_stresses(baseline: Baseline) -> Iterator[NamedStress]:
         )
         if of_plan and not (base.model.file.company and base.model.file.projection):
             raise InputError(
-                f"{dotted(['sensitivity', 'stresses', name])}: a stress of `projection` shows only with it and [company]."
+                f"{dotted(['sensitivity', 'stresses', name])}: a stress of `projection` shows only with it "
+                "and [company]."
             )
         is_idle = changes == {} and not of_plan
         warnings = [f"Stress {name!r}: {text}" for text in new + ["It changes nothing."] * is_idle]
