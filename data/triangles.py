@@ -32,7 +32,8 @@ def triangles_csv() -> str:
             paid = rng.gamma(-np.diff(line.paying**lags) * ultimate / line.scale, line.scale).cumsum()
             case = ultimate * (line.paying**lags - line.reporting**lags)[1:] * rng.lognormal(0, 0.1, _YEARS)
             rows += (
-                f"{name},{_LAST_YEAR + 1 - age},{lag + 1},{paid[lag]:.0f},{paid[lag] + case[lag]:.0f},{premium:.0f}"
+                f"{name},{_LAST_YEAR + 1 - age},{lag + 1},{paid[lag]:.0f},"
+                f"{paid[lag] + case[lag]:.0f},{premium:.0f}"
                 for lag in range(age)
             )
     return "\n".join(rows) + "\n"

@@ -49,7 +49,7 @@ class Nesting:
         self.order = self._inner_first()
 
     def within(self, group: str) -> dict[str, tuple[str, ...]]:
-        """For each member that is a line with components, or the total, the components and groups that make it up."""
+        """For the total and each member that has components, the components and groups that make it up."""
         lines = (member for member in self.members[group] if member in self._lines)
         return {
             line: tuple(dict.fromkeys(self._top(leaf, line) for leaf in self._lines[line])) for line in lines

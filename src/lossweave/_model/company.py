@@ -67,6 +67,9 @@ def _return_choice(value: object) -> Choice[Signed]:
     return Choice("", {"return": value}, law)
 
 
+ReturnChoice = Annotated[Choice[Signed], PlainValidator(_return_choice)]
+
+
 class AssetKeys(Section):
     value: NonNegativeFloat | None = Field(
         None, description="Today's market value; by default that of its `cash_flows` on the curve."
@@ -136,7 +139,7 @@ class AssetKeys(Section):
 
 
 _RETURN: Any = (
-    Annotated[Choice[Signed], PlainValidator(_return_choice)] | None,
+    ReturnChoice | None,
     Field(
         None,
         description="The year's return: a rate, or a family with its `mean` and `std`. Of bonds, it comes on "

@@ -8,6 +8,7 @@ from typing import Any, get_args
 from pydantic.json_schema import GenerateJsonSchema
 
 from lossweave._calibration.plan import AUTO
+from lossweave._model.company import ReturnChoice
 from lossweave._model.drivers import PROCESSES
 from lossweave._model.exchangeable import ExchangeableChoice, WaitingChoice
 from lossweave._model.families import AmountChoice, CountChoice, TotalChoice
@@ -26,6 +27,7 @@ _CHOICES = {
     get_args(CountChoice)[1].func: "Count",
     get_args(AmountChoice)[1].func: "Amount",
     get_args(TotalChoice)[1].func: "Total",
+    get_args(ReturnChoice)[1].func: "Return",
     get_args(ExchangeableChoice)[1].func: "Exchangeable",
     get_args(WaitingChoice)[1].func: "Waiting",
 }
@@ -33,11 +35,16 @@ _CHOICES = {
 _SECTIONS = {
     "data": "The claims: their file, its columns, and how they are restated for the coming year.",
     "lines": "For each line of business, what is given. The rest is fitted to the claims.",
+    "reserves": "What is still to pay on earlier years' claims: from a triangle, or given.",
+    "assets": "The investments.",
+    "reinsurers": "Those who write the treaties, and may fail.",
+    "company": "Own funds, costs and tax, which make the solvency ratio the headline.",
     "dependence": "What joins the lines: `counts`, `totals`, `events` or `waiting`, and a `multiplier`.",
     "aggregation": "How the lines are added up.",
     "risk": "The figures to give.",
     "drivers": "Economic series that inflate claims or earn returns.",
     "treaties": "Reinsurance, in the order in which it applies.",
+    "optimisation": "Other terms and programmes of reinsurance, compared on the same years.",
     "sensitivity": "Capital under other dependence, and under stresses.",
     "uncertainty": "Intervals for the uncertainty of the fit.",
     "ruin": "The probability of ruin.",
@@ -164,10 +171,28 @@ def _distributions() -> Schema:
     return {
         "Count": families(COUNTS),
         "Amount": families(AMOUNTS),
-        "Total": {"anyOf": [_ref("Amount"), *signed]},
+        "Total": {"anyOf": [_ref("Amount"), *signed, _of_premium()]},
+        "Return": {"anyOf": [{"type": "number"}, _ref("Total"), _by_mean_and_std()]},
         "Exchangeable": {"anyOf": models},
         "Waiting": {"anyOf": [_ref("Amount"), _ref("Exchangeable")]},
     }
+
+
+def _of_premium() -> Schema:
+    ratio = {
+        "description": 'The mean as a share of the premium, or "estimate" to take it from the triangle.',
+        "anyOf": [_number(POSITIVE), {"const": "estimate"}],
+    }
+    return {
+        "type": "object",
+        "properties": {"family": {"enum": list(AMOUNTS | SIGNED)}, "loss_ratio": ratio},
+        "required": ["family", "loss_ratio"],
+    }
+
+
+def _by_mean_and_std() -> Schema:
+    keys = {"family": {"enum": list(AMOUNTS)}, "mean": _number(REAL), "std": _number(POSITIVE)}
+    return _table(keys) | {"required": list(keys)}
 
 
 def _targets(family: type[Family]) -> Schema:
