@@ -97,7 +97,7 @@ def _by_category(stored: Stored) -> Grid:
         capital, var = (stored.company(own, category, line) for own in ("capital", "allocated_VaR"))
         return [
             money.figure(stored.company("mean", category, line)),
-            money.figure(alone(stored, category, line)) * bool(capital),
+            money.figure(alone(stored, category, line)) * bool(capital and category != "tax"),
             money.figure(capital),
             money.error(capital or var),
             money.figure(var),

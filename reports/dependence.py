@@ -115,6 +115,8 @@ def _what_joins(stored: Stored, group: Group) -> str:
         sentence += " The components of a line are independent."
     if not group.is_fitted:
         return f"{sentence} Its strength is given, and is not fitted to claims."
+    if stored["reserves"]:
+        return f"{sentence} Its strength is estimated where claims and triangles allow, and else a default."
     return f"{sentence} Its strength is fitted to the claims."
 
 

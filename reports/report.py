@@ -19,6 +19,7 @@ from lossweave.reports.fits import fits
 from lossweave.reports.losses import losses
 from lossweave.reports.model_risk import model_risk
 from lossweave.reports.page import Page
+from lossweave.reports.programmes import programmes
 from lossweave.reports.projection import projection
 from lossweave.reports.reserves import reserves
 from lossweave.reports.ruin import ruin
@@ -29,6 +30,7 @@ from lossweave.reports.workbook import write_workbook
 
 _SECTIONS = {
     "The company": company,
+    "Choice of reinsurance": programmes,
     "Standard formula": standard_formula,
     "Reserves": reserves,
     "Data": claims,

@@ -9,6 +9,7 @@ from lossweave._portfolio import TOTAL
 from lossweave._store.run import Run, failed_gates
 from lossweave.reports import company_headline
 from lossweave.reports.figures import bounded_chance, counted, error_of, figure, number, percent, printable
+from lossweave.reports.programmes import recommendation
 from lossweave.reports.ranges import over_parameters, parameter_risk
 from lossweave.reports.reserves import reserve_grid
 from lossweave.reports.stored import Row, Stored
@@ -110,12 +111,13 @@ def sentences(stored: Stored) -> list[str]:
         for own in ruin_cases(stored)
     )
     of_claims = [method_sentence(stored), *_capital_sentences(stored)]
+    advice = [said] if (said := " ".join(recommendation(stored))) else []
     if not stored["company"]:
-        return [*of_claims, *ruin]
+        return [*of_claims, *ruin, *advice]
     of_claims = [f"For the coming year's claims alone: {' '.join(of_claims)}"] * bool(
         stored.model.get("lines")
     )
-    return [*of_claims, *ruin, *company_headline.sentences(stored)]
+    return [*of_claims, *ruin, *company_headline.sentences(stored), *advice]
 
 
 def grids(stored: Stored, most_levels: int) -> list[list[list[str]]]:

@@ -18,7 +18,7 @@ from lossweave.reports.stored import Stored
 from lossweave.reports.summary import OMITTED_PREMIUMS
 
 _TABLES = (
-    "solvency company company_stresses balance_sheet reserves reserve_methods reserve_payments "
+    "programmes solvency company company_stresses balance_sheet reserves reserve_methods reserve_payments "
     "capital risk components exceedance catastrophe_curves premiums treaties allocation sensitivity "
     "uncertainty backtest "
     "experience projection ruin ruin_measures checks intake history catastrophes adjustments fits marginals "

@@ -3,6 +3,7 @@
 The compiled loops are handed their arrays: making them there takes seconds longer to compile.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -58,6 +59,15 @@ class ClaimList(NamedTuple):
         lines, years = losses.shape
         line = np.tile(np.arange(lines, dtype=np.int32), years)
         return cls(np.arange(years + 1) * lines, line, line, np.zeros(line.size), losses.T.ravel())
+
+    @classmethod
+    def joined(cls, parts: Sequence["ClaimList"]) -> "ClaimList":
+        """Of years that follow one another."""
+        starts = np.append(0, np.cumsum(np.concatenate([np.diff(own.starts) for own in parts])))
+        _, *others = zip(*parts, strict=True)
+        return cls._make(
+            [starts, *(None if own[0] is None else np.concatenate(own, axis=-1) for own in others)]
+        )
 
     def of_first(self, lines: int) -> "ClaimList":
         """Those of so many lines. Events keep their order, and are numbered again from 0."""

@@ -8,6 +8,9 @@ MAX_LINE_YEARS = 500_000_000
 MAX_SIMULATED_CLAIMS = 100_000_000_000
 MAX_TIMED_CLAIMS = 5_000_000
 MAX_STORED_CLAIMS = 1_000_000_000
+MAX_PROGRAMMES = 10_000
+MAX_PROGRAMME_TAIL_YEARS = 100_000_000
+"""The years beyond the level, which are kept for every programme."""
 MAX_LATTICE_POINTS = 2**24
 MAX_NESTING = 64
 """Of a model's tables and lists within each other."""

@@ -231,3 +231,40 @@ def test_compare_walks_the_scr_through_the_balance_sheet(run):
     ]
     assert walk["change"].tolist()[1:-1] == pytest.approx(steps, rel=1e-3)
     assert set(walk["measure"]) == {"SCR"}
+
+
+def later_scr(result, year):
+    return solvency(result, "scr", year=year).value
+
+
+PLAN = {"projection": {"years": 3, "paths": 4096}, "aggregation": YEARS}
+
+
+def test_a_margin_in_the_reserves_is_released_once(run):
+    model = PLAN | {"lines": {"a": line(premium=80, payments=[0.2] * 5)}, "company": {"own_funds": 100}}
+    plain, prudent = (
+        run(model | {"reserves": {"a": reserve(140, 0.15, payments=[0.4, 0.3, 0.2, 0.1], booked=own)}})
+        for own in (140, 170)
+    )
+    assert later_scr(prudent, 3) == pytest.approx(later_scr(plain, 3), rel=0.01)
+
+
+def test_a_later_scr_keeps_no_credit_for_a_risk_that_has_gone(run):
+    model = PLAN | {"lines": {"a": line(premium=80)}, "company": {"own_funds": 100, "tax_rate": 0.2}}
+    result = run(model | {"reserves": {"a": reserve(200, 0.1, payments=[0.5, 0.5])}})
+    # The 99.5% point of 100,000 normal years has a standard error of 0.0154 sigma.
+    assert later_scr(result, 3) == pytest.approx(Z * 10 - 10, abs=4 * 0.154)
+    assert later_scr(result, 1) == pytest.approx(Z * math.hypot(10, 10) - 10, abs=4 * 0.0154 * 22)
+
+
+def test_selling_the_equities_lowers_the_scr(run):
+    model = PLAN | {"lines": {"a": line(premium=80)}, "company": {"own_funds": 100}}
+    model["assets"] = {"equities": {"value": 100, "return": normal(0.05, 0.2)}}
+    result = run(model | {"projection": PLAN["projection"] | {"rules": {"derisk_below": 9.0}}})
+    assert later_scr(result, 1) == pytest.approx(Z * 10 - 10, abs=4 * 0.154)
+
+
+def test_bills_are_rolled_over(run):
+    model = {"lines": {"a": SURE}, "company": {"own_funds": 100, "discount": 0.04}}
+    result = run(model | {"assets": {"bills": {"value": 100, "duration": 0.25}}})
+    assert of(result, "mean", "market", "assets/bills").value == pytest.approx(-4)

@@ -18,7 +18,13 @@ from lossweave.drivers.yield_curve import YieldCurve
 from lossweave.errors import InputError
 
 _WIDEST_SPREAD = 0.25
-_PROPERTY = re.compile(r"propert|real.?estate|building", re.IGNORECASE)
+Kind = Literal["cash", "bond", "equity", "property"]
+_NAMES: dict[Kind, str] = {
+    "bond": "bond|gilt|treasur|fixed.?income",
+    "property": "propert|real.?estate|building",
+    "equity": "equit|share|stock",
+    "cash": "cash|deposit",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,20 +41,12 @@ class AssetInput:
         return f"assets/{self.name}"
 
     @property
-    def kind(self) -> Literal["cash", "bond", "equity", "property"]:
+    def kind(self) -> Kind:
         section = self.section
         if section.kind or section.is_bond:
             return section.kind or "bond"
-        if _PROPERTY.search(self.name):
-            return "property"
-        return (
-            "equity" if (section.is_random or section.driver) and "cash" not in self.name.lower() else "cash"
-        )
-
-    def is_as(self, other: AssetSection | None) -> bool:
-        """Whether that section gives the same holding."""
-        keys = {"value", "cash_flows", "duration"}
-        return other is not None and other.model_dump(include=keys) == self.section.model_dump(include=keys)
+        usual: Kind = "equity" if section.is_random or section.driver else "cash"
+        return next((kind for kind, words in _NAMES.items() if re.search(words, self.name.lower())), usual)
 
     @property
     def written(self) -> dict[str, Any]:

@@ -118,6 +118,7 @@ def _holding(model: Model, asset: AssetInput, portfolio: Portfolio) -> Holding:
         series=_series(model, portfolio, place, section.driver) if section.driver else None,
         cash_flows=asset.cash_flows,
         spread=asset.spread,
+        is_rolled=section.duration is not None,
     )
 
 

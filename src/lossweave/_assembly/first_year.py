@@ -10,7 +10,7 @@ from lossweave.errors import InputError
 
 Terms = Mapping[str, Mapping[str, Any]]
 """By line or component, in the keys of `[projection.lines.NAME]`."""
-_USUAL = {"premium": 0.0, "loading": None, "expense_ratio": 0.0, "payments": [1.0]}
+OF_THE_LINES = {"premium": 0.0, "loading": None, "expense_ratio": 0.0, "payments": [1.0]}
 
 
 def first_year_terms(model: Model, inputs: Inputs) -> dict[str, dict[str, Any]]:
@@ -42,8 +42,8 @@ def check_first_year(model: Model, of_lines: Terms, prices: Terms, claims: Terms
         if key in section.model_fields_set and getattr(section, key) and getattr(section, key) != own:
             raise InputError(f"projection.{key} differs from `{cure}` in [company]. Give it there alone.")
     for name, keys in (*prices.items(), *claims.items()):
-        for key in (key for key in _USUAL if key in keys):
-            if keys[key] != of_lines.get(name, {}).get(key, _USUAL[key]):
+        for key in (key for key in OF_THE_LINES if key in keys):
+            if keys[key] != of_lines.get(name, {}).get(key, OF_THE_LINES[key]):
                 raise InputError(
                     f"projection: with [company], the first year is that of the SCR, and the `{key}` of "
                     f"{name!r} differs. Give `premium`, `expense_ratio` and `payments` in [lines.NAME] "

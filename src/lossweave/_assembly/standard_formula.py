@@ -96,6 +96,11 @@ def _catastrophe(found: CompanyResults, basis: str) -> float | None:
 def _holdings(inputs: Inputs) -> Iterator[Holding]:
     for own in inputs.sheet.assets:
         step = own.section.credit_quality
+        if own.kind == "bond" and own.value and not own.cash_flows:
+            raise InputError(
+                f"{own.name}: the standard formula needs a bond's `duration` or `cash_flows`. Give one, or "
+                "another `kind`."
+            )
         kind = "government_bond" if own.kind == "bond" and step is None else own.kind
         yield Holding(kind, own.value, own.cash_flows, step)
 

@@ -24,10 +24,9 @@ from lossweave._store import integrity
 from lossweave._store.integrity import ALTERED, BY_YEAR, EXTRA, INTACT, MISSING
 from lossweave._store.objects import on_disk
 from lossweave._store.run import (
+    DERIVED,
     MANIFEST,
     MODEL,
-    REPORT,
-    WORKBOOK,
     Run,
     RunSource,
     opened,
@@ -157,7 +156,7 @@ def _files(run: Run) -> Iterator[_File]:
     yield from (_File(*own) for own in known.items())
     # No reader of tables opens a hidden file.
     for path in (path for path in integrity.entries_of(run.folder) if not path.name.startswith(".")):
-        if path.name not in (*known, REPORT, WORKBOOK):
+        if path.name not in (*known, *DERIVED):
             yield _File(path.name, EXTRA)
         elif path.is_dir():
             strangers = (own for own in integrity.entries_of(path) if not own.match("part-*.parquet"))

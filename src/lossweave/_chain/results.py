@@ -29,6 +29,7 @@ from lossweave._stages.backtest import backtest
 from lossweave._stages.baseline import Baseline
 from lossweave._stages.bootstrap import bootstrap
 from lossweave._stages.company import company
+from lossweave._stages.optimise import optimise
 from lossweave._stages.plots import plots
 from lossweave._stages.project import project
 from lossweave._stages.ranking import with_amounts
@@ -45,6 +46,7 @@ from lossweave.errors import InputError, LossweaveError, suggestion
 
 ANALYSES: dict[str, Callable[[Baseline], Findings]] = {
     "company": reuse.analysis(company, "company"),
+    "optimisation": retrying(reuse.analysis(optimise, "optimisation")),
     "sensitivity": retrying(reuse.analysis(stress, "sensitivity")),
     "uncertainty": reuse.analysis(bootstrap, "uncertainty"),
     "backtest": backtest,
@@ -53,7 +55,7 @@ ANALYSES: dict[str, Callable[[Baseline], Findings]] = {
     "plots": plots,
 }
 """In the order of their findings."""
-_ON_REQUEST = ("sensitivity", "uncertainty", "ruin", "projection")
+_ON_REQUEST = ("optimisation", "sensitivity", "uncertainty", "ruin", "projection")
 
 
 class Results(Shown, Tables):
@@ -177,7 +179,7 @@ def aggregate(
 
 
 def analyse(results: Results, analysis: str, **keys: Any) -> Results:
-    """Add the tables of `sensitivity`, `uncertainty`, `ruin` or `projection`, with that section's keys."""
+    """Add `optimisation`, `sensitivity`, `uncertainty`, `ruin` or `projection`, with that section's keys."""
     link = expected(results, Results, "results", "aggregate")._link
     if analysis not in _ON_REQUEST:
         raise InputError(f"{analysis!r} is not an analysis. {suggestion(analysis, _ON_REQUEST)}")

@@ -21,6 +21,7 @@ from lossweave._evaluation.kept_years import KeptYears
 from lossweave._evaluation.means import Means
 from lossweave._evaluation.position import Position
 from lossweave._evaluation.results import Results
+from lossweave._evaluation.simulation import most_years
 from lossweave._portfolio import TOTAL
 from lossweave._projection.ledger import Balances, Events, Ledger
 from lossweave._projection.sheet import Category, Sheet
@@ -29,6 +30,7 @@ from lossweave._workers import Workers
 from lossweave.errors import InputError
 
 SCR_LEVEL = 0.995
+_ROUNDING = 1e-12
 EXPENSES = "fixed expenses"
 Part = tuple[str, str]
 """A category and a line, either of which may be the total."""
@@ -48,8 +50,14 @@ def evaluate_company(
     """With the means of the claims' own run, the treaties have the prices that its tables show."""
     position = insurer.position
     simulating = replace(effort, method="simulation", lattice=None, bases=position.bases, keeps_drivers=True)
-    results = evaluate(position, simulating, workers)
-    return CompanyResults(results, insurer.sheet, effort, of_claims or results.means)
+    most = effort.years or most_years(position)
+    while True:
+        results = evaluate(position, simulating, workers)
+        found = CompanyResults(results, insurer.sheet, effort, of_claims or results.means)
+        if not effort.precision or not found.relative_error > effort.precision or found.years >= most:
+            return found
+        wanted = found.years * min(1.2 * (found.relative_error / effort.precision) ** 2, 10.0)
+        simulating = replace(simulating, precision=None, years=min(math.ceil(wanted), most))
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +121,15 @@ class CompanyResults:
 
     @cached_property
     def scr(self) -> Figure:
-        return self.book().var(SCR_LEVEL)
+        """That of a company with no risk is 0, whatever the rounding of its flows."""
+        scr, size = self.book().var(SCR_LEVEL), self.sheet.invested + abs(self.sheet.provisions)
+        return Figure.within(0.0) if max(map(abs, scr)) < _ROUNDING * size else scr
+
+    @property
+    def relative_error(self) -> float:
+        """The SCR's, beside the capital above the mean if that is larger."""
+        sizes = abs(self.scr.value), self.scr.value - float(np.median(self.simulated().totals))
+        return (self.scr.upper - self.scr.lower) / 2 / (max(sizes) or math.inf)
 
     def capital(self, level: float) -> Figure:
         return self.book().var(level).less(self.mean())
@@ -180,8 +196,13 @@ class CompanyResults:
         of_rows = dict.fromkeys(self._kept[0], math.inf)
         for own, index in zip(exposures, np.where(is_kept, indices, math.inf).tolist(), strict=True):
             of_rows[own.category, own.line] = min(of_rows[own.category, own.line], index)
-        ceded = float(indices[position.ceded_of_huge_claims.any(axis=0)].min(initial=math.inf))
-        return [ceded if part[0] == "credit" else own for part, own in of_rows.items()]
+        for debtor in (
+            own for own in self.sheet.reinsurers if own.default_probability * (1 - own.recovery_rate)
+        ):
+            written = [own.name in debtor.treaties for own in position.treaties]
+            is_ceded = position.ceded_of_huge_claims[np.array(written, bool)].any(axis=0)
+            of_rows["credit", debtor.name] = float(indices[is_ceded].min(initial=math.inf))
+        return list(of_rows.values())
 
     @cached_property
     def _computed(self) -> ComputedBook | None:
@@ -206,7 +227,10 @@ class CompanyResults:
         """Each entry is regressed on its rows' losses, whose means are known better than these years show."""
         simulated, means = self.results.simulated, []
         simulated = replace(simulated, premiums=self.premiums.tolist())
-        for part in self._kept[0]:
+        for part, index in zip(self._kept[0], self._tail_indices, strict=True):
+            if part[0] == "credit" and index <= 1:
+                means.append(Figure.within(math.inf))
+                continue
             losses, known = self.losses(part), Figure.within(0.0)
             if rows := [row for row, own in enumerate(self.sheet.exposures) if own[:2] == part]:
                 control = simulated.losses(self._position.bases[-1], rows)

@@ -33,7 +33,7 @@ def reserve_of(model: Model, inputs: Inputs, given: ReserveInput) -> tuple[Reser
     table = _resolved(given) | ({"line": line} if (line := given.line_among(inputs.by_line)) else {})
     section = ReserveSection.model_validate(table)
     best, payments = (section.best_estimate or 0.0) * section.scale, _shares(floats(section.payments or [1]))
-    booked, law = best if section.booked is None else section.booked, _law(section, 1.0)
+    booked, law = best if section.booked is None else section.booked * section.scale, _law(section, 1.0)
     leaf = Reserve(
         name=given.member,
         law=Shifted(law.above, best - booked - law.above.moments().mean),

@@ -1,6 +1,7 @@
 """A model, from the text of its file or from a dictionary."""
 
 import hashlib
+import json
 import tomllib
 import traceback
 from collections.abc import Mapping, Sequence
@@ -203,3 +204,18 @@ def split_override(override: str) -> tuple[list[str], str]:
         f"--set {redacted(override)}: write KEY=VALUE, such as aggregation.seed=2 or "
         "'lines.\"My line\".limit=1e6'."
     )
+
+
+def as_override(key: str, value: Any) -> str:
+    return f"{key} = {_inline(value)}"
+
+
+def _inline(value: Any) -> str:
+    """The value in TOML, on one line."""
+    if isinstance(value, Mapping):
+        return (
+            "{ " + ", ".join(f"{dotted([str(key)])} = {_inline(item)}" for key, item in value.items()) + " }"
+        )
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_inline, value))}]"
+    return json.dumps(value, ensure_ascii=False) if isinstance(value, str | bool) else str(value)

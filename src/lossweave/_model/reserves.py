@@ -77,7 +77,9 @@ class ReserveSection(Section):
     booked: float | None = Field(
         None, description="The undiscounted amount held; by default the best estimate."
     )
-    scale: PositiveFloat = Field(1.0, description="A factor on all future payments, for a stress.")
+    scale: PositiveFloat = Field(
+        1.0, description="For a stress: a factor on all future payments and on `booked`."
+    )
     confidence: float = Field(0.75, gt=0, le=0.9995, description="That of the risk adjustment.")
     indexed_by: str | None = Field(
         None, description="A driver's series, whose surprises inflate the payments."

@@ -14,6 +14,7 @@ from lossweave._model.dependence import DependenceSection
 from lossweave._model.drivers import DriverSection
 from lossweave._model.gates import GatesSection
 from lossweave._model.lines import LineSection
+from lossweave._model.optimisation import OptimisationSection
 from lossweave._model.projection import ProjectionSection
 from lossweave._model.reserves import ReserveSection
 from lossweave._model.ruin import RuinSection
@@ -164,6 +165,7 @@ class ModelFile(Section):
     risk: RiskSection = RiskSection()
     drivers: dict[str, DriverSection] = Field({})
     treaties: list[TreatySection] = Field([])
+    optimisation: OptimisationSection | None = None
     sensitivity: SensitivitySection | None = None
     uncertainty: UncertaintySection | None = None
     ruin: RuinSection | None = None
@@ -194,6 +196,8 @@ class ModelFile(Section):
                 raise ValueError("projection.capital: this key is required.")
             keys = {
                 "gates.ratio_below": self.gates and self.gates.ratio_below,
+                "optimisation.limits.solvency_ratio": self.optimisation
+                and self.optimisation.limits.solvency_ratio,
                 "projection.rules": self.projection and self.projection.rules,
                 "sensitivity.reverse": self.sensitivity and self.sensitivity.reverse,
             }

@@ -26,6 +26,17 @@ class Reserve(SignedAnnualTotal):
     def amounts(self, series: int | None) -> AnnualAmounts:
         return replace(super().amounts(series), held=self.booked, payments=self.payments)
 
+    def revalued(self, factors: Floats) -> Self:
+        """With a factor on each year's payments."""
+        whole = float(factors @ self.payments)
+        return replace(
+            self,
+            price=self.price * whole,
+            best_estimate=self.best_estimate * whole,
+            booked=self.booked * whole,
+            payments=tuple((factors * self.payments / whole).tolist()),
+        )
+
     def grown(self, growth: Mapping[str, Growth]) -> Self:
         """It runs off. Each later result has the first one's shape, with mean 0 and its own variance."""
         if not (year := growth[self.name].year):
@@ -35,7 +46,7 @@ class Reserve(SignedAnnualTotal):
         return replace(
             self,
             law=Shifted(self.law.above, -self.law.above.moments().mean),
-            price=spread,
+            price=self.price * spread,
             best_estimate=left,
             booked=left,
             payments=tuple(still_to_pay(self.payments, year).tolist()),

@@ -4,6 +4,7 @@ Surplus is assets less unpaid claims. A ruined path trades on, without dividends
 mean and quantile.
 """
 
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -158,10 +159,12 @@ class Accounts:
             return dividends, np.zeros(surplus.size)
         year, rules = len(self._closed), company.rules
         unpaid, invested = self._balances.of(rows).unpaid, company.invested(self._assets[rows])
-        scr = self._scr[rows] = company.requirement.after(year, floats(next_rates), unpaid, invested)
+        scr_at = partial(company.requirement.after, year, floats(next_rates), unpaid, invested)
+        scr = scr_at(1.0)
         dividends = np.maximum(dividends, rules.dividend(surplus, scr) * is_sound)
         raised = rules.raised(surplus - dividends, scr) * is_sound
         self._at_risk[rows] = rules.at_risk(surplus - dividends + raised, scr)
+        self._scr[rows] = scr_at(self._at_risk[rows])
         return dividends, raised
 
     def _earned(self, experience: Experience) -> tuple[Floats, Floats]:

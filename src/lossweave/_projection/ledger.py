@@ -63,8 +63,8 @@ class Balances(NamedTuple):
                 for name, ceded in sheet.ceded_reserves.items()
                 if name in reinsurer.treaties
             )
-        nothing = np.zeros(sheet.times.size), np.zeros(len(sheet.rows("reserve")))
-        today = sheet.run_off, *nothing, owed, sheet.discount, sheet.risk_margin
+        developed = [sheet.exposures[row].developed for row in sheet.rows("reserve")]
+        today = sheet.run_off, np.zeros(sheet.times.size), developed, owed, sheet.discount, sheet.risk_margin
         return cls(*(np.repeat(floats(own)[..., None], paths, axis=-1) for own in today))
 
     @property
@@ -115,6 +115,19 @@ class Ledger:
         """What they add to the assets."""
         return floats(sum((own.gain for own in self._paid_at_once), -self._reserves[0]))
 
+    @property
+    def unpaid_shares(self) -> Floats:
+        """Reinsurers × paths: the share of its debt that each fails to pay."""
+        return floats(
+            self._defaults * floats([1 - own.recovery_rate for own in self.sheet.reinsurers])[:, None]
+        )
+
+    @property
+    def cover_cost(self) -> Floats:
+        """The prices of the treaties on reserves, less their recoveries."""
+        prices = (own.gain for own in self._paid_at_once if own.item == "reserve_cover")
+        return floats(-sum(prices, self._covered[1].sum(axis=0)))
+
     @cached_property
     def closing(self) -> Balances:
         sheet, opening = self.sheet, self.opening
@@ -136,9 +149,10 @@ class Ledger:
             found.append(
                 Entry("operational_losses", "operational", sheet.exposures[row].line, -self._net[row])
             )
-        for own, fails, owed in zip(sheet.reinsurers, self._defaults, self._owed.sum(axis=1), strict=True):
-            lost = fails * (1 - own.recovery_rate) * np.maximum(owed, 0.0)
-            found.append(Entry("reinsurer_default", "credit", own.name, -lost))
+        for own, unpaid, owed in zip(
+            sheet.reinsurers, self.unpaid_shares, self._owed.sum(axis=1), strict=True
+        ):
+            found.append(Entry("reinsurer_default", "credit", own.name, -unpaid * np.maximum(owed, 0.0)))
         for treaty in sheet.reserve_cover.treaties if sheet.reserve_cover and not self.events.year else ():
             for row in treaty.lines:
                 price = treaty.price(0.0) / len(treaty.lines) * ones
@@ -153,10 +167,10 @@ class Ledger:
             income = income + holding.value * (events.growth[holding.series] - 1)
         if holding.cash_flows:
             income = income + holding.value * self._bond_return(holding)
-        return income * self.invested * (self.at_risk if holding.kind in ("equity", "property") else 1.0)
+        return income * self.invested * (self.at_risk if holding.is_risky else 1.0)
 
     def _bond_return(self, bond: Holding) -> Floats:
-        """Each year starts with the same times to maturity. What falls due within it is kept as cash."""
+        """Each year starts with the same maturities. What falls due in it pays claims, or is rolled."""
         events, (times, flows) = self.events, floats(list(bond.cash_flows.items())).T
 
         def value(ahead: Floats, time: int, values: Floats | None) -> Floats:
@@ -164,6 +178,11 @@ class Ledger:
             return floats(np.einsum("t,tp->p", flows * np.exp(-bond.spread * ahead), factors))
 
         closing = value(np.maximum(times - 1, 0.0), events.year + 1, events.values)
+        if bond.is_rolled and times[0] < 1:
+            due, year_end = self.sheet.market.discount(
+                floats([times[0], 1]), events.year, events.opening_values
+            )
+            closing = closing * due / year_end
         return floats(closing / value(times, events.year, events.opening_values) - 1)
 
     def _discounting(self) -> Iterator[Entry]:

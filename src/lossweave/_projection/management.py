@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lossweave._arrays import Floats, floats
+from lossweave._projection.sheet import Tax
 
 
 @dataclass(frozen=True)
@@ -45,14 +46,20 @@ class Cycle:
         return self.std * math.sqrt((1 + second) * ((1 - second) ** 2 - first**2) / (1 - second))
 
 
-class Requirement(NamedTuple):
-    """A later SCR: each part of today's Euler allocation grows with its own volume."""
+BUSINESS, RESERVES, MARKET, EQUITIES = range(4)
+"""The parts of a later SCR. The first has claims, default and operational losses; the last, property too."""
 
-    business: float
-    """The claims, default, operational losses and tax of the 1-in-200 year, before any premium."""
-    reserves: float
-    """For each unit of unpaid claims."""
-    market: float
+
+class Requirement(NamedTuple):
+    """A later SCR: each part's mean and capital grow with its volume, and the capitals are joined again."""
+
+    means: Floats
+    """Before any premium."""
+    products: Floats
+    """Of each two parts' capitals and their correlation."""
+    per_unpaid: float
+    """The volume of a unit of unpaid claims."""
+    tax: Tax
     growth: Floats
     """Of the expected claims, in the year that follows each year's end."""
     margins: Floats
@@ -60,10 +67,16 @@ class Requirement(NamedTuple):
     earned: Floats
     """The part of it that follows the premium rates."""
 
-    def after(self, year: int, rates: Floats, unpaid: Floats, invested: Floats) -> Floats:
+    def after(
+        self, year: int, rates: Floats, unpaid: Floats, invested: Floats, at_risk: Floats | float
+    ) -> Floats:
         """`rates` is the cycle's expected factor on the next year's premium."""
-        losses = self.business * self.growth[year] + self.reserves * unpaid + self.market * invested
-        return floats(np.maximum(losses - self.margins[year] - self.earned[year] * (rates - 1), 0.0))
+        parts = self.growth[year], self.per_unpaid * np.maximum(unpaid, 0.0), invested, invested * at_risk
+        volumes = floats(np.broadcast_arrays(*parts))
+        capital = np.sqrt(np.einsum("ap,ab,bp->p", volumes, self.products, volumes).clip(0))
+        budget = self.margins[year] + self.earned[year] * (rates - 1)
+        loss = np.einsum("a,ap->p", self.means, volumes) + capital - budget
+        return floats(np.maximum(loss + self.tax.on(-loss, 0.0)[0], 0.0))
 
 
 class Rules(NamedTuple):

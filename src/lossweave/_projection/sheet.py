@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from lossweave._arrays import Floats, floats
+from lossweave._claim_list import ClaimList
 from lossweave._projection.market import Market
 from lossweave._reinsurance import Programme
 
@@ -25,6 +26,8 @@ class Exposure(NamedTuple):
     """The share of its loss that is paid in each year from the first."""
     booked: float = 0.0
     """Of a reserve, before the treaties on it."""
+    developed: float = 0.0
+    """The part of that which a stress has added since they were bought."""
 
 
 class Terms(NamedTuple):
@@ -50,6 +53,12 @@ class Holding:
     """By time."""
     spread: float = 0.0
     """Over the curve, continuously compounded, at which they are worth `value`."""
+    is_rolled: bool = False
+    """Whether what falls due within a year is lent again."""
+
+    @property
+    def is_risky(self) -> bool:
+        return self.kind in ("equity", "property")
 
 
 class Reinsurer(NamedTuple):
@@ -117,12 +126,21 @@ class Sheet:
 
     @cached_property
     def ceded_reserves(self) -> dict[str, Floats]:
-        """By quota share on reserves: what it takes of each row's booked amount."""
+        """By treaty on reserves: what it takes of each row's booked amount."""
         ceded, kept = {}, floats([own.booked for own in self.exposures])
-        for group in self.reserve_cover.groups if self.reserve_cover else ():
+        if self.reserve_cover is None:
+            return {}
+        developed = floats([own.developed for own in self.exposures])
+        recoveries = iter(self.reserve_cover.apply(ClaimList.of_totals(developed[:, None])).recoveries[:, 0])
+        for group in self.reserve_cover.groups:
             subject = kept
-            for treaty in (own for own in group if own.terms.is_proportional):
-                ceded[treaty.name] = treaty.share * subject * np.isin(np.arange(kept.size), treaty.lines)
+            for treaty, recovered in zip(group, recoveries, strict=False):
+                covered = np.isin(np.arange(kept.size), treaty.lines)
+                if treaty.terms.is_proportional:
+                    ceded[treaty.name] = treaty.share * subject * covered
+                else:
+                    adverse = developed.clip(0) * covered
+                    ceded[treaty.name] = recovered * adverse / (adverse.sum() or 1.0)
                 kept = kept - ceded[treaty.name]
         return ceded
 

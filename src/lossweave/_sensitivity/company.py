@@ -1,18 +1,15 @@
-"""What a changed model does to the company: at once, through its balance sheet, and over the year."""
+"""What a changed model does to the company's year, compared with the base in the same years."""
 
 import math
-from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from lossweave._arrays import floats
 from lossweave._capital import ComputedBook, Figure
 from lossweave._evaluation import Effort
 from lossweave._evaluation.company import SCR_LEVEL, CompanyResults, Insurer, evaluate_company
 from lossweave._evaluation.paired import Result, compared, sampled
-from lossweave._projection.sheet import Holding, Sheet
 from lossweave._streams import BLOCK_YEARS
 from lossweave._workers import Workers
 
@@ -55,29 +52,3 @@ class CompanyComparison:
     @cached_property
     def _twin(self) -> CompanyResults:
         return self.evaluated(Insurer(self.base.results.position, self.base.sheet))
-
-
-def revalued(sheet: Sheet, base: Sheet, unchanged: Collection[str]) -> tuple[Sheet, float]:
-    """The changed sheet with the cash of the base, and what that takes from own funds at once.
-
-    The `unchanged` bonds keep their cash flows and their spread, and so move with the curve.
-    """
-    earlier = {own.name: own for own in base.holdings if own.name in unchanged and own.cash_flows}
-    holdings = tuple(
-        _on_curve(earlier[own.name], own, sheet) if own.name in earlier else own for own in sheet.holdings
-    )
-    sheet = replace(sheet, holdings=holdings)
-    if sheet.own_funds is not None and base.own_funds is not None and sheet.own_funds != base.own_funds:
-        return sheet, base.own_funds - sheet.own_funds
-    # Ceding a reserve is paid for, and so is no gain.
-    cover = base.reserve_cover if len(sheet.exposures) == len(base.exposures) else None
-    new, old = (replace(own, reserve_cover=cover).cash(0.0) for own in (sheet, base))
-    return replace(
-        sheet, own_funds=None if base.own_funds is None else base.own_funds - (new - old)
-    ), new - old
-
-
-def _on_curve(bond: Holding, own: Holding, sheet: Sheet) -> Holding:
-    times, flows = floats(list(bond.cash_flows.items())).T
-    value = float(flows @ (sheet.market.curve.discount(times) * np.exp(-bond.spread * times)))
-    return replace(own, value=value, cash_flows=bond.cash_flows, spread=bond.spread)

@@ -4,7 +4,7 @@ from lossweave._assembly.standard_formula import formula_of
 from lossweave._capital import Figure
 from lossweave._diagnostics.dependence import check_dependence
 from lossweave._evaluation.company import SCR_LEVEL
-from lossweave._findings import Findings, checked
+from lossweave._findings import Check, Findings, checked
 from lossweave._progress import announce
 from lossweave._stages.baseline import Baseline
 from lossweave._tables import company as rows
@@ -37,5 +37,15 @@ def company(baseline: Baseline) -> Findings:
     # The run on the claims has checked the groups that it holds in full.
     seen = {own.name for own in baseline.portfolio.groups if all(map(baseline.portfolio.rows_of, own.leaves))}
     requests = {name: own for name, own in calibrated.requests.items() if name not in seen}
-    checks = checked(check_dependence(found.results, requests, calibrated.achieved))
-    return Findings.merged([Findings(tables, notes=notes), checks])
+    checks = list(check_dependence(found.results, requests, calibrated.achieved))
+    if wanted := baseline.effort.precision:
+        is_met = found.relative_error <= wanted
+        detail = f"The company's VaR is within {found.relative_error:.2%}, for a `precision` of {wanted:.2%}."
+        checks.append(
+            Check(
+                "precision of the company",
+                "pass" if is_met else "warn",
+                "The years ran out: " * (not is_met) + detail,
+            )
+        )
+    return Findings.merged([Findings(tables, notes=notes), checked(checks)])

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
+from lossweave._assembly.alternatives import check_variations
 from lossweave._assembly.inputs import Inputs
 from lossweave._blas import one_blas_thread
 from lossweave._diagnostics.magnitudes import blaming_extremes, check_factors, check_widths
@@ -37,7 +38,16 @@ _STAGES = {
     "check": "checked",
     "calibrate": "calibrated",
 }
-_AFTER_THE_DEPENDENCE = ("treaties", "aggregation", "risk", "sensitivity", "ruin", "projection", "gates")
+_AFTER_THE_DEPENDENCE = (
+    "treaties",
+    "optimisation",
+    "aggregation",
+    "risk",
+    "sensitivity",
+    "ruin",
+    "projection",
+    "gates",
+)
 """The sections that change nothing before the position."""
 
 
@@ -51,7 +61,7 @@ class Preparation:
 
     @classmethod
     def of(cls, model: Model, claims: object = None) -> "Preparation":
-        check_stresses(model)  # A mistake in a stress need not wait for the run.
+        _check_changes(model)
         return cls(model, frame := rows_of(model, claims), claims_of(model, frame))
 
     def of_model(self, model: Model, lines: Mapping[str, Mapping[str, OwnFit]]) -> "Preparation":
@@ -64,7 +74,7 @@ class Preparation:
         if not sections:
             return self
         model = self.model.rewritten({**self.model.document, **sections})
-        check_stresses(model)
+        _check_changes(model)
         # A line's own fit is of no use under other keys.
         other = self.of_model(model, {} if "lines" in sections else self._own_fits)
         is_same_risk = model.file.includes_parameter_risk == self.model.file.includes_parameter_risk
@@ -170,3 +180,9 @@ def prepare(model: Model, claims: object = None) -> Prepared:
     """For a check, which refuses whatever it can tell that a run would."""
     (preparation := Preparation.of(model, claims)).check_effort()
     return preparation.prepared
+
+
+def _check_changes(model: Model) -> None:
+    """A mistake in a stress or in a varied key need not wait for the run."""
+    check_stresses(model)
+    check_variations(model)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lossweave._assembly.first_year import check_first_year, first_year_terms
+from lossweave._assembly.first_year import OF_THE_LINES, check_first_year, first_year_terms
 from lossweave._assembly.lines import LineInput
 from lossweave._findings import Findings
 from lossweave._fitting.calendar import calendar_years
@@ -52,6 +52,8 @@ def plan_of(section: ProjectionSection, baseline: Baseline) -> tuple[Plan, Findi
     )
     rest = section.model_dump(exclude=_SHARED, exclude_none=True)
     terms = {name: prices.get(name, {}) | claims.get(name, {}) for name in own}
+    if baseline.model.file.company:  # The lines keep these, where a stress can change them.
+        terms = {name: _only(keys.keys() - OF_THE_LINES.keys(), keys) for name, keys in terms.items()}
     resolved = {key: value for key, value in rest.items() if value != {}} | {"lines": terms}
     return plan, Findings(warnings=tuple(warnings), sections={"projection": resolved})
 
@@ -75,7 +77,7 @@ def _by_part(section: ProjectionSection, portfolio: Portfolio) -> dict[str, Keys
 
 
 def _only(fields: Iterable[str], keys: Keys) -> Keys:
-    return {key: keys[key] for key in fields if key in keys}
+    return {key: keys[key] for key in keys if key in set(fields)}
 
 
 def _over(usual: Keys, own: Keys) -> Keys:

@@ -25,7 +25,7 @@ from lossweave._workers import Workers
 P = ParamSpec("P")
 R = TypeVar("R")
 
-_ANALYSES = ("sensitivity", "uncertainty", "ruin", "projection", "gates")
+_ANALYSES = ("optimisation", "sensitivity", "uncertainty", "ruin", "projection", "gates")
 _OTHER_CLAIMS = re.compile(r"\b(path|query|connection)\b")
 
 

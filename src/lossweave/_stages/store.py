@@ -21,8 +21,9 @@ from lossweave._progress import announce
 from lossweave._stages.baseline import Baseline
 from lossweave._stages.prepared import Prepared
 from lossweave._stages.ranking import with_amounts
+from lossweave._store.run import BEST_PROGRAMME
 from lossweave._store.tables import SCHEMAS, from_columns, from_rows
-from lossweave._store.writer import write_run
+from lossweave._store.writer import write_run, write_whole
 
 _HEADING = "# The model as it was run, with every fitted parameter filled in. It needs only this folder.\n\n"
 
@@ -46,6 +47,8 @@ def store(folder: Path, baseline: Baseline, findings: Findings, earlier: Earlier
         "gates": [gate._asdict() for gate in gates_of(prepared.model, findings, earlier)],
         "reused": _reused(),
     }
+    for row in (row for row in findings.tables.get("programmes", ()) if row["best"]):
+        write_whole(folder / BEST_PROGRAMME, row["treaties"] or "treaties = []\n")
     write_run(folder, tables, _HEADING + tomli_w.dumps(document), facts)
 
 

@@ -8,14 +8,17 @@ from functools import cache
 import numpy as np
 from scipy import optimize
 
+from lossweave._assembly.assets import assets_of
+from lossweave._assembly.company import insurer_of
 from lossweave._capital import Figure
 from lossweave._evaluation import evaluate
-from lossweave._evaluation.company import CompanyResults, Insurer
+from lossweave._evaluation.company import CompanyResults
 from lossweave._evaluation.paired import Result
 from lossweave._findings import Findings, Row
 from lossweave._model.sensitivity import ReverseStress
 from lossweave._progress import announce
-from lossweave._sensitivity.company import CompanyComparison, revalued
+from lossweave._sensitivity.company import CompanyComparison
+from lossweave._sensitivity.revaluation import inflated, revalued
 from lossweave._stages.baseline import Baseline
 from lossweave._stages.business_plan import future_of
 from lossweave._stages.prepared import Prepared
@@ -24,6 +27,8 @@ from lossweave._tables.company import quotient
 from lossweave._tables.projection import last_year
 
 _PATHS = 2**14
+_MISS = 0.005
+"""By what share of own funds a solution may miss its target."""
 
 
 def company_stresses(baseline: Baseline, stresses: Sequence[NamedStress]) -> Findings:
@@ -38,8 +43,8 @@ def company_stresses(baseline: Baseline, stresses: Sequence[NamedStress]) -> Fin
     for done, stress in enumerate(stresses):
         announce("Stressing the company", done, len(stresses))
         with blaming("stresses", stress.scenario.name):
-            items, found = _stressed(baseline, comparison, stress.prepared)
-            items |= _of_plan(baseline, stress.prepared, found)
+            items, found, prepared = _stressed(baseline, comparison, stress.prepared)
+            items |= _of_plan(baseline, prepared, found)
         rows += _rows(stress.scenario.name, "stress", stress.scenario.detail, items, own)
     for name, reverse in section.reverse.items():
         with blaming("reverse", name):
@@ -63,12 +68,16 @@ def _rows(
 
 def _stressed(
     baseline: Baseline, comparison: CompanyComparison, prepared: Prepared
-) -> tuple[dict[str, Result], CompanyResults]:
-    before, insurer = baseline.model.file.assets, prepared.calibrated.insurer
-    same = [own.member for own in prepared.inputs.sheet.assets if own.is_as(before.get(own.name))]
-    sheet, at_once = revalued(insurer.sheet, comparison.base.sheet, same)
-    found = comparison.evaluated(Insurer(insurer.position, sheet))
-    return _items(found, comparison.mean(found), comparison.var(found), at_once), found
+) -> tuple[dict[str, Result], CompanyResults, Prepared]:
+    base, insurer = baseline.prepared.calibrated.insurer, prepared.calibrated.insurer
+    insurer = insurer_of(prepared.model, prepared.inputs, inflated(insurer.position, base.position))
+    bonds = {
+        own.member: (own.cash_flows, own.spread) for own in assets_of(prepared.model, base.sheet.market.curve)
+    }
+    insurer, at_once = revalued(insurer, base, bonds)
+    found = comparison.evaluated(insurer)
+    prepared = replace(prepared, calibrated=replace(prepared.calibrated, insurer=insurer))
+    return _items(found, comparison.mean(found), comparison.var(found), at_once), found, prepared
 
 
 def _items(found: CompanyResults, mean: Result, var: Result, at_once: float) -> dict[str, Result]:
@@ -143,8 +152,13 @@ def _solved(
     if spare(low) * spare(high) > 0:
         ratios = " to ".join(f"{items(own)['ratio'].figure.value:.0%}" for own in (low, high))
         return f"the solvency ratio goes from {ratios} and does not reach {target:.0%}. Widen `between`."
-    value = float(optimize.brentq(spare, low, high, xtol=1e-3 * (high - low)))
-    near = float(np.clip(value + math.copysign(0.1 * (high - low), (low + high) / 2 - value), low, high))
+    value = float(optimize.brentq(spare, low, high, xtol=1e-9 * (high - low), rtol=1e-3))
+    if abs(spare(value)) > _MISS * (size := abs(items(value)["own_funds"].figure.value)):
+        value = float(optimize.brentq(spare, low, high, xtol=1e-9 * (high - low), rtol=1e-6))
+    if abs(spare(value)) > _MISS * size + target * items(value)["scr"].figure.error:
+        return f"the solvency ratio jumps past {target:.0%} at {reverse.key} = {value:.4g}."
+    step = 0.1 * min(high - low, abs(value) or math.inf)
+    near = float(np.clip(value + math.copysign(step, (low + high) / 2 - value), low, high))
     slope = abs((spare(near) - spare(value)) / (near - value))
     error = (target * items(value)["scr"].figure.error + abs(spare(value))) / slope if slope else math.inf
     return items(value) | {"solution": Result(Figure.within(value, error), "simulation")}

@@ -1,6 +1,5 @@
 """Users' own stresses: the model with some keys changed, read, fitted and calibrated again."""
 
-import json
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -11,7 +10,7 @@ from lossweave._assembly.company import insurer_of
 from lossweave._assembly.programme import with_treaties
 from lossweave._findings import Findings
 from lossweave._locations import redacted
-from lossweave._model.load import Model, split_override
+from lossweave._model.load import Model, as_override, split_override
 from lossweave._model.messages import dotted
 from lossweave._portfolio import Risk
 from lossweave._portfolio.group import On
@@ -42,8 +41,8 @@ def check_stresses(model: Model) -> None:
             _stressed(model, [own for own in overrides if not is_in_a_fit(own, model)])
     for name, reverse in model.file.sensitivity.reverse.items() if model.file.sensitivity else ():
         with blaming("reverse", name):
-            for override in (own for end in reverse.between for own in _overrides({reverse.key: end})):
-                _stressed(model, [override] * (not is_in_a_fit(override, model)))
+            for change in (own for end in reverse.between for own in _overrides({reverse.key: end})):
+                _stressed(model, [change] * (not is_in_a_fit(change, model)))
 
 
 class NamedStress(NamedTuple):
@@ -82,7 +81,9 @@ def named_stresses(baseline: Baseline) -> Iterator[NamedStress]:
 
 def _stressed(model: Model, overrides: Sequence[str]) -> Model:
     stressed = _with_room_for(overrides, model).overridden(overrides)
-    return replace(stressed, file=stressed.file.model_copy(update={"sensitivity": None}))
+    return replace(
+        stressed, file=stressed.file.model_copy(update={"sensitivity": None, "optimisation": None})
+    )
 
 
 def stressed_by(baseline: Baseline, overrides: Sequence[str]) -> Prepared:
@@ -186,7 +187,7 @@ def _overrides(changes: Mapping[str, Any]) -> Iterator[str]:
             continue
         if (section := key.partition(".")[0]) not in _OPEN_TO_STRESS:
             raise InputError(f"a stress cannot change `{section}`. {suggestion(section, _OPEN_TO_STRESS)}")
-        yield from _nested([key], value) if key == section else [f"{key} = {_inline(value)}"]
+        yield from _nested([key], value) if key == section else [as_override(key, value)]
 
 
 def _nested(keys: list[str], value: Any) -> Iterator[str]:
@@ -195,18 +196,7 @@ def _nested(keys: list[str], value: Any) -> Iterator[str]:
         for key, item in value.items():
             yield from _nested([*keys, str(key)], item)
     else:
-        yield f"{dotted(keys)} = {_inline(value)}"
-
-
-def _inline(value: Any) -> str:
-    """The value in TOML, on one line."""
-    if isinstance(value, Mapping):
-        return (
-            "{ " + ", ".join(f"{dotted([str(key)])} = {_inline(item)}" for key, item in value.items()) + " }"
-        )
-    if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_inline, value))}]"
-    return json.dumps(value, ensure_ascii=False) if isinstance(value, str | bool) else str(value)
+        yield as_override(dotted(keys), value)
 
 
 def _with_room_for(overrides: Sequence[str], model: Model) -> Model:

@@ -10,10 +10,9 @@ from lossweave._locations import is_remote
 from lossweave._retries import patiently
 from lossweave._store.integrity import ALTERED, entries_of, faults
 from lossweave._store.run import (
+    DERIVED,
     MANIFEST,
     MODEL,
-    REPORT,
-    WORKBOOK,
     is_run,
     load_run,
     path_of,
@@ -83,7 +82,7 @@ def _files_of_run(folder: Path) -> set[str]:
         raise InputError(
             f"The earlier run cannot be replaced. {error} Or give --out another folder."
         ) from None
-    return {MANIFEST, MODEL, REPORT, WORKBOOK, *(path_of(run, table).name for table in run.tables)}
+    return {MANIFEST, MODEL, *DERIVED, *(path_of(run, table).name for table in run.tables)}
 
 
 def _has_edited_model(folder: Path) -> bool:

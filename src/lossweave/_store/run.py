@@ -16,7 +16,9 @@ from lossweave.errors import InputError, suggestion
 
 FORMAT_VERSION = 1
 MANIFEST, MODEL, REPORT = "manifest.json", "model.toml", "report.html"
-WORKBOOK, LATEST = "report.xlsx", "latest"
+WORKBOOK, BEST_PROGRAMME, LATEST = "report.xlsx", "best_programme.toml", "latest"
+DERIVED = (REPORT, WORKBOOK, BEST_PROGRAMME)
+"""The files that are only views of the tables, and have no digest."""
 SEAL = "manifest_sha256"
 KEYS: dict[str, type | tuple[type, ...]] = {
     **dict.fromkeys(("created", "name", "method", "method_reason", "model_sha256"), str),

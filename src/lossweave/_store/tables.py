@@ -82,6 +82,20 @@ SCHEMAS = {
         basis=_TEXT, line=_TEXT, method=_TEXT, **_MEASURE, value=_NUMBER, **_BOUNDS, capital=_NUMBER
     ),
     "worst_years": _schema(basis=_TEXT, return_period=_NUMBER, year=_WHOLE, line=_TEXT, loss=_NUMBER),
+    "programmes": _schema(
+        programme=_TEXT,
+        settings=_TEXT,
+        cost=_NUMBER,
+        capital=_NUMBER,
+        **_BOUNDS,
+        **dict.fromkeys(("efficient", "best", "current", "feasible"), _FLAG),
+        **dict.fromkeys(("cost_error", "premium", "total_cost", "loss_1_in_10", "solvency_ratio"), _NUMBER),
+        behind=_NUMBER,
+        behind_error=_NUMBER,
+        within_noise=_FLAG,
+        **dict.fromkeys(("fresh_cost", "fresh_capital", "fresh_behind", "fresh_behind_error"), _NUMBER),
+        treaties=_TEXT,
+    ),
     "sensitivity": _schema(
         scenario=_TEXT,
         kind=_TEXT,

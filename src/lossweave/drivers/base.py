@@ -1,5 +1,6 @@
 """What every driver process gives: its start, a step of any length, and a year of monthly growth."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -68,6 +69,11 @@ class Process(ABC):
     @abstractmethod
     def dimension(self) -> int:
         """The number of series."""
+
+    @property
+    def horizon(self) -> float:
+        """The last time that it reaches."""
+        return math.inf
 
     @abstractmethod
     def begin(self, draws: Draws) -> Floats:

@@ -87,6 +87,22 @@ class Economy:
         """The exponential of the expected log index at time 0.5, the cap on rates aside."""
         return math.exp(self._expected_log_index(_row(self.names, series), 0.5))
 
+    def expected_path(self, series: str, times: Floats) -> Floats:
+        """The expected log index. Beyond the end of a file of scenarios it grows as in the last year."""
+        process, first = self._process_of(row := _row(self.names, series))
+
+        def at(time: float) -> float:
+            if time <= (last := process.horizon):
+                return float(process.expected_log_index(time)[row - first])
+            return at(last) + (time - last) * (at(last) - at(last - 1))
+
+        return floats([at(own) for own in times.tolist()])
+
+    def today(self, series: str) -> float:
+        """The value of a rate."""
+        process, first = self._process_of(row := _row(self.names, series))
+        return float(process.expected_values(0)[row - first])
+
     def surprise(self, series: int, time: int, values: Floats) -> Floats:
         """How far a series' value at this time lies above what was expected today."""
         process, first = self._process_of(series)

@@ -72,6 +72,10 @@ class ScenarioSet(Process):
         self._check_time(time)
         return floats(self._means[:, int(time)])
 
+    @property
+    def horizon(self) -> float:
+        return self.years
+
     def expected_log_index(self, time: float) -> Floats:
         self._check_time(time)
         return floats(_accumulated(self._growth(self._means), floats([time]))[:, 0])

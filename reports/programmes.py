@@ -1,0 +1,170 @@
+"""The section that compares programmes of reinsurance."""
+
+import json
+import math
+import tomllib
+from collections.abc import Iterator
+from typing import Any
+
+from lossweave._store.run import BEST_PROGRAMME
+from lossweave.reports import charts
+from lossweave.reports.blocks import Block, Cell, Chart, Detailed, Folded, Grid, Small, left_out
+from lossweave.reports.figures import PLUS_MINUS, counted, number, percent
+from lossweave.reports.stored import Row, Stored
+from lossweave.reports.words import spelled
+
+_MOST_ROWS = 12
+_AIMS = {"total_cost": "total cost", "cost": "cost", "capital": "capital"}
+
+
+def programmes(stored: Stored) -> Iterator[Block]:
+    if not (table := stored["programmes"]):
+        return
+    section = stored.model["optimisation"]
+    yield " ".join(recommendation(stored))
+    yield _frontier(stored)
+    shown = _leading(stored)
+    yield _grid(stored, shown)
+    yield left_out(len(table) - len(shown), "programmes", "programmes")
+    yield Small(
+        f"All {len(table):,} are on the same {section['years']:,} years. Cost is the expected premiums less "
+        f"commissions and recoveries. Total cost adds {percent(section['cost_of_capital'])} of the capital. "
+        "Errors are 95% intervals of the simulation, and leave out any error of the model."
+    )
+    if best := table.one(best=True):
+        yield best.treaties and Folded(f"The best programme, as in {BEST_PROGRAMME}", [_treaties(best)])
+
+
+def recommendation(stored: Stored) -> Iterator[str]:
+    """Sentences, for the terminal too."""
+    table, money = stored["programmes"], stored.money
+    if not (best := table.one(best=True)):
+        return
+    current, aim = table.one(current=True), _AIMS[stored.model["optimisation"].get("minimise", "total_cost")]
+    cost = money.said(money.amount(best.fresh_cost, best.cost_error))
+    capital = money.said(money.amount(best.fresh_capital, best.upper - best.capital))
+    yield f"Of {counted(len(table), 'programme')}, the best is {_described(best)}."
+    yield f"On fresh years it costs {cost} a year, and leaves {_capital(stored, 'an SCR')} of {capital}."
+    if not best.current:
+        gap, error = current.fresh_behind, current.fresh_behind_error
+        size = f"{money.said(money.amount(abs(gap), error))} ({PLUS_MINUS}{money.amount(error, error)})"
+        said = f"{size} {'less' if gap > 0 else 'more'} than" if abs(gap) > error else "within noise of"
+        breaks = ", which breaks the limits" * (not current.feasible)
+        yield f"Its {aim} is {said} that of the current programme{breaks}."
+    if rivals := [own for own in table.where(feasible=True, within_noise=True) if not own.best]:
+        yield f"Only noise sets it apart from {counted(len(rivals), 'other')}."
+
+
+def _capital(stored: Stored, scr: str = "SCR") -> str:
+    is_scr = "company" in stored.model and stored.model["optimisation"].get("measure", "VaR") == "VaR"
+    return scr if is_scr else "capital"
+
+
+def _described(row: Row) -> str:
+    terms = _terms(row)
+    if row.current:
+        return "the current one"
+    return f"that with {terms}" if terms else repr(row.programme)
+
+
+def _terms(row: Row) -> str:
+    def pairs(settings: dict[str, Any], before: str) -> Iterator[str]:
+        for key, value in settings.items():
+            name = " ".join([before, *key.removeprefix("treaties.").replace('"', "").split(".")]).strip()
+            yield from pairs(value, name) if isinstance(value, dict) else [f"{name} {_value(value)}"]
+
+    return ", ".join(pairs(json.loads(row.settings), ""))
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, list):
+        return " and ".join(map(_value, value))
+    if isinstance(value, dict):
+        return ", ".join(f"{key} {_value(own)}" for key, own in value.items())
+    is_number = isinstance(value, int | float) and not isinstance(value, bool)
+    return number(value) if is_number else "not set" if value is None else str(value)
+
+
+def _leading(stored: Stored) -> list[Row]:
+    """The best first. The model's own and the named ones are always among them."""
+    table, named = stored["programmes"], stored.model["optimisation"].get("programmes", {})
+    ranked = sorted(
+        table,
+        key=lambda own: (
+            not own.best,
+            not own.feasible,
+            own.total_cost if math.isnan(own.behind) else own.behind,
+        ),
+    )
+    always = [own.current or own.programme in named for own in ranked]
+    room = iter(range(max(_MOST_ROWS - sum(always), 1)))
+    return [own for own, stays in zip(ranked, always, strict=True) if stays or next(room, None) is not None]
+
+
+def _grid(stored: Stored, shown: list[Row]) -> Grid:
+    money, rows = stored.money, list[list[Cell]]()
+    for own in shown:
+        error, behind = own.upper - own.capital, "best" if own.best else ""
+        if not own.feasible:
+            behind = "breaks a limit"
+        elif not own.best and not math.isnan(own.behind):
+            behind = "within noise" if own.within_noise else money.change(own.behind, own.behind_error)
+        ratio = "" if math.isnan(own.solvency_ratio) else f"{own.solvency_ratio:,.0%}"
+        rows.append(
+            [
+                Detailed(own.programme, _terms(own)),
+                money.amount(own.premium, own.cost_error),
+                money.amount(own.cost, own.cost_error),
+                money.amount(own.capital, error),
+                PLUS_MINUS + money.amount(error, error),
+                ratio.replace("inf%", "no SCR"),
+                money.amount(own.loss_1_in_10, abs(own.loss_1_in_10) / 500),
+                money.amount(own.total_cost),
+                behind,
+            ]
+        )
+    capital = _capital(stored).replace("capital", "Capital")
+    header = ["Programme", "Premium", "Cost", capital, "Its error", "Solvency ratio", "1-in-10 loss"]
+    header += ["Total cost", "Behind the best"]
+    return Grid(header, rows, strong=[0] * shown[0].best, caption=money.titled("The leading programmes"))
+
+
+def _frontier(stored: Stored) -> Chart:
+    table, money = stored["programmes"], stored.money
+
+    def dots(name: str, rows: Any, colour: str, size: float, **marker: Any) -> charts.Spec | None:
+        x, y = ([getattr(own, key) / money.scale for own in rows] for key in ("cost", "capital"))
+        words = [charts.label(": ".join(filter(None, [own.programme, _terms(own)])), 120) for own in rows]
+        return charts.dots(name, x, y, colour, size, **marker) | {"hovertext": words} if rows else None
+
+    front = sorted(table.where(efficient=True), key=lambda own: own.cost)
+    x, y = ([getattr(own, key) / money.scale for own in front] for key in ("cost", "capital"))
+    traces = [
+        charts.curve("efficient frontier", x, y, charts.SKY, 1.5) | {"hoverinfo": "skip"},
+        dots("break a limit", table.where(feasible=False), charts.PALE, 7, symbol="x"),
+        dots("others", [own for own in table if own.feasible and not own.within_noise], charts.GREY, 6),
+        dots(
+            "within noise of the best",
+            table.where(feasible=True, within_noise=True, best=False),
+            charts.BLUE,
+            7,
+        ),
+        dots("current", table.where(current=True), charts.ORANGE, 13, symbol="diamond"),
+        dots("best", table.where(best=True), charts.GREEN, 15, symbol="star"),
+    ]
+    x_axis = charts.axis(money.titled("Expected cost of the programme"))
+    y_axis = charts.axis(money.titled(_capital(stored).replace("capital", "Capital")))
+    spec = charts.plot(list(filter(None, traces)), x_axis, y_axis, 380)
+    return Chart("Cost against capital", spec, "No programme is better in both than one on the frontier.")
+
+
+def _treaties(best: Row) -> Grid:
+    rows = [
+        [
+            own.pop("name"),
+            spelled(own.pop("type")),
+            "; ".join(f"{spelled(key)} {_value(each)}" for key, each in own.items()),
+        ]
+        for own in tomllib.loads(best.treaties)["treaties"]
+    ]
+    return Grid(["Treaty", "Type", "Terms"], rows, text_columns=3)

@@ -1,0 +1,133 @@
+"""The programmes that `[optimisation]` compares with the model's own."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from lossweave._assembly.company import insurer_of
+from lossweave._assembly.inputs import Inputs
+from lossweave._assembly.programme import with_treaties
+from lossweave._evaluation import Position
+from lossweave._evaluation.company import Insurer
+from lossweave._intake.labels import fold
+from lossweave._model.load import Model, as_override, split_override
+from lossweave._model.messages import dotted
+from lossweave._model.optimisation import Between
+from lossweave.errors import InputError
+
+_OF_THE_PRICE = {"premium", "commission", "reinsurer", "note"}
+"""The keys that can move while a premium stands."""
+
+
+class Alternative(NamedTuple):
+    treaties: list[dict[str, Any]]
+    """As a resolved model has them."""
+    insurer: Insurer
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Alternatives:
+    model: Model
+    inputs: Inputs
+    position: Position
+    """With all the risks."""
+
+    def varied(self, settings: Mapping[str, Any]) -> Alternative:
+        return self._of(_varied(self.model, settings))
+
+    def named(self, name: str) -> Alternative:
+        with _blaming("programmes", name):
+            treaties = self.model.document["optimisation"]["programmes"][name]
+            return self._of(self.model.rewritten({**self.model.document, "treaties": treaties}))
+
+    def _of(self, model: Model) -> Alternative:
+        position, found = with_treaties(self.position, model.file.treaties, self.inputs.lines)
+        insurer = insurer_of(model, self.inputs, position)
+        return Alternative(found.sections.get("treaties", []), insurer, found.warnings)
+
+
+def check_variations(model: Model) -> None:
+    """Refuses a key of which no value will do. This takes no time."""
+    for key, own in model.file.optimisation.vary.items() if model.file.optimisation else ():
+        values, errors = own.between if isinstance(own, Between) else own, []
+        for value in values:
+            try:
+                _varied(model, {key: value})
+            except InputError as error:
+                errors.append(error)
+        if len(errors) == len(values) or (errors and isinstance(own, Between)):
+            with _blaming("vary", key):
+                raise errors[0]
+
+
+def single_keys(settings: Mapping[str, Any]) -> Iterator[tuple[list[str], Any]]:
+    """A table for a whole treaty sets each of its keys, and leaves the others."""
+    for key, value in settings.items():
+        keys = split_override(f"{key} = 0")[0]
+        if len(keys) > 2:
+            yield keys, value
+        elif isinstance(value, Mapping):
+            yield from (([*keys, inner], own) for inner, own in value.items())
+        else:
+            raise InputError(f'name a key of the treaty, as in "{key}.attachment".')
+
+
+def current_settings(model: Model) -> dict[str, Any]:
+    """What the model's own programme has for the keys that are varied."""
+    assert model.file.optimisation is not None
+    found: dict[str, Any] = {}
+    for key, own in model.file.optimisation.vary.items():
+        paths = [keys for keys, _ in single_keys({key: 0 if isinstance(own, Between) else own[0]})]
+        values = {keys[-1]: _value(_treaty(model, keys[1]), keys[2:]) for keys in paths}
+        found[key] = values if len(split_override(f"{key} = 0")[0]) == 2 else values[paths[0][-1]]
+    return found
+
+
+def about_prices(model: Model) -> Iterator[str]:
+    """Warnings of premiums that do not follow the terms."""
+    assert model.file.optimisation is not None
+    varied: dict[str, set[str]] = {}
+    for key, own in model.file.optimisation.vary.items():
+        for value in own.between if isinstance(own, Between) else own:
+            for keys, each in single_keys({key: value}):
+                # Buying a quoted layer or not leaves its price as it is.
+                if not (keys[2] == "share" and each in (0, _treaty(model, keys[1])["share"])):
+                    varied.setdefault(keys[1], set()).add(keys[2])
+    for name, moved in varied.items():
+        if _treaty(model, name)["premium"] is not None and "premium" not in moved and moved - _OF_THE_PRICE:
+            yield (
+                f"The `premium` of {name!r} stays the same while its `{min(moved - _OF_THE_PRICE)}` varies, "
+                "so more cover looks free. Give it a price that follows the terms, such as `loading`."
+            )
+
+
+def _varied(model: Model, settings: Mapping[str, Any]) -> Model:
+    try:
+        return model.overridden([as_override(dotted(keys), value) for keys, value in single_keys(settings)])
+    except InputError as error:
+        raise InputError(str(error).removeprefix("--set ")) from None
+
+
+def _treaty(model: Model, name: str) -> dict[str, Any]:
+    named = enumerate(model.file.treaties, 1)
+    return next(own for number, own in named if _same(own.name or f"treaty {number}", name)).model_dump()
+
+
+def _same(one: str, other: str) -> bool:
+    return "".join(fold(one).split()) == "".join(fold(other).split())
+
+
+def _value(table: Any, keys: list[str]) -> Any:
+    for key in keys:
+        table = table.get(key) if isinstance(table, Mapping) else None
+    return table
+
+
+@contextmanager
+def _blaming(kind: str, name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{dotted(['optimisation', kind, name])}: {error}") from None

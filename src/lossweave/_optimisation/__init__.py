@@ -1,0 +1,1 @@
+"""Programmes of reinsurance, compared on the same gross years."""

@@ -1,0 +1,121 @@
+"""Each programme's cost and capital, from its blocks of years."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from lossweave._aggregation import BLOCK_YEARS
+from lossweave._arrays import Floats, floats
+from lossweave._capital import Figure
+from lossweave._evaluation.company import Insurer
+from lossweave._optimisation.blocks import Comparison, Outcome
+from lossweave._progress import announce
+from lossweave._streams import Streams
+from lossweave._workers import Workers
+
+_ROUNDING = 1e-10
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """From all the years, and from each block alone. Differences are paired, so most noise cancels."""
+
+    value: float
+    blocks: Floats
+
+    def __add__(self, other: "Estimate") -> "Estimate":
+        return Estimate(self.value + other.value, self.blocks + other.blocks)
+
+    def __mul__(self, factor: float) -> "Estimate":
+        return Estimate(self.value * factor, self.blocks * factor)
+
+    def __sub__(self, other: "Estimate") -> "Estimate":
+        return self + other * -1.0
+
+    @classmethod
+    def mean(cls, blocks: Floats) -> "Estimate":
+        return cls(float(blocks.mean()), blocks)
+
+    @property
+    def error(self) -> float:
+        """Half of the 95% interval."""
+        size = self.blocks.size
+        return float(stats.t.ppf(0.975, size - 1) * self.blocks.std(ddof=1) / math.sqrt(size))
+
+    @property
+    def figure(self) -> Figure:
+        return Figure.within(self.value, self.error)
+
+
+class Figures(NamedTuple):
+    cost: Estimate
+    """The expected premiums, less commissions and recoveries."""
+    capital: Estimate
+    loss_1_in_10: Estimate
+    scr: Estimate | None
+    premium: float
+    """Upfront, less commission, of the treaties on claims."""
+
+
+@dataclass(frozen=True, eq=False)
+class Appraisal:
+    means: Floats
+    """Of the gross losses, for each row of claims."""
+    level: float
+    measure: Literal["VaR", "TVaR"]
+    blocks: int
+    streams: Streams
+    workers: Workers
+
+    def __call__(self, insurers: Sequence[Insurer]) -> list[Figures]:
+        comparison = Comparison(insurers, self.means, self.level, self.streams)
+        outcomes, tasks = [list[Outcome]() for _ in insurers], comparison.tasks(self.blocks)
+        for done, found in enumerate(self.workers.map(comparison, tasks)):
+            announce("Comparing programmes", done, len(tasks))
+            for place, own in zip(tasks[done][1], found, strict=True):
+                outcomes[place].append(own)
+        return [self._figures(*own) for own in zip(insurers, outcomes, strict=True)]
+
+    def _figures(self, insurer: Insurer, outcomes: Sequence[Outcome]) -> Figures:
+        sheet, (upfront, cost) = insurer.sheet, _costs(insurer, outcomes)
+
+        def taxed(losses: Floats) -> Floats:
+            return floats(losses + sheet.tax.on(-losses, 0.0)[0])
+
+        mean = Estimate.mean(floats([own.mean for own in outcomes]))
+        largest = floats([own.largest for own in outcomes])
+        pooled = np.sort(largest, axis=None)[::-1] + upfront.value
+        by_block = largest + upfront.blocks[:, None]
+
+        def measured(measure: str) -> Estimate:
+            value = _measure(taxed(pooled), self.blocks * BLOCK_YEARS, self.level, measure)
+            return Estimate(float(value), _measure(taxed(by_block), BLOCK_YEARS, self.level, measure))
+
+        one_in_ten = Estimate.mean(taxed(floats([own.one_in_ten for own in outcomes]) + upfront.blocks))
+        if sheet.own_funds is None:
+            return Figures(cost, measured(self.measure) - mean - upfront, one_in_ten, None, upfront.value)
+        return Figures(cost, measured(self.measure), one_in_ten, measured("VaR"), upfront.value)
+
+
+def _costs(insurer: Insurer, outcomes: Sequence[Outcome]) -> tuple[Estimate, Estimate]:
+    """The upfront premiums less commission, and the whole cost."""
+    upfront, cost = np.zeros(len(outcomes)), floats([own.cover_cost for own in outcomes])
+    for place, treaty in enumerate(insurer.position.treaties):
+        first, later, recovered, missing = floats([own.treaties[place] for own in outcomes]).T
+        if treaty.premium is None and recovered.sum() > 0:  # The price is for the missing recoveries too.
+            first, later = (own + own.sum() / recovered.sum() * missing for own in (first, later))
+        margin = first + later - recovered - missing
+        upfront, cost = upfront + first, cost + np.where(np.abs(margin) < _ROUNDING * recovered, 0.0, margin)
+    return Estimate.mean(upfront), Estimate.mean(cost)
+
+
+def _measure(largest: Floats, years: int, level: float, measure: str) -> Floats:
+    """From the largest of so many years, which lie along the last axis from the top down."""
+    var = largest[..., years - math.ceil(years * level - 1e-9)]
+    if measure == "VaR":
+        return floats(var)
+    return floats(var + np.maximum(largest - var[..., None], 0.0).sum(axis=-1) / (years * (1 - level)))
