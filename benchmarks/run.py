@@ -17,6 +17,7 @@ NAMES = (
     "examples",
     "parameter_risk",
     "cluster",
+    "programmes",
     "resamples",
 )
 

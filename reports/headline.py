@@ -12,6 +12,7 @@ from lossweave.reports.allocation import use_of_capital
 from lossweave.reports.blocks import Beside, Block, Bullets, Small, Tile, beside
 from lossweave.reports.company import by_category_chart
 from lossweave.reports.figures import counted, half_width, number, odds, percent, rough, share
+from lossweave.reports.programmes import recommendation
 from lossweave.reports.ranges import (
     ANY_DEPENDENCE,
     OTHER_COPULAS,
@@ -61,6 +62,7 @@ def first_screen(stored: Stored) -> Iterator[Block]:
     yield Beside(list(company_headline.tiles(stored) if stored["company"] else _tiles(stored)))
     chart = by_category_chart(stored) or use_of_capital(stored)
     yield beside(Bullets(list(certainty(stored)), "How sure is this?"), chart)
+    yield " ".join(recommendation(stored))
     yield _warnings(stored)
 
 

@@ -6,6 +6,8 @@ import tomllib
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from lossweave._store.run import BEST_PROGRAMME
 from lossweave.reports import charts
 from lossweave.reports.blocks import Block, Cell, Chart, Detailed, Folded, Grid, Small, left_out
@@ -13,7 +15,7 @@ from lossweave.reports.figures import PLUS_MINUS, counted, number, percent
 from lossweave.reports.stored import Row, Stored
 from lossweave.reports.words import spelled
 
-_MOST_ROWS = 12
+_MOST_ROWS, _LEADERS = 12, 4
 _AIMS = {"total_cost": "total cost", "cost": "cost", "capital": "capital"}
 
 
@@ -43,7 +45,7 @@ def recommendation(stored: Stored) -> Iterator[str]:
     current, aim = table.one(current=True), _AIMS[stored.model["optimisation"].get("minimise", "total_cost")]
     cost = money.said(money.amount(best.fresh_cost, best.cost_error))
     capital = money.said(money.amount(best.fresh_capital, best.upper - best.capital))
-    yield f"Of {counted(len(table), 'programme')}, the best is {_described(best)}."
+    yield f"Of {counted(len(table), 'programme')} of reinsurance, the best is {_described(best)}."
     yield f"On fresh years it costs {cost} a year, and leaves {_capital(stored, 'an SCR')} of {capital}."
     if not best.current:
         gap, error = current.fresh_behind, current.fresh_behind_error
@@ -52,7 +54,7 @@ def recommendation(stored: Stored) -> Iterator[str]:
         breaks = ", which breaks the limits" * (not current.feasible)
         yield f"Its {aim} is {said} that of the current programme{breaks}."
     if rivals := [own for own in table.where(feasible=True, within_noise=True) if not own.best]:
-        yield f"Only noise sets it apart from {counted(len(rivals), 'other')}."
+        yield f"Only noise sets it apart from {counted(len(rivals), 'other')}{_span([best, *rivals])}."
 
 
 def _capital(stored: Stored, scr: str = "SCR") -> str:
@@ -70,7 +72,7 @@ def _described(row: Row) -> str:
 def _terms(row: Row) -> str:
     def pairs(settings: dict[str, Any], before: str) -> Iterator[str]:
         for key, value in settings.items():
-            name = " ".join([before, *key.removeprefix("treaties.").replace('"', "").split(".")]).strip()
+            name = f"{before} {_name(key)}".strip()
             yield from pairs(value, name) if isinstance(value, dict) else [f"{name} {_value(value)}"]
 
     return ", ".join(pairs(json.loads(row.settings), ""))
@@ -86,19 +88,34 @@ def _value(value: Any) -> str:
 
 
 def _leading(stored: Stored) -> list[Row]:
-    """The best first. The model's own and the named ones are always among them."""
+    """The best first. Then the model's own, the named ones, the runners-up and some along the frontier."""
     table, named = stored["programmes"], stored.model["optimisation"].get("programmes", {})
-    ranked = sorted(
-        table,
-        key=lambda own: (
-            not own.best,
-            not own.feasible,
-            own.total_cost if math.isnan(own.behind) else own.behind,
-        ),
-    )
-    always = [own.current or own.programme in named for own in ranked]
-    room = iter(range(max(_MOST_ROWS - sum(always), 1)))
-    return [own for own, stays in zip(ranked, always, strict=True) if stays or next(room, None) is not None]
+
+    def rank(own: Row) -> tuple[bool, bool, float]:
+        return not own.best, not own.feasible, own.total_cost if math.isnan(own.behind) else own.behind
+
+    ranked = sorted(table, key=rank)
+    if len(ranked) <= _MOST_ROWS:
+        return ranked
+    front = sorted(table.where(efficient=True), key=lambda own: own.cost)
+    costs = np.linspace(front[0].cost, front[-1].cost, _MOST_ROWS - _LEADERS)
+    spread = (min(front, key=lambda own: abs(own.cost - cost)) for cost in costs)
+    shown = {own.programme for own in (*ranked[:_LEADERS], *spread)} | named.keys()
+    return [own for own in ranked if own.current or own.programme in shown]
+
+
+def _span(rows: list[Row]) -> str:
+    """Of the first varied amount in which they differ."""
+    settings = [own for row in rows if (own := json.loads(row.settings))]
+    for key in settings[0] if settings else ():
+        values = [own.get(key) for own in settings]
+        if all(isinstance(own, int | float) for own in values) and len(set(values)) > 1:
+            return f", with {_name(key)} from {_value(min(values))} to {_value(max(values))}"
+    return ""
+
+
+def _name(key: str) -> str:
+    return key.removeprefix("treaties.").replace('"', "").replace(".", " ")
 
 
 def _grid(stored: Stored, shown: list[Row]) -> Grid:

@@ -9,6 +9,7 @@ from company.models import Z, line, normal, rates, reserve, solvency
 from scipy import integrate, optimize, stats
 
 import lossweave
+from lossweave.reports import write_report
 
 LINES = {
     "property": {
@@ -96,7 +97,7 @@ def test_the_winner_is_written_as_treaties(grid, run):
 
 def test_it_is_verified_and_reported(grid):
     assert lossweave.verify(grid)
-    assert "Cost against capital" in lossweave.write_report(grid).read_text(encoding="utf-8")
+    assert "Cost against capital" in write_report(grid).read_text(encoding="utf-8")
 
 
 def test_the_threads_change_nothing(grid, run):
