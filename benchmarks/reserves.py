@@ -6,6 +6,7 @@ LOSSWEAVE_PUBLIC_DATA names a folder beside `reserving/`. Argument: `even` or `o
 import itertools
 import os
 import sys
+import tempfile
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
@@ -15,7 +16,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from lossweave import InputError
+from lossweave import InputError, check
 from lossweave.reserving import ChainLadder, Forecast, Triangle, correlation, forecast, next_loss_ratio
 from lossweave.reserving.law import Law
 from lossweave.reserving.result import LEVELS
@@ -56,15 +57,22 @@ class Square(NamedTuple):
         return forecast(as_known(self.paid, later), incurred, self.premium if with_premium else None)
 
 
-def squares(half: str = "") -> Iterator[Square]:
-    rows = pd.read_csv(
+def _rows() -> pd.DataFrame:
+    return pd.read_csv(
         Path(os.environ["LOSSWEAVE_PUBLIC_DATA"]).parent / "reserving" / "schedule_p_1988_1997.csv"
     )
-    for (line, company), cells in rows.sort_values(["accident_year", "lag"]).groupby(["line", "company"]):
+
+
+def _is_in(half: str, company: int) -> bool:
+    return half in ("", ("even", "odd")[company % 2])
+
+
+def squares(half: str = "") -> Iterator[Square]:
+    for (line, company), cells in _rows().sort_values(["accident_year", "lag"]).groupby(["line", "company"]):
         paid, incurred, bulk, premium = (
             cells[key].to_numpy(float).reshape(10, 10) for key in ("paid", "incurred", "bulk", "premium_net")
         )
-        if half in ("", ("even", "odd")[company % 2]):
+        if _is_in(half, company):
             yield Square(line, company, paid, incurred - bulk, premium[:, 0])
 
 
@@ -155,6 +163,26 @@ def correlations(chosen: list[Square]) -> str:
     )
 
 
+def checked(half: str = "") -> str:
+    """What `lossweave.check` makes of each square's rows in the file. Any other error ends the benchmark."""
+    rows, refused = _rows().query("accident_year + lag <= 1998"), 0
+    rows = rows.assign(incurred=rows["incurred"] - rows["bulk"])
+    groups = [own for (_, company), own in rows.groupby(["line", "company"]) if _is_in(half, company)]
+    keys = {"origin": "accident_year", "development": "lag", "paid": "paid", "incurred": "incurred"}
+    with tempfile.TemporaryDirectory() as folder:
+        triangle = keys | {"path": (path := Path(folder, "square.csv")), "premium": "premium_net"}
+        for own in groups:
+            own.to_csv(path, index=False)
+            try:
+                table = check({"reserves": {"it": {"triangle": triangle}}}, cache=False).table("reserves")
+            except InputError:
+                refused += 1
+                continue
+            if not np.isfinite(table["value"]).all():
+                raise SystemExit(f"A figure is not finite for {own.iloc[0, :2].tolist()}.")
+    return f"`check` gives finite reserves for {len(groups) - refused} squares, and refuses {refused}."
+
+
 def main(half: str = "") -> None:
     every = list(squares(half))
     chosen = [square for square in every if square.is_regular]
@@ -163,7 +191,7 @@ def main(half: str = "") -> None:
     remark = irregular([square for square in every if not square.is_regular])
     for size in (9, 7):
         loss_ratios(chosen, size)
-    print(remark, correlations(chosen), sep="\n")
+    print(remark, correlations(chosen), checked(half), sep="\n")
 
 
 if __name__ == "__main__":

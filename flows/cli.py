@@ -203,7 +203,7 @@ def init(
     claims_file: Annotated[
         str,
         typer.Argument(
-            metavar="CLAIMS_FILE", help="Claims or a catastrophe table: a file, a folder or a URL."
+            metavar="CLAIMS_FILE", help="Claims, triangles or a catastrophe table: a file, a folder or a URL."
         ),
     ],
     out: Annotated[Path, typer.Option(metavar="FILE", help="The model file to write.")] = Path("model.toml"),

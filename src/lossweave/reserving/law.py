@@ -64,7 +64,8 @@ class Law:
         reach = -float(special.ndtri(min(_DRAWS_BEYOND / draws.size, 0.1)))
         knots = np.linspace(-reach, reach, 25)
         known = np.quantile(draws, special.ndtr(knots))
-        values = interpolate.PchipInterpolator(knots, known)(SCORES.clip(-reach, reach))
+        with np.errstate(over="ignore"):  # Between draws of almost nothing, the slope is rightly 0.
+            values = interpolate.PchipInterpolator(knots, known)(SCORES.clip(-reach, reach))
         for side, (middle, inner, outer) in ((-1, known[12::-6]), (1, known[12::6])):
             # The cap keeps a few wild draws from deciding the moments.
             growth = np.clip((outer - inner) / (inner - middle), 0.1, 4.0) if inner != middle else 1.0
