@@ -122,8 +122,7 @@ class CompanyResults:
     @cached_property
     def scr(self) -> Figure:
         """That of a company with no risk is 0, whatever the rounding of its flows."""
-        scr, size = self.book().var(SCR_LEVEL), self.sheet.invested + abs(self.sheet.provisions)
-        return Figure.within(0.0) if max(map(abs, scr)) < _ROUNDING * size else scr
+        return _unless_rounding(self.book().var(SCR_LEVEL), self.sheet.invested + abs(self.sheet.provisions))
 
     @property
     def relative_error(self) -> float:
@@ -232,13 +231,16 @@ class CompanyResults:
                 means.append(Figure.within(math.inf))
                 continue
             losses, known = self.losses(part), Figure.within(0.0)
+            size = float(np.median(np.abs(losses[:1024])))
             if rows := [row for row, own in enumerate(self.sheet.exposures) if own[:2] == part]:
                 control = simulated.losses(self._position.bases[-1], rows)
                 centred, mean = control - control.mean(), Figure.added(map(self.net_mean, rows))
                 slope = max(float((centred * losses).sum() / ((centred**2).sum() or math.inf)), 0.0)
                 losses, known = losses - slope * control, mean.times(slope) if slope else known
             error = SimulatedBook(losses, UNKNOWN, math.inf, simulated.by_blocks).half_width(losses)
-            means.append(Figure.added([known, Figure.within(float(losses.mean()), error)]))
+            means.append(
+                _unless_rounding(Figure.added([known, Figure.within(float(losses.mean()), error)]), size)
+            )
         return means
 
     @cached_property
@@ -290,6 +292,11 @@ def uniforms_of(streams: Streams, start: int, size: int) -> Callable[[str], Floa
     """For `Events`, on the paths from `start`."""
     paths, ones = np.arange(start, start + size), np.ones(size, np.int64)
     return lambda purpose: streams.uniforms("accounts", purpose, paths, ones)
+
+
+def _unless_rounding(figure: Figure, size: float) -> Figure:
+    """0, where it is only what is left of amounts of this size that cancel."""
+    return Figure.within(0.0) if all(abs(own) < _ROUNDING * size for own in figure) else figure
 
 
 def _order(part: Part) -> int:
