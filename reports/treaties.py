@@ -1,13 +1,14 @@
 """The section on reinsurance: what each treaty covers, costs and saves."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from lossweave._evaluation import NET_COST
+from lossweave._model.treaties import CLAUSES
 from lossweave.reports import charts
 from lossweave.reports.blocks import Block, Cell, Chart, Detailed, Grid, Small
 from lossweave.reports.figures import bounded_chance, counted, half_width, number, percent
-from lossweave.reports.stored import Row, Stored
+from lossweave.reports.stored import Stored
 from lossweave.reports.summary import OMITTED_PREMIUMS
 from lossweave.reports.words import joined
 
@@ -15,49 +16,86 @@ _AMOUNTS = {
     "premium": "Premium",
     "reinstatement_premium": "Mean reinstatement premium",
     "expected_recovery": "Mean recovery",
+    "burning_cost": "Burning cost",
 }
+_COSTS = {
+    "expected_premium": "Mean premiums",
+    "commission": "Mean commission",
+    "loss_corridor": "Mean loss corridor",
+    "cost": "Cost",
+}
+_RATIOS = {
+    "rate_on_line": "Rate on line",
+    "loss_on_line": "Loss on line",
+    "ceded_loss_ratio": "Ceded loss ratio",
+    "implied_cost_of_capital": "Implied cost of capital",
+}
+_PRO_RATA = ("quota_share", "surplus")
 _CHANCES = {
     "attachment_probability": "Attachment probability",
     "exhaustion_probability": "Exhaustion probability",
+    "total_loss_probability": "Total loss probability",
 }
 
 
 def treaties(stored: Stored) -> Iterator[Block]:
     if not (sections := stored.model.get("treaties")):
         return
-    if len(stored.bases) == 1:
-        yield f"No treaty is bought: {joined(own['name'] for own in sections)} with a share of 0."
+    sections = sorted(sections, key=lambda own: own.get("inuring", 0))
+    on_reserves = [own for own in sections if own["lines"][0].startswith("reserves/") and own.get("share", 1)]
+    for own in on_reserves:
+        yield f"The company's accounts allow for {own['name']}: {terms(own)}."
+    if not (sections := [own for own in sections if own not in on_reserves]):
         return
+    if len(stored.bases) == 1:
+        names = joined(own["name"] for own in sections)
+        yield f"No {'other ' * bool(on_reserves)}treaty is bought: {names} with a share of 0."
+        return
+    has_clauses = any(own.keys() & {*CLAUSES} and own.get("share", 1) for own in sections)
+    later = "reinstatement premiums" + " and loss-sensitive terms" * has_clauses
     money, gross, net = stored.money, stored.capital("gross"), stored.capital(stored.basis)
     ceded, is_cost = money.said(money.figure(stored.risk("ceded", "mean"))), stored.basis == NET_COST
     yield f"The mean of a year's recoveries is {ceded}." + (
         f" The treaties take capital from {money.said(money.figure(gross))} to "
-        f"{money.said(money.figure(net))}{', which includes reinstatement premiums' * is_cost}."
+        f"{money.said(money.figure(net))}{f', which includes {later}' * is_cost}."
         if gross and net
         else ""
     )
-    header = ["Treaty, in inuring order", *_AMOUNTS.values(), *_CHANCES.values(), "Capital saved"]
-    yield Grid(header, [_cells(stored, own) for own in sections], caption=money.titled("The treaties"))
+    columns = _shown(stored, _AMOUNTS | _CHANCES | {"capital_saved": "Capital saved"})
+    cells = [[_named(stored, own), *_cells(stored, own, columns)] for own in sections]
+    yield Grid(["Treaty, in inuring order", *columns.values()], cells, caption=money.titled("The treaties"))
     yield Small(
         "A treaty's saving is on the capital that the earlier ones leave. "
         + (
-            "Savings and net capital allow for reinstatement premiums, which fall due in the years of large "
-            "losses. They are before upfront premiums and commission."
+            f"Savings and net capital allow for {later}, which fall due in the years of large losses. "
+            "They are before upfront premiums and commission."
             if is_cost
             else "Net losses are after recoveries, and before the treaties' premiums and commission."
         )
+        + " Burning cost is the mean recovery on the observed years, restated to the coming one."
+        * ("burning_cost" in columns)
+        + " A total loss is one claim or event that takes the whole limit."
+        * ("total_loss_probability" in columns)
         + f" {OMITTED_PREMIUMS}" * stored.omits_reinstatement_premiums
     )
+    if columns := _shown(stored, _COSTS | _RATIOS):
+        bought = (own for own in sections if own.get("share", 1))
+        cells = [[own["name"], *_cells(stored, own, columns)] for own in bought]
+        yield Grid(["Treaty", *columns.values()], cells, caption=money.titled("What the treaties cost"))
+        yield Small(
+            "Cost is a year's mean premiums less recoveries and commission, with any loss corridor paid "
+            "back. The implied cost of capital is that cost over the capital saved."
+        )
     saved = stored["treaties"].where(measure="capital_saved", level=stored.level)
     if gross and net and len(saved) > 1:
-        names = ["Gross capital", *saved.column("treaty"), "Net capital"]
+        steps = ["Gross capital", *saved.column("treaty"), "Net capital"]
         amounts = [gross.value, *(-row.value for row in saved), net.value]
         words = [
             money.figure(gross),
             *(money.change(-row.value, half_width(row)) for row in saved),
             money.figure(net),
         ]
-        spec = charts.waterfall(names, [own / money.scale for own in amounts], words, money.titled("Capital"))
+        spec = charts.waterfall(steps, [own / money.scale for own in amounts], words, money.titled("Capital"))
         yield Chart("From gross capital to net", spec)
 
 
@@ -65,18 +103,17 @@ def terms(section: Mapping[str, Any]) -> str:
     """As a slip would have them, in the model's own unit."""
     lines = f"on {joined(section['lines'], 5)}"
     if section["type"] == "quota_share":
-        return f"{percent(section['share'])} quota share {lines}"
-    layer = (
-        f"{number(section['limit']) if 'limit' in section else 'Unlimited'} xs "
-        f"{number(section['attachment'])}"
-    )
-    parts = [
-        f"{layer} {'a year' if section['type'] == 'stop_loss' else 'per ' + section.get('per', 'claim')} "
-        f"{lines}"
-    ]
+        parts = [f"{percent(section['share'])} quota share {lines}"]
+    elif section["type"] == "surplus":
+        parts = [f"Surplus of {section['surplus_lines']:g} lines of {number(section['retention'])} {lines}"]
+    else:
+        limit = number(section["limit"]) if "limit" in section else "Unlimited"
+        bases = {"stop_loss": "a year", "adverse_development": "of future payments"}
+        basis = bases.get(section["type"], f"per {section.get('per', 'claim')}")
+        parts = [f"{limit} xs {number(section['attachment'])} {basis} {lines}"]
     parts += [
         f"{key.replace('_', ' ')} {number(section[key])}"
-        for key in ("annual_deductible", "annual_limit")
+        for key in ("franchise", "event_limit", "annual_deductible", "annual_limit")
         if section.get(key)
     ]
     if "reinstatements" in section:
@@ -84,27 +121,45 @@ def terms(section: Mapping[str, Any]) -> str:
     if (rate := section.get("reinstatement_rate")) is not None:
         rates = joined(map(percent, rate if isinstance(rate, list) else [rate]))
         parts.append(f"{parts.pop() if 'reinstatements' in section else 'reinstatements'} at {rates}")
-    return ", ".join(parts + [f"{percent(section.get('share', 1))} placed"] * (section.get("share", 1) != 1))
+    parts += [f"{section['hours']:g} hours clause"] if "hours" in section else []
+    parts += [key.replace("_", " ") for key in ("index_clause", *CLAUSES) if key in section]
+    share = 1 if section["type"] == "quota_share" else section.get("share", 1)
+    return ", ".join(parts + [f"{percent(share)} placed"] * (share != 1))
 
 
-def _cells(stored: Stored, section: Mapping[str, Any]) -> list[Cell]:
-    rows, money = stored["treaties"].where(treaty=section["name"]), stored.money
-    return [
-        Detailed(
-            section["name"] + " (not bought)" * (not rows), terms(section) + _unit_of_terms(stored, section)
-        ),
-        *(money.figure(rows.one(measure=measure)) for measure in _AMOUNTS),
-        *(_chance(rows.one(measure=measure)) * (section["type"] != "quota_share") for measure in _CHANCES),
-        money.figure(rows.one(measure="capital_saved", level=stored.level)),
-    ]
+def _shown(stored: Stored, columns: Mapping[str, str]) -> dict[str, str]:
+    return {measure: title for measure, title in columns.items() if stored["treaties"].where(measure=measure)}
+
+
+def _named(stored: Stored, section: Mapping[str, Any]) -> Cell:
+    name = section["name"] + " (not bought)" * (not stored["treaties"].where(treaty=section["name"]))
+    return Detailed(name, terms(section) + _unit_of_terms(stored, section))
+
+
+def _cells(stored: Stored, section: Mapping[str, Any], measures: Iterable[str]) -> Iterator[Cell]:
+    rows = stored["treaties"].where(treaty=section["name"])
+    for measure in measures:
+        level = {"level": stored.level} if measure in ("capital_saved", "implied_cost_of_capital") else {}
+        if (row := rows.one(measure=measure, **level)) is None:
+            yield ""
+        elif measure in _RATIOS:
+            yield f"{number(100 * row.value, 100 * half_width(row), 3)}%"
+        elif measure not in _CHANCES:
+            yield stored.money.figure(row)
+        else:
+            yield bounded_chance(row.value, row.lower, row.upper) * _has_chance(section, measure)
+
+
+def _has_chance(section: Mapping[str, Any], measure: str) -> bool:
+    """A share of every claim attaches with the first, and cover that is always restored is never used up."""
+    if section["type"] in _PRO_RATA:
+        return measure == "total_loss_probability"
+    ends = {"limit"} if section["type"] == "stop_loss" else {"reinstatements", "annual_limit"}
+    return measure != "exhaustion_probability" or bool(ends & section.keys())
 
 
 def _unit_of_terms(stored: Stored, section: Mapping[str, Any]) -> str:
     """The table's other amounts may be in thousands or millions of it."""
-    if section["type"] == "quota_share" or stored.money.scale == 1:
+    if (section["type"] == "quota_share" and "event_limit" not in section) or stored.money.scale == 1:
         return ""
     return f"; in {stored.facts['currency'] or 'the unit of the claims'}"
-
-
-def _chance(row: Row) -> str:
-    return "" if row is None else bounded_chance(row.value, row.lower, row.upper)

@@ -14,6 +14,7 @@ from lossweave.errors import GateError, InadmissibleError, InputError, Lossweave
 if TYPE_CHECKING:
     from lossweave._audit import Comparison, Export, Verification, compare, export, verify
     from lossweave._chain import (
+        AdverseDevelopment,
         Claims,
         Estimate,
         ExcessOfLoss,
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
         Reserves,
         Results,
         StopLoss,
+        Surplus,
         Verdict,
         aggregate,
         analyse,
@@ -43,6 +45,7 @@ if TYPE_CHECKING:
     from lossweave.reports.history import history
 
 __all__ = [
+    "AdverseDevelopment",
     "Backtest",
     "Claims",
     "Comparison",
@@ -62,6 +65,7 @@ __all__ = [
     "Results",
     "Run",
     "StopLoss",
+    "Surplus",
     "Verdict",
     "Verification",
     "aggregate",

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pandas as pd
 from portfolio.factors import YEARS
-from portfolio.plain import bought, risks_of
+from portfolio.plain import bought, has_clauses, risks_of, settled
 
 # Standard errors allowed. Of some 10,000 right figures, one is further off in about one run of 100.
 Z = 5
@@ -13,7 +13,7 @@ Z = 5
 
 def bases(model):
     treaties = bought(model)
-    paid = any("reinstatement_rate" in treaty for treaty in treaties)
+    paid = any("reinstatement_rate" in treaty or has_clauses(treaty) for treaty in treaties)
     return ["gross"] + ["ceded", "net"] * bool(treaties) + ["net_cost"] * paid
 
 
@@ -177,6 +177,18 @@ def treaties(run, model, plain):
         if "reinstatement_rate" in treaty:
             paid = plain.reinstatements[name]
             yield from mean(f"reinstatements of {name}", rows.loc["reinstatement_premium"], paid)
+        final, commission, corridor = settled(treaty, plain.recoveries[name])
+        premiums = final + plain.reinstatements[name]
+        cost = premiums - commission + corridor - plain.recoveries[name]
+        samples = {
+            "expected_premium": premiums,
+            "commission": commission,
+            "loss_corridor": corridor,
+            "cost": cost,
+        }
+        for measure, sample in samples.items():
+            if sample.any():
+                yield from mean(f"{measure} of {name}", rows.loc[measure], sample)
 
 
 def same_gross(first, second):

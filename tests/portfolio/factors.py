@@ -157,6 +157,37 @@ def cover(model, name="layer", attachment=2.5, limit=3, **terms):
     return layer(attachment, limit, name=name, lines=with_claims(model), premium=3) | terms
 
 
+SCALE = {"loss_ratios": [0.3, 0.6, 1.1], "commissions": [0.4, 0.25, 0.1]}
+PROFIT, CORRIDOR = {"share": 0.3, "expenses": 0.05}, {"lower": 0.5, "upper": 0.9, "share": 0.6}
+SWING = {"minimum": 0.5, "maximum": 1.8, "factor": 1.25}
+
+
+def claim_terms(model):
+    """Listed against their inuring order. The claims of a storm come over some days."""
+    for own in (own for own in groups_of(model) if own["on"] == "events"):
+        written = own if "groups" in model["dependence"] else model["dependence"]["events"]
+        written["delays"] = {own["members"][0]: law("gamma", shape=1, scale=0.01)}
+    model["lines"]["c"]["payments"] = [0.2, 0.3, 0.5]
+    shared = {"lines": with_claims(model), "premium": 2}
+    profile = {"sums_insured": [2, 5, 12], "weights": [5, 2, 1]}
+    clause = {"inflation": 0.2, "margin": 0.15, "type": "severe_inflation"}
+    return [
+        cover(model, "cat", 1, 4, per="event", hours=72, franchise=2, annual_limit=6, inuring=4),
+        cover(model, "risk", 0.5, 2, franchise=1.5, event_limit=2.5, inuring=2, **PAID),
+        cover(model, "indexed", 1, 2, lines=["c"], index_clause=clause, reinstatements=1, inuring=2),
+        shared | {"name": "quota", "type": "quota_share", "share": 0.2, "event_limit": 4, "inuring": 3},
+        shared
+        | {
+            "name": "surplus",
+            "type": "surplus",
+            "retention": 3,
+            "surplus_lines": 2,
+            "profile": profile,
+            "inuring": 1,
+        },
+    ]
+
+
 TREATIES = {
     "uncovered": lambda model: [],
     "quota": lambda model: [QUOTA],
@@ -169,6 +200,12 @@ TREATIES = {
         cover(model, "top", 5.5, 5, same_subject=True),
         STOP,
     ],
+    "loss_sensitive": lambda model: [
+        QUOTA | {"sliding_scale": SCALE, "profit_commission": PROFIT, "loss_corridor": CORRIDOR},
+        cover(model, **PAID, swing=SWING),
+        STOP | {"attachment": 8, "swing": SWING, "loss_corridor": CORRIDOR},
+    ],
+    "claim_terms": claim_terms,
     "unbought": lambda model: [cover(model, **PAID | {"share": 0}), STOP],
 }
 

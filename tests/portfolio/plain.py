@@ -65,6 +65,47 @@ def bought(model):
     return [treaty for treaty in model.get("treaties", []) if treaty.get("share") != 0]
 
 
+def has_clauses(treaty):
+    return bool(treaty.keys() & {"sliding_scale", "profit_commission", "swing", "loss_corridor"})
+
+
+def settled(treaty, recovery, growth=1):
+    """A year's final premium, commission and corridor, without reinstatement premiums."""
+    premium, corridor = treaty["premium"] * growth, 0 * recovery
+    recovery = np.maximum(recovery, 0)
+    if keys := treaty.get("loss_corridor"):
+        corridor = keys["share"] * layer(
+            recovery, keys["lower"] * premium, (keys["upper"] - keys["lower"]) * premium
+        )
+    left, final, commission = (
+        recovery - corridor,
+        premium + 0 * recovery,
+        premium * treaty.get("commission", 0),
+    )
+    if keys := treaty.get("swing"):
+        final = np.clip(keys["factor"] * left, keys["minimum"] * premium, keys["maximum"] * premium)
+    if keys := treaty.get("sliding_scale"):
+        commission = premium * np.interp(left / premium, keys["loss_ratios"], keys["commissions"])
+    if keys := treaty.get("profit_commission"):
+        profit = premium * (1 - keys["expenses"]) - commission - left
+        commission = commission + keys["share"] * np.maximum(profit, 0)
+    return final, commission + 0 * recovery, corridor
+
+
+def paid_for(treaty, recovery, growth=1):
+    final, commission, corridor = settled(treaty, recovery, growth)
+    return final - commission + corridor
+
+
+def handed_back(treaty, recovery, growth=1):
+    """Beyond what a year with no recovery costs."""
+    return (
+        paid_for(treaty, recovery, growth) - paid_for(treaty, 0.0, growth)
+        if has_clauses(treaty)
+        else 0 * recovery
+    )
+
+
 def layer(amount, attachment=0, limit=np.inf):
     return np.clip(amount - attachment, 0, limit)
 
@@ -207,7 +248,11 @@ class Simulation:
             hit = np.array([risk in kind["lines"] for kind in group["hits"]])[kinds]
             place, amount = self.amounts(self.risks[risk], events[0, hit])
             source = by_rank(np.bincount(place, amount), scores[hit])
-            self.keep(risk, events[:, hit], np.argsort(source)[place], amount)
+            own = events[:, hit]
+            if delay := group.get("delays", {}).get(risk):
+                # So few cross the year's end that they can stay in it.
+                own[2] = np.minimum(own[2] + amount_law(delay).rvs(own.shape[1], self.rng), 1 - 1e-9)
+            self.keep(risk, own, np.argsort(source)[place], amount)
 
     def draw_shock(self, group):
         """One shock, on Poisson lines with one trend."""
@@ -313,12 +358,49 @@ def pro_rata(amounts, unit, weights):
     return weights * np.divide(amounts, sums, out=np.zeros(len(sums)), where=sums > 0)[unit]
 
 
+def event_numbers(treaty, subject, event, time):
+    """From 0. An hours clause starts to count at the first claim that the treaty sees."""
+    event = np.unique(event, return_inverse=True)[1]
+    start = np.full(event.size, 9.0)
+    np.minimum.at(start, event[subject > 0], time[subject > 0])
+    window = np.maximum(time - start[event], 0) * 24 * 365.25 // treaty.get("hours", np.inf)
+    return np.unique(event * 1000 + window.astype(int), return_inverse=True)[1]
+
+
+def within_event_limit(treaty, amounts, event):
+    return pro_rata(
+        np.minimum(np.bincount(event, amounts), treaty.get("event_limit", np.inf)), event, amounts
+    )
+
+
+def surplus_shares(treaty, gross, rng):
+    sums, weights = (np.array(treaty["profile"][key]) for key in ("sums_insured", "weights"))
+    can_hold = sums >= np.minimum(gross, sums[-1])[:, None]
+    insured = sums[np.where(can_hold, rng.exponential(1 / weights, can_hold.shape), np.inf).argmin(axis=1)]
+    return layer(insured, treaty["retention"], treaty["retention"] * treaty["surplus_lines"]) / insured
+
+
+def indexed(treaty, model):
+    """With the amounts that its index clause gives it."""
+    if not (clause := treaty.get("index_clause")):
+        return treaty
+    assert clause["type"] == "severe_inflation"
+    payments = enumerate(model["lines"][treaty["lines"][0]]["payments"])
+    value = sum(
+        paid / max((1 + clause["inflation"]) ** (k + 0.5) / (1 + clause["margin"]), 1) for k, paid in payments
+    )
+    return treaty | {key: treaty[key] / value for key in ("attachment", "limit")}
+
+
 def excess_of_loss(treaty, subject, year, event, time):
     """Each claim's recovery at 100%, and its reinstatement premium. Claims come in the order of the risks."""
+    event = event_numbers(treaty, subject, event, time)
     labels = event if treaty.get("per") == "event" else np.arange(subject.size)
     _, first, unit = np.unique(labels, return_index=True, return_inverse=True)
-    limit = treaty["limit"]
-    taken = layer(np.bincount(unit, subject), treaty["attachment"], limit)
+    limit, losses = treaty["limit"], np.bincount(unit, subject)
+    taken = layer(losses, treaty["attachment"], limit) * (losses > treaty.get("franchise", 0))
+    if "event_limit" in treaty:
+        taken = within_event_limit(treaty, taken, event)
     order = np.flatnonzero(taken)
     order = order[np.lexsort((time[first[order]], year[first[order]]))]
     years, running = year[first[order]], np.append(0, taken[order].cumsum())
@@ -333,13 +415,26 @@ def excess_of_loss(treaty, subject, year, event, time):
     return [pro_rata(amounts, unit, subject) for amounts in by_unit]
 
 
-def apply(treaty, subject, year, event, time):
+def apply(treaty, rng, gross, subject, year, event, time):
+    if treaty["type"] == "surplus":
+        return subject * surplus_shares(treaty, gross, rng), 0
     if treaty["type"] == "quota_share":
+        if "event_limit" in treaty:
+            return within_event_limit(treaty, subject, event_numbers(treaty, subject, event, time)), 0
         return subject, 0
     if treaty["type"] == "stop_loss":
         recovery = layer(np.bincount(year, subject), treaty["attachment"], treaty["limit"])
         return pro_rata(recovery, year, np.maximum(subject, 0)), 0
     return excess_of_loss(treaty, subject, year, event, time)
+
+
+def as_it_falls_due(treaty, recovery, year, time):
+    """What each claim's recovery adds to the payments under the clauses."""
+    order, due = np.lexsort((time, year)), np.zeros(year.size)
+    running = np.append(0, recovery[order].cumsum())
+    opening = running[np.searchsorted(year[order], year[order])]
+    due[order] = paid_for(treaty, running[1:] - opening) - paid_for(treaty, running[:-1] - opening)
+    return due
 
 
 def simulate(model, size, seed=1, year=1):
@@ -352,16 +447,26 @@ def simulate(model, size, seed=1, year=1):
         for column in ("year", "event", "time")
     )
     net, costs, recoveries, reinstatements = gross, 0, {}, {}
-    for treaty in bought(model):
-        if not treaty.get("same_subject"):
-            subject = net
+    place = None
+    for treaty in sorted(bought(model), key=lambda own: own.get("inuring", 0)):
+        if not (treaty.get("same_subject") or treaty.get("inuring", "none") == place):
+            subject, place = net, treaty.get("inuring")
         covered = np.isin(names, within(treaty.get("lines", names), names))[risk]
         recovery, cost = np.zeros((2, gross.size))
-        recovery[covered], cost[covered] = apply(treaty, *(x[covered] for x in (subject, years, event, time)))
+        recovery[covered], cost[covered] = apply(
+            indexed(treaty, model),
+            simulation.rng,
+            *(x[covered] for x in (gross, subject, years, event, time)),
+        )
         recovery *= treaty.get("share", 1)
         net, costs = net - recovery, costs + cost
         recoveries[treaty["name"]] = np.bincount(years, recovery, size)
         reinstatements[treaty["name"]] = np.bincount(years, cost, size)
+        if has_clauses(treaty) and treaty["type"] == "excess_of_loss":
+            costs = costs + as_it_falls_due(treaty, recovery, years, time)
+        elif has_clauses(treaty):
+            due = handed_back(treaty, recoveries[treaty["name"]])
+            costs = costs + pro_rata(due, years, np.maximum(subject, 0) * covered)
 
     def by_risk(amounts):
         sums = np.bincount(risk * size + years, amounts, len(names) * size)

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from portfolio import agreement
 from portfolio.factors import CHANGES, FACTORS, INFEASIBLE, YEARS, build, covering_cases, first_change
-from portfolio.plain import bought, simulate
+from portfolio.plain import bought, handed_back, paid_for, simulate
 from portfolio.released import NAMED, dated_claims, layer
 
 import lossweave
@@ -56,7 +56,12 @@ def reinstatement_premiums(model, first, later):
     for treaty in bought(model):
         paid = later.reinstatements[treaty["name"]]
         now, then = (years.of("gross", *treaty["lines"]) for years in (first, later))
-        total += then.mean() / now.mean() * (paid + paid.mean() * (then / then.mean() - now / now.mean()))
+        growth, error = then.mean() / now.mean(), then / then.mean() - now / now.mean()
+        total += growth * (paid + paid.mean() * error)
+        due, moved = (
+            handed_back(treaty, later.recoveries[treaty["name"]], growth * own) for own in (1, 1.01)
+        )
+        total += due + 100 * (moved - due).mean() * error
     return total
 
 
@@ -73,7 +78,7 @@ def check_projection(run, result, model, plain):
         for item, sample in items.items():
             yield from agreement.mean(f"{item} in year {year}", means.loc[year, item], sample, PATHS)
     income = sum(line["premium"] for line in terms["lines"].values()) * (1 - terms["expense_ratio"])
-    upfront = sum(treaty["premium"] for treaty in bought(model))
+    upfront = sum(paid_for(treaty, 0.0) for treaty in bought(model))
     surplus = terms["capital"] + income - upfront - plain.of("net_cost", "total")
     yield from agreement.mean("surplus", means.loc[1, "surplus"], surplus, PATHS)
     quantiles = table.query("year == 1 and item == 'surplus' and measure == 'quantile'")

@@ -111,7 +111,7 @@ class Custom(Treaty):
     given: Terms
 
     @property
-    def terms(self):
+    def cover(self):
         return self.given
 
 

@@ -5,28 +5,50 @@ from collections.abc import Iterator, Sequence
 
 from lossweave._assembly.lines import LineInput
 from lossweave._portfolio import Leaf, Portfolio
+from lossweave._portfolio.event_group import EventGroup
 from lossweave._portfolio.lines import CompoundRisk
 from lossweave._reinsurance import ExcessOfLoss, Programme
 from lossweave._wording import listed, rounded
 
 
 def about_layers(programme: Programme, portfolio: Portfolio, lines: Sequence[LineInput]) -> Iterator[str]:
-    for treaty in (own for own in programme.treaties if isinstance(own, ExcessOfLoss)):
+    for treaty in (own for own in programme.treaties if own.terms.is_excess_of_loss):
+        terms, least = treaty.terms, max(treaty.terms.attachment, treaty.terms.franchise)
         subject, covered = f"Treaty {treaty.name!r}", [lines[row] for row in treaty.lines]
         leaves = [portfolio.leaves[row] for row in treaty.lines]
-        sees_sums = treaty.per == "event" and not portfolio.scenarios.in_events.isdisjoint(treaty.lines)
-        if treaty.per == "event":
+        sees_sums = terms.per == "event" and not portfolio.scenarios.in_events.isdisjoint(treaty.lines)
+        if isinstance(treaty, ExcessOfLoss) and terms.per == "event":
             yield from (
                 f"{subject} is per event, but {why}" for why in _missing_events(leaves, covered, portfolio)
             )
+        elif terms.sees_events and next(_missing_events(leaves, covered, portfolio), None):
+            yield (
+                f"{subject} has an `event_limit`, but the model does not hold its lines' events whole, so "
+                "its recoveries may be too high. Name the claims' `event` column, or use [dependence.events]."
+            )
+        spread = (own for own in portfolio.groups if isinstance(own, EventGroup) and own.is_spread)
+        if math.isfinite(terms.hours) and all(
+            {*treaty.lines}.isdisjoint(portfolio.rows_of(own)) for own in spread
+        ):
+            yield (
+                f"{subject} has `hours`, which changes nothing: all claims of one event come at one time. "
+                "Give the events `delays`."
+            )
         factor = float(portfolio.multiplier.law.isf(0.0)) if portfolio.multiplier else 1.0
         largest = factor * max(leaf.largest_claim for leaf in leaves)
-        if not sees_sums and largest <= treaty.attachment:
+        if not sees_sums and largest <= least:
             yield (
-                f"{subject} can never pay: it attaches at {rounded(treaty.attachment)}, and the `limit` of "
+                f"{subject} can never pay: it attaches at {rounded(least)}, and the `limit` of "
                 f"its lines holds each claim to {rounded(largest)}."
             )
-        yield from _missing_small_claims(treaty, leaves, covered)
+        if terms.profile and largest > (top := terms.profile.sums_insured[-1]):
+            yield (
+                f"{subject}: a claim can exceed the largest of its `sums_insured`, {rounded(top)}, and is "
+                "then shared as that band's are. Give its lines that `limit`, or add a band."
+            )
+        if not isinstance(treaty, ExcessOfLoss):
+            continue
+        yield from _missing_small_claims(treaty.name, least, leaves, covered)
         if treaty.reinstatements is not None and math.isfinite(treaty.annual_limit):
             cover = (treaty.reinstatements + 1) * treaty.limit
             if not math.isclose(cover, treaty.annual_limit):
@@ -37,12 +59,12 @@ def about_layers(programme: Programme, portfolio: Portfolio, lines: Sequence[Lin
 
 
 def _missing_small_claims(
-    treaty: ExcessOfLoss, leaves: Sequence[Leaf], lines: Sequence[LineInput]
+    name: str, attachment: float, leaves: Sequence[Leaf], lines: Sequence[LineInput]
 ) -> Iterator[str]:
     for risk in _lowest(leaves, lines):
-        if treaty.attachment < min(risk.threshold - risk.deductible, risk.limit):
+        if attachment < min(risk.threshold - risk.deductible, risk.limit):
             yield (
-                f"Treaty {treaty.name!r} attaches at {rounded(treaty.attachment)}, but line {risk.name!r} "
+                f"Treaty {name!r} attaches at {rounded(attachment)}, but line {risk.name!r} "
                 f"has no claims under its threshold of {rounded(risk.threshold)}. Recoveries on those are "
                 "missing."
             )

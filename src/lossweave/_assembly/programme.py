@@ -3,19 +3,30 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import combinations
-from typing import Any
+from itertools import accumulate, combinations
+from typing import Any, NamedTuple
 
+from lossweave._arrays import floats
 from lossweave._assembly.layers import about_layers
 from lossweave._assembly.lines import LineInput
+from lossweave._assembly.treaty_prices import about_quotes, price_of, refuse_infinite_prices
+from lossweave._assembly.treaty_types import treaty_of
 from lossweave._evaluation import Position
 from lossweave._findings import Findings
 from lossweave._intake.labels import fold, tidy
-from lossweave._model.treaties import TreatySection
+from lossweave._model.treaties import CLAUSES, PRICES, TreatySection
 from lossweave._portfolio import TOTAL, Leaf, Portfolio, Reserve
-from lossweave._reinsurance import ExcessOfLoss, Programme, QuotaShare, StopLoss, Treaty
+from lossweave._reinsurance import Programme, Treaty
+from lossweave._reinsurance.treaties import ProRata
 from lossweave._wording import listed
 from lossweave.errors import InputError, suggestion
+
+
+class _Entry(NamedTuple):
+    section: TreatySection
+    place: str
+    name: str
+    rows: tuple[int, ...]
 
 
 def with_treaties(
@@ -23,7 +34,7 @@ def with_treaties(
 ) -> tuple[Position, Findings]:
     """`lines` say how the claims fell into events, which the risks themselves need not know."""
     portfolio = position.portfolio
-    treaties, resolved, names, has_leader = list[Treaty](), list[dict[str, Any]](), set[str](), False
+    resolved, entries, names, warnings = list[dict[str, Any]](), list[_Entry](), set[str](), list[str]()
     for number, section in enumerate(sections, 1):
         place, name = f"treaties[{number}]", tidy(section.name or "") or f"treaty {number}"
         if fold(name) in names:
@@ -33,31 +44,72 @@ def with_treaties(
         names.add(fold(name))
         covered = _covered(section, place, portfolio)
         rows = tuple(row for part in covered for row in portfolio.parts[part])
-        if max(rows) < len(lines):
+        if max(rows) < len(lines) and section.type != "adverse_development":
             _refuse_hidden_claims(section, place, [(portfolio.leaves[row], lines[row]) for row in rows])
         else:
             _check_cover_of_reserves(section, place, [portfolio.leaves[row] for row in rows])
         keys = section.model_dump(exclude_unset=True, exclude_none=True, exclude={"name"})
         resolved.append({"name": name} | keys | {"lines": sorted(covered, key=portfolio.parts.__getitem__)})
-        # A layer whose neighbour below is not bought still sees the loss that the tower sees.
-        has_leader = section.same_subject and (has_leader or number == 1)
-        if section.share:
-            treaties.append(replace(_treaty(section, name, rows), same_subject=has_leader))
-            has_leader = True
-    on_claims = [own for own in treaties if own.lines[0] < len(lines)]
-    on_reserves = [replace(own, premium=own.premium or 0.0) for own in treaties if own not in on_claims]
-    programme, cover = (Programme(own) if own else None for own in (on_claims, on_reserves))
-    warnings = [text for own in (programme, cover) if own for text in _unmarked_towers(own)]
+        entries.append(_Entry(section, place, name, rows))
+        warnings += about_quotes(section, name) if section.share else ()
+    groups = _in_inuring_order(entries)
+    programme, cover = (
+        _programme(
+            [[own for own in group if (own.rows[0] < len(lines)) == on_claims] for group in groups],
+            portfolio,
+            lines,
+        )
+        for on_claims in (True, False)
+    )
+    warnings += [text for own in (programme, cover) if own for text in _unmarked_towers(own)]
     warnings += about_layers(programme, portfolio, lines) if programme else ()
-    found = Findings(warnings=tuple(warnings), sections={"treaties": resolved} if resolved else {})
-    return replace(position, programme=programme, reserve_cover=cover), found
+    position = replace(position, programme=programme, reserve_cover=cover)
+    refuse_infinite_prices(position)
+    return position, Findings(warnings=tuple(warnings), sections={"treaties": resolved} if resolved else {})
+
+
+def _in_inuring_order(entries: Sequence[_Entry]) -> list[list[_Entry]]:
+    """Those that see the same loss, whether or not they are bought."""
+    places = [own.section.inuring for own in entries if own.section.inuring is not None]
+    for entry in (own for own in entries if places and own.section.inuring is None):
+        raise InputError(
+            f"{entry.place}: other treaties state their `inuring`. Give it for all, or for none."
+        )
+    if entries and entries[0].section.same_subject:
+        raise InputError(
+            f"treaty {entries[0].name!r} is the first, so there is none to share a subject with. Remove "
+            "`same_subject`."
+        )
+    places = places or list(accumulate(int(not own.section.same_subject) for own in entries))
+    return [[own for own, at in zip(entries, places, strict=True) if at == one] for one in sorted({*places})]
+
+
+def _programme(
+    groups: Sequence[Sequence[_Entry]], portfolio: Portfolio, lines: Sequence[LineInput]
+) -> Programme | None:
+    treaties = list[Treaty]()
+    booked = floats([own.booked if isinstance(own, Reserve) else 0.0 for own in portfolio.leaves])
+    for group in groups:
+        subject = booked.copy()
+        for number, (section, place, name, rows) in enumerate(own for own in group if own.section.share):
+            keys = {"name": name, "lines": rows, "share": section.share, "same_subject": number > 0}
+            keys |= price_of(section, place, rows, lines)
+            if not (covered := [lines[row] for row in rows if row < len(lines)]):
+                keys["premium"] = keys["premium"] or 0.0
+            treaties.append(treaty_of(section, place, keys, covered, float(subject[list(rows)].sum())))
+            booked[list(rows)] -= treaties[-1].terms.is_proportional * section.share * subject[list(rows)]
+    return Programme(treaties) if treaties else None
 
 
 def _covered(section: TreatySection, place: str, portfolio: Portfolio) -> list[str]:
     """The lines and components, spelt as the portfolio spells them."""
     known = {fold(name): name for name in portfolio.parts if name != TOTAL}
     covered, rows = list[str](), set[int]()
-    if not (named := section.lines or [own for own in portfolio.lines if own not in portfolio.others]):
+    named = section.lines or [own for own in portfolio.lines if own not in portfolio.others]
+    if section.type == "adverse_development" and not section.lines:
+        if not (named := [own.name for own in portfolio.leaves if isinstance(own, Reserve)]):
+            raise InputError(f"{place}: an adverse development cover is on reserves. Add [reserves.NAME].")
+    elif not named:
         raise InputError(
             f'{place}: it covers a reserve only if it says so, as in lines = ["{portfolio.others[0]}"].'
         )
@@ -73,49 +125,48 @@ def _covered(section: TreatySection, place: str, portfolio: Portfolio) -> list[s
 
 def _check_cover_of_reserves(section: TreatySection, place: str, covered: Sequence[Leaf]) -> None:
     if others := [leaf.name for leaf in covered if not isinstance(leaf, Reserve)]:
-        raise InputError(f"{place}.lines: a treaty covers lines, or else reserves. Remove {listed(others)}.")
-    if section.type == "excess_of_loss":
+        covers = (
+            "it covers reserves"
+            if section.type == "adverse_development"
+            else "a treaty covers lines, or else reserves"
+        )
+        raise InputError(f"{place}.lines: {covers}. Remove {listed(others)}.")
+    if _needs_claims(section):
         raise InputError(f'{place}: a reserve has no single claims. Use type = "stop_loss" or "quota_share".')
-    if section.loading or (section.type == "stop_loss" and section.premium is None):
+    prices = {key for key in PRICES if getattr(section, key)} - {"premium", "rate_on_line"}
+    if prices or (section.type != "quota_share" and section.premium is None and section.rate_on_line is None):
         raise InputError(f"{place}: a treaty on reserves runs until they are paid. Give its `premium`.")
+    for key in (own for own in CLAUSES if getattr(section, own)):
+        raise InputError(f"{place}.{key} is for a treaty on the year's claims. Remove it.")
+
+
+def _needs_claims(section: TreatySection) -> bool:
+    return section.type in ("excess_of_loss", "surplus") or section.event_limit is not None
 
 
 def _refuse_hidden_claims(
     section: TreatySection, place: str, covered: Sequence[tuple[Leaf, LineInput]]
 ) -> None:
-    if section.type != "excess_of_loss":
+    if not _needs_claims(section):
         return
+    kind = {"surplus": "a surplus treaty", "quota_share": "an event limit"}.get(
+        section.type, "an excess of loss"
+    )
     if totals_only := [leaf.name for leaf, _ in covered if not leaf.has_claims]:
         raise InputError(
-            f"{place}: an excess of loss needs single claims, and only the annual total is known of "
+            f"{place}: {kind} needs single claims, and only the annual total is known of "
             f"{listed(totals_only)}. Name the other lines or components in `lines`, or use type = "
             '"stop_loss".'
         )
-    if section.per == "claim" and (
-        summed := [line.name for _, line in covered if line.section.summed_by_event]
+    if (
+        section.per == "claim"
+        and section.type != "quota_share"
+        and (summed := [line.name for _, line in covered if line.section.summed_by_event])
     ):
         raise InputError(
             f"{place}: the treaty is per claim, but the model adds up the claims of one event in "
             f'{listed(summed)}. Write per = "event" if it covers those sums, or remove `summed_by_event`.'
         )
-
-
-def _treaty(section: TreatySection, name: str, rows: tuple[int, ...]) -> Treaty:
-    keys: dict[str, Any] = {"name": name, "lines": rows}
-    keys |= section.model_dump(include={"share", "premium", "loading", "same_subject"})
-    if section.type == "quota_share":
-        return QuotaShare(commission=section.commission, **keys)
-    keys |= {"attachment": section.attachment, "limit": section.limit or math.inf}
-    if section.type == "stop_loss":
-        return StopLoss(**keys)
-    return ExcessOfLoss(
-        per=section.per,
-        annual_deductible=section.annual_deductible,
-        annual_limit=section.annual_limit or math.inf,
-        reinstatements=section.reinstatements,
-        reinstatement_rates=section.reinstatement_rates,
-        **keys,
-    )
 
 
 def _unmarked_towers(programme: Programme) -> Iterator[str]:
@@ -124,7 +175,7 @@ def _unmarked_towers(programme: Programme) -> Iterator[str]:
         (place, treaty)
         for place, group in enumerate(programme.groups)
         for treaty in group
-        if not treaty.terms.is_proportional
+        if not isinstance(treaty, ProRata)
     ]
     for (first_place, first), (second_place, second) in combinations(layers, 2):
         one, other = first.terms, second.terms
@@ -136,5 +187,5 @@ def _unmarked_towers(programme: Programme) -> Iterator[str]:
             yield (
                 f"Treaty {second.name!r} applies to what {first.name!r} leaves, though the two look like "
                 "layers of one tower. If they are, list them together and write `same_subject = true` on "
-                "each after the first."
+                "each after the first. Or give them one `inuring` number."
             )

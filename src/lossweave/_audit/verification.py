@@ -50,6 +50,8 @@ _ABOUT_THE_INPUT = frozenset(
     | {"development_factors", "company_stresses"}
 )
 """The resolved model has neither the claims nor the targets. It must give every other table again."""
+_FIRST_MEASURES = ["expected_recovery", "attachment_probability", "exhaustion_probability", "premium"]
+_FIRST_MEASURES += ["reinstatement_premium", "capital_saved"]
 _FACTS = ("lines", "currency", "method", "years", "seed")
 
 
@@ -240,6 +242,12 @@ class _Pair:
         was, now, details = self.run.table(name), self.again.table(name), list[str]()
         if self._predates_net_cost:
             was, now, details = _without_net_cost(name, was, now)
+        if (
+            name == "treaties"
+            and self._is_of_another_release
+            and "expected_premium" not in set(was["measure"])
+        ):
+            now = _as_first_released(now)
         if not self.from_original:
             size, (was, now) = len(was), _without_claims(name, was, now, self.run)
             left_out = f"{size - len(was):,} of its {size:,} rows need the original model and its data"
@@ -274,6 +282,16 @@ def _without_net_cost(
     return was, now, []
 
 
+def _as_first_released(treaties: pd.DataFrame) -> pd.DataFrame:
+    """Release 0.1 had fewer measures, and called the chance of a total loss the exhaustion probability."""
+    measure, is_total = treaties["measure"], treaties["measure"] == "total_loss_probability"
+    is_replaced = (measure == "exhaustion_probability") & treaties["treaty"].isin(
+        treaties["treaty"][is_total]
+    )
+    kept = treaties[is_total | (measure.isin(_FIRST_MEASURES) & ~is_replaced)]
+    return kept.replace({"measure": {"total_loss_probability": "exhaustion_probability"}})
+
+
 def _without_claims(
     name: str, was: pd.DataFrame, now: pd.DataFrame, run: Run
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -282,6 +300,8 @@ def _without_claims(
         written = resolved_model(run).get("sensitivity", {}).get("stresses", {})
         is_unwritten = (was["kind"] == "stress") & ~was["scenario"].isin(list(written))
         return was[(was["kind"] != "interval") & ~is_unwritten], now
+    if name == "treaties":
+        return was[was["measure"] != "burning_cost"], now
     if name not in ("ruin", "ruin_measures") or "claims" not in run.manifest["inputs"]:
         return was, now
     if "as_fitted" in (assumptions := set(was["assumption"])):

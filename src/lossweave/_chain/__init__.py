@@ -14,9 +14,10 @@ from lossweave._chain.reading import Claims, read_claims
 from lossweave._chain.reserves import Reserves, estimate_reserves
 from lossweave._chain.results import Results, aggregate, analyse
 from lossweave._chain.storing import store
-from lossweave._chain.treaties import ExcessOfLoss, QuotaShare, StopLoss
+from lossweave._chain.treaties import AdverseDevelopment, ExcessOfLoss, QuotaShare, StopLoss, Surplus
 
 __all__ = [
+    "AdverseDevelopment",
     "Claims",
     "Estimate",
     "ExcessOfLoss",
@@ -27,6 +28,7 @@ __all__ = [
     "Reserves",
     "Results",
     "StopLoss",
+    "Surplus",
     "Verdict",
     "aggregate",
     "analyse",

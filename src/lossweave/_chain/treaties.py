@@ -52,6 +52,26 @@ class StopLoss(Treaty):
         super().__init__(attachment=attachment, limit=limit, **keys)
 
 
+class Surplus(Treaty):
+    """A share of each claim, by the sum insured that `profile` gives its risk."""
+
+    _type = "surplus"
+
+    def __init__(
+        self, *, retention: float, surplus_lines: float, profile: Mapping[str, Any], **keys: Any
+    ) -> None:
+        super().__init__(retention=retention, surplus_lines=surplus_lines, profile=profile, **keys)
+
+
+class AdverseDevelopment(Treaty):
+    """A layer of all future payments on reserves."""
+
+    _type = "adverse_development"
+
+    def __init__(self, *, attachment: float, limit: float | None = None, **keys: Any) -> None:
+        super().__init__(attachment=attachment, limit=limit, **keys)
+
+
 def tables_of(treaties: Any) -> Any:
     listed = [treaties] if isinstance(treaties, Treaty | Mapping) else treaties
     return [own._keys if isinstance(own, Treaty) else own for own in listed]

@@ -11,6 +11,7 @@ from lossweave._capital import Figure
 from lossweave._evaluation.position import NET_COST, Position
 from lossweave._portfolio import TOTAL
 from lossweave._reinsurance import Computed, Estimate, computed_cessions
+from lossweave._reinsurance.clauses import Payment
 
 Key = tuple[str, str]
 """A basis, and the name of a line, a component or the total."""
@@ -48,6 +49,10 @@ class ExactResults:
         rows = self.position.portfolio.parts[part]
         return _figure(self._cessions.mean(self._ledger_basis(basis, rows), rows)) if self._cessions else None
 
+    def paid(self, place: int, kind: Payment) -> Figure | None:
+        """The mean of one kind of a treaty's `paid_bands`, in upfront premiums."""
+        return _figure(self._cessions.paid(place, kind)) if self._cessions else None
+
     @cached_property
     def treaties(self) -> list[ExactTreaty]:
         return [
@@ -62,7 +67,9 @@ class ExactResults:
 
     @property
     def has_all_treaty_figures(self) -> bool:
-        """Only simulation tells which of several lines' claims call for a reinstatement."""
+        """Only simulation gives a principle's price, or which of several lines calls for a reinstatement."""
+        if any(own.principle and own.premium is None for own in self.position.treaties):
+            return False
         is_shared = any(own.terms.paid_bands and len(own.lines) > 1 for own in self.position.treaties)
         return not (is_shared or any(None in own for own in self.treaties))
 

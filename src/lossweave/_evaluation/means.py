@@ -1,16 +1,20 @@
 """Mean losses that add up: components to their line, lines to the total, and ceded and net to gross."""
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
-from lossweave._capital import Figure
+from lossweave._arrays import floats
+from lossweave._capital import Figure, SimulatedBook
 from lossweave._capital.figure import reconciled
+from lossweave._capital.principles import margin_of
+from lossweave._capital.simulated import UNKNOWN
 from lossweave._evaluation.exact import ExactResults, Key
 from lossweave._evaluation.position import NET_COST
 from lossweave._evaluation.simulated import Simulated
 from lossweave._portfolio import TOTAL, Portfolio
+from lossweave._reinsurance.clauses import Band, Payment
 from lossweave._reinsurance.treaties import Treaty
 
 
@@ -43,7 +47,28 @@ class Means:
         return [self._premium(row, treaty) for row, treaty in enumerate(self.exact.position.treaties)]
 
     def reinstatement_premium(self, row: int) -> Figure:
-        pairs = zip(self.premiums[row] or Figure.within(0.0), self.reinstated[row], strict=True)
+        """With all else that falls due as the treaty's recoveries grow."""
+        return self._in_money(row, self.reinstated[row])
+
+    def paid(self, row: int) -> dict[Payment, Figure]:
+        """The same by kind."""
+        treaty = self.exact.position.treaties[row]
+        if len(kinds := treaty.terms.bands_by_kind) < 2:
+            return dict.fromkeys(kinds, self.reinstatement_premium(row))
+        parts = [
+            self.exact.paid(row, kind) or self._in_bands(row, treaty, own) for kind, own in kinds.items()
+        ]
+        parts = reconciled(parts, self.reinstated[row].value)
+        return {kind: self._in_money(row, own) for kind, own in zip(kinds, parts, strict=True)}
+
+    def _in_bands(self, row: int, treaty: Treaty, bands: Sequence[Band]) -> Figure:
+        simulated = self._simulated
+        used = simulated.kept.row("recoveries", row) / treaty.share + treaty.terms.annual_deductible
+        due = floats(sum(rate * (used - start).clip(0.0, width) for start, width, rate in bands))
+        return SimulatedBook(due, UNKNOWN, math.inf, simulated.by_blocks).mean()
+
+    def _in_money(self, row: int, multiples: Figure) -> Figure:
+        pairs = zip(self.premiums[row] or Figure.within(0.0), multiples, strict=True)
         return Figure(*(premium * multiple for premium, multiple in pairs))
 
     def _premium(self, row: int, treaty: Treaty) -> Figure | None:
@@ -52,6 +77,11 @@ class Means:
         recovery, reinstated = self.recoveries[row], self.reinstated[row]
         if math.isinf(recovery.value):
             return None
+        if treaty.principle:
+            is_bounded = not self.exact.position.ceded_of_huge_claims[row].any()
+            margin = margin_of(treaty.principle, self._simulated.recoveries(row), is_bounded)
+            recovery = Figure.added([recovery, margin])
+            treaty = replace(treaty, principle=None)
         if recovery.value <= 0:
             return Figure.within(0.0)
         premium = treaty.priced(recovery.value, reinstated.value).premium or 0.0

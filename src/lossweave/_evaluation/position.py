@@ -16,7 +16,7 @@ from lossweave._reinsurance.sampler import CededSampler
 from lossweave._reinsurance.treaties import Treaty
 
 NET_COST = "net_cost"
-"""Net losses, and the premiums that depend on them."""
+"""Net losses, and the premiums, commissions and corridors that depend on them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,8 @@ class Position:
     def scenarios(self) -> Scenarios:
         floors: dict[int, float] = {}
         for treaty in (own for own in self.treaties if own.terms.is_excess_of_loss):
-            floors |= {row: min(floors.get(row, math.inf), treaty.terms.attachment) for row in treaty.lines}
+            least = max(treaty.terms.attachment, treaty.terms.franchise)
+            floors |= {row: min(floors.get(row, math.inf), least) for row in treaty.lines}
         return replace(
             self.portfolio.scenarios,
             floors=floors,

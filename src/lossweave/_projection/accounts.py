@@ -108,7 +108,7 @@ class Accounts:
         surplus += raised - dividends
         assets += raised - dividends
 
-        statement = self._underwriting(experience, flows.on_sums) | beside
+        statement = self._underwriting(experience, flows) | beside
         profit = sum(statement.values(), _income_by_month(opening_assets, experience.returns, flows))
         unpaid = self._due[rows].sum(axis=1) + provisions
         size = sum(map(np.abs, statement.values()), np.abs(opening_assets) + np.abs(assets) + np.abs(unpaid))
@@ -181,15 +181,23 @@ class Accounts:
         at_once, extra = company.payments[:, 0], experience.reinstatement_premiums
         sudden = np.where(company.accrues[claims.line], 0.0, net)
         gradual, recoveries = np.where(company.accrues, by_line, 0.0), floats(np.zeros(claims.years))
+        # What falls due on a loss that has no time, or on the lines' sums, accrues evenly too.
+        evenly = floats(np.bincount(claims.year, extra * company.accrues[claims.line], claims.years))
+        extra, due_on_sums = (
+            np.where(company.accrues[claims.line], 0.0, extra),
+            floats(np.zeros(claims.years)),
+        )
         if experience.on_sums.treaties:
             steps, places = steps_under(experience.on_sums, claims, sudden, gradual, at_once)
             steps.jumps[:, places] += extra
             settled = experience.on_sums.apply(ClaimList.of_totals(by_line.T))
             by_line, recoveries = settled.net.reshape(-1, lines), settled.recoveries.sum(axis=0)
+            due_on_sums = settled.reinstatement_premiums.sum(axis=0) * self._budget.reinstatement_factor
             gradual = np.zeros_like(gradual)  # The steps' rates hold it.
         else:
             jumps = np.stack([sudden + extra, sudden * at_once[claims.line] + extra])
             steps = Steps(claims.starts, claims.time, jumps, np.zeros((2, 0)))
+        margin = margin - evenly - due_on_sums
         # Sums of products are left to einsum, whose last digits do not depend on a BLAS's threads.
         return _Flows(
             steps,
@@ -197,20 +205,22 @@ class Accounts:
             margin - np.einsum("pl,l->p", gradual, at_once) - run_off,
             np.einsum("pl,ld->pd", by_line, company.payments[:, 1:]),
             recoveries,
+            due_on_sums,
             by_line,
         )
 
-    def _underwriting(self, experience: Experience, on_sums: Floats) -> dict[str, Floats]:
+    def _underwriting(self, experience: Experience, flows: "_Flows") -> dict[str, Floats]:
         """Each item as it adds to the surplus."""
         budget, claims = self._budget, experience.claims
         path, paths, (premium, expenses) = claims.year, claims.years, self._earned(experience)
+        due = floats(np.bincount(path, experience.reinstatement_premiums, paths))
         return {
             "premium": premium,
             "expenses": -expenses,
             "reinsurance_premium": np.full(paths, -budget.reinsurance_premium),
             "claims": -floats(np.bincount(path, claims.gross, paths)),
-            "recoveries": experience.recoveries + on_sums,
-            "reinstatement_premium": -floats(np.bincount(path, experience.reinstatement_premiums, paths)),
+            "recoveries": experience.recoveries + flows.on_sums,
+            "reinstatement_premium": -(due + flows.due_on_sums),
         }
 
 
@@ -224,6 +234,8 @@ class _Flows(NamedTuple):
     """What each path will pay on this year's claims in each later year."""
     on_sums: Floats
     """What each path recovers from the treaties on its sums."""
+    due_on_sums: Floats
+    """What it hands back to them under loss-sensitive clauses."""
     by_line: Floats
     """Paths × lines: the year's net claims."""
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from lossweave._arrays import Bools, Floats, Ints
 from lossweave._compiled import compiled, inlined
 
-_LARGEST = 1e290
+LARGEST = 1e290
 """Stands in for an infinite claim, so that sums and shares of claims are numbers."""
 _HALVINGS = 45
 
@@ -99,16 +99,19 @@ def _row(line: int, rows: int) -> np.uint64:
 
 @inlined
 def _covered(loss: float, is_covered: bool, with_gains: bool) -> float:
-    return max(min(loss, _LARGEST), -_LARGEST if with_gains else 0.0) * is_covered
+    return max(min(loss, LARGEST), -LARGEST if with_gains else 0.0) * is_covered
 
 
 @inlined
 def _price(in_year: float, in_layer: float, bands: Floats) -> float:
-    """`bands` give the start, width and price of each part of the year's loss to the layer."""
-    price = 0.0
+    """`bands` give the start, width and price of each part of the year's loss to the layer.
+
+    A gain takes that loss back down, and is refunded what a loss of its size would cost from there.
+    """
+    price, foot = 0.0, in_year + min(in_layer, 0.0)
     for band in range(len(bands)):
-        price += _split(in_year, in_layer, bands[band, 0], bands[band, 1])[0] * bands[band, 2]
-    return price
+        price += _split(foot, abs(in_layer), bands[band, 0], bands[band, 1])[0] * bands[band, 2]
+    return -price if in_layer < 0 else price
 
 
 @inlined
@@ -204,7 +207,7 @@ def _position(time: float, gradual: Floats, running: Running) -> tuple[float, fl
     covers, terms, at_once, room = running
     lines, crossed = at_once.size, 0
     for line in range(np.uint64(lines)):
-        room[_NET, line] = min(room[_CLAIMS, line] + time * gradual[line], _LARGEST)
+        room[_NET, line] = min(room[_CLAIMS, line] + time * gradual[line], LARGEST)
     for row in range(np.uint64(len(terms))):
         attachment, limit, follows, is_proportional = (
             terms[row, 0],

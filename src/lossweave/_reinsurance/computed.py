@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from lossweave._aggregation import Book, BookTotal, Compound, Total
+from lossweave._reinsurance.clauses import Payment
 from lossweave._reinsurance.ledger import (
     ClaimSum,
     Ledger,
@@ -70,6 +71,11 @@ class Computed:
         """Known in more cases than the distributions are."""
         return self._mean(self._loss(basis, rows))
 
+    def paid(self, place: int, kind: Payment) -> Estimate | None:
+        """The part of a treaty's `reinstated` that is of one kind."""
+        in_layer, terms = self._postings[place].in_layer, self.programme.treaties[place].terms
+        return self._mean(in_layer and in_layer.through(reinstatement_ramp(terms, kind)))
+
     @cached_property
     def treaties(self) -> list[TreatyFigures]:
         return [self._figures(*pair) for pair in zip(self.programme.treaties, self._postings, strict=True)]
@@ -86,7 +92,7 @@ class Computed:
         treaties = list(self.programme.treaties)
         for place in (own for own in self.programme.reinstatable if treaties[own].premium is None):
             recovery, _, _, reinstated = self.treaties[place]
-            if recovery is None or reinstated is None:
+            if recovery is None or reinstated is None or treaties[place].principle:
                 return None
             treaties[place] = treaties[place].priced(recovery.value, reinstated.value)
         return with_reinstatements(self._ledger, self._postings, Programme(treaties))

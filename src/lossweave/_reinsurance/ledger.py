@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import NamedTuple, TypeVar
 
+from lossweave._reinsurance.clauses import Payment
 from lossweave._reinsurance.programme import Programme
 from lossweave._reinsurance.ramp import NOTHING, WHOLE, Ramp, as_written
 from lossweave._reinsurance.treaties import Terms, Treaty
@@ -113,11 +114,11 @@ def posted(programme: Programme, shared: Collection[int]) -> tuple[Ledger, list[
     return ledger, postings
 
 
-def reinstatement_ramp(terms: Terms) -> Ramp:
-    """A year's reinstatement premiums, in upfront premiums, by its loss to the layer."""
-    return sum(
-        (Ramp.layer(start, width) * as_written(rate) for start, width, rate in terms.paid_bands), NOTHING
-    )
+def reinstatement_ramp(terms: Terms, kind: Payment | None = None) -> Ramp:
+    """What a year's `paid_bands` cost, or those of one kind, in upfront premiums, by `Posting.in_layer`."""
+    bands = terms.bands_by_kind[kind] if kind else terms.paid_bands
+    due = sum((Ramp.layer(start, width) * as_written(rate) for start, width, rate in bands), NOTHING)
+    return due.after(Ramp.layer(*terms.layer)) if terms.per == "year" else due
 
 
 def with_reinstatements(ledger: Ledger, postings: Sequence[Posting], programme: Programme) -> Ledger:
@@ -135,7 +136,7 @@ def with_reinstatements(ledger: Ledger, postings: Sequence[Posting], programme: 
             entries.append(Entry(rows, None))
             continue
         due = reinstatement_ramp(treaty.terms) * -as_written(treaty.premium)
-        if len(due.slopes) == 1:
+        if len(due.slopes) == 1 and not in_layer.of_sums:
             # Every unit of the layer costs the same, so each claim bears its own.
             parts = in_layer.of_claims.items()
             entries += [Entry(frozenset([row]), Loss({row: own}).through(due)) for row, own in parts]
@@ -151,7 +152,7 @@ def _posting(treaty: Treaty, before: Ledger, shared: frozenset[int]) -> Posting:
         return Posting(before.net(treaty.lines), WHOLE, list(_shares(before, rows, share)))
     if terms.per == "year":
         in_layer, annual = before.net(treaty.lines), layer
-    elif terms.per == "event" and rows & shared:
+    elif terms.has_claim_terms or (terms.per == "event" and rows & shared):
         in_layer = None
     else:
         claims = {row: before.net_claim(row) for row in treaty.lines}

@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from lossweave._arrays import Bools, Floats, floats
 from lossweave._claim_list import ClaimList
-from lossweave._reinsurance.ceding import cede_each, cede_pro_rata
+from lossweave._reinsurance.ceding import LARGEST, Prices, Results, Subject, cede_each, cede_pro_rata
+from lossweave._reinsurance.claim_terms import losses_to_layer
 from lossweave._reinsurance.treaties import REACHED, Terms, Treaty
 from lossweave.errors import InputError
 
@@ -31,7 +32,7 @@ class Cessions(NamedTuple):
     exhausted: Bools
     """The annual cover is used up. Where that has no end: one loss takes the whole limit."""
     reinstated: Floats
-    """The reinstatement premiums, as a multiple of the upfront premium."""
+    """The reinstatement premiums and all else in `Terms.paid_bands`, as a multiple of the upfront premium."""
     reinstatement_premiums: Floats
     """NaN for a treaty that has paid reinstatements and no premium yet: see `Programme.priced`."""
     reinstatement_costs: Floats
@@ -68,7 +69,7 @@ class Programme:
 
     @cached_property
     def reinstatable(self) -> list[int]:
-        """The places of the treaties with paid reinstatements."""
+        """The places of the treaties with paid reinstatements or loss-sensitive clauses."""
         return [place for place, treaty in enumerate(self.treaties) if treaty.terms.paid_bands]
 
     def with_sums(self, lines: int) -> "Programme":
@@ -130,14 +131,21 @@ class Programme:
                 prices = (floats(terms.paid_bands).reshape(-1, 3), premiums[row], *charged)
                 amounts = (*terms.layer, *terms.annual_layer, float(treaty.share))
                 cover = (amounts, treaty.same_subject, (net, taken, annual), prices)
-                if terms.per == "claim":
+                is_total = None
+                is_pro_rata = terms.is_proportional and by_treaty and row in multiples
+                shared = _covered(subject) if is_pro_rata else None
+                if terms.has_claim_terms:
+                    is_total = _cede_by_claim_terms(treaty, claims, subject, (net, taken, annual), prices)
+                elif terms.per == "claim":
                     cede_each(subject, *cover)
                 else:
                     pools, wholes = _pools(claims, terms, as_incurred)
                     cede_pro_rata(subject, pools, wholes, *cover)
                 in_years, largest, recovered, reinstated[row] = annual
                 recoveries[row] = treaty.share * _without_rounding(terms, recovered)
-                exhausted[row] = _exhausted(terms, in_years, largest)
+                exhausted[row] = _exhausted(terms, in_years, largest, is_total)
+                if shared is not None:
+                    multiples[row][:] = _by_subject(reinstated[row], claims, shared)
             if taken is not ceded:
                 ceded += taken
         due = premiums[:, None] * reinstated
@@ -149,6 +157,33 @@ class Programme:
         """Treaties × lines: what is ceded of a year's only claim, at its line's limit or else a huge one."""
         largest = np.minimum(limits, _HUGE)
         return floats(self.apply(ClaimList.of_totals(np.diag(largest))).recoveries / largest)
+
+
+def _covered(subject: Subject) -> Floats:
+    """The losses, without the gains."""
+    _, line, losses, covers, _ = subject
+    return floats(losses.clip(0.0, LARGEST) * covers.take(line, mode="clip"))
+
+
+def _by_subject(due: Floats, claims: ClaimList, losses: Floats) -> Floats:
+    """A proportional treaty may see only the lines' sums, whose order says nothing of who made it due."""
+    year = claims.year
+    sums = np.bincount(year, losses, claims.years)
+    return floats(due[year] * (losses / np.where(sums > 0, sums, 1.0)[year]))
+
+
+def _cede_by_claim_terms(
+    treaty: Treaty, claims: ClaimList, subject: Subject, results: Results, prices: Prices
+) -> Bools:
+    """The compiled loop applies only the annual terms. Gives the years with a total loss to the layer."""
+    (starts, line, _, covers, _), (net, taken, annual), terms = subject, results, treaty.terms
+    in_layer, is_total = losses_to_layer(terms, claims, _covered(subject))
+    amounts, own = (0.0, math.inf, *terms.annual_layer, float(treaty.share)), np.zeros(net.size)
+    cede_each((starts, line, in_layer, covers, False), amounts, False, (in_layer.copy(), own, annual), prices)
+    hit = np.flatnonzero(own)
+    net[hit] = np.maximum(np.minimum(net[hit], LARGEST) - own[hit], 0.0)
+    taken += own
+    return is_total
 
 
 def _pools(claims: ClaimList, terms: Terms, by_instant: bool) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
@@ -170,10 +205,10 @@ def _without_rounding(terms: Terms, recovered: Floats) -> Floats:
     return np.where(np.abs(recovered) <= noise, 0.0, recovered)
 
 
-def _exhausted(terms: Terms, in_years: Floats, largest: Floats) -> Bools:
+def _exhausted(terms: Terms, in_years: Floats, largest: Floats, is_total: Bools | None) -> Bools:
     if math.isfinite(terms.annual_limit):
         return in_years >= REACHED * (terms.annual_deductible + terms.annual_limit)
-    return largest >= REACHED * (terms.attachment + terms.limit)
+    return largest >= REACHED * (terms.attachment + terms.limit) if is_total is None else is_total
 
 
 def _premium_to_reinstate(treaty: Treaty) -> float:
@@ -197,16 +232,24 @@ def _most_ceded(treaties: Sequence[Treaty]) -> float:
     """Layers keep out of each other's way only if they measure the same loss, and so do annual terms."""
     towers: dict[object, dict[object, list[Treaty]]] = defaultdict(lambda: defaultdict(list))
     for treaty in treaties:
-        per, layer = treaty.terms.per, treaty.terms.layer
-        towers[per if per == "claim" else (per, treaty.lines)][treaty.lines, layer].append(treaty)
+        terms = treaty.terms
+        measure = (
+            (terms.per, terms.profile) if terms.per == "claim" else (terms.per, treaty.lines, terms.hours)
+        )
+        counted = (treaty.lines, _extent(terms), terms.franchise, terms.event_limit, terms.hours)
+        towers[measure][counted].append(treaty)
 
     def in_a_year(alike: Sequence[Treaty]) -> float:
         return _deepest([(*treaty.terms.annual_layer, treaty.share) for treaty in alike])
 
     return sum(
-        _deepest([(*alike[0].terms.layer, in_a_year(alike)) for alike in tower.values()])
+        _deepest([(*_extent(alike[0].terms), in_a_year(alike)) for alike in tower.values()])
         for tower in towers.values()
     )
+
+
+def _extent(terms: Terms) -> tuple[float, float]:
+    return terms.sums_ceded if terms.profile else terms.layer
 
 
 def _deepest(layers: Sequence[tuple[float, float, float]]) -> float:

@@ -36,6 +36,10 @@ class RunningTerms(NamedTuple):
         on_claims, on_sums, summed = list[Treaty](), list[Treaty](), set[int]()
         for group in programme.groups:
             summed |= {row for treaty in group if treaty.terms.per == "year" for row in treaty.lines}
+            # A clause sees one loss ratio, so its treaty cannot be followed in two parts.
+            whole = [set(treaty.lines) for treaty in group if treaty.terms.is_proportional and treaty.clauses]
+            while joining := [rows for rows in whole if rows & summed and rows - summed]:
+                summed = summed.union(*joining)
             for treaty in group:
                 if treaty.terms.is_excess_of_loss and summed & set(treaty.lines):
                     raise InputError(
@@ -49,7 +53,11 @@ class RunningTerms(NamedTuple):
 
     @property
     def _per_event(self) -> list[Treaty]:
-        return [treaty for treaty in self.on_claims.treaties if treaty.terms.per == "event"]
+        return [
+            treaty
+            for treaty in self.on_claims.treaties
+            if treaty.terms.per == "event" and not treaty.terms.has_claim_terms
+        ]
 
     def roughly_followed(self) -> list[str]:
         """The treaties per event whose split lags where an event's claims come apart, and matters to another.

@@ -48,5 +48,5 @@ class CededSampler:
 
 
 def payers(programme: Programme) -> list[tuple[int, int]]:
-    """Each treaty with paid reinstatements, with each of its lines."""
+    """Each treaty with paid reinstatements or loss-sensitive clauses, with each of its lines."""
     return [(place, row) for place in programme.reinstatable for row in programme.treaties[place].lines]

@@ -7,6 +7,7 @@ from lossweave._experience.layers import Experience
 from lossweave._findings import Findings, Row, Staked
 from lossweave._portfolio import TOTAL, CompoundRisk, Leaf
 from lossweave._stages.baseline import Baseline
+from lossweave._tables.burning_cost import burning_cost_rows
 from lossweave._wording import rounded
 
 _WIDE_GAP, _NOTICEABLE = 2.0, 0.1
@@ -27,7 +28,8 @@ def experience(baseline: Baseline) -> Findings:
     for name, own in of_leaves.items():
         years = [row["on_level"] or 0.0 for row in tables.get("history", ()) if row["line"] == name]
         warnings += [*_above_model(name, own), *_far_beyond(baseline, name, own[0], max(years, default=0.0))]
-    return Findings({"experience": rows}, tuple(warnings))
+    burning = list(burning_cost_rows(baseline.position, baseline.prepared.fitted.fits))
+    return Findings({"experience": rows, "treaties": burning}, tuple(warnings))
 
 
 def _rows(baseline: Baseline, leaf: Leaf) -> Iterator[Row]:

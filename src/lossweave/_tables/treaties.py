@@ -11,7 +11,7 @@ from lossweave._capital.simulated import UNKNOWN
 from lossweave._evaluation import Evaluated, Results
 from lossweave._findings import Row
 from lossweave._portfolio import TOTAL
-from lossweave._reinsurance.treaties import Treaty
+from lossweave._reinsurance.treaties import ProRata, Treaty
 
 
 def treaty_rows(run: Evaluated) -> Iterator[Row]:
@@ -19,7 +19,8 @@ def treaty_rows(run: Evaluated) -> Iterator[Row]:
         return
     saved = {level: _saved(run, level) for level in run.levels}
     for row, treaty in enumerate(treaties):
-        for measure, (figure, is_exact) in _treaty_figures(run.results, row, treaty).items():
+        figures = _treaty_figures(run.results, row, treaty)
+        for measure, (figure, is_exact) in figures.items():
             method = "simulation" if not is_exact else "fft" if figure.error else "exact"
             yield {
                 "treaty": treaty.name,
@@ -30,11 +31,17 @@ def treaty_rows(run: Evaluated) -> Iterator[Row]:
         method = "fft" if _savings_are_computed(run.results) else "simulation"
         shared = {"treaty": treaty.name, "measure": "capital_saved", "method": method}
         yield from (shared | {"level": level} | own[row]._asdict() for level, own in saved.items() if own)
+        if "cost" in figures:
+            cost, is_exact = figures["cost"]
+            shared |= {"measure": "implied_cost_of_capital", "method": method if is_exact else "simulation"}
+            for level, own in saved.items():
+                if own and (ratio := _ratio(cost, own[row])):
+                    yield shared | {"level": level} | ratio._asdict()
 
 
 def _treaty_figures(results: Results, row: int, treaty: Treaty) -> dict[str, tuple[Figure, bool]]:
     """Each with whether it is computed."""
-    exact, means = results.exact.treaties[row], results.means
+    exact, means, terms = results.exact.treaties[row], results.means, treaty.terms
 
     def chance(field: str) -> Figure:
         kept = results.simulated.kept
@@ -45,15 +52,60 @@ def _treaty_figures(results: Results, row: int, treaty: Treaty) -> dict[str, tup
         "attachment_probability": (exact.attached or chance("recoveries"), bool(exact.attached)),
         "exhaustion_probability": (exact.exhausted or chance("exhausted"), bool(exact.exhausted)),
     }
-    if (premium := means.premiums[row]) is None:
-        return figures
-    figures["premium"] = premium, treaty.premium is not None or bool(exact.recovery and exact.reinstated)
-    if treaty.terms.paid_bands:
-        figures["reinstatement_premium"] = (
-            means.reinstatement_premium(row),
-            figures["premium"][1] and bool(exact.reinstated),
+    if terms.is_excess_of_loss and math.isinf(terms.annual_limit) and math.isfinite(terms.limit):
+        figures["total_loss_probability"] = figures["exhaustion_probability"]
+        figures["exhaustion_probability"] = Figure.within(0.0), True
+    if math.isfinite(treaty.line):
+        figures["loss_on_line"] = means.recoveries[row].times(1 / treaty.line), bool(exact.recovery)
+    premium = means.premiums[row]
+    return figures | dict(_prices(results, row, treaty, premium)) if premium else figures
+
+
+def _prices(
+    results: Results, row: int, treaty: Treaty, premium: Figure
+) -> Iterator[tuple[str, tuple[Figure, bool]]]:
+    exact, means = results.exact.treaties[row], results.means
+    recovery, paid, nothing = means.recoveries[row], means.paid(row), Figure.within(0.0)
+    is_known = treaty.premium is not None or bool(
+        exact.recovery and exact.reinstated and not treaty.principle
+    )
+    is_exact = is_known and bool(exact.reinstated)
+    yield "premium", (premium, is_known)
+    if math.isfinite(treaty.line):
+        yield "rate_on_line", (premium.times(1 / treaty.line), is_known)
+    if "reinstatement" in paid:
+        yield "reinstatement_premium", (paid["reinstatement"], is_exact)
+    later = (paid.get(kind, nothing) for kind in ("swing", "reinstatement"))
+    premiums = Figure.added([premium.times(1 + treaty.upfront("swing")), *later])
+    yield "expected_premium", (premiums, is_exact)
+    commission = premium.times(abs(treaty.upfront("commission"))).less(paid.get("commission", nothing))
+    if isinstance(treaty, ProRata) or treaty.upfront("commission"):
+        yield "commission", (commission, is_exact)
+    is_exact &= bool(exact.recovery)
+    if any(own.kind == "corridor" for own in treaty.clauses):
+        yield "loss_corridor", (paid.get("corridor", nothing), is_exact)
+    if math.isinf(recovery.value):
+        return
+    borne = recovery.less(paid.get("corridor", nothing))
+    ratio, cost = _ratio(borne, premiums), premiums.less(commission).less(borne)
+    if treaty.premium is None and not treaty.principle and premium.value > 0:
+        # Its premiums are a multiple of the mean recovery, and have the same error.
+        ratio, margin = (
+            Figure.within(1 / (1 + treaty.loading)),
+            (1 + treaty.loading) * treaty.price_factor - 1,
         )
-    return figures
+        cost = Figure.within(margin * recovery.value, abs(margin) * recovery.error)
+    if ratio:
+        yield "ceded_loss_ratio", (ratio, is_exact)
+    yield "cost", (cost, is_exact)
+
+
+def _ratio(above: Figure, below: Figure) -> Figure | None:
+    """None unless what is below is surely positive."""
+    if not below.value > 0 or below.lower <= 0:
+        return None
+    ends = np.divide.outer(above[1:], below[1:])
+    return Figure(above.value / below.value, float(ends.min()), float(ends.max()))
 
 
 def _savings_are_computed(results: Results) -> bool:
