@@ -1,5 +1,6 @@
 """The section on reinsurance: what each treaty covers, costs and saves."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
@@ -143,7 +144,8 @@ def _cells(stored: Stored, section: Mapping[str, Any], measures: Iterable[str]) 
         if (row := rows.one(measure=measure, **level)) is None:
             yield ""
         elif measure in _RATIOS:
-            yield f"{number(100 * row.value, 100 * half_width(row), 3)}%"
+            is_rough = math.isnan(error := half_width(row))
+            yield "about " * is_rough + f"{number(100 * row.value, 100 * error, 1 if is_rough else 3)}%"
         elif measure not in _CHANCES:
             yield stored.money.figure(row)
         else:

@@ -173,3 +173,12 @@ def test_the_burning_cost_is_on_level(run):
 def test_bad_terms_are_refused(run, treaties, message):
     with pytest.raises(InputError, match=message):
         run(model(*treaties, reserves={"old": {"best_estimate": 100, "cv": 0.1}}))
+
+
+def test_an_adverse_development_cover_holds_over_a_plan(run):
+    reserve = {"best_estimate": 200, "cv": 0.1, "family": "normal", "payments": [0.5, 0.3, 0.2]}
+    cover = {"type": "adverse_development", "attachment": 210, "premium": 5}
+    sections = {"reserves": {"old": reserve}, "company": {"own_funds": 50}, "treaties": [cover]}
+    done = run(sections | {"aggregation": {"years": 2000}, "projection": {"years": 3, "paths": 2000}})
+    surplus = done.table("projection").query("item == 'surplus' and measure == 'quantile' and year > 0")
+    assert surplus.groupby("year")["value"].min().tolist() == pytest.approx([50 - 5 - 10] * 3)

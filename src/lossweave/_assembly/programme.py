@@ -133,8 +133,9 @@ def _check_cover_of_reserves(section: TreatySection, place: str, covered: Sequen
         raise InputError(f"{place}.lines: {covers}. Remove {listed(others)}.")
     if _needs_claims(section):
         raise InputError(f'{place}: a reserve has no single claims. Use type = "stop_loss" or "quota_share".')
-    prices = {key for key in PRICES if getattr(section, key)} - {"premium", "rate_on_line"}
-    if prices or (section.type != "quota_share" and section.premium is None and section.rate_on_line is None):
+    prices = {key for key in PRICES if getattr(section, key) is not None} - {"loading"}
+    is_unpriced = not prices and section.type != "quota_share"
+    if section.loading or is_unpriced or prices - {"premium", "rate_on_line"}:
         raise InputError(f"{place}: a treaty on reserves runs until they are paid. Give its `premium`.")
     for key in (own for own in CLAUSES if getattr(section, own)):
         raise InputError(f"{place}.{key} is for a treaty on the year's claims. Remove it.")

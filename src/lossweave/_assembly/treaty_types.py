@@ -20,7 +20,10 @@ def treaty_of(
     section: TreatySection, place: str, keys: dict[str, Any], covered: Sequence[LineInput], booked: float
 ) -> Treaty:
     """`keys` are those of every type. `booked` is what it sees of the reserves, if it covers any."""
-    events = {"event_limit": section.event_limit or math.inf, "hours": section.hours or math.inf}
+    events: dict[str, Any] = {
+        "event_limit": section.event_limit or math.inf,
+        "hours": section.hours or math.inf,
+    }
     layer: dict[str, Any] = {"attachment": section.attachment or 0.0, "limit": section.limit or math.inf}
     if section.type == "quota_share":
         return QuotaShare(commission=section.commission, **(keys | events))

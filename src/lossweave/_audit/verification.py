@@ -50,8 +50,6 @@ _ABOUT_THE_INPUT = frozenset(
     | {"development_factors", "company_stresses"}
 )
 """The resolved model has neither the claims nor the targets. It must give every other table again."""
-_FIRST_MEASURES = ["expected_recovery", "attachment_probability", "exhaustion_probability", "premium"]
-_FIRST_MEASURES += ["reinstatement_premium", "capital_saved"]
 _FACTS = ("lines", "currency", "method", "years", "seed")
 
 
@@ -280,16 +278,6 @@ def _without_net_cost(
     if "basis" in now and (is_new := now["basis"] == NET_COST).any():
         return was, now[~is_new], [NO_NET_COST]
     return was, now, []
-
-
-def _as_first_released(treaties: pd.DataFrame) -> pd.DataFrame:
-    """Release 0.1 had fewer measures, and called the chance of a total loss the exhaustion probability."""
-    measure, is_total = treaties["measure"], treaties["measure"] == "total_loss_probability"
-    is_replaced = (measure == "exhaustion_probability") & treaties["treaty"].isin(
-        treaties["treaty"][is_total]
-    )
-    kept = treaties[is_total | (measure.isin(_FIRST_MEASURES) & ~is_replaced)]
-    return kept.replace({"measure": {"total_loss_probability": "exhaustion_probability"}})
 
 
 def _without_claims(

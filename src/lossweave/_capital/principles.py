@@ -13,7 +13,7 @@ from lossweave._capital.simulated import SimulatedBook
 from lossweave._reinsurance import Principle
 
 _CAPITAL_LEVEL = 0.995
-_SECTIONS = 20
+_SECTIONS, _YEARS_FOR_A_TAIL = 20, 500
 
 
 @dataclass(frozen=True)
@@ -54,13 +54,14 @@ class Distorted:
 
 def margin_of(principle: Principle, book: SimulatedBook, is_bounded: bool) -> Figure:
     """With its 95% interval, from the spread between sections of the years."""
-    if isinstance(principle, Distorted) and not is_bounded:
+    has_tail = not is_bounded and np.count_nonzero(book.totals) > _YEARS_FOR_A_TAIL
+    if isinstance(principle, Distorted) and has_tail:
         # Much of the price can then lie beyond the worst simulated year.
         return book.distorted(principle.distortion).less(Figure.within(float(book.totals.mean())))
     if isinstance(principle, StandardDeviation) and not is_bounded:
         return book.std().times(principle.factor)
     value = principle.margin(book.totals)
-    if book.totals.size < _SECTIONS:
+    if book.totals.size < _SECTIONS or (isinstance(principle, Distorted) and not is_bounded):
         return Figure(value)
     gaps = floats([principle.margin(own) - value for own in np.array_split(book.totals, _SECTIONS)])
     error = math.sqrt(float((gaps**2).mean()) / (_SECTIONS - 1))

@@ -55,7 +55,7 @@ def as_if_years(leaves: Sequence[Leaf], fits: Mapping[str, LineFit], rows: Seque
             np.bincount(own.year, minlength=counts.shape[1]),
             np.lexsort((own.time, own.year)),
         )
-        parts.append(_Entries(*(column[order] for column in own)))
+        parts.append(_Entries._make(column[order] for column in own))
     _, time, label, amount = (np.concatenate(column) for column in zip(*parts, strict=True))
     weights = np.repeat(shares[:, years].mean(axis=0), copies)
     return AsIfYears(ClaimList.in_order(counts, time, label, amount), floats(weights / weights.sum()))
@@ -79,7 +79,7 @@ class _Past:
             totals = np.repeat(self._leaf.layer.payment(restated[years] / self.volumes[years]), copies)
             return _Entries(np.arange(totals.size), np.zeros(totals.size), np.full(totals.size, -1), totals)
         parts = self._observed(self._claims, years, copies, labels), self._unseen(self._claims, years, copies)
-        return _Entries(*map(np.concatenate, zip(*parts, strict=True)))
+        return _Entries._make(map(np.concatenate, zip(*parts, strict=True)))
 
     def _observed(self, past: Experience, years: Ints, copies: int, labels: int) -> _Entries:
         period = self._calendar.periods(12)[past.month]

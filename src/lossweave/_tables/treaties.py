@@ -88,22 +88,22 @@ def _prices(
         return
     borne = recovery.less(paid.get("corridor", nothing))
     ratio, cost = _ratio(borne, premiums), premiums.less(commission).less(borne)
-    if treaty.premium is None and not treaty.principle and premium.value > 0:
+    if treaty.premium is None and not treaty.principle and recovery.value >= 0:
         # Its premiums are a multiple of the mean recovery, and have the same error.
-        ratio, margin = (
-            Figure.within(1 / (1 + treaty.loading)),
-            (1 + treaty.loading) * treaty.price_factor - 1,
-        )
-        cost = Figure.within(margin * recovery.value, abs(margin) * recovery.error)
+        ratio = Figure.within(1 / (1 + treaty.loading)) if recovery.value else None
+        margin = (1 + treaty.loading) * treaty.price_factor - 1
+        cost = recovery.times(margin) if margin >= 0 else nothing.less(recovery.times(-margin))
     if ratio:
         yield "ceded_loss_ratio", (ratio, is_exact)
     yield "cost", (cost, is_exact)
 
 
 def _ratio(above: Figure, below: Figure) -> Figure | None:
-    """None unless what is below is surely positive."""
-    if not below.value > 0 or below.lower <= 0:
+    """None unless what is below is positive. If it may not be, the ratio has no bounds."""
+    if not below.value > 0:
         return None
+    if below.lower <= 0:
+        return Figure(above.value / below.value)
     ends = np.divide.outer(above[1:], below[1:])
     return Figure(above.value / below.value, float(ends.min()), float(ends.max()))
 
