@@ -175,6 +175,9 @@ class Simulation:
     def growth(self, risk, key):
         projection = self.model.get("projection", {})
         own = projection.get("lines", {}).get(risk.split("/")[0], {})
+        if key == "inflation" and "indexed_by" in self.risks[risk]:
+            parts = within([risk.split("/")[0]], self.risks)
+            own = own if all("indexed_by" in self.risks[part] for part in parts) else {}
         shared = 0 if key == "inflation" and "indexed_by" in self.risks[risk] else projection.get(key, 0)
         return (1 + own.get(key, shared)) ** (self.year - 1)
 

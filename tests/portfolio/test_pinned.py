@@ -60,6 +60,8 @@ def figures(name, folder):
     for table, (keys, wanted) in TABLES.items():
         if table in run.tables:
             rows = run.table(table).rename(columns={"probability": "value"}).query(wanted)
+            # The release called the chance of a total loss an exhaustion probability.
+            rows = rows.replace({"measure": {"total_loss_probability": "exhaustion_probability"}})
             errors = np.maximum(rows["upper"] - rows["value"], rows["value"] - rows["lower"])
             labels = [" ".join([table, *map(str, key.dropna())]) for _, key in rows[keys.split()].iterrows()]
             found += zip(labels, rows["value"], errors, strict=True)

@@ -13,6 +13,7 @@ import pandas as pd
 
 from lossweave._audit import differences, stored
 from lossweave._audit.differences import Difference
+from lossweave._audit.first_release import as_first_released
 from lossweave._chain import aggregate, calibrate, fit_marginals, read_claims, store
 from lossweave._evaluation import NET_COST
 from lossweave._model.load import Model
@@ -245,7 +246,7 @@ class _Pair:
             and self._is_of_another_release
             and "expected_premium" not in set(was["measure"])
         ):
-            now = _as_first_released(now)
+            now = as_first_released(now)
         if not self.from_original:
             size, (was, now) = len(was), _without_claims(name, was, now, self.run)
             left_out = f"{size - len(was):,} of its {size:,} rows need the original model and its data"
