@@ -13,6 +13,7 @@ import pandas as pd
 
 from lossweave._audit import differences, stored
 from lossweave._audit.differences import Difference
+from lossweave._audit.first_release import as_first_released
 from lossweave._chain import aggregate, calibrate, fit_marginals, read_claims, store
 from lossweave._evaluation import NET_COST
 from lossweave._model.load import Model
@@ -239,6 +240,12 @@ class _Pair:
         was, now, details = self.run.table(name), self.again.table(name), list[str]()
         if self._predates_net_cost:
             was, now, details = _without_net_cost(name, was, now)
+        if (
+            name == "treaties"
+            and self._is_of_another_release
+            and "expected_premium" not in set(was["measure"])
+        ):
+            now = as_first_released(now)
         if not self.from_original:
             size, (was, now) = len(was), _without_claims(name, was, now, self.run)
             left_out = f"{size - len(was):,} of its {size:,} rows need the original model and its data"
@@ -281,6 +288,8 @@ def _without_claims(
         written = resolved_model(run).get("sensitivity", {}).get("stresses", {})
         is_unwritten = (was["kind"] == "stress") & ~was["scenario"].isin(list(written))
         return was[(was["kind"] != "interval") & ~is_unwritten], now
+    if name == "treaties":
+        return was[was["measure"] != "burning_cost"], now
     if name not in ("ruin", "ruin_measures") or "claims" not in run.manifest["inputs"]:
         return was, now
     if "as_fitted" in (assumptions := set(was["assumption"])):
