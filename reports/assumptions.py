@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from lossweave._audit.balance_sheet import PRICES, parts_of
 from lossweave._dependence import TITLES
+from lossweave._model import treaties
 from lossweave.reports.blocks import Badge, Block, Cell, Detailed, Folded, Grid
 from lossweave.reports.dependence import is_moved
 from lossweave.reports.figures import PLUS_MINUS, chance, counted, number
@@ -155,7 +156,7 @@ def _of_book(stored: Stored) -> Iterator[Assumption]:
         ] * ("counts" in section)
         yield from _noted(own, section)
     for treaty in model.get("treaties", ()):
-        keys = ("premium", "loading", "commission", "same_subject")
+        keys = (*treaties.PRICES, "commission", *treaties.CLAUSES, "index_clause", "same_subject", "inuring")
         price = (
             described({key: treaty[key] for key in keys if key in treaty}) or "priced at its mean recovery"
         )

@@ -5,7 +5,7 @@ import pytest
 from company.models import gaussian, normal, of, projected, reserve
 from portfolio import agreement
 from portfolio.factors import FACTORS, YEARS, build, covering_cases
-from portfolio.plain import bought, simulate
+from portfolio.plain import bought, paid_for, simulate
 
 from books import statuses
 
@@ -44,7 +44,7 @@ def plain_losses(model):
         "premium": years.of("net_cost", "total")
         - 0.4 * (1 - later) * net
         - 13.5 * len(model["lines"])
-        + sum(own["premium"] for own in bought(model)),
+        + sum(paid_for(own, 0.0) for own in bought(model)),
         "reserve": 8 * (scores + 0.8 * rng.standard_normal(SIZE)) * (0.3 + 0.7 * later),
         "market": -40 * rng.normal(0.05, 0.2, SIZE) + 30 * (1 - later) + 70 * (later - later**3),
         "credit": (rng.random(SIZE) < 0.1) * 0.6 * np.maximum(owed, 0),

@@ -181,3 +181,11 @@ def test_gains_take_a_loss_ratio_back_down():
 def test_bad_prices_are_refused(run, treaty, message):
     with pytest.raises(InputError, match=message):
         run(model(treaty, line={"total": {"family": "lomax", "shape": 1.8, "scale": 10}}))
+
+
+def test_a_layer_on_a_component_is_rated_on_its_line(run):
+    line = {"premium": 40, "components": {name: {"total": TOTAL["total"]} for name in ("x", "y")}}
+    done = run(model(STOP | {"lines": ["a/x"], "rate": 0.1}, line=line))
+    assert rows(done).loc["premium", "value"] == pytest.approx(2)
+    with pytest.raises(InputError, match="no premium of its own"):
+        run(model(QUOTA | {"lines": ["a/x"], "rate": 1}, line=line))

@@ -57,6 +57,8 @@ class LineInput:
     """For the catastrophes that were found among a line's claims."""
     catalogue: str = ""
     """The name of the group of those whose tables share their events."""
+    line_premium: float | None = None
+    """That of its whole line."""
 
     @property
     def is_drawn_from_table(self) -> bool:
@@ -108,7 +110,8 @@ def lines_of(model: Model, claims: Claims | None, hit: Collection[str]) -> dict[
         section = model.file.lines[declared[key]] if key in declared else LineSection()
         if stored_name(name) in lines:
             raise InputError(f"{TOTAL!r} is the name of the whole book. Give that line another name.")
-        lines[stored_name(name)] = list(reading.leaves(name, ("lines", declared.get(key, name)), section))
+        leaves = reading.leaves(name, ("lines", declared.get(key, name)), section)
+        lines[stored_name(name)] = [replace(own, line_premium=section.premium) for own in leaves]
     _refuse_clashes(lines)
     return lines
 

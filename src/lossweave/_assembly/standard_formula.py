@@ -14,6 +14,7 @@ from lossweave._model.load import Model
 from lossweave._model.messages import dotted
 from lossweave._model.standard_formula import StandardFormulaSection
 from lossweave._projection.sheet import Sheet
+from lossweave._reinsurance.treaties import ProRata
 from lossweave._solvency import Counterparty, Exposures, Holding, Segment, StandardFormula, standard_formula
 from lossweave.errors import InputError
 
@@ -74,7 +75,7 @@ def _segment(number: int, of_rows: list[int | None], found: CompanyResults) -> S
     booked = floats([own.booked for own in sheet.exposures])
     # What reinsurers owe on old claims is not known by line.
     owed = math.fsum(own.recoverables for own in sheet.reinsurers) / (booked.sum() or math.inf)
-    layers = (own for own in found.results.position.treaties if not own.terms.is_proportional)
+    layers = (own for own in found.results.position.treaties if not isinstance(own, ProRata))
     return Segment(
         premium=premium - float((found.premiums @ found.treaty_shares)[rows].sum()),
         gross_premium=premium,

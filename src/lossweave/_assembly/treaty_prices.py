@@ -11,7 +11,6 @@ from lossweave._assembly.lines import LineInput
 from lossweave._capital.distortion import ProportionalHazard, Wang
 from lossweave._capital.principles import CostOfCapital, Distorted, StandardDeviation
 from lossweave._evaluation import Position
-from lossweave._model.lines import LineSection
 from lossweave._model.treaties import TreatySection
 from lossweave._reinsurance import Principle
 from lossweave._reinsurance.clauses import Clause, clauses_of
@@ -85,8 +84,7 @@ def _clauses(section: TreatySection) -> tuple[Clause, ...]:
 def _subject_premium(
     section: TreatySection, place: str, rows: Sequence[int], lines: Sequence[LineInput]
 ) -> float:
-    covered = {lines[row].keys[1]: lines[row].section for row in rows}
-    premiums = {name: own.premium if isinstance(own, LineSection) else None for name, own in covered.items()}
+    premiums = {lines[row].keys[1]: lines[row].line_premium for row in rows}
     if unknown := [name for name, own in premiums.items() if not own]:
         raise InputError(
             f"{place}.rate is on the premium of the covered lines, and none is known of {listed(unknown)}. "

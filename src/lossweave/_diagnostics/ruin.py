@@ -75,10 +75,11 @@ def about_indices(portfolio: Portfolio, years: int) -> Iterator[str]:
 def about_reinstatements(run: Evaluated) -> Iterator[str]:
     places = run.position.programme.reinstatable if run.position.programme else []
     if cost := sum(run.results.means.reinstatement_premium(place).value for place in places):
+        clauses = " or loss-sensitive payments" * any(own.clauses for own in run.position.treaties)
         yield (
-            f"[ruin] charges no reinstatement premiums, which average {rounded(cost)} a year. Even if they "
-            "are taken off its premium, it understates ruin, since they fall due with the large claims. "
-            "[projection] charges them then."
+            f"[ruin] charges no reinstatement premiums{clauses}, which average {rounded(cost)} a year. Even "
+            "if they are taken off its premium, it understates ruin, since they fall due with the large "
+            "claims. [projection] charges them then."
         )
 
 

@@ -116,7 +116,7 @@ def _rows(portfolio: Portfolio, groups: Collection[JoinedGroup]) -> set[int]:
 
 
 def _under_event_treaties(position: Position, groups: Collection[JoinedGroup]) -> set[int]:
-    covered = {row for treaty in position.treaties if treaty.terms.per == "event" for row in treaty.lines}
+    covered = {row for treaty in position.treaties if treaty.terms.sees_events for row in treaty.lines}
     return covered & _rows(position.portfolio, groups)
 
 

@@ -7,6 +7,7 @@ from lossweave._diagnostics.surplus import about_timing
 from lossweave._findings import Findings
 from lossweave._intake.labels import fold
 from lossweave._model.projection import ProjectionSection
+from lossweave._model.treaties import PRICES
 from lossweave._portfolio import Portfolio
 from lossweave._projection import Company, Dividend
 from lossweave._projection.management import Cycle, Rules
@@ -52,7 +53,7 @@ def planned(section: ProjectionSection, baseline: Baseline) -> tuple[Future, Fin
         raise InputError("projection.reinsurance_growth: there are no [[treaties]]. Remove it.")
     future, pricing, findings = future_of(section, baseline)
     written = baseline.prepared.findings.sections.get("treaties", ())
-    unpriced = {own["name"] for own in written if not {"premium", "loading"} & own.keys()}
+    unpriced = {own["name"] for own in written if not {*PRICES} & own.keys()}
     at_cost = [own.name for own in baseline.position.treaties if own.name in unpriced]
     warnings = (*about_prices(pricing, at_cost), *about_timing(baseline.position))
     return future, Findings.merged([findings, Findings(warnings=warnings)])
