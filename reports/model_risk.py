@@ -126,8 +126,10 @@ def _scenarios(stored: Stored, basis: str) -> Grid:
         )
         capital = stored.capital(basis) if var.kind == "base" else scenario_capital(stored, var)
         named = Detailed(_name(var), var.detail * (var.kind != "base"))
+        cost, error = (getattr(var, own, math.nan) for own in ("reinsurance_cost", "reinsurance_cost_error"))
         rows.append([named, money.figure(var), _change(var, base), money.figure(tvar), money.figure(capital)])
-    header = ["Scenario", f"VaR {level}", "Change", f"TVaR {level}", "Capital"]
+        rows[-1].append("" if basis == "gross" or math.isnan(cost) else money.amount(cost, error))
+    header = ["Scenario", f"VaR {level}", "Change", f"TVaR {level}", "Capital", "Cost of reinsurance"]
     return Grid(
         header,
         rows,

@@ -101,3 +101,11 @@ def test_precision_governs_the_scr(run):
     assert (scr.upper - scr.lower) / 2 <= 0.005 * (scr.value - of(result, "mean").value) * 1.05
     short = run(model | {"aggregation": {"precision": 0.001, "years": 50_000}})
     assert any("The years ran out: The company's" in own for own in short.warnings)
+
+
+@pytest.mark.parametrize(
+    "stress", [{"reserves.a.scale": 1.04}, {"reserves.a.scale": 1.2}, {"reserves.a.best_estimate": 208}]
+)
+def test_an_adverse_development_cover_keeps_its_attachment(loss, stress):
+    found = loss(stress, treaties=cover("adverse_development", attachment=210, limit=25, premium=5))
+    assert found == pytest.approx(40 - 25 if stress == {"reserves.a.scale": 1.2} else 8)

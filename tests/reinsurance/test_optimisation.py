@@ -254,3 +254,31 @@ def test_it_stands_beside_a_stress_that_removes_the_treaties_and_is_compared(gri
     )
     assert other.table("programmes").equals(grid.table("programmes"))
     assert not lossweave.compare(run(BOOK | {"treaties": [STOP]}), grid).walk.empty
+
+
+def test_a_stress_shows_what_the_treaties_cost(run):
+    stop = {"name": "stop", "type": "stop_loss", "attachment": 110, "loading": 0.4}
+    stresses = {"dear": {"treaties.stop.loading": 5}, "bare": {"treaties": []}}
+    result = run(NORMAL | {"treaties": [stop], "sensitivity": {"stresses": stresses}})
+    for name, loading in {"base": 0.4, "dear": 5, "bare": 0}.items():
+        row = result.table("sensitivity").set_index("scenario").loc[name].iloc[0]
+        error = 2 * row["reinsurance_cost_error"] + 1e-6
+        assert row["reinsurance_cost"] == pytest.approx(loading * stop_loss_premium(110), abs=error)
+
+
+def test_every_kind_of_price_and_clause_costs_what_it_does_in_a_run(run):
+    layer = {"type": "excess_of_loss", "attachment": 20, "limit": 60}
+    quota = {"type": "quota_share", "share": 0.4, "premium": 22}
+    prices = {"std_loading": 0.3, "wang": 0.4, "proportional_hazard": 0.7, "cost_of_capital": 0.1}
+    others = {key: [layer | {key: own}] for key, own in prices.items()}
+    others["sliding"] = [quota | {"sliding_scale": {"loss_ratios": [0.5, 0.9], "commissions": [0.3, 0.1]}}]
+    others["swing"] = [layer | {"premium": 2, "swing": {"minimum": 0.5, "maximum": 4}, "franchise": 25}]
+    table = programmes(run(BOOK | {"optimisation": {"programmes": others}}))
+    for name, treaties in others.items():
+        alone, row = run(BOOK | {"treaties": treaties}, overrides=["aggregation.seed=5"]), table.loc[name]
+        (cost,) = alone.table("treaties").query("measure == 'cost'").itertuples()
+        assert agree(row.cost, row.cost_error, cost), name
+        rows = alone.table("capital").query(
+            "line == 'total' and kind == 'model' and measure == 'VaR' and level == 0.995"
+        )
+        assert agree(row.capital, row.upper - row.capital, list(rows.itertuples())[-1]), name

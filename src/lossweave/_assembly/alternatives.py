@@ -5,19 +5,25 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from lossweave._assembly.company import insurer_of
 from lossweave._assembly.inputs import Inputs
 from lossweave._assembly.programme import with_treaties
+from lossweave._capital.principles import Distorted
 from lossweave._evaluation import Position
 from lossweave._evaluation.company import Insurer
 from lossweave._intake.labels import fold
 from lossweave._model.load import Model, as_override, split_override
 from lossweave._model.messages import dotted
 from lossweave._model.optimisation import Between
+from lossweave._model.treaties import CLAUSES
 from lossweave.errors import InputError
 
-_OF_THE_PRICE = {"premium", "commission", "reinsurer", "note"}
-"""The keys that can move while a premium stands."""
+_ASIDE = {"commission", "reinsurer", "note", *CLAUSES}
+"""The keys that leave the cover as it is."""
+_FOLLOWED = {"premium": set[str](), "rate": {"share", "lines"}, "rate_on_line": {"share", "limit"}}
+"""For each price that is given, the keys that it follows."""
 
 
 class Alternative(NamedTuple):
@@ -44,6 +50,11 @@ class Alternatives:
 
     def _of(self, model: Model) -> Alternative:
         position, found = with_treaties(self.position, model.file.treaties, self.inputs.lines)
+        for name in _with_remote_prices(position):
+            raise InputError(
+                f"treaty {name!r}: a distorted price of unlimited cover needs more years than a block has. "
+                "Give it a `limit`."
+            )
         insurer = insurer_of(model, self.inputs, position)
         return Alternative(found.sections.get("treaties", []), insurer, found.warnings)
 
@@ -96,11 +107,26 @@ def about_prices(model: Model) -> Iterator[str]:
                 if not (keys[2] == "share" and each in (0, _treaty(model, keys[1])["share"])):
                     varied.setdefault(keys[1], set()).add(keys[2])
     for name, moved in varied.items():
-        if _treaty(model, name)["premium"] is not None and "premium" not in moved and moved - _OF_THE_PRICE:
-            yield (
-                f"The `premium` of {name!r} stays the same while its `{min(moved - _OF_THE_PRICE)}` varies, "
-                "so more cover looks free. Give it a price that follows the terms, such as `loading`."
-            )
+        for price, followed in _FOLLOWED.items():
+            if (
+                _treaty(model, name)[price] is not None
+                and price not in moved
+                and (free := moved - followed - _ASIDE)
+            ):
+                yield (
+                    f"The `{price}` of {name!r} stays the same while its `{min(free)}` varies, so more cover "
+                    "looks free. Give it a price that follows the terms, such as `quotes` or `loading`."
+                )
+
+
+def _with_remote_prices(position: Position) -> Iterator[str]:
+    is_heavy = np.isfinite(position.portfolio.tail_indices)
+    for treaty, shares in zip(position.treaties, position.ceded_of_huge_claims, strict=True):
+        if (
+            isinstance(treaty.principle, Distorted)
+            and (shares * (is_heavy | (not treaty.terms.is_proportional))).any()
+        ):
+            yield treaty.name
 
 
 def _varied(model: Model, settings: Mapping[str, Any]) -> Model:

@@ -99,7 +99,7 @@ def _exposures(inputs: Inputs, portfolio: Portfolio) -> Iterator[Exposure]:
     reserves = {own.member: own.line_among(inputs.by_line) or own.name for own in inputs.sheet.reserves}
     for risk in portfolio.leaves[len(inputs.lines) :]:
         if isinstance(risk, Reserve):
-            yield Exposure("reserve", reserves[risk.name], risk.payments, risk.booked)
+            yield Exposure("reserve", reserves[risk.name], risk.payments, risk.booked, risk.developed)
         elif inputs.sheet.operational and risk.name == inputs.sheet.operational.name:
             yield Exposure("operational", "operational")
         else:

@@ -88,7 +88,9 @@ def _programme(
     groups: Sequence[Sequence[_Entry]], portfolio: Portfolio, lines: Sequence[LineInput]
 ) -> Programme | None:
     treaties = list[Treaty]()
-    booked = floats([own.booked if isinstance(own, Reserve) else 0.0 for own in portfolio.leaves])
+    booked = floats(
+        [own.booked - own.developed if isinstance(own, Reserve) else 0.0 for own in portfolio.leaves]
+    )
     for group in groups:
         subject = booked.copy()
         for number, (section, place, name, rows) in enumerate(own for own in group if own.section.share):

@@ -39,6 +39,7 @@ def reserve_of(model: Model, inputs: Inputs, given: ReserveInput) -> tuple[Reser
         law=Shifted(law.above, best - booked - law.above.moments().mean),
         best_estimate=best,
         booked=booked,
+        developed=booked - booked / section.scale,
         payments=tuple(payments),
         emergence=tuple(_shares(floats(section.emergence or np.cumsum(payments[::-1])[::-1] ** 2))),
         indexed_by=section.indexed_by

@@ -18,6 +18,8 @@ class Reserve(SignedAnnualTotal):
 
     best_estimate: float
     booked: float
+    developed: float = 0.0
+    """The part of `booked` that a stress has added since the treaties on it were bought."""
     payments: tuple[float, ...]
     """The share that is paid in each year from this one."""
     emergence: tuple[float, ...]
@@ -34,6 +36,7 @@ class Reserve(SignedAnnualTotal):
             price=self.price * whole,
             best_estimate=self.best_estimate * whole,
             booked=self.booked * whole,
+            developed=self.developed + self.booked * (whole - 1),
             payments=tuple((factors * self.payments / whole).tolist()),
         )
 

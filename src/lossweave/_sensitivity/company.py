@@ -7,13 +7,18 @@ from functools import cached_property
 import numpy as np
 
 from lossweave._capital import ComputedBook, Figure
-from lossweave._evaluation import Effort
+from lossweave._evaluation import Effort, Position
 from lossweave._evaluation.company import SCR_LEVEL, CompanyResults, Insurer, evaluate_company
 from lossweave._evaluation.paired import Result, compared, sampled
 from lossweave._streams import BLOCK_YEARS
 from lossweave._workers import Workers
 
 _USUAL_YEARS, _USUAL_COST = 8 * BLOCK_YEARS, 50_000_000
+
+
+def affordable_years(position: Position) -> int:
+    blocks = _USUAL_COST / position.scenarios.cost_with_figures / BLOCK_YEARS
+    return BLOCK_YEARS * int(np.clip(blocks, 1, _USUAL_YEARS // BLOCK_YEARS))
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,8 +29,7 @@ class CompanyComparison:
 
     @cached_property
     def effort(self) -> Effort:
-        affordable = _USUAL_COST / self.base.results.position.scenarios.cost_with_figures
-        usual = BLOCK_YEARS * int(np.clip(affordable / BLOCK_YEARS, 1, _USUAL_YEARS // BLOCK_YEARS))
+        usual = affordable_years(self.base.results.position)
         return replace(self.base.effort, years=self.years or min(usual, self.base.years), precision=None)
 
     def evaluated(self, insurer: Insurer) -> CompanyResults:

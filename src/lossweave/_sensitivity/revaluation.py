@@ -1,7 +1,7 @@
 """What a changed model does to the opening balance sheet at once."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,7 +12,7 @@ from lossweave._evaluation.company import Insurer
 from lossweave._portfolio import Portfolio, Reserve
 from lossweave._projection.market import Market
 from lossweave._projection.sheet import Holding, Sheet
-from lossweave._reinsurance import Programme, Treaty
+from lossweave._reinsurance import AdverseDevelopment, Programme, Treaty
 from lossweave.drivers.economy import Economy
 from lossweave.drivers.yield_curve import YieldCurve
 
@@ -26,14 +26,11 @@ def revalued(insurer: Insurer, base: Insurer, bonds: Mapping[str, Bond]) -> tupl
     `bonds` are as they were bought, on the curve of the base.
     """
     portfolio, earlier, old = insurer.position.portfolio, base.position.portfolio, base.sheet
-    booked = dict(zip(earlier.names, (own.booked for own in old.exposures), strict=True))
-    exposures = [
-        own._replace(developed=own.booked - booked.get(name, own.booked))
-        for name, own in zip(portfolio.names, insurer.sheet.exposures, strict=True)
-    ]
-    sheet = replace(
-        insurer.sheet, exposures=tuple(exposures), market=_moved(insurer.sheet.market, old.market)
-    )
+    bought = {
+        name: own.booked - own.developed for name, own in zip(earlier.names, old.exposures, strict=True)
+    }
+    sheet = _bought_on(insurer.sheet, [bought.get(name) for name in portfolio.names])
+    sheet = replace(sheet, market=_moved(sheet.market, old.market))
     sheet = replace(sheet, holdings=tuple(_on_curve(own, bonds, sheet) for own in sheet.holdings))
     if sheet.own_funds is not None and old.own_funds is not None and sheet.own_funds != old.own_funds:
         return Insurer(insurer.position, sheet), old.own_funds - sheet.own_funds
@@ -73,6 +70,26 @@ class _MovedCurve(YieldCurve):
             moves = [new.today(name) - old.today(name) for name in names]
             gaps = at * np.interp(at, list(self.market.spot_rates), moves)
         return floats(self.market.curve.log_discount(times) - gaps.reshape(times.shape))
+
+
+def _bought_on(sheet: Sheet, amounts: Sequence[float | None]) -> Sheet:
+    """With the treaties on reserves bought when these amounts were booked, where a row has one."""
+    exposures = [
+        own if amount is None else own._replace(developed=own.booked - amount)
+        for own, amount in zip(sheet.exposures, amounts, strict=True)
+    ]
+
+    def bought(treaty: Treaty) -> Treaty:
+        if not isinstance(treaty, AdverseDevelopment) or not treaty.booked:
+            return treaty
+        new, old = (
+            math.fsum(each[row].booked - each[row].developed for row in treaty.lines)
+            for each in (exposures, sheet.exposures)
+        )
+        return replace(treaty, booked=min(treaty.booked * new / old, treaty.attachment))
+
+    cover = sheet.reserve_cover and Programme(list(map(bought, sheet.reserve_cover.treaties)))
+    return replace(sheet, exposures=tuple(exposures), reserve_cover=cover)
 
 
 def _moved(market: Market, base: Market) -> Market:

@@ -101,7 +101,7 @@ def _described(results: Results, settings: RiskSection, key: Key) -> _Described:
 
 
 def _odd_treaties(position: Position, rows: list[Row]) -> Iterator[str]:
-    """Terms that look like ratios, or like amounts in another unit."""
+    """Terms that look like ratios, or like amounts in another unit; and prices with no bounds."""
     for treaty in position.treaties:
         own = {row["measure"]: row["value"] for row in rows if row["treaty"] == treaty.name}
         subject, cure = f"Treaty {treaty.name!r}", "Its terms are amounts, in the unit of the claims."
@@ -109,6 +109,15 @@ def _odd_treaties(position: Position, rows: list[Row]) -> Iterator[str]:
             yield f"{subject} is never seen to pay. {cure}"
         if treaty.terms.per == "year" and own["exhaustion_probability"] > 0.9:
             yield f"{subject} is used up in nearly every year. {cure}"
+        is_unsure = any(
+            row["treaty"] == treaty.name and row["measure"] == "premium" and math.isnan(row["lower"])
+            for row in rows
+        )
+        if treaty.principle and is_unsure:
+            yield (
+                f"{subject} has a price that the simulated years do not fix, and that is likely too low. "
+                "Give it a `limit`, or simulate more `years`."
+            )
         if 0 < (treaty.premium or 0) < own["expected_recovery"] / 10 < math.inf:
             yield f"{subject} costs under a tenth of its expected recovery. {cure}"
 

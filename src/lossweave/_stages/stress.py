@@ -1,12 +1,19 @@
 """Stress: how far capital moves under other dependence, and under the user's own changes to the model."""
 
-from lossweave._findings import Findings, checked
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from lossweave._capital import Figure
+from lossweave._evaluation import evaluate
+from lossweave._findings import Findings, Row, checked
+from lossweave._sensitivity.company import affordable_years
 from lossweave._sensitivity.copulas import other_copulas
 from lossweave._sensitivity.intervals import intervals_of
 from lossweave._sensitivity.outcomes import other_dependence, outcomes_of, sensitivity_rows, within_bounds
 from lossweave._stages.baseline import Baseline
 from lossweave._stages.stress_company import company_stresses
-from lossweave._stages.stress_named import named_stresses
+from lossweave._stages.stress_named import NamedStress, named_stresses
+from lossweave._tables.treaties import programme_cost
 
 
 def stress(baseline: Baseline) -> Findings:
@@ -31,9 +38,27 @@ def stress(baseline: Baseline) -> Findings:
     resolved = section.model_dump(exclude_unset=True, exclude_none=True, exclude={"stresses", "reverse"})
     if kept := {own.scenario.name: own.resolved for own in stresses if own.resolved}:
         resolved["stresses"] = kept
+    costs = dict(_costs(baseline, stresses, section.years))
     found = Findings(
-        {"sensitivity": list(sensitivity_rows(outcomes))},
+        {"sensitivity": [row | costs.get(row["scenario"], {}) for row in sensitivity_rows(outcomes)]},
         (*warnings, *about_copulas, *about_others, *about_years),
         {"sensitivity": resolved},
     )
     return Findings.merged([found, checked(within_bounds(outcomes)), company_stresses(baseline, stresses)])
+
+
+def _costs(
+    baseline: Baseline, stresses: Sequence[NamedStress], years: int | None
+) -> Iterator[tuple[str, Row]]:
+    """What the treaties cost, beside the capital that they save."""
+    positions = {own.scenario.name: own.scenario.position for own in stresses}
+    if not (stresses and any(own.programme for own in (baseline.position, *positions.values()))):
+        return
+    for name, position in ({"base": baseline.position} | positions).items():
+        results = baseline.results
+        if name != "base" and position.programme:
+            few = replace(baseline.effort, years=years or affordable_years(position), precision=None)
+            simulating = replace(few, method="simulation", lattice=None, bases=position.bases)
+            results = evaluate(position, simulating, baseline.workers)
+        if cost := programme_cost(results) if position.programme else Figure.within(0.0):
+            yield name, {"reinsurance_cost": cost.value, "reinsurance_cost_error": cost.error}

@@ -105,6 +105,8 @@ SCHEMAS = {
         change_error=_NUMBER,
         years=_WHOLE,
         detail=_TEXT,
+        reinsurance_cost=_NUMBER,
+        reinsurance_cost_error=_NUMBER,
     ),
     "uncertainty": _schema(
         basis=_TEXT,

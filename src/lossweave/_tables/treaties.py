@@ -39,6 +39,15 @@ def treaty_rows(run: Evaluated) -> Iterator[Row]:
                     yield shared | {"level": level} | ratio._asdict()
 
 
+def programme_cost(results: Results) -> Figure | None:
+    """The expected premiums less commissions and recoveries; None where a treaty has no finite one."""
+    pairs = enumerate(zip(results.position.treaties, results.means.premiums, strict=True))
+    prices = [
+        dict(_prices(results, row, treaty, premium)) if premium else {} for row, (treaty, premium) in pairs
+    ]
+    return Figure.added(own["cost"][0] for own in prices) if all("cost" in own for own in prices) else None
+
+
 def _treaty_figures(results: Results, row: int, treaty: Treaty) -> dict[str, tuple[Figure, bool]]:
     """Each with whether it is computed."""
     exact, means, terms = results.exact.treaties[row], results.means, treaty.terms
