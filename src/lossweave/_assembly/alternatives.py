@@ -16,7 +16,7 @@ from lossweave._evaluation.company import Insurer
 from lossweave._intake.labels import fold
 from lossweave._model.load import Model, as_override, split_override
 from lossweave._model.messages import dotted
-from lossweave._model.optimisation import Between
+from lossweave._model.optimisation import Between, OptimisationSection
 from lossweave._model.treaties import CLAUSES
 from lossweave.errors import InputError
 
@@ -117,6 +117,20 @@ def about_prices(model: Model) -> Iterator[str]:
                     f"The `{price}` of {name!r} stays the same while its `{min(free)}` varies, so more cover "
                     "looks free. Give it a price that follows the terms, such as `quotes` or `loading`."
                 )
+
+
+def about_ends(section: OptimisationSection, settings: Mapping[str, Any]) -> Iterator[str]:
+    for key, values in (section.lists | section.ranges).items():
+        is_amount = next(single_keys({key: values[0]}))[0][-1] in ("attachment", "limit")
+        numbers = [own for own in values if isinstance(own, int | float)]
+        has_inside = len(numbers) > 2 or key in section.ranges
+        if (
+            is_amount
+            and has_inside
+            and (value := settings.get(key))
+            and value in (min(numbers), max(numbers))
+        ):
+            yield f"The best programme has {key} at an end of the values tried. A better one may lie beyond."
 
 
 def _with_remote_prices(position: Position) -> Iterator[str]:

@@ -8,23 +8,14 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, mo
 
 from lossweave import _limits
 from lossweave._model.messages import dotted
-from lossweave._model.section import Many, Section
+from lossweave._model.section import Ends, Many, Section
 from lossweave._model.treaties import TreatySection
 
 CURRENT = "current"
 
 
 class Between(Section):
-    between: Annotated[list[float], Field(min_length=2, max_length=2)] = Field(
-        description="The least and the greatest value to search."
-    )
-
-    @field_validator("between")
-    @classmethod
-    def _rising(cls, ends: list[float]) -> list[float]:
-        if ends[0] >= ends[1]:
-            raise ValueError("give the lower value first.")
-        return ends
+    between: Ends = Field(description="The least and the greatest value to search.")
 
 
 class LimitsSection(Section):

@@ -46,6 +46,15 @@ Shares = Annotated[list[NonNegativeFloat], Field(min_length=1, max_length=100), 
 """One for each year."""
 
 
+def _rising(ends: list[float]) -> list[float]:
+    if ends[0] >= ends[1]:
+        raise ValueError("give the lower value first.")
+    return ends
+
+
+Ends = Annotated[list[float], Field(min_length=2, max_length=2), AfterValidator(_rising)]
+
+
 class Section(BaseModel):
     """An immutable table of a model file, in which an unknown key is an error.
 

@@ -1,11 +1,11 @@
 """The `[sensitivity]` section."""
 
-from typing import Annotated, Any
+from typing import Any
 
 from pydantic import Field, field_validator
 
 from lossweave import _limits
-from lossweave._model.section import Many, Section
+from lossweave._model.section import Ends, Many, Section
 from lossweave.copulas import COPULAS
 from lossweave.copulas.elliptical import EllipticalCopula
 from lossweave.copulas.one_parameter import OneParameterCopula
@@ -20,19 +20,10 @@ _OWN_SCENARIOS = {"base", "best_case", "worst_case", "dependence_lower", "depend
 
 class ReverseStress(Section):
     key: str = Field(description='The key to solve for, as a stress writes it: "reserves.motor.scale".')
-    between: Annotated[list[float], Field(min_length=2, max_length=2)] = Field(
-        description="The least and the greatest value to try."
-    )
+    between: Ends = Field(description="The least and the greatest value to try.")
     ratio: float | None = Field(
         None, gt=0, le=10, description="The solvency ratio to reach; by default the company's `target_ratio`."
     )
-
-    @field_validator("between")
-    @classmethod
-    def _rising(cls, ends: list[float]) -> list[float]:
-        if ends[0] >= ends[1]:
-            raise ValueError("give the lower value first.")
-        return ends
 
 
 class SensitivitySection(Section):

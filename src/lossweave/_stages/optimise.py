@@ -1,13 +1,16 @@
 """Optimise: other programmes of reinsurance on the same gross years, and the best of them."""
 
-import json
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 from lossweave import _limits
 from lossweave._arrays import floats
-from lossweave._assembly.alternatives import Alternatives, about_prices, current_settings, single_keys
+from lossweave._assembly.alternatives import (
+    Alternatives,
+    about_ends,
+    about_prices,
+    current_settings,
+)
 from lossweave._evaluation.company import SCR_LEVEL
 from lossweave._evaluation.evaluate import planned
 from lossweave._evaluation.simulation import FEWEST_REPLICATES
@@ -15,8 +18,9 @@ from lossweave._findings import Findings
 from lossweave._model.optimisation import CURRENT, OptimisationSection
 from lossweave._model.schema import headline_level
 from lossweave._optimisation.choice import Aim, about_winner
+from lossweave._optimisation.field import Field
 from lossweave._optimisation.figures import Appraisal
-from lossweave._optimisation.search import Rank, Settings, search
+from lossweave._optimisation.search import Settings, search
 from lossweave._optimisation.study import Candidate, Study
 from lossweave._stages.baseline import Baseline
 from lossweave._streams import BLOCK_YEARS
@@ -31,77 +35,32 @@ def optimise(baseline: Baseline) -> Findings:
     assert section is not None
     alternatives = Alternatives(model, baseline.prepared.inputs, baseline.prepared.calibrated.whole)
     study, warnings = Study(_appraisal(baseline, section), _aim(baseline, section)), list(about_prices(model))
-    field_ = _Field(
-        alternatives, study, [Candidate(CURRENT, current_settings(model), *alternatives.varied({})[:2])]
-    )
+
+    def varied(settings: Settings) -> Candidate:
+        return Candidate("", settings, *alternatives.varied(settings)[:2])
+
+    field = Field(varied, study, [varied({})._replace(name=CURRENT, settings=current_settings(model))])
     for name in section.programmes:
         treaties, insurer, said = alternatives.named(name)
-        field_.candidates.append(Candidate(name, {}, treaties, insurer))
+        field.candidates.append(Candidate(name, {}, treaties, insurer))
         warnings += [
             f"Programme {name!r}: {own}" for own in said if own not in baseline.prepared.findings.warnings
         ]
     if section.vary:
-        search(section.lists, section.ranges, field_.ranked)
-        warnings += field_.about_refusals()
-    candidates = field_.candidates
+        search(section.lists, section.ranges, field.ranked)
+        warnings += field.about_refusals()
+    candidates = field.candidates
     best = study.best(candidates)
     again = [] if best is None else sorted({0, best})
     fresh = dict(zip(again, study.afresh.figures([candidates[own] for own in again]), strict=True))
     warnings += about_winner(study.aim, study.figures(candidates), best, fresh)
-    notes = () if best is None else tuple(_about_ends(section, candidates[best].settings))
+    notes = () if best is None else tuple(about_ends(section, candidates[best].settings))
     written = dict(model.document["optimisation"]) | {
         "cost_of_capital": study.aim.cost_of_capital,
         "years": study.appraisal.blocks * BLOCK_YEARS,
     }
     rows = list(programme_rows(study, candidates, best, fresh))
     return Findings({"programmes": rows}, tuple(warnings), {"optimisation": written}, notes)
-
-
-@dataclass(frozen=True, eq=False)
-class _Field:
-    """The candidates, as the search proposes them."""
-
-    alternatives: Alternatives
-    study: Study
-    candidates: list[Candidate]
-    _by_settings: dict[str, Candidate | InputError] = field(default_factory=dict)
-
-    def ranked(self, proposed: list[Settings]) -> list[Rank]:
-        found = [self._entered(own) for own in proposed]
-        self.study.figures(self.candidates)
-        return [
-            None if isinstance(own, InputError) else self.study.aim.rank(*self.study.figures([own]))
-            for own in found
-        ]
-
-    def about_refusals(self) -> Iterator[str]:
-        refused = [
-            f"with {key}, {own}" for key, own in self._by_settings.items() if isinstance(own, InputError)
-        ]
-        if len(refused) == len(self._by_settings):
-            raise InputError(f"optimisation.vary: no setting makes a programme. For one, {refused[0]}")
-        if refused:
-            yield (
-                f"{len(refused):,} of {len(self._by_settings):,} settings make no programme, and are left "
-                f"out. For one, {refused[0]}"
-            )
-
-    def _entered(self, settings: Settings) -> Candidate | InputError:
-        if (key := json.dumps(settings, ensure_ascii=False)) not in self._by_settings:
-            try:
-                self._by_settings[key] = self._candidate(settings)
-            except InputError as error:
-                self._by_settings[key] = error
-        return self._by_settings[key]
-
-    def _candidate(self, settings: Settings) -> Candidate:
-        own, current = Candidate("", settings, *self.alternatives.varied(settings)[:2]), self.candidates[0]
-        if settings == current.settings:
-            return current
-        taken = {each.name for each in self.candidates}
-        name = next(name for number in range(1, len(taken) + 2) if (name := f"option {number}") not in taken)
-        self.candidates.append(own := own._replace(name=name))
-        return own
 
 
 def _appraisal(baseline: Baseline, section: OptimisationSection) -> Appraisal:
@@ -135,17 +94,3 @@ def _aim(baseline: Baseline, section: OptimisationSection) -> Aim:
         scr=company.own_funds / limits.solvency_ratio if company and limits.solvency_ratio else None,
         **limits.model_dump(exclude={"solvency_ratio"}),
     )
-
-
-def _about_ends(section: OptimisationSection, settings: Settings) -> Iterator[str]:
-    for key, values in (section.lists | section.ranges).items():
-        is_amount = next(single_keys({key: values[0]}))[0][-1] in ("attachment", "limit")
-        numbers = [own for own in values if isinstance(own, int | float)]
-        has_inside = len(numbers) > 2 or key in section.ranges
-        if (
-            is_amount
-            and has_inside
-            and (value := settings.get(key))
-            and value in (min(numbers), max(numbers))
-        ):
-            yield f"The best programme has {key} at an end of the values tried. A better one may lie beyond."
