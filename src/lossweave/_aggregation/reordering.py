@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lossweave._arrays import Floats, Ints, floats
+from lossweave._arrays import Floats, Ints, floats, stable_order
 from lossweave._streams import BLOCK_YEARS, Streams
 from lossweave._wording import listed
 from lossweave.copulas import Copula
@@ -40,9 +40,9 @@ class Reordering:
         # Stable sorts, because others break ties differently on other processors. Tied years are ranked at
         # random, or a member that stays in place would meet the others' good years first.
         shuffled = streams.generator(block, "ties", self.group).permutation(self.block)
-        ranked = shuffled[np.argsort(totals[:, shuffled], kind="stable")]
+        ranked = shuffled[stable_order(totals[:, shuffled])]
         sources = np.empty(totals.shape, np.int64)
-        np.put_along_axis(sources, np.argsort(-tails, kind="stable"), ranked, 1)
+        np.put_along_axis(sources, stable_order(-tails), ranked, 1)
         if not self.remembering:
             return sources
         return sources[:, np.argsort(sources[names.index(self.remembering[0])])]

@@ -14,7 +14,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from lossweave._arrays import Floats, Ints, floats
+from lossweave._arrays import Floats, Ints, floats, stable_order
 from lossweave._capital.figure import Figure
 from lossweave._streams import Streams
 from lossweave._workers import stop_if_abandoned
@@ -118,7 +118,7 @@ def _evened(values: Floats, places: Ints, tolerance: float) -> float:
         for own, rows in zip(values, places, strict=True):
             others = own - sums[rows]
             # A stable sort is the same on every processor, and quick once the order has nearly settled.
-            order = np.argsort(others, kind="stable")
+            order = stable_order(others)
             rows[:] = rows[order]
             sums[rows] = own - others[order]
         sums = floats(np.bincount(places.ravel(), values.ravel()))

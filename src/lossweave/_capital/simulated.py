@@ -147,11 +147,11 @@ class SimulatedBook:
     def half_width(self, draws: Floats, years: Ints | None = None) -> float:
         """Of the 95% interval for the mean of one number for each year, which is 0 outside `years`."""
         size = self.totals.size
-        if self.by_blocks:
-            blocks = (np.arange(size) if years is None else years) // BLOCK_YEARS
-            return _between(
-                np.bincount(blocks, draws, size // BLOCK_YEARS)[: size // BLOCK_YEARS] / BLOCK_YEARS
-            )
+        if self.by_blocks and years is None:
+            return _between(draws[: size - size % BLOCK_YEARS].reshape(-1, BLOCK_YEARS).mean(axis=1))
+        if self.by_blocks and years is not None:
+            sums = np.bincount(years // BLOCK_YEARS, draws, size // BLOCK_YEARS)
+            return _between(sums[: size // BLOCK_YEARS] / BLOCK_YEARS)
         return Z95 * math.sqrt(
             max(float(draws @ draws) / size - (float(draws.sum()) / size) ** 2, 0.0) / size
         )

@@ -49,7 +49,7 @@ ANALYSES: dict[str, Callable[[Baseline], Findings]] = {
     "optimisation": retrying(reuse.analysis(optimise, "optimisation")),
     "sensitivity": retrying(reuse.analysis(stress, "sensitivity")),
     "uncertainty": reuse.analysis(bootstrap, "uncertainty"),
-    "backtest": backtest,
+    "backtest": reuse.analysis(backtest, "backtest"),
     "ruin": reuse.analysis(ruin, "ruin"),
     "projection": reuse.analysis(project, "projection"),
     "plots": plots,
