@@ -1,5 +1,6 @@
 """The command line. Heavy modules are imported inside the commands, so that `--help` is quick."""
 
+import atexit
 import gc
 import json
 import sys
@@ -273,6 +274,7 @@ def main() -> None:
     # Importing SciPy and Prefect makes millions of lasting objects, which the collector would scan again and
     # again.
     gc.set_threshold(200_000, 20, 100)
+    atexit.register(gc.freeze)  # Nor need it scan them as the process ends.
     try:
         app()
     except (LossweaveError, OSError, MemoryError) as error:

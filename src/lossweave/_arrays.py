@@ -26,4 +26,4 @@ def stable_order(values: Floats) -> Ints:
     if is_new.all():
         return order
     order[..., 1:] += size * np.cumsum(is_new, axis=-1)
-    return np.sort(order) % size
+    return np.remainder(np.sort(order), size, dtype=np.int64)

@@ -104,7 +104,7 @@ def test_damaged_entries_are_computed_again_and_none_is_a_pickle(run, model, cac
             content[: len(content) // 2] if number % 2 else content.replace(b"record", b"recorb", 1)
         )
     mended, again = run(model, cache=True), run(model, cache=True)
-    assert (reused(mended), reused(again)) == ([], [*PREPARING, "assess", "bootstrap"])
+    assert (reused(mended), reused(again)) == ([], [*PREPARING, "assess", "bootstrap", "backtest"])
     assert results(first) == results(mended) == results(again)
 
 

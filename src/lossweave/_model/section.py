@@ -61,7 +61,8 @@ class Section(BaseModel):
     Strict, so that `true` is never read as 1 nor "5" as 5.
     """
 
-    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+    # A section's own validator is built only if it is used apart from the model file's.
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False, defer_build=True)
 
     @field_validator("*")
     @classmethod
