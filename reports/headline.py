@@ -22,7 +22,7 @@ from lossweave.reports.ranges import (
 )
 from lossweave.reports.stored import Row, Stored
 from lossweave.reports.summary import OMITTED_PREMIUMS, ruin_cases
-from lossweave.reports.words import opening
+from lossweave.reports.words import REINSTATEMENTS, opening
 
 _MOST_WARNINGS = 4
 _GRAVE = (FAILED, "NOT ADMISSIBLE")
@@ -35,7 +35,10 @@ def lead(stored: Stored) -> str:
     if stored["company"]:
         return company_headline.lead(stored)
     money, basis, year = stored.money, stored.basis, f"{odds(stored.level)} year"
-    afters = {"net": ", net of reinsurance", NET_COST: ", net of reinsurance and with reinstatement premiums"}
+    afters = {
+        "net": ", net of reinsurance",
+        NET_COST: f", net of reinsurance and with {stored.later_premiums}",
+    }
     after = afters.get(basis, "")
     if (capital := _needed(stored, basis)) is None:
         var = stored.risk(basis, "VaR")
@@ -76,7 +79,8 @@ def meaning(stored: Stored) -> str:
     scope = "It is for the coming year's claims only: see What is left out."
     if stored.basis == NET_COST and (before := _needed(stored, "net")):
         without = money.said(money.figure(before))
-        scope = f"Without the premiums that reinstate cover after a loss, capital would be {without}. {scope}"
+        later = stored.later_premiums.replace(REINSTATEMENTS, "premiums that reinstate cover after a loss")
+        scope = f"Without the {later}, capital would be {without}. {scope}"
     if (expected := stored.risk(stored.basis, "mean")).value < 0:
         scope = f"A negative loss is a gain. {scope}"
     if (capital := stored.capital(stored.basis)) is None:
@@ -167,7 +171,7 @@ def _tiles(stored: Stored) -> Iterator[Tile]:
     def tile(title: str, row: Row, meaning: str, on: str | None = None) -> Tile:
         """Titles stay short, so that the figures line up."""
         title = stored.side(on) + title if on else title
-        meaning = "With reinstatement premiums\n" * (on == NET_COST) + meaning
+        meaning = f"With {stored.later_premiums}\n" * (on == NET_COST) + meaning
         return Tile(opening(title), money.figure(row), money.unit * math.isfinite(row.value), meaning)
 
     for own in reversed(stored.main_bases):

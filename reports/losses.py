@@ -22,7 +22,6 @@ _KINDS = {
     "model": "Capital",
     "variance_covariance": "By the variance-covariance formula",
 }
-_LEGENDS = {"gross": "gross", "net": "net", NET_COST: "net + reinstatement premiums"}
 _PREMIUMS = {
     "stop_loss": "Stop loss above",
     "wang": "Wang transform at",
@@ -87,7 +86,8 @@ def _whole_book(stored: Stored) -> Chart:
     traces, basis, money = [], stored.basis, stored.money
     predictive = stored["predictive"].where(basis=basis)
     for own in stored.bases:
-        name = _LEGENDS[own] if len(stored.bases) > 1 else "as fitted" * bool(predictive)
+        legend = f"net + {stored.later_premiums}" if own == NET_COST else own
+        name = legend if len(stored.bases) > 1 else "as fitted" * bool(predictive)
         colour = charts.INK if own == basis else charts.GREY if own == "gross" else charts.SKY
         traces.append(charts.curve(name, *_points(stored, *stored.curve(own, TOTAL)), colour, 2.5))
     if predictive:
@@ -175,7 +175,7 @@ def _capital(stored: Stored) -> Grid | None:
         *(opening(f"{stored.side(basis)}by {measure} {percent(stored.level)}") for basis, measure in columns),
     ]
     caption = money.titled("Capital: the risk measure less the mean loss")
-    caption += ". Net is with reinstatement premiums." * (stored.basis == NET_COST)
+    caption += f". Net is with {stored.later_premiums}." * (stored.basis == NET_COST)
     return Grid(header, rows, strong=[kinds.index("model")], caption=caption) if rows else None
 
 

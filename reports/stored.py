@@ -15,11 +15,12 @@ from lossweave._audit.stored import omits_reinstatement_premiums
 from lossweave._evaluation import NET_COST
 from lossweave._evaluation.company import SCR_LEVEL
 from lossweave._model.schema import headline_level
+from lossweave._model.treaties import CLAUSES
 from lossweave._portfolio import TOTAL
 from lossweave._store.run import MODEL, Run, path_of, resolved_model
 from lossweave.errors import InputError
 from lossweave.reports.figures import Money
-from lossweave.reports.words import on_basis
+from lossweave.reports.words import REINSTATEMENTS, on_basis
 
 Row = Any
 """A table's columns as attributes. An empty number is NaN."""
@@ -191,7 +192,13 @@ class Stored:
         return self["solvency"].one(method="internal_model", year=0, item=item)
 
     def named(self, basis: str, subject: str) -> str:
-        return on_basis(subject, basis, self.bases)
+        return on_basis(subject, basis, self.bases, self.later_premiums)
+
+    @cached_property
+    def later_premiums(self) -> str:
+        """What the basis `net_cost` adds to net losses."""
+        bought = (own for own in self.model.get("treaties", ()) if own.get("share", 1))
+        return "loss-sensitive premiums" if any(own.keys() & {*CLAUSES} for own in bought) else REINSTATEMENTS
 
     def side(self, basis: str) -> str:
         """Gross or net, and a space, where there are treaties and no room to say more."""

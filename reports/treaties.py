@@ -52,8 +52,7 @@ def treaties(stored: Stored) -> Iterator[Block]:
         names = joined(own["name"] for own in sections)
         yield f"No {'other ' * bool(on_reserves)}treaty is bought: {names} with a share of 0."
         return
-    has_clauses = any(own.keys() & {*CLAUSES} and own.get("share", 1) for own in sections)
-    later = "reinstatement premiums" + " and loss-sensitive terms" * has_clauses
+    later = stored.later_premiums
     money, gross, net = stored.money, stored.capital("gross"), stored.capital(stored.basis)
     ceded, is_cost = money.said(money.figure(stored.risk("ceded", "mean"))), stored.basis == NET_COST
     yield f"The mean of a year's recoveries is {ceded}." + (

@@ -11,6 +11,7 @@ _NAMES = (
     "Sarmanov Wang Weibull Wiener Wishart FFT FGM"
 )
 _SPELLED = {name.lower(): name for name in _NAMES.split()} | {"frechet": "Fréchet"}
+REINSTATEMENTS = "reinstatement premiums"
 _LONGEST_LIST = 12
 
 
@@ -23,13 +24,13 @@ def opening(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def on_basis(subject: str, basis: str, bases: Collection[str]) -> str:
+def on_basis(subject: str, basis: str, bases: Collection[str], later: str = REINSTATEMENTS) -> str:
     """The basis is named only as far as there is another to tell it from."""
     if basis == "company":
         return subject if subject == "SCR" else f"company's {subject}"
     if basis == NET_COST:
-        return f"net {subject} with reinstatement premiums"
-    rest = " before reinstatement premiums" * (basis == "net" and NET_COST in bases)
+        return f"net {subject} with {later}"
+    rest = f" before {later}" * (basis == "net" and NET_COST in bases)
     return f"{basis} {subject}{rest}" if len(bases) > 1 else subject
 
 

@@ -50,7 +50,7 @@ def _summary(stored: Stored, too_long: Iterable[str]) -> list[Sequence[str]]:
         ["Result", headline.lead(stored)],
         ["Meaning", headline.meaning(stored)],
         *(["How sure", sentence] for sentence in headline.certainty(stored)),
-        *[["Basis net_cost", "Net losses plus reinstatement premiums."]] * (stored.basis == NET_COST),
+        *[["Basis net_cost", f"Net losses plus {stored.later_premiums}."]] * (stored.basis == NET_COST),
         *[["OUT OF DATE", OMITTED_PREMIUMS]] * stored.omits_reinstatement_premiums,
         ["Unit of the tables", stored.facts["currency"] or "That of the model's own amounts"],
         *(["Warning", warning] for warning in stored.run.warnings),
