@@ -238,6 +238,8 @@ def test_what_makes_a_choice_empty_is_said(run, treaty, section, said):
         ({"vary": {"treaties.risk.share": {"between": [0, 50]}}}, "Write 30% as 0.3"),
         ({"vary": {"treaties.risk.limit": {"between": [5, 1]}}}, "lower value first"),
         ({"vary": VARY, "limits": {"solvency_ratio": 1.5}}, "needs a solvency ratio"),
+        ({"vary": {"treaties.risk.reinstatements": {"between": [1, 3]}}}, "Give a list"),
+        ({"vary": {"treaties.risk.limit": [1], "treaties.Risk": [{"limit": 2}]}}, "another key varies"),
         ({"programmes": {"Current": []}}, "the model's own"),
         ({"programmes": {"quote": [STOP | {"lines": ["marine"]}]}}, "optimisation.programmes.quote"),
     ],
@@ -282,3 +284,64 @@ def test_every_kind_of_price_and_clause_costs_what_it_does_in_a_run(run):
             "line == 'total' and kind == 'model' and measure == 'VaR' and level == 0.995"
         )
         assert agree(row.capital, row.upper - row.capital, list(rows.itertuples())[-1]), name
+
+
+def pareto(shape):
+    severity = {"family": "pareto", "shape": shape, "minimum": 1}
+    return {"lines": {"a": {"frequency": {"family": "poisson", "mean": 3}, "severity": severity}}}
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+@pytest.mark.parametrize("shape", [1.5, 2.2])
+def test_tvar_counts_the_tail_beyond_the_simulated_years(run, shape, seed):
+    layer = {"type": "excess_of_loss", "attachment": 50, "limit": 100_000, "loading": 0.3}
+    section = {"measure": "TVaR", "programmes": {"none": []}}
+    model = pareto(shape) | {"treaties": [layer], "aggregation": YEARS | {"seed": seed}}
+    result = run(model | {"optimisation": section})
+    risk = result.table("risk").query("line == 'total' and (measure == 'mean' or level == 0.995)")
+    assert set(risk.query("measure == 'TVaR' and basis != 'ceded'")["method"]) == {"fft"}
+    exact = risk.set_index(["basis", "measure"])["value"]
+    for name, basis in (("current", "net"), ("none", "gross")):
+        row, truth = programmes(result).loc[name], exact[basis, "TVaR"] - exact[basis, "mean"]
+        assert row.capital == pytest.approx(truth, abs=2 * (row.upper - row.capital) + 2e-3 * truth)
+    row = programmes(result).loc["current"]
+    assert row.cost == pytest.approx(0.3 * exact["ceded", "mean"], abs=2 * row.cost_error)
+
+
+def test_a_price_that_the_years_do_not_fix_has_no_bounds(run):
+    layer = {"name": "top", "type": "excess_of_loss", "attachment": 1e5, "limit": 1e5, "std_loading": 0.2}
+    result = run(
+        pareto(1.5)
+        | {"treaties": [layer], "aggregation": YEARS, "optimisation": {"programmes": {"none": []}}}
+    )
+    assert math.isnan(result.table("treaties").query("measure == 'premium'")["lower"].item())
+    assert sum("likely too low" in own for own in result.warnings) == 2
+
+
+def test_premium_income_is_no_part_of_the_loss_without_a_company(run):
+    model = {"lines": {"a": line(100, 10, premium=500)}, "optimisation": {"programmes": {"none": []}}}
+    found = programmes(run(model | {"aggregation": YEARS})).loc["none", "loss_1_in_10"]
+    assert found == pytest.approx(100 + 10 * stats.norm.ppf(0.9), abs=4 * 17.1 / math.sqrt(YEARS["years"]))
+
+
+def test_a_cover_is_chosen_for_reserves_alone(run):
+    cover = {"name": "adc", "type": "adverse_development", "attachment": 205, "limit": 100, "premium": 3}
+    model = {"reserves": {"a": reserve()}, "treaties": [cover], "aggregation": YEARS}
+    row = best(run(model | {"optimisation": {"vary": {"treaties.adc.share": [0, 1]}}}))
+    assert row.current
+    assert row.cost == pytest.approx(3 - stop_loss_premium(105), abs=2 * row.cost_error)
+
+
+def test_a_quota_share_of_a_total_near_zero_is_priced(run):
+    quota = {"type": "quota_share", "share": 0.5, "loading": 0.2}
+    model = {"lines": {"a": {"total": normal(1, 100)}}, "treaties": [quota], "aggregation": YEARS}
+    table = programmes(run(model | {"optimisation": {"programmes": {"none": []}}}))
+    assert table.loc["current", "cost"] == pytest.approx(0.1)
+
+
+def test_the_winner_keeps_its_own_warnings(run):
+    quotes = [{"attachment": 5, "limit": 5, "premium": 3}, {"attachment": 10, "limit": 10, "premium": 2}]
+    layer = {"name": "risk", "type": "excess_of_loss", "attachment": 5, "limit": 10, "quotes": quotes}
+    section = {"vary": {"treaties.risk": [{}, {"limit": 5000}]}, "minimise": "capital"}
+    result = run(BOOK | {"treaties": [layer], "optimisation": section})
+    assert any("Programme 'option" in own and "`quotes`" in own for own in result.warnings)

@@ -23,6 +23,7 @@ from lossweave.errors import InputError
 _ASIDE = {"commission", "reinsurer", "note", *CLAUSES}
 """The keys that leave the cover as it is."""
 _FOLLOWED = {"premium": set[str](), "rate": {"share", "lines"}, "rate_on_line": {"share", "limit"}}
+_FOLLOWED["quotes"] = {"share", "limit", "attachment"}
 """For each price that is given, the keys that it follows."""
 
 
@@ -60,7 +61,8 @@ class Alternatives:
 
 
 def check_variations(model: Model) -> None:
-    """Refuses a key of which no value will do. This takes no time."""
+    """Refuses a key of which no value will do, or that sets what another does. This takes no time."""
+    owners: dict[tuple[str, ...], str] = {}
     for key, own in model.file.optimisation.vary.items() if model.file.optimisation else ():
         values, errors = own.between if isinstance(own, Between) else own, []
         for value in values:
@@ -70,7 +72,12 @@ def check_variations(model: Model) -> None:
                 errors.append(error)
         if len(errors) == len(values) or (errors and isinstance(own, Between)):
             with _blaming("vary", key):
-                raise errors[0]
+                is_whole = isinstance(own, Between) and "whole number" in str(errors[0])
+                raise InputError("it is a whole number. Give a list of values.") if is_whole else errors[0]
+        for keys, _ in (pair for value in values if not errors for pair in single_keys({key: value})):
+            if owners.setdefault(("".join(fold(keys[1]).split()), *keys[2:]), key) != key:
+                with _blaming("vary", key):
+                    raise InputError(f"another key varies {dotted(keys)} too. Remove one.")
 
 
 def single_keys(settings: Mapping[str, Any]) -> Iterator[tuple[list[str], Any]]:
@@ -104,7 +111,7 @@ def about_prices(model: Model) -> Iterator[str]:
         for value in own.between if isinstance(own, Between) else own:
             for keys, each in single_keys({key: value}):
                 # Buying a quoted layer or not leaves its price as it is.
-                if not (keys[2] == "share" and each in (0, _treaty(model, keys[1])["share"])):
+                if not (keys[2] == "share" and each in (0, _treaty(model, keys[1])["share"] or 1)):
                     varied.setdefault(keys[1], set()).add(keys[2])
     for name, moved in varied.items():
         for price, followed in _FOLLOWED.items():
@@ -115,13 +122,13 @@ def about_prices(model: Model) -> Iterator[str]:
             ):
                 yield (
                     f"The `{price}` of {name!r} stays the same while its `{min(free)}` varies, so more cover "
-                    "looks free. Give it a price that follows the terms, such as `quotes` or `loading`."
+                    "looks free. Give it a price that follows the terms, such as `loading`."
                 )
 
 
 def about_ends(section: OptimisationSection, settings: Mapping[str, Any]) -> Iterator[str]:
     for key, values in (section.lists | section.ranges).items():
-        is_amount = next(single_keys({key: values[0]}))[0][-1] in ("attachment", "limit")
+        is_amount = split_override(f"{key} = 0")[0][-1] in ("attachment", "limit")
         numbers = [own for own in values if isinstance(own, int | float)]
         has_inside = len(numbers) > 2 or key in section.ranges
         if (

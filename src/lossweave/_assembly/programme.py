@@ -18,7 +18,7 @@ from lossweave._model.treaties import CLAUSES, PRICES, TreatySection
 from lossweave._portfolio import TOTAL, Leaf, Portfolio, Reserve
 from lossweave._reinsurance import Programme, Treaty
 from lossweave._reinsurance.treaties import ProRata
-from lossweave._wording import listed
+from lossweave._wording import listed, rounded
 from lossweave.errors import InputError, suggestion
 
 
@@ -62,6 +62,7 @@ def with_treaties(
         for on_claims in (True, False)
     )
     warnings += [text for own in (programme, cover) if own for text in _unmarked_towers(own)]
+    warnings += _whole_prices(cover, portfolio) if cover else ()
     warnings += about_layers(programme, portfolio, lines) if programme else ()
     position = replace(position, programme=programme, reserve_cover=cover)
     refuse_infinite_prices(position)
@@ -170,6 +171,17 @@ def _refuse_hidden_claims(
             f"{place}: the treaty is per claim, but the model adds up the claims of one event in "
             f'{listed(summed)}. Write per = "event" if it covers those sums, or remove `summed_by_event`.'
         )
+
+
+def _whole_prices(cover: Programme, portfolio: Portfolio) -> Iterator[str]:
+    for treaty in (own for own in cover.treaties if own.terms.is_proportional):
+        reserves = (portfolio.leaves[row] for row in treaty.lines)
+        ceded = treaty.share * math.fsum(own.booked for own in reserves if isinstance(own, Reserve))
+        if (treaty.premium or 0.0) > ceded / 2:
+            yield (
+                f"Treaty {treaty.name!r} is charged its `premium` on top of the {rounded(ceded)} of "
+                "reserves that it takes over. If that is its whole price, give only what lies above them."
+            )
 
 
 def _unmarked_towers(programme: Programme) -> Iterator[str]:

@@ -14,6 +14,8 @@ from lossweave._reinsurance import Principle
 
 _CAPITAL_LEVEL = 0.995
 _SECTIONS, _YEARS_FOR_A_TAIL = 20, 500
+_GROWTH = 0.05
+"""From one section's years to all of them."""
 
 
 @dataclass(frozen=True)
@@ -53,16 +55,26 @@ class Distorted:
 
 
 def margin_of(principle: Principle, book: SimulatedBook, is_bounded: bool) -> Figure:
-    """With its 95% interval, from the spread between sections of the years."""
+    """With its 95% interval."""
     has_tail = not is_bounded and np.count_nonzero(book.totals) > _YEARS_FOR_A_TAIL
     if isinstance(principle, Distorted) and has_tail:
         # Much of the price can then lie beyond the worst simulated year.
         return book.distorted(principle.distortion).less(Figure.within(float(book.totals.mean())))
     if isinstance(principle, StandardDeviation) and not is_bounded:
         return book.std().times(principle.factor)
-    value = principle.margin(book.totals)
-    if book.totals.size < _SECTIONS or (isinstance(principle, Distorted) and not is_bounded):
+    found = sectioned_margin(principle, book.totals)
+    return Figure(found.value) if isinstance(principle, Distorted) and not is_bounded else found
+
+
+def sectioned_margin(principle: Principle, recoveries: Floats) -> Figure:
+    """It has no bounds while it still grows with the years, as that of a remote layer does."""
+    value = principle.margin(recoveries)
+    if recoveries.size < _SECTIONS:
         return Figure(value)
-    gaps = floats([principle.margin(own) - value for own in np.array_split(book.totals, _SECTIONS)])
+    gaps = floats([principle.margin(own) - value for own in np.array_split(recoveries, _SECTIONS)])
+    if not isinstance(principle, CostOfCapital) and (
+        -gaps.mean() > _GROWTH * value > 0 or not recoveries.any()
+    ):
+        return Figure(value)
     error = math.sqrt(float((gaps**2).mean()) / (_SECTIONS - 1))
     return Figure.within(value, float(stats.t.ppf(0.975, _SECTIONS - 1)) * error)

@@ -80,6 +80,7 @@ class Accounts:
             (loss(ledger(gross + unit * units[row])) - rest) / unit for row in rows if self.weighs(sheet)
         ]
         fixed = math.fsum(own.expenses - own.premium for own in sheet.lines.values()) + sheet.fixed_expenses
+        fixed *= sheet.own_funds is not None  # Only a company's result has its premium income in it.
         return _Gross(
             rest + claims + fixed, float(base.cover_cost.mean()), floats(weights), base.unpaid_shares
         )

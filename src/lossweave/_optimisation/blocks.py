@@ -9,30 +9,35 @@ from typing import NamedTuple
 import numpy as np
 
 from lossweave._aggregation import BLOCK_YEARS, ListedSampler, Sampler, Years
-from lossweave._arrays import Floats, floats
+from lossweave._arrays import Floats
 from lossweave._claim_list import ClaimList
 from lossweave._evaluation.company import Insurer
 from lossweave._optimisation.accounts import Accounts
+from lossweave._optimisation.controls import Controls, Weights
 from lossweave._reinsurance import Programme, Treaty
 from lossweave._streams import Streams
 from lossweave._workers import stop_if_abandoned
 
 ONE_IN_TEN = 0.9
 _CLAIMS_AT_ONCE, _NUMBERS_IN_TASK = 2**17, 2**24
-_HEAVY = 2.0
-"""Up to this tail index, a mean of simulated years falls short nearly always."""
+_EXACT, _GROUP = 256, 64
+"""Of a block's recoveries, so many of the largest are kept, and the rest as the means of groups."""
 
 
 class Flows(NamedTuple):
     """A treaty's means over a block."""
 
-    upfront: float
-    """Less commission."""
-    later: float
-    """The premiums that depend on the year's losses."""
     recovered: float
-    missing: float
-    """The recoveries that it lacks, as its gross losses fall short of their known mean."""
+    """With its control."""
+    reinstated: float
+    margin: float
+    """What its principle adds to the price, on these years alone."""
+    summary: Floats
+    """Of its recoveries, if it has a principle."""
+
+    @property
+    def years(self) -> Floats:
+        return np.append(self.summary[:-_EXACT].repeat(_GROUP), self.summary[-_EXACT:])
 
 
 class Outcome(NamedTuple):
@@ -45,6 +50,8 @@ class Outcome(NamedTuple):
     one_in_ten: float
     largest: Floats
     """From the top down."""
+    beyond: float
+    """The control of the mean loss beyond VaR."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,14 +60,15 @@ class Comparison:
 
     insurers: Sequence[Insurer]
     """They differ only in their treaties."""
-    means: Floats
-    """Of the gross losses, for each row of claims."""
+    controls: Controls
+    weights: Sequence[Weights]
+    """For each insurer."""
     level: float
     streams: Streams
 
     def tasks(self, blocks: int) -> list[tuple[int, range]]:
         """A block is drawn again for each group of programmes, which bounds the memory."""
-        rows = max(2 * len(own.position.treaties) for own in self.insurers) + self.means.size
+        rows = max(2 * len(own.position.treaties) for own in self.insurers) + self.controls.means.size + 1
         size, every = max(_NUMBERS_IN_TASK // (rows * BLOCK_YEARS), 1), range(len(self.insurers))
         return [(block, every[first : first + size]) for block in range(blocks) for first in every[::size]]
 
@@ -69,8 +77,8 @@ class Comparison:
         cedants = [_Cedant(self.insurers[place]) for place in places]
         years = self._drawn(block * BLOCK_YEARS, cedants)
         accounts = Accounts(years, self.streams, block * BLOCK_YEARS)
-        shortfalls = self.means - years.losses[: self.means.size].mean(axis=1)
-        return [self._outcome(own, accounts, shortfalls) for own in cedants]
+        shortfalls, pairs = self.controls.shortfalls(years.losses), zip(cedants, places, strict=True)
+        return [self._outcome(own, self.weights[place], accounts, shortfalls) for own, place in pairs]
 
     @cached_property
     def sampler(self) -> Sampler:
@@ -116,26 +124,26 @@ class Comparison:
         cede(0)
         return years
 
-    def _outcome(self, cedant: "_Cedant", accounts: Accounts, shortfalls: Floats) -> Outcome:
-        position, rows = cedant.insurer.position, slice(shortfalls.size)
-        recoveries, reinstated, ceded = cedant.taken
+    def _outcome(
+        self, cedant: "_Cedant", weights: Weights, accounts: Accounts, shortfalls: Floats
+    ) -> Outcome:
+        (recoveries, reinstated, ceded), treaties = cedant.taken, cedant.insurer.position.treaties
         losses, cover_cost = accounts.losses(cedant.insurer.sheet, recoveries, ceded)
-        shares, flows = position.ceded_of_huge_claims[:, rows], []
-        is_heavy = position.portfolio.tail_indices[rows] <= _HEAVY
-        for treaty, share, recovered, multiples in zip(
-            position.treaties, shares, recoveries, reinstated, strict=True
-        ):
-            priced = treaty.priced_on(recovered, multiples)
+        missing, flows = (weights.recoveries * shortfalls).sum(axis=(1, 2)), []
+        for treaty, recovered, multiples, own in zip(treaties, recoveries, reinstated, missing, strict=True):
             if multiples.any():
-                losses += (priced.premium or 0.0) * multiples
-            missing = float((share * (is_heavy | treaty.terms.is_proportional)) @ shortfalls)
-            paid = _paid(treaty, priced, recovered, multiples)
-            flows.append(Flows(*paid, float(recovered.mean()), missing))
-        mean = float(losses.mean() + (1 - shares.sum(axis=0)) @ shortfalls)
+                losses += (treaty.priced_on(recovered, multiples).premium or 0.0) * multiples
+            flows.append(
+                Flows(float(recovered.mean() + own), float(multiples.mean()), *_priced(treaty, recovered))
+            )
+        mean = float(losses.mean() + shortfalls[:, 0].sum() - missing.sum())
+        beyond = float((weights.tail * shortfalls).sum())
         rank = math.ceil(ONE_IN_TEN * BLOCK_YEARS) - 1
         losses.partition(min(rank, BLOCK_YEARS - self._kept))
         top = np.sort(losses[min(rank, BLOCK_YEARS - self._kept) :])[::-1]
-        return Outcome(flows, cover_cost, mean, float(top[BLOCK_YEARS - 1 - rank]), top[: self._kept].copy())
+        return Outcome(
+            flows, cover_cost, mean, float(top[BLOCK_YEARS - 1 - rank]), top[: self._kept].copy(), beyond
+        )
 
 
 class _Cedant:
@@ -165,20 +173,10 @@ class _Cedant:
         return self.insurer.position.programme.with_sums(self._rows)
 
 
-def _paid(treaty: Treaty, priced: Treaty, recoveries: Floats, reinstated: Floats) -> tuple[float, float]:
-    """The first two of `Flows`.
-
-    A price that is not linear in the recoveries, such as a load on their standard deviation, is biased on few
-    years. The two halves have twice that bias, which shows its size.
-    """
-
-    def of(own: Treaty, years: slice) -> Floats:
-        return floats([own.price(0.0), (own.premium or 0.0) * reinstated[years].mean()])
-
-    paid = of(priced, slice(None))
-    if treaty.premium is None:
-        halves = slice(BLOCK_YEARS // 2), slice(BLOCK_YEARS // 2, None)
-        paid = (
-            2 * paid - sum(of(treaty.priced_on(recoveries[own], reinstated[own]), own) for own in halves) / 2
-        )
-    return float(paid[0]), float(paid[1])
+def _priced(treaty: Treaty, recoveries: Floats) -> tuple[float, Floats]:
+    """The last two of `Flows`."""
+    if treaty.principle is None or treaty.premium is not None:
+        return 0.0, np.empty(0)
+    rising = np.sort(recoveries)
+    means = rising[:-_EXACT].reshape(-1, _GROUP).mean(axis=1)
+    return treaty.principle.margin(recoveries), np.append(means, rising[-_EXACT:])

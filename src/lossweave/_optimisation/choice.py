@@ -7,7 +7,7 @@ import numpy as np
 
 from lossweave._arrays import Bools, floats
 from lossweave._optimisation.figures import Estimate, Figures
-from lossweave._wording import rounded
+from lossweave._wording import listed, rounded
 
 _WORDS = {"cost": "cost", "capital": "capital", "loss_1_in_10": "1-in-10 loss", "scr": "SCR"}
 
@@ -66,6 +66,17 @@ def about_winner(
         yield (
             "Every programme is priced at its expected recovery, so cover looks free. Give the treaties "
             "prices."
+        )
+    if figures[best].cost.figure.upper < 0:
+        yield (
+            "The best programme's premiums are less than its expected recoveries. Check the prices, and the "
+            "tail."
+        )
+    if unsettled := [name for own in figures for name in own.unsettled]:
+        yield (
+            f"The simulated years do not fix the price of {listed(dict.fromkeys(unsettled))} in "
+            f"{sum(bool(own.unsettled) for own in figures)} of the programmes, where it is likely too low. "
+            "Give a remote layer another price, or simulate more `years`."
         )
     for name, found, most in aim.breaches(fresh[best]):
         yield (

@@ -38,7 +38,7 @@ class Field:
             )
 
     def _entered(self, settings: Settings) -> Candidate | InputError:
-        if (key := json.dumps(settings, ensure_ascii=False)) not in self._by_settings:
+        if (key := json.dumps(settings, ensure_ascii=False, default=str)) not in self._by_settings:
             try:
                 self._by_settings[key] = self._candidate(settings)
             except InputError as error:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -11,9 +11,12 @@ from scipy import stats
 from lossweave._aggregation import BLOCK_YEARS
 from lossweave._arrays import Floats, floats
 from lossweave._capital import Figure
+from lossweave._capital.principles import sectioned_margin
 from lossweave._evaluation.company import Insurer
-from lossweave._optimisation.blocks import Comparison, Outcome
+from lossweave._optimisation.blocks import Comparison, Flows, Outcome
+from lossweave._optimisation.controls import Controls
 from lossweave._progress import announce
+from lossweave._reinsurance import Treaty
 from lossweave._streams import Streams
 from lossweave._workers import Workers
 
@@ -59,12 +62,13 @@ class Figures(NamedTuple):
     scr: Estimate | None
     premium: float
     """Upfront, less commission, of the treaties on claims."""
+    unsettled: list[str]
+    """The treaties whose price these years do not fix."""
 
 
 @dataclass(frozen=True, eq=False)
 class Appraisal:
-    means: Floats
-    """Of the gross losses, for each row of claims."""
+    controls: Controls
     level: float
     measure: Literal["VaR", "TVaR"]
     blocks: int
@@ -72,7 +76,8 @@ class Appraisal:
     workers: Workers
 
     def __call__(self, insurers: Sequence[Insurer]) -> list[Figures]:
-        comparison = Comparison(insurers, self.means, self.level, self.streams)
+        weights = [self.controls.weights(own.position) for own in insurers]
+        comparison = Comparison(insurers, self.controls, weights, self.level, self.streams)
         outcomes, tasks = [list[Outcome]() for _ in insurers], comparison.tasks(self.blocks)
         for done, found in enumerate(self.workers.map(comparison, tasks)):
             announce("Comparing programmes", done, len(tasks))
@@ -81,36 +86,59 @@ class Appraisal:
         return [self._figures(*own) for own in zip(insurers, outcomes, strict=True)]
 
     def _figures(self, insurer: Insurer, outcomes: Sequence[Outcome]) -> Figures:
-        sheet, (upfront, cost) = insurer.sheet, _costs(insurer, outcomes)
+        sheet, (upfront, cost, unsettled) = insurer.sheet, _costs(insurer, outcomes)
 
         def taxed(losses: Floats) -> Floats:
             return floats(losses + sheet.tax.on(-losses, 0.0)[0])
 
-        mean = Estimate.mean(floats([own.mean for own in outcomes]))
+        mean, beyond = map(Estimate.mean, floats([(own.mean, own.beyond) for own in outcomes]).T)
         largest = floats([own.largest for own in outcomes])
         pooled = np.sort(largest, axis=None)[::-1] + upfront.value
         by_block = largest + upfront.blocks[:, None]
 
         def measured(measure: str) -> Estimate:
             value = _measure(taxed(pooled), self.blocks * BLOCK_YEARS, self.level, measure)
-            return Estimate(float(value), _measure(taxed(by_block), BLOCK_YEARS, self.level, measure))
+            found = Estimate(float(value), _measure(taxed(by_block), BLOCK_YEARS, self.level, measure))
+            return found if measure == "VaR" else found + beyond * (1 / (1 - self.level))
 
         one_in_ten = Estimate.mean(taxed(floats([own.one_in_ten for own in outcomes]) + upfront.blocks))
         if sheet.own_funds is None:
-            return Figures(cost, measured(self.measure) - mean - upfront, one_in_ten, None, upfront.value)
-        return Figures(cost, measured(self.measure), one_in_ten, measured("VaR"), upfront.value)
+            return Figures(
+                cost, measured(self.measure) - mean - upfront, one_in_ten, None, upfront.value, unsettled
+            )
+        return Figures(cost, measured(self.measure), one_in_ten, measured("VaR"), upfront.value, unsettled)
 
 
-def _costs(insurer: Insurer, outcomes: Sequence[Outcome]) -> tuple[Estimate, Estimate]:
-    """The upfront premiums less commission, and the whole cost."""
-    upfront, cost = np.zeros(len(outcomes)), floats([own.cover_cost for own in outcomes])
+def _costs(insurer: Insurer, outcomes: Sequence[Outcome]) -> tuple[Estimate, Estimate, list[str]]:
+    """The upfront premiums less commission, the whole cost, and the treaties whose price is unsettled."""
+    upfront, cost, unsettled = np.zeros(len(outcomes)), floats([own.cover_cost for own in outcomes]), []
     for place, treaty in enumerate(insurer.position.treaties):
-        first, later, recovered, missing = floats([own.treaties[place] for own in outcomes]).T
-        if treaty.premium is None and recovered.sum() > 0:  # The price is for the missing recoveries too.
-            first, later = (own + own.sum() / recovered.sum() * missing for own in (first, later))
-        margin = first + later - recovered - missing
-        upfront, cost = upfront + first, cost + np.where(np.abs(margin) < _ROUNDING * recovered, 0.0, margin)
-    return Estimate.mean(upfront), Estimate.mean(cost)
+        flows = [own.treaties[place] for own in outcomes]
+        recovered, reinstated = floats([own[:2] for own in flows]).T
+        margins, is_settled = _margins(treaty, flows)
+        unsettled += [treaty.name] * (not is_settled)
+        if treaty.premium is None:
+            # Each block pays for its own recoveries, so that their noise leaves the cost.
+            loaded, multiple = recovered + margins, float(reinstated.mean())
+            unit = replace(treaty, principle=None).priced(float(loaded.mean() > 0), multiple)
+            first, later = unit.price(0.0) * loaded, (unit.premium or 0.0) * multiple * loaded
+        else:
+            first, later = np.full(len(flows), treaty.price(0.0)), treaty.premium * reinstated
+        own = first + later - recovered
+        upfront, cost = (
+            upfront + first,
+            cost + np.where(np.abs(own) < _ROUNDING * np.abs(recovered), 0.0, own),
+        )
+    return Estimate.mean(upfront), Estimate.mean(cost), unsettled
+
+
+def _margins(treaty: Treaty, flows: Sequence[Flows]) -> tuple[Floats, bool]:
+    """A principle is not linear, so its margin comes from all the years. The blocks' show only its error."""
+    margins = floats([own.margin for own in flows])
+    if treaty.principle is None or treaty.premium is not None:
+        return margins, True
+    whole = sectioned_margin(treaty.principle, np.concatenate([own.years for own in flows]))
+    return margins * (whole.value / (margins.mean() or 1.0)), not math.isnan(whole.error)
 
 
 def _measure(largest: Floats, years: int, level: float, measure: str) -> Floats:

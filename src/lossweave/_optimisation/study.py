@@ -19,6 +19,7 @@ class Candidate(NamedTuple):
     treaties: list[dict[str, Any]]
     """As a model file has them."""
     insurer: Insurer
+    warnings: tuple[str, ...]
 
     @property
     def bought(self) -> str:

@@ -116,7 +116,7 @@ def _odd_treaties(position: Position, rows: list[Row]) -> Iterator[str]:
         if treaty.principle and is_unsure:
             yield (
                 f"{subject} has a price that the simulated years do not fix, and that is likely too low. "
-                "Give it a `limit`, or simulate more `years`."
+                "Give it a lower `limit` or another price, or simulate more `years`."
             )
         if 0 < (treaty.premium or 0) < own["expected_recovery"] / 10 < math.inf:
             yield f"{subject} costs under a tenth of its expected recovery. {cure}"

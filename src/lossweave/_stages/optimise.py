@@ -4,7 +4,6 @@ import math
 from dataclasses import replace
 
 from lossweave import _limits
-from lossweave._arrays import floats
 from lossweave._assembly.alternatives import (
     Alternatives,
     about_ends,
@@ -18,6 +17,7 @@ from lossweave._findings import Findings
 from lossweave._model.optimisation import CURRENT, OptimisationSection
 from lossweave._model.schema import headline_level
 from lossweave._optimisation.choice import Aim, about_winner
+from lossweave._optimisation.controls import Controls
 from lossweave._optimisation.field import Field
 from lossweave._optimisation.figures import Appraisal
 from lossweave._optimisation.search import Settings, search
@@ -37,20 +37,21 @@ def optimise(baseline: Baseline) -> Findings:
     study, warnings = Study(_appraisal(baseline, section), _aim(baseline, section)), list(about_prices(model))
 
     def varied(settings: Settings) -> Candidate:
-        return Candidate("", settings, *alternatives.varied(settings)[:2])
+        return Candidate("", settings, *alternatives.varied(settings))
 
     field = Field(varied, study, [varied({})._replace(name=CURRENT, settings=current_settings(model))])
-    for name in section.programmes:
-        treaties, insurer, said = alternatives.named(name)
-        field.candidates.append(Candidate(name, {}, treaties, insurer))
-        warnings += [
-            f"Programme {name!r}: {own}" for own in said if own not in baseline.prepared.findings.warnings
-        ]
+    field.candidates.extend(Candidate(name, {}, *alternatives.named(name)) for name in section.programmes)
     if section.vary:
         search(section.lists, section.ranges, field.ranked)
         warnings += field.about_refusals()
     candidates = field.candidates
     best = study.best(candidates)
+    for own in (
+        own for place, own in enumerate(candidates) if place == best or own.name in section.programmes
+    ):
+        warnings += [
+            f"Programme {own.name!r}: {text}" for text in own.warnings if text not in candidates[0].warnings
+        ]
     again = [] if best is None else sorted({0, best})
     fresh = dict(zip(again, study.afresh.figures([candidates[own] for own in again]), strict=True))
     warnings += about_winner(study.aim, study.figures(candidates), best, fresh)
@@ -66,7 +67,7 @@ def optimise(baseline: Baseline) -> Findings:
 def _appraisal(baseline: Baseline, section: OptimisationSection) -> Appraisal:
     insurer, file = baseline.prepared.calibrated.insurer, baseline.model.file
     names = [insurer.position.portfolio.names[row] for row in insurer.sheet.claim_rows]
-    means = floats([baseline.results.means["gross", name].value for name in names])
+    means = [baseline.results.means["gross", name].value for name in names]
     for name in (name for name, mean in zip(names, means, strict=True) if math.isinf(mean)):
         raise InputError(
             f"optimisation: {name!r} has no finite mean, so neither has a programme's cost or capital. Give "
@@ -82,7 +83,8 @@ def _appraisal(baseline: Baseline, section: OptimisationSection) -> Appraisal:
             f"optimisation.years: the programmes' years beyond the level exceed {most:,} in all. Give fewer."
         )
     blocks = max(math.ceil(years / BLOCK_YEARS), FEWEST_REPLICATES)
-    return Appraisal(means, level, section.measure, blocks, baseline.streams, baseline.workers)
+    controls = Controls.of(means, [baseline.results.exact.total("gross", name) for name in names], level)
+    return Appraisal(controls, level, section.measure, blocks, baseline.streams, baseline.workers)
 
 
 def _aim(baseline: Baseline, section: OptimisationSection) -> Aim:
