@@ -35,6 +35,7 @@ MODEL = {
         "years": 4000,
         "stresses": {"dearer": {"lines": {"a": {"deductible": 1}}}},
     },
+    "optimisation": {"vary": {"treaties.treaty1.attachment": [2, 4]}},
     "uncertainty": {"replicates": 40, "years": 1024},
     "projection": {"years": 2, "paths": 20_000, "capital": 30, "loading": 0.2},
 }
@@ -78,7 +79,7 @@ def test_tables_are_identical_on_one_thread_on_several_and_on_a_cluster_that_los
     claims = monthly_claims(rng, rng.poisson(1, 120), lambda month: rng.lognormal(size=month.size))
     claims["line"] = rng.choice(["a", "b"], len(claims))
     alone = run(MODEL, claims=claims, workers=1)
-    assert {"years", "sensitivity", "uncertainty", "projection"} <= set(alone.tables)
+    assert {"years", "programmes", "sensitivity", "uncertainty", "projection"} <= set(alone.tables)
     assert run(MODEL, claims=claims, workers=3).manifest["tables"] == alone.manifest["tables"]
 
     held = []

@@ -345,3 +345,15 @@ def test_the_winner_keeps_its_own_warnings(run):
     section = {"vary": {"treaties.risk": [{}, {"limit": 5000}]}, "minimise": "capital"}
     result = run(BOOK | {"treaties": [layer], "optimisation": section})
     assert any("Programme 'option" in own and "`quotes`" in own for own in result.warnings)
+
+
+def test_wisconsin_goes_from_its_file_to_a_retention(run, public_data):
+    data = {"path": public_data / "wisconsin_property.csv", "date": "Year", "amount": "Claim"}
+    layer = {"name": "risk", "type": "excess_of_loss", "attachment": 1e6, "limit": 100e6, "loading": 0.6}
+    section = {"vary": {"treaties.risk.attachment": [1e5, 1e6, 4e6, 50e6]}}
+    model = {"data": data | {"deductible": "Deduct", "net_of_deductible": False}, "treaties": [layer]}
+    result = run(model | {"optimisation": section, "aggregation": YEARS, "uncertainty": {"include": False}})
+    table = programmes(result).sort_values("cost")
+    assert table["capital"].is_monotonic_decreasing
+    assert table["best"].tolist()[1:3].count(True) == 1
+    assert "[[treaties]]" in (result.folder / "best_programme.toml").read_text()
