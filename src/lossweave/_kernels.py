@@ -226,6 +226,30 @@ def uniforms(key: Key, years: Ints, counts: Ints) -> Floats:
     return draws
 
 
+def least_hazards(key: Key, years: Ints, counts: Ints, share: float) -> tuple[Ints, Floats]:
+    """Of each year's so many exponential draws, those in the lowest `share`: how many, and they in order."""
+    expected, numbers = share * float(counts.sum()), np.zeros(counts.size, np.int64)
+    hazards = np.empty(int(expected + 12 * expected**0.5) + 100)  # Too few with a chance under 1e-30.
+    _least_hazards(key, years, np.ascontiguousarray(counts), -np.log1p(-share), numbers, hazards)
+    return numbers, hazards[: numbers.sum()]
+
+
+@compiled
+def _least_hazards(key: Key, years: Ints, counts: Ints, most: float, numbers: Ints, hazards: Floats) -> None:
+    """Its logarithm is the system's, whose last bit may differ between machines as the tables' own can."""
+    place = 0
+    for k in range(counts.size):
+        s0, s1 = _split_mix(key[0], np.uint64(years[k])), _split_mix(key[1], np.uint64(years[k]))
+        hazard = 0.0
+        for left in range(counts[k], 0, -1):
+            bits, s0, s1 = _next(s0, s1)
+            side = np.float64(bits & _ONE)
+            hazard -= np.log(side + (1 - 2 * side) * _distance(bits)) / left
+            if hazard >= most or place == hazards.size:
+                break
+            hazards[place], numbers[k], place = hazard, numbers[k] + 1, place + 1
+
+
 @compiled
 def steps_below(edges: Floats, guide: Ints, scores: Floats) -> Ints:
     """How many of the rising edges, the last of which is infinite, lie under each score.

@@ -3,6 +3,7 @@
 from lossweave._aggregation.amounts import Amounts, AnnualAmounts, LineAmounts
 from lossweave._aggregation.annual import annual_distribution
 from lossweave._aggregation.book import Book
+from lossweave._aggregation.bundles import Bundles
 from lossweave._aggregation.compound import Compound
 from lossweave._aggregation.copula_counts import CopulaCounts
 from lossweave._aggregation.discretization import Discretization
@@ -25,6 +26,7 @@ __all__ = [
     "AnnualAmounts",
     "Book",
     "BookTotal",
+    "Bundles",
     "ClaimSampler",
     "ComonotoneTotal",
     "Compound",

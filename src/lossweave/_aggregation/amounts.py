@@ -84,11 +84,15 @@ class LineAmounts:
         """Whether it has a deductible or a limit."""
         return self.layer != Layer(self.layer.base)
 
+    @property
+    def payment(self) -> Amount:
+        """At a price of 1 and with no index."""
+        return self.layer if self.has_terms else self.layer.base
+
     @cached_property
     def table(self) -> Pieces:
         """Of the payments if it is plain, and else of the claims."""
-        law: Amount = self.layer.base
-        return quantile_pieces(self.layer if self.is_plain and self.has_terms else law)
+        return quantile_pieces(self.payment if self.is_plain else self.layer.base)
 
     def levels(self, streams: Streams, start: int, size: int) -> Floats | None:
         if self.exchangeable is None:

@@ -37,7 +37,7 @@ def merged(lines: Sequence[Entries]) -> ClaimList:
 
 
 def merged_above(lines: Sequence[Entries], floors: Floats, small: Floats) -> ClaimList:
-    """`small` has the totals and the largest claims of the lines with no entries, and takes the others'."""
+    """`small` has the totals and the largest of the claims with no entries, and takes those up to a floor."""
     large, years = list(lines), small.shape[2]
     for row in np.flatnonzero((floors > 0) & np.isfinite(floors)).tolist():
         counts, times, _, amounts, _ = lines[row]
@@ -45,7 +45,8 @@ def merged_above(lines: Sequence[Entries], floors: Floats, small: Floats) -> Cla
         in_year = np.bincount(np.searchsorted(np.cumsum(counts), places, side="right"), minlength=years)
         large[row] = Entries(in_year, times[places], None, amounts[places])
         amounts[places] = 0.0
-        small[:, row] = by_year(np.add, amounts, counts), by_year(np.maximum, amounts, counts)
+        small[0, row] += by_year(np.add, amounts, counts)
+        small[1, row] = np.maximum(small[1, row], by_year(np.maximum, amounts, counts))
     totals, largest = small
     sums = [Entries(np.ones(years, np.int64), np.zeros(years), None, own) for own in totals]
     peaks = np.divide(largest, totals, out=np.ones_like(totals), where=totals > 0)

@@ -1,13 +1,14 @@
 """Years drawn claim by claim: when the claims arrive, and what each costs."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from lossweave._aggregation.amounts import Amounts, claims_by_year
+from lossweave._aggregation.bundles import Bundles
 from lossweave._aggregation.catalogue import Catalogue, Struck
 from lossweave._aggregation.entries import Entries, merged, merged_above
 from lossweave._aggregation.event_amounts import EventAmounts, EventCopula
@@ -43,6 +44,7 @@ class TimedSampler:
     sources: Sequence[Source]
     lines: Sequence[Amounts]
     expected_claims: float
+    """A bundle counts as one."""
     reorderings: Sequence[Reordering] = ()
     """Inner groups first. All have one block."""
     multiplier: Multiplier | None = None
@@ -50,6 +52,8 @@ class TimedSampler:
     path_factors: PathFactors | None = None
     hidden: int = 0
     """So many last rows are drawn only because their ranks move the others."""
+    bundles: Mapping[int, Bundles] = field(default_factory=dict)
+    """The rows whose small claims are not drawn one by one. They can be listed only above a floor."""
 
     @property
     def rows(self) -> range:
@@ -131,17 +135,24 @@ class TimedYear:
 
         A line's claims under its floor are only added up, which is far quicker; see `ClaimList.peaks`.
         """
+        bundles = self.sampler.bundles
+        assert floors is not None or not bundles
         summed = [] if floors is None else np.flatnonzero(np.isinf(floors)).tolist()
-        small, drawn = self._line_sums(summed, years), np.delete(self.counts[:, :years], summed, axis=0)
-        most = max(_CLAIMS_IN_SLICE, _CLAIMS_OF_LINE_IN_SLICE * len(drawn))
-        step = years_in_part(drawn.sum() / years + len(summed), most)
+        small, listed = self._line_sums(summed, years), [row for row in self._rows if row not in summed]
+        drawn = sum(
+            bundles[row].draws if row in bundles else self.counts[row, :years].mean() for row in listed
+        )
+        most = max(_CLAIMS_IN_SLICE, _CLAIMS_OF_LINE_IN_SLICE * len(listed))
+        step = years_in_part(drawn + len(summed), most)
         for first in range(0, years, step):
             stop_if_abandoned()
             columns, own = np.arange(first, min(first + step, years)), small[:, :, first : first + step]
-            lines = [
-                Entries.none(columns.size) if row in summed else self._entries(row, columns)
-                for row in self._rows
-            ]
+            lines = [Entries.none(columns.size)] * len(self._rows)
+            for row in listed:
+                if row in bundles:
+                    lines[row], own[:, row] = self._large_entries(row, columns)
+                else:
+                    lines[row] = self._entries(row, columns)
             yield first, merged(lines) if floors is None else merged_above(lines, floors, own)
 
     def times(self, row: int, columns: Ints) -> Floats:
@@ -169,6 +180,19 @@ class TimedYear:
             times, labels = times.repeat(drawn.sizes), labels.repeat(drawn.sizes)
         counts = self.counts[row, columns]
         return Entries(counts, times, labels, self._paid(row, columns, drawn.amounts, counts, times), owner)
+
+    def _large_entries(self, row: int, columns: Ints) -> tuple[Entries, Floats]:
+        """With `Split.small`. Times are independent of amounts, so any of the year's will do."""
+        (source, line), origins = self.sampler.places[row], self._origin(row, columns)
+        arrivals, years = self.arrivals[source], self.start + origins
+        assert isinstance(arrivals, BackwardArrivals)
+        numbers, large, small = self.sampler.bundles[row].split(
+            self.streams, years, self.counts[row, columns]
+        )
+        shares = arrivals.streams.uniforms("times", arrivals.names[line], years, numbers)
+        times = arrivals.seasons[line].overwritten(shares)
+        factors = 1.0 if self._factors_by_row is None else self._factors_by_row[row, columns]
+        return Entries(numbers, times, None, self._paid(row, columns, large, numbers, times)), small * factors
 
     def _paid(self, row: int, columns: Ints, drawn: Floats, counts: Ints, times: Floats) -> Floats:
         line, economy = self.sampler.lines[row], self.sampler.economy
@@ -199,6 +223,8 @@ class TimedYear:
         if events := self._event_amounts[source]:
             return floats(events.sums[line, :, :years])
         counts = np.ascontiguousarray(self._arrived(row)[:years])
+        if bundles := self.sampler.bundles.get(row):
+            return bundles.sums(self.streams, self.start + np.arange(years), counts)
         return self.sampler.lines[row].sums(
             self.streams, self.start + np.arange(years), counts, self.levels[row]
         )

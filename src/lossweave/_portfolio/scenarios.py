@@ -15,8 +15,10 @@ import numpy as np
 from lossweave import _limits
 from lossweave._aggregation import (
     Amounts,
+    Bundles,
     ClaimSampler,
     DrivenCounts,
+    LineAmounts,
     ListedSampler,
     Multiplier,
     Reordering,
@@ -28,6 +30,7 @@ from lossweave._aggregation import (
 from lossweave._aggregation.annual import ROUGH
 from lossweave._aggregation.lasting import PathFactors
 from lossweave._arrays import Floats, floats
+from lossweave._portfolio.count_group import CountGroup
 from lossweave._portfolio.group import JoinedGroup, Layout
 from lossweave._portfolio.risk import Leaf, Risk
 from lossweave._portfolio.waiting_group import forward
@@ -41,7 +44,7 @@ from lossweave.processes.backward import Backward
 from lossweave.processes.season import Season
 
 _COST_OF_SIFTING, _COST_OF_LISTING, _COST_IN_EVENTS = 3, 8, 9
-_COST_OF_A_LINE = 12
+_COST_OF_A_LINE, _COST_IN_BUNDLES = 12, 5
 _MOST_WIDENING = 64
 """How many times its usual memory a process may take to draw a whole block at once."""
 
@@ -60,7 +63,7 @@ class Scenarios:
     floors: Mapping[int, float] = field(default_factory=dict)
     """The rows whose single claims are wanted, each with the amount above which they are."""
     wants_claims: bool = False
-    """Whether claims are drawn even where the totals could do without."""
+    """Whether every claim is drawn, even where the totals or bundles could do without."""
     wants_sums_listed: bool = False
     """Whether any claims that are drawn are wanted as a list, if only as their annual sums."""
 
@@ -72,6 +75,11 @@ class Scenarios:
     @cached_property
     def expected_claims(self) -> float:
         return sum(leaf.expected_claims for leaf in self.leaves)
+
+    @property
+    def draws(self) -> float:
+        """The amounts that `sampler` draws for a year of claims."""
+        return float(self._draws.sum())
 
     @cached_property
     def draws_claims(self) -> bool:
@@ -104,14 +112,16 @@ class Scenarios:
         """Of a simulated year, in plain claims."""
         if not self.draws_claims:
             return 1.0
-        claims = floats([leaf.expected_claims for leaf in self.leaves])
+        claims, bundled = self._draws, list(self._bundles)
         sizes = np.select(
             [self._floors == 0, np.isfinite(self._floors)], [_COST_OF_LISTING, _COST_OF_SIFTING]
         )
+        sizes[bundled] = 0
         listed = float(claims @ sizes) if self.lists_claims else 0.0
+        drawn = claims.sum() + (_COST_IN_BUNDLES - 1) * claims[bundled].sum()
         hit = {leaf.name for group in self.groups if group.on == "events" for leaf in group.leaves}
         in_events = sum(own.expected_claims for own in self.leaves if own.name in hit or own.has_clusters)
-        return max(float(claims.sum() + listed + _COST_IN_EVENTS * in_events), 1.0)
+        return max(float(drawn + listed + _COST_IN_EVENTS * in_events), 1.0)
 
     @property
     def cost_with_figures(self) -> float:
@@ -122,19 +132,17 @@ class Scenarios:
         """For a `brief` number of years, it leaves out what takes longer to prepare than they do to draw."""
         block = BLOCK_YEARS if brief is None else min(1 << (brief - 1).bit_length(), BLOCK_YEARS)
         if self.lists_claims:
-            return ListedSampler(self.timed_sampler(block), self._floors[: len(self.leaves) - self.hidden])
+            _refuse_too_many_in_time(self.draws)
+            timed = self._claim_sampler(block, self._bundles)
+            return ListedSampler(timed, self._floors[: len(self.leaves) - self.hidden])
         if self.draws_claims:
-            return ClaimSampler(self._claim_sampler(block))
+            return ClaimSampler(self._claim_sampler(block, self._bundles))
         return self._total_sampler(block, brief is not None)
 
     def timed_sampler(self, block: int = BLOCK_YEARS) -> TimedSampler:
-        if self.expected_claims > _limits.MAX_TIMED_CLAIMS:
-            raise InputError(
-                f"A year has {self.expected_claims:,.0f} claims, and at most {_limits.MAX_TIMED_CLAIMS:,} "
-                "can be put in time for treaties, drivers, events or a projection. Give small claims as a "
-                "`total`."
-            )
-        return self._claim_sampler(block)
+        """It draws every claim."""
+        _refuse_too_many_in_time(self.expected_claims)
+        return self._claim_sampler(block, {})
 
     def season_of(self, leaf: Leaf) -> Season:
         return Season.flat() if leaf.season is None else Season(np.roll(leaf.season, 1 - self.first_month))
@@ -163,6 +171,29 @@ class Scenarios:
         floors[list(self.floors)] = list(self.floors.values())
         floors[list(self.in_events)] = 0.0
         return floors
+
+    @cached_property
+    def _bundles(self) -> dict[int, Bundles]:
+        """For the rows with many small claims that are independent of each other and of their times."""
+        if self.wants_claims or self.path_factors:
+            return {}
+        in_blocks = [own for own in self.groups if isinstance(own, CountGroup) and own.blocks > 1]
+        apart = self.in_events | {self._rows[leaf.name] for own in in_blocks for leaf in own.leaves}
+        largest_factor = float(self.multiplier.law.isf(2.0**-53)) if self.multiplier else 1.0
+        found = {}
+        for row, leaf in enumerate(self.leaves):
+            if row in apart or leaf.indexed_by or leaf.renewal or leaf.draws_itself:
+                continue
+            if isinstance(line := leaf.amounts(None), LineAmounts) and line.is_plain:
+                floor = self.floors[row] / largest_factor if row in self.floors else None
+                found[row] = Bundles(line, leaf.expected_claims, floor)
+        return {row: own for row, own in found.items() if own.is_worthwhile}
+
+    @cached_property
+    def _draws(self) -> Floats:
+        draws = floats([leaf.expected_claims for leaf in self.leaves])
+        draws[list(self._bundles)] = [own.draws for own in self._bundles.values()]
+        return draws
 
     @cached_property
     def _outer_groups(self) -> list[JoinedGroup]:
@@ -204,7 +235,7 @@ class Scenarios:
         }
         return TotalSampler(laws, copula, self.multiplier, self.economy, reorderings, is_brief, self.hidden)
 
-    def _claim_sampler(self, block: int) -> TimedSampler:
+    def _claim_sampler(self, block: int, bundles: Mapping[int, Bundles]) -> TimedSampler:
         series = list(self.economy.names) if self.economy else []
         amounts: dict[str, Amounts] = {
             leaf.name: leaf.amounts(series.index(leaf.indexed_by) if leaf.indexed_by else None)
@@ -224,12 +255,13 @@ class Scenarios:
         return TimedSampler(
             sources,
             list(amounts.values()),
-            self.expected_claims,
+            self.draws if bundles else self.expected_claims,
             reorderings,
             self.multiplier,
             self.economy,
             self.path_factors,
             self.hidden,
+            bundles,
         )
 
     def _sources(self, layout: Layout) -> Iterator[Source]:
@@ -251,6 +283,14 @@ class Scenarios:
                 yield Source(rows, DrivenCounts(streams, means, seasons, self.multiplier))
             else:
                 yield Source(rows, Backward(streams, counts, Independence(len(rest)), seasons))
+
+
+def _refuse_too_many_in_time(claims: float) -> None:
+    if claims > _limits.MAX_TIMED_CLAIMS:
+        raise InputError(
+            f"A year has {claims:,.0f} claims, and at most {_limits.MAX_TIMED_CLAIMS:,} can be put in time "
+            "for treaties, drivers, events or a projection. Give small claims as a `total`."
+        )
 
 
 def _widen(source: Source, block: int) -> None:
