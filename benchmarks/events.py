@@ -1,7 +1,11 @@
-"""What it costs to give every simulated claim its time and event, storage aside."""
+"""What it costs to give every simulated claim its time and event, storage aside; and the Danish fires.
+
+LOSSWEAVE_PUBLIC_DATA names the folder of danish_fire.csv.
+"""
 
 import os
 from collections import deque
+from pathlib import Path
 from typing import Any
 
 from peer_simulation import YEARS
@@ -57,6 +61,17 @@ def _compare(name: str, document: dict[str, Any]) -> None:
     compare(f"{name}, all stages and the timed draw", whole + ours, "all stages", whole)
 
 
+def danish_fires() -> None:
+    if "LOSSWEAVE_PUBLIC_DATA" not in os.environ:
+        print("  Danish fires: not run, as LOSSWEAVE_PUBLIC_DATA is not set")
+        return
+    path = Path(os.environ["LOSSWEAVE_PUBLIC_DATA"], "danish_fire.csv")
+    data = {"path": str(path), "date": "Date", "amounts": ["Building", "Contents", "Profits"], "threshold": 1}
+    ours = seconds({"data": data, "aggregation": {"years": YEARS, "keep_years": False}}, 2)
+    compare("Danish fires under a vine, fit included", ours, "Counts", seconds(book("counts")))
+
+
 def main() -> None:
+    danish_fires()
     for name, document in _books().items():
         _compare(name, document)

@@ -1,9 +1,11 @@
 """A million years of ten dependent lines, from the model to its risk measures and checks."""
 
+import math
 import os
 import sys
 import tempfile
 from pathlib import Path
+from statistics import NormalDist
 from typing import Any
 
 import peer_simulation as peer
@@ -41,6 +43,24 @@ def book(
         "aggregation": {"years": years, "keep_years": False},
         "risk": {"levels": [0.995]},
     }
+
+
+def _many_claims(claims: float, every_claim: bool = False) -> dict[str, Any]:
+    """Five of a year's claims reach the layer."""
+    attachment = math.exp(peer.MU + peer.SIGMA * NormalDist().inv_cdf(1 - 5 / claims))
+    layer = {"attachment": attachment, "limit": 2 * attachment, "annual_limit": 6 * attachment}
+    return {
+        "lines": {"motor": {"frequency": {"family": "poisson", "mean": claims}, "severity": LOGNORMAL}},
+        "treaties": [{"type": "excess_of_loss"} | layer],
+        "aggregation": {"years": 10**5, "keep_years": False, "draw_claims": every_claim},
+        "risk": {"levels": [0.995]},
+    }
+
+
+def many_claims() -> None:
+    few, many = (seconds(_many_claims(claims), 3) for claims in (1e3, 1e5))
+    compare("100,000 claims a year under a layer", many, "1,000 claims", few)
+    compare("The same", many, "every claim drawn", seconds(_many_claims(1e5, every_claim=True), 1))
 
 
 def seconds(document: dict[str, Any], repeats: int = 5) -> float:
@@ -100,3 +120,4 @@ def main() -> None:
     compare("Totals with a t copula", seconds(book("totals", df=4)), fastest, peers[fastest])
     compare("Counts on 100 lines", seconds(book("counts", lines=100), 1), "10 lines", counts)
     compare("Totals on 100 lines", seconds(book("totals", lines=100), 1), "10 lines", totals)
+    many_claims()

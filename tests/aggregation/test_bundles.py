@@ -7,6 +7,8 @@ from scipy import stats
 
 from books import book, by_line, poisson_line
 from lossweave._aggregation import BookTotal, Bundles, LineAmounts, Streams, Years, simulate
+from lossweave._portfolio.parameter_risk import ParameterRisk
+from lossweave._portfolio.scenarios import Scenarios
 from lossweave._stages.opening import open_model
 from lossweave._stages.preparation import prepare
 from lossweave._workers import Workers
@@ -197,3 +199,23 @@ def test_stored_events_add_up_to_the_years(run):
     result = run({"lines": {"a": poisson_line(5000, SEVERITY)}, "treaties": [COVER], "aggregation": settings})
     sums = result.table("events").groupby("year")["net"].sum()
     assert sums.to_numpy() == pytest.approx(by_line(result, "net")["a"].to_numpy())
+
+
+def test_programmes_are_compared_on_claims_listed_from_their_least_attachment(run):
+    model = {
+        "lines": {"a": poisson_line(10_000, SEVERITY)},
+        "treaties": [COVER | {"name": "risk", "loading": 0.5}],
+        "aggregation": {"years": 2000},
+        "optimisation": {"years": 10 * 2**14, "vary": {"treaties.risk.attachment": [30, RETENTION]}},
+    }
+    found = run(model).table("programmes").sort_values("cost")
+    exact = 0.5 * 10_000 * CLAIM.stop_loss([RETENTION, 30])
+    assert (np.abs(found["cost"] - exact) < 4 * found["cost_error"]).all()
+
+
+def test_a_line_with_parameter_risk_has_its_predictive_law():
+    (central,) = position(poisson_line(20_000, SEVERITY)).portfolio.leaves
+    line = central.with_parameter_risk(ParameterRisk(1.02, 0.05, 0.0, (0.5, 1e-6), (1.0, 1.5)))
+    scenarios = Scenarios(line, [line], floors={0: RETENTION})
+    assert scenarios.draws < 1000
+    assert_law(drawn(scenarios).losses[0], line.frequency, line.payment)

@@ -44,7 +44,7 @@ from lossweave.processes.backward import Backward
 from lossweave.processes.season import Season
 
 _COST_OF_SIFTING, _COST_OF_LISTING, _COST_IN_EVENTS = 3, 8, 9
-_COST_OF_A_LINE, _COST_IN_BUNDLES = 12, 5
+_COST_OF_A_LINE, _COST_IN_BUNDLES = 12, 8
 _MOST_WIDENING = 64
 """How many times its usual memory a process may take to draw a whole block at once."""
 
