@@ -68,11 +68,30 @@ def _searched(guide: Guide, rows: Floats, cell: np.uint64, t: float) -> Any:
 @compiled
 def values_at(cells: Floats, guide: Guide, rows: Floats, tails: Floats) -> Floats:
     """The first side serves numbers under a half, and the second one less those above."""
-    values = np.empty(tails.size)
-    for k in range(tails.size):
-        t = min(max(min(tails[k], 1 - tails[k]), SMALLEST), _UNDER_HALF)
-        values[k] = max(_look_up(cells, guide, rows, int(tails[k] >= 0.5), t), 0.0)
+    values, unsettled = np.empty(tails.size), np.empty(_LANES, np.uint64)
+    cell, t = np.empty(_LANES, np.uint64), np.empty(_LANES)
+    offset, near = np.empty(_LANES), np.empty(4 * _LANES)
+    for first in range(0, tails.size, _LANES):
+        given, found = tails[first : first + _LANES], values[first : first + _LANES]
+        for k in range(given.size):
+            t[k] = min(max(min(given[k], 1 - given[k]), SMALLEST), _UNDER_HALF)
+            cell[k], offset[k] = _place(int(given[k] >= 0.5), t[k])
+        _cubics(cells, cell, offset, given.size, near, found)
+        for lane in unsettled[: _places_of_nan(found, given.size, unsettled)]:
+            found[lane] = _searched(guide, rows, cell[lane], t[lane])
+        for k in range(given.size):
+            found[k] = max(found[k], 0.0)
     return values
+
+
+@inlined
+def _places_of_nan(values: Floats, size: int, places: Key) -> Any:
+    """Their number. Listing them first saves a branch that would often be guessed wrong."""
+    number = np.uint64(0)
+    for k in range(size):
+        places[number] = k
+        number += np.uint64(np.isnan(values[k]))
+    return number
 
 
 @compiled
@@ -187,11 +206,7 @@ def _sums_in_lanes(
                 unsettled |= np.isnan(own)
                 so_far, most = total[k], largest[k]
                 total[k], largest[k] = so_far if np.isnan(own) else so_far + own, own if own > most else most
-            waiting = np.uint64(0)
-            for k in range(busy if unsettled else 0):
-                lanes[waiting] = k
-                waiting += np.uint64(np.isnan(amount[k]))
-            for lane in lanes[:waiting]:
+            for lane in lanes[: _places_of_nan(amount, busy if unsettled else 0, lanes)]:
                 own = _searched(guide, rows, cell[lane], t[lane])
                 total[lane], largest[lane] = total[lane] + own, max(own, largest[lane])
         for k in range(places.size):
