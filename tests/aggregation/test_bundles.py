@@ -22,6 +22,7 @@ RETENTION = 300.0
 """Seven in 100,000 claims reach it."""
 COVER = {"type": "excess_of_loss", "attachment": RETENTION}
 WILD = {"family": "lomax", "shape": 5, "scale": 4}
+PRICES = {"process": "mean_reverting", "mean": 0.03, "std": 0.02, "reversion": 0.4}
 LEVELS = np.array([0.002, 0.05, 0.25, 0.5, 0.75, 0.95, 0.995])
 YEARS = 2**16
 
@@ -187,8 +188,9 @@ def test_the_largest_claims_keep_their_ranks_when_the_count_or_the_floor_changes
         (poisson_line(10_000, SEVERITY), {"treaties": [COVER | {"attachment": 2}]}),
         (poisson_line(10_000, SEVERITY), {"aggregation": {"years": 1000, "draw_claims": True}}),
         (poisson_line(10_000, SEVERITY), {"dependence": {"multiplier": {"distribution": WILD}}}),
+        (poisson_line(10_000, SEVERITY) | {"indexed_by": "prices"}, {"drivers": {"prices": PRICES}}),
     ],
-    ids=["few claims", "a low layer", "on request", "a wild multiplier"],
+    ids=["few claims", "a low layer", "on request", "a wild multiplier", "an index"],
 )
 def test_every_claim_is_drawn_where_bundles_do_not_serve(line, more):
     assert not is_bundled(position(line, **more))

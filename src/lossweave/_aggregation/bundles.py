@@ -104,7 +104,7 @@ class Bundles:
 
     def quantiles(self, levels: Floats) -> Floats:
         """Of a bundle's sum."""
-        return self.lattice[_kernels.steps_below(*self._steps, _as_scores(levels))]
+        return floats(self.lattice[_kernels.steps_below(*self._steps, _as_scores(levels))])
 
     @cached_property
     def lattice(self) -> Floats:
