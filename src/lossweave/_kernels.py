@@ -68,11 +68,30 @@ def _searched(guide: Guide, rows: Floats, cell: np.uint64, t: float) -> Any:
 @compiled
 def values_at(cells: Floats, guide: Guide, rows: Floats, tails: Floats) -> Floats:
     """The first side serves numbers under a half, and the second one less those above."""
-    values = np.empty(tails.size)
-    for k in range(tails.size):
-        t = min(max(min(tails[k], 1 - tails[k]), SMALLEST), _UNDER_HALF)
-        values[k] = max(_look_up(cells, guide, rows, int(tails[k] >= 0.5), t), 0.0)
+    values, unsettled = np.empty(tails.size), np.empty(_LANES, np.uint64)
+    cell, t = np.empty(_LANES, np.uint64), np.empty(_LANES)
+    offset, near = np.empty(_LANES), np.empty(4 * _LANES)
+    for first in range(0, tails.size, _LANES):
+        given, found = tails[first : first + _LANES], values[first : first + _LANES]
+        for k in range(given.size):
+            t[k] = min(max(min(given[k], 1 - given[k]), SMALLEST), _UNDER_HALF)
+            cell[k], offset[k] = _place(int(given[k] >= 0.5), t[k])
+        _cubics(cells, cell, offset, given.size, near, found)
+        for lane in unsettled[: _places_of_nan(found, given.size, unsettled)]:
+            found[lane] = _searched(guide, rows, cell[lane], t[lane])
+        for k in range(given.size):
+            found[k] = max(found[k], 0.0)
     return values
+
+
+@inlined
+def _places_of_nan(values: Floats, size: int, places: Key) -> Any:
+    """Their number. Listing them first saves a branch that would often be guessed wrong."""
+    number = np.uint64(0)
+    for k in range(size):
+        places[number] = k
+        number += np.uint64(np.isnan(values[k]))
+    return number
 
 
 @compiled
@@ -187,11 +206,7 @@ def _sums_in_lanes(
                 unsettled |= np.isnan(own)
                 so_far, most = total[k], largest[k]
                 total[k], largest[k] = so_far if np.isnan(own) else so_far + own, own if own > most else most
-            waiting = np.uint64(0)
-            for k in range(busy if unsettled else 0):
-                lanes[waiting] = k
-                waiting += np.uint64(np.isnan(amount[k]))
-            for lane in lanes[:waiting]:
+            for lane in lanes[: _places_of_nan(amount, busy if unsettled else 0, lanes)]:
                 own = _searched(guide, rows, cell[lane], t[lane])
                 total[lane], largest[lane] = total[lane] + own, max(own, largest[lane])
         for k in range(places.size):
@@ -224,6 +239,30 @@ def uniforms(key: Key, years: Ints, counts: Ints) -> Floats:
             draws[place] = side + (1 - 2 * side) * _distance(bits)
             place += _ONE
     return draws
+
+
+def least_hazards(key: Key, years: Ints, counts: Ints, share: float) -> tuple[Ints, Floats]:
+    """Of each year's so many exponential draws, those in the lowest `share`: how many, and they in order."""
+    expected, numbers = share * float(counts.sum()), np.zeros(counts.size, np.int64)
+    hazards = np.empty(int(expected + 12 * expected**0.5) + 100)  # Too few with a chance under 1e-30.
+    _least_hazards(key, years, np.ascontiguousarray(counts), -np.log1p(-share), numbers, hazards)
+    return numbers, hazards[: numbers.sum()]
+
+
+@compiled
+def _least_hazards(key: Key, years: Ints, counts: Ints, most: float, numbers: Ints, hazards: Floats) -> None:
+    """Its logarithm is the system's, whose last bit may differ between machines as the tables' own can."""
+    place = 0
+    for k in range(counts.size):
+        s0, s1 = _split_mix(key[0], np.uint64(years[k])), _split_mix(key[1], np.uint64(years[k]))
+        hazard = 0.0
+        for left in range(counts[k], 0, -1):
+            bits, s0, s1 = _next(s0, s1)
+            side = np.float64(bits & _ONE)
+            hazard -= np.log(side + (1 - 2 * side) * _distance(bits)) / left
+            if hazard >= most or place == hazards.size:
+                break
+            hazards[place], numbers[k], place = hazard, numbers[k] + 1, place + 1
 
 
 @compiled
