@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lossweave._arrays import Floats, floats
-from lossweave._compiled import compiled
+from lossweave._compiled import compiled, inlined
 
 Ranks = NDArray[np.int32]
 
@@ -23,9 +23,9 @@ def kendall_matrix(table: Floats, workers: int = 1) -> Floats:
         )
 
     def score(column: int) -> None:
-        first = ranks[column][orders[column]]
-        for other in range(column + 1, columns):
-            scores[column, other] = scores[other, column] = _concordance(first, ranks[other], orders[column])
+        later = slice(column + 1, None)
+        found = _concordances(ranks[column][orders[column]], ranks[later], orders[column])
+        scores[column, later] = scores[later, column] = found
 
     with ThreadPoolExecutor(workers) as pool:
         each = pool.map if workers > 1 else map
@@ -38,7 +38,9 @@ def kendall_matrix(table: Floats, workers: int = 1) -> Floats:
 def kendall_by_row(first: Floats, second: Floats) -> Floats:
     """Between each row of one table and the same row of the other."""
     (orders, ranks, untied), (_, others, others_untied) = _ranked(first), _ranked(second)
-    scores = list(map(_concordance, np.take_along_axis(ranks, orders, 1), others, orders))
+    scores = np.concatenate(
+        list(map(_concordances, np.take_along_axis(ranks, orders, 1), others[:, None], orders))
+    )
     return floats(scores / np.sqrt(np.where(untied * others_untied > 0, untied * others_untied, np.nan)))
 
 
@@ -54,6 +56,14 @@ def _ranked(values: Floats) -> tuple[Ranks, Ranks, Floats]:
 
 
 @compiled
+def _concordances(first: Ranks, others: Ranks, order: Ranks) -> Floats:
+    scores = np.empty(len(others))
+    for other in range(len(others)):
+        scores[other] = _concordance(first, others[other], order)
+    return scores
+
+
+@inlined
 def _concordance(first: Ranks, second: Ranks, order: Ranks) -> int:
     """Concordant less discordant pairs. `first` is sorted, and `order` is what sorted it.
 

@@ -78,20 +78,6 @@ class LinePeriods:
             (reached.sum(axis=0) + 1) / (_REPLICATES + 1)
         )
 
-    @cached_property
-    def order_signs(self) -> Floats:
-        """For each two periods, the chance that the first is placed higher, less that of the reverse."""
-        low, high = self.places
-        high = np.maximum(high, low + 1e-5)
-
-        def area(a: Floats, b: Floats) -> Floats:
-            return floats(np.maximum(a[:, None] - b[None, :], 0.0) ** 2 / 2)
-
-        higher = (area(high, low) - area(high, high) - area(low, low) + area(low, high)) / np.outer(
-            high - low, high - low
-        )
-        return floats(higher - higher.T)
-
 
 def _rank_bounds(values: Floats) -> tuple[Floats, Floats]:
     return floats((stats.rankdata(values, "min") - 1) / values.size), floats(

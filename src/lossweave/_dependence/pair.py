@@ -5,13 +5,14 @@ Sources: Kreinin, Correlated Poisson Processes and Their Applications in Financi
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy import optimize, special
 
-from lossweave._arrays import Floats
+from lossweave._arrays import Bools, Floats, floats
 from lossweave._dependence.margin import CoarseMargin, Margin, cell_probabilities
 from lossweave._dependence.measures import Measure, uses_ranks
 from lossweave.copulas import Copula
@@ -19,6 +20,12 @@ from lossweave.copulas.elliptical import EllipticalCopula
 
 _WIDTH, _NARROW_WIDTH = 0.12, 0.03
 _NO_TIES = 1e-11
+
+
+def free_of_marginals(margins: Sequence[Margin], measure: Measure) -> Bools:
+    """For each pair in turn, whether its measure depends on the copula alone."""
+    ties = floats([margin.chance_of_tie for margin in margins])
+    return (np.add.outer(ties, ties)[np.triu_indices(ties.size, 1)] < _NO_TIES) & uses_ranks(measure)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,9 +91,9 @@ class Pair:
     def _is_degenerate(self) -> bool:
         return self.first.is_constant or self.second.is_constant
 
-    @property
+    @cached_property
     def _is_free_of_marginals(self) -> bool:
-        return uses_ranks(self.measure) and self.first.chance_of_tie + self.second.chance_of_tie < _NO_TIES
+        return bool(free_of_marginals([self.first, self.second], self.measure)[0])
 
     @property
     def _untied(self) -> float:

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from lossweave._arrays import Bools, Floats, Ints, floats
+from lossweave._dependence.concordance import Concordance
 from lossweave._dependence.estimation import MOST_GROUPS, Estimate, with_intervals
 from lossweave._dependence.levelling import LinePeriods
 from lossweave._dependence.measures import (
@@ -40,27 +41,30 @@ class Periods:
     def per_year(self) -> int:
         return len(self.coming[0])
 
+    @cached_property
+    def places(self) -> tuple[Floats, Floats]:
+        """Bounds on each period's place in its own distribution, with a column for each line."""
+        lower, upper = zip(*(line.places for line in self.lines), strict=True)
+        return np.column_stack(lower), np.column_stack(upper)
+
     def observed(self) -> dict[str, Estimate]:
         """Between the periods themselves. With nothing to take out, these are the usual sample measures."""
-        size = self.years.size
-        signs = np.stack([line.order_signs for line in self.lines], axis=-1)
+        groups = np.arange(self.years.size) % MOST_GROUPS if self.per_year == 1 else self._groups
+        concordance = Concordance(*self.places, groups)
         levelled = np.column_stack([line.at_weights(1 / self.per_year) for line in self.lines])
 
         def statistics(kept: Bools) -> dict[str, Floats]:
-            pairs = signs[np.ix_(kept, kept)]
-            centred_ranks, flat = pairs.sum(axis=1) / (2 * kept.sum()), pairs.reshape(-1, len(self.lines))
+            centred_ranks = concordance.centred_ranks(kept)
             coefficients = covariance_coefficients(levelled[kept])
             return {
-                "kendall": cosines(flat.T @ flat),
+                "kendall": cosines(concordance.products(kept)),
                 "spearman": cosines(centred_ranks.T @ centred_ranks),
                 "pearson": cosines(coefficients),
                 "covariance_coefficient": coefficients,
                 TAIL: tail_concentration(centred_ranks + 0.5),
             }
 
-        return with_intervals(
-            statistics, np.arange(size) % MOST_GROUPS if self.per_year == 1 else self._groups
-        )
+        return with_intervals(statistics, groups)
 
     def annual(self) -> dict[str, Estimate]:
         """Between synthetic years."""
@@ -90,9 +94,7 @@ class Periods:
 
     def lines_with_year_effects(self) -> list[int]:
         """The lines whose periods move together within a year, which resampling single periods would lose."""
-        scores = np.column_stack(
-            [special.ndtri((np.add(*line.places) / 2).clip(1e-3, 1 - 1e-3)) for line in self.lines]
-        )
+        scores = special.ndtri((np.add(*self.places) / 2).clip(1e-3, 1 - 1e-3))
         p_values = year_effect_p_values(scores, self.years)
         return [int(line) for line in np.flatnonzero(p_values < 0.01 / len(self.lines))]
 

@@ -5,7 +5,7 @@ products of each marginal's own Hermite coefficients.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import special
@@ -69,16 +69,8 @@ class NormalSeries:
         return np.where(self._holds(latent), self._sum(latent, np.arange(latent.size)), np.nan)
 
     def latent(self, correlation: Floats) -> Floats:
-        def miss(latent: Floats, pairs: Floats) -> Floats:
-            chosen = pairs.astype(np.int64)
-            return self._sum(latent, chosen) - correlation[chosen]
-
-        ends = np.full(correlation.size, 0.999)
-        found = elementwise.find_root(
-            miss, (-ends, ends), args=(floats(np.arange(ends.size)),), tolerances={"xatol": 1e-12}
-        )
-        latent = np.where(correlation == 0, 0.0, found.x)
-        return np.where(found.success & self._holds(latent), latent, np.nan)
+        latent = np.where(correlation == 0, 0.0, roots(self._sum, correlation, 0.999))
+        return np.where(self._holds(latent), latent, np.nan)
 
     def _holds(self, latent: Floats) -> Bools:
         """By Cauchy and Schwarz, the terms left out add up to no more than this."""
@@ -89,3 +81,38 @@ class NormalSeries:
         for terms in self._terms[::-1]:
             total = (total + terms[pairs]) * latent
         return total
+
+
+def roots(curves: Callable[[Floats, Ints], Floats], targets: Floats, end: float) -> Floats:
+    """Where each pair's curve meets its target, within ± `end`; NaN if it does not."""
+
+    def miss(latent: Floats, pairs: Floats) -> Floats:
+        chosen = pairs.astype(np.int64)
+        return curves(latent, chosen) - targets[chosen]
+
+    ends = np.full(targets.size, end)
+    found = elementwise.find_root(
+        miss, (-ends, ends), args=(floats(np.arange(ends.size)),), tolerances={"xatol": 1e-12}
+    )
+    return np.where(found.success, found.x, np.nan)
+
+
+def extreme_taus(margins: Sequence[Margin], direction: int) -> Floats:
+    """Kendall's tau-b when each line rises, or falls, with each other one. Only ties keep it from ±1."""
+    edges = [special.ndtr(np.concatenate([[-np.inf], margin.cuts, [np.inf]])) for margin in margins]
+    atoms = [floats([own[:-1], own[1:]])[:, margin.tied] for own, margin in zip(edges, margins, strict=True)]
+    owners = np.repeat(np.arange(len(margins)), [own.shape[1] for own in atoms])
+    starts, ends = np.hstack(atoms) if direction > 0 else 1 - np.hstack(atoms)[::-1]
+    tied_in_both = []
+    for own, margin in zip(edges, margins, strict=True):
+        # Each atom of the others meets part of a first cell, some whole cells, and part of a last one.
+        first, last = (np.searchsorted(own[1:-1], points) for points in (starts, ends))
+        whole = np.append(0.0, np.cumsum(margin.tied * np.diff(own) ** 2))
+        squares = margin.tied[first] * (np.minimum(own[first + 1], ends) - starts) ** 2
+        squares += (last > first) * (
+            whole[last] - whole[first + 1] + margin.tied[last] * (ends - own[last]) ** 2
+        )
+        tied_in_both.append(np.bincount(owners, squares, len(margins)))
+    untied = 1 - floats([margin.chance_of_tie for margin in margins])
+    taus = (untied[:, None] + untied - 1 + floats(tied_in_both)) / np.sqrt(np.outer(untied, untied))
+    return floats(direction * np.minimum(taus, 1.0))

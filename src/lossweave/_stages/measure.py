@@ -1,7 +1,8 @@
 """Measure: how the lines moved together, in their counts, their totals and within events."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import combinations
 from typing import NamedTuple
 
@@ -16,12 +17,13 @@ from lossweave._dependence import FEWEST_OBSERVATIONS, Estimate, Periods, estima
 from lossweave._dependence.estimation import Z95
 from lossweave._experience.fits import ObservedEvents
 from lossweave._experience.periods import Observed, automatic_period, cut_into_periods, exposed_periods
-from lossweave._findings import Findings, Row
+from lossweave._findings import Findings
 from lossweave._fitting.copula_sample import RankSample
 from lossweave._portfolio import Risk
 from lossweave._portfolio.group import Independent, On
 from lossweave._progress import announce
 from lossweave._stages.fit import Fitted
+from lossweave._tables.estimates import PairEstimates
 from lossweave._wording import listed
 from lossweave.errors import InputError
 
@@ -37,19 +39,26 @@ _MOST_EVENTS = 100_000
 class Measured:
     evidence: Mapping[str, Evidence]
     """By the name of the group, for what it joins."""
-    findings: Findings
+    estimates: Sequence[PairEstimates]
+    said: Findings
+
+    @cached_property
+    def findings(self) -> Findings:
+        return replace(
+            self.said, tables={"dependence": [row for own in self.estimates for row in own.rows()]}
+        )
 
 
 class _Found(NamedTuple):
     evidence: Evidence | None = None
-    rows: Sequence[Row] = ()
+    tables: Sequence[PairEstimates] = ()
     warnings: Sequence[str] = ()
 
 
 def measure(inputs: Inputs, fitted: Fitted) -> Measured:
     announce("Measuring dependence")
     fitted = fitted.central
-    evidence, rows, warnings = dict[str, Evidence](), list[Row](), list[str]()
+    evidence, tables, warnings = dict[str, Evidence](), list[PairEstimates](), list[str]()
     notes: list[str] = []
     for plan in (group.plan for group in inputs.groups if group.plan.on != "waiting"):
         # A section for all the lines also shows how they move together in the other places.
@@ -58,7 +67,7 @@ def measure(inputs: Inputs, fitted: Fitted) -> Measured:
         )
         for on in places:
             found = _of(plan, on, inputs, fitted)
-            rows += found.rows
+            tables += found.tables
             if on == plan.on and found.evidence:
                 evidence[plan.name] = found.evidence
                 warnings += found.warnings if plan.target is None and plan.is_left_to_solve else ()
@@ -67,7 +76,7 @@ def measure(inputs: Inputs, fitted: Fitted) -> Measured:
             own, said = with_reserves(evidence.get(plan.name), members, inputs)
             evidence |= {plan.name: own} if own else {}
             notes += said.notes
-    return Measured(evidence, Findings({"dependence": rows}, tuple(warnings), notes=tuple(notes)))
+    return Measured(evidence, tables, Findings(warnings=tuple(warnings), notes=tuple(notes)))
 
 
 def observed_members(plan: Plan, on: On, inputs: Inputs, fitted: Fitted) -> list[Observed | None]:
@@ -96,7 +105,7 @@ class _Stretch(NamedTuple):
 
     periods: Periods
     annual: Mapping[str, Estimate]
-    rows: list[Row]
+    tables: list[PairEstimates]
     warnings: list[str]
 
 
@@ -115,17 +124,16 @@ def _by_period(members: Sequence[Observed | None], on: On, plan: Plan, inputs: I
         alike.setdefault((exposed[i] & exposed[j]).tobytes(), []).append((i, j))
 
     longest = max(key.count(1) for key in alike)
-    estimates, rows, warnings = dict[str, Floats](), list[Row](), list[str]()
+    estimates, tables, warnings = dict[str, Floats](), list[PairEstimates](), list[str]()
     ranks: tuple[RankSample | None, float] = (None, 1.0)
     for key, pairs in alike.items():
         places = [row for row in known if exposed[row][np.frombuffer(key, bool)].all()]
         if not key.count(1) or not (stretch := _stretch([known[row] for row in places], on, period, plan)):
             continue
-        named = {(names[i], names[j]) for i, j in pairs}
-        rows += [row for row in stretch.rows if (row["line_a"], row["line_b"]) in named]
         warnings += stretch.warnings
         first, second = np.array(pairs).T
         own = np.searchsorted(places, first), np.searchsorted(places, second)
+        tables += [table.of_pairs(*own) for table in stretch.tables]
         for name, estimate in stretch.annual.items():
             matrix = estimates.setdefault(name, np.full((3, size, size), np.nan))
             matrix[:, places, places] = np.diag(estimate.value)
@@ -144,7 +152,7 @@ def _by_period(members: Sequence[Observed | None], on: On, plan: Plan, inputs: I
         warnings += said
     is_blank &= matrices["kendall"] <= 0
     matrices = {name: np.where(is_blank, np.nan, own) for name, own in matrices.items()}
-    return _Found(Evidence(matrices, *ranks), rows, tuple(dict.fromkeys(warnings)))
+    return _Found(Evidence(matrices, *ranks), tables, tuple(dict.fromkeys(warnings)))
 
 
 def _shrunk(
@@ -173,22 +181,22 @@ def _stretch(lines: list[Observed], on: On, period: Period, plan: Plan) -> _Stre
     if (periods := cut_into_periods(lines, on, period)) is None:
         return None
     names, observed, warnings = [line.name for line in lines], periods.observed(), []
-    rows = list(_rows(on, period, "observed", names, observed, periods.years.size))
+    tables = [PairEstimates.of(on, period, "observed", names, observed, periods.years.size)]
 
     if period != "year" and (lasting := periods.lines_with_year_effects()):
         subject = f"The {period}s of {listed(names[line] for line in lasting)} move together within a year"
         years = cut_into_periods(lines, on, "year")
         if plan.period == "auto" and years and years.years.size >= _YEARS_TO_STAND_ALONE:
             period, periods, observed = "year", years, years.observed()
-            rows += _rows(on, period, "observed", names, observed, periods.years.size)
+            tables.append(PairEstimates.of(on, period, "observed", names, observed, periods.years.size))
             warnings.append(f"{subject}, so dependence is measured on only {periods.years.size} whole years.")
         else:
             warnings.append(f"{subject}. Dependence between whole years may be stronger than that measured.")
 
     annual = observed if period == "year" else periods.annual()
     if period != "year":
-        rows += _rows(on, "year", f"resampled {period}s", names, annual, periods.years.size)
-    return _Stretch(periods, annual, rows, warnings)
+        tables.append(PairEstimates.of(on, "year", f"resampled {period}s", names, annual, periods.years.size))
+    return _Stretch(periods, annual, tables, warnings)
 
 
 def _doubtful_relief(tau: Estimate, names: list[str]) -> list[str]:
@@ -220,9 +228,7 @@ def _period(lines: Sequence[Observed], plan: Plan, inputs: Inputs) -> Period:
 
 def _ranks(periods: Periods) -> tuple[RankSample, float]:
     if periods.per_year == 1:
-        lower, upper = (
-            np.column_stack(bounds) for bounds in zip(*(line.places for line in periods.lines), strict=True)
-        )
+        lower, upper = periods.places
         return RankSample(lower.clip(0, 1 - 1e-9), upper.clip(1e-9, 1)), 1.0
     # The shape of the years' dependence rests on the few extreme periods, so these count as a third each.
     return RankSample.of(
@@ -231,7 +237,7 @@ def _ranks(periods: Periods) -> tuple[RankSample, float]:
 
 
 def _within_events(observed: ObservedEvents, names: list[str]) -> _Found:
-    hit, rows = ~np.isnan(observed.amounts), list[Row]()
+    hit, tables = ~np.isnan(observed.amounts), list[PairEstimates]()
     matrices: dict[str, Floats] = {}
     meets = hit.T.astype(float) @ hit > 0
     for i, j in index_pairs(len(names)):
@@ -239,30 +245,11 @@ def _within_events(observed: ObservedEvents, names: list[str]) -> _Found:
         if len(both) >= FEWEST_OBSERVATIONS:
             both = both[:: -(-len(both) // _MOST_EVENTS)]
             estimates = estimate_rows(both)
-            rows += _rows("events", "event", "observed", [names[i], names[j]], estimates, len(both))
+            tables.append(
+                PairEstimates.of("events", "event", "observed", [names[i], names[j]], estimates, len(both))
+            )
             for name, estimate in estimates.items():
                 matrix = matrices.setdefault(name, np.where(meets, np.nan, 0.0))
                 matrix[i, j] = matrix[j, i] = estimate.value[0, 1]
     ranks = RankSample.of(observed.amounts, observed.censored) if len(names) > 1 else None
-    return _Found(Evidence(matrices, ranks, censored=bool(observed.censored.any())), rows)
-
-
-def _rows(
-    on: On, period: str, source: str, names: list[str], estimates: Mapping[str, Estimate], n: int
-) -> Iterator[Row]:
-    for i, j in index_pairs(len(names)):
-        shared = {
-            "on": on,
-            "period": period,
-            "source": source,
-            "line_a": names[i],
-            "line_b": names[j],
-            "n": n,
-        }
-        for name, (value, lower, upper) in estimates.items():
-            yield shared | {
-                "measure": name,
-                "estimate": value[i, j],
-                "lower": lower[i, j],
-                "upper": upper[i, j],
-            }
+    return _Found(Evidence(matrices, ranks, censored=bool(observed.censored.any())), tables)

@@ -5,6 +5,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
@@ -27,6 +28,7 @@ def panel_rule(edges: Floats, order: int) -> tuple[Floats, Floats]:
 
 # The panels shrink towards 0, where the integrand has a thin layer.
 _FROM_BOUND = panel_rule(np.append(0.0, 3.0 ** np.arange(-7, 1)), 7)
+_SHORT_STEP = panel_rule(floats([0, 1]), 4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +87,13 @@ class EllipticalCopula(Copula):
         if abs(rho) < 1:
             excess -= self._over_angles(first, sign * second, 0.0, math.acos(abs(rho)), _FROM_BOUND)
         return floats(sign * excess)
+
+    def excess_by_rho(self, scores: Floats, rhos: Floats) -> Floats:
+        """The family's `excess` on a square grid at each of these rising, closely spaced correlations."""
+        first, second, angles = scores[:, None], scores[None, :], np.arccos(rhos)
+        steps = [self._over_angles(first, second, b, a - b, _SHORT_STEP) for a, b in pairwise(angles)]
+        rises, weakest = np.cumsum([np.zeros_like(steps[0]), *steps], axis=0), np.abs(rhos).argmin()
+        return floats(rises - rises[weakest] + self.pair_with(rhos[weakest]).excess(scores, scores))
 
     def cdf_at(self, scores: Floats) -> Floats:
         if self.dimension == 2:
