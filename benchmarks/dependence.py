@@ -42,7 +42,9 @@ def count_lines(rng: np.random.Generator) -> None:
     lines = {f"line {k}": line(k, mean) for k, mean in enumerate(np.geomspace(1, 200, 100).tolist())}
 
     def seconds(**keys: object) -> float:
-        document = {"lines": lines, "dependence": {"counts": {"matrix": target, **keys}}}
+        # The t copula falls a little short of this target, so its time includes the repair.
+        section = {"matrix": target, "if_inadmissible": "repair", **keys}
+        document = {"lines": lines, "dependence": {"counts": section}}
         return best_of(3, lambda: prepare(open_model(document)))[0]
 
     normal = {measure: seconds(measure=measure, model="gaussian") for measure in ("pearson", "kendall")}

@@ -132,7 +132,7 @@ def _by_period(members: Sequence[Observed | None], on: On, plan: Plan, inputs: I
             continue
         warnings += stretch.warnings
         first, second = np.array(pairs).T
-        own = np.searchsorted(places, first), np.searchsorted(places, second)
+        own = tuple(np.searchsorted(places, [first, second]))
         tables += [table.of_pairs(*own) for table in stretch.tables]
         for name, estimate in stretch.annual.items():
             matrix = estimates.setdefault(name, np.full((3, size, size), np.nan))
