@@ -133,7 +133,7 @@ def relative_error(simulated: Simulated, levels: Sequence[float]) -> float:
 
 def most_years(position: Position) -> int:
     lines, scenarios = len(position.portfolio.leaves), position.scenarios
-    claims_a_year = max(scenarios.expected_claims, 1.0) if scenarios.draws_claims else 1.0
+    claims_a_year = max(scenarios.draws, 1.0) if scenarios.draws_claims else 1.0
     return int(
         min(_limits.MAX_YEARS, _limits.MAX_LINE_YEARS / lines, _limits.MAX_SIMULATED_CLAIMS / claims_a_year)
     )

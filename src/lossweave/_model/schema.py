@@ -89,7 +89,8 @@ class AggregationSection(Section):
     draw_claims: bool = Field(
         False,
         description=(
-            "With dependence on totals: draw the claims all the same, for their number and the largest event."
+            "Draw every claim: with dependence on totals, for their number and the largest event; and for a "
+            "line with many, in place of bundles."
         ),
     )
 
