@@ -68,7 +68,7 @@ class Average:
         """`worth` is that of a claim, as a share of an independent one's."""
         start, ladder = min(floor, float(sample.thresholds.min())), _ladder(sample, prior)
         bands = Bands.of(sample, start, floats(list(ladder)))
-        whole = candidates.families(float(np.log(np.median(sample.amounts))), prior)
+        whole = candidates.families(float(np.log(_median(sample.ordered))), prior)
         tails = dict(_tails(sample, ladder, prior))
         posteriors = [Posterior.of(own, bands, worth) for own in (*whole, *tails)]
         weights = _weights(posteriors, list(whole.values()), list(tails.values()), bands.edges.size - 1)
@@ -128,7 +128,7 @@ class Average:
 
 def _ladder(sample: Sample, prior: TailPrior) -> dict[float, float]:
     """Rising thresholds, each with the prior chance that a new tail starts there."""
-    ordered, settled = np.sort(sample.amounts), np.sort(sample.amounts[~sample.censored])
+    ordered, settled = sample.ordered, sample.settled
     above = _LARGE * sample.size / 2.0 ** np.arange(math.log2(sample.size) + 1)
     thresholds = np.unique(between_claims(ordered, (sample.size - above).astype(np.int64).clip(1) - 1))
     claims = settled.size - np.searchsorted(settled, thresholds)
@@ -150,10 +150,17 @@ def _tails(sample: Sample, ladder: dict[float, float], prior: TailPrior) -> Iter
 
 def _median_excess(sample: Sample, threshold: float) -> float:
     """As the claims under the threshold foretell it: the step that last halved their number, grown."""
-    above = sample.amounts[sample.amounts > threshold]
-    rank = max(sample.size - 2 * above.size, 0)
-    step = threshold - float(np.partition(sample.amounts, rank)[rank])
-    return _GROWTH_OF_STEPS * max(step, float(np.median(above) - threshold) / 4)  # A heap leaves no step.
+    above = _above(sample, threshold)
+    step = threshold - float(sample.ordered[max(sample.size - 2 * above.size, 0)])
+    return _GROWTH_OF_STEPS * max(step, (_median(above) - threshold) / 4)  # A heap leaves no step.
+
+
+def _above(sample: Sample, threshold: float) -> Floats:
+    return sample.ordered[np.searchsorted(sample.ordered, threshold, side="right") :]
+
+
+def _median(ordered: Floats) -> float:
+    return float(ordered[(ordered.size - 1) // 2] + ordered[ordered.size // 2]) / 2
 
 
 def _weights(
@@ -163,7 +170,7 @@ def _weights(
     log_weights = np.log(of_families)
     for tail, chance in zip(posteriors[log_weights.size :], chances, strict=True):
         so_far = log_weights + [own.log_evidence(tail.first) for own in posteriors[: log_weights.size]]
-        starting = special.logsumexp(so_far) + math.log(chance)
+        starting = np.logaddexp.reduce(so_far) + math.log(chance)
         log_weights = np.append(log_weights + math.log1p(-chance), starting)
     weights: list[float] = special.softmax(
         log_weights + [own.log_evidence(last_edge) for own in posteriors]
@@ -211,7 +218,7 @@ def _member(posterior: Posterior, weight: float, sample: Sample) -> Member:
     own = posterior.candidate
     has_xi = own.family in ("lomax", "pareto", "generalized_pareto")
     xi = float(posterior.weights @ posterior.shapes) if has_xi else math.nan
-    return Member(own.family, own.threshold, int((sample.amounts > own.threshold).sum()), weight, xi)
+    return Member(own.family, own.threshold, _above(sample, own.threshold).size, weight, xi)
 
 
 def _far_steps(sample: Sample) -> Floats:
@@ -221,7 +228,9 @@ def _far_steps(sample: Sample) -> Floats:
 
 
 def _accumulated(rises: Floats) -> Floats:
-    return floats(np.cumsum(np.insert(rises, 0, 0.0, axis=-1), axis=-1))
+    hazards = np.zeros((*rises.shape[:-1], rises.shape[-1] + 1))
+    rises.cumsum(axis=-1, out=hazards[..., 1:])
+    return hazards
 
 
 def _rounded(amounts: Floats) -> Floats:

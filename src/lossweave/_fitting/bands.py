@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lossweave._arrays import Floats, Ints, floats
-from lossweave._fitting.sample import Sample, product_limit
+from lossweave._fitting.sample import Sample, product_limit, runs_of
 
 _EVEN_BANDS, _FEWEST_IN_BAND, _THINNING = 40, 4, 1.3
 _MOST_BANDS_IN_SPAN = 60
@@ -37,9 +37,9 @@ class Bands:
     def of(cls, sample: Sample, start: float, cuts: Floats) -> "Bands":
         """`start` is the lowest amount that is modelled, and `cuts` are to be among the edges."""
         edges = _edges(sample, start, cuts)
-        logs, settled = np.log(edges), np.sort(sample.amounts[~sample.censored])
+        logs, settled = np.log(edges), sample.settled
         entries = np.sort(np.log(np.maximum(sample.thresholds, edges[0])))
-        exits = np.sort(np.log(sample.amounts))
+        exits = np.log(sample.ordered)
         widths = np.diff(logs)
         passed = np.diff(_limited_sums(exits, logs) - _limited_sums(entries, logs)).clip(0)
         exposure = np.divide(passed, widths, out=np.zeros(widths.size), where=widths > 0)
@@ -63,7 +63,7 @@ class Bands:
         terms = self.claims[first:] * np.log(rises) - self.exposure[first:] * rises
         if first == 0:
             terms[..., 0] -= self.from_zero * hazards[..., 0]
-        return floats(np.nan_to_num(terms, nan=-1e100))
+        return floats(terms if np.isfinite(terms).all() else np.nan_to_num(terms, nan=-1e100))
 
 
 def between_claims(ordered: Floats, ranks: Ints) -> Floats:
@@ -74,7 +74,7 @@ def between_claims(ordered: Floats, ranks: Ints) -> Floats:
 
 
 def _edges(sample: Sample, start: float, cuts: Floats) -> Floats:
-    ordered, size, spread = np.sort(sample.amounts), sample.size, max(sample.log_moments[1], 1e-6)
+    ordered, size, spread = sample.ordered, sample.size, max(sample.log_moments[1], 1e-6)
     spread = spread if size > 4 else max(spread, 0.5)
     evenly = np.arange(0, size, max(size / _EVEN_BANDS, _FEWEST_IN_BAND))[1:]
     from_top = _FEWEST_IN_BAND * _THINNING ** np.arange(math.log(max(size / 16, 1), _THINNING))
@@ -86,8 +86,8 @@ def _edges(sample: Sample, start: float, cuts: Floats) -> Floats:
     logs, widest = np.log(coarse), max(spread / 4, math.log(high / low) / _MOST_BANDS_IN_SPAN)
     parts = np.ceil(np.diff(logs) / widest).astype(np.int64)
     within = [np.geomspace(a, b, n + 1)[1:-1] for a, b, n in zip(coarse, coarse[1:], parts, strict=False)]
-    values, repeats = np.unique(sample.amounts[~sample.censored], return_counts=True)
-    heaps = values[repeats >= max(_LEAST_HEAP * size, _FEWEST_IN_HEAP)]
+    firsts, repeats = runs_of(sample.settled)
+    heaps = sample.settled[firsts[repeats >= max(_LEAST_HEAP * size, _FEWEST_IN_HEAP)]]
     distinct = np.unique(
         np.concatenate([coarse, *within, heaps, start * _BELOW_THRESHOLD[: 4 * (start > 0)]])
     )

@@ -61,10 +61,12 @@ def _weibull(log_shape: Floats, x: Floats) -> Floats:
 def _gamma(log_shape: Floats, x: Floats) -> Floats:
     shape = np.exp(log_shape)
     y = x * special.gammainccinv(shape, 0.5)
-    tail = 1 - special.gammainc(shape, y)  # Much quicker than its complement, for small amounts.
-    is_small = tail < 1e-3
-    tail[is_small] = special.gammaincc(np.broadcast_to(shape, y.shape)[is_small], y[is_small])
-    far = y - special.xlogy(shape - 1, y) + special.gammaln(shape) + np.log1p((1 - shape) / y)
+    is_small, shapes = y > special.gammainccinv(shape, 1e-3), np.broadcast_to(shape, y.shape)
+    tail = np.empty(y.shape)
+    # Much quicker than its complement, for small amounts.
+    tail[~is_small] = 1 - special.gammainc(shapes[~is_small], y[~is_small])
+    tail[is_small] = special.gammaincc(shapes[is_small], y[is_small])
+    far = y - (shape - 1) * np.log(y) + special.gammaln(shape) + np.log1p((1 - shape) / y)
     return floats(np.where(tail > 1e-280, -np.log(tail), far))
 
 
@@ -181,7 +183,7 @@ class Posterior:
 
     def log_evidence(self, edge: int) -> float:
         """Of the claims up to the edge at this place."""
-        return float(special.logsumexp(self.log_masses[:, edge - self.first]))
+        return float(np.logaddexp.reduce(self.log_masses[:, edge - self.first]))
 
     @property
     def weights(self) -> Floats:

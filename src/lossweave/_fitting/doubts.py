@@ -68,7 +68,7 @@ def doubts(law: AmountFamily, fit: Fit[AmountFamily], sample: Sample, name: str)
 def doubts_of_average(average: Average, sample: Sample) -> Iterator[str]:
     """Whether the largest claims ask for a heavier tail than the prior allows."""
     prior, largest = average.prior, max(average.members, key=lambda own: own.weight)
-    start = max(largest.threshold, float(np.quantile(sample.amounts, 0.7)))
+    start = max(largest.threshold, float(np.quantile(sample.ordered, 0.7)))
     if (large := sample.above(start)).size < _FEW_CLAIMS / 2:
         return
     free = fit_family(GeneralizedPareto, large, floor=start)

@@ -40,13 +40,13 @@ class CountSample:
         return float(self.counts.sum() / self.weights.sum())
 
     def log_likelihood(self, law_at: Callable[[float], Count]) -> float:
+        """`law_at` gives laws of one family, by weight."""
         try:
-            laws = (
-                (law_at(float(weight)), self.counts[self.weights == weight]) for weight in set(self.weights)
-            )
-            return math.fsum(float(law.log_pmf(counts).sum()) for law, counts in laws)
+            by_weight = {weight: law_at(weight) for weight in set(self.weights.tolist())}
         except InputError:
             return -math.inf
+        laws = [by_weight[weight] for weight in self.weights.tolist()]
+        return math.fsum(type(laws[0]).log_pmfs(laws, self.counts))
 
     def mean_error(self, law: Count) -> float:
         """The sandwich standard error of the coming year's mean, with the trend's error in it."""

@@ -76,7 +76,7 @@ def _tail_p(hazards: Floats, sample: Sample) -> float:
     """Two-sided Poisson tests of the claims beyond several high levels, with Bonferroni's correction."""
     expected = floats([claims for claims in (0.02, 0.2, 1, 5, 25, 125) if claims <= sample.size / 5])
     levels = np.log(sample.size / expected)
-    observed = (hazards[:, None] > levels).sum(axis=0)
+    observed = (hazards > levels[:, None]).sum(axis=1)
     # A claim censored under a level counts by its chance of lying beyond it.
     stopped = hazards[sample.censored, None]
     observed = np.round(

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lossweave._arrays import Floats, floats
+from lossweave._arrays import Floats, Ints, floats
 from lossweave._fitting.level import Levels
 from lossweave._fitting.levelling import levelled_amounts
 from lossweave._fitting.likelihood import fit_family
@@ -30,9 +30,10 @@ class Prices(NamedTuple):
     """The growth of the number of claims above their thresholds, for each unit of inflation."""
 
 
-def prices_of(sample: Sample, times: Floats, are_totals: bool) -> Prices:
-    """`times` are those of the claims' years. A change of threshold or limit is no change of prices."""
-    years, place, claims = np.unique(times, return_inverse=True, return_counts=True)
+def prices_of(sample: Sample, times: Floats, month: Ints, are_totals: bool) -> Prices:
+    """`times` are those of the months' years. A change of threshold or limit is no change of prices."""
+    by_month = np.bincount(month, minlength=times.size)
+    years = np.unique(times[by_month > 0])
     if years.size < 2:
         return Prices(None)
     levelled, law, response, lift = levelled_amounts(sample), None, 1.0, 0.0
@@ -42,6 +43,8 @@ def prices_of(sample: Sample, times: Floats, are_totals: bool) -> Prices:
         if law := _simple_law(fewer):
             response, lift = _responses(law, fewer, levelled[some])
     logs = np.log(levelled) / response
+    place = np.searchsorted(years, times)[month]
+    claims = np.array([by_month[times == year].sum() for year in years])
     means = np.bincount(place, logs) / claims
     scatter = float(((logs - means[place]) ** 2).sum())
     within = 1e-8 if are_totals else (scatter + _USUAL_VARIANCE) / (sample.size - years.size + 1)

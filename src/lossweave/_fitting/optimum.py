@@ -33,10 +33,14 @@ def maximize(log_likelihood: Callable[[Floats], float], size: int, observations:
     `log_likelihood` gives -inf or NaN for parameters that are impossible or out of reach.
     """
 
-    def loss(point: Floats) -> float:
+    @lru_cache(maxsize=64)
+    def loss_at(point: tuple[float, ...]) -> float:
         with np.errstate(all="ignore"):
-            value = -log_likelihood(point) / observations
+            value = -log_likelihood(floats(point)) / observations
         return value if math.isfinite(value) else _FAR
+
+    def loss(point: Floats) -> float:
+        return loss_at(tuple(point.tolist()))
 
     @lru_cache(maxsize=2)
     def slopes(point: tuple[float, ...]) -> tuple[Floats, Floats]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from lossweave._arrays import Floats, floats
-from lossweave._fitting.sample import Sample
+from lossweave._fitting.sample import Sample, runs_of
 
 
 def unrounded(recorded: Sample) -> Floats:
@@ -13,11 +13,13 @@ def unrounded(recorded: Sample) -> Floats:
     """
     settled, amounts = np.flatnonzero(~recorded.censored), recorded.amounts.copy()
     order = settled[np.argsort(amounts[settled], kind="stable")]
-    values, firsts, repeats = np.unique(amounts[order], return_index=True, return_counts=True)
+    firsts, repeats = runs_of(recorded.settled)
+    values = recorded.settled[firsts]
     if not 1 < values.size < order.size:
         return amounts
     gaps = np.diff(values, prepend=0.0, append=np.inf)
     reach = np.repeat(np.minimum(gaps[:-1], gaps[1:]) / 2, repeats)
     places = (np.arange(order.size) - np.repeat(firsts, repeats) + 0.5) / np.repeat(repeats, repeats)
-    amounts[order] += (2 * places - 1) * np.minimum(reach, amounts[order] - recorded.thresholds[order])
+    room = recorded.settled - recorded.thresholds[order]
+    amounts[order] = recorded.settled + (2 * places - 1) * np.minimum(reach, room)
     return floats(amounts)

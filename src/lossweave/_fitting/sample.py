@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lossweave._arrays import Bools, Floats, floats
+from lossweave._arrays import Bools, Floats, Ints, floats
 from lossweave.distributions import Amount
 
 JUST_UNDER = 1 - 1e-12
@@ -52,13 +52,14 @@ class Sample:
 
     def thinned(self, most: int) -> "Sample":
         """At most so many claims, evenly spaced by rank, in increasing order."""
-        kept = np.argsort(self.amounts)
-        if self.size > most:
-            kept = kept[((np.arange(most) + 0.5) * self.size / most).astype(np.int64)]
+        ranks = ((np.arange(most) + 0.5) * self.size / most).astype(np.int64)
+        if self.size > most and not (self.censored.any() or np.ptp(self.thresholds)):
+            return Sample.of(self.ordered[ranks], float(self.thresholds[0]))
+        kept = np.argsort(self.amounts)[ranks if self.size > most else slice(None)]
         return Sample(self.amounts[kept], self.thresholds[kept], self.censored[kept])
 
     def log_likelihood(self, law: Amount) -> float:
-        settled = self.amounts[~self.censored]
+        settled = self.settled
         total = sum(law.log_pdf(settled[i : i + _BATCH]).sum() for i in range(0, settled.size, _BATCH))
         total += law.log_sf(self.amounts[self.censored]).sum()
         thresholds, claims = self._distinct_thresholds
@@ -67,6 +68,15 @@ class Sample:
     def quick_log_likelihood(self, law: Amount) -> float:
         """The log-likelihood, at a cost that does not grow with the number of claims."""
         return self.summary.log_likelihood(law)
+
+    @cached_property
+    def ordered(self) -> Floats:
+        return np.sort(self.amounts)
+
+    @cached_property
+    def settled(self) -> Floats:
+        """The amounts that are not censored, in increasing order."""
+        return np.sort(self.amounts[~self.censored]) if self.censored.any() else self.ordered
 
     @cached_property
     def log_moments(self) -> tuple[float, float]:
@@ -87,6 +97,12 @@ class Sample:
             thresholds, at_thresholds = _condensed(self.thresholds[self.thresholds > 0])
         tails = np.append(limits, thresholds), np.append(at_limits, -at_thresholds)
         return Summary(*_condensed(self.amounts[~self.censored]), *tails)
+
+
+def runs_of(ordered: Floats) -> tuple[Ints, Ints]:
+    """Where each run of equal values starts, and its length."""
+    starts = np.flatnonzero(np.append(ordered.size > 0, ordered[1:] != ordered[:-1]))
+    return starts, np.diff(starts, append=ordered.size)
 
 
 def _condensed(values: Floats) -> tuple[Floats, Floats]:
@@ -111,9 +127,11 @@ def _condensed(values: Floats) -> tuple[Floats, Floats]:
 
 def product_limit(sample: Sample) -> tuple[Floats, Floats]:
     """The distinct settled amounts, and the Kaplan-Meier estimate of the chance of exceeding each."""
-    values, ended = np.unique(sample.amounts[~sample.censored], return_counts=True)
-    not_smaller = sample.size - np.searchsorted(np.sort(sample.amounts), values)
-    not_yet_visible = sample.size - np.searchsorted(np.sort(sample.thresholds), values, side="right")
+    smaller, ended = runs_of(sample.settled)
+    values = sample.settled[smaller]
+    not_smaller = sample.size - smaller - np.searchsorted(np.sort(sample.amounts[sample.censored]), values)
+    higher = np.sort(sample.thresholds[sample.thresholds > values.min(initial=np.inf)])
+    not_yet_visible = higher.size - np.searchsorted(higher, values, side="right")
     # A handful of claims at the lowest thresholds must not decide the whole curve.
     at_risk = np.maximum(not_smaller - not_yet_visible, np.minimum(not_smaller, np.sqrt(sample.size)))
     return values, floats(np.cumprod(1 - ended / at_risk))

@@ -91,7 +91,7 @@ def accept(fit: Fit[AmountFamily], sample: Sample) -> Selection[AmountFamily]:
 def _is_shown(family: type[AmountFamily], sample: Sample, floor: float) -> bool:
     fitted = fitted_parameters(family)
     starts_at_threshold = len(fitted) < len(family.declared())
-    has_enough = (~sample.censored).sum() >= _CLAIMS_NEEDED.get(len(fitted), math.inf)
+    has_enough = sample.settled.size >= _CLAIMS_NEEDED.get(len(fitted), math.inf)
     return bool(has_enough and (floor > 0 or not starts_at_threshold))
 
 

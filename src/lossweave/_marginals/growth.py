@@ -49,10 +49,8 @@ class Growth:
 
     @cached_property
     def prices(self) -> Prices:
-        years = calendar_years(self.calendar.months)[self.month]
-        return prices_of(
-            self.sample, floats(years - calendar_years(self.calendar.coming_months).mean()), self.are_totals
-        )
+        times = calendar_years(self.calendar.months) - calendar_years(self.calendar.coming_months).mean()
+        return prices_of(self.sample, floats(times), self.month, self.are_totals)
 
     def inflation_prior(self, peers: Sequence[Shown]) -> Rates:
         """Before the amounts are seen. Under a threshold, more claims can be higher prices."""

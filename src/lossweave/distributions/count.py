@@ -2,8 +2,9 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -40,6 +41,11 @@ class Count(Family, Tabulated):
         The generating function in this form keeps its digits near t = 0, which is all that matters
         when there are many claims.
         """
+
+    @classmethod
+    def log_pmfs(cls, laws: Sequence[Self], counts: Floats) -> Floats:
+        """Of each whole number under a law of its own. The families that are fitted take all at once."""
+        return floats([law.log_pmf(count) for law, count in zip(laws, counts, strict=True)])
 
     @classmethod
     def guesses(cls, mean: float, variance: float) -> Iterator[dict[str, float]]:

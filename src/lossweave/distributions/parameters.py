@@ -5,7 +5,9 @@ The declarations serve validation, the model file, fitting, the reference page a
 
 import dataclasses
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from numbers import Real
 from typing import Any, ClassVar, Literal
 
@@ -30,7 +32,7 @@ class Range:
     whole: bool = False
 
     def __contains__(self, value: object) -> bool:
-        if isinstance(value, bool) or not isinstance(value, Real) or not _fits_a_float(value):
+        if isinstance(value, bool) or not isinstance(value, (float, Real)) or not _fits_a_float(value):
             return False
         number = float(value)
         inside = self.low <= number <= self.high if self.closed else self.low < number < self.high
@@ -75,7 +77,8 @@ class Family:
     family: ClassVar[str]
 
     @classmethod
-    def declared(cls) -> dict[str, Parameter]:
+    @cache
+    def declared(cls) -> Mapping[str, Parameter]:
         return {field.name: field.metadata["parameter"] for field in dataclasses.fields(cls)}
 
     def parameters(self) -> dict[str, Any]:

@@ -64,7 +64,7 @@ def log_poisson(n: ArrayLike, mean: ArrayLike) -> Floats:
     return result
 
 
-def log_binomial(successes: ArrayLike, failures: ArrayLike, p: float, q: float) -> Floats:
+def log_binomial(successes: ArrayLike, failures: ArrayLike, p: Floats | float, q: Floats | float) -> Floats:
     """The log binomial probability, with q = 1 - p, as that of two Poisson counts given their sum."""
     trials = floats(successes) + floats(failures)
     return (

@@ -1,6 +1,8 @@
 """Binomial: each of `n` risks has one claim with probability `p`, independently of the others."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,6 +31,11 @@ class Binomial(Count):
 
     def log_pmf(self, n: ArrayLike) -> Floats:
         return on_whole_numbers(lambda k: log_binomial(k, self.n - k, self.p, 1 - self.p), n, most=self.n)
+
+    @classmethod
+    def log_pmfs(cls, laws: Sequence[Self], counts: Floats) -> Floats:
+        n, p = floats([(law.n, law.p) for law in laws]).T
+        return np.where(counts > n, -np.inf, log_binomial(counts, (n - counts).clip(0), p, 1 - p))
 
     def moments(self) -> Moments:
         variance = self.n * self.p * (1 - self.p)

@@ -4,7 +4,9 @@ With beta = variance / mean - 1 and shape = mean / beta, which need not be whole
 function is (1 - beta (z - 1))^-shape.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,11 +29,11 @@ class NegativeBinomial(Overdispersed):
         return self.mean / self.beta
 
     def log_pmf(self, n: ArrayLike) -> Floats:
-        return on_whole_numbers(self._log_pmf, n)
+        return on_whole_numbers(lambda count: _log_pmf(count, self.shape, self.beta), n)
 
-    def _log_pmf(self, count: Floats) -> Floats:
-        any_order = log_binomial(self.shape, count, 1 / (1 + self.beta), self.beta / (1 + self.beta))
-        return any_order - np.log1p(count / self.shape)
+    @classmethod
+    def log_pmfs(cls, laws: Sequence[Self], counts: Floats) -> Floats:
+        return _log_pmf(counts, floats([law.shape for law in laws]), floats([law.beta for law in laws]))
 
     def moments(self) -> Moments:
         return Moments(self.mean, self.variance, self.variance * (1 + 2 * self.beta))
@@ -44,3 +46,7 @@ class NegativeBinomial(Overdispersed):
 
     def sample(self, rng: np.random.Generator, size: int) -> Floats:
         return floats(rng.poisson(rng.gamma(self.shape, self.beta, size)))
+
+
+def _log_pmf(count: Floats, shape: Floats | float, beta: Floats | float) -> Floats:
+    return log_binomial(shape, count, 1 / (1 + beta), beta / (1 + beta)) - np.log1p(count / shape)

@@ -1,7 +1,8 @@
 """Poisson: P(N = n) = exp(-mean) mean^n / n!."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,6 +26,10 @@ class Poisson(Count):
 
     def log_pmf(self, n: ArrayLike) -> Floats:
         return on_whole_numbers(lambda count: log_poisson(count, self.mean), n)
+
+    @classmethod
+    def log_pmfs(cls, laws: Sequence[Self], counts: Floats) -> Floats:
+        return log_poisson(counts, [law.mean for law in laws])
 
     def moments(self) -> Moments:
         return Moments(self.mean, self.mean, self.mean)

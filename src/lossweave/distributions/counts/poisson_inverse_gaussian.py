@@ -8,9 +8,11 @@ With beta = variance / mean - 1, the generating function is exp(mean / beta × (
 where K is the modified Bessel function. Wang's recursion would underflow at a large mean, and take n steps.
 """
 
-import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
+from itertools import pairwise
+from typing import Self
 
 import numpy as np
 from numpy.polynomial import Polynomial
@@ -33,39 +35,12 @@ _DEBYE_TERMS = 7
 class PoissonInverseGaussian(Overdispersed):
     family = "poisson_inverse_gaussian"
 
-    @property
-    def _root(self) -> float:
-        return math.sqrt(1 + 2 * self.beta)
-
-    @property
-    def _bessel_argument(self) -> float:
-        return self.mean * self._root / self.beta
-
     def log_pmf(self, n: ArrayLike) -> Floats:
-        return on_whole_numbers(
-            lambda count: np.piecewise(count, [count < _FEW], [self._log_pmf_of_few, self._log_pmf_of_many]),
-            n,
-        )
+        return on_whole_numbers(lambda count: _log_pmf(count, floats([self.mean]), floats([self.beta])), n)
 
-    def _log_pmf_of_few(self, count: Floats) -> Floats:
-        """By the recurrence for the ratio of neighbouring Bessel functions."""
-        logs, ratio = [-2 * self.mean / (1 + self._root)], 1.0
-        for n in range(1, int(count.max()) + 1):
-            logs.append(logs[-1] + math.log(self.mean / self._root * ratio / n))
-            ratio = 1 / ratio + (2 * n - 1) / self._bessel_argument
-        return floats(np.take(logs, count.astype(int)))
-
-    def _log_pmf_of_many(self, count: Floats) -> Floats:
-        """By Debye's expansion, arranged around the likeliest Poisson mean so that no large terms cancel."""
-        order, argument = count - 0.5, self._bessel_argument
-        radius = np.hypot(order, argument)
-        likeliest = (order + radius) * (self.beta / (1 + 2 * self.beta))
-        distance = (likeliest - self.mean) / likeliest * (likeliest - self.mean) / (2 * self.beta)
-        series = np.zeros_like(order)
-        for polynomial in reversed(_debye_polynomials()):
-            series = polynomial(order / radius) - series / order
-        width = np.log(argument / radius) + np.log(argument / (order + radius))
-        return floats(log_poisson(count, likeliest) - distance + width / 2 + np.log(series))
+    @classmethod
+    def log_pmfs(cls, laws: Sequence[Self], counts: Floats) -> Floats:
+        return _log_pmf(counts, floats([law.mean for law in laws]), floats([law.beta for law in laws]))
 
     def moments(self) -> Moments:
         return Moments(self.mean, self.variance, self.mean + 3 * self.beta * self.variance)
@@ -79,6 +54,39 @@ class PoissonInverseGaussian(Overdispersed):
 
     def sample(self, rng: np.random.Generator, size: int) -> Floats:
         return floats(rng.poisson(InverseGaussian(self.mean, self.mean**2 / self.beta).sample(rng, size)))
+
+
+def _log_pmf(count: Floats, mean: Floats, beta: Floats) -> Floats:
+    """The parameters have one value, or one for each count."""
+    result = np.empty(count.size)
+    for part, formula in ((count < _FEW, _log_pmf_of_few), (count >= _FEW, _log_pmf_of_many)):
+        if part.any():
+            result[part] = formula(count[part], *(own[part] if own.size > 1 else own for own in (mean, beta)))
+    return result
+
+
+def _log_pmf_of_few(count: Floats, mean: Floats, beta: Floats) -> Floats:
+    """By the recurrence for the ratio of neighbouring Bessel functions."""
+    root, n = np.sqrt(1 + 2 * beta), np.arange(1, count.max() + 1)[:, None]
+    ratios = (2 * n - 3) / (mean * root / beta)
+    ratios[:1] = 1.0
+    for before, ratio in pairwise(ratios):
+        ratio += 1 / before
+    logs = np.vstack([-2 * mean / (1 + root), np.log(mean / root * ratios / n)]).cumsum(axis=0)
+    return floats(logs[count.astype(int), np.arange(mean.size)])
+
+
+def _log_pmf_of_many(count: Floats, mean: Floats, beta: Floats) -> Floats:
+    """By Debye's expansion, arranged around the likeliest Poisson mean so that no large terms cancel."""
+    order, argument = count - 0.5, mean * np.sqrt(1 + 2 * beta) / beta
+    radius = np.hypot(order, argument)
+    likeliest = (order + radius) * (beta / (1 + 2 * beta))
+    distance = (likeliest - mean) / likeliest * (likeliest - mean) / (2 * beta)
+    series = np.zeros_like(order)
+    for polynomial in reversed(_debye_polynomials()):
+        series = polynomial(order / radius) - series / order
+    width = np.log(argument / radius) + np.log(argument / (order + radius))
+    return floats(log_poisson(count, likeliest) - distance + width / 2 + np.log(series))
 
 
 @cache
