@@ -73,7 +73,7 @@ def read_dates(table: Table, column: Column, rows: Bools, order: DateOrder | Non
 
 def without_times(column: Column) -> Distinct:
     """With times of day, nearly every cell would differ from every other."""
-    if not pc.any(pc.match_substring(column.text, ":")).as_py():
+    if not pc.any(pc.match_substring(column.distinct.values if column.repeats else column.text, ":")).as_py():
         return column.distinct
     return Distinct.of(
         pa.chunked_array(pc.replace_substring_regex(p, TIME_OF_DAY, "") for p in column.pieces())

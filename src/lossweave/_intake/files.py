@@ -1,6 +1,5 @@
 """Open a file as a table. Its first bytes tell its kind, because exports often have the wrong suffix."""
 
-import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -30,9 +29,8 @@ _NO_TABLES = {
 
 def open_table(path: Path, form: FileFormat, wanted: Sequence[str] = ()) -> Table:
     """The file's table. The `wanted` column names show which row is its header."""
-    content = read_bytes(path)
-    files = Files(path.name, [File(path.name, content)], hashlib.sha256(content).hexdigest(), ())
-    return table_of(files, form, wanted)
+    file = File(path.name, read_bytes(path))
+    return table_of(Files(file.name, [file], file.digest, ()), form, wanted)
 
 
 def table_of(files: Files, form: FileFormat, wanted: Sequence[str], further: Sequence[str] = ()) -> Table:
@@ -54,7 +52,7 @@ def table_of(files: Files, form: FileFormat, wanted: Sequence[str], further: Seq
 
 def _readers(file: File, form: FileFormat, wanted: Sequence[str]) -> dict[str, Callable[[], Table]]:
     """For each table in it, by its name."""
-    name, content = file
+    name, content = file.name, file.content
     wanted = [own for own in wanted if fold(own) not in map(fold, file.partitions)]
     for kind in (own for mark, own in _NO_TABLES.items() if content.startswith(mark)):
         raise InputError(f"{name} is {kind}.")

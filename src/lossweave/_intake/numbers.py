@@ -6,6 +6,7 @@ each is parsed in Python and Arrow converts the rest in the same way.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 
 import numpy as np
 import pyarrow as pa
@@ -14,6 +15,7 @@ import pyarrow.compute as pc
 from lossweave._arrays import Bools, Floats, Ints, floats
 from lossweave._intake.number_styles import NumberStyle, is_missing, number_style
 from lossweave._intake.table import Column, Table, bools, first, is_text
+from lossweave._intake.threads import side_by_side
 from lossweave._model.source import DecimalMark
 
 _DIGITS_TO_NINE = bytes.maketrans(b"012345678", b"9" * 9)
@@ -72,7 +74,8 @@ def read_numbers(
     for reading in readings:
         complaint = f"is not a number with {_MARK_NAMES[mark]}. Correct the cell, or `decimal`."
         table.refuse(reading.column, rows & ~reading.missing & ~np.isfinite(reading.under[mark]), complaint)
-    return [np.where(np.isinf(reading.under[mark]), np.nan, reading.under[mark]) for reading in readings]
+    found = (reading.under[mark] for reading in readings)
+    return [np.where(np.isinf(own), np.nan, own) if np.isinf(own).any() else own for own in found]
 
 
 def read_both_ways(column: Column, rows: Bools, percent: bool = False) -> Readings:
@@ -81,14 +84,21 @@ def read_both_ways(column: Column, rows: Bools, percent: bool = False) -> Readin
         return Readings(column, {".": column.stored, ",": column.stored}, np.isnan(column.stored))
     stored = np.full(len(rows), np.nan) if column.stored is None else column.stored.copy()
     readings = Readings(column, {".": stored, ",": stored.copy()}, np.zeros(len(rows), dtype=bool))
-    for places, cells in _shapes(column):
-        example = cells[0].as_py()
-        style = number_style(example)
-        if style is None or (style.percent and not percent):
-            readings.missing[places] = is_missing(example)
-            continue
-        for mark in style.grouping:
-            readings.under[mark][places] = _convert(cells, style, mark)
+
+    def read(start: int) -> list[tuple[Ints, NumberStyle]]:
+        """Fills in the rows of one piece."""
+        styles = []
+        for places, cells in _shapes(column, start):
+            style = number_style(example := cells[0].as_py())
+            if style is None or (style.percent and not percent):
+                readings.missing[places] = is_missing(example)
+                continue
+            for mark in style.grouping:
+                readings.under[mark][places] = _convert(cells, style, mark)
+            styles.append((places, style))
+        return styles
+
+    for places, style in chain.from_iterable(side_by_side(read, column.piece_starts, len(rows))):
         if style.multiple and rows[places].any():
             readings.multiples.setdefault(style.multiple, int(places[first(rows[places])]))
         if style.currency and rows[places].any():
@@ -96,25 +106,24 @@ def read_both_ways(column: Column, rows: Bools, percent: bool = False) -> Readin
     return readings
 
 
-def _shapes(column: Column) -> Iterator[tuple[Ints, pa.Array]]:
-    """The rows and the cells of each shape, apart from those that are stored as numbers."""
-    start = 0
-    for piece in column.pieces():
-        validity, offsets, data = piece.buffers()
-        masked = pa.py_buffer((data.to_pybytes() if data else b"").translate(_DIGITS_TO_NINE))
-        shapes = pa.Array.from_buffers(
-            piece.type, len(piece), [validity, offsets, masked], offset=piece.offset
-        )
-        # "0.250" cannot be grouped in thousands, so a leading zero makes another shape.
-        codes = 2 * pc.dictionary_encode(shapes).indices.to_numpy()
-        codes += bools(pc.match_substring_regex(piece, "^[^0-9]*0"))
-        order = np.argsort(codes.astype(np.min_scalar_type(codes.max())), kind="stable")
-        if column.stored is not None:
-            order = order[np.isnan(column.stored[start + order])]
-        for places in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):
-            if len(places):
-                yield start + places, piece.take(places)
-        start += len(piece)
+def _shapes(column: Column, start: int) -> Iterator[tuple[Ints, pa.Array]]:
+    """The rows and the cells of each shape in one piece, apart from those that are stored as numbers."""
+    piece = column.piece(start)
+    validity, offsets, data = piece.buffers()
+    masked = pa.py_buffer((data.to_pybytes() if data else b"").translate(_DIGITS_TO_NINE))
+    shapes = pc.dictionary_encode(
+        pa.Array.from_buffers(piece.type, len(piece), [validity, offsets, masked], offset=piece.offset)
+    )
+    # "0.250" cannot be grouped in thousands, so a leading zero makes another shape.
+    is_prefixed = pc.any(pc.match_substring_regex(shapes.dictionary, "^[^9]+9")).as_py()
+    zeros = pc.match_substring_regex(piece, "^[^0-9]*0") if is_prefixed else pc.starts_with(piece, "0")
+    codes = 2 * shapes.indices.to_numpy() + bools(zeros)
+    order = np.argsort(codes.astype(np.min_scalar_type(codes.max())), kind="stable")
+    if column.stored is not None:
+        order = order[np.isnan(column.stored[start + order])]
+    for places in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):
+        if len(places):
+            yield start + places, piece.take(places)
 
 
 def _convert(cells: pa.Array, style: NumberStyle, decimal: DecimalMark) -> Floats:

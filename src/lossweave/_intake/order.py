@@ -8,18 +8,20 @@ from numpy.typing import NDArray
 
 from lossweave._arrays import Ints
 from lossweave._intake.claims import Claims, LineClaims
+from lossweave._intake.threads import side_by_side
 
 
 def in_order(claims: Claims) -> Claims:
     """By date and amount. Events are numbered by what their claims are, and not by their ids."""
-    lines = [own.taken(_order(own)) for own in claims.lines]
+    rows = max(own.amounts.size for own in claims.lines)
+    lines = list(side_by_side(lambda own: own.taken(_order(own)), claims.lines, rows))
     if ids := [own.events for own in lines if own.events is not None]:
         distinct, places = np.unique(np.concatenate(ids), return_inverse=True)
         numbers = np.split(
             _event_numbers(lines, places, distinct.size)[places], np.cumsum(list(map(len, ids)))
         )
         lines = [replace(own, events=events) for own, events in zip(lines, numbers, strict=False)]
-        lines = [own.taken(_order(own, own.events)) for own in lines]
+        lines = list(side_by_side(lambda own: own.taken(_order(own, own.events)), lines, rows))
     return replace(claims, lines=tuple(lines))
 
 

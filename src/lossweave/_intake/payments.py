@@ -54,7 +54,7 @@ class Book:
 
     def row_statuses(self) -> Statuses:
         cells = self.payment_statuses().reshape(-1, len(self.table))
-        return np.where((cells == Status.USED).any(axis=0), Status.USED, cells.max(axis=0)).astype(np.uint8)
+        return np.asarray(cells.max(axis=0) * (cells.min(axis=0) != Status.USED))
 
     def first_row(self, claims: Bools) -> str:
         payments = claims if self.owners is None else claims[self.owners]

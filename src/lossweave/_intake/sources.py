@@ -10,6 +10,8 @@ import os
 import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path, PurePosixPath
 from typing import IO, NamedTuple
 from urllib.parse import unquote, urlsplit
@@ -31,10 +33,15 @@ _IN_A_WORKBOOK = {"[Content_Types].xml", "mimetype", "xl/workbook.xml"}
 _MOST_UNPACKED = 4 * 2**30
 
 
-class File(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class File:
     name: str
     """As messages call it. Within a folder that is its path from there."""
     content: bytes
+
+    @cached_property
+    def digest(self) -> str:
+        return hashlib.sha256(self.content).hexdigest()
 
     @property
     def partitions(self) -> dict[str, str]:
@@ -53,9 +60,9 @@ class Files(NamedTuple):
     warnings: Sequence[str]
 
     def unpacked(self, warnings: list[str]) -> Iterator[File]:
-        seen: dict[bytes, str] = {}
+        seen: dict[tuple[str, str], str] = {}
         for file in (own for each in self.files for own in _unpacked(each, warnings)):
-            key = hashlib.sha256(repr(file.partitions).encode() + file.content).digest()
+            key = repr(file.partitions), file.digest
             if key in seen and file.content.strip().count(b"\n") > 0:
                 raise InputError(
                     f"{file.name} is a copy of {seen[key]}, so its claims would count twice. Remove one."
@@ -73,10 +80,9 @@ def fetched(paths: str | Sequence[str], folder: Path) -> Files:
             for name, place, content in _contents(address, folder, warnings):
                 found.setdefault(place, File(name, content))
     files = list(found.values())
-    digests = [hashlib.sha256(own.content).hexdigest() for own in files]
     if len(files) == 1 and not files[0].partitions:
-        return Files(files[0].name, files, digests[0], warnings)
-    whole = "".join(sorted(f"{digest}{own.partitions}" for digest, own in zip(digests, files, strict=True)))
+        return Files(files[0].name, files, files[0].digest, warnings)
+    whole = "".join(sorted(f"{own.digest}{own.partitions}" for own in files))
     name = ", ".join(map(redacted, written)) if len(written) < 4 else f"the {len(files)} files"
     return Files(name, files, hashlib.sha256(whole.encode()).hexdigest(), warnings)
 

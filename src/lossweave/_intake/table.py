@@ -63,19 +63,33 @@ class Column:
     def distinct(self) -> Distinct:
         return Distinct.of(self.text)
 
+    @cached_property
+    def repeats(self) -> bool:
+        """Whether its texts are so few, as dates and labels are, that it pays to look at each only once."""
+        head = self.text.slice(0, _PIECE_ROWS // 4)
+        return bool(10 * pc.count_distinct(head).as_py() < len(head))
+
     def __getitem__(self, row: int) -> str:
         return str(self.cells[row].cast(pa.string()).as_py() or "")
 
+    @property
+    def piece_starts(self) -> range:
+        return range(0, len(self.cells), _PIECE_ROWS)
+
+    def piece(self, start: int) -> pa.Array:
+        """The text of a run of rows that is small enough to make copies of."""
+        return self.text.slice(start, _PIECE_ROWS).combine_chunks()
+
     def pieces(self) -> Iterator[pa.Array]:
-        """The text in runs of rows that are small enough to make copies of."""
-        for start in range(0, len(self.text), _PIECE_ROWS):
-            yield self.text.slice(start, _PIECE_ROWS).combine_chunks()
+        return map(self.piece, self.piece_starts)
 
     def is_blank(self) -> Bools:
         return bools(pc.equal(self.cells, "") if is_text(self.cells) else pc.is_null(self.cells))
 
     def matches(self, pattern: str) -> Bools:
         """Where the text holds a match of an RE2 pattern."""
+        if self.repeats:
+            return bools(pc.match_substring_regex(self.distinct.values, pattern))[self.distinct.codes]
         encoded = (pc.dictionary_encode(piece) for piece in self.pieces())
         return np.concatenate(
             [bools(pc.match_substring_regex(part.dictionary, pattern).take(part.indices)) for part in encoded]
@@ -181,7 +195,16 @@ def is_text(cells: pa.ChunkedArray) -> bool:
 
 
 def trimmed(cells: pa.ChunkedArray) -> pa.ChunkedArray:
+    if not any(map(_may_be_padded, cells.chunks)):
+        return cells
     return pc.utf8_trim(cells, PADDING).fill_null("")
+
+
+def _may_be_padded(cells: pa.Array) -> bool:
+    """No padding is printable ASCII, and that is far quicker to see than trimming is to do."""
+    if cells.null_count or not (data := cells.buffers()[2]):
+        return bool(cells.null_count)
+    return bool(np.frombuffer(data, np.int8).min() <= ord(" "))
 
 
 def bools(flags: pa.Array | pa.ChunkedArray) -> Bools:

@@ -1,11 +1,12 @@
 """The account of every row, and warnings about what it shows."""
 
 import math
+import sys
 from collections.abc import Iterator
 
 import numpy as np
 
-from lossweave._arrays import Floats, Ints
+from lossweave._arrays import Floats, Ints, floats
 from lossweave._findings import Staked
 from lossweave._intake.claims import Tally
 from lossweave._intake.labels import counted
@@ -18,6 +19,7 @@ ALL_LINES = "(all lines)"
 """The `line` of rows that belong to no single one."""
 
 _MATERIAL = 0.01
+_BLOCK = 1 << 16
 _CURES = {
     Status.MISSING_DATE: "Fill in the dates, or the frequency is too low.",
     Status.MISSING_LINE: 'Fill in the labels, or give them a line: groups = { other = ["", "-"] }.',
@@ -31,14 +33,13 @@ def tally(book: Book) -> tuple[Tally, ...]:
     size = len(names) * len(Status)
     cells = _cells(book)
     claims = np.bincount(cells, minlength=size).reshape(shape)
-    amounts = _sums(cells, np.nan_to_num(book.claims.amounts), size).reshape(shape)
+    rows = claims.copy()
+    amounts = _sums(cells, book.claims.amounts, size).reshape(shape)
     claims[:, Status.TOTAL_ROW :] = amounts[:, Status.TOTAL_ROW :] = 0
     if len(book.payments.amounts) > len(book.table):
         rows = np.zeros(shape, dtype=np.int64)
         rows[-1] = np.bincount(book.row_statuses(), minlength=len(Status))
-    elif book.owners is None:
-        rows = np.bincount(cells, minlength=size).reshape(shape)
-    else:
+    elif book.owners is not None:
         rows = np.bincount(cells[book.owners], minlength=size).reshape(shape)
     return tuple(
         Tally(name, status.label, int(rows[at]), float(amounts[at]), int(claims[at]))
@@ -99,12 +100,16 @@ def _negative_amounts(tallies: tuple[Tally, ...], are_netted: bool) -> Iterator[
 
 def _sums(cells: Ints, amounts: Floats, size: int) -> Floats:
     """The same in any order: each of two slices of the amounts' digits adds up exactly."""
-    sums, left = np.zeros(size), amounts
-    for _ in range(2):
-        unit = 2.0 ** (math.frexp(float(np.abs(left).max()))[1] + amounts.size.bit_length() - 52) or 5e-324
-        digits = np.round(left / unit) * unit
-        sums, left = sums + np.bincount(cells, digits, size), left - digits
-    return sums
+    largest = max(np.fmax.reduce(amounts, initial=0.0), -np.fmin.reduce(amounts, initial=0.0))
+    top, spare = math.frexp(min(largest, sys.float_info.max))[1], 52 - amounts.size.bit_length()
+    units, sums = [2.0 ** (top - spare) or 5e-324, 2.0 ** (top - 2 * spare) or 5e-324], np.zeros((2, size))
+    for start in range(0, amounts.size, _BLOCK):
+        left = np.nan_to_num(amounts[start : start + _BLOCK])
+        for unit, own in zip(units, sums, strict=True):
+            digits = np.round(left / unit) * unit
+            own += np.bincount(cells[start : start + _BLOCK], digits, size)
+            left -= digits
+    return floats(sums.sum(axis=0))
 
 
 def _cells(book: Book) -> Ints:

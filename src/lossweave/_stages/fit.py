@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import partial
 from typing import NamedTuple
 
 from lossweave._aggregation.book import Book
@@ -21,6 +21,7 @@ from lossweave._experience.fits import FittedEvents, LineFit
 from lossweave._findings import Findings, Staked
 from lossweave._fitting import Selection
 from lossweave._fitting.fit import Fit
+from lossweave._intake.threads import side_by_side
 from lossweave._marginals.events import fit_events
 from lossweave._marginals.growth import Shown
 from lossweave._marginals.line import fit_line, shown_by
@@ -134,11 +135,7 @@ def own_fits(model: Model, inputs: Inputs, name: str, shown: Mapping[str, Shown]
 def fit(model: Model, inputs: Inputs, known: Mapping[str, OwnFit] | None = None) -> Fitted:
     """The leaves that are `known` are not fitted again."""
     claims, lines, done = inputs.claims, inputs.lines, dict(known or {})
-    shown = cache(partial(shown_by_lines, model, inputs))
-    for place, (name, leaves) in enumerate(inputs.by_line.items()):
-        announce("Fitting lines", place, len(inputs.by_line))
-        if any(own.name not in done and own.risk is None for own in leaves):
-            done |= own_fits(model, inputs, name, shown() if any(own.claims for own in leaves) else {})
+    done |= _missing_fits(model, inputs, done)
     fits, events = (
         {own.name: done[own.name].fit for own in lines if own.name in done},
         dict[str, FittedEvents](),
@@ -176,13 +173,41 @@ def fit(model: Model, inputs: Inputs, known: Mapping[str, OwnFit] | None = None)
     return _with_parameter_risk(fitted, inputs, model) if model.file.includes_parameter_risk else fitted
 
 
+def _missing_fits(model: Model, inputs: Inputs, known: Mapping[str, OwnFit]) -> dict[str, OwnFit]:
+    missing = {
+        name: leaves
+        for name, leaves in inputs.by_line.items()
+        if any(own.name not in known and own.risk is None for own in leaves)
+    }
+    with_claims = {name for name, leaves in missing.items() if any(own.claims for own in leaves)}
+    announce("Fitting lines", 0, len(missing))
+    shown, found = shown_by_lines(model, inputs) if with_claims else {}, dict[str, OwnFit]()
+
+    def of_line(name: str) -> dict[str, OwnFit]:
+        return own_fits(model, inputs, name, shown if name in with_claims else {})
+
+    for done, fits in enumerate(side_by_side(of_line, missing, _mean_claims(inputs)), 1):
+        announce("Fitting lines", done, len(missing))
+        found |= fits
+    return found
+
+
+def _mean_claims(inputs: Inputs) -> float:
+    sizes = [line.claims.amounts.size for line in inputs.lines if line.claims]
+    return sum(sizes) / max(len(sizes), 1)
+
+
 def shown_by_lines(model: Model, inputs: Inputs) -> dict[str, Shown]:
     """By the name of the claims, which both sides of a split share."""
-    lines, shown = {line.claims.name: line for line in inputs.lines if line.claims and not line.sizes}, {}
-    for name, line in lines.items() if len(inputs.lines) > 1 else ():
+    if len(inputs.lines) < 2:
+        return {}
+    lines = {line.claims.name: line for line in inputs.lines if line.claims and not line.sizes}
+
+    def shown(line: LineInput) -> Shown:
         with _about(line):
-            shown[name] = shown_by(line, model.file.data, inputs.claims)
-    return shown
+            return shown_by(line, model.file.data, inputs.claims)
+
+    return dict(zip(lines, side_by_side(shown, lines.values(), _mean_claims(inputs)), strict=True))
 
 
 def _with_parameter_risk(fitted: Fitted, inputs: Inputs, model: Model) -> Fitted:

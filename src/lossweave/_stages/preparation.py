@@ -14,6 +14,7 @@ from lossweave._evaluation.lattices import given_lattices
 from lossweave._findings import Findings
 from lossweave._intake.claims import Claims
 from lossweave._intake.frames import Frame
+from lossweave._intake.threads import using_threads
 from lossweave._marginals.balance_sheet import OtherRisks, other_risks
 from lossweave._marginals.diagnostics import immaturity
 from lossweave._marginals.growth import Shown
@@ -28,6 +29,7 @@ from lossweave._stages.measure import Measured, measure
 from lossweave._stages.prepared import Prepared
 from lossweave._stages.read import assembled, claims_of, reading_terms, rows_of
 from lossweave._stages.stress_named import check_stresses
+from lossweave._workers import thread_count
 from lossweave.errors import InadmissibleError
 
 _STAGES = {
@@ -176,9 +178,10 @@ class Preparation:
             return Findings.merged(getattr(self, name).findings for name in names)
 
 
-def prepare(model: Model, claims: object = None) -> Prepared:
+def prepare(model: Model, claims: object = None, threads: int | None = None) -> Prepared:
     """For a check, which refuses whatever it can tell that a run would."""
-    (preparation := Preparation.of(model, claims)).check_effort()
+    with using_threads(thread_count(threads)):
+        (preparation := Preparation.of(model, claims)).check_effort()
     return preparation.prepared
 
 
