@@ -48,7 +48,7 @@ def test_years_that_differ_by_more_than_their_sampling_have_noise():
 
 
 def test_a_short_line_borrows_the_rate_that_others_share_and_a_clear_one_does_not():
-    prior = TREND.borrowing([Rates.of((1.0, 0.06, 0.005))] * 3)
+    prior = TREND.borrowing(np.tile([0.06, 0.005**2], (3, 1)))
     vague, clear = Rates.of((1.0, 0.05, 0.05)), Rates.of((1.0, -0.04, 0.003))
     assert prior.given(vague).mean > 2 * TREND.given(vague).mean
     assert prior.given(clear).mean == pytest.approx(-0.04, abs=0.001)

@@ -6,7 +6,6 @@ over them. So a weak trend is shrunk towards none, and a clear one is followed.
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -76,11 +75,14 @@ class Rates(NamedTuple):
             np.add.outer(self.variances, other.variances).ravel() / per**2,
         )
 
-    def borrowing(self, others: Sequence["Rates"]) -> "Rates":
-        """This prior, with an even chance that the rate follows one that the others' evidence shares."""
-        if not others:
+    def borrowing(self, others: Floats) -> "Rates":
+        """This prior, with an even chance that the rate follows one that the others' evidence shares.
+
+        Each of them is a row, with the mean and the variance of its evidence.
+        """
+        if not others.size:
             return self
-        estimates, errors = floats([[own.mean, own.variance] for own in others]).T
+        estimates, errors = others.T
         # The spread between them, by DerSimonian and Laird's estimate.
         precisions = 1 / errors
         misfit = precisions @ (estimates - np.average(estimates, weights=precisions)) ** 2 - (len(others) - 1)

@@ -129,9 +129,11 @@ def product_limit(sample: Sample) -> tuple[Floats, Floats]:
     """The distinct settled amounts, and the Kaplan-Meier estimate of the chance of exceeding each."""
     smaller, ended = runs_of(sample.settled)
     values = sample.settled[smaller]
-    not_smaller = sample.size - smaller - np.searchsorted(np.sort(sample.amounts[sample.censored]), values)
-    higher = np.sort(sample.thresholds[sample.thresholds > values.min(initial=np.inf)])
-    not_yet_visible = higher.size - np.searchsorted(higher, values, side="right")
-    # A handful of claims at the lowest thresholds must not decide the whole curve.
-    at_risk = np.maximum(not_smaller - not_yet_visible, np.minimum(not_smaller, np.sqrt(sample.size)))
+    at_risk = floats(sample.size - smaller)
+    if sample.censored.any():
+        at_risk -= np.searchsorted(np.sort(sample.amounts[sample.censored]), values)
+    if (higher := np.sort(sample.thresholds[sample.thresholds > values.min(initial=np.inf)])).size:
+        not_yet_visible = higher.size - np.searchsorted(higher, values, side="right")
+        # A handful of claims at the lowest thresholds must not decide the whole curve.
+        at_risk = np.maximum(at_risk - not_yet_visible, np.minimum(at_risk, np.sqrt(sample.size)))
     return values, floats(np.cumprod(1 - ended / at_risk))

@@ -115,7 +115,7 @@ def _refuse_sum_columns(book: Book, source: ClaimsSource, rows: Bools) -> None:
 
 def _refuse_other_signs(book: Book, source: ClaimsSource, rows: Bools) -> None:
     table = book.table
-    amounts = np.nan_to_num(book.payments.amounts).reshape(-1, len(table)).sum(axis=0)
+    amounts = book.row_amounts()
     # Negative claims have been set aside by now.
     counted_rows = rows | (book.row_statuses() == Status.NEGATIVE)
     if amounts[counted_rows].sum() < 0 and np.count_nonzero(amounts[counted_rows] < 0) >= 10:
@@ -199,7 +199,6 @@ def _refuse_lone_amount(book: Book, source: ClaimsSource) -> None:
 def _repeated_ids(book: Book, source: ClaimsSource, rows: Bools) -> Iterator[str]:
     table, payments = book.table, book.payments
     named = (own for own in table.columns if re.search(CLAIM_ID, words_of(own.name)))
-    amounts = np.nan_to_num(payments.amounts).reshape(-1, len(table)).sum(axis=0)[rows]
     for column in (own for own in named if own.name not in (source.event, source.line)):
         try:
             ids = read_ids(table, column, rows)[rows]
@@ -214,6 +213,7 @@ def _repeated_ids(book: Book, source: ClaimsSource, rows: Bools) -> Iterator[str
         certain = keys.assign(day=days).duplicated().to_numpy()
         if not repeats.any() or np.unique(ids).size < min(10, ids.size / 20):
             continue
+        amounts = book.row_amounts()[rows]
         share = np.abs(amounts[repeats]).sum() / np.abs(amounts).sum()
         row = int(np.flatnonzero(rows)[first(certain if certain.any() else repeats)])
         text = (

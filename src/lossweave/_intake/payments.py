@@ -56,6 +56,10 @@ class Book:
         cells = self.payment_statuses().reshape(-1, len(self.table))
         return np.asarray(cells.max(axis=0) * (cells.min(axis=0) != Status.USED))
 
+    def row_amounts(self) -> Floats:
+        """The sum of each row's amounts that are not missing."""
+        return floats(np.nansum(self.payments.amounts.reshape(-1, len(self.table)), axis=0))
+
     def first_row(self, claims: Bools) -> str:
         payments = claims if self.owners is None else claims[self.owners]
         return self.first_row_of_payments(payments)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from lossweave._arrays import Floats, floats
+from lossweave._arrays import Floats, Ints, floats
 from lossweave._intake.claims import Claims, LineClaims, Window
 from lossweave._intake.coverage import coverage_warnings
 from lossweave._intake.doubts import question
@@ -27,6 +27,7 @@ from lossweave._intake.status import Status, set_aside
 from lossweave._intake.table import Column, Table
 from lossweave._intake.tallies import omission_warnings, summary, tally
 from lossweave._intake.terms import on_latest_terms
+from lossweave._intake.threads import side_by_side
 from lossweave._intake.unnamed_dates import unnamed_date
 from lossweave._intake.window import Calendar, choose_window
 from lossweave._model.source import ClaimsSource
@@ -212,11 +213,10 @@ def _apply_line_thresholds(book: Book, thresholds: Floats, by_line: Mapping[str,
 
 def _check_repetition(book: Book, source: ClaimsSource) -> None:
     table, payments = book.table, book.payments
-    cells = np.nan_to_num(payments.amounts).reshape(-1, len(table))
-    rows, sums = book.row_statuses() == Status.USED, cells.sum(axis=0)
-    if len(table.columns) > len(cells):  # amounts alone repeat by nature
+    if len(table.columns) > payments.amounts.size // len(table):  # amounts alone repeat by nature
+        rows, sums = book.row_statuses() == Status.USED, book.row_amounts()
         if payments.dates is not None:
-            sums += np.pi * payments.dates[: len(table)].astype(np.int64)
+            sums += np.pi * payments.dates[: len(table)].view(np.int64)
         warn_of_duplicates(table, rows, sums)
 
 
@@ -224,10 +224,12 @@ def _split_by_line(book: Book, thresholds: Floats, window: Window) -> Iterator[L
     claims = book.claims
     lines = np.where(claims.in_use, claims.lines, len(book.line_names)).astype(np.uint16)
     ends = np.cumsum(np.bincount(lines, minlength=len(book.line_names)))
-    for name, used in zip(book.line_names, np.split(np.argsort(lines, kind="stable"), ends), strict=False):
+
+    def of_line(named: tuple[str, Ints]) -> LineClaims | None:
+        name, used = named
         amounts = np.maximum(claims.amounts[used], thresholds[used])  # a sum may fall short by rounding
         if not amounts.any():
-            continue
+            return None
         dates, events = (None if own is None else own[used] for own in (claims.dates, claims.events))
         line = LineClaims(name, amounts, thresholds[used], claims.censored[used], dates, events)  # type: ignore[arg-type]
         if claims.deductibles is not None or claims.limits is not None:
@@ -237,4 +239,7 @@ def _split_by_line(book: Book, thresholds: Floats, window: Window) -> Iterator[L
             )
             line, kept = on_latest_terms(line, deductibles, np.where(limits > 0, limits, np.inf), window)
             claims.statuses[used[~kept]] = Status.UNDER_DEDUCTIBLE
-        yield line
+        return line
+
+    rows = zip(book.line_names, np.split(np.argsort(lines, kind="stable"), ends), strict=False)
+    return filter(None, side_by_side(of_line, rows, lines.size / ends.size))

@@ -50,7 +50,9 @@ def screen(
         set_aside(statuses, dateless_totals(labels, date), Status.TOTAL_ROW)
     set_aside(statuses, _left_out(table, source), Status.FILTERED_OUT)
     numbers = read_numbers(table, [*amounts, *others], statuses == Status.USED, source.decimal)
-    sums = sum((np.nan_to_num(values) for values in numbers[: len(amounts)]), np.zeros(len(table)))
+    sums = np.zeros(len(table))
+    for values in numbers[: len(amounts)]:
+        np.add(sums, values, out=sums, where=~np.isnan(values))
     for span, file in table.files or [(slice(0, None), table)]:
         if file is not table:  # Each has its own totals.
             labels = total_labels(file, [file.column(own.name) for own in amounts])
@@ -97,7 +99,7 @@ def _blanks_and_notes(table: Table) -> Statuses:
     for column in table.columns:
         if blank.any():
             blank &= column.is_blank()
-    statuses = np.where(blank, Status.BLANK, Status.USED).astype(np.uint8)
+    statuses = np.where(blank, np.uint8(Status.BLANK), np.uint8(Status.USED))
     set_aside(statuses, _notes(table, statuses), Status.NOTE)
     return statuses
 

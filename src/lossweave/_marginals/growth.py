@@ -20,8 +20,25 @@ from lossweave._model.adjustments import Adjustments
 class Shown(NamedTuple):
     """What one line's claims say of its rates, with no prior of their own; None for one that is given."""
 
-    trend: Rates | None = None
-    inflation: Rates | None = None
+    trend: tuple[float, float] | None = None
+    inflation: tuple[float, float] | None = None
+    """Each is a mean and a variance."""
+
+    @classmethod
+    def of(cls, trend: Rates | None, inflation: Rates | None = None) -> "Shown":
+        return cls(*((own.mean, own.variance) if own else None for own in (trend, inflation)))
+
+
+class Peers(NamedTuple):
+    """What the other lines show, with a row for each that shows something."""
+
+    trends: Floats
+    inflations: Floats
+
+    @classmethod
+    def of(cls, others: Sequence[Shown] = ()) -> "Peers":
+        trends = floats([own.trend for own in others if own.trend])
+        return cls(trends, floats([own.inflation for own in others if own.inflation]))
 
 
 def inflation_of(settings: Adjustments) -> str | float | dict[int, float]:
@@ -30,9 +47,9 @@ def inflation_of(settings: Adjustments) -> str | float | dict[int, float]:
     return settings.inflation
 
 
-def trend_prior(settings: Adjustments, peers: Sequence[Shown]) -> Rates:
+def trend_prior(settings: Adjustments, peers: Peers) -> Rates:
     if settings.trend == "auto":
-        return TREND.borrowing([own.trend for own in peers if own.trend])
+        return TREND.borrowing(peers.trends)
     return known(0.0 if settings.trend == "none" else math.log1p(settings.trend))
 
 
@@ -52,9 +69,9 @@ class Growth:
         times = calendar_years(self.calendar.months) - calendar_years(self.calendar.coming_months).mean()
         return prices_of(self.sample, floats(times), self.month, self.are_totals)
 
-    def inflation_prior(self, peers: Sequence[Shown]) -> Rates:
+    def inflation_prior(self, peers: Peers) -> Rates:
         """Before the amounts are seen. Under a threshold, more claims can be higher prices."""
-        prior = INFLATION.borrowing([own.inflation for own in peers if own.inflation])
+        prior = INFLATION.borrowing(peers.inflations)
         if inflation_of(self.settings) == "estimate":
             prior = ANY_RATE
         if self.prices.lift < 0.01 or self._of_counts is None:
@@ -65,10 +82,10 @@ class Growth:
     def shown(self) -> Shown:
         levels, trend = self.prices.levels, self._of_counts if self.settings.trend == "auto" else None
         if levels is None or inflation_of(self.settings) not in ("auto", "estimate"):
-            return Shown(None if self.prices.lift and inflation_of(self.settings) != "none" else trend)
-        own = self.inflation_prior(()).given(levels.slope)
+            return Shown.of(None if self.prices.lift and inflation_of(self.settings) != "none" else trend)
+        own = self.inflation_prior(Peers.of()).given(levels.slope)
         lifted = Rates.of((1.0, self.prices.lift * own.mean, self.prices.lift * math.sqrt(own.variance)))
-        return Shown(trend and trend.less(lifted), levels.slope)
+        return Shown.of(trend and trend.less(lifted), levels.slope)
 
     @cached_property
     def _of_counts(self) -> Rates | None:

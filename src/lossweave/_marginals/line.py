@@ -1,7 +1,6 @@
 """One line or component: fitted to its claims, taken from a table, or given."""
 
 import datetime
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -22,7 +21,7 @@ from lossweave._intake.claims import Claims, LineClaims
 from lossweave._marginals.claims import Restated, fit_dated, fit_undated
 from lossweave._marginals.development import developed
 from lossweave._marginals.events import summed_by_event
-from lossweave._marginals.growth import Shown, trend_prior
+from lossweave._marginals.growth import Peers, Shown, trend_prior
 from lossweave._marginals.restatement import Notes, Past
 from lossweave._marginals.selection import as_given, severity_of
 from lossweave._marginals.totals import fit_totals, from_loss_table
@@ -59,9 +58,8 @@ def fit_line(
     data: DataSection | None,
     claims: Claims | None,
     notes: Notes,
-    peers: Sequence[Shown] = (),
+    peers: Peers,
 ) -> LineFit:
-    """`peers` are the other lines."""
     section = line.section
     if data and claims and line.claims:
         own = line.claims
@@ -121,7 +119,7 @@ def _past(line: LineInput, data: DataSection, claims: Claims, own: LineClaims, n
 
 
 def _from_claims(
-    line: LineInput, data: DataSection, claims: Claims, own: LineClaims, peers: Sequence[Shown], notes: Notes
+    line: LineInput, data: DataSection, claims: Claims, own: LineClaims, peers: Peers, notes: Notes
 ) -> LineFit:
     section, settings = line.section, data.overridden_by(line.section)
     if own.thresholds.min() < own.thresholds.max():

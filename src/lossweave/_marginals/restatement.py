@@ -2,7 +2,7 @@
 
 import datetime
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ from lossweave._findings import Staked
 from lossweave._fitting import Calendar, Sample
 from lossweave._fitting.calendar import calendar_years
 from lossweave._fitting.level import DAMPING, known
-from lossweave._marginals.growth import Growth, Shown, inflation_of
+from lossweave._marginals.growth import Growth, Peers, inflation_of
 from lossweave._marginals.unit_slips import doubts_of_count_factors, doubts_of_index
 from lossweave._marginals.written import written_shares
 from lossweave._model.adjustments import Adjustments
@@ -69,7 +69,7 @@ class Past(NamedTuple):
         self,
         sample: Sample,
         month: Ints,
-        peers: Sequence[Shown],
+        peers: Peers,
         notes: Notes,
         growth_of_totals: float | None = None,
     ) -> Restatement:
@@ -164,12 +164,12 @@ class _Estimated(NamedTuple):
     of_counts: float = 0.0
 
 
-def _estimated_prices(growth: Growth, peers: Sequence[Shown], notes: Notes) -> _Estimated:
+def _estimated_prices(growth: Growth, peers: Peers, notes: Notes) -> _Estimated:
     wanted = inflation_of(growth.settings)
     if wanted == "none" or (levels := growth.prices.levels) is None:
         if wanted == "estimate":
             raise InputError("the claims are of too few years to estimate `inflation`. Give a rate.")
-        if wanted != "auto" or not any(own.inflation for own in peers):
+        if wanted != "auto" or not peers.inflations.size:
             return _Estimated()
         # Claims of one year can still have the prices that the other lines show.
         prior, age = (

@@ -23,7 +23,7 @@ from lossweave._fitting import Selection
 from lossweave._fitting.fit import Fit
 from lossweave._intake.threads import side_by_side
 from lossweave._marginals.events import fit_events
-from lossweave._marginals.growth import Shown
+from lossweave._marginals.growth import Peers, Shown
 from lossweave._marginals.line import fit_line, shown_by
 from lossweave._marginals.restatement import Notes
 from lossweave._marginals.risks import risk_of
@@ -115,13 +115,13 @@ def own_fits(model: Model, inputs: Inputs, name: str, shown: Mapping[str, Shown]
     """Of one line's leaves. `shown` is `shown_by_lines`."""
     claims, data, found = inputs.claims, model.file.data, {}
 
-    def fitted(line: LineInput, peers: list[Shown]) -> OwnFit:
+    def fitted(line: LineInput, peers: Peers) -> OwnFit:
         with _about(line):
             return OwnFit(fit_line(line, data, claims, notes := Notes(), peers), notes)
 
     about = (data, claims and (claims.window, claims.period_totals, claims.valuation, claims.shows_months))
     for line in (own for own in inputs.by_line[name] if own.risk is None):
-        peers = [own for other, own in shown.items() if line.claims and other != line.claims.name]
+        peers = Peers.of([own for other, own in shown.items() if line.claims and other != line.claims.name])
         compute = partial(fitted, line, peers)
         found[line.name] = (
             remembered("fit", partial(tuple, [about, line, peers]), compute) if line.claims else compute()
@@ -149,19 +149,21 @@ def fit(model: Model, inputs: Inputs, known: Mapping[str, OwnFit] | None = None)
             fits[name] = replace(
                 fits[name], frequency=Selection(law, Fit(law.family, law, 0, "converged"), (), derived=True)
             )
-    risks, findings = [], []
-    for line in lines:
+
+    def described(line: LineInput) -> tuple[Leaf, Findings]:
         with _about(line):
             own = fits.get(line.name)
             risk = line.risk or risk_of(
                 model, line, fits[line.name], bool(line.claims and claims and claims.period_totals)
             )
         check_leaf(line, risk)
-        risks.append(risk)
+        if not own:
+            return risk, Findings(warnings=(_FROM_PYTHON,))
         with _about(line):
-            findings.append(
-                _findings(risk, line, own, notes[line.name]) if own else Findings(warnings=(_FROM_PYTHON,))
-            )
+            return risk, _findings(risk, line, own, notes[line.name])
+
+    leaves = list(side_by_side(described, lines, _mean_claims(inputs)))
+    risks, findings = [risk for risk, _ in leaves], [own for _, own in leaves]
     names = [line.name for line in lines]
     gathered = Findings(
         Findings.merged(findings).tables,
