@@ -33,6 +33,14 @@ def test_only_whole_numbers_have_probability(law):
     assert law.pmf([-1, -0.5, law.ppf(0.5) + 0.5, np.inf]).tolist() == [0, 0, 0, 0]
 
 
+def test_each_count_can_have_a_law_of_its_own(law):
+    other = next((own for own in ALL_COUNTS.values() if type(own) is type(law) and own != law), law)
+    laws = [law, other] * 4
+    counts = np.array([0, 1, 7, 0, 99, 150, law.ppf(0.5), other.ppf(0.9)])
+    one_by_one = [own.log_pmf(count) for own, count in zip(laws, counts, strict=True)]
+    assert_allclose(type(law).log_pmfs(laws, counts), one_by_one, rtol=1e-12)
+
+
 def test_both_tails_are_sums_of_probabilities(law):
     values, pmf = table(law)
     for n in np.append(law.ppf(LEVELS), law.isf(LEVELS)):

@@ -3,6 +3,7 @@
 import datetime
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal, Self
 
 import numpy as np
@@ -110,7 +111,7 @@ class Claims:
     valuation: datetime.date | None = None
     """The day on which they have these amounts, if it is given."""
 
-    @property
+    @cached_property
     def shows_months(self) -> bool:
         """False for claims dated by their year, and for many that are dated by their quarter."""
         dated = [line.dates[:1000] for line in self.lines if line.dates is not None]

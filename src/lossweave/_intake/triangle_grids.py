@@ -69,7 +69,7 @@ def grids_in(files: Files, form: FileFormat, origin: str | None, warnings: list[
 
 
 def _of_file(file: File, form: FileFormat, origin: str | None, warnings: list[str]) -> list[Grid]:
-    name, content = file
+    name, content = file.name, file.content
     if content.startswith(b"PAR1"):
         columns = read_parquet(content, name).columns
         rows = zip(*([own.name, *own.cells.to_pylist()] for own in columns), strict=True)

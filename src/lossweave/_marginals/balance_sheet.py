@@ -7,6 +7,7 @@ from scipy import special
 from lossweave._assembly.inputs import Inputs
 from lossweave._assembly.resolving import as_written_by_user, leaf_table
 from lossweave._findings import Findings
+from lossweave._marginals.growth import Peers
 from lossweave._marginals.line import fit_line
 from lossweave._marginals.reserves import reserve_of
 from lossweave._marginals.restatement import Notes
@@ -42,7 +43,7 @@ def other_risks(model: Model, inputs: Inputs) -> OtherRisks:
         curve = {} if company.discount is None else {"discount": curve_keys(inputs.sheet.curve)}
         sections["company"] = {**model.document["company"], **curve}
     if line := inputs.sheet.operational:
-        leaves.append(risk_of(model, line, fit_line(line, None, None, Notes(), ()), False))
+        leaves.append(risk_of(model, line, fit_line(line, None, None, Notes(), Peers.of()), False))
         sections["company"]["operational"] = as_written_by_user(leaf_table(leaves[-1]), line.section)
     resolved = Findings(sections={key: own for key, own in sections.items() if own})
     return OtherRisks(tuple(leaves), Findings.merged([*findings, resolved]))

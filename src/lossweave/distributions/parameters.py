@@ -5,7 +5,6 @@ The declarations serve validation, the model file, fitting, the reference page a
 
 import dataclasses
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 from numbers import Real
@@ -77,9 +76,8 @@ class Family:
     family: ClassVar[str]
 
     @classmethod
-    @cache
-    def declared(cls) -> Mapping[str, Parameter]:
-        return {field.name: field.metadata["parameter"] for field in dataclasses.fields(cls)}
+    def declared(cls) -> dict[str, Parameter]:
+        return _declared(cls).copy()  # type: ignore[arg-type]
 
     def parameters(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.declared()}
@@ -94,6 +92,12 @@ class Family:
 
     def _check_together(self) -> None:
         """Raise an `InputError` if parameters that are each in range do not fit together."""
+
+
+@cache
+def _declared(family: type) -> dict[str, Parameter]:
+    """A fit builds thousands of laws."""
+    return {field.name: field.metadata["parameter"] for field in dataclasses.fields(family)}
 
 
 def _checked(value: Any, kind: Kind, within: Range, label: str) -> Any:
