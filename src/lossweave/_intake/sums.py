@@ -14,7 +14,6 @@ import pandas as pd
 from lossweave._arrays import Bools, Floats, Ints, floats
 from lossweave._intake.dates import without_times
 from lossweave._intake.table import Codes, Column
-from lossweave._intake.threads import side_by_side
 
 _COVERED, _BY_CHANCE = 0.8, 2e-4
 _ROWS_AGAINST_CHANCE = 5
@@ -90,8 +89,8 @@ def _of_one_level(amounts: Floats, groupings: Iterable[Codes], unit: float) -> I
         yield _of_blocks(amounts, unit)
         backwards = _of_blocks(amounts[::-1], unit)
         yield backwards._replace(rows=amounts.size - 1 - backwards.rows)
-        for found in side_by_side(lambda own: list(_of_groups(amounts, own, unit)), groupings, amounts.size):
-            yield from found
+        for groups in groupings:
+            yield from _of_groups(amounts, groups, unit)
 
     whole, certain, top = amounts.sum(), None, np.array([amounts.argmax()])
     # A grand total over one or two levels of subtotals would spoil the sums of the group that it stands in.

@@ -4,6 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict, replace
 from itertools import chain
 
+import pyarrow as pa
+
 from lossweave._assembly.balance_sheet import BalanceSheet
 from lossweave._assembly.catastrophes import Catastrophes
 from lossweave._assembly.economy import read_histories
@@ -69,9 +71,9 @@ def claims_of(model: Model, frame: Frame | None) -> Claims | None:
     given = fetch(data, model.folder, as_of) if frame is None else frame
 
     def parsed() -> Claims:
-        return in_order(
-            read_claims(data, model.folder, given, thresholds, unwritten, as_of, model.file.currency)
-        )
+        claims = read_claims(data, model.folder, given, thresholds, unwritten, as_of, model.file.currency)
+        pa.default_memory_pool().release_unused()  # Or it would keep the room of the file's text.
+        return in_order(claims)
 
     if not isinstance(given, Files):
         return parsed()
