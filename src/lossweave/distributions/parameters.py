@@ -6,6 +6,7 @@ The declarations serve validation, the model file, fitting, the reference page a
 import dataclasses
 import math
 from dataclasses import dataclass
+from functools import cache
 from numbers import Real
 from typing import Any, ClassVar, Literal
 
@@ -30,7 +31,7 @@ class Range:
     whole: bool = False
 
     def __contains__(self, value: object) -> bool:
-        if isinstance(value, bool) or not isinstance(value, Real) or not _fits_a_float(value):
+        if isinstance(value, bool) or not isinstance(value, (float, Real)) or not _fits_a_float(value):
             return False
         number = float(value)
         inside = self.low <= number <= self.high if self.closed else self.low < number < self.high
@@ -76,7 +77,7 @@ class Family:
 
     @classmethod
     def declared(cls) -> dict[str, Parameter]:
-        return {field.name: field.metadata["parameter"] for field in dataclasses.fields(cls)}
+        return _declared(cls).copy()  # type: ignore[arg-type]
 
     def parameters(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.declared()}
@@ -91,6 +92,12 @@ class Family:
 
     def _check_together(self) -> None:
         """Raise an `InputError` if parameters that are each in range do not fit together."""
+
+
+@cache
+def _declared(family: type) -> dict[str, Parameter]:
+    """A fit builds thousands of laws."""
+    return {field.name: field.metadata["parameter"] for field in dataclasses.fields(family)}
 
 
 def _checked(value: Any, kind: Kind, within: Range, label: str) -> Any:
