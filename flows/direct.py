@@ -1,12 +1,13 @@
 """A run without Prefect. Each step makes those before it that were left out."""
 
 import datetime
-from collections.abc import Sequence
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pkgutil import resolve_name
 
 from lossweave._chain import aggregate, calibrate, fit_marginals, read_claims, store
 from lossweave._chain.storing import scratch_for
+from lossweave._intake.threads import using_threads
 from lossweave._locations import Location
 from lossweave._stages.opening import ModelSource
 from lossweave._store.run import Run
@@ -49,11 +50,17 @@ def run(
             return store(results, out)
 
 
+@contextmanager
 def hired(
     threads: int | None, scheduler: str | None, client: str = "distributed:Client"
-) -> AbstractContextManager[Workers]:
+) -> Iterator[Workers]:
     """`client` names the class that talks to the scheduler, which is imported only if there is one."""
     threads = thread_count(threads)
+    with using_threads(threads), _workers(threads, scheduler, client) as workers:
+        yield workers
+
+
+def _workers(threads: int, scheduler: str | None, client: str) -> AbstractContextManager[Workers]:
     if scheduler is None:
         return nullcontext(Workers(threads))
     try:

@@ -67,7 +67,7 @@ def serve(
     with using_cache(cache), hired(workers, scheduler, DASK_CLIENT):
         Destination.of(model, None)
         today = model.file.as_of or eve(datetime.datetime.now(datetime.UTC), zone)
-        prepare(open_model(path, [*overrides, *as_override(today)]))
+        prepare(open_model(path, [*overrides, *as_override(today)]), threads=workers)
 
     # Nobody watches the runs' processes, so what they log, such as a retry, goes to the server.
     os.environ.setdefault("PREFECT_LOGGING_EXTRA_LOGGERS", "lossweave")

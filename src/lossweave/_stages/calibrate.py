@@ -10,6 +10,7 @@ from lossweave._assembly.portfolio import position_of
 from lossweave._assembly.standard_formula import segments_of
 from lossweave._cache.recall import remembered
 from lossweave._calibration.request import Request
+from lossweave._delivery import Delivered, delivered
 from lossweave._diagnostics.events import check_events
 from lossweave._evaluation import Position
 from lossweave._evaluation.company import Insurer
@@ -17,7 +18,6 @@ from lossweave._findings import Findings
 from lossweave._model.load import Model
 from lossweave._progress import announce
 from lossweave._stages.check import Checked
-from lossweave._stages.delivery import Delivered, delivered
 from lossweave._stages.fit import Fitted
 
 

@@ -10,13 +10,13 @@ from lossweave._assembly.inputs import Inputs
 from lossweave._calibration.admissibility import impossibilities
 from lossweave._calibration.plan import AUTO, Plan
 from lossweave._calibration.request import Evidence, Request
+from lossweave._delivery import Delivered, delivered
 from lossweave._dependence import TITLES, Margin, Pairs, index_pairs
 from lossweave._dependence.measures import Measure, uses_ranks
 from lossweave._findings import Findings
 from lossweave._portfolio import Leaf
 from lossweave._portfolio.group import JoinedGroup
 from lossweave._progress import announce
-from lossweave._stages.delivery import Delivered, delivered
 from lossweave._stages.fit import Fitted
 from lossweave._stages.measure import Measured
 from lossweave._wording import listed

@@ -8,6 +8,7 @@ from typing import Any
 from lossweave._assembly.alternatives import check_variations
 from lossweave._assembly.inputs import Inputs
 from lossweave._blas import one_blas_thread
+from lossweave._delivery import Delivered
 from lossweave._diagnostics.magnitudes import blaming_extremes, check_factors, check_widths
 from lossweave._evaluation.evaluate import planned
 from lossweave._evaluation.lattices import given_lattices
@@ -23,7 +24,6 @@ from lossweave._stages import reuse
 from lossweave._stages.aggregate import effort_of
 from lossweave._stages.calibrate import Calibrated, calibrate, solved
 from lossweave._stages.check import Checked, check
-from lossweave._stages.delivery import Delivered
 from lossweave._stages.fit import Fitted, OwnFit, fit, shown_by_lines
 from lossweave._stages.measure import Measured, measure
 from lossweave._stages.prepared import Prepared

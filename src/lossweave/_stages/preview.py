@@ -4,9 +4,11 @@ from collections.abc import Sequence
 
 from lossweave._cache import using_cache
 from lossweave._findings import Findings
+from lossweave._intake.threads import using_threads
 from lossweave._stages.opening import ModelSource, open_model
 from lossweave._stages.preparation import Preparation
 from lossweave._stages.tables import Tables
+from lossweave._workers import thread_count
 
 
 class Preview(Tables):
@@ -36,4 +38,5 @@ def check(
     cache: bool = True,
 ) -> Preview:
     """Read, fit, test that the dependence can exist and calibrate it. The arguments are those of `run`."""
-    return preview("calibrate", model, claims, overrides or (), cache)
+    with using_threads(thread_count(None)):
+        return preview("calibrate", model, claims, overrides or (), cache)
