@@ -78,7 +78,10 @@ REFUSED = [
         LINE + '[dependence.multiplier]\ndistribution = { family = "gamma", shape = 0.01, scale = 100 }',
     ),
     ("ruin.capital", LINE + "[ruin]\nloading = 0.1\ncapital = 1e308"),
-    ("aggregation.years", frequency('"poisson", mean = 1e9') + "[aggregation]\nyears = 5000"),
+    (
+        "aggregation.years",
+        frequency('"poisson", mean = 1e9') + "[aggregation]\nyears = 5000\ndraw_claims = true",
+    ),
     ("aggregation.step", LINE + "[aggregation]\nstep = 1e-20"),
 ]
 
