@@ -1,7 +1,6 @@
 """The programmes that `[optimisation]` compares with the model's own."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -13,8 +12,7 @@ from lossweave._assembly.programme import with_treaties
 from lossweave._capital.principles import Distorted
 from lossweave._evaluation import Position
 from lossweave._evaluation.company import Insurer
-from lossweave._intake.labels import fold
-from lossweave._model.load import Model, as_override, split_override
+from lossweave._model.load import Model, as_override, blaming, split_override, squeezed
 from lossweave._model.messages import dotted
 from lossweave._model.optimisation import Between, OptimisationSection
 from lossweave._model.treaties import CLAUSES
@@ -45,7 +43,7 @@ class Alternatives:
         return self._of(_varied(self.model, settings))
 
     def named(self, name: str) -> Alternative:
-        with _blaming("programmes", name):
+        with blaming("optimisation", "programmes", name):
             treaties = self.model.document["optimisation"]["programmes"][name]
             return self._of(self.model.rewritten({**self.model.document, "treaties": treaties}))
 
@@ -71,12 +69,12 @@ def check_variations(model: Model) -> None:
             except InputError as error:
                 errors.append(error)
         if len(errors) == len(values) or (errors and isinstance(own, Between)):
-            with _blaming("vary", key):
+            with blaming("optimisation", "vary", key):
                 is_whole = isinstance(own, Between) and "whole number" in str(errors[0])
                 raise InputError("it is a whole number. Give a list of values.") if is_whole else errors[0]
         for keys, _ in (pair for value in values if not errors for pair in single_keys({key: value})):
-            if owners.setdefault(("".join(fold(keys[1]).split()), *keys[2:]), key) != key:
-                with _blaming("vary", key):
+            if owners.setdefault((squeezed(keys[1]), *keys[2:]), key) != key:
+                with blaming("optimisation", "vary", key):
                     raise InputError(f"another key varies {dotted(keys)} too. Remove one.")
 
 
@@ -159,22 +157,12 @@ def _varied(model: Model, settings: Mapping[str, Any]) -> Model:
 
 def _treaty(model: Model, name: str) -> dict[str, Any]:
     named = enumerate(model.file.treaties, 1)
-    return next(own for number, own in named if _same(own.name or f"treaty {number}", name)).model_dump()
-
-
-def _same(one: str, other: str) -> bool:
-    return "".join(fold(one).split()) == "".join(fold(other).split())
+    return next(
+        own for number, own in named if squeezed(own.name or f"treaty {number}") == squeezed(name)
+    ).model_dump()
 
 
 def _value(table: Any, keys: list[str]) -> Any:
     for key in keys:
         table = table.get(key) if isinstance(table, Mapping) else None
     return table
-
-
-@contextmanager
-def _blaming(kind: str, name: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{dotted(['optimisation', kind, name])}: {error}") from None

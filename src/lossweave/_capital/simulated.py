@@ -148,10 +148,10 @@ class SimulatedBook:
         """Of the 95% interval for the mean of one number for each year, which is 0 outside `years`."""
         size = self.totals.size
         if self.by_blocks and years is None:
-            return _between(draws[: size - size % BLOCK_YEARS].reshape(-1, BLOCK_YEARS).mean(axis=1))
+            return error_between(draws[: size - size % BLOCK_YEARS].reshape(-1, BLOCK_YEARS).mean(axis=1))
         if self.by_blocks and years is not None:
             sums = np.bincount(years // BLOCK_YEARS, draws, size // BLOCK_YEARS)
-            return _between(sums[: size // BLOCK_YEARS] / BLOCK_YEARS)
+            return error_between(sums[: size // BLOCK_YEARS] / BLOCK_YEARS)
         return Z95 * math.sqrt(
             max(float(draws @ draws) / size - (float(draws.sum()) / size) ** 2, 0.0) / size
         )
@@ -193,7 +193,7 @@ class SimulatedBook:
             return Figure(known + mean)
         if self.by_blocks:
             blocks = self.crosses[: years // BLOCK_YEARS, order - 2, 0] / BLOCK_YEARS
-            return Figure.within(known + mean, _between(blocks))
+            return Figure.within(known + mean, error_between(blocks))
         return Figure.within(known + mean, Z95 * math.sqrt(max(mean_square - mean**2, 0.0) / years))
 
     def _sample_moment(self, order: int) -> Figure:
@@ -217,5 +217,6 @@ def _taken_off(draws: Floats, controls: Sequence[Excess | None]) -> tuple[float,
     return sum(own.mean for own in used), sum(own.error for own in used)
 
 
-def _between(replicates: Floats) -> float:
+def error_between(replicates: Floats) -> float:
+    """Half of the 95% interval of their mean."""
     return float(stats.t.ppf(0.975, replicates.size - 1) * stats.sem(replicates))

@@ -4,7 +4,8 @@ import hashlib
 import json
 import tomllib
 import traceback
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,7 @@ from lossweave._locations import redacted
 from lossweave._model.messages import dotted, explain
 from lossweave._model.schema import ModelFile
 from lossweave._portfolio import Leaf
-from lossweave.errors import InputError, suggestion
+from lossweave.errors import InputError, LossweaveError, suggestion
 
 _NAMED_LISTS = {("treaties",): "treaty", ("dependence", "groups"): "group"}
 _NAMED_TABLES = (["lines"], ["lines", "components"], ["reserves"], ["assets"], ["reinsurers"])
@@ -158,14 +159,14 @@ def _apply(override: str, document: dict[str, Any]) -> None:
             holder, place = table or [], _place_of(key, table or [], kind, override)
             continue
         if keys[:depth:2] in _NAMED_TABLES and depth % 2 and isinstance(table, dict):
-            key = next((name for name in table if _squeezed(name) == _squeezed(key)), key)
+            key = next((name for name in table if squeezed(name) == squeezed(key)), key)
         holder, place = holder[place] if isinstance(holder, list) else holder.setdefault(place, {}), key
         if not isinstance(holder, dict):
             raise InputError(f"--set {override}: {dotted(keys[:depth])} is not a table.")
     holder[place] = value
 
 
-def _squeezed(name: str) -> str:
+def squeezed(name: str) -> str:
     return "".join(name.casefold().split())
 
 
@@ -176,7 +177,7 @@ def _place_of(name: str, tables: list[Any], kind: str, override: str) -> int:
         for number, table in enumerate(tables, start=1)
     ]
     for place, own in enumerate(names):
-        if _squeezed(own) == _squeezed(name):
+        if squeezed(own) == squeezed(name):
             return place
     key = next(".".join(keys) for keys, own in _NAMED_LISTS.items() if own == kind)
     cure = (
@@ -204,6 +205,15 @@ def split_override(override: str) -> tuple[list[str], str]:
         f"--set {redacted(override)}: write KEY=VALUE, such as aggregation.seed=2 or "
         "'lines.\"My line\".limit=1e6'."
     )
+
+
+@contextmanager
+def blaming(*keys: str) -> Iterator[None]:
+    """A fault in a changed model is put down to the key that changed it."""
+    try:
+        yield
+    except LossweaveError as error:
+        raise type(error)(f"{dotted(keys)}: {str(error).removeprefix('--set ')}") from None
 
 
 def as_override(key: str, value: Any) -> str:

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy import stats
 
 from lossweave._aggregation import BLOCK_YEARS
 from lossweave._arrays import Floats, floats
 from lossweave._capital import Figure
 from lossweave._capital.principles import sectioned_margin
+from lossweave._capital.simulated import error_between
 from lossweave._evaluation.company import Insurer
 from lossweave._optimisation.blocks import Comparison, Flows, Outcome
 from lossweave._optimisation.controls import Controls
@@ -46,8 +46,7 @@ class Estimate:
     @property
     def error(self) -> float:
         """Half of the 95% interval."""
-        size = self.blocks.size
-        return float(stats.t.ppf(0.975, size - 1) * self.blocks.std(ddof=1) / math.sqrt(size))
+        return error_between(self.blocks)
 
     @property
     def figure(self) -> Figure:
@@ -87,10 +86,7 @@ class Appraisal:
 
     def _figures(self, insurer: Insurer, outcomes: Sequence[Outcome]) -> Figures:
         sheet, (upfront, cost, unsettled) = insurer.sheet, _costs(insurer, outcomes)
-
-        def taxed(losses: Floats) -> Floats:
-            return floats(losses + sheet.tax.on(-losses, 0.0)[0])
-
+        taxed = sheet.tax.loss_after
         mean, beyond = map(Estimate.mean, floats([(own.mean, own.beyond) for own in outcomes]).T)
         largest = floats([own.largest for own in outcomes])
         pooled = np.sort(largest, axis=None)[::-1] + upfront.value

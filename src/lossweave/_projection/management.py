@@ -76,7 +76,7 @@ class Requirement(NamedTuple):
         capital = np.sqrt(np.einsum("ap,ab,bp->p", volumes, self.products, volumes).clip(0))
         budget = self.margins[year] + self.earned[year] * (rates - 1)
         loss = np.einsum("a,ap->p", self.means, volumes) + capital - budget
-        return floats(np.maximum(loss + self.tax.on(-loss, 0.0)[0], 0.0))
+        return floats(np.maximum(self.tax.loss_after(loss), 0.0))
 
 
 class Rules(NamedTuple):

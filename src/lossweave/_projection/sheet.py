@@ -82,6 +82,10 @@ class Tax(NamedTuple):
         credit = np.minimum(self.rate * left, self.relief) - np.minimum(self.rate * carried, self.relief)
         return floats(self.rate * np.maximum(profit - carried, 0.0) - credit), left
 
+    def loss_after(self, loss: Floats) -> Floats:
+        """Of a year with no losses carried into it."""
+        return floats(loss + self.on(-loss, 0.0)[0])
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Sheet:

@@ -15,6 +15,7 @@ from lossweave._evaluation import evaluate
 from lossweave._evaluation.company import CompanyResults
 from lossweave._evaluation.paired import Result
 from lossweave._findings import Findings, Row
+from lossweave._model.load import blaming
 from lossweave._model.sensitivity import ReverseStress
 from lossweave._progress import announce
 from lossweave._sensitivity.company import CompanyComparison
@@ -22,7 +23,7 @@ from lossweave._sensitivity.revaluation import inflated, revalued
 from lossweave._stages.baseline import Baseline
 from lossweave._stages.business_plan import future_of
 from lossweave._stages.prepared import Prepared
-from lossweave._stages.stress_named import NamedStress, blaming, stressed_by
+from lossweave._stages.stress_named import NamedStress, stressed_by
 from lossweave._tables.company import quotient
 from lossweave._tables.projection import last_year
 
@@ -42,12 +43,12 @@ def company_stresses(baseline: Baseline, stresses: Sequence[NamedStress]) -> Fin
     )
     for done, stress in enumerate(stresses):
         announce("Stressing the company", done, len(stresses))
-        with blaming("stresses", stress.scenario.name):
+        with blaming("sensitivity", "stresses", stress.scenario.name):
             items, found, prepared = _stressed(baseline, comparison, stress.prepared)
             items |= _of_plan(baseline, prepared, found)
         rows += _rows(stress.scenario.name, "stress", stress.scenario.detail, items, own)
     for name, reverse in section.reverse.items():
-        with blaming("reverse", name):
+        with blaming("sensitivity", "reverse", name):
             solved = _solved(baseline, comparison, reverse)
         if isinstance(solved, str):
             warnings.append(f"Reverse stress {name!r}: {solved}")

@@ -1,7 +1,6 @@
 """Users' own stresses: the model with some keys changed, read, fitted and calibrated again."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, NamedTuple, get_args
 
@@ -10,7 +9,7 @@ from lossweave._assembly.company import insurer_of
 from lossweave._assembly.programme import with_treaties
 from lossweave._findings import Findings
 from lossweave._locations import redacted
-from lossweave._model.load import Model, as_override, split_override
+from lossweave._model.load import Model, as_override, blaming, split_override
 from lossweave._model.messages import dotted
 from lossweave._portfolio import Risk
 from lossweave._portfolio.group import On
@@ -25,7 +24,7 @@ from lossweave._stages.stress_moves import (
     resolved_with_sections,
     with_moves,
 )
-from lossweave.errors import InputError, LossweaveError, suggestion
+from lossweave.errors import InputError, suggestion
 
 _OPEN_TO_STRESS: tuple[str, ...] = ("data", "lines", "dependence", "drivers", "treaties")
 _OPEN_TO_STRESS += ("reserves", "assets", "reinsurers", "company", "projection")
@@ -36,11 +35,11 @@ _GROUPS = "dependence.groups"
 def check_stresses(model: Model) -> None:
     """Refuses keys and values that are wrong, as far as that shows before the fit. This takes no time."""
     for name, changes in model.file.sensitivity.stresses.items() if model.file.sensitivity else ():
-        with blaming("stresses", name):
+        with blaming("sensitivity", "stresses", name):
             overrides = list(_overrides(changes))
             _stressed(model, [own for own in overrides if not is_in_a_fit(own, model)])
     for name, reverse in model.file.sensitivity.reverse.items() if model.file.sensitivity else ():
-        with blaming("reverse", name):
+        with blaming("sensitivity", "reverse", name):
             for change in (own for end in reverse.between for own in _overrides({reverse.key: end})):
                 _stressed(model, [change] * (not is_in_a_fit(change, model)))
 
@@ -59,7 +58,7 @@ def named_stresses(baseline: Baseline) -> Iterator[NamedStress]:
     assert section is not None
     for done, (name, written) in enumerate(section.stresses.items()):
         announce("Preparing stresses", done, len(section.stresses))
-        with blaming("stresses", name):
+        with blaming("sensitivity", "stresses", name):
             overrides = list(_overrides(written))
             prepared = stressed_by(baseline, overrides)
         new = [text for text in prepared.findings.warnings if text not in base.findings.warnings]
@@ -169,15 +168,6 @@ def _leaf_tables(prepared: Prepared) -> dict[str, Any]:
         leaf.name: (resolving.leaf_table(leaf), leaf.renewal and leaf.renewal.is_stationary)
         for leaf in leaves
     }
-
-
-@contextmanager
-def blaming(kind: str, name: str) -> Iterator[None]:
-    try:
-        yield
-    except LossweaveError as error:
-        place = dotted(["sensitivity", kind, name])
-        raise type(error)(f"{place}: {str(error).removeprefix('--set ')}") from None
 
 
 def _overrides(changes: Mapping[str, Any]) -> Iterator[str]:
