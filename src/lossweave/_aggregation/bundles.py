@@ -7,6 +7,7 @@ a bundle of those has a law that FFT gives, on a lattice that keeps each claim's
 """
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -51,10 +52,49 @@ class _Window(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Bundles:
+class SplitClaims(ABC):
+    """A line whose large claims are drawn singly, and whose others only as a sum."""
+
     line: LineAmounts
     """Its claims are plain."""
     expected_claims: float
+
+    @property
+    @abstractmethod
+    def draws(self) -> float:
+        """In a year."""
+
+    @abstractmethod
+    def large(self, streams: Streams, years: Ints, counts: Ints) -> tuple[Ints, Floats]:
+        """Their number in each year, and their chances of being exceeded."""
+
+    @abstractmethod
+    def small(self, streams: Streams, years: Ints, counts: Ints, numbers: Ints) -> Floats:
+        """`Split.small`, given the `numbers` of large claims."""
+
+    def split(self, streams: Streams, years: Ints, counts: Ints) -> Split:
+        numbers, tails = self.large(streams, years, counts)
+        return Split(numbers, self.line.table.at(tails), self.small(streams, years, counts, numbers))
+
+    def sums(self, streams: Streams, years: Ints, counts: Ints) -> Floats:
+        """As `Amounts.sums`."""
+        found, step = np.empty((2, years.size)), years_in_part(self.draws, _DRAWS_AT_ONCE)
+        for part in (slice(first, first + step) for first in range(0, years.size, step)):
+            stop_if_abandoned()
+            numbers, large, small = self.split(streams, years[part], counts[part])
+            found[0, part] = small[0] + by_year(np.add, large, numbers)
+            found[1, part] = np.maximum(small[1], by_year(np.maximum, large, numbers))
+        return found
+
+    def _under(self, share: float, streams: Streams, years: Ints, counts: Ints) -> tuple[Ints, Floats]:
+        """Of each year's so many uniform draws, those under the share: how many, and they in order."""
+        key = streams.key(self.line.name, "large claims")
+        numbers, hazards = _kernels.least_hazards(key, years, counts, share)
+        return numbers, floats(-np.expm1(-hazards))
+
+
+@dataclass(frozen=True, eq=False)
+class Bundles(SplitClaims):
     floor: float | None = None
     """The payment above which single claims are wanted."""
 
@@ -70,7 +110,6 @@ class Bundles:
 
     @property
     def draws(self) -> float:
-        """In a year."""
         return self.expected_claims * (self.share + 1 / self.size) + self.size / 2
 
     @property
@@ -81,26 +120,17 @@ class Bundles:
             and self._window.points <= _MOST_POINTS
         )
 
-    def split(self, streams: Streams, years: Ints, counts: Ints) -> Split:
+    def large(self, streams: Streams, years: Ints, counts: Ints) -> tuple[Ints, Floats]:
+        return self._under(self.share, streams, years, counts)
+
+    def small(self, streams: Streams, years: Ints, counts: Ints, numbers: Ints) -> Floats:
         name, table, share = self.line.name, self.line.table, self.share
-        numbers, hazards = _kernels.least_hazards(streams.key(name, "large claims"), years, counts, share)
         # A year with no large claim has its largest among the small ones, and so needs them all.
         bundles = np.where(numbers > 0, (counts - numbers) // self.size, 0)
         loose = counts - numbers - bundles * self.size
         amounts = table.at(share + (1 - share) * streams.uniforms("small claims", name, years, loose))
         bundled = by_year(np.add, self.quantiles(streams.uniforms("bundles", name, years, bundles)), bundles)
-        small = floats([bundled + by_year(np.add, amounts, loose), by_year(np.maximum, amounts, loose)])
-        return Split(numbers, table.at(-np.expm1(-hazards)), small)
-
-    def sums(self, streams: Streams, years: Ints, counts: Ints) -> Floats:
-        """As `Amounts.sums`."""
-        found, step = np.empty((2, years.size)), years_in_part(self.draws, _DRAWS_AT_ONCE)
-        for part in (slice(first, first + step) for first in range(0, years.size, step)):
-            stop_if_abandoned()
-            numbers, large, small = self.split(streams, years[part], counts[part])
-            found[0, part] = small[0] + by_year(np.add, large, numbers)
-            found[1, part] = np.maximum(small[1], by_year(np.maximum, large, numbers))
-        return found
+        return floats([bundled + by_year(np.add, amounts, loose), by_year(np.maximum, amounts, loose)])
 
     def quantiles(self, levels: Floats) -> Floats:
         """Of a bundle's sum."""

@@ -24,6 +24,12 @@ class Entries(NamedTuple):
     def none(cls, years: int) -> "Entries":
         return cls(np.zeros(years, np.int64), np.empty(0), None, np.empty(0))
 
+    def spread(self, places: Ints, years: int) -> "Entries":
+        """As some of so many years, of which the others have none."""
+        counts = np.zeros(years, np.int64)
+        counts[places] = self.counts
+        return self._replace(counts=counts)
+
 
 def merged(lines: Sequence[Entries]) -> ClaimList:
     labels = np.empty(0, np.int64)

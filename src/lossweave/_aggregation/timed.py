@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lossweave._aggregation.amounts import Amounts, claims_by_year
-from lossweave._aggregation.bundles import Bundles
+from lossweave._aggregation.amounts import Amounts, LineAmounts, claims_by_year
+from lossweave._aggregation.bundles import SplitClaims
 from lossweave._aggregation.catalogue import Catalogue, Struck
 from lossweave._aggregation.entries import Entries, merged, merged_above
 from lossweave._aggregation.event_amounts import EventAmounts, EventCopula
@@ -16,6 +16,7 @@ from lossweave._aggregation.lasting import PathFactors
 from lossweave._aggregation.multiplier import Multiplier
 from lossweave._aggregation.reordering import Reordering, reordered
 from lossweave._aggregation.simulation import CLAIMS_IN_PART
+from lossweave._aggregation.tilting import Tilt
 from lossweave._arrays import Floats, Ints, floats
 from lossweave._claim_list import ClaimList
 from lossweave._streams import Streams, years_in_part
@@ -52,8 +53,10 @@ class TimedSampler:
     path_factors: PathFactors | None = None
     hidden: int = 0
     """So many last rows are drawn only because their ranks move the others."""
-    bundles: Mapping[int, Bundles] = field(default_factory=dict)
-    """The rows whose small claims are not drawn one by one. They can be listed only above a floor."""
+    bundles: Mapping[int, SplitClaims] = field(default_factory=dict)
+    """The rows whose small claims are known only as a sum. They can be listed only above a floor."""
+    tilt: Tilt | None = None
+    """Its claims are among `bundles`."""
 
     @property
     def rows(self) -> range:
@@ -125,35 +128,60 @@ class TimedYear:
             counts if self._origins is None else np.take_along_axis(counts, self._origins[: len(counts)], 1)
         )
 
-    def sums(self, years: int) -> tuple[Floats, Floats]:
-        """The lines' totals and the largest event of the first so many paths, with no times and no index."""
-        found = self._line_sums(self._rows, years)
+    def kept(self, years: int) -> tuple[Ints, Floats | None]:
+        """Of the first so many paths, the columns whose claims are wanted; and under a tilt their weights."""
+        if tilt := self.sampler.tilt:
+            return tilt.kept(self.streams, self.start, self.counts[:, :years])
+        return np.arange(years), None
+
+    def sums(self, columns: Ints) -> tuple[Floats, Floats]:
+        """The lines' totals and the largest event of these paths, with no times and no index."""
+        found = self._line_sums(self._rows, columns)
         return found[0].copy(), found[1].max(axis=0)
 
-    def slices(self, years: int, floors: Floats | None = None) -> Iterator[tuple[int, ClaimList]]:
-        """The claims of the first so many paths, in pieces, each with its first column.
+    def slices(self, paths: int | Ints, floors: Floats | None = None) -> Iterator[tuple[int, ClaimList]]:
+        """The claims of these paths, or of the first so many, in pieces; each with its place among them.
 
         A line's claims under its floor are only added up, which is far quicker; see `ClaimList.peaks`.
         """
-        bundles = self.sampler.bundles
+        bundles, wanted = self.sampler.bundles, paths if isinstance(paths, np.ndarray) else np.arange(paths)
         assert floors is not None or not bundles
         summed = [] if floors is None else np.flatnonzero(np.isinf(floors)).tolist()
-        small, listed = self._line_sums(summed, years), [row for row in self._rows if row not in summed]
+        listed = [row for row in self._rows if row not in summed]
+        counts = {row: float(self.counts[row, wanted].mean()) for row in listed}
+        seldom = {} if floors is None else self._seldom_reached(counts, floors)
+        small = self._line_sums([*summed, *seldom], wanted)
         drawn = sum(
-            bundles[row].draws if row in bundles else self.counts[row, :years].mean() for row in listed
+            bundles[row].draws if row in bundles else counts[row] * seldom.get(row, 1) for row in listed
         )
         most = max(_CLAIMS_IN_SLICE, _CLAIMS_OF_LINE_IN_SLICE * len(listed))
-        step = years_in_part(drawn + len(summed), most)
-        for first in range(0, years, step):
+        step = years_in_part(drawn + len(summed) + len(seldom), most)
+        for first in range(0, wanted.size, step):
             stop_if_abandoned()
-            columns, own = np.arange(first, min(first + step, years)), small[:, :, first : first + step]
+            columns, own = wanted[first : first + step], small[:, :, first : first + step]
             lines = [Entries.none(columns.size)] * len(self._rows)
             for row in listed:
                 if row in bundles:
                     lines[row], own[:, row] = self._large_entries(row, columns)
+                elif floors is not None and row in seldom:
+                    reached = np.flatnonzero(own[1, row] > floors[row])
+                    own[:, row, reached] = 0.0
+                    lines[row] = self._entries(row, columns[reached]).spread(reached, columns.size)
                 else:
                     lines[row] = self._entries(row, columns)
             yield first, merged(lines) if floors is None else merged_above(lines, floors, own)
+
+    def _seldom_reached(self, counts: Mapping[int, float], floors: Floats) -> dict[int, float]:
+        """The rows that are quicker added up, and then listed for the years with a claim over the floor.
+
+        Each has the expected number of such claims.
+        """
+        found = {}
+        for row, count in counts.items():
+            line, is_split = self.sampler.lines[row], row in self.sampler.bundles
+            if isinstance(line, LineAmounts) and line.is_plain and not is_split and floors[row] > 0:
+                found[row] = count * float(line.payment.sf(floors[row]))
+        return {row: own for row, own in found.items() if own < 1}
 
     def times(self, row: int, columns: Ints) -> Floats:
         """Of a line's arrivals."""
@@ -209,24 +237,24 @@ class TimedYear:
         factors = self._factors_by_row
         return paid if factors is None else floats(paid * np.repeat(factors[row, columns], counts))
 
-    def _line_sums(self, rows: Sequence[int], years: int) -> Floats:
+    def _line_sums(self, rows: Sequence[int], columns: Ints) -> Floats:
         """The totals and the largest events, each lines × years; 0 for the lines that are not in `rows`."""
-        found, origins = np.zeros((2, len(self._rows), years)), self._origins
+        found, origins = np.zeros((2, len(self._rows), columns.size)), self._origins
         for row in rows:
             found[:, row] = (
-                self._own_sums(row, years) if origins is None else self._pool[row][:, origins[row, :years]]
+                self._own_sums(row, columns) if origins is None else self._pool[row][:, origins[row, columns]]
             )
-        return found if self._factors_by_row is None else found * self._factors_by_row[:, :years]
+        return found if self._factors_by_row is None else found * self._factors_by_row[:, columns]
 
-    def _own_sums(self, row: int, years: int) -> Floats:
-        source, line = self.sampler.places[row]
+    def _own_sums(self, row: int, columns: Ints) -> Floats:
+        (source, line), levels = self.sampler.places[row], self.levels[row]
         if events := self._event_amounts[source]:
-            return floats(events.sums[line, :, :years])
-        counts = np.ascontiguousarray(self._arrived(row)[:years])
+            return floats(events.sums[line][:, columns])
+        years, counts = self.start + columns, self._arrived(row)[columns]
         if bundles := self.sampler.bundles.get(row):
-            return bundles.sums(self.streams, self.start + np.arange(years), counts)
+            return bundles.sums(self.streams, years, counts)
         return self.sampler.lines[row].sums(
-            self.streams, self.start + np.arange(years), counts, self.levels[row]
+            self.streams, years, counts, None if levels is None else levels[columns]
         )
 
     def _arrived(self, row: int) -> Ints:
@@ -264,7 +292,7 @@ class TimedYear:
 
     @cached_property
     def _pool(self) -> Floats:
-        return floats([self._own_sums(row, self._size) for row in range(len(self.sampler.lines))])
+        return floats([self._own_sums(row, np.arange(self._size)) for row in range(len(self.sampler.lines))])
 
     @cached_property
     def _origins(self) -> Ints | None:

@@ -21,7 +21,7 @@ from lossweave._progress import announce
 from lossweave._store.folders import refuse_inside_run
 from lossweave._store.integrity import digest_of, require_intact
 from lossweave._store.objects import on_disk
-from lossweave._store.run import Run, RunSource, failed_gates, opened, resolved_model
+from lossweave._store.run import Run, RunSource, failed_gates, full_years, opened, resolved_model
 from lossweave._store.writer import write_whole
 from lossweave.errors import InputError, suggestion
 
@@ -129,7 +129,7 @@ def _write(
             for column in {"Loss", "MeanLoss"}.intersection(rows.schema.names):
                 has_gains |= bool((rows[column].to_numpy() < 0).any())
             if rows.num_rows and path.stem.endswith("splt"):
-                announce("Exporting periods", rows["Period"][-1].as_py(), run.manifest["years"])
+                announce("Exporting periods", rows["Period"][-1].as_py(), full_years(run))
     return sorted(writers), has_gains
 
 
@@ -137,7 +137,7 @@ def _writer(file: Any, schema: Any, suffix: str, run: Run) -> Any:
     if suffix == ".parquet":
         return pq.ParquetWriter(file, schema)
     if suffix == ".bin":
-        return oasis_analysis.OccurrenceWriter(file, run.manifest["years"])
+        return oasis_analysis.OccurrenceWriter(file, full_years(run))
     file.write(f"{','.join(schema.names)}\n".encode())  # Arrow would put them in quotes.
     return pyarrow.csv.CSVWriter(file, schema, write_options=pyarrow.csv.WriteOptions(include_header=False))
 

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from lossweave._audit.open_results import PERSPECTIVES, Piece
-from lossweave._store.run import Run
+from lossweave._store.run import Run, full_years
 from lossweave.errors import InputError
 
 SETTINGS, OCCURRENCES = "analysis_settings.json", "input/occurrence.bin"
@@ -20,7 +20,7 @@ _FIELDS = {1: [], 2: ["LOB"]}
 
 
 def require_periods(run: Run, source: str | None) -> None:
-    if source is None or run.manifest["years"] > _MOST_PERIODS:
+    if source is None or full_years(run) > _MOST_PERIODS:
         raise InputError(
             f"An Oasis analysis needs the simulated years, and at most {_MOST_PERIODS:,} of them. Run it "
             "with aggregation.keep_years = true and no more `years`, or export it as csv."

@@ -12,7 +12,7 @@ from lossweave._arrays import Floats, Ints
 from lossweave._audit.resolved import leaf_sections, name_of
 from lossweave._audit.stored import by_years
 from lossweave._portfolio import TOTAL
-from lossweave._store.run import Run, path_of, resolved_model
+from lossweave._store.run import Run, full_years, path_of, resolved_model
 
 PERSPECTIVES = {"gross": "il", "net": "ri"}
 """Oasis's insured loss, and its loss net of reinsurance."""
@@ -98,7 +98,7 @@ def summaries(run: Run, bases: Sequence[str]) -> Iterator[Piece]:
 
 def period_losses(run: Run, source: str, bases: Sequence[str], first_month: int) -> Iterator[Piece]:
     """From `events`, or from a table of years with each as one event. ORD leaves out losses of 0."""
-    of_components, weight, numbered = source == "component_years", 1 / run.manifest["years"], 0
+    of_components, weight, numbered = source == "component_years", 1 / full_years(run), 0
     names = pa.array(component_names(run) if of_components else run.manifest["lines"])
     for (rows,) in by_years(path_of(run, source)):
         own = (

@@ -30,6 +30,7 @@ from lossweave._store.run import (
     MODEL,
     Run,
     RunSource,
+    full_years,
     opened,
     path_of,
     resolved_model,
@@ -231,9 +232,7 @@ class _Pair:
         if (status := self.files[path.name]) != INTACT:
             return _Table(name, UNCHECKED, detail=f"its file is {status}")
         if name in BY_YEAR:
-            return _judged(
-                name, differences.of_years(path, other, self.again.manifest["years"], self.tolerance)
-            )
+            return _judged(name, differences.of_years(path, other, full_years(self.again), self.tolerance))
         return self._small_table(name)
 
     def _small_table(self, name: str) -> _Table:

@@ -19,6 +19,7 @@ from lossweave._evaluation import NET_COST
 from lossweave._evaluation.company import SCR_LEVEL
 from lossweave._model.families import FROM_PYTHON
 from lossweave._model.schema import headline_level
+from lossweave._store.run import full_years
 from lossweave._streams import Streams
 from lossweave._workers import Workers
 from lossweave.errors import LossweaveError
@@ -151,7 +152,7 @@ class Walk:
             note = "The resolved models do not give the stored figures. Run `lossweave verify` on both."
             return [*_marked(steps, rounding), Step("unexplained", "Unexplained", rest, bound, note=note)]
         if steps and not settings:
-            years = max(side.run.manifest["years"] for side in (self.a, self.b)) or _USUAL_YEARS
+            years = max(full_years(side.run) for side in (self.a, self.b)) or _USUAL_YEARS
             first, last = (own.over(years) for own in walked) if self._simulated(basis) else stored
             return _marked(_sharing(steps, rest, first.error_against(last)), rounding)
         if not (settings or rest):
@@ -184,7 +185,7 @@ class Walk:
             sorted(set(self.levels)),
             less_mean,
             Streams(self.a.run.manifest["seed"], old.get("sampling") == "sobol"),
-            max((side.run.manifest["years"] for side in self._simulated(basis)), default=_USUAL_YEARS),
+            max((full_years(side.run) for side in self._simulated(basis)), default=_USUAL_YEARS),
             old.get("tolerance", TOLERANCE),
             may_compute=not old.get("method") == new.get("method") == "simulation",
         )

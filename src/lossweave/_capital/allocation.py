@@ -6,18 +6,17 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import stats
 
 from lossweave._arrays import Floats, Ints, floats
 from lossweave._capital.controls import Excess
 from lossweave._capital.figure import Figure
-from lossweave._capital.simulated import ROUNDING, SimulatedBook
+from lossweave._capital.simulated import ROUNDING, SimulatedBook, error_between
 from lossweave._dependence.estimation import Z95
 
 Line = Callable[[Ints], Floats]
 """Gives a line's losses in some of the simulated years."""
 
-_NEIGHBOURS = 0.3
+NEIGHBOURS = 0.3
 """The years that smooth VaR reach this share of the tail's years to each side."""
 _FEWEST_NEIGHBOURS = 30
 _BATCHES = 16
@@ -49,7 +48,7 @@ class Tail:
 
     def tvar_part(self, line: Line, *rows: int) -> Figure:
         """With the book's control variates for these rows, so that the parts add up to its TVaR."""
-        (years, weights), size = self._beyond, self.book.totals.size
+        (years, weights), size = self._beyond, self.book.size
         at_var = self.var_part(line).value
         draws, known, known_error = weights * (line(years) - at_var), 0.0, 0.0
         for own in filter(None, (self._excesses[row] for row in rows if self._excesses)):
@@ -79,7 +78,7 @@ class Tail:
     @cached_property
     def _rounding(self) -> float:
         """Years this near to VaR are tied with it. Losses and gains that cancel leave their own rounding."""
-        gain = -float(self.book.ordered[0]) if self.book.least < 0 else 0.0
+        gain = -float(self.book.totals.min()) if self.book.least < 0 else 0.0
         return ROUNDING * max(abs(self._var.value), gain)
 
     @cached_property
@@ -96,22 +95,25 @@ class Tail:
         totals, var = self.book.totals, self._var.value
         years = np.flatnonzero(totals >= var - self._rounding)
         tied = totals[years] <= var + self._rounding
-        wanted = totals.size * (1 - self.level) - (~tied).sum()
-        return years, np.where(tied, max(wanted, 0.0) / tied.sum(), 1.0)
+        weights = self.book.weighted(np.ones(years.size), years)
+        wanted = self.book.size * (1 - self.level) - weights[~tied].sum()
+        return years, weights * np.where(tied, max(wanted, 0.0) / weights[tied].sum(), 1.0)
 
     @cached_property
     def _neighbours(self) -> tuple[Ints, Floats]:
         """Weights that fall with the distance in rank; or the years at the VaR, if it is a point mass."""
-        totals, ordered = self.book.totals, self.book.ordered
-        beyond = self._beyond[0]
+        book, totals, beyond = self.book, self.book.totals, self._beyond[0]
         if (tied := beyond[totals[beyond] <= self._var.value + self._rounding]).size >= _FEWEST_NEIGHBOURS:
-            return tied, np.ones(tied.size)
-        middle = math.ceil(totals.size * self.level - 1e-9) - 1
-        room = min(middle, totals.size - 1 - middle)
-        reach = min(max(int(_NEIGHBOURS * room), _FEWEST_NEIGHBOURS), room)
-        years = np.flatnonzero((totals >= ordered[middle - reach]) & (totals <= ordered[middle + reach]))
-        ranks = np.searchsorted(ordered, totals[years]).clip(middle - reach)
-        return years, floats(1 - ((ranks - middle) / (reach + 1)) ** 2)
+            return tied, book.weighted(np.ones(tied.size), tied)
+        middle = math.ceil(book.size * self.level - 1e-9) - 1
+        room = min(middle, book.size - 1 - middle)
+        reach = min(
+            max(int(NEIGHBOURS * room), _FEWEST_NEIGHBOURS), room, max(middle + 1 - book.lowest_rank, 0)
+        )
+        least, most = (book.ranked(middle + 1 + own) for own in (-reach, reach))
+        years = np.flatnonzero((totals >= min(least, self._var.value)) & (totals <= most))
+        ranks = book.years_under(totals[years]).clip(middle - reach)
+        return years, book.weighted(floats(1 - ((ranks - middle) / (reach + 1)) ** 2), years)
 
 
 def products_with_total(losses: Floats) -> Floats:
@@ -131,8 +133,8 @@ def variance_shares(products: Floats) -> list[Figure]:
     if variances.size < 2 or variances.sum() <= ROUNDING * crossed.sum():
         return []
     shares = covariances.sum(axis=1) / variances.sum()
-    spreads = stats.sem(covariances - np.outer(shares, variances), axis=1) / variances.mean()
-    return list(map(Figure.within, shares, stats.t.ppf(0.975, variances.size - 1) * spreads))
+    errors = [error_between(own) / variances.mean() for own in covariances - np.outer(shares, variances)]
+    return list(map(Figure.within, shares, errors))
 
 
 def adding_up_to(total: float, parts: Sequence[Figure], signed: bool = False) -> list[Figure]:

@@ -55,6 +55,9 @@ class ComputedBook:
             return "exact"
         return "panjer" if book and book.by_recursion else "fft"
 
+    def years_at(self, level: float) -> float:
+        return math.inf
+
     def mean(self) -> Figure:
         return Figure.within(self.total.moments.mean)
 

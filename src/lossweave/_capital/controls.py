@@ -1,6 +1,6 @@
 """Control variates: a line's own large losses, whose mean is computed and so need not be simulated."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +23,8 @@ class LargeYears(NamedTuple):
 
     years: Ints
     losses: Floats
+    least: float = -np.inf
+    """Where they are only the years beyond a higher loss."""
 
 
 class Excess(NamedTuple):
@@ -32,6 +34,8 @@ class Excess(NamedTuple):
     amounts: Floats
     mean: float
     error: float
+    start: float
+    """That quantile."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,13 +50,22 @@ class Control:
 
     def excess(self, retention: float, commonest: float) -> Excess | None:
         """The control for a total's excess over the retention; None where the line has no say in it."""
-        chance = float(self.line.law.sf(retention / self.share))
-        if chance <= _RAREST and self.line.tail_index > HEAVY:
+        if not (chance := min(self._chance(retention), commonest)):
             return None
-        chance = min(max(chance, _RAREST), commonest, COMMONEST)
         own, weight = self._at(chance), self.share * chance
+        if own.var < self.large.least:
+            return None
         amounts = self.share * np.maximum(self.large.losses - own.var, 0.0)
-        return Excess(self.large.years, amounts, (own.tvar - own.var) * weight, own.tvar_error * weight)
+        mean, error = (own.tvar - own.var) * weight, own.tvar_error * weight
+        return Excess(self.large.years, amounts, mean, error, own.var)
+
+    def least_needed(self, retention: float) -> float:
+        """A loss of the line safely under the start of any `excess` from this retention on."""
+        chance = self._chance(retention)
+        return float(self.line.law.isf(1.25 * chance)) if chance else np.inf
+
+    def with_years(self, large: LargeYears) -> "Control":
+        return replace(self, large=large)
 
     def power(self, order: int) -> Excess | None:
         """The control for a total's central moment; None unless the line's own lies largely in its tail."""
@@ -68,16 +81,22 @@ class Control:
             return None
         powers = (np.maximum(self.large.losses, cut) - moments.mean) ** order - (cut - moments.mean) ** order
         scale = self.share**order
-        return Excess(self.large.years, scale * powers, scale * beyond, scale * error)
+        return Excess(self.large.years, scale * powers, scale * beyond, scale * error, cut)
 
-    def serves(self, excess: Excess, draws: Floats) -> bool:
-        """Whether to take it off these draws, one for each year."""
+    def serves(self, excess: Excess, draws: Floats, years: int) -> bool:
+        """Whether to take it off these draws, which are 0 in the rest of so many years."""
         if not self.is_optional:
             return True
         amounts = excess.amounts
-        variance = amounts @ amounts - amounts.sum() ** 2 / draws.size
-        covariance = amounts @ draws[excess.years] - amounts.sum() * draws.mean()
+        variance = amounts @ amounts - amounts.sum() ** 2 / years
+        covariance = amounts @ draws[excess.years] - amounts.sum() * draws.sum() / years
         return bool(variance <= 2 * covariance)
+
+    def _chance(self, retention: float) -> float:
+        """Of the line's excess; 0 where none is needed."""
+        chance = float(self.line.law.sf(retention / self.share))
+        is_idle = chance <= _RAREST and self.line.tail_index > HEAVY
+        return 0.0 if is_idle else min(max(chance, _RAREST), COMMONEST)
 
     def _at(self, chance: float) -> TailMeasures:
         """The table of the whole distribution will do, unless much of the excess lies beyond its end."""

@@ -26,7 +26,9 @@ class Digest(NamedTuple):
     def joined(cls, parts: Sequence["Digest"]) -> "Digest":
         """Its `crosses` has an entry for each block."""
         large = [
-            LargeYears(*map(np.concatenate, zip(*own, strict=True)))
+            LargeYears(
+                np.concatenate([each.years for each in own]), np.concatenate([each.losses for each in own])
+            )
             for own in zip(*(part.large for part in parts), strict=True)
         ]
         crosses = np.zeros((parts[-1].start // BLOCK_YEARS + 1, 2, 2))

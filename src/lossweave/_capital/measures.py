@@ -17,6 +17,9 @@ class Measures(Protocol):
     @property
     def method(self) -> str: ...
 
+    def years_at(self, level: float) -> float:
+        """From how many simulated years its quantile comes. Infinite if it is computed."""
+
     def mean(self) -> Figure: ...
 
     def std(self) -> Figure: ...

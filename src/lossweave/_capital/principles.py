@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from lossweave._arrays import Floats, floats
 from lossweave._capital.distortion import Distortion
@@ -77,4 +77,4 @@ def sectioned_margin(principle: Principle, recoveries: Floats) -> Figure:
     ):
         return Figure(value)
     error = math.sqrt(float((gaps**2).mean()) / (_SECTIONS - 1))
-    return Figure.within(value, float(stats.t.ppf(0.975, _SECTIONS - 1)) * error)
+    return Figure.within(value, float(special.stdtrit(_SECTIONS - 1, 0.975)) * error)

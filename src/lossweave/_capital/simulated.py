@@ -4,13 +4,14 @@ Where its lines' own distributions are known, simulation is asked only for what 
 narrows the intervals, and keeps them valid when a line has no finite variance.
 """
 
+import bisect
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from lossweave._aggregation import BLOCK_YEARS, Total
 from lossweave._arrays import Floats, Ints, floats
@@ -56,6 +57,30 @@ class SimulatedBook:
         controls = [Control(*own) for own in zip(lines, digest.large, strict=True)]
         return cls(digest.totals, known, tail_index, by_blocks, controls, math.inf, digest.crosses, signed)
 
+    @property
+    def size(self) -> int:
+        """The number of years."""
+        return self.totals.size
+
+    def years_at(self, level: float) -> float:
+        return self.size
+
+    @property
+    def lowest_rank(self) -> float:
+        """Of the years that `ranked` knows."""
+        return 1
+
+    def ranked(self, rank: float) -> float:
+        """The loss that so many years do not exceed."""
+        return float(self.ordered[math.ceil(rank - 1e-9) - 1])
+
+    def years_under(self, losses: Floats) -> Floats:
+        return floats(np.searchsorted(self.ordered, losses))
+
+    def weighted(self, draws: Floats, places: Ints | None = None) -> Floats:
+        """Times the years that each stands for. They are for these places in `totals`, or for all."""
+        return draws
+
     @cached_property
     def ordered(self) -> Floats:
         return np.sort(self.totals)
@@ -84,23 +109,20 @@ class SimulatedBook:
 
     def var(self, level: float) -> Figure:
         """The interval is between order statistics, so it holds for any distribution."""
-        years = self.ordered.size
-        value = float(self.ordered[math.ceil(years * level - 1e-9) - 1])
-        if self.by_blocks:
-            reach = years * self.half_width(floats(self.totals <= value)) + 1
-            low, high = max(math.floor(years * level - reach), 0), math.ceil(years * level + reach)
-        else:
-            low, high = map(int, floats(stats.binom.ppf([0.025, 0.975], years, level)))
+        low, high = self._ranks_around(level, value := self.ranked(self.size * level))
         return Figure(
             value,
-            float(self.ordered[low - 1]) if low else self.least,
-            float(self.ordered[high]) if high < years else math.inf,
+            self.ranked(low) if low > 0 else self.least,
+            self.ranked(high) if high <= self.size else math.inf,
         )
 
-    quantile = var
+    def quantile(self, level: float) -> Figure:
+        return self.var(level)
 
     def tvar(self, level: float) -> Figure:
-        var = self.var(level)
+        return self.tvar_from(self.var(level), level)
+
+    def tvar_from(self, var: Figure, level: float) -> Figure:
         found = Figure.added(
             [Figure.within(var.value), self.stop_loss(var.value, 1 - level).times(1 / (1 - level))]
         )
@@ -108,8 +130,12 @@ class SimulatedBook:
             return found
         # The formula is least at the true VaR, so one that is off raises it, by half its error times the
         # relative error of its tail probability. That shows where the controls leave little else.
-        raised = (var.value - var.lower) * Z95 / math.sqrt(self.totals.size * (1 - level)) / 2
+        raised = (var.value - var.lower) * Z95 / math.sqrt(self.size * (1 - level)) / 2
         return found._replace(lower=max(found.lower - raised, self.least))
+
+    def exceedance(self, loss: float) -> Figure:
+        """The chance of a larger one."""
+        return Figure.of_chance(int(np.count_nonzero(self.totals > loss)), self.size)
 
     def stop_loss(self, retention: float, commonest: float = 1.0) -> Figure:
         return self._averaged(self._beyond(retention), retention, commonest, 0.0)
@@ -146,7 +172,7 @@ class SimulatedBook:
 
     def half_width(self, draws: Floats, years: Ints | None = None) -> float:
         """Of the 95% interval for the mean of one number for each year, which is 0 outside `years`."""
-        size = self.totals.size
+        size = self.size
         if self.by_blocks and years is None:
             return error_between(draws[: size - size % BLOCK_YEARS].reshape(-1, BLOCK_YEARS).mean(axis=1))
         if self.by_blocks and years is not None:
@@ -156,6 +182,14 @@ class SimulatedBook:
             max(float(draws @ draws) / size - (float(draws.sum()) / size) ** 2, 0.0) / size
         )
 
+    def _ranks_around(self, level: float, var: float) -> tuple[float, float]:
+        """Those of the ends of VaR's interval."""
+        if not self.by_blocks:
+            low, high = (_binomial_quantile(own, self.size, level) for own in (0.025, 0.975))
+            return low, high + 1
+        reach = self.size * self.half_width(floats(self.totals > var)) + 1
+        return math.floor(self.size * level - reach), math.ceil(self.size * level + reach) + 1
+
     def _averaged(self, draws: Floats, retention: float, commonest: float, least: float) -> Figure:
         """With the controls taken off, what is left to average is bounded, however heavy the tails are."""
         if not self.has_mean:
@@ -163,7 +197,7 @@ class SimulatedBook:
         known, known_error = _taken_off(
             draws, self._chosen(draws, lambda own: own.excess(retention, commonest))
         )
-        value = max(float(draws.mean()) + known, least)
+        value = max(float(draws.sum()) / self.size + known, least)
         if not self.has_bounds:
             return Figure(value)
         error = self.half_width(draws) + known_error
@@ -171,13 +205,15 @@ class SimulatedBook:
 
     def _beyond(self, retention: float) -> Floats:
         excess = self.totals - retention
-        return floats(np.maximum(excess, 0.0, out=excess))
+        return self.weighted(floats(np.maximum(excess, 0.0, out=excess)))
 
     def _chosen(self, draws: Floats, offered: Callable[[Control], Excess | None]) -> list[Excess | None]:
-        return [
-            own if control and (own := offered(control)) and control.serves(own, draws) else None
-            for control in self.controls
-        ]
+        def chosen(control: Control) -> Excess | None:
+            own = offered(control)
+            own = own and own._replace(amounts=self.weighted(own.amounts, own.years))
+            return own if own and control.serves(own, draws, self.size) else None
+
+        return [chosen(control) if control else None for control in self.controls]
 
     def _central_moment(self, order: int) -> Figure:
         """The lines' exact moments, plus the simulated products of different lines."""
@@ -219,4 +255,14 @@ def _taken_off(draws: Floats, controls: Sequence[Excess | None]) -> tuple[float,
 
 def error_between(replicates: Floats) -> float:
     """Half of the 95% interval of their mean."""
-    return float(stats.t.ppf(0.975, replicates.size - 1) * stats.sem(replicates))
+    size = replicates.size
+    return float(special.stdtrit(size - 1, 0.975) * replicates.std(ddof=1) / math.sqrt(size))
+
+
+def _binomial_quantile(level: float, trials: int, chance: float) -> int:
+    """The least number of successes whose distribution function reaches the level."""
+
+    def reaches(hits: int) -> bool:
+        return bool(special.betaincc(hits + 1, trials - hits, chance) >= level)
+
+    return bisect.bisect_left(range(trials), True, key=reaches)

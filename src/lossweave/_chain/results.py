@@ -23,7 +23,7 @@ from lossweave._model.uncertainty import UncertaintySection
 from lossweave._retries import retrying
 from lossweave._stages import reuse
 from lossweave._stages.aggregate import aggregate as evaluated
-from lossweave._stages.aggregate import effort_of
+from lossweave._stages.aggregate import effort_of, tail_of
 from lossweave._stages.assess import assess
 from lossweave._stages.backtest import backtest
 from lossweave._stages.baseline import Baseline
@@ -164,7 +164,11 @@ def aggregate(
             raise LossweaveError(f"The run could not be written to {place}: {error}") from error
         assessed = reuse.reusing(assess, reuse.of_assess)(model, prepared.calibrated, results, workers)
         variant, effort = link.preparation.variant, effort_of(model)
-        whole = cache(partial(evaluate_company, prepared.calibrated.insurer, effort, workers, results.means))
+        whole = cache(
+            partial(
+                evaluate_company, prepared.calibrated.insurer, effort, workers, results.means, tail_of(model)
+            )
+        )
         baseline = Baseline(results, effort, assessed.risk, workers, prepared, assessed, variant, whole)
         is_unasked = prepared.fitted.is_predictive and "uncertainty" not in _asked(link)
         unasked = [

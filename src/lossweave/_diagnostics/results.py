@@ -1,7 +1,7 @@
 """Checks of a run's figures by methods other than the ones that gave them."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 from scipy import stats
@@ -9,14 +9,16 @@ from scipy import stats
 from lossweave._aggregation import BLOCK_YEARS, TailMeasures
 from lossweave._aggregation.moment_gaps import moment_gaps
 from lossweave._arrays import Floats
+from lossweave._capital import Figure
 from lossweave._capital.computed import TABLE_ERROR
 from lossweave._evaluation import Effort, Evaluated
+from lossweave._evaluation.errors import FEWEST_BLOCKS
 from lossweave._evaluation.exact import Key
 from lossweave._evaluation.results import Results
-from lossweave._evaluation.simulation import FEWEST_BLOCKS, relative_error
+from lossweave._evaluation.simulation import relative_error
 from lossweave._findings import FALSE_ALARM, Check
 from lossweave._portfolio import TOTAL
-from lossweave._wording import rounded
+from lossweave._wording import listed, rounded
 
 _FARTHEST_REORDERED = 0.999
 _STRAY_MASS = 1e-7
@@ -30,11 +32,12 @@ def check_results(run: Evaluated, achieved: Iterable[Floats]) -> Iterator[Check]
     if results.simulation is None:
         return
     if results.relies_on_simulation:
-        yield _tail_years(results.years, max(run.levels))
+        yield _tail_years(results.all_years, max(run.levels))
+        yield from _sifting(results, run.levels)
         if effort.precision:
             yield _precision(relative_error(results.simulated, run.levels), effort.precision)
         if run.position.scenarios.is_reordered:
-            yield from _reordering(results.years, max(run.levels), achieved)
+            yield from _reordering(results.all_years, max(run.levels), achieved)
         yield from _unbounded(results)
     if results.computed:
         yield _against_quantiles(results)
@@ -122,6 +125,28 @@ def _tail_years(years: int, level: float) -> Check:
     return Check(
         "years in the tail", "warn", f"Only {detail} TVaR's interval needs 100: raise aggregation.years."
     )
+
+
+def _sifting(results: Results, levels: Sequence[float]) -> Iterator[Check]:
+    """Which figures have which years; and a test of the weighted years against the first, which are plain."""
+    if (tail := results.simulated.tail) is None:
+        return
+    book = results.simulated.book(results.position.bases[-1])
+    detail = f"Of {tail.years:,} years, {tail.kept.years:,} in the tail were kept. They give the totals' tail"
+    if unserved := [f"{level:g}" for level in levels if book.years_at(level) == book.size]:
+        detail += f", but not at {listed(unserved)}"
+    yield Check("tail years", "pass", f"{detail}. Other figures come from the first {results.years:,} years.")
+    if tail.weights is None:
+        return
+    var = book.var(level := min(levels)).value
+    weighted, beyond = book.exceedance(var), int(np.count_nonzero(book.totals > var))
+    low, high = Figure.within(weighted.value, 2 * weighted.error).clipped(1.0)[1:]
+    p = min(stats.binom.sf(beyond - 1, book.size, high), stats.binom.cdf(beyond, book.size, low))
+    detail = (
+        f"{beyond / book.size:.3%} of the first years exceed VaR at {level:g}, and {weighted.value:.3%} of "
+        "the weighted ones."
+    )
+    yield Check("importance sampling", "fail" if 2 * p < FALSE_ALARM else "pass", detail)
 
 
 def _reordering(years: int, level: float, achieved: Iterable[Floats]) -> Iterator[Check]:

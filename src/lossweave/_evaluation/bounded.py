@@ -28,6 +28,9 @@ class Bounded:
     """The most by which it can differ from the bound in a year."""
     method = "simulation"
 
+    def years_at(self, level: float) -> float:
+        return self.book.years_at(level)
+
     def mean(self) -> Figure:
         return self.book.mean()
 

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import get_args
@@ -11,29 +11,28 @@ import numpy as np
 
 from lossweave._aggregation import Years
 from lossweave._aggregation.shifted import ShiftedTotal
-from lossweave._arrays import Floats, Ints, floats
+from lossweave._arrays import Floats, floats
 from lossweave._capital import ComputedBook, Figure, SimulatedBook
 from lossweave._capital.allocation import Tail, adding_up_to
 from lossweave._capital.simulated import UNKNOWN
-from lossweave._evaluation.evaluate import Effort, evaluate
+from lossweave._evaluation.closing import Closing, Part
+from lossweave._evaluation.errors import to_precision
+from lossweave._evaluation.evaluate import Effort, begun, tail_years
 from lossweave._evaluation.exact import ExactResults
-from lossweave._evaluation.kept_years import KeptYears
+from lossweave._evaluation.kept_years import KeptYears, Term, Terms
 from lossweave._evaluation.means import Means
 from lossweave._evaluation.position import Position
 from lossweave._evaluation.results import Results
 from lossweave._evaluation.simulation import most_years
+from lossweave._evaluation.tail_years import TailEffort, TailSimulation, TailYears, around, sieve_for
 from lossweave._portfolio import TOTAL
-from lossweave._projection.ledger import Balances, Events, Ledger
 from lossweave._projection.sheet import Category, Sheet
-from lossweave._streams import Streams
 from lossweave._workers import Workers
 from lossweave.errors import InputError
 
 SCR_LEVEL = 0.995
 _ROUNDING = 1e-12
 EXPENSES = "fixed expenses"
-Part = tuple[str, str]
-"""A category and a line, either of which may be the total."""
 WHOLE: Part = (TOTAL, TOTAL)
 
 
@@ -45,19 +44,50 @@ class Insurer:
 
 
 def evaluate_company(
-    insurer: Insurer, effort: Effort, workers: Workers, of_claims: Means | None = None
+    insurer: Insurer,
+    effort: Effort,
+    workers: Workers,
+    of_claims: Means | None = None,
+    tail: TailEffort | None = None,
 ) -> "CompanyResults":
     """With the means of the claims' own run, the treaties have the prices that its tables show."""
+    found = _in_full(insurer, effort, workers, of_claims)
+    most = tail_years(insurer.position, effort, tail) if tail else 0
+    if most <= found.years or (effort.precision and not found.relative_error > effort.precision):
+        return found
+    # Its years are never tilted: its tail comes from reserves and markets as much as from claims.
+    books, levels = {found.terms(WHOLE): found.simulated()}, {*effort.levels, SCR_LEVEL}
+    sieve = sieve_for(books, list(levels), most, len(found.terms(WHOLE)), found.closing)
+    simulation = TailSimulation(insurer.position, effort.streams, sieve, KeptYears(None))
+    simulation.begin_with(found.kept)
+
+    def with_years(years: int) -> CompanyResults:
+        return replace(found, tail=simulation.extend_to(years, workers))
+
+    if effort.precision:
+        return to_precision(
+            with_years, lambda own: own.relative_error, effort.precision, 2 * found.years, most
+        )
+    return with_years(most)
+
+
+def _in_full(insurer: Insurer, effort: Effort, workers: Workers, of_claims: Means | None) -> "CompanyResults":
     position = insurer.position
     simulating = replace(effort, method="simulation", lattice=None, bases=position.bases, keeps_drivers=True)
+    results, simulation = begun(position, simulating, workers)
+
+    def with_years(years: int) -> CompanyResults:
+        own = (
+            results
+            if years == results.years
+            else replace(results, simulation=simulation.extend_to(years, workers))
+        )
+        return CompanyResults(own, insurer.sheet, effort, of_claims or own.means)
+
+    if not effort.precision:
+        return with_years(results.years)
     most = effort.years or most_years(position)
-    while True:
-        results = evaluate(position, simulating, workers)
-        found = CompanyResults(results, insurer.sheet, effort, of_claims or results.means)
-        if not effort.precision or not found.relative_error > effort.precision or found.years >= most:
-            return found
-        wanted = found.years * min(1.2 * (found.relative_error / effort.precision) ** 2, 10.0)
-        simulating = replace(simulating, precision=None, years=min(math.ceil(wanted), most))
+    return to_precision(with_years, lambda own: own.relative_error, effort.precision, results.years, most)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +98,12 @@ class CompanyResults:
     sheet: Sheet
     effort: Effort
     of_claims: Means
+    tail: TailYears | None = None
+
+    @property
+    def kept(self) -> KeptYears:
+        """Each entry's loss in every year that is held in full."""
+        return self._kept[1]
 
     @property
     def years(self) -> int:
@@ -82,10 +118,11 @@ class CompanyResults:
                 parts[own[0] if pick[0] else TOTAL, own[1] if pick[1] else TOTAL].append(place)
         return dict(parts)
 
-    def losses(self, part: Part, years: Ints | None = None) -> Floats:
-        kept = self._kept[1]
-        row = kept.row if years is None else partial(kept.some, years=years)
-        return floats(sum(row("losses", place) for place in self.parts[part]))
+    def terms(self, part: Part) -> Terms:
+        return tuple(Term("losses", place) for place in self.parts[part])
+
+    def losses(self, part: Part) -> Floats:
+        return self.kept.summed(self.terms(part))
 
     def simulated(self, part: Part = WHOLE) -> SimulatedBook:
         return self._whole if part == WHOLE else self._book(part)
@@ -108,11 +145,12 @@ class CompanyResults:
         return {}
 
     def _euler(self, measure: str, level: float) -> dict[Part, Figure]:
-        tail, book = Tail(self.simulated(), level), self.book()
+        near, kept = around(self.simulated(), level, self.kept, self.tail)
+        tail, book = Tail(near, level), self.book()
         share, whole = (
             (tail.var_part, book.var(level)) if measure == "VaR" else (tail.tvar_part, book.tvar(level))
         )
-        found = {part: share(partial(self.losses, part)) for part in self.parts if part != WHOLE}
+        found = {part: share(partial(kept.summed, self.terms(part))) for part in self.parts if part != WHOLE}
         entries = adding_up_to(whole.value, [found[own] for own in self._kept[0]], signed=True)
         for part, own in found.items():
             gap = math.fsum(entries[place].value for place in self.parts[part]) - own.value
@@ -180,7 +218,8 @@ class CompanyResults:
 
     @cached_property
     def _whole(self) -> SimulatedBook:
-        return self._book(WHOLE)
+        book = self._book(WHOLE)
+        return self.tail.lengthened(book, self.terms(WHOLE)) if self.tail else book
 
     def _book(self, part: Part) -> SimulatedBook:
         simulated, indices = self.results.simulated, self._tail_indices
@@ -244,38 +283,17 @@ class CompanyResults:
         return means
 
     @cached_property
+    def closing(self) -> Closing:
+        dues = [(row, float(self.premiums[treaty])) for treaty, row in self.results.simulated.payers]
+        return Closing(self.sheet, self.effort.streams, list(self._fixed()), dues)
+
+    @cached_property
     def _kept(self) -> tuple[list[Part], KeptYears]:
-        """Each entry's loss in every year."""
         kept, entries = KeptYears(None), dict[Part, Floats]()
         for part in self.results.simulated.kept.parts():
-            entries = self._entries(kept.years, part)
-            kept.add(Years(losses := floats(list(entries.values())), None), losses.sum(axis=0))
+            entries = self.closing.entries(kept.years, part)
+            kept.add(Years(floats(list(entries.values())), None))
         return list(entries), kept
-
-    def _entries(self, start: int, part: Years) -> dict[Part, Floats]:
-        sheet, size = self.sheet, part.losses.shape[1]
-        net = part.losses if part.net is None else part.net
-        events = Events(
-            0,
-            net,
-            part.losses[sheet.claim_rows].sum(axis=0),
-            net[:0] if part.recoveries is None else part.recoveries,
-            uniforms_of(self.effort.streams, start, size),
-            *(() if part.drivers is None else part.drivers),
-        )
-        entries: dict[Part, Floats] = defaultdict(partial(np.zeros, size))
-        for own, loss in self._fixed():
-            entries[own] += loss
-        for row in sheet.claim_rows:
-            entries[sheet.exposures[row][:2]] += net[row]
-        for place, (treaty, row) in enumerate(self.results.simulated.payers):
-            assert part.reinstated_by_line is not None
-            entries[sheet.exposures[row][:2]] += self.premiums[treaty] * part.reinstated_by_line[place]
-        for entry in Ledger(sheet, Balances.opening(sheet, size), events).entries:
-            entries[entry.category, entry.line] -= entry.gain
-        if sheet.tax.rate:
-            entries["tax", "tax"] = sheet.tax.on(-floats(sum(entries.values())), 0.0)[0]
-        return entries
 
     def _fixed(self) -> Iterator[tuple[Part, float]]:
         """The losses that are known today."""
@@ -286,12 +304,6 @@ class CompanyResults:
         )
         if sheet.fixed_expenses:
             yield ("premium", EXPENSES), sheet.fixed_expenses
-
-
-def uniforms_of(streams: Streams, start: int, size: int) -> Callable[[str], Floats]:
-    """For `Events`, on the paths from `start`."""
-    paths, ones = np.arange(start, start + size), np.ones(size, np.int64)
-    return lambda purpose: streams.uniforms("accounts", purpose, paths, ones)
 
 
 def _unless_rounding(figure: Figure, size: float) -> Figure:

@@ -3,24 +3,27 @@
 import math
 from collections.abc import Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 from lossweave._aggregation import TOLERANCE, Total
 from lossweave._capital.computed import ComputedBook
+from lossweave._evaluation.errors import FEWEST_REPLICATES
 from lossweave._evaluation.exact import ExactResults, Key
 from lossweave._evaluation.from_table import FromTable
+from lossweave._evaluation.importance import refuse_untiltable
 from lossweave._evaluation.kept_years import KeptYears
 from lossweave._evaluation.lattices import GivenStep, given_lattices
+from lossweave._evaluation.lengthening import lengthened
 from lossweave._evaluation.position import Position
 from lossweave._evaluation.results import Results
 from lossweave._evaluation.simulation import (
-    FEWEST_REPLICATES,
     Recorder,
     Simulation,
     most_years,
     refuse_too_many,
 )
+from lossweave._evaluation.tail_years import TailEffort
 from lossweave._portfolio import TOTAL
 from lossweave._progress import announce, watched_by
 from lossweave._streams import BLOCK_YEARS, Streams
@@ -56,9 +59,12 @@ class Planned(NamedTuple):
     """Whether some figure needs the simulation."""
     years: int
     """0 if none are simulated."""
+    tail_years: int = 0
 
 
-def planned(position: Position, effort: Effort, needs_years: bool = False) -> Planned:
+def planned(
+    position: Position, effort: Effort, needs_years: bool = False, tail: TailEffort | None = None
+) -> Planned:
     """What is computed and what is simulated, with no work done. Refuses what exceeds the limits."""
     exact = ExactResults(position, effort.method == "panjer", effort.method != "simulation")
     _refuse_absent_lattice(exact, effort)
@@ -69,24 +75,58 @@ def planned(position: Position, effort: Effort, needs_years: bool = False) -> Pl
     years = _years(position, effort, relies) if relies or not effort.bases else 0
     if not (relies or needs_years or (years and position.portfolio.can_be_drawn)):
         return Planned(exact, totals, relies, 0)
-    refuse_too_many(years := max(years, 1), position)
-    return Planned(exact, totals, relies, years)
+    further = tail_years(position, effort, tail) if tail and relies else 0
+    refuse_too_many(years := max(years, 1), position, further)
+    if further and tail and tail.is_tilted:
+        refuse_untiltable(position)
+    return Planned(exact, totals, relies, years, further)
+
+
+def tail_years(position: Position, effort: Effort, tail: TailEffort) -> int:
+    """With `precision`, the most that may be used."""
+    years = _years(position, replace(effort, years=tail.years), relies=True)
+    return BLOCK_YEARS * math.ceil(years / BLOCK_YEARS) if tail.is_tilted else years
 
 
 def evaluate(
-    position: Position, effort: Effort, workers: Workers, recorder: Recorder | None = None
+    position: Position,
+    effort: Effort,
+    workers: Workers,
+    recorder: Recorder | None = None,
+    tail: TailEffort | None = None,
 ) -> Results:
-    """`recorder` is shown the years as they are simulated."""
-    exact, totals, relies, years = planned(position, effort, recorder is not None and recorder.needs_years)
+    """`recorder` is shown the years as they are simulated. With `tail`, `effort` has whole blocks of them."""
+    plan = planned(position, effort, recorder is not None and recorder.needs_years, tail)
+    is_tilted = bool(plan.tail_years and tail and tail.is_tilted)
+    results, _ = _evaluated(plan, replace(effort, precision=None) if is_tilted else effort, workers, recorder)
+    if not plan.tail_years:
+        return results
+    scratch = recorder.scratch if recorder else None
+    return lengthened(
+        results, plan.tail_years, is_tilted, effort.levels, effort.precision, effort.streams, workers, scratch
+    )
+
+
+def begun(position: Position, effort: Effort, workers: Workers) -> tuple[Results, Simulation]:
+    """For an effort that simulates, where more years may be wanted."""
+    results, simulation = _evaluated(planned(position, effort), effort, workers)
+    assert simulation is not None
+    return results, simulation
+
+
+def _evaluated(
+    plan: Planned, effort: Effort, workers: Workers, recorder: Recorder | None = None
+) -> tuple[Results, Simulation | None]:
+    (exact, totals, relies, years, further), position = plan, plan.exact.position
     lattices = given_lattices(totals, effort.lattice, max(effort.levels)) if effort.lattice else {}
     computed = {
         key: ComputedBook(total, effort.tolerance, lattices.get(key)) for key, total in totals.items()
     }
     if effort.bases and not relies:
-        return Results(position, exact, computed)
+        return Results(position, exact, computed), None
     controls = _controls(exact, effort, workers)
     if not years:
-        return Results(position, exact, computed)
+        return Results(position, exact, computed), None
     # Risks that are computed need their simulated years only for the allocation.
     are_computed = not effort.bases and all(
         ("gross", own) in totals for own in list(position.portfolio.parts)[:-1]
@@ -94,7 +134,7 @@ def evaluate(
     lowest = min(effort.levels)
     kept = KeptYears(
         recorder.scratch if recorder else None,
-        lowest if are_computed and lowest >= _FAR_LEVEL else None,
+        lowest if are_computed and lowest >= _FAR_LEVEL and not further else None,
         effort.keeps_drivers,
     )
     simulation = Simulation(
@@ -107,7 +147,7 @@ def evaluate(
             recorder.expect(years)
         with watched_by(lambda *_: None) if effort.bases else nullcontext():
             simulated = simulation.extend_to(years, workers)
-    return Results(position, exact, computed, simulated, relies)
+    return Results(position, exact, computed, simulated, relies), simulation
 
 
 def needs_simulation(position: Position) -> list[str]:

@@ -1,21 +1,44 @@
 """Simulated years, held for the figures that need one line's or one treaty's at a time."""
 
+import functools
 import math
+import operator
 import os
 import tempfile
 import threading
 import weakref
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import IO, Any, NamedTuple
 
 import numpy as np
 
 from lossweave._aggregation import Years
-from lossweave._arrays import Floats, Ints
+from lossweave._arrays import Floats, Ints, floats
 
 _BYTES_IN_MEMORY = 2**28
-_KEPT = ("losses", "net", "ceded", "largest", "recoveries", "reinstated", "exhausted", "reinstated_by_line")
+KEPT = ("losses", "net", "ceded", "largest", "recoveries", "reinstated", "exhausted", "reinstated_by_line")
+
+
+class Term(NamedTuple):
+    """A row of one of the arrays of `Years`, times a factor."""
+
+    field: str
+    row: int
+    factor: float = 1.0
+
+
+Terms = tuple[Term, ...]
+"""Their sum is a loss in each year."""
+
+
+def summed(terms: Terms, get: Callable[[str, int], Floats]) -> Floats:
+    rows = (get(field, row) if factor == 1 else factor * get(field, row) for field, row, factor in terms)
+    return floats(functools.reduce(operator.add, rows))
+
+
+def summed_in(part: Years, terms: Terms) -> Floats:
+    return summed(terms, lambda field, row: getattr(part, field)[row])
 
 
 class _OnDisk(NamedTuple):
@@ -30,15 +53,17 @@ class KeptYears:
         self, folder: os.PathLike[str] | None, level: float | None = None, with_drivers: bool = False
     ) -> None:
         """With a level, the lines' gross losses are kept only for years that can be near or beyond it."""
-        self._fields = (*_KEPT, *["drivers"] * with_drivers)
+        self._fields = (*KEPT, *["drivers"] * with_drivers)
         self._level, self._cut, self._bad = level, -np.inf, list[tuple[Ints, Floats]]()
         self._folder, self._room, self._reading = folder, _BYTES_IN_MEMORY, threading.Lock()
         self._parts: dict[str, list[Floats | _OnDisk]] = defaultdict(list)
         self._file: IO[bytes] | None = None
         self._size = self.years = 0
 
-    def add(self, part: Years, totals: Floats) -> None:
+    def add(self, part: Years, totals: Floats | None = None) -> None:
+        """The gross `totals` are needed with a level."""
         if self._level is not None:
+            assert totals is not None
             self._add_bad_years(part.losses, totals)
         self.years += part.losses.shape[1]
         for field in self._fields:
@@ -58,6 +83,10 @@ class KeptYears:
             )
             reached += own.size
         return found
+
+    def summed(self, terms: Terms, years: Ints | None = None) -> Floats:
+        """In these years, or in all."""
+        return summed(terms, self.row if years is None else functools.partial(self.some, years=years))
 
     def parts(self) -> Iterator[Years]:
         """As they were added, with the arrays that are kept."""

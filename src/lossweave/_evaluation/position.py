@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from lossweave._aggregation import Sampler
+from lossweave._aggregation.tilting import Tilt
 from lossweave._arrays import Floats
 from lossweave._portfolio import Portfolio
 from lossweave._portfolio.scenarios import Scenarios
@@ -67,8 +68,8 @@ class Position:
             wants_sums_listed=bool(self.programme),
         )
 
-    def sampler(self, brief: int | None = None) -> Sampler:
-        gross = self.scenarios.sampler(brief)
+    def sampler(self, brief: int | None = None, tilt: Tilt | None = None) -> Sampler:
+        gross = (replace(self.scenarios, tilt=tilt) if tilt else self.scenarios).sampler(brief)
         return CededSampler(gross, self.programme) if self.programme else gross
 
     @cached_property

@@ -34,6 +34,11 @@ class Results:
         return self.simulation.years if self.simulation else 0
 
     @property
+    def all_years(self) -> int:
+        """With those of which only the tail is kept."""
+        return self.simulation.all_years if self.simulation else 0
+
+    @property
     def method(self) -> str:
         """Of the gross total."""
         return (
@@ -72,6 +77,8 @@ class Results:
 
         def twin() -> SimulatedBook:
             simulated = self.simulated
+            if simulated.tail:
+                return simulated.book(other, part)
             totals = simulated.losses("net", rows) + (
                 simulated.losses("ceded", rows) if other == "gross" else 0.0
             )

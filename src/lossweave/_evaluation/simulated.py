@@ -1,9 +1,7 @@
 """A finished simulation, as a book for each basis and part."""
 
-import functools
 import math
-import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -11,12 +9,14 @@ import numpy as np
 
 from lossweave._aggregation import Total, Years
 from lossweave._arrays import Floats, Ints, floats
-from lossweave._capital import Digest, SimulatedBook
+from lossweave._capital import Digest, Figure, SimulatedBook
 from lossweave._capital.allocation import products_with_total
 from lossweave._capital.controls import HEAVY, Control
 from lossweave._capital.simulated import UNKNOWN
-from lossweave._evaluation.kept_years import KeptYears
+from lossweave._evaluation.kept_years import KeptYears, Term, Terms, summed_in
 from lossweave._evaluation.position import NET_COST, Position
+from lossweave._evaluation.sieve import ATTACHED
+from lossweave._evaluation.tail_years import Around, TailYears, around
 from lossweave._portfolio import TOTAL
 from lossweave._reinsurance.sampler import payers
 
@@ -37,44 +37,76 @@ class Simulated:
     by_blocks: bool
     premiums: Sequence[float] = ()
     """Each treaty's upfront premium, on which `net_cost` depends."""
+    tail: TailYears | None = None
+    """Where more years are simulated than these."""
     _whole: dict[str, SimulatedBook] = field(default_factory=dict)
 
     @property
     def years(self) -> int:
         return self.digest.totals.size
 
+    @property
+    def all_years(self) -> int:
+        return self.tail.years if self.tail else self.years
+
+    def terms(self, basis: str, rows: Sequence[int]) -> Terms:
+        payers = enumerate(self.payers if basis == NET_COST else ())
+        dues = (
+            Term("reinstated_by_line", place, self.premiums[own])
+            for place, (own, row) in payers
+            if row in rows
+        )
+        return (*(Term(_FIELDS[basis], row) for row in rows), *dues)
+
     def losses(self, basis: str, rows: Sequence[int], years: Ints | None = None) -> Floats:
         """The sum of these rows, in these years or in all."""
-
-        def kept(name: str, row: int) -> Floats:
-            return self.kept.row(name, row) if years is None else self.kept.some(name, row, years)
-
-        return self._summed(basis, rows, kept)
+        return self.kept.summed(self.terms(basis, rows), years)
 
     def first_losses(self, basis: str, rows: Sequence[int]) -> Floats:
         """The same in `first_years`."""
-        return self._summed(basis, rows, lambda name, row: getattr(self.first_years, name)[row])
+        return summed_in(self.first_years, self.terms(basis, rows))
 
     def book(self, basis: str, part: str = TOTAL) -> SimulatedBook:
         rows = self.position.portfolio.parts[part]
         if part != TOTAL:
             shares = self._shares[basis] * np.isin(np.arange(len(self.controls)), rows)
-            return self._book(self.losses(basis, rows), shares, rows, basis == "gross")
+            book = self._book(self.losses(basis, rows), shares, rows, basis == "gross")
+            return self._lengthened(book, self.terms(basis, rows))
         if basis not in self._whole:
-            self._whole[basis] = self._whole_book(basis, rows)
+            self._whole[basis] = self._lengthened(self._whole_book(basis, rows), self.terms(basis, rows))
         return self._whole[basis]
 
+    def around(self, basis: str, level: float) -> Around:
+        return around(self.book(basis), level, self.kept, self.tail)
+
     def recoveries(self, treaty: int) -> SimulatedBook:
-        position = self.position
-        return self._book(
-            self.kept.row("recoveries", treaty),
-            position.ceded_of_huge_claims[treaty],
-            position.treaties[treaty].lines,
-        )
+        shares, rows = self.position.ceded_of_huge_claims[treaty], self.position.treaties[treaty].lines
+        book = self._book(self.kept.row("recoveries", treaty), shares, rows)
+        return self._lengthened(book, (Term("recoveries", treaty),))
 
     def plain(self, field: str, row: int) -> SimulatedBook:
         """For quantiles of any row of `Years`, and for the mean of one that is bounded."""
-        return SimulatedBook(self.kept.row(field, row), UNKNOWN, math.inf, self.by_blocks)
+        book = SimulatedBook(self.kept.row(field, row), UNKNOWN, math.inf, self.by_blocks)
+        return self._lengthened(book, (Term(field, row),))
+
+    def chance(self, field: str, row: int) -> Figure:
+        """That a treaty has `recoveries`, or is `exhausted`."""
+        if self.tail and self.tail.sums:
+            hits = self.tail.sums[ATTACHED if field == "recoveries" else field][row].sum()
+            return Figure.of_chance(int(hits), self.tail.years)
+        return Figure.of_chance(int(np.count_nonzero(self.kept.row(field, row) > 0)), self.years)
+
+    def in_steps(self) -> Iterator[tuple[Terms, SimulatedBook]]:
+        """For quantiles of what each treaty and those before it leave to be borne."""
+        totals, signed = self.digest.totals, self.book("gross").signed
+        terms = self.terms("gross", range(len(self.controls)))
+        for row, treaty in enumerate(self.position.treaties):
+            step: Terms = (Term("recoveries", row, -1.0),)
+            if treaty.terms.paid_bands and self.premiums:
+                step += (Term("reinstated", row, self.premiums[row]),)
+            totals, terms = totals + self.kept.summed(step), terms + step
+            book = SimulatedBook(totals, UNKNOWN, math.inf, self.by_blocks, signed=signed)
+            yield terms, self._lengthened(book, terms)
 
     def products_of(self, basis: str) -> Floats:
         """Those of `products_with_total`."""
@@ -88,12 +120,8 @@ class Simulated:
     def payers(self) -> list[tuple[int, int]]:
         return payers(self.position.programme) if self.position.programme else []
 
-    def _summed(self, basis: str, rows: Sequence[int], get: Callable[[str, int], Floats]) -> Floats:
-        total = functools.reduce(operator.add, (get(_FIELDS[basis], row) for row in rows))
-        for place, (treaty, row) in enumerate(self.payers if basis == NET_COST else ()):
-            if row in rows:
-                total = total + self.premiums[treaty] * get("reinstated_by_line", place)
-        return floats(total)
+    def _lengthened(self, book: SimulatedBook, terms: Terms) -> SimulatedBook:
+        return self.tail.lengthened(book, terms) if self.tail else book
 
     def _whole_book(self, basis: str, rows: tuple[int, ...]) -> SimulatedBook:
         known, signed = list(filter(None, self.controls)), self.position.portfolio.is_signed(rows)

@@ -3,29 +3,26 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
+from operator import itemgetter
 from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
 
 from lossweave import _limits
-from lossweave._aggregation import BLOCK_YEARS, Streams, Total, Years
+from lossweave._aggregation import BLOCK_YEARS, Sampler, Streams, Total, Years
 from lossweave._arrays import Floats, floats
 from lossweave._capital import Digest, Digester
 from lossweave._capital.allocation import products_with_total
+from lossweave._evaluation.errors import has_errors_by_blocks, to_precision
 from lossweave._evaluation.kept_years import KeptYears
 from lossweave._evaluation.position import Position
-from lossweave._evaluation.resuming import resumed
+from lossweave._evaluation.resuming import Stretch, is_worth_keeping, resumed
 from lossweave._evaluation.simulated import Simulated
 from lossweave._progress import announce
 from lossweave._workers import Workers
 from lossweave.errors import InputError
-
-FEWEST_BLOCKS = 5
-"""From which the errors of reordered years come from the spread between blocks."""
-
-FEWEST_REPLICATES = 10
-"""Of blocks of Sobol points, which give no error of their own with fewer."""
 
 
 class Recorder(Protocol):
@@ -83,9 +80,15 @@ class Simulation:
 
     def extend_to(self, years: int, workers: Workers) -> Simulated:
         """The years so far must be whole blocks."""
-        more, position = range(self._kept.years, years), self._position
+        position, step = self._position, self._sampler.part_years
+        stretches = [(start, min(step, years - start)) for start in range(self._kept.years, years, step)]
         for part, (digest, products, tables) in resumed(
-            None if self._brief else position, self._sampler, self._streams, more, workers, self._digesting
+            (position, self._streams) if not self._brief and is_worth_keeping(position, years) else None,
+            partial(_drawn, self._sampler, self._streams, self._digesting),
+            stretches,
+            workers,
+            itemgetter(0),
+            lambda stretch, part: (part, self._digesting(stretch[0], part)),
         ):
             self._digests.append(digest)
             self._kept.add(part, digest.totals)
@@ -96,23 +99,21 @@ class Simulation:
                 self._recorder.write(tables)
             announce("Simulating years", self._kept.years, years)
         first, digest = Years.joined(self._first), Digest.joined(self._digests)
-        # With few blocks, the error of independent years is the safer one.
-        by_blocks = (self._streams.sobol and years >= FEWEST_REPLICATES * BLOCK_YEARS) or (
-            position.scenarios.is_reordered and years >= FEWEST_BLOCKS * BLOCK_YEARS
-        )
+        by_blocks = has_errors_by_blocks(position, self._streams, years)
         return Simulated(position, self._controls, digest, self._products, self._kept, first, by_blocks)
 
     def to_precision(
         self, levels: Sequence[float], precision: float, most: int, workers: Workers
     ) -> Simulated:
-        """Errors fall with the root of the years, which says how many more to ask for."""
-        wanted = max(200 / (1 - max(levels)), 16 * BLOCK_YEARS)
-        while True:
-            simulated = self.extend_to(min(BLOCK_YEARS * math.ceil(wanted / BLOCK_YEARS), most), workers)
-            error = relative_error(simulated, levels)
-            if error <= precision or simulated.years == most:
-                return simulated
-            wanted = simulated.years * min(1.2 * (error / precision) ** 2, 10.0)
+        first = max(200 / (1 - max(levels)), 16 * BLOCK_YEARS)
+        extended = partial(self.extend_to, workers=workers)
+        return to_precision(extended, lambda own: relative_error(own, levels), precision, first, most)
+
+
+def _drawn(
+    sampler: Sampler, streams: Streams, digesting: _Digesting, stretch: Stretch
+) -> tuple[Years, tuple[Digest, Floats, Any]]:
+    return (part := sampler(streams, *stretch)), digesting(stretch[0], part)
 
 
 def _years_for_checks(lines: int) -> int:
@@ -131,17 +132,27 @@ def relative_error(simulated: Simulated, levels: Sequence[float]) -> float:
     return max((error for error in errors if not math.isnan(error)), default=0.0)
 
 
-def most_years(position: Position) -> int:
+def most_years(position: Position, in_full: bool = True) -> int:
+    """That can be simulated; or `in_full`, held with all their lines."""
     lines, scenarios = len(position.portfolio.leaves), position.scenarios
     claims_a_year = max(scenarios.draws, 1.0) if scenarios.draws_claims else 1.0
+    if not in_full:
+        return int(min(_limits.MAX_SIFTED_YEARS, _limits.MAX_SIFTED_CLAIMS / claims_a_year))
     return int(
         min(_limits.MAX_YEARS, _limits.MAX_LINE_YEARS / lines, _limits.MAX_SIMULATED_CLAIMS / claims_a_year)
     )
 
 
-def refuse_too_many(years: int, position: Position) -> None:
+def refuse_too_many(years: int, position: Position, all_years: int = 0) -> None:
+    """`all_years` counts those of which only the tail is kept."""
     if years > (most := most_years(position)):
         raise InputError(
-            f"aggregation.years: {years:,} years exceed the limits of {_limits.MAX_LINE_YEARS:,} line-years "
-            f"and {_limits.MAX_SIMULATED_CLAIMS:.0e} claims. Simulate at most {most:,}."
+            f"aggregation.years: {years:,} years in full exceed the limits of {_limits.MAX_LINE_YEARS:,} "
+            f"line-years and {_limits.MAX_SIMULATED_CLAIMS:.0e} claims. Simulate at most {most:,}, or keep "
+            "only the tail of the later ones by a lower `full_years`."
+        )
+    if all_years > (most := most_years(position, in_full=False)):
+        raise InputError(
+            f"aggregation.years: {all_years:,} years exceed the limit of {_limits.MAX_SIFTED_CLAIMS:.0e} "
+            f"claims. Simulate at most {most:,}."
         )

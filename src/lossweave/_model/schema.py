@@ -67,8 +67,15 @@ class AggregationSection(Section):
     years: Many | None = Field(
         None,
         ge=1,
-        le=_limits.MAX_YEARS,
+        le=_limits.MAX_SIFTED_YEARS,
         description="Years to simulate; by default a million, or fewer where each has many claims.",
+    )
+    full_years: Many | None = Field(
+        None,
+        ge=1,
+        le=_limits.MAX_YEARS,
+        description="The first years, which are held and stored in full. Of the others only the tail is "
+        "kept.",
     )
     precision: float | None = Field(
         None,
@@ -78,8 +85,9 @@ class AggregationSection(Section):
             "Simulate until the total's VaR and TVaR are within this share; `years` is then the most."
         ),
     )
-    sampling: Literal["random", "sobol"] = Field(
-        "random", description="`random`, or `sobol` for randomised Sobol points."
+    sampling: Literal["random", "sobol", "tail"] = Field(
+        "random",
+        description="`random`; `sobol` for randomised Sobol points; or `tail` for importance sampling.",
     )
     seed: NonNegativeInt = Field(1, description="The seed of all random draws.")
     keep_years: bool = Field(True, description="Whether simulated years are stored.")
@@ -100,6 +108,8 @@ class AggregationSection(Section):
             raise ValueError("`points` and `discretization` describe the lattice of `step`. Give `step` too.")
         if self.step is not None and self.method == "simulation":
             raise ValueError("`step` has no effect on simulation. Remove it, or change `method`.")
+        if self.full_years and not (self.years or self.sampling == "tail"):
+            raise ValueError("`full_years` are the first of `years`. Give those too.")
         return self
 
 

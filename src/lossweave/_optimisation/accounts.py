@@ -10,7 +10,7 @@ import numpy as np
 
 from lossweave._aggregation import Years
 from lossweave._arrays import Floats, floats
-from lossweave._evaluation.company import uniforms_of
+from lossweave._evaluation.closing import uniforms_of
 from lossweave._projection.ledger import Balances, Events, Ledger
 from lossweave._projection.sheet import Sheet
 from lossweave._streams import Streams

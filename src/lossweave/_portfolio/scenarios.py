@@ -28,7 +28,9 @@ from lossweave._aggregation import (
     TotalSampler,
 )
 from lossweave._aggregation.annual import ROUGH
+from lossweave._aggregation.bundles import SplitClaims
 from lossweave._aggregation.lasting import PathFactors
+from lossweave._aggregation.tilting import Tilt
 from lossweave._arrays import Floats, floats
 from lossweave._portfolio.count_group import CountGroup
 from lossweave._portfolio.group import JoinedGroup, Layout
@@ -66,6 +68,7 @@ class Scenarios:
     """Whether every claim is drawn, even where the totals or bundles could do without."""
     wants_sums_listed: bool = False
     """Whether any claims that are drawn are wanted as a list, if only as their annual sums."""
+    tilt: Tilt | None = None
 
     @cached_property
     def groups(self) -> list[JoinedGroup]:
@@ -112,7 +115,7 @@ class Scenarios:
         """Of a simulated year, in plain claims."""
         if not self.draws_claims:
             return 1.0
-        claims, bundled = self._draws, list(self._bundles)
+        claims, bundled = self._draws, list(self.bundles)
         sizes = np.select(
             [self._floors == 0, np.isfinite(self._floors)], [_COST_OF_LISTING, _COST_OF_SIFTING]
         )
@@ -131,12 +134,13 @@ class Scenarios:
     def sampler(self, brief: int | None = None) -> Sampler:
         """For a `brief` number of years, it leaves out what takes longer to prepare than they do to draw."""
         block = BLOCK_YEARS if brief is None else min(1 << (brief - 1).bit_length(), BLOCK_YEARS)
+        split = {**self.bundles, **(self.tilt.claims if self.tilt else {})}
         if self.lists_claims:
             _refuse_too_many_in_time(self.draws)
-            timed = self._claim_sampler(block, self._bundles)
+            timed = self._claim_sampler(block, split)
             return ListedSampler(timed, self._floors[: len(self.leaves) - self.hidden])
         if self.draws_claims:
-            return ClaimSampler(self._claim_sampler(block, self._bundles))
+            return ClaimSampler(self._claim_sampler(block, split))
         return self._total_sampler(block, brief is not None)
 
     def timed_sampler(self, block: int = BLOCK_YEARS) -> TimedSampler:
@@ -173,8 +177,12 @@ class Scenarios:
         return floors
 
     @cached_property
-    def _bundles(self) -> dict[int, Bundles]:
-        """For the rows with many small claims that are independent of each other and of their times."""
+    def bundles(self) -> dict[int, Bundles]:
+        return {row: own for row, own in self.separable.items() if own.is_worthwhile}
+
+    @cached_property
+    def separable(self) -> dict[int, Bundles]:
+        """For the rows whose claims are independent of each other and of their times, however few."""
         if self.wants_claims or self.path_factors:
             return {}
         in_blocks = [own for own in self.groups if isinstance(own, CountGroup) and own.blocks > 1]
@@ -187,12 +195,12 @@ class Scenarios:
             if isinstance(line := leaf.amounts(None), LineAmounts) and line.is_plain:
                 floor = self.floors[row] / largest_factor if row in self.floors else None
                 found[row] = Bundles(line, leaf.expected_claims, floor)
-        return {row: own for row, own in found.items() if own.is_worthwhile}
+        return found
 
     @cached_property
     def _draws(self) -> Floats:
         draws = floats([leaf.expected_claims for leaf in self.leaves])
-        draws[list(self._bundles)] = [own.draws for own in self._bundles.values()]
+        draws[list(self.bundles)] = [own.draws for own in self.bundles.values()]
         return draws
 
     @cached_property
@@ -235,7 +243,7 @@ class Scenarios:
         }
         return TotalSampler(laws, copula, self.multiplier, self.economy, reorderings, is_brief, self.hidden)
 
-    def _claim_sampler(self, block: int, bundles: Mapping[int, Bundles]) -> TimedSampler:
+    def _claim_sampler(self, block: int, bundles: Mapping[int, SplitClaims]) -> TimedSampler:
         series = list(self.economy.names) if self.economy else []
         amounts: dict[str, Amounts] = {
             leaf.name: leaf.amounts(series.index(leaf.indexed_by) if leaf.indexed_by else None)
@@ -262,6 +270,7 @@ class Scenarios:
             self.path_factors,
             self.hidden,
             bundles,
+            self.tilt,
         )
 
     def _sources(self, layout: Layout) -> Iterator[Source]:

@@ -9,8 +9,9 @@ from typing import NamedTuple
 from lossweave._capital import SimulatedBook
 from lossweave._capital.computed import ComputedBook
 from lossweave._evaluation import NET_COST, Effort, Evaluated, Position, evaluate, needs_simulation
+from lossweave._evaluation.errors import FEWEST_REPLICATES
 from lossweave._evaluation.paired import Result, Statistic, coherent, compared, sampled, statistics
-from lossweave._evaluation.simulation import FEWEST_REPLICATES, most_years
+from lossweave._evaluation.simulation import most_years
 from lossweave._progress import announce
 from lossweave._sensitivity.figures import MEAN, Figures, reaches
 from lossweave._sensitivity.scenarios import Scenario
@@ -70,7 +71,7 @@ class Comparison:
         for basis in run.position.retained_bases:
             for key in statistics(run.levels):
                 method = run.method(basis, *key)
-                years = run.results.years if method == "simulation" else None
+                years = run.results.all_years if method == "simulation" else None
                 found[basis, key] = Result(run.figure(basis, *key), method, years, change_error=0.0)
         return found
 

@@ -90,7 +90,7 @@ def _described(results: Results, settings: RiskSection, key: Key) -> _Described:
     (basis, part), measures = key, results.measures(*key)
     tables = {"risk": risk_rows(measures, results.means[key], settings.levels)}
     if part not in results.portfolio.components:
-        tables["exceedance"] = annual_rows(measures, results.years, settings.return_periods)
+        tables["exceedance"] = annual_rows(measures, settings.return_periods)
         if basis != NET_COST:
             retentions = settings.retentions if part == TOTAL else ()
             tables["premiums"] = premium_rows(

@@ -11,8 +11,8 @@ from lossweave._assembly.alternatives import (
     current_settings,
 )
 from lossweave._evaluation.company import SCR_LEVEL
+from lossweave._evaluation.errors import FEWEST_REPLICATES
 from lossweave._evaluation.evaluate import planned
-from lossweave._evaluation.simulation import FEWEST_REPLICATES
 from lossweave._findings import Findings
 from lossweave._model.optimisation import CURRENT, OptimisationSection
 from lossweave._model.schema import headline_level

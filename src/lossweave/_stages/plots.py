@@ -181,7 +181,7 @@ def _convergence(baseline: Baseline) -> Iterator[Row]:
                     figure = baseline.figure(basis, measure, level) if is_whole else plain(level)
                     yield {
                         "basis": basis,
-                        "years": years,
+                        "years": max(simulated.all_years, years) if is_whole else years,
                         "measure": measure,
                         "level": level,
                     } | figure._asdict()

@@ -21,7 +21,7 @@ from lossweave._marginals.diagnostics import immaturity
 from lossweave._marginals.growth import Shown
 from lossweave._model.load import Model
 from lossweave._stages import reuse
-from lossweave._stages.aggregate import effort_of
+from lossweave._stages.aggregate import effort_of, tail_of
 from lossweave._stages.calibrate import Calibrated, calibrate, solved
 from lossweave._stages.check import Checked, check
 from lossweave._stages.fit import Fitted, OwnFit, fit, shown_by_lines
@@ -166,7 +166,7 @@ class Preparation:
         """Refuses what aggregating would. Only a lattice of the user's own takes work to judge."""
         position, effort = self.prepared.calibrated.position, effort_of(self.model)
         with one_blas_thread(), blaming_extremes(self.model):
-            plan = planned(position, effort)
+            plan = planned(position, effort, tail=tail_of(self.model))
             if plan.years and position.scenarios.draws_claims:
                 check_widths(self.inputs.lines, position.portfolio.leaves)
             if with_lattice and effort.lattice:

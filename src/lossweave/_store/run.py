@@ -206,3 +206,8 @@ def _replaced(run: Run) -> InputError:
         f"Another run has replaced this one in {run.folder}. Open that one with load_run, or give each run "
         "its own `out`."
     )
+
+
+def full_years(run: Run) -> int:
+    """How many simulated years its tables by year have, if they are kept."""
+    return int(run.manifest.get("full_years", run.manifest["years"]))

@@ -15,7 +15,7 @@ from lossweave._arrays import Bools, Floats
 from lossweave._capital import Figure
 from lossweave._claim_list import ClaimList
 from lossweave._evaluation import Evaluated
-from lossweave._evaluation.company import uniforms_of
+from lossweave._evaluation.closing import uniforms_of
 from lossweave._portfolio import Portfolio
 from lossweave._progress import announce
 from lossweave._projection import Accounts, Budget, Company, Experience, Outcome

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from lossweave._arrays import Floats, floats
-from lossweave._evaluation.company import SCR_LEVEL, CompanyResults, Part
+from lossweave._evaluation.closing import Part
+from lossweave._evaluation.company import SCR_LEVEL, CompanyResults
 from lossweave._portfolio import TOTAL
 from lossweave._projection import Company
 from lossweave._projection.management import BUSINESS, EQUITIES, MARKET, RESERVES, Requirement

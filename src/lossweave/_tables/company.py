@@ -6,12 +6,12 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from lossweave._capital import Figure
-from lossweave._evaluation.company import SCR_LEVEL, WHOLE, CompanyResults, Part
+from lossweave._evaluation.closing import Part
+from lossweave._evaluation.company import SCR_LEVEL, WHOLE, CompanyResults
 from lossweave._findings import Row
 from lossweave._portfolio import TOTAL
 from lossweave._projection.sheet import Sheet
-
-_YEARS_SHOWN = 10
+from lossweave._tables.allocation import years_near
 
 
 def company_rows(
@@ -40,7 +40,12 @@ def company_rows(
 
 def _measures(found: CompanyResults, levels: Sequence[float]) -> list[tuple[str, float]]:
     measures = ("VaR", "TVaR")[: 1 + found.simulated().has_mean]
-    return [(own, level) for level in levels for own in measures if found.years * (1 - level) >= 1]
+    return [
+        (own, level)
+        for level in levels
+        for own in measures
+        if found.simulated().years_at(level) * (1 - level) >= 1
+    ]
 
 
 def _row(measure: str, figure: Figure, level: float | None = None) -> Row:
@@ -96,12 +101,10 @@ def quotient(amount: Figure, capital: Figure) -> Figure:
 
 def solvency_rows(found: CompanyResults, own_funds: float, target: float) -> Iterator[Row]:
     """The chance of a breach takes the SCR at the year's end as today's."""
-    losses, scr, funds = found.simulated().totals, found.scr, Figure.within(own_funds)
+    book, scr, funds = found.simulated(), found.scr, Figure.within(own_funds)
 
     def chance_under(required: Figure) -> Figure:
-        middle, low, high = (
-            Figure.of_chance(int((own_funds - losses < own).sum()), losses.size) for own in required
-        )
+        middle, low, high = (book.exceedance(own_funds - own) for own in required)
         return Figure(middle.value, low.lower, high.upper)
 
     items = {
@@ -140,16 +143,5 @@ def distribution_rows(found: CompanyResults, levels: Sequence[float]) -> Iterato
 
 def year_rows(found: CompanyResults) -> Iterator[Row]:
     """What the simulated years nearest to the 1-in-200 are made of."""
-    size = found.years
-    ranks = np.unique(
-        (int(size * (1 - SCR_LEVEL)) + np.arange(_YEARS_SHOWN) - _YEARS_SHOWN // 2).clip(0, size - 1)
-    )
-    totals, ordered = found.simulated().totals, found.simulated().ordered
-    worst = np.flatnonzero(totals >= ordered[-1 - ranks[-1]])
-    years = worst[np.argsort(-totals[worst], kind="stable")][ranks]
-    losses = {
-        part[0]: found.losses(part, years) for part in found.parts if part[1] == TOTAL and part != WHOLE
-    }
-    for column, (rank, year) in enumerate(zip(ranks.tolist(), years.tolist(), strict=True)):
-        shared = {"return_period": size / (rank + 1), "year": year + 1}
-        yield from (shared | {"category": name, "loss": own[column]} for name, own in losses.items())
+    terms = {part[0]: found.terms(part) for part in found.parts if part[1] == TOTAL and part != WHOLE}
+    return years_near(found.simulated(), found.kept, found.tail, [SCR_LEVEL], terms, "category")

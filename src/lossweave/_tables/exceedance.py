@@ -19,12 +19,10 @@ from lossweave._tables.catastrophe_curves import largest_events
 _FEWEST_YEARS_BEYOND = 10
 
 
-def annual_rows(
-    measures: Measures, years: int, periods: Sequence[float], kind: str = "annual"
-) -> Iterator[Row]:
+def annual_rows(measures: Measures, periods: Sequence[float], kind: str = "annual") -> Iterator[Row]:
     """A simulation gives no figure for a period that it holds only a few times."""
     for period in periods:
-        if measures.method != "simulation" or years >= _FEWEST_YEARS_BEYOND * period:
+        if measures.years_at(1 - 1 / period) >= _FEWEST_YEARS_BEYOND * period:
             yield _row(kind, period, measures.quantile(1 - 1 / period), measures.method)
 
 
@@ -82,7 +80,7 @@ def _simulated_rows(results: Results, basis: str, periods: Sequence[float]) -> l
     row, largest = int(basis == "net"), results.simulation.first_years.largest if results.simulation else None
     if largest is None or row >= len(largest):
         return []
-    return list(annual_rows(results.simulated.plain("largest", row), results.years, periods, "largest_event"))
+    return list(annual_rows(results.simulated.plain("largest", row), periods, "largest_event"))
 
 
 def _clustered_rows(portfolio: Portfolio, row: int, periods: Sequence[float]) -> list[Row]:

@@ -6,8 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from lossweave._capital import Figure, SimulatedBook
-from lossweave._capital.simulated import UNKNOWN
+from lossweave._capital import Figure
 from lossweave._evaluation import Evaluated, Results
 from lossweave._findings import Row
 from lossweave._portfolio import TOTAL
@@ -53,8 +52,7 @@ def _treaty_figures(results: Results, row: int, treaty: Treaty) -> dict[str, tup
     exact, means, terms = results.exact.treaties[row], results.means, treaty.terms
 
     def chance(field: str) -> Figure:
-        kept = results.simulated.kept
-        return Figure.of_chance(int(np.count_nonzero(kept.row(field, row) > 0)), kept.years)
+        return results.simulated.chance(field, row)
 
     figures = {
         "expected_recovery": (means.recoveries[row], bool(exact.recovery)),
@@ -134,16 +132,13 @@ def _saved(run: Evaluated, level: float) -> list[Figure]:
     if _savings_are_computed(results):
         gross, net = (risk.capital(basis, TOTAL, "VaR", level) for basis in ("gross", run.position.bases[-1]))
         return [gross.less(net)]
-    if (simulated := results.simulation) is None:
+    if results.simulation is None:
         return []
-    totals, mean, means = simulated.digest.totals, risk["gross", TOTAL, "mean"], results.means
-    capitals, signed = [simulated.book("gross").var(level).less(mean)], simulated.book("gross").signed
-    for row, (treaty, premium) in enumerate(zip(run.position.treaties, means.premiums, strict=True)):
-        totals, mean = totals - simulated.kept.row("recoveries", row), mean.less(means.recoveries[row])
-        if treaty.terms.paid_bands and premium:
-            totals = totals + premium.value * simulated.kept.row("reinstated", row)
+    simulated, mean, means = results.simulated, risk["gross", TOTAL, "mean"], results.means
+    capitals = [simulated.book("gross").var(level).less(mean)]
+    for row, (_, book) in enumerate(simulated.in_steps()):
+        mean = mean.less(means.recoveries[row])
+        if run.position.treaties[row].terms.paid_bands and means.premiums[row]:
             mean = Figure.added([mean, means.reinstatement_premium(row)])
-        capitals.append(
-            SimulatedBook(totals, UNKNOWN, math.inf, simulated.by_blocks, signed=signed).var(level).less(mean)
-        )
+        capitals.append(book.var(level).less(mean))
     return [before.less(after) for before, after in pairwise(capitals)]
