@@ -13,11 +13,13 @@ from scipy import special
 from scipy.stats import qmc
 
 from lossweave import _kernels
-from lossweave._arrays import Floats, Ints
+from lossweave._arrays import Bools, Floats, Ints, floats
 
 BLOCK_YEARS = 2**14
 """Ranks are drawn a whole block at a time, so that a longer run begins with a shorter one."""
 _SOBOL_BITS = 30
+UNTILTED = 0.15
+"""The share of the years that importance sampling leaves as they are."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,8 @@ class Streams:
     """Of a projection, whose paths take the place of the years. Its first year is the annual simulation's."""
     group: str = ""
     """Whose members these ranks are for. Each group shares a generator of its own."""
+    shifts: tuple[tuple[str, float], ...] = ()
+    """By line: how far the normal scores behind its ranks are moved, in the years that are tilted."""
 
     def generator(self, block: int, purpose: str, line: str = "") -> Generator:
         return Generator(np.random.PCG64DXSM(int.from_bytes(self._digest(block, purpose, line), "little")))
@@ -40,6 +44,15 @@ class Streams:
     def uniforms(self, purpose: str, line: str, years: Ints, counts: Ints) -> Floats:
         """So many numbers strictly between 0 and 1 for each of these years, from that year's own stream."""
         return _kernels.uniforms(self.key(line, purpose), years, np.ascontiguousarray(counts))
+
+    def are_tilted(self, years: Ints) -> Bools:
+        return self.uniforms("tilted", "", years, np.ones(years.size, np.int64)) > UNTILTED
+
+    def scores(self, block: int, names: Sequence[str]) -> list[Floats]:
+        """Those that stand in for the first draws of the lines that have a shift."""
+        shifts, are_tilted = dict(self.shifts), self.are_tilted(block * BLOCK_YEARS + np.arange(BLOCK_YEARS))
+        plain = (self.generator(block, "score", name).standard_normal(BLOCK_YEARS) for name in names)
+        return [own + shifts[name] * are_tilted for name, own in zip(names, plain, strict=True)]
 
     def ranks(self, block: int, names: Sequence[str]) -> tuple[list[Generator], Generator]:
         """Each line's own generator, and the one that they share."""
@@ -54,6 +67,9 @@ class Streams:
                 _Spread(plain, column.clip(1e-300, 1 - 2.0**-53))
                 for plain, column in zip(own, points.T, strict=True)
             ]
+        if shifted := [name for name in names if name in dict(self.shifts)]:
+            for name, scores in zip(shifted, self.scores(block, shifted), strict=True):
+                own[names.index(name)] = _Shifted(own[names.index(name)], scores)
         return own, self.generator(block, "shared", self.group)
 
     def _digest(self, *purpose: object) -> bytes:
@@ -83,21 +99,33 @@ class _Spread(Generator):
         self._unused = [points]
 
     def random(self, size: Any = None, *args: Any, **kwargs: Any) -> Any:
-        return self._unused.pop() if self._serves(size) else super().random(size, *args, **kwargs)
+        return self._uniforms() if self._serves(size) else super().random(size, *args, **kwargs)
 
     def standard_normal(self, size: Any = None, *args: Any, **kwargs: Any) -> Any:
-        return (
-            special.ndtri(self._unused.pop())
-            if self._serves(size)
-            else super().standard_normal(size, *args, **kwargs)
-        )
+        return self._normals() if self._serves(size) else super().standard_normal(size, *args, **kwargs)
 
     def standard_exponential(self, size: Any = None, *args: Any, **kwargs: Any) -> Any:
         return (
-            -np.log(self._unused.pop())
+            -np.log(self._uniforms())
             if self._serves(size)
             else super().standard_exponential(size, *args, **kwargs)
         )
 
     def _serves(self, size: object) -> bool:
         return bool(self._unused) and size == BLOCK_YEARS
+
+    def _uniforms(self) -> Floats:
+        return self._unused.pop()
+
+    def _normals(self) -> Floats:
+        return floats(special.ndtri(self._unused.pop()))
+
+
+class _Shifted(_Spread):
+    """Its points are normal scores."""
+
+    def _uniforms(self) -> Floats:
+        return floats(np.minimum(special.ndtr(self._unused.pop()), 1 - 2.0**-53))
+
+    def _normals(self) -> Floats:
+        return self._unused.pop()

@@ -10,7 +10,7 @@ from lossweave._aggregation.reordering import Reordering, reordered
 from lossweave._aggregation.simulation import Years
 from lossweave._aggregation.tabulated import Tabulated
 from lossweave._aggregation.timed import TimedSampler, TimedYear
-from lossweave._arrays import Floats, Ints, floats
+from lossweave._arrays import Floats, floats
 from lossweave._claim_list import ClaimList
 from lossweave._streams import BLOCK_YEARS, Streams
 from lossweave.copulas import Copula
@@ -79,8 +79,7 @@ class ClaimSampler:
 
     def __call__(self, streams: Streams, start: int, size: int) -> Years:
         year = self.timed.draw(streams, start, self.part_years)
-        columns, weights = year.kept(size)
-        return _weighted(_years(year, *year.sums(columns), columns), start + columns, weights)
+        return _years(year, *year.sums(size), slice(size))
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,24 +103,19 @@ class ListedSampler:
     ) -> Years:
         """`further` adds what else follows from the claims."""
         year, slices = self.timed.draw(streams, start, self.part_years), []
-        columns, weights = year.kept(size)
-        for first, claims in year.slices(columns, self.floors):
+        for first, claims in year.slices(size, self.floors):
             sums = claims.sums(claims.gross, len(self.timed.rows))
-            slices.append(further(claims, _years(year, *sums, columns[first : first + claims.years])))
-        return _weighted(Years.joined(slices), start + columns, weights)
+            slices.append(further(claims, _years(year, *sums, slice(first, first + claims.years))))
+        return Years.joined(slices)
 
 
-def _weighted(years: Years, numbers: Ints, weights: Floats | None) -> Years:
-    return years if weights is None else years._replace(numbers=numbers, weights=weights)
-
-
-def _years(year: TimedYear, losses: Floats, largest: Floats, columns: Ints) -> Years:
+def _years(year: TimedYear, losses: Floats, largest: Floats, columns: slice) -> Years:
     factors = None if year.factors is None else year.factors[columns]
     drivers = _year_ends(year.drivers, columns)
-    return Years(losses, year.counts.take(columns, axis=1), factors, largest[None], drivers)
+    return Years(losses, year.counts[:, columns], factors, largest[None], drivers)
 
 
-def _year_ends(drivers: DriverYear | None, columns: slice | Ints) -> Floats | None:
+def _year_ends(drivers: DriverYear | None, columns: slice) -> Floats | None:
     if drivers is None:
         return None
     return np.stack([drivers.values[:, columns], np.exp(drivers.log_index[:, -1, columns])])

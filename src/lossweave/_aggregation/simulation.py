@@ -37,8 +37,6 @@ class Years(NamedTuple):
     exhausted: Bools | None = None
     reinstated_by_line: Floats | None = None
     """`reinstated` by the line whose claims call for it, with the rows of `payers`."""
-    numbers: Ints | None = None
-    """Which years these are, from 0, where only some are given."""
     weights: Floats | None = None
     """How many years each stands for, where they are not all equally likely."""
 

@@ -1,11 +1,11 @@
-"""Importance sampling: years with many claims are kept more often, and their claims are drawn larger.
+"""Importance sampling: years are drawn with more claims, and larger ones.
 
 A year's weight undoes both, so any weighted mean over the years is unbiased, however poor the tilts are. A
 share of the years is left as it is, which bounds the weights (Hesterberg's defensive mixture).
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,13 +13,12 @@ import numpy as np
 from lossweave import _kernels
 from lossweave._aggregation.amounts import by_year
 from lossweave._aggregation.bundles import Bundles, SplitClaims
-from lossweave._arrays import Bools, Floats, Ints, floats
+from lossweave._aggregation.simulation import Sampler, Years
+from lossweave._arrays import Floats, Ints, floats
 from lossweave._pieces import Pieces
-from lossweave._streams import Streams
+from lossweave._streams import UNTILTED, Streams, place_in_block
 from lossweave.distributions.quantiles import quantile_pieces
 
-_UNTILTED = 0.15
-_LEAST_KEPT = 1 / 16
 _BANDS_IN_OCTAVE, _BANDS = 2, 100
 
 
@@ -45,7 +44,7 @@ class TiltedClaims(SplitClaims):
         edges, tilted = self._edges
         numbers, tails = self._under(tilted[-1], streams, years, counts)
         owners = np.repeat(np.arange(years.size), numbers)
-        is_tilted = _is_tilted(streams, years)[owners]
+        is_tilted = streams.are_tilted(years)[owners]
         is_large = is_tilted | (tails < self.share)
         tails = np.where(is_tilted, np.interp(tails, tilted, edges), tails)
         return np.bincount(owners[is_large], minlength=years.size), tails[is_large]
@@ -77,30 +76,32 @@ class TiltedClaims(SplitClaims):
 class Tilt:
     claims: Mapping[int, TiltedClaims]
     """By row."""
-    scores: Floats
-    """For each row, what one claim more adds to the logarithm of a year's chance of being kept."""
-    certain: float
-    """The score from which every year is kept."""
+    shifts: dict[str, float]
+    """Of the normal scores behind each line's count."""
 
-    def chances(self, counts: Ints) -> Floats:
-        scores = sum(score * own for score, own in zip(self.scores, counts, strict=True))
-        return floats(np.exp(np.minimum(scores - self.certain, 0.0)).clip(_LEAST_KEPT))
+    def shifted(self, streams: Streams) -> Streams:
+        return replace(streams, shifts=tuple(self.shifts.items()))
 
-    def kept(self, streams: Streams, start: int, counts: Ints) -> tuple[Ints, Floats]:
-        """The columns of the years that get their claims, and their weights."""
-        years, chances = start + np.arange(counts.shape[1]), self.chances(counts)
-        chances[0] = 1.0  # So that no part is empty.
-        columns = np.flatnonzero(_uniforms(streams, "kept", years) < chances)
-        logs = sum(
-            own.log_ratios(streams, years[columns], counts[row, columns]) for row, own in self.claims.items()
-        )
-        mixed = _UNTILTED + (1 - _UNTILTED) * np.exp(np.minimum(logs, 700.0))
-        return columns, floats(1 / mixed / chances[columns])
+    def weights(self, streams: Streams, start: int, counts: Ints) -> Floats:
+        """From streams that are `shifted`."""
+        years, (block, columns) = start + np.arange(counts.shape[1]), place_in_block(start, counts.shape[1])
+        logs = sum(own.log_ratios(streams, years, counts[row]) for row, own in self.claims.items())
+        for shift, scores in zip(self.shifts.values(), streams.scores(block, list(self.shifts)), strict=True):
+            logs += shift * (scores[columns] - shift / 2)
+        return floats(1 / (UNTILTED + (1 - UNTILTED) * np.exp(np.minimum(logs, 700.0))))
 
 
-def _is_tilted(streams: Streams, years: Ints) -> Bools:
-    return _uniforms(streams, "tilted", years) > _UNTILTED
+@dataclass(frozen=True, eq=False)
+class TiltedSampler:
+    sampler: Sampler
+    """It draws the tilt's claims."""
+    tilt: Tilt
 
+    @property
+    def part_years(self) -> int:
+        return self.sampler.part_years
 
-def _uniforms(streams: Streams, purpose: str, years: Ints) -> Floats:
-    return streams.uniforms(purpose, "", years, np.ones(years.size, np.int64))
+    def __call__(self, streams: Streams, start: int, size: int) -> Years:
+        years = self.sampler(streams := self.tilt.shifted(streams), start, size)
+        assert years.counts is not None
+        return years._replace(weights=self.tilt.weights(streams, start, years.counts))

@@ -16,7 +16,6 @@ from lossweave._aggregation.lasting import PathFactors
 from lossweave._aggregation.multiplier import Multiplier
 from lossweave._aggregation.reordering import Reordering, reordered
 from lossweave._aggregation.simulation import CLAIMS_IN_PART
-from lossweave._aggregation.tilting import Tilt
 from lossweave._arrays import Floats, Ints, floats
 from lossweave._claim_list import ClaimList
 from lossweave._streams import Streams, years_in_part
@@ -55,8 +54,6 @@ class TimedSampler:
     """So many last rows are drawn only because their ranks move the others."""
     bundles: Mapping[int, SplitClaims] = field(default_factory=dict)
     """The rows whose small claims are known only as a sum. They can be listed only above a floor."""
-    tilt: Tilt | None = None
-    """Its claims are among `bundles`."""
 
     @property
     def rows(self) -> range:
@@ -128,37 +125,31 @@ class TimedYear:
             counts if self._origins is None else np.take_along_axis(counts, self._origins[: len(counts)], 1)
         )
 
-    def kept(self, years: int) -> tuple[Ints, Floats | None]:
-        """Of the first so many paths, the columns whose claims are wanted; and under a tilt their weights."""
-        if tilt := self.sampler.tilt:
-            return tilt.kept(self.streams, self.start, self.counts[:, :years])
-        return np.arange(years), None
-
-    def sums(self, columns: Ints) -> tuple[Floats, Floats]:
-        """The lines' totals and the largest event of these paths, with no times and no index."""
-        found = self._line_sums(self._rows, columns)
+    def sums(self, years: int) -> tuple[Floats, Floats]:
+        """The lines' totals and the largest event of the first so many paths, with no times and no index."""
+        found = self._line_sums(self._rows, years)
         return found[0].copy(), found[1].max(axis=0)
 
-    def slices(self, paths: int | Ints, floors: Floats | None = None) -> Iterator[tuple[int, ClaimList]]:
-        """The claims of these paths, or of the first so many, in pieces; each with its place among them.
+    def slices(self, years: int, floors: Floats | None = None) -> Iterator[tuple[int, ClaimList]]:
+        """The claims of the first so many paths, in pieces, each with its first column.
 
         A line's claims under its floor are only added up, which is far quicker; see `ClaimList.peaks`.
         """
-        bundles, wanted = self.sampler.bundles, paths if isinstance(paths, np.ndarray) else np.arange(paths)
+        bundles = self.sampler.bundles
         assert floors is not None or not bundles
         summed = [] if floors is None else np.flatnonzero(np.isinf(floors)).tolist()
         listed = [row for row in self._rows if row not in summed]
-        counts = {row: float(self.counts[row, wanted].mean()) for row in listed}
+        counts = {row: float(self.counts[row, :years].mean()) for row in listed}
         seldom = {} if floors is None else self._seldom_reached(counts, floors)
-        small = self._line_sums([*summed, *seldom], wanted)
+        small = self._line_sums([*summed, *seldom], years)
         drawn = sum(
             bundles[row].draws if row in bundles else counts[row] * seldom.get(row, 1) for row in listed
         )
         most = max(_CLAIMS_IN_SLICE, _CLAIMS_OF_LINE_IN_SLICE * len(listed))
         step = years_in_part(drawn + len(summed) + len(seldom), most)
-        for first in range(0, wanted.size, step):
+        for first in range(0, years, step):
             stop_if_abandoned()
-            columns, own = wanted[first : first + step], small[:, :, first : first + step]
+            columns, own = np.arange(first, min(first + step, years)), small[:, :, first : first + step]
             lines = [Entries.none(columns.size)] * len(self._rows)
             for row in listed:
                 if row in bundles:
@@ -237,24 +228,24 @@ class TimedYear:
         factors = self._factors_by_row
         return paid if factors is None else floats(paid * np.repeat(factors[row, columns], counts))
 
-    def _line_sums(self, rows: Sequence[int], columns: Ints) -> Floats:
+    def _line_sums(self, rows: Sequence[int], years: int) -> Floats:
         """The totals and the largest events, each lines × years; 0 for the lines that are not in `rows`."""
-        found, origins = np.zeros((2, len(self._rows), columns.size)), self._origins
+        found, origins = np.zeros((2, len(self._rows), years)), self._origins
         for row in rows:
             found[:, row] = (
-                self._own_sums(row, columns) if origins is None else self._pool[row][:, origins[row, columns]]
+                self._own_sums(row, years) if origins is None else self._pool[row][:, origins[row, :years]]
             )
-        return found if self._factors_by_row is None else found * self._factors_by_row[:, columns]
+        return found if self._factors_by_row is None else found * self._factors_by_row[:, :years]
 
-    def _own_sums(self, row: int, columns: Ints) -> Floats:
-        (source, line), levels = self.sampler.places[row], self.levels[row]
+    def _own_sums(self, row: int, years: int) -> Floats:
+        source, line = self.sampler.places[row]
         if events := self._event_amounts[source]:
-            return floats(events.sums[line][:, columns])
-        years, counts = self.start + columns, self._arrived(row)[columns]
+            return floats(events.sums[line, :, :years])
+        counts = np.ascontiguousarray(self._arrived(row)[:years])
         if bundles := self.sampler.bundles.get(row):
-            return bundles.sums(self.streams, years, counts)
+            return bundles.sums(self.streams, self.start + np.arange(years), counts)
         return self.sampler.lines[row].sums(
-            self.streams, years, counts, None if levels is None else levels[columns]
+            self.streams, self.start + np.arange(years), counts, self.levels[row]
         )
 
     def _arrived(self, row: int) -> Ints:
@@ -292,7 +283,7 @@ class TimedYear:
 
     @cached_property
     def _pool(self) -> Floats:
-        return floats([self._own_sums(row, np.arange(self._size)) for row in range(len(self.sampler.lines))])
+        return floats([self._own_sums(row, self._size) for row in range(len(self.sampler.lines))])
 
     @cached_property
     def _origins(self) -> Ints | None:

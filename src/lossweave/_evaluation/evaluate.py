@@ -78,14 +78,14 @@ def planned(
     further = tail_years(position, effort, tail) if tail and relies else 0
     refuse_too_many(years := max(years, 1), position, further)
     if further and tail and tail.is_tilted:
+        refuse_too_many(further, position)  # Most of them are in the tail.
         refuse_untiltable(position)
     return Planned(exact, totals, relies, years, further)
 
 
 def tail_years(position: Position, effort: Effort, tail: TailEffort) -> int:
     """With `precision`, the most that may be used."""
-    years = _years(position, replace(effort, years=tail.years), relies=True)
-    return BLOCK_YEARS * math.ceil(years / BLOCK_YEARS) if tail.is_tilted else years
+    return _years(position, replace(effort, years=tail.years), relies=True)
 
 
 def evaluate(

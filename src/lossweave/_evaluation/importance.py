@@ -5,9 +5,13 @@ the total's survival function (Mecke's formula). That is an exponential tilt whe
 favours one big claim where it is heavy.
 """
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from lossweave._aggregation import Bundles
 from lossweave._aggregation.tilting import Tilt, TiltedClaims, band_edges
@@ -15,12 +19,12 @@ from lossweave._arrays import Floats, floats
 from lossweave._claim_list import ClaimList
 from lossweave._evaluation.position import Position
 from lossweave._evaluation.simulated import Simulated
+from lossweave._streams import BLOCK_YEARS, Streams
 from lossweave.errors import InputError
 
 _SHARES, _EXPLAINED = (1 / 16, 1 / 8, 1 / 4, 1 / 2, 0.99), 0.9
 """Claims count as large up to the first share that has so much of the variance of the tilt's logarithm."""
-_BAD_YEARS, _THINNED = 200, 0.3
-"""Of the worst first years, so large a share would have been thinned."""
+_POINTS = 8
 
 
 def refuse_untiltable(position: Position) -> None:
@@ -37,23 +41,53 @@ def refuse_untiltable(position: Position) -> None:
     raise InputError(f'aggregation.sampling: "tail" draws larger claims, but {reason}.')
 
 
-def tilt_for(first: Simulated, levels: Sequence[float]) -> Tilt:
+def tilt_for(first: Simulated, levels: Sequence[float], streams: Streams) -> Tilt:
     """One for all the levels, gross and net."""
-    position, counts = first.position, first.first_years.counts
-    bases, scores, claims = {"gross": False, position.net_basis: bool(position.programme)}, {}, {}
-    for row, line in _tiltable(position).items():
-        share = line.share if line.is_worthwhile else _share(line, _ratios(first, bases, levels, row, 1.0))
-        widths = -np.diff(band_edges(share))
-        ratios = _ratios(first, bases, levels, row, share)
-        scores[row] = float(ratios @ np.append(widths, 1 - share))
-        bundles = line if line.is_worthwhile else None
-        claims[row] = TiltedClaims(line.line, line.expected_claims, share, ratios / scores[row], bundles)
-    by_row = np.log([scores.get(row, 1.0) for row in range(len(first.controls))])
-    assert counts is not None
-    rows, of_years = range(len(counts)), (by_row[:, None] * counts).sum(axis=0)
-    worst = max(int(of_years.size * (1 - min(levels))), _BAD_YEARS)
-    bad = [of_years[np.argsort(first.first_losses(basis, rows), kind="stable")[-worst:]] for basis in bases]
-    return Tilt(claims, floats(by_row), float(np.quantile(bad, _THINNED)))
+    aims = [
+        _Aim.of(first, basis, level)
+        for basis in dict.fromkeys(("gross", first.position.net_basis))
+        for level in levels
+    ]
+    gains, claims = {}, {}
+    for row, line in _tiltable(first.position).items():
+        ratios_for = partial(_ratios, first.position, aims, row)
+        share = line.share if line.is_worthwhile else _share(line, ratios_for(1.0))
+        ratios, bundles = ratios_for(share), line if line.is_worthwhile else None
+        gains[row] = float(ratios @ np.append(-np.diff(band_edges(share)), 1 - share))
+        claims[row] = TiltedClaims(line.line, line.expected_claims, share, ratios / gains[row], bundles)
+    return Tilt(claims, _shifts(first.position, gains, max(levels), streams))
+
+
+def _shifts(
+    position: Position, gains: Mapping[int, float], level: float, streams: Streams
+) -> dict[str, float]:
+    """Each claim makes the tail its line's `gain` times as likely.
+
+    A regression on the scores says how they move the logarithm of that, whatever joins the counts.
+    """
+    names = [position.portfolio.names[row] for row in gains]
+    unmoved = Tilt({}, dict.fromkeys(names, 0.0)).shifted(streams)
+    counts = position.scenarios.counts(unmoved, BLOCK_YEARS)
+    logs = floats(sum(math.log(gain) * counts[row] for row, gain in gains.items()))
+    shifts = (floats(unmoved.scores(0, names)) * (logs - logs.mean())).mean(axis=1)
+    shifts /= max(1.0, math.hypot(*shifts) / max(float(special.ndtri(level)), 1.0))
+    return dict(zip(names, shifts.tolist(), strict=True))
+
+
+class _Aim(NamedTuple):
+    """How much likelier a total is to exceed VaR less each gap than VaR itself."""
+
+    basis: str
+    gaps: Floats
+    logs: Floats
+
+    @classmethod
+    def of(cls, first: Simulated, basis: str, level: float) -> "_Aim":
+        """At few points, since the spacing of single years is far too noisy."""
+        book, times = first.book(basis), np.geomspace(1, 1 / (1 - level), _POINTS)
+        losses = floats([book.ranked(max(book.size * (1 - (1 - level) * own), 1)) for own in times])
+        gaps, places = np.unique(losses[0] - losses, return_index=True)
+        return cls(basis, gaps, np.log(times[places]))
 
 
 def _tiltable(position: Position) -> dict[int, Bundles]:
@@ -77,21 +111,13 @@ def _share(line: Bundles, ratios: Floats) -> float:
     return next((own for own in _SHARES if own >= max(needed, 1.01 * _reached(line))), _SHARES[-1])
 
 
-def _ratios(
-    first: Simulated, bases: dict[str, bool], levels: Sequence[float], row: int, share: float
-) -> Floats:
+def _ratios(position: Position, aims: Sequence[_Aim], row: int, share: float) -> Floats:
     """For a claim in each band of `band_edges`, and last for a small one. Larger claims have no less."""
-    position, edges = first.position, band_edges(share)
-    line = position.scenarios.separable[row].line
-    gross = line.table.at(np.append(edges[:-1] + edges[1:], 1 + share) / 2)
-    found = []
-    for basis, is_net in bases.items():
-        ordered, claims = first.book(basis).ordered, _net(position, row, gross) if is_net else gross
-        for level in levels:
-            var = first.book(basis).ranked(ordered.size * level)
-            beyond = ordered.size - np.searchsorted(ordered, var - np.append(claims, 0.0)) + 1
-            found.append(beyond[:-1] / beyond[-1])
-    return floats(np.roll(np.maximum.accumulate(np.roll(np.mean(found, axis=0), 1)), -1))
+    edges = band_edges(share)
+    gross = position.scenarios.separable[row].line.table.at(np.append(1 + share, edges[:-1] + edges[1:]) / 2)
+    claims = {"gross": gross, "net": _net(position, row, gross) if position.programme else gross}
+    ratios = np.mean([np.exp(np.interp(claims[own.basis], own.gaps, own.logs)) for own in aims], axis=0)
+    return floats(np.roll(np.maximum.accumulate(ratios), -1))
 
 
 def _net(position: Position, row: int, gross: Floats) -> Floats:

@@ -15,7 +15,7 @@ from lossweave._evaluation.tail_years import TailSimulation, sieve_for
 from lossweave._streams import BLOCK_YEARS, Streams
 from lossweave._workers import Workers
 
-_FIRST_TILTED = 8 * BLOCK_YEARS
+_FIRST_TILTED = 2 * BLOCK_YEARS
 
 
 def lengthened(
@@ -33,7 +33,7 @@ def lengthened(
     if precision and not is_tilted and relative_error(first, levels) <= precision:
         return results
     sieve = sieve_for(_watched(first, is_tilted), levels, years, len(first.controls))
-    tilt = tilt_for(first, levels) if is_tilted else None
+    tilt = tilt_for(first, levels, streams) if is_tilted else None
     simulation = TailSimulation(position, streams, sieve, KeptYears(scratch), tilt)
     if is_tilted:
         simulation.begin_after(first.years)

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from lossweave._aggregation import Sampler
-from lossweave._aggregation.tilting import Tilt
+from lossweave._aggregation.tilting import Tilt, TiltedSampler
 from lossweave._arrays import Floats
 from lossweave._portfolio import Portfolio
 from lossweave._portfolio.scenarios import Scenarios
@@ -69,8 +69,9 @@ class Position:
         )
 
     def sampler(self, brief: int | None = None, tilt: Tilt | None = None) -> Sampler:
-        gross = (replace(self.scenarios, tilt=tilt) if tilt else self.scenarios).sampler(brief)
-        return CededSampler(gross, self.programme) if self.programme else gross
+        gross = (replace(self.scenarios, tilted=tilt.claims) if tilt else self.scenarios).sampler(brief)
+        sampler = CededSampler(gross, self.programme) if self.programme else gross
+        return TiltedSampler(sampler, tilt) if tilt else sampler
 
     @cached_property
     def ceded_of_huge_claims(self) -> Floats:

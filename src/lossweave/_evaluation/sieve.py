@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lossweave._aggregation import BLOCK_YEARS, Years
-from lossweave._arrays import Floats, floats
+from lossweave._arrays import Floats, Ints, floats
 from lossweave._evaluation.kept_years import KEPT, Terms, summed_in
 
 EXCESSES, ATTACHED = "excesses", "attached"
@@ -23,6 +23,8 @@ class Sifted(NamedTuple):
     """Of years that follow one another."""
 
     kept: Years
+    numbers: Ints
+    """Which years those are, from 0."""
     blocks: list[int]
     sums: dict[str, Floats]
     """By array of `Years`, with a column for each of `blocks`. Weighted years have none."""
@@ -31,7 +33,8 @@ class Sifted(NamedTuple):
     def joined(cls, parts: Sequence["Sifted"]) -> "Sifted":
         sums = {name: np.hstack([own.sums[name] for own in parts]) for name in parts[0].sums}
         blocks = [block for own in parts for block in own.blocks]
-        return cls(Years.joined([own.kept for own in parts]), blocks, sums)
+        numbers = np.concatenate([own.numbers for own in parts])
+        return cls(Years.joined([own.kept for own in parts]), numbers, blocks, sums)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,11 +58,10 @@ class Sieve:
         places = np.flatnonzero(is_kept)
         arrays = {name: own for name in KEPT if (own := getattr(part, name)) is not None}
         kept: dict[str, Any] = {name: own.take(places, axis=1) for name, own in arrays.items()}
-        if part.weights is not None and part.numbers is not None:
-            kept |= {"numbers": part.numbers[places], "weights": part.weights[places]}
-            return Sifted(Years(counts=None, **kept), [], {})
+        if part.weights is not None:
+            return Sifted(Years(counts=None, weights=part.weights[places], **kept), start + places, [], {})
         arrays[EXCESSES] = np.maximum(part.losses - self.starts[:, None], 0.0)
         if part.recoveries is not None:
             arrays[ATTACHED] = part.recoveries > 0
         sums = {name: floats(own.sum(axis=1, keepdims=True)) for name, own in arrays.items()}
-        return Sifted(Years(counts=None, numbers=start + places, **kept), [start // BLOCK_YEARS], sums)
+        return Sifted(Years(counts=None, **kept), start + places, [start // BLOCK_YEARS], sums)

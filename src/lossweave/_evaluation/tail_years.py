@@ -5,7 +5,7 @@ depend on the workers, and the tail is exactly that of all the years.
 """
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import partial
 from typing import Any, NamedTuple
@@ -155,7 +155,7 @@ class TailSimulation:
     ) -> None:
         self._position, self._streams, self._sieve, self._kept = position, streams, sieve, kept
         self._sampler, self._name = position.sampler(tilt=tilt), (position, streams, sieve, tilt)
-        self._numbers, self._weights, self._sums = list[Ints](), list[Floats](), list[Sifted]()
+        self._weights, self._sifted = list[Floats](), list[Sifted]()
         self._first = self._next = 0
 
     def begin_with(self, first: KeptYears) -> None:
@@ -178,26 +178,21 @@ class TailSimulation:
             self._add(found)
             announce("Simulating the tail", start + size - self._first, years)
         self._next = stop
+        _, numbers, blocks, sums = Sifted.joined(self._sifted)
         return TailYears(
             years,
             self._sieve,
             self._kept,
-            np.concatenate(self._numbers),
+            numbers - self._first,
             np.concatenate(self._weights) if self._weights else None,
-            dict(self._by_block()),
+            {name: floats([np.bincount(blocks, row) for row in own]) for name, own in sums.items()},
             has_errors_by_blocks(self._position, self._streams, years),
         )
 
     def _add(self, found: Sifted) -> None:
-        assert found.kept.numbers is not None
         self._kept.add(found.kept)
-        self._numbers.append(found.kept.numbers - self._first)
         self._weights += [] if found.kept.weights is None else [found.kept.weights]
-        self._sums.append(found._replace(kept=Years(np.empty((0, 0)), None)))
-
-    def _by_block(self) -> Iterator[tuple[str, Floats]]:
-        _, blocks, sums = Sifted.joined(self._sums)
-        return ((name, floats([np.bincount(blocks, row) for row in own])) for name, own in sums.items())
+        self._sifted.append(found._replace(kept=Years(np.empty((0, 0)), None)))
 
 
 def _sifted(sampler: Sampler, streams: Streams, sieve: Sieve, stretch: Stretch) -> Sifted:

@@ -30,13 +30,12 @@ from lossweave._aggregation import (
 from lossweave._aggregation.annual import ROUGH
 from lossweave._aggregation.bundles import SplitClaims
 from lossweave._aggregation.lasting import PathFactors
-from lossweave._aggregation.tilting import Tilt
-from lossweave._arrays import Floats, floats
+from lossweave._arrays import Floats, Ints, floats
 from lossweave._portfolio.count_group import CountGroup
 from lossweave._portfolio.group import JoinedGroup, Layout
 from lossweave._portfolio.risk import Leaf, Risk
 from lossweave._portfolio.waiting_group import forward
-from lossweave._streams import BLOCK_YEARS
+from lossweave._streams import BLOCK_YEARS, Streams
 from lossweave._wording import listed
 from lossweave.copulas import Blocks
 from lossweave.copulas.independence import Independence
@@ -68,7 +67,8 @@ class Scenarios:
     """Whether every claim is drawn, even where the totals or bundles could do without."""
     wants_sums_listed: bool = False
     """Whether any claims that are drawn are wanted as a list, if only as their annual sums."""
-    tilt: Tilt | None = None
+    tilted: Mapping[int, SplitClaims] = field(default_factory=dict)
+    """The rows whose claims are drawn larger than they are."""
 
     @cached_property
     def groups(self) -> list[JoinedGroup]:
@@ -134,7 +134,7 @@ class Scenarios:
     def sampler(self, brief: int | None = None) -> Sampler:
         """For a `brief` number of years, it leaves out what takes longer to prepare than they do to draw."""
         block = BLOCK_YEARS if brief is None else min(1 << (brief - 1).bit_length(), BLOCK_YEARS)
-        split = {**self.bundles, **(self.tilt.claims if self.tilt else {})}
+        split = {**self.bundles, **self.tilted}
         if self.lists_claims:
             _refuse_too_many_in_time(self.draws)
             timed = self._claim_sampler(block, split)
@@ -147,6 +147,12 @@ class Scenarios:
         """It draws every claim."""
         _refuse_too_many_in_time(self.expected_claims)
         return self._claim_sampler(block, {})
+
+    def counts(self, streams: Streams, years: int) -> Ints:
+        """Of claims, in the first so many years."""
+        sampler = self._claim_sampler(BLOCK_YEARS, self.bundles)
+        starts = range(0, years, sampler.part_years)
+        return np.hstack([sampler.draw(streams, own, sampler.part_years).counts for own in starts])[:, :years]
 
     def season_of(self, leaf: Leaf) -> Season:
         return Season.flat() if leaf.season is None else Season(np.roll(leaf.season, 1 - self.first_month))
@@ -270,7 +276,6 @@ class Scenarios:
             self.path_factors,
             self.hidden,
             bundles,
-            self.tilt,
         )
 
     def _sources(self, layout: Layout) -> Iterator[Source]:
