@@ -39,7 +39,7 @@ def allocation(stored: Stored) -> Iterator[Block]:
         near = sorted(sorted(periods, key=lambda own: abs(1 / own - 1 / wanted))[:_YEARS])
         yield beside(
             _years(stored, worst, near, f"Ten simulated years near the {odds(stored.level)} loss"),
-            _years(stored, worst, periods[-_YEARS:], f"The ten worst of {stored.facts['years']:,} years"),
+            _years(stored, worst, periods[-_YEARS:], f"The ten worst of {max(periods):,.0f} years"),
         )
 
 

@@ -99,6 +99,26 @@ def test_tables_are_identical_on_one_thread_on_several_and_on_a_cluster_that_los
     assert spread.manifest["tables"] == alone.manifest["tables"]
 
 
+@pytest.mark.parametrize("keys", [{"full_years": 2**14}, {"sampling": "tail"}])
+def test_sifted_years_give_the_same_tables_on_a_cluster(run, dask, keys):
+    model = poisson_model([2, 2, 2, 3], model="gaussian", matrix=0.3) | {"treaties": MODEL["treaties"]}
+    model["aggregation"] = {"years": 6 * 2**14, **keys}
+    assert run(model, scheduler=dask.address).manifest["tables"] == run(model, workers=1).manifest["tables"]
+
+
+def test_what_comes_back_from_sifted_years_is_bounded_by_their_tail(run, dask, monkeypatch):
+    receive, sizes = cluster._Link.receive, []
+    monkeypatch.setattr(cluster._Link, "receive", lambda *own: sizes.append(done := receive(*own)) or done)
+    model, years = (
+        poisson_model([2, 2, 2, 3], model="gaussian", matrix=0.3) | {"risk": {"levels": [0.999]}},
+        2**21,
+    )
+    model["aggregation"] = {"years": years, "full_years": 2**14, "keep_years": False}
+    run(model, scheduler=dask.address)
+    # A year in full has four losses, four counts, its total and its largest claim.
+    assert sum(len(own.results) for own in sizes) < 0.04 * years * 10 * 8
+
+
 def test_the_flow_uses_workers_that_know_nothing_of_its_private_api(run, dask, tmp_path):
     model = poisson_model([3, 6], years=40_000, matrix=0.3)
     (tmp_path / "model.toml").write_text(tomli_w.dumps(model))

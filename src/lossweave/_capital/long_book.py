@@ -65,10 +65,15 @@ class TailBook(SimulatedBook):
     def half_width(self, draws: Floats, years: Ints | None = None) -> float:
         return super().half_width(draws, self.numbers if years is None else self.numbers[years])
 
+    def _error_of_chance(self, level: float, var: float) -> float:
+        if self.weights is None:
+            return super()._error_of_chance(level, var)
+        return self.half_width(self.weighted(floats(self.totals >= var)))
+
     def _ranks_around(self, level: float, var: float) -> tuple[float, float]:
         if self.weights is None:
             return super()._ranks_around(level, var)
-        reach = self.size * self.half_width(self.weighted(floats(self.totals >= var)))
+        reach = self.size * self._error_of_chance(level, var)
         return self.size * level - reach, self.size * level + reach
 
     @cached_property

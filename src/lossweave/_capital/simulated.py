@@ -130,7 +130,7 @@ class SimulatedBook:
             return found
         # The formula is least at the true VaR, so one that is off raises it, by half its error times the
         # relative error of its tail probability. That shows where the controls leave little else.
-        raised = (var.value - var.lower) * Z95 / math.sqrt(self.size * (1 - level)) / 2
+        raised = (var.value - var.lower) * self._error_of_chance(level, var.value) / (1 - level) / 2
         return found._replace(lower=max(found.lower - raised, self.least))
 
     def exceedance(self, loss: float) -> Figure:
@@ -181,6 +181,10 @@ class SimulatedBook:
         return Z95 * math.sqrt(
             max(float(draws @ draws) / size - (float(draws.sum()) / size) ** 2, 0.0) / size
         )
+
+    def _error_of_chance(self, level: float, var: float) -> float:
+        """Of exceeding VaR."""
+        return Z95 * math.sqrt((1 - level) / self.size)
 
     def _ranks_around(self, level: float, var: float) -> tuple[float, float]:
         """Those of the ends of VaR's interval."""

@@ -18,7 +18,7 @@ from lossweave._evaluation.results import Results
 from lossweave._evaluation.simulation import relative_error
 from lossweave._findings import FALSE_ALARM, Check
 from lossweave._portfolio import TOTAL
-from lossweave._wording import listed, rounded
+from lossweave._wording import rounded
 
 _FARTHEST_REORDERED = 0.999
 _STRAY_MASS = 1e-7
@@ -134,7 +134,7 @@ def _sifting(results: Results, levels: Sequence[float]) -> Iterator[Check]:
     book = results.simulated.book(results.position.bases[-1])
     detail = f"Of {tail.years:,} years, {tail.kept.years:,} in the tail were kept. They give the totals' tail"
     if unserved := [f"{level:g}" for level in levels if book.years_at(level) == book.size]:
-        detail += f", but not at {listed(unserved)}"
+        detail += f", but not at {', '.join(unserved)}"
     yield Check("tail years", "pass", f"{detail}. Other figures come from the first {results.years:,} years.")
     if tail.weights is None:
         return
