@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -22,7 +22,7 @@ class Book:
     by_recursion: bool = False
     """Whether Panjer's recursion adds the claims up, in place of the FFT."""
 
-    @property
+    @cached_property
     def expected_claims(self) -> float:
         return sum(line.expected_claims for line in self.lines)
 
@@ -39,6 +39,10 @@ class Book:
     @cached_property
     def claim_atoms(self) -> list[Atoms]:
         return [line.claim.atoms() for line in self.lines]
+
+    @cached_property
+    def has_point_masses(self) -> bool:
+        return any(atoms.values.size for atoms in self.claim_atoms)
 
     @cached_property
     def moments(self) -> Moments:
@@ -63,7 +67,7 @@ class Book:
             if self.counts is not None:
                 return self.counts.factorial_cgf(list(claim_transforms))
             pairs = zip(self.lines, claim_transforms, strict=True)
-            return np.asarray(sum(line.frequency.factorial_cgf(t) for line, t in pairs))
+            return np.asarray(reduce(np.add, (line.frequency.factorial_cgf(t) for line, t in pairs)))
 
     def chance_that_all_claims(self, chances: Iterable[float]) -> float:
         """The probability that every claim of the year has a property, given one claim's for each line."""

@@ -25,7 +25,7 @@ class Compound:
     frequency: Frequency
     claim: Amount
 
-    @property
+    @cached_property
     def expected_claims(self) -> float:
         return self.frequency.moments().mean
 

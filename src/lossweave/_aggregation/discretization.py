@@ -21,7 +21,7 @@ def lattice_tail(claim: Amount, step: float, points: int, method: Discretization
 
     Working with the tail means that the mass beyond the lattice stays beyond it.
     """
-    edges = floats(step * np.arange(points + 1))
+    edges = step * np.arange(points + 1.0)
     match method:
         case "mean":
             return claim.layer_means(edges) / step

@@ -11,7 +11,7 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft, special
+from numpy import fft
 
 from lossweave._aggregation.book import Book
 from lossweave._aggregation.grouped_counts import is_under_a_copula
@@ -32,7 +32,7 @@ class Transform:
         self.points, self.first = points, first
         self._size = _round_size(2 * points)
         tables = _cached_tables if self._size <= _LARGEST_CACHED else _tables
-        tilt, self._log_w, self._w_less_one = tables(self._size)
+        tilt, self._log_w, self._w_less_one, self._reciprocal = tables(self._size)
         self._tilt = tilt[:points]
 
     def survival(self, book: Book, claim_tails: list[Floats]) -> Floats:
@@ -40,9 +40,9 @@ class Transform:
         log_total = self._shifted(
             book.log_transform(self._w_less_one * self._forward(tail) for tail in claim_tails)
         )
-        less_one, live = np.full_like(log_total, -1), log_total.real > _VANISHING
-        less_one[live] = special.expm1(log_total[live])
-        return self._backward(less_one / self._w_less_one)
+        less_one, live = np.full(log_total.size, -1 + 0j), log_total.real > _VANISHING
+        less_one[live] = _expm1(log_total[live])
+        return self._backward(less_one * self._reciprocal)
 
     def probabilities(self, book: Book, claim_masses: list[Floats]) -> Floats:
         log_total = book.log_transform(self._forward(masses) - 1 for masses in claim_masses)
@@ -66,10 +66,19 @@ def _round_size(least: int) -> int:
     )
 
 
-def _tables(size: int) -> tuple[Floats, Complexes, Complexes]:
-    """The tilt, log w and w - 1."""
+def _tables(size: int) -> tuple[Floats, Complexes, Complexes, Complexes]:
+    """The tilt, log w, w - 1 and its reciprocal."""
     log_w: Complexes = np.asarray(-_TILT - 2j * np.pi * np.arange(size // 2 + 1)) / size
-    return np.exp(np.arange(size // 2) * (-_TILT / size)), log_w, special.expm1(log_w)
+    less_one = _expm1(log_w)
+    return np.exp(np.arange(size // 2) * (-_TILT / size)), log_w, less_one, 1 / less_one
+
+
+def _expm1(z: Complexes) -> Complexes:
+    """By the tangent of half the angle, which does the work of a sine and a cosine and cancels no digits."""
+    tangent, found = np.tan(z.imag / 2), np.empty_like(z)
+    found.imag = sine = np.exp(z.real) * tangent / (0.5 + 0.5 * tangent * tangent)
+    found.real = np.expm1(z.real) - sine * tangent
+    return found
 
 
 _cached_tables = lru_cache(maxsize=64)(_tables)

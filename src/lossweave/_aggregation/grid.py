@@ -124,7 +124,7 @@ def heading(values: tuple[float, ...], extrapolate: bool) -> tuple[float, float]
 def chances_of_point_masses(book: Book, step: float) -> tuple[float, float]:
     """The chance that all of a year's claims are point masses, and that they are all on the lattice too."""
     atoms = book.claim_atoms
-    if not any(values.size for values, _ in atoms):
+    if not book.has_point_masses:
         return book.chance_of_no_loss, book.chance_of_no_loss
     return (
         book.chance_that_all_claims(float(masses.sum()) for _, masses in atoms),
@@ -143,7 +143,7 @@ def finer_and_finer(book: Book, level: float) -> Iterator[Lattice]:
     for _ in range(200):
         yield lattice
         step /= 2
-        span = float(lattice.curve.isf(1 - level)) - lattice.start
+        span = lattice.isf(1 - level) - lattice.start
         points = _FEWEST_POINTS + math.ceil(1.05 * span / step)
         while (
             points <= book.most_points and (lattice := smooth_window(book, step, points)).sf[-2] > 1 - level

@@ -10,9 +10,10 @@ from lossweave._aggregation.book import Book
 from lossweave._aggregation.discretization import Discretization, lattice_tail, on_lattice
 from lossweave._aggregation.fft import Transform, first_point
 from lossweave._aggregation.panjer import compound_probabilities, sum_probabilities
-from lossweave._aggregation.tabulated import SurvivalCurve
+from lossweave._aggregation.tabulated import ROUNDING, SurvivalCurve, never_rising
 from lossweave._arrays import Floats, floats
 from lossweave.distributions import Count
+from lossweave.distributions.base import Atoms
 
 _NOISE = 1e-11
 
@@ -43,23 +44,35 @@ class Lattice:
     @cached_property
     def curve(self) -> SurvivalCurve:
         """The true total's survival function: the rest of each point's mass is spread over its cell."""
-        losses = self.losses
-        spread = np.maximum(-np.diff(self.sf, prepend=1.0) - self.atoms, 0.0)
-        after_jump = self.sf + spread / 2
+        jumps = np.append(0, np.flatnonzero(self.atoms[1:] > 0) + 1)
+        losses, atoms, sf = self.losses, self.atoms[jumps], self.sf[jumps]
+        after_jump = sf + np.maximum(np.where(jumps, self.sf[jumps - 1], 1.0) - sf - atoms, 0.0) / 2
         if self.first == 0:
-            after_jump[0] = 1.0 - self.atoms[0]
-        jumps = self.atoms > 0
-        jumps[0] = True
-        x = np.column_stack([losses, losses, losses + self.step / 2])
-        sf = np.column_stack([after_jump + self.atoms, after_jump, self.sf])
-        kept = np.column_stack([jumps, jumps, np.ones_like(jumps)])
-        return SurvivalCurve.through(x[kept], sf[kept])
+            after_jump[0] = 1.0 - atoms[0]
+        # Each cell ends at a knot, and a jump puts two more before that.
+        feet = jumps + 2 * np.arange(jumps.size)
+        is_end = np.ones(losses.size + 2 * jumps.size, np.bool_)
+        is_end[feet] = is_end[feet + 1] = False
+        x, tails = np.empty(is_end.size), np.empty(is_end.size)
+        x[is_end], x[feet], x[feet + 1] = losses + self.step / 2, losses[jumps], losses[jumps]
+        tails[is_end], tails[feet], tails[feet + 1] = self.sf, after_jump + atoms, after_jump
+        return SurvivalCurve.through(x, tails)
+
+    def isf(self, tail: float) -> float:
+        """That of `curve`, which is not built where the answer lies in a cell with no jump."""
+        k = self.sf.size - int(self.sf[::-1].searchsorted(tail * (1 + ROUNDING), "right"))
+        if not 0 < k < self.sf.size or self.atoms[k] > 0:
+            return float(self.curve.isf(tail))
+        high, low = float(self.sf[k - 1]), float(self.sf[k])
+        return (self.first + k - 0.5 + min((high - tail) / (high - low), 1.0)) * self.step
 
     def tail_measures(self, level: float) -> tuple[float, float]:
         """VaR and TVaR. The mean brings in the tail beyond the window."""
-        var = float(self.curve.isf(1 - level))
-        covered = np.clip(var - self.losses, 0.0, self.step)
-        stop_loss = self.mean - self.start - float(covered @ self.sf)
+        var = self.isf(1 - level)
+        steps = max(var / self.step - self.first, 0.0)
+        whole = min(int(steps), self.sf.size - 1)
+        covered = float(self.sf[:whole].sum()) + (steps - whole) * float(self.sf[whole])
+        stop_loss = self.mean - self.start - self.step * covered
         return var, var + max(stop_loss, 0.0) / (1 - level)
 
 
@@ -101,22 +114,25 @@ class _Recursion:
 
 def _tidied(computed: Floats, first: int) -> tuple[Floats, float]:
     """A survival function with its rounding error ironed out, and how much that took."""
-    sf = floats(np.minimum.accumulate(computed.clip(0.0, 1.0)))
-    return sf, max(float(np.abs(sf - computed).max()), 1 - sf[0] if first else 0.0)
+    sf = never_rising(computed)
+    ironed = 0.0 if sf is computed else float(np.abs(sf - computed).max())
+    return sf, max(ironed, 1 - sf[0] if first else 0.0)
 
 
 def _true_atoms(book: Book, step: float, adder: Transform | _Recursion) -> Floats:
     """The probability of each point through years whose claims are all point masses on the lattice."""
-    masses = []
-    for values, probabilities in book.claim_atoms:
-        kept = on_lattice(values, step) & (values < (adder.points - 0.5) * step)
-        places = np.round(values[kept] / step).astype(np.int64)
-        masses.append(floats(np.bincount(places, probabilities[kept], minlength=adder.points)))
-
     atoms = np.zeros(adder.points)
-    if book.chance_that_all_claims(float(m.sum()) for m in masses) - book.chance_of_no_loss > _NOISE:
-        atoms = adder.probabilities(book, masses)
-        atoms[atoms < _NOISE] = 0.0
+    if book.has_point_masses:
+        masses = [_masses_on_lattice(own, step, adder.points) for own in book.claim_atoms]
+        if book.chance_that_all_claims(float(m.sum()) for m in masses) - book.chance_of_no_loss > _NOISE:
+            atoms = adder.probabilities(book, masses)
+            atoms[atoms < _NOISE] = 0.0
     if adder.first == 0:
         atoms[0] = book.chance_of_no_loss
     return atoms
+
+
+def _masses_on_lattice(atoms: Atoms, step: float, points: int) -> Floats:
+    kept = on_lattice(atoms.values, step) & (atoms.values < (points - 0.5) * step)
+    places = np.round(atoms.values[kept] / step).astype(np.int64)
+    return floats(np.bincount(places, atoms.probabilities[kept], minlength=points))

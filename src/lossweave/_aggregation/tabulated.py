@@ -10,8 +10,15 @@ from numpy.typing import ArrayLike
 from lossweave._arrays import Floats, floats
 from lossweave.distributions.base import Atoms, Distribution, Moments
 
-_ROUNDING = 1e-8
+ROUNDING = 1e-8
 """A tail probability this close to a level, relatively, counts as reaching it."""
+
+
+def never_rising(tails: Floats) -> Floats:
+    """Tail probabilities with their rounding error ironed out. Most need nothing, and come back as they are."""
+    if tails[0] <= 1 and tails[-1] >= 0 and (tails[1:] <= tails[:-1]).all():
+        return tails
+    return floats(np.minimum.accumulate(tails.clip(0.0, 1.0)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,17 +31,19 @@ class SurvivalCurve:
     @classmethod
     def through(cls, losses: Floats, tails: Floats) -> "SurvivalCurve":
         """The curve through computed knots, whose rounding error may have left them out of order."""
-        return cls(losses, floats(np.minimum.accumulate(tails.clip(0.0, 1.0))))
+        return cls(losses, never_rising(tails))
 
     def sf(self, x: ArrayLike) -> Floats:
         return floats(np.interp(floats(x), self.losses, self.tails, left=1.0))
 
     def isf(self, q: ArrayLike) -> Floats:
         tail = floats(q)
-        after = np.searchsorted(-self.tails, -tail * (1 + _ROUNDING)).clip(1, self.tails.size - 1)
-        high, low = self.tails[after - 1], self.tails[after]
-        share = np.divide(high - tail, high - low, out=np.zeros_like(tail), where=high > low).clip(0.0, 1.0)
-        return floats(self.losses[after - 1] + share * (self.losses[after] - self.losses[after - 1]))
+        # Without the ends, so that every tail falls between two knots.
+        after = self.tails.size - 1 - self.tails[-2:0:-1].searchsorted(tail * (1 + ROUNDING), "right")
+        high, start = self.tails[after - 1], self.losses[after - 1]
+        drop = high - self.tails[after]
+        share = np.minimum(np.maximum(high - tail, 0.0), drop) / np.where(drop > 0, drop, 1.0)
+        return floats(start + share * (self.losses[after] - start))
 
     def stop_loss(self, x: ArrayLike) -> Floats:
         """The area under the curve beyond x."""
@@ -58,7 +67,7 @@ class SurvivalCurve:
         return float(far * lower / (index - 1)) if index > 1 else math.inf
 
     def continued_by(self, other: "SurvivalCurve") -> "SurvivalCurve":
-        beyond = other.losses > self.losses[-1]
+        beyond = slice(other.losses.searchsorted(self.losses[-1], "right"), None)
         return self.through(
             np.append(self.losses, other.losses[beyond]), np.append(self.tails, other.tails[beyond])
         )

@@ -23,8 +23,10 @@ def log_ratio(x: ArrayLike, scale: float) -> Floats:
 
 
 def exp_or_inf(exponent: float) -> float:
-    with np.errstate(over="ignore"):
-        return float(np.exp(exponent))
+    try:
+        return math.exp(exponent)
+    except OverflowError:
+        return math.inf
 
 
 def log_rising(start: float, step: float) -> float:

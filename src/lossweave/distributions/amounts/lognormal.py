@@ -61,8 +61,8 @@ class Lognormal(AmountFamily):
 
     def _share_of_mean(self, score: Floats) -> Floats:
         """mean × Φ(score). With a wide sigma the product is in range although its factors are not."""
-        if 1e-30 < self.moment(1) < 1e30:
-            return self.moment(1) * special.ndtr(score)
+        if 1e-30 < (mean := self.moment(1)) < 1e30:
+            return mean * special.ndtr(score)
         with np.errstate(over="ignore"):
             return floats(np.exp(self.mu + self.sigma**2 / 2 + special.log_ndtr(score)))
 
@@ -73,6 +73,17 @@ class Lognormal(AmountFamily):
     def stop_loss(self, x: ArrayLike) -> Floats:
         z = self._score(x)
         return floats(np.maximum(self._share_of_mean(self.sigma - z) - floats(x) * special.ndtr(-z), 0.0))
+
+    def layer_means(self, edges: Floats) -> Floats:
+        """In one pass: the limited mean up to a score of sigma, and beyond it that less the mean."""
+        z = self._score(edges)
+        split, shares = z.searchsorted(self.sigma), self._share_of_mean(-np.abs(z - self.sigma))
+        shares[split:] *= -1
+        limited = shares + edges * special.ndtr(-z)
+        means = limited[1:] - limited[:-1]
+        if 0 < split < edges.size:
+            means[split - 1] += self.moment(1)
+        return floats(np.maximum(means, 0.0))
 
     def sample(self, rng: np.random.Generator, size: int) -> Floats:
         return rng.lognormal(self.mu, self.sigma, size)
