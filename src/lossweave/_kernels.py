@@ -121,10 +121,13 @@ def at_products(cells: Floats, guide: Guide, rows: Floats, draws: Floats, factor
 def on_even_cells(cells: Floats, scores: Floats) -> Floats:
     """From cubics on equal cells between -`REACH` and `REACH`, and one more for the upper end itself."""
     values, scale = np.empty(scores.size), (cells.size // 4 - 1) / (2 * REACH)
-    for k in range(scores.size):
-        place = (min(max(scores[k], -REACH), REACH) + REACH) * scale
-        cell = np.int64(place)
-        values[k] = _cubic(cells, np.uint64(cell), place - cell)
+    cell, offset, near = np.empty(_LANES, np.uint64), np.empty(_LANES), np.empty(4 * _LANES)
+    for first in range(0, scores.size, _LANES):
+        given = scores[first : first + _LANES]
+        for k in range(given.size):
+            place = (min(max(given[k], -REACH), REACH) + REACH) * scale
+            cell[k], offset[k] = np.int64(place), place - np.int64(place)
+        _cubics(cells, cell, offset, given.size, near, values[first : first + _LANES])
     return values
 
 
@@ -190,7 +193,9 @@ def _sums_in_lanes(
         places = order[first : first + _LANES]
         busy = places.size
         for k in range(busy):
-            year = np.uint64(years[places[k]])
+            s0[k] = years[np.uint64(places[k])]
+        for k in range(busy):  # Apart from the scattered loads, so that it too is done several at a time.
+            year = s0[k]
             s0[k], s1[k], total[k], largest[k] = _split_mix(key[0], year), _split_mix(key[1], year), 0.0, 0.0
         for drawn in range(counts[places[0]]):
             while counts[places[busy - 1]] <= drawn:
@@ -210,7 +215,8 @@ def _sums_in_lanes(
                 own = _searched(guide, rows, cell[lane], t[lane])
                 total[lane], largest[lane] = total[lane] + own, max(own, largest[lane])
         for k in range(places.size):
-            found[0, places[k]], found[1, places[k]] = max(total[k], 0.0), largest[k]
+            place = np.uint64(places[k])
+            found[0, place], found[1, place] = max(total[k], 0.0), largest[k]
     return found
 
 
@@ -272,9 +278,10 @@ def steps_below(edges: Floats, guide: Ints, scores: Floats) -> Ints:
     `guide` has that number at equal distances from -`REACH` to `REACH`.
     """
     steps, scale = np.empty(scores.size, np.int64), (guide.size - 1) / (2 * REACH)
+    for k in range(scores.size):  # On its own, this is done several at a time.
+        steps[k] = np.int64((min(max(scores[k], -REACH), REACH) + REACH) * scale)
     for k in range(scores.size):
-        score = min(max(scores[k], -REACH), REACH)
-        step = np.uint64(guide[np.uint64((score + REACH) * scale)])
+        score, step = min(max(scores[k], -REACH), REACH), np.uint64(guide[np.uint64(steps[k])])
         step += np.uint64(edges[step] < score)
         while edges[step] < score:
             step += _ONE

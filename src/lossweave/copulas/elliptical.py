@@ -14,6 +14,7 @@ from lossweave import _kernels
 from lossweave._arrays import Floats, floats
 from lossweave.copulas.base import Copula, Streams
 from lossweave.copulas.checks import check_semi_definite, correlation_matrix
+from lossweave.copulas.normals import standard_normals
 from lossweave.copulas.numerics import comonotone_excess
 
 _POINTS_AT_ONCE = 2**15
@@ -135,7 +136,7 @@ class EllipticalCopula(Copula):
     def normals(self, own: Streams, size: int) -> Floats:
         """The correlated normal draws behind the copula's, with a row for each line."""
         self._check_streams(own)
-        return _kernels.correlated(self._factor, np.array([rng.standard_normal(size) for rng in own]))
+        return _kernels.correlated(self._factor, standard_normals(own, size))
 
     @cached_property
     def _factor(self) -> Floats:
