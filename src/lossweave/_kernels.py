@@ -158,14 +158,24 @@ def _distance(bits: np.uint64) -> Any:
     return np.uint64((bits >> np.uint64(12)) | _HALF_AND_A_BIT).view(np.float64) - 0.5
 
 
-def claim_sums(cells: Floats, guide: Guide, rows: Floats, key: Key, years: Ints, counts: Ints) -> Floats:
-    """Each year's claims, drawn and added up, and in a second row its largest.
-
-    A year has its own generator, whose state SplitMix64 makes from the key and the year.
-    """
-    # Short integers get a radix sort.
-    order = np.argsort(-counts.astype(np.int16) if counts.max(initial=0) < 2**15 else -counts, kind="stable")
-    return _sums_in_lanes(cells, guide, rows, key, years, counts, order)
+@inlined
+def _falling_order(counts: Ints) -> Ints:
+    """A radix sort, which for most counts takes one pass."""
+    order, least, most, shift = np.arange(counts.size), 2**62, 0, 0
+    for k in range(counts.size):
+        least, most = min(least, counts[k]), max(most, counts[k])
+    while (most - least) >> shift > 0:
+        starts, earlier, order = np.zeros(257, np.uint64), order, np.empty_like(order)
+        for k in range(counts.size):
+            starts[((most - counts[k]) >> shift & 255) + 1] += _ONE
+        for digit in range(256):
+            starts[digit + 1] += starts[digit]
+        for k in range(counts.size):
+            digit = (most - counts[np.uint64(earlier[k])]) >> shift & 255
+            order[starts[digit]] = earlier[k]
+            starts[digit] += _ONE
+        shift += 8
+    return order
 
 
 @inlined
@@ -181,11 +191,13 @@ def _cubics(cells: Floats, cell: Key, offset: Floats, busy: int, near: Floats, v
 
 
 @compiled
-def _sums_in_lanes(
-    cells: Floats, guide: Guide, rows: Floats, key: Key, years: Ints, counts: Ints, order: Ints
-) -> Floats:
-    """Years with like counts draw their claims in step, which the processor does several at a time."""
-    found = np.empty((2, counts.size))
+def claim_sums(cells: Floats, guide: Guide, rows: Floats, key: Key, years: Ints, counts: Ints) -> Floats:
+    """Each year's claims, drawn and added up, and in a second row its largest.
+
+    A year has its own generator, whose state SplitMix64 makes from the key and the year. Years with like
+    counts draw their claims in step, which the processor does several at a time.
+    """
+    found, order = np.empty((2, counts.size)), _falling_order(counts)
     s0, s1, cell = np.empty(_LANES, np.uint64), np.empty(_LANES, np.uint64), np.empty(_LANES, np.uint64)
     t, offset, amount, near = np.empty(_LANES), np.empty(_LANES), np.empty(_LANES), np.empty(4 * _LANES)
     total, largest, lanes = np.empty(_LANES), np.empty(_LANES), np.empty(_LANES, np.uint64)
@@ -301,18 +313,3 @@ def correlated(factor: Floats, normals: Floats) -> Floats:
                 for k in range(sums.size):
                     sums[k] += weight * draws[k]
     return result
-
-
-@compiled
-def cross_products(losses: Floats, means: Floats) -> Floats:
-    """For each year, the second and third power of the total's deviation, less those of its lines'."""
-    sums = np.zeros((3, losses.shape[1]))
-    first, second, third = sums[0], sums[1], sums[2]
-    for line in range(losses.shape[0]):
-        for k in range(losses.shape[1]):
-            # Built up line by line, so that no large power is subtracted from another.
-            gap = losses[line, k] - means[line]
-            third[k] += 3 * gap * first[k] * (first[k] + gap)
-            second[k] += 2 * gap * first[k]
-            first[k] += gap
-    return sums[1:]

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
-from itertools import chain, product
+from itertools import product
 from typing import Any, NamedTuple
 
 from lossweave._arrays import Floats
@@ -59,21 +59,20 @@ def assess(model: Model, calibrated: Calibrated, results: Results, workers: Work
     run = Evaluated(results, effort, risk_table(tables["risk"]), workers)
 
     announce("Allocating capital and checking the results")
+    # The longest come first, so that the threads end together.
     rows: dict[str, Iterator[Any]] = {
-        "checks": chain(
-            check_results(run, calibrated.achieved.values()),
-            check_dependence(results, calibrated.requests, calibrated.achieved),
-        ),
+        "dependence": check_dependence(results, calibrated.requests, calibrated.achieved),
+        "checks": check_results(run, calibrated.achieved.values()),
+        "allocation": allocation_rows(run),
+        "exceedance": largest_event_rows(results, model.file.risk.return_periods),
         "capital": capital_rows(run, standard_correlation(model, list(portfolio.lines))),
         "treaties": treaty_rows(run),
-        "allocation": allocation_rows(run),
         "worst_years": worst_years(run),
-        "exceedance": largest_event_rows(results, model.file.risk.return_periods),
         "calibration": counts_from_waiting_times(results),
     }
     found: dict[str, list[Any]] = dict(zip(rows, workers.local.map(list, rows.values()), strict=True))
     checks, components = (
-        checked(found.pop("checks")),
+        checked(found.pop("checks") + found.pop("dependence")),
         component_rows(portfolio, tables["risk"], found["allocation"]),
     )
     whole = Findings.merged([Findings(tables), Findings(found)])

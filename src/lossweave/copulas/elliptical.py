@@ -86,15 +86,21 @@ class EllipticalCopula(Copula):
         sign = math.copysign(1.0, rho)
         excess = comonotone_excess(first, sign * second)
         if abs(rho) < 1:
-            excess -= self._over_angles(first, sign * second, 0.0, math.acos(abs(rho)), _FROM_BOUND)
+            x, y = self.quantiles(first), self.quantiles(sign * second)
+            excess -= self._over_angles(x, y, 0.0, math.acos(abs(rho)), _FROM_BOUND)
         return floats(sign * excess)
 
     def excess_by_rho(self, scores: Floats, rhos: Floats) -> Floats:
         """The family's `excess` on a square grid at each of these rising, closely spaced correlations."""
-        first, second, angles = scores[:, None], scores[None, :], np.arccos(rhos)
-        steps = [self._over_angles(first, second, b, a - b, _SHORT_STEP) for a, b in pairwise(angles)]
-        rises, weakest = np.cumsum([np.zeros_like(steps[0]), *steps], axis=0), np.abs(rhos).argmin()
-        return floats(rises - rises[weakest] + self.pair_with(rhos[weakest]).excess(scores, scores))
+        (rows, columns), angles = np.triu_indices(scores.size), np.arccos(rhos)  # The grid is symmetric.
+        quantiles = self.quantiles(scores)
+        x, y = quantiles[rows], quantiles[columns]
+        steps = [self._over_angles(x, y, b, a - b, _SHORT_STEP) for a, b in pairwise(angles)]
+        rises, weakest = np.cumsum([np.zeros_like(x), *steps], axis=0), np.abs(rhos).argmin()
+        places = np.empty((scores.size, scores.size), np.int64)
+        places[rows, columns] = places[columns, rows] = np.arange(rows.size)
+        excess = self.pair_with(rhos[weakest]).excess(scores, scores)
+        return floats((rises - rises[weakest]).take(places, axis=1) + excess)
 
     def cdf_at(self, scores: Floats) -> Floats:
         if self.dimension == 2:
@@ -120,16 +126,15 @@ class EllipticalCopula(Copula):
         return self.conditional_on_quantiles(self.quantiles(first), self.quantiles(second))
 
     def _over_angles(
-        self, first: Floats, second: Floats, start: float, width: float, rule: tuple[Floats, Floats]
+        self, x: Floats, y: Floats, start: float, width: float, rule: tuple[Floats, Floats]
     ) -> Floats:
-        """How much the cdf falls while arccos(rho) rises by `width` from `start`."""
-        x, y = self.quantiles(first), self.quantiles(second)
+        """How much the cdf at these quantiles falls while arccos(rho) rises by `width` from `start`."""
         gap, product, angles = (x - y) ** 2, 2 * x * y, start + width * rule[0]
         across, along, weights = np.sin(angles) ** -2, 1 / (1 + np.cos(angles)), width * rule[1] / (2 * np.pi)
 
         def integral(gap: Floats, product: Floats) -> Floats:
-            heights = self._radial_tail(gap[:, None] * across + product[:, None] * along)
-            return floats(np.einsum("ij,j->i", heights, weights))
+            heights = self._radial_tail(across[:, None] * gap + along[:, None] * product)
+            return floats(np.einsum("ji,j->i", heights, weights))
 
         return _in_pieces(integral, gap, product, _POINTS_AT_ONCE // angles.size)
 

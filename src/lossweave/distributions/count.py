@@ -4,6 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -79,6 +80,10 @@ class Count(Family, Tabulated):
         """The least and the greatest value that matter, for a law with a single peak."""
         return self._span_around(self.moments())
 
+    @cached_property
+    def _ends(self) -> tuple[int, int]:
+        return self._span()
+
     def _span_around(self, moments: Moments) -> tuple[int, int]:
         distances = np.ceil((1 + moments.std) * 1.1 ** np.arange(300))
         ends = []
@@ -91,7 +96,7 @@ class Count(Family, Tabulated):
 
     def check_width(self) -> None:
         """Raise an `InputError` if its table of probabilities would be too long."""
-        least, greatest = self._span()
+        least, greatest = self._ends
         width, most = greatest - least, _limits.MAX_SPARSE_COUNT_VALUES
         if width > most and width <= 100 * self.moments().mean:
             most = _limits.MAX_COUNT_VALUES
@@ -103,7 +108,7 @@ class Count(Family, Tabulated):
 
     def _weighted_values(self) -> tuple[Floats, Floats]:
         self.check_width()
-        least, greatest = self._span()
+        least, greatest = self._ends
         values = floats(np.arange(least, greatest + 1))
         blocks = np.split(values, range(_BLOCK, values.size, _BLOCK))
         return values, np.concatenate([self.pmf(block) for block in blocks])

@@ -111,8 +111,10 @@ class Backward(WindowMoments):
             return self._joint.sample(own, shared, size)[:, kept], None
         if isinstance(self._joint, Gaussian):
             normals = self._joint.normals(own, size)[:, kept]
-            pairs = zip(self._steps, normals, strict=True)
-            return np.array([steps.at(row) for steps, row in pairs]), lambda: normals
+            counts = np.empty(normals.shape, np.int64)
+            for row, steps, scores in zip(counts, self._steps, normals, strict=True):
+                steps.fill(row, scores)
+            return counts, lambda: normals
         tails = self._joint.sample_tails(own, shared, size)[:, kept]
         is_many = tails.shape[1] >= _WORTH_A_TABLE and self._has_short_tables
         quantiles = [table.at for table in self._tables] if is_many else [count.isf for count in self._counts]
@@ -169,5 +171,5 @@ class _Steps(NamedTuple):
         scores, cell = np.linspace(-_kernels.REACH, _kernels.REACH, 16 * min(edges.size, 2**14), retstep=True)
         return cls(int(count.ppf(rare)), edges, np.searchsorted(edges, scores - cell))
 
-    def at(self, scores: Floats) -> Ints:
-        return self.least + _kernels.steps_below(self.edges, self.guide, np.ascontiguousarray(scores))
+    def fill(self, counts: Ints, scores: Floats) -> None:
+        np.add(self.least, _kernels.steps_below(self.edges, self.guide, np.ascontiguousarray(scores)), counts)
