@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from lossweave._aggregation.amounts import Drawn, LineAmounts, by_year
-from lossweave._aggregation.vine_draws import event_tails
 from lossweave._arrays import Floats, Ints, floats
 from lossweave._streams import Streams
 from lossweave._workers import stop_if_abandoned
@@ -64,7 +63,7 @@ class EventCopula:
         for first in range(0, max(events, 1), _EVENTS_AT_ONCE):
             stop_if_abandoned()
             rows = zip(
-                self.lines, event_tails(self.copula, own, shared, _EVENTS_AT_ONCE), within, strict=False
+                self.lines, self.copula.sample_tails(own, shared, _EVENTS_AT_ONCE), within, strict=False
             )
             batches.append([line.at_ranks(tails, events - first, rng) for line, tails, rng in rows])
         claims = [Drawn.joined(line) for line in zip(*batches, strict=True)]

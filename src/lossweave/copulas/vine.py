@@ -1,4 +1,4 @@
-"""Regular vines, in which each pair of lines has a family of its own. pyvinecopulib does the work.
+"""Regular vines, in which each pair of lines has a family of its own. They rest on pyvinecopulib.
 
 A vine is held as plain data, so that a model file can hold it too. Its links are limited to families
 that this package also has, which makes the pairs of the first tree exact.
@@ -24,6 +24,7 @@ from lossweave.copulas.gumbel import Gumbel
 from lossweave.copulas.independence import Independence
 from lossweave.copulas.numerics import log_of_uniform
 from lossweave.copulas.student import Student
+from lossweave.copulas.vine_draws import Trees, has_quantiles, inverse_rosenblatt
 from lossweave.errors import InputError, suggestion
 
 LINKS: dict[str, Callable[..., Copula]] = {
@@ -54,7 +55,7 @@ class Vine(PairDelegate):
     parameter_names = ("structure", "trees")
     structure: Sequence[Sequence[int]]
     """The R-vine matrix in pyvinecopulib's layout, with the lines numbered from 1."""
-    trees: Sequence[Sequence[Mapping[str, Any]]]
+    trees: Trees
     """For each tree, its links: tables of a `family`, its `parameters` and a `rotation` in degrees."""
 
     def __post_init__(self) -> None:
@@ -88,9 +89,18 @@ class Vine(PairDelegate):
     def accuracy(self) -> float:
         return _SOBOL_ACCURACY if self.dimension > 2 else 0.0
 
+    def sample_tails(self, own: Streams, shared: np.random.Generator, size: int) -> Floats:
+        self._check_streams(own)
+        return np.maximum(1 - self._draws(floats([rng.random(size) for rng in own])), 2.0**-53)
+
     def sample_logs(self, own: Streams, shared: np.random.Generator, size: int) -> Floats:
-        levels = np.array([rng.random(size) for rng in own])
-        return log_of_uniform(self._engine.inverse_rosenblatt(levels.T).T if size else levels)
+        return log_of_uniform(self._draws(floats([rng.random(size) for rng in own])))
+
+    def _draws(self, levels: Floats) -> Floats:
+        """From independent uniform levels, with a row for each line."""
+        if has_quantiles(self.trees):
+            return inverse_rosenblatt(self.structure, self.trees, levels)
+        return floats(self._engine.inverse_rosenblatt(levels.T).T) if levels.size else levels
 
     def cdf_at(self, scores: Floats) -> Floats:
         if self.dimension == 2:
@@ -116,7 +126,7 @@ class Vine(PairDelegate):
         from scipy.stats import qmc  # Slow to import, and needed for nothing else.
 
         levels = qmc.Sobol(self.dimension, rng=0).random_base2(_SOBOL_POWER)
-        return floats(self._engine.inverse_rosenblatt(levels))
+        return self._draws(levels.T).T
 
     @cached_property
     def _delegate(self) -> Copula:

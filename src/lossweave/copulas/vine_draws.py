@@ -1,21 +1,20 @@
-"""A vine's draws for many events: the same as pyvinecopulib's up to rounding, in a fraction of the time.
+"""A vine's draws: the same as pyvinecopulib's up to rounding, in a fraction of the time.
 
 Each line in turn is a uniform draw, passed back through the conditional distributions of its links: the
 inverse Rosenblatt transform.
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.random import Generator
 from scipy import special
 
 from lossweave._arrays import Floats, floats
-from lossweave.copulas import Copula
-from lossweave.copulas.vine import Vine
+
+Trees = Sequence[Sequence[Mapping[str, Any]]]
 
 _EDGE = 2.0**-53
 _NEWTON_STEPS = 10
@@ -80,18 +79,14 @@ _FAMILIES = {
 }
 
 
-def event_tails(copula: Copula, own: list[Generator], shared: Generator, size: int) -> Floats:
-    """As `Copula.sample_tails`."""
-    if isinstance(copula, Vine) and all(
-        link["family"] in _FAMILIES for tree in copula.trees for link in tree
-    ):
-        return 1 - inverse_rosenblatt(copula, [rng.random(size) for rng in own])
-    return copula.sample_tails(own, shared, size)
+def has_quantiles(trees: Trees) -> bool:
+    """Whether `inverse_rosenblatt` knows the family of every link."""
+    return all(link["family"] in _FAMILIES for tree in trees for link in tree)
 
 
-def inverse_rosenblatt(vine: Vine, levels: list[Floats]) -> Floats:
-    """A row for each line."""
-    matrix, lines = np.asarray(vine.structure) - 1, vine.dimension
+def inverse_rosenblatt(structure: Sequence[Sequence[int]], trees: Trees, levels: Floats) -> Floats:
+    """The levels and the draws have a row for each line."""
+    matrix, lines = np.asarray(structure) - 1, len(structure)
     # A line's conditional probabilities given some others. Many are never needed.
     known: dict[tuple[int, frozenset[int]], Floats | Callable[[], Floats]] = {}
 
@@ -102,10 +97,10 @@ def inverse_rosenblatt(vine: Vine, levels: list[Floats]) -> Floats:
 
     for column in reversed(range(lines)):
         line = int(matrix[lines - 1 - column, column])
-        partners = matrix[: min(len(vine.trees), lines - 1 - column), column].tolist()
+        partners = matrix[: min(len(trees), lines - 1 - column), column].tolist()
         u = known[line, frozenset(partners)] = floats(levels[line].clip(_EDGE, 1 - _EDGE))
         for tree, partner in reversed(list(enumerate(partners))):
-            link, given = vine.trees[tree][column], frozenset(partners[:tree])
+            link, given = trees[tree][column], frozenset(partners[:tree])
             v = value(partner, given)
             u = known[line, given] = _conditional(link, u, v, is_quantile=True)
             known[partner, given | {line}] = partial(_conditional, link, v, u, is_quantile=False)
