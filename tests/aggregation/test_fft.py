@@ -6,6 +6,7 @@ from scipy import optimize, stats
 
 from books import book
 from lossweave._aggregation import annual_distribution, given_window, tail_measures
+from lossweave._aggregation.moment_gaps import moment_gaps
 from lossweave.distributions import AMOUNTS, COUNTS, Layer
 
 Poisson, Fixed, NegativeBinomial = COUNTS["poisson"], COUNTS["fixed"], COUNTS["negative_binomial"]
@@ -39,6 +40,20 @@ def test_stated_errors_hold_against_a_series(frequency, reference, shape, level)
     assert found.relative_error <= 1e-5
     assert abs(found.var - var) <= found.var_error
     assert abs(found.tvar - tvar) <= found.tvar_error
+
+
+@pytest.mark.parametrize("claims", [1e8, 1e9])
+def test_very_many_claims_keep_their_variance(claims):
+    # Cornish and Fisher's expansion, whose next term is under 1e-7 standard deviations.
+    mean, variance, third = (claims * math.exp(order**2 / 2) for order in (1, 2, 3))
+    z, lines = stats.norm.isf(0.005), book((Poisson(claims), Lognormal(0, 1)))
+    expected = pytest.approx(
+        mean + z * variance**0.5 + (z * z - 1) * third / variance / 6, abs=1e-4 * variance**0.5
+    )
+    law = annual_distribution(lines)
+    assert tail_measures(lines, 0.995).var == expected
+    assert law.isf(0.005) == expected
+    assert [gap.size < gap.allowed for gap in moment_gaps(law)] == [True] * 3
 
 
 def test_a_year_with_no_loss_is_an_atom():

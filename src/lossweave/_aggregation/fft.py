@@ -1,10 +1,11 @@
 """Adding claims up by the fast Fourier transform.
 
-Source: Wang, Aggregation of Correlated Risk Portfolios, sections 3 and 4. Three things are added:
+Source: Wang, Aggregation of Correlated Risk Portfolios, sections 3 and 4. Four things are added:
 
 - The survival function is transformed, not the probabilities, so that small tails keep their digits.
 - The transform is twice as long as the window and exponentially tilted, so that nothing wraps around.
 - With many claims the window starts where the total's probability does, not at 0.
+- With very many, no grid is finer than a claim. The variance that the lattice adds is then taken out again.
 """
 
 import math
@@ -23,13 +24,17 @@ _LOG_MASS_BELOW_WINDOW = -55.0
 _VANISHING = -40.0
 _MANY_CLAIMS = 200
 _LARGEST_CACHED = 2**17
+_VERY_MANY_CLAIMS = 1e7
+"""Up to here, the finest grid adds next to nothing to the variance."""
+_LOG_END_OF_PEAK = -200.0
 
 
 class Transform:
     """Generating functions evaluated at w, the roots of unity drawn a little inside the unit circle."""
 
-    def __init__(self, points: int, first: int) -> None:
-        self.points, self.first = points, first
+    def __init__(self, points: int, first: int, surplus: float = 0.0) -> None:
+        """`surplus` is the variance, in steps squared, that `survival` takes out of the total."""
+        self.points, self.first, self._surplus = points, first, surplus
         self._size = _round_size(2 * points)
         tables = _cached_tables if self._size <= _LARGEST_CACHED else _tables
         tilt, self._log_w, self._w_less_one, self._reciprocal = tables(self._size)
@@ -40,6 +45,8 @@ class Transform:
         log_total = self._shifted(
             book.log_transform(self._w_less_one * self._forward(tail) for tail in claim_tails)
         )
+        if self._surplus:
+            self._narrow(log_total)
         less_one, live = np.full(log_total.size, -1 + 0j), log_total.real > _VANISHING
         less_one[live] = _expm1(log_total[live])
         return self._backward(less_one * self._reciprocal)
@@ -53,6 +60,16 @@ class Transform:
 
     def _backward(self, transform: Complexes) -> Floats:
         return floats(fft.irfft(transform, self._size)[: self.points] / self._tilt)
+
+    def _narrow(self, log_total: Complexes) -> None:
+        """Sheppard's correction, on the transform's first peak. Beyond that it would blow up what has died.
+
+        Where the peak would no longer die out, the lattice is too coarse to be corrected.
+        """
+        end = int(np.argmax(log_total.real < _LOG_END_OF_PEAK))
+        narrowed = log_total[:end] - self._surplus / 2 * self._log_w[:end] ** 2
+        if end and narrowed[-1].real < _VANISHING:
+            log_total[:end] = narrowed
 
     def _shifted(self, log_total: Complexes) -> Complexes:
         return log_total - self.first * self._log_w if self.first else log_total
@@ -82,6 +99,17 @@ def _expm1(z: Complexes) -> Complexes:
 
 
 _cached_tables = lru_cache(maxsize=64)(_tables)
+
+
+def surplus_variance(book: Book, claim_tails: list[Floats], step: float) -> float:
+    """What moving very many claims to the lattice, with their mean kept, adds to the total's variance."""
+    if book.expected_claims <= _VERY_MANY_CLAIMS:
+        return 0.0
+    odd, end = 2 * np.arange(claim_tails[0].size) + 1.0, claim_tails[0].size * step
+    return sum(
+        line.expected_claims * (float(odd @ tail) - line.claim.layer_moment(2, 0.0, end) / step**2)
+        for line, tail in zip(book.lines, claim_tails, strict=True)
+    )
 
 
 def first_point(book: Book, claim_tails: list[Floats]) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 
 from lossweave._aggregation.book import Book
 from lossweave._aggregation.discretization import Discretization, lattice_tail, on_lattice
-from lossweave._aggregation.fft import Transform, first_point
+from lossweave._aggregation.fft import Transform, first_point, surplus_variance
 from lossweave._aggregation.panjer import compound_probabilities, sum_probabilities
 from lossweave._aggregation.tabulated import ROUNDING, SurvivalCurve, never_rising
 from lossweave._arrays import Floats, floats
@@ -79,9 +79,15 @@ class Lattice:
 def smooth_window(book: Book, step: float, points: int) -> Lattice:
     """A window that stands for the true total: claims keep their mean, and point masses are told apart."""
     tails = [lattice_tail(line.claim, step, points, "mean") for line in book.lines]
-    adder = _Recursion(points) if book.by_recursion else Transform(points, first_point(book, tails))
+    adder = _Recursion(points) if book.by_recursion else _transform(book, tails, step)
     sf, stray_mass = _tidied(adder.survival(book, tails), adder.first)
     return Lattice(step, adder.first, sf, _true_atoms(book, step, adder), book.moments.mean, stray_mass)
+
+
+def _transform(book: Book, claim_tails: list[Floats], step: float) -> Transform:
+    """A window that starts above 0 holds one smooth peak, which can be narrowed."""
+    first = first_point(book, claim_tails)
+    return Transform(claim_tails[0].size, first, surplus_variance(book, claim_tails, step) if first else 0.0)
 
 
 def given_window(book: Book, step: float, points: int, method: Discretization) -> Lattice:
