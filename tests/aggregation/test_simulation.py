@@ -82,6 +82,15 @@ def test_the_generator_is_xoroshiro128_plus_plus_seeded_by_split_mix():
     )
 
 
+@pytest.mark.parametrize("most", [1, 200, 70_000])
+def test_years_drawn_in_step_add_up_their_own_claims(most):
+    counts = (most ** np.random.default_rng(most).random(300)).astype(np.int64) - 1
+    arguments = *UNIFORM, Streams(1).key("a"), np.arange(300), counts
+    claims = np.split(_kernels.claim_amounts(*arguments), np.cumsum(counts)[:-1])
+    expected = [[own.sum() for own in claims], [own.max(initial=0) for own in claims]]
+    assert _kernels.claim_sums(*arguments) == pytest.approx(np.array(expected), rel=1e-12)
+
+
 def test_streams_of_neighbouring_years_lines_and_seeds_are_independent():
     draws = first_draws("a")
     two = _kernels.claim_sums(*UNIFORM, Streams(1).key("a"), np.arange(draws.size), np.full(draws.size, 2))[0]
