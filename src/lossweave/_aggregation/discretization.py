@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from lossweave._arrays import Bools, Floats, floats
+from lossweave._arrays import Bools, Floats
 from lossweave.distributions import Amount
 
 Discretization = Literal["mean", "rounding", "lower", "upper"]

@@ -15,7 +15,7 @@ ROUNDING = 1e-8
 
 
 def never_rising(tails: Floats) -> Floats:
-    """Tail probabilities with their rounding error ironed out. Most need nothing, and come back as they are."""
+    """Tail probabilities with their rounding error ironed out. If there is none, the same array."""
     if tails[0] <= 1 and tails[-1] >= 0 and (tails[1:] <= tails[:-1]).all():
         return tails
     return floats(np.minimum.accumulate(tails.clip(0.0, 1.0)))
