@@ -121,10 +121,13 @@ def at_products(cells: Floats, guide: Guide, rows: Floats, draws: Floats, factor
 def on_even_cells(cells: Floats, scores: Floats) -> Floats:
     """From cubics on equal cells between -`REACH` and `REACH`, and one more for the upper end itself."""
     values, scale = np.empty(scores.size), (cells.size // 4 - 1) / (2 * REACH)
-    for k in range(scores.size):
-        place = (min(max(scores[k], -REACH), REACH) + REACH) * scale
-        cell = np.int64(place)
-        values[k] = _cubic(cells, np.uint64(cell), place - cell)
+    cell, offset, near = np.empty(_LANES, np.uint64), np.empty(_LANES), np.empty(4 * _LANES)
+    for first in range(0, scores.size, _LANES):
+        given = scores[first : first + _LANES]
+        for k in range(given.size):
+            place = (min(max(given[k], -REACH), REACH) + REACH) * scale
+            cell[k], offset[k] = np.int64(place), place - np.int64(place)
+        _cubics(cells, cell, offset, given.size, near, values[first : first + _LANES])
     return values
 
 
@@ -155,14 +158,24 @@ def _distance(bits: np.uint64) -> Any:
     return np.uint64((bits >> np.uint64(12)) | _HALF_AND_A_BIT).view(np.float64) - 0.5
 
 
-def claim_sums(cells: Floats, guide: Guide, rows: Floats, key: Key, years: Ints, counts: Ints) -> Floats:
-    """Each year's claims, drawn and added up, and in a second row its largest.
-
-    A year has its own generator, whose state SplitMix64 makes from the key and the year.
-    """
-    # Short integers get a radix sort.
-    order = np.argsort(-counts.astype(np.int16) if counts.max(initial=0) < 2**15 else -counts, kind="stable")
-    return _sums_in_lanes(cells, guide, rows, key, years, counts, order)
+@inlined
+def _falling_order(counts: Ints) -> Ints:
+    """A radix sort, which for most counts takes one pass."""
+    order, least, most, shift = np.arange(counts.size), 2**62, 0, 0
+    for k in range(counts.size):
+        least, most = min(least, counts[k]), max(most, counts[k])
+    while (most - least) >> shift > 0:
+        starts, earlier, order = np.zeros(257, np.uint64), order, np.empty_like(order)
+        for k in range(counts.size):
+            starts[((most - counts[k]) >> shift & 255) + 1] += _ONE
+        for digit in range(256):
+            starts[digit + 1] += starts[digit]
+        for k in range(counts.size):
+            digit = (most - counts[np.uint64(earlier[k])]) >> shift & 255
+            order[starts[digit]] = earlier[k]
+            starts[digit] += _ONE
+        shift += 8
+    return order
 
 
 @inlined
@@ -178,11 +191,13 @@ def _cubics(cells: Floats, cell: Key, offset: Floats, busy: int, near: Floats, v
 
 
 @compiled
-def _sums_in_lanes(
-    cells: Floats, guide: Guide, rows: Floats, key: Key, years: Ints, counts: Ints, order: Ints
-) -> Floats:
-    """Years with like counts draw their claims in step, which the processor does several at a time."""
-    found = np.empty((2, counts.size))
+def claim_sums(cells: Floats, guide: Guide, rows: Floats, key: Key, years: Ints, counts: Ints) -> Floats:
+    """Each year's claims, drawn and added up, and in a second row its largest.
+
+    A year has its own generator, whose state SplitMix64 makes from the key and the year. Years with like
+    counts draw their claims in step, which the processor does several at a time.
+    """
+    found, order = np.empty((2, counts.size)), _falling_order(counts)
     s0, s1, cell = np.empty(_LANES, np.uint64), np.empty(_LANES, np.uint64), np.empty(_LANES, np.uint64)
     t, offset, amount, near = np.empty(_LANES), np.empty(_LANES), np.empty(_LANES), np.empty(4 * _LANES)
     total, largest, lanes = np.empty(_LANES), np.empty(_LANES), np.empty(_LANES, np.uint64)
@@ -190,7 +205,9 @@ def _sums_in_lanes(
         places = order[first : first + _LANES]
         busy = places.size
         for k in range(busy):
-            year = np.uint64(years[places[k]])
+            s0[k] = years[np.uint64(places[k])]
+        for k in range(busy):  # Apart from the scattered loads, so that it too is done several at a time.
+            year = s0[k]
             s0[k], s1[k], total[k], largest[k] = _split_mix(key[0], year), _split_mix(key[1], year), 0.0, 0.0
         for drawn in range(counts[places[0]]):
             while counts[places[busy - 1]] <= drawn:
@@ -210,7 +227,8 @@ def _sums_in_lanes(
                 own = _searched(guide, rows, cell[lane], t[lane])
                 total[lane], largest[lane] = total[lane] + own, max(own, largest[lane])
         for k in range(places.size):
-            found[0, places[k]], found[1, places[k]] = max(total[k], 0.0), largest[k]
+            place = np.uint64(places[k])
+            found[0, place], found[1, place] = max(total[k], 0.0), largest[k]
     return found
 
 
@@ -272,9 +290,10 @@ def steps_below(edges: Floats, guide: Ints, scores: Floats) -> Ints:
     `guide` has that number at equal distances from -`REACH` to `REACH`.
     """
     steps, scale = np.empty(scores.size, np.int64), (guide.size - 1) / (2 * REACH)
+    for k in range(scores.size):  # On its own, this is done several at a time.
+        steps[k] = np.int64((min(max(scores[k], -REACH), REACH) + REACH) * scale)
     for k in range(scores.size):
-        score = min(max(scores[k], -REACH), REACH)
-        step = np.uint64(guide[np.uint64((score + REACH) * scale)])
+        score, step = min(max(scores[k], -REACH), REACH), np.uint64(guide[np.uint64(steps[k])])
         step += np.uint64(edges[step] < score)
         while edges[step] < score:
             step += _ONE
@@ -294,18 +313,3 @@ def correlated(factor: Floats, normals: Floats) -> Floats:
                 for k in range(sums.size):
                     sums[k] += weight * draws[k]
     return result
-
-
-@compiled
-def cross_products(losses: Floats, means: Floats) -> Floats:
-    """For each year, the second and third power of the total's deviation, less those of its lines'."""
-    sums = np.zeros((3, losses.shape[1]))
-    first, second, third = sums[0], sums[1], sums[2]
-    for line in range(losses.shape[0]):
-        for k in range(losses.shape[1]):
-            # Built up line by line, so that no large power is subtracted from another.
-            gap = losses[line, k] - means[line]
-            third[k] += 3 * gap * first[k] * (first[k] + gap)
-            second[k] += 2 * gap * first[k]
-            first[k] += gap
-    return sums[1:]
