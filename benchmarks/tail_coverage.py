@@ -46,7 +46,11 @@ BOOKS = {
     "rare": book(law("poisson", mean=0.2), LOGNORMAL, {"attachment": 5, "limit": 10}, rho=0.3),
     "untilted": book(POISSON, LOGNORMAL, LAYER | {"lines": list("abc")}, rho=0.3),
 }
-BOOKS["untilted"]["lines"]["d"] = {"total": law("lognormal", mu=2, sigma=1.2)}
+BOOKS["untilted"]["lines"]["d"] = {"total": law("normal", mean=0, std=30)}
+BOOKS["multiplier"] = book(POISSON, LOGNORMAL, LAYER, rho=0.3)
+BOOKS["multiplier"]["dependence"]["multiplier"] = {"distribution": law("lognormal", mean=1, cv=0.3)}
+BOOKS["total"] = book(POISSON, LOGNORMAL, LAYER | {"lines": list("abc")}, rho=0.3)
+BOOKS["total"]["lines"]["d"] = {"total": law("lognormal", mu=2, sigma=1.2)}
 
 
 def figures(document: dict[str, Any], **aggregation: Any) -> Iterator[Figure]:

@@ -4,7 +4,7 @@ import hashlib
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -22,6 +22,14 @@ UNTILTED = 0.15
 """The share of the years that importance sampling leaves as they are."""
 
 
+class Draw(NamedTuple):
+    """A generator's draws for a whole block."""
+
+    purpose: str
+    line: str
+    turn: int = 0
+
+
 @dataclass(frozen=True)
 class Streams:
     seed: int
@@ -31,11 +39,13 @@ class Streams:
     """Of a projection, whose paths take the place of the years. Its first year is the annual simulation's."""
     group: str = ""
     """Whose members these ranks are for. Each group shares a generator of its own."""
-    shifts: tuple[tuple[str, float], ...] = ()
-    """By line: how far the normal scores behind its ranks are moved, in the years that are tilted."""
+    shifts: tuple[tuple[Draw, float], ...] = ()
+    """How far the normal scores behind these draws are moved, in the years that are tilted."""
 
     def generator(self, block: int, purpose: str, line: str = "") -> Generator:
-        return Generator(np.random.PCG64DXSM(int.from_bytes(self._digest(block, purpose, line), "little")))
+        plain = Generator(np.random.PCG64DXSM(int.from_bytes(self._digest(block, purpose, line), "little")))
+        shifted = [draw for draw, _ in self.shifts if draw[:2] == (purpose, line)]
+        return _Shifted(plain, self.scores(block, shifted)) if shifted else plain
 
     def key(self, line: str, purpose: str = "claims") -> NDArray[np.uint64]:
         """For what has a stream for each line and year."""
@@ -48,11 +58,13 @@ class Streams:
     def are_tilted(self, years: Ints) -> Bools:
         return self.uniforms("tilted", "", years, np.ones(years.size, np.int64)) > UNTILTED
 
-    def scores(self, block: int, names: Sequence[str]) -> list[Floats]:
-        """Those that stand in for the first draws of the lines that have a shift."""
+    def scores(self, block: int, draws: Sequence[Draw]) -> list[Floats]:
         shifts, are_tilted = dict(self.shifts), self.are_tilted(block * BLOCK_YEARS + np.arange(BLOCK_YEARS))
-        plain = (self.generator(block, "score", name).standard_normal(BLOCK_YEARS) for name in names)
-        return [own + shifts[name] * are_tilted for name, own in zip(names, plain, strict=True)]
+        plain = (self.generator(block, f"score {own.turn} {own.purpose}", own.line) for own in draws)
+        return [
+            rng.standard_normal(BLOCK_YEARS) + shifts[own] * are_tilted
+            for own, rng in zip(draws, plain, strict=True)
+        ]
 
     def ranks(self, block: int, names: Sequence[str]) -> tuple[list[Generator], Generator]:
         """Each line's own generator, and the one that they share."""
@@ -64,12 +76,9 @@ class Streams:
             if self.group:  # Two Sobol sets side by side are far from independent.
                 points = rng.permutation(points)
             own = [
-                _Spread(plain, column.clip(1e-300, 1 - 2.0**-53))
+                _Spread(plain, [column.clip(1e-300, 1 - 2.0**-53)])
                 for plain, column in zip(own, points.T, strict=True)
             ]
-        if shifted := [name for name in names if name in dict(self.shifts)]:
-            for name, scores in zip(shifted, self.scores(block, shifted), strict=True):
-                own[names.index(name)] = _Shifted(own[names.index(name)], scores)
         return own, self.generator(block, "shared", self.group)
 
     def _digest(self, *purpose: object) -> bytes:
@@ -94,9 +103,9 @@ class _Spread(Generator):
     So any model can draw from it, and none can be biased by it.
     """
 
-    def __init__(self, plain: Generator, points: Floats) -> None:
+    def __init__(self, plain: Generator, points: Sequence[Floats]) -> None:
         super().__init__(plain.bit_generator)
-        self._unused = [points]
+        self._unused = list(points)
 
     def random(self, size: Any = None, *args: Any, **kwargs: Any) -> Any:
         return self._uniforms() if self._serves(size) else super().random(size, *args, **kwargs)
@@ -115,17 +124,37 @@ class _Spread(Generator):
         return bool(self._unused) and size == BLOCK_YEARS
 
     def _uniforms(self) -> Floats:
-        return self._unused.pop()
+        return self._unused.pop(0)
 
     def _normals(self) -> Floats:
-        return floats(special.ndtri(self._unused.pop()))
+        return floats(special.ndtri(self._unused.pop(0)))
 
 
 class _Shifted(_Spread):
-    """Its points are normal scores."""
+    """Its points are normal scores, which serve gamma draws too."""
+
+    def standard_gamma(self, shape: Any, size: Any = None, *args: Any, **kwargs: Any) -> Any:
+        if not self._serves(size):
+            return super().standard_gamma(shape, size, *args, **kwargs)
+        return special.gammaincinv(shape, self._uniforms())
+
+    def gamma(self, shape: Any, scale: Any = 1.0, size: Any = None) -> Any:
+        return (
+            scale * self.standard_gamma(shape, size)
+            if self._serves(size)
+            else super().gamma(shape, scale, size)
+        )
+
+    def spawn(self, n_children: int) -> list[Generator]:
+        """Each takes the next of its points."""
+        children = Generator(self.bit_generator).spawn(n_children)
+        return [_Shifted(own, [self._unused.pop(0)]) if self._unused else own for own in children]
+
+    def chisquare(self, df: Any, size: Any = None) -> Any:
+        return self.gamma(df / 2, 2.0, size)
 
     def _uniforms(self) -> Floats:
-        return floats(np.minimum(special.ndtr(self._unused.pop()), 1 - 2.0**-53))
+        return floats(np.minimum(special.ndtr(self._unused.pop(0)), 1 - 2.0**-53))
 
     def _normals(self) -> Floats:
-        return self._unused.pop()
+        return self._unused.pop(0)

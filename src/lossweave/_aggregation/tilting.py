@@ -16,7 +16,7 @@ from lossweave._aggregation.bundles import Bundles, SplitClaims
 from lossweave._aggregation.simulation import Sampler, Years
 from lossweave._arrays import Floats, Ints, floats
 from lossweave._pieces import Pieces
-from lossweave._streams import UNTILTED, Streams, place_in_block
+from lossweave._streams import UNTILTED, Draw, Streams, place_in_block
 from lossweave.distributions.quantiles import quantile_pieces
 
 _BANDS_IN_OCTAVE, _BANDS = 2, 100
@@ -76,8 +76,8 @@ class TiltedClaims(SplitClaims):
 class Tilt:
     claims: Mapping[int, TiltedClaims]
     """By row."""
-    shifts: dict[str, float]
-    """Of the normal scores behind each line's count."""
+    shifts: dict[Draw, float]
+    """Of the normal scores behind the counts and the multiplier."""
 
     def shifted(self, streams: Streams) -> Streams:
         return replace(streams, shifts=tuple(self.shifts.items()))

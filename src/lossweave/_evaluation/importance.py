@@ -15,16 +15,16 @@ from scipy import special
 
 from lossweave._aggregation import Bundles
 from lossweave._aggregation.tilting import Tilt, TiltedClaims, band_edges
-from lossweave._arrays import Floats, floats
+from lossweave._arrays import Floats, Ints, floats
 from lossweave._claim_list import ClaimList
 from lossweave._evaluation.position import Position
 from lossweave._evaluation.simulated import Simulated
-from lossweave._streams import BLOCK_YEARS, Streams
+from lossweave._streams import Draw, Streams
 from lossweave.errors import InputError
 
 _SHARES, _EXPLAINED = (1 / 16, 1 / 8, 1 / 4, 1 / 2, 0.99), 0.9
 """Claims count as large up to the first share that has so much of the variance of the tilt's logarithm."""
-_POINTS = 8
+_POINTS, _FEWEST_BAD = 8, 100
 
 
 def refuse_untiltable(position: Position) -> None:
@@ -55,29 +55,52 @@ def tilt_for(first: Simulated, levels: Sequence[float], streams: Streams) -> Til
         ratios, bundles = ratios_for(share), line if line.is_worthwhile else None
         gains[row] = float(ratios @ np.append(-np.diff(band_edges(share)), 1 - share))
         claims[row] = TiltedClaims(line.line, line.expected_claims, share, ratios / gains[row], bundles)
-    return Tilt(claims, _shifts(first.position, gains, max(levels), streams))
+    return Tilt(claims, _shifts(first, gains, aims, streams))
 
 
 def _shifts(
-    position: Position, gains: Mapping[int, float], level: float, streams: Streams
-) -> dict[str, float]:
-    """Each claim makes the tail its line's `gain` times as likely.
+    first: Simulated, gains: Mapping[int, float], aims: Sequence["_Aim"], streams: Streams
+) -> dict[Draw, float]:
+    """Each claim makes the tail its line's `gain` times as likely, which ranks the years by their counts.
 
-    A regression on the scores says how they move the logarithm of that, whatever joins the counts.
+    The scores move as far as the bad years' ranks lie above the middle, along their regression on the ranks.
+    That serves whatever joins the counts.
     """
-    names = [position.portfolio.names[row] for row in gains]
-    unmoved = Tilt({}, dict.fromkeys(names, 0.0)).shifted(streams)
-    counts = position.scenarios.counts(unmoved, BLOCK_YEARS)
-    logs = floats(sum(math.log(gain) * counts[row] for row, gain in gains.items()))
-    shifts = (floats(unmoved.scores(0, names)) * (logs - logs.mean())).mean(axis=1)
-    shifts /= max(1.0, math.hypot(*shifts) / max(float(special.ndtri(level)), 1.0))
-    return dict(zip(names, shifts.tolist(), strict=True))
+    scenarios, rows = first.position.scenarios, range(len(first.controls))
+
+    def normal_ranks(counts: Ints | None, factors: Floats | None) -> Floats:
+        assert counts is not None
+        by_row = (
+            scenarios.multiplier.by_row(factors, len(rows))
+            if scenarios.multiplier and factors is not None
+            else 1.0
+        )
+        exposures = counts * by_row
+        logs = floats(sum(math.log(gain) * exposures[row] for row, gain in gains.items()))
+        ordered = np.sort(logs)
+        ranks = sum(np.searchsorted(ordered, logs, side) for side in ("left", "right"))
+        return floats(special.ndtri(ranks / 2 / logs.size))
+
+    ranks, reach = normal_ranks(first.first_years.counts, first.first_years.factors), 0.0
+    for aim in aims:
+        worst = max(int(ranks.size * (1 - aim.level)), _FEWEST_BAD)
+        reach += ranks[np.argsort(first.first_losses(aim.basis, rows), kind="stable")[-worst:]].mean() / len(
+            aims
+        )
+    draws = [*(Draw("rank", scenarios.leaves[row].name) for row in gains), *scenarios.shared_draws]
+    unmoved = Tilt({}, dict.fromkeys(draws, 0.0)).shifted(streams)
+    ranks = normal_ranks(*scenarios.counts_and_factors(unmoved))
+    slopes = (floats(unmoved.scores(0, draws)) * (ranks - ranks.mean())).mean(axis=1) / (ranks.var() or 1.0)
+    # A model need not use each draw.
+    is_used = np.abs(slopes) * ranks.std() > 4 / math.sqrt(ranks.size)
+    return {draw: float(own * reach) for draw, own, used in zip(draws, slopes, is_used, strict=True) if used}
 
 
 class _Aim(NamedTuple):
     """How much likelier a total is to exceed VaR less each gap than VaR itself."""
 
     basis: str
+    level: float
     gaps: Floats
     logs: Floats
 
@@ -87,7 +110,7 @@ class _Aim(NamedTuple):
         book, times = first.book(basis), np.geomspace(1, 1 / (1 - level), _POINTS)
         losses = floats([book.ranked(max(book.size * (1 - (1 - level) * own), 1)) for own in times])
         gaps, places = np.unique(losses[0] - losses, return_index=True)
-        return cls(basis, gaps, np.log(times[places]))
+        return cls(basis, level, gaps, np.log(times[places]))
 
 
 def _tiltable(position: Position) -> dict[int, Bundles]:
@@ -96,7 +119,7 @@ def _tiltable(position: Position) -> dict[int, Bundles]:
     return {
         row: own
         for row, own in lines
-        if row < shown and not own.line.is_total and own.expected_claims > 0 and _reached(own) < _SHARES[-1]
+        if row < shown and own.expected_claims > 0 and _reached(own) < _SHARES[-1]
     }
 
 

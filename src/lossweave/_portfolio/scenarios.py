@@ -35,7 +35,7 @@ from lossweave._portfolio.count_group import CountGroup
 from lossweave._portfolio.group import JoinedGroup, Layout
 from lossweave._portfolio.risk import Leaf, Risk
 from lossweave._portfolio.waiting_group import forward
-from lossweave._streams import BLOCK_YEARS, Streams
+from lossweave._streams import BLOCK_YEARS, Draw, Streams
 from lossweave._wording import listed
 from lossweave.copulas import Blocks
 from lossweave.copulas.independence import Independence
@@ -148,11 +148,19 @@ class Scenarios:
         _refuse_too_many_in_time(self.expected_claims)
         return self._claim_sampler(block, {})
 
-    def counts(self, streams: Streams, years: int) -> Ints:
-        """Of claims, in the first so many years."""
+    @cached_property
+    def shared_draws(self) -> list[Draw]:
+        """The first ones that move several lines' counts, or their amounts."""
+        groups = dict.fromkeys(own.group for own in self._claim_sampler(BLOCK_YEARS, self.bundles).sources)
+        joining = [Draw("shared", own, turn) for own in groups for turn in range(2)] if self.groups else []
+        return joining + [Draw("multiplier", "")] * bool(self.multiplier)
+
+    def counts_and_factors(self, streams: Streams) -> tuple[Ints, Floats | None]:
+        """Those of `Years`, in the first block."""
         sampler = self._claim_sampler(BLOCK_YEARS, self.bundles)
-        starts = range(0, years, sampler.part_years)
-        return np.hstack([sampler.draw(streams, own, sampler.part_years).counts for own in starts])[:, :years]
+        starts = range(0, BLOCK_YEARS, sampler.part_years)
+        counts = np.hstack([sampler.draw(streams, own, sampler.part_years).counts for own in starts])
+        return counts, self.multiplier and self.multiplier.factors(streams, 0, BLOCK_YEARS)
 
     def season_of(self, leaf: Leaf) -> Season:
         return Season.flat() if leaf.season is None else Season(np.roll(leaf.season, 1 - self.first_month))
