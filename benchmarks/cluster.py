@@ -17,8 +17,8 @@ from lossweave._stages.preparation import prepare
 from lossweave.flows.cluster import Cluster
 from lossweave.flows.direct import hired
 
-FEW, MANY = 8 * BLOCK_YEARS, 128 * BLOCK_YEARS
-TARGET = 10**9
+FULL, FEW, MANY = 64 * BLOCK_YEARS, 128 * BLOCK_YEARS, 640 * BLOCK_YEARS
+TARGET, CORES = 10**9, 1000
 LAYER = {"type": "excess_of_loss", "attachment": 1e6, "limit": 4e6, "reinstatements": 1}
 
 
@@ -37,6 +37,10 @@ class Weighing:
         return done
 
 
+def sifted(document: dict[str, Any], years: int) -> dict[str, Any]:
+    return document | {"aggregation": {"years": years, "full_years": FULL, "keep_years": False}}
+
+
 def costs(document: dict[str, Any], link: Any, worker: psutil.Process) -> tuple[float, float, int]:
     """Processor seconds on the worker and on the client, which a busy machine distorts least, and bytes."""
     model, weighing = open_model(document), Weighing(link)
@@ -51,9 +55,9 @@ def costs(document: dict[str, Any], link: Any, worker: psutil.Process) -> tuple[
 
 def main() -> None:
     books = {
-        "totals": lambda years: book("totals", years=years),
-        "counts": lambda years: book("counts", years=years),
-        "counts, with a layer": lambda years: book("counts", years=years) | {"treaties": [LAYER]},
+        "totals": book("totals"),
+        "counts": book("counts"),
+        "counts, with a layer": book("counts") | {"treaties": [LAYER]},
     }
     options = {"n_workers": 1, "threads_per_worker": 1, "host": "127.0.0.1"}
     with (
@@ -61,14 +65,16 @@ def main() -> None:
         hired(1, local.scheduler_address) as cluster,
     ):
         worker = psutil.Process(local.workers[0].pid)
-        for name, of_years in books.items():
+        for name, document in books.items():
             # The first compiles. The difference of the others leaves out what does not grow with the years.
-            _, few, many = (costs(of_years(years), cluster.link, worker) for years in (FEW, FEW, MANY))
+            _, few, many = (
+                costs(sifted(document, years), cluster.link, worker) for years in (FEW, FEW, MANY)
+            )
             there, here, size = ((more - less) / (MANY - FEW) for less, more in zip(few, many, strict=True))
             print(
-                f"  {name}: {1e3 * there * BLOCK_YEARS:.0f} ms for {BLOCK_YEARS:,} years. 10^9 years take "
-                f"{there * TARGET / 60:.0f} core-minutes on workers and {here * TARGET / 60:.0f} on clients, "
-                f"and {size * TARGET / 1e9:.0f} GB come back"
+                f"  {name}: 10^9 years take {there * TARGET:.0f} core-seconds on workers, or "
+                f"{there * TARGET / CORES:.1f} s on {CORES:,} cores, and {here * TARGET:.0f} on the client. "
+                f"{size * TARGET / 1e9:.1f} GB come back"
             )
 
 

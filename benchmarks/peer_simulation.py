@@ -9,22 +9,33 @@ import numpy as np
 from scipy import special, stats
 
 LINES, YEARS, CLAIMS, MU, SIGMA, RHO = 10, 10**6, 20, 10.0, 1.5, 0.3
+ATTACHMENT, LIMIT = 1e6, 4e6
 CORRELATION = RHO + (1 - RHO) * np.eye(LINES)
 _BLOCK = 20_000
 
 
-def _sums(rng: np.random.Generator, counts: np.ndarray) -> np.ndarray:
+def _sums(rng: np.random.Generator, counts: np.ndarray, is_net: bool = False) -> np.ndarray:
     claims = np.append(rng.lognormal(MU, SIGMA, counts.sum()), 0.0)
+    if is_net:
+        claims -= np.clip(claims - ATTACHMENT, 0, LIMIT)
     return np.add.reduceat(claims, np.cumsum(counts) - counts) * (counts > 0)
 
 
-def numpy_counts() -> float:
+def _on_counts(years: int, is_net: bool) -> np.ndarray:
     rng, factor = np.random.default_rng(1), np.linalg.cholesky(CORRELATION)
     edges, totals = special.ndtri(stats.poisson.cdf(np.arange(5 * CLAIMS), CLAIMS)), []
-    for _ in range(YEARS // _BLOCK):
+    for _ in range(years // _BLOCK):
         counts = np.searchsorted(edges, factor @ rng.standard_normal((LINES, _BLOCK)))
-        totals.append(sum(_sums(rng, own) for own in counts))
-    return float(np.quantile(np.concatenate(totals), 0.995))
+        totals.append(sum(_sums(rng, own, is_net) for own in counts))
+    return np.concatenate(totals)
+
+
+def numpy_counts() -> float:
+    return float(np.quantile(_on_counts(YEARS, is_net=False), 0.995))
+
+
+def numpy_net(years: int) -> np.ndarray:
+    return _on_counts(years, is_net=True)
 
 
 def _reordered(draw_line: Callable[[int], np.ndarray]) -> float:

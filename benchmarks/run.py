@@ -13,10 +13,12 @@ NAMES = (
     "dependence",
     "fft",
     "simulation",
+    "precision",
     "events",
     "examples",
     "parameter_risk",
     "cluster",
+    "billion",
     "programmes",
     "resamples",
 )

@@ -30,8 +30,8 @@ from lossweave._progress import announce
 from lossweave._workers import Workers
 from lossweave.errors import InputError
 
-_STRETCHES, _MOST_IN_STRETCH = 64, 128
-"""A worker sifts so many parts at once, for one message back."""
+_STRETCHES, _MOST_IN_STRETCH = 4096, 128
+"""Enough for a large cluster. A worker sifts a stretch of parts for one message back."""
 
 
 class TailEffort(NamedTuple):

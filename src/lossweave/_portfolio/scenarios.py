@@ -160,7 +160,7 @@ class Scenarios:
         sampler = self._claim_sampler(BLOCK_YEARS, self.bundles)
         starts = range(0, BLOCK_YEARS, sampler.part_years)
         counts = np.hstack([sampler.draw(streams, own, sampler.part_years).counts for own in starts])
-        return counts, self.multiplier and self.multiplier.factors(streams, 0, BLOCK_YEARS)
+        return counts, self.multiplier.factors(streams, 0, BLOCK_YEARS) if self.multiplier else None
 
     def season_of(self, leaf: Leaf) -> Season:
         return Season.flat() if leaf.season is None else Season(np.roll(leaf.season, 1 - self.first_month))
