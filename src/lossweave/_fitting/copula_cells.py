@@ -35,9 +35,11 @@ class Cells:
         """The logarithm of the mean density over each cell, which is 0 under independence."""
         return self._terms(copula, self._scores, copula.log_pdf_at, copula.conditional_at)
 
-    def by_correlation(self, family: EllipticalCopula) -> Callable[[float], float]:
+    def by_correlation(
+        self, family: EllipticalCopula, quantiles: Callable[[Floats], Floats] | None = None
+    ) -> Callable[[float], float]:
         """The log-likelihood as a function of rho. The family's quantiles are slow, and computed once."""
-        points, given, ends = (family.quantiles(scores) for scores in self._scores)
+        points, given, ends = map(quantiles or family.quantiles, self._scores)
 
         def log_likelihood(rho: float) -> float:
             copula = family.pair_with(rho)
@@ -45,6 +47,11 @@ class Cells:
             return float(self.counts @ self._terms(copula, (points, given, ends), *functions))
 
         return log_likelihood
+
+    def shared_quantiles(self, family: EllipticalCopula) -> Callable[[Floats], Floats]:
+        """For any part of these cells. All lines have much the same ranks, so few scores are distinct."""
+        quantiles = family.quantiles(self._distinct_scores)
+        return lambda scores: quantiles[np.searchsorted(self._distinct_scores, scores)]
 
     def _terms(
         self,
@@ -82,6 +89,10 @@ class Cells:
         wide = lower < upper
         given, ends = lower[~wide][:, None], np.column_stack([lower[wide], upper[wide]])
         return normal_scores(self.lower[is_point]), normal_scores(given), normal_scores(ends)
+
+    @cached_property
+    def _distinct_scores(self) -> Floats:
+        return np.unique(np.concatenate(self._scores, axis=None))
 
     @cached_property
     def _corners(self) -> tuple[np.ndarray, Ints]:

@@ -116,8 +116,9 @@ def _gaps(pairs: Pairs) -> list[str]:
 def _correlations(
     family: EllipticalCopula, pairs: Pairs, starts: Sequence[float], tolerance: float
 ) -> tuple[list[float], float]:
+    quantiles = pairs.pooled.shared_quantiles(family)
     peaks = [
-        _peak(pair.cells.by_correlation(family), start, tolerance)
+        _peak(pair.cells.by_correlation(family, quantiles), start, tolerance)
         for pair, start in zip(pairs.chosen, starts, strict=True)
     ]
     return [rho for rho, _ in peaks], sum(value for _, value in peaks)

@@ -34,6 +34,10 @@ def noise_prior(noises: Floats) -> Floats:
     return np.append(_NO_NOISE, (1 - _NO_NOISE) * densities / densities.sum())
 
 
+_NOISE_VARIANCES, _DRIFT_VARIANCES = (own.ravel() ** 2 for own in np.meshgrid(_NOISES, _DRIFTS))
+_LOG_PRIOR = np.log(np.outer(_DRIFT_PRIOR, noise_prior(_NOISES[1:]))).ravel()
+
+
 class Rates(NamedTuple):
     """What is known of a continuous yearly rate, as a mixture of normal laws."""
 
@@ -127,8 +131,8 @@ class Levels:
     values: Floats
     slope: Rates
     """The evidence on it, with the prior of the variances."""
-    smoothers: Floats
-    """Weights on the values that give the level of each year and of the coming one, if there is no slope."""
+    smoothed: Floats
+    """The level of each year and of the coming one if there is no slope, from the values and from the times."""
     errors: Floats
     """The variance that drift adds to the last of these."""
     noises: Floats
@@ -137,35 +141,24 @@ class Levels:
     def of(cls, times: Floats, values: Floats, variances: Floats) -> "Levels":
         """`variances` are those of sampling."""
         times, values, variances = (own[-_MOST_YEARS:] for own in (times, values, variances))
-        noises, drifts = (own.ravel() ** 2 for own in np.meshgrid(_NOISES, _DRIFTS))
-        log_prior = np.log(np.outer(_DRIFT_PRIOR, noise_prior(_NOISES[1:]))).ravel()
-        walked = np.append(times, 0.0) - times[0]
-        walks = drifts[:, None, None] * np.minimum.outer(walked, walked)
-        own = variances + noises[:, None]
-        covariances = walks[:, :-1, :-1] + own[:, None] * np.eye(times.size)
-        inverses = np.linalg.inv(covariances)
-        # The starting level is unknown, so only contrasts between the years count.
-        sums = inverses.sum(axis=2)
-        precisions = sums.sum(axis=1)
-        averages = sums / precisions[:, None]
-        contrasts = inverses - sums[:, :, None] * averages[:, None]
-        information = contrasts @ times @ times + 1 / _VAGUE
-        slopes = contrasts @ values @ times / information
-        misfits = contrasts @ values @ values - slopes**2 * information
-        volumes = np.linalg.slogdet(covariances)[1] + np.log(precisions * information)
-        smoothers = averages[:, None] + walks[:, :, :-1] @ contrasts
-        last = smoothers[:, -1]
-        errors = (last[:, None] @ covariances @ last[:, :, None]).ravel() + walks[:, -1, -1]
-        errors -= 2 * (last * walks[:, -1, :-1]).sum(axis=1) + 1 / (1 / own).sum(axis=1)
-        slope = Rates(log_prior - (volumes + misfits) / 2, slopes, 1 / information)
-        return cls(times, values, slope, smoothers, errors.clip(0), noises)
+        own = variances[:, None] + _NOISE_VARIANCES
+        steps = np.diff(times, append=0.0)[:, None] * _DRIFT_VARIANCES
+        smoothed, innovations, spreads, last = _smoothed(np.column_stack([values, times]), own, steps)
+        products = np.einsum("yav,ybv->abv", innovations, innovations / spreads[:, None])
+        information = products[1, 1] + 1 / _VAGUE
+        slopes = products[0, 1] / information
+        misfits = products[0, 0] - slopes**2 * information
+        volumes = np.log(spreads).sum(axis=0) + np.log(information)
+        errors = last - 1 / (1 / own).sum(axis=0)
+        slope = Rates(_LOG_PRIOR - (volumes + misfits) / 2, slopes, 1 / information)
+        return cls(times, values, slope, smoothed.transpose(1, 2, 0), errors.clip(0), _NOISE_VARIANCES)
 
     def forecast(self, prior: Rates) -> Forecast:
         posterior = prior.given(self.slope)
         weights, rates, errors = (own.reshape(self.noises.size, -1) for own in posterior)
         weights, all_times = np.exp(weights), np.append(self.times, 0.0)
         # Given the slope, each level is a straight function of it.
-        at_no_slope, by_slope = self.smoothers @ self.values, all_times - self.smoothers @ self.times
+        at_no_slope, by_slope = self.smoothed[0], all_times - self.smoothed[1]
         chances = weights.sum(axis=1)
         levels = chances @ at_no_slope + (weights * rates).sum(axis=1) @ by_slope
         gaps = at_no_slope[:, -1:] + rates * by_slope[:, -1:] - levels[-1]
@@ -178,6 +171,27 @@ class Levels:
             math.sqrt(variance),
             math.sqrt(chances @ self.noises),
         )
+
+
+def _smoothed(series: Floats, noises: Floats, steps: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """Kalman's filter and smoother, from an unknown starting level. Axes are years, series and variances.
+
+    `steps` are the variances of the walk after each year. Gives the levels up to the coming year, the
+    innovations from the second year on, their variances, and that of the coming year's level.
+    """
+    ahead = noises + steps  # The variance of the next year's level, given the years so far.
+    for year in range(1, len(ahead)):
+        ahead[year] = ahead[year - 1] * noises[year] / (ahead[year - 1] + noises[year]) + steps[year]
+    spreads = ahead[:-1] + noises[1:]
+    gains, kept = ahead[:-1] / spreads, noises[1:] / spreads
+    levels = series[:, :, None] * np.vstack([np.ones_like(ahead[0]), gains])[:, None]
+    for level, before, share in zip(levels[1:], levels, kept, strict=False):
+        level += share * before
+    innovations, moved = series[1:, :, None] - levels[:-1], steps / ahead
+    levels = np.concatenate([levels * moved[:, None], levels[-1:]])
+    for level, after, share in zip(levels[-2::-1], levels[::-1], 1 - moved[::-1], strict=False):
+        level += share * after
+    return levels, innovations, spreads, ahead[-1]
 
 
 def levels_of_counts(times: Floats, counts: Floats, sizes: Floats, prior: Rates) -> Levels:
