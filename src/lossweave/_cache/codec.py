@@ -7,8 +7,10 @@ import datetime
 import functools
 import hashlib
 import json
+from collections.abc import Iterable
 from enum import Enum
 from importlib import import_module
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,7 @@ from pydantic import BaseModel
 
 _PACKAGE = __name__.partition(".")[0] + "."
 _COLLECTIONS: dict[str, type] = {kind.__name__: kind for kind in (list, tuple, set, frozenset)}
+_PLAIN = {type(None), bool, int, float, str}
 _LONG = 64
 
 
@@ -32,13 +35,17 @@ class Encoder:
 
     def tree(self, value: Any) -> Any:
         kind = type(value)
-        if value is None or kind in (bool, int, float, str):
+        if kind in _PLAIN:
             return value
         if isinstance(value, np.ndarray | np.generic) and not value.dtype.hasobject:
             is_number = isinstance(value, np.number | np.bool_)
             return ["scalar", value.dtype.str, value.item()] if is_number else self._array(value)
         if kind in (list, tuple) and len(value) > _LONG and set(map(type, value)) == {float}:
             return ["floats", kind.__name__, self._array(np.array(value))]
+        if kind in (list, tuple) and len(value) > _LONG and set(map(type, value)) == {dict}:
+            return ["rows", kind.__name__, *(self._rows(keys, run) for keys, run in groupby(value, tuple))]
+        if kind in (list, tuple) and set(map(type, value)) <= _PLAIN:
+            return [kind.__name__, *value]
         if kind in _COLLECTIONS.values():
             return [kind.__name__, *map(self.tree, value if kind in (list, tuple) else sorted(value))]
         if kind is dict:
@@ -46,6 +53,11 @@ class Encoder:
         if kind is datetime.date:
             return ["date", value.isoformat()]
         return self._record(value)
+
+    def _rows(self, keys: tuple[Any, ...], run: Iterable[dict[Any, Any]]) -> Any:
+        """Rows with the same keys go by column, whose numbers make an array."""
+        rows = list(run)
+        return self.tree((keys, len(rows), [[row[key] for row in rows] for key in keys]))
 
     def _array(self, value: Any) -> Any:
         self.arrays.append(value)
@@ -100,6 +112,12 @@ class Decoder:
                 return self._arrays[place][()] if self._arrays[place].ndim == 0 else self._arrays[place]
             case ["floats", kind, array]:
                 return _COLLECTIONS[kind](self.value(array).tolist())
+            case ["rows", kind, *runs]:
+                return _COLLECTIONS[kind](
+                    {key: column[row] for key, column in zip(keys, columns, strict=True)}
+                    for keys, size, columns in map(self.value, runs)
+                    for row in range(size)
+                )
             case ["dict", *parts]:
                 values = list(map(self.value, parts))
                 return dict(zip(values[::2], values[1::2], strict=True))

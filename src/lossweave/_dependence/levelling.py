@@ -69,14 +69,17 @@ class LinePeriods:
         # Totals are placed among replicates, which add up resampled claims.
         levels = (np.arange(_REPLICATES) + 0.5) / _REPLICATES
         cdfs = count_law.cdf(np.arange(count_law.ppf(levels[-1]).max())[:, None])
-        numbers = np.column_stack([np.searchsorted(cdf, levels) for cdf in cdfs.T])
+        # A row for each period, in which the number of claims rises with the level.
+        ends = np.maximum.accumulate(np.searchsorted(levels, cdfs.T, side="right"), axis=1)
+        lengths = np.diff(ends, prepend=0, append=_REPLICATES)
+        numbers = np.repeat(np.indices(lengths.shape)[1], lengths.ravel()).reshape(-1, _REPLICATES)
         claims = np.random.default_rng(0).choice(self.amounts, (_REPLICATES, int(numbers.max()) + 1))
         claims[:, 0] = 0
-        replicates = np.take_along_axis(claims.cumsum(axis=1), numbers, axis=1)
-        below, reached = (replicates < self.values * (1 - 1e-9)), (replicates <= self.values * (1 + 1e-9))
-        return floats(below.sum(axis=0) / (_REPLICATES + 1)), floats(
-            (reached.sum(axis=0) + 1) / (_REPLICATES + 1)
-        )
+        numbers += np.arange(_REPLICATES) * claims.shape[1]
+        replicates, values = claims.cumsum(axis=1).take(numbers), self.values[:, None]
+        below = np.count_nonzero(replicates < values * (1 - 1e-9), axis=1)
+        reached = np.count_nonzero(replicates <= values * (1 + 1e-9), axis=1)
+        return floats(below / (_REPLICATES + 1)), floats((reached + 1) / (_REPLICATES + 1))
 
 
 def _rank_bounds(values: Floats) -> tuple[Floats, Floats]:

@@ -6,6 +6,7 @@ thresholds and censoring, can be taken over any range of amounts, and costs the 
 
 import math
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -38,10 +39,13 @@ class Bands:
         """`start` is the lowest amount that is modelled, and `cuts` are to be among the edges."""
         edges = _edges(sample, start, cuts)
         logs, settled = np.log(edges), sample.settled
-        entries = np.sort(np.log(np.maximum(sample.thresholds, edges[0])))
-        exits = np.log(sample.ordered)
-        widths = np.diff(logs)
-        passed = np.diff(_limited_sums(exits, logs) - _limited_sums(entries, logs)).clip(0)
+        thresholds, entering = sample.distinct_thresholds
+        from_zero = sample.size - float(entering.sum())
+        entries = np.log(np.maximum(np.append(0.0, thresholds), edges[0]))
+        exits, widths = np.log(sample.ordered), np.diff(logs)
+        entered, entered_sums = _limited_sums(entries, logs, "right", np.append(from_zero, entering))
+        left, left_sums = _limited_sums(exits, logs, "left")
+        passed = np.diff(left_sums - entered_sums).clip(0)
         exposure = np.divide(passed, widths, out=np.zeros(widths.size), where=widths > 0)
         claims = floats(np.diff(np.searchsorted(settled, edges, side="right")))
 
@@ -49,8 +53,7 @@ class Bands:
         reached = np.searchsorted(values, edges, side="right")
         reached[:-1] -= np.diff(edges) == 0
         hazards = -np.log(np.append(1.0, after).clip(1e-300))[reached]
-        at_risk = np.searchsorted(entries, logs[1:], side="right") - np.searchsorted(exits, logs[:-1])
-        from_zero = float(np.count_nonzero(sample.thresholds == 0))
+        at_risk = entered[1:] - left[:-1]
         return cls(edges, claims, exposure, from_zero, np.diff(hazards), floats(at_risk).clip(0))
 
     def place(self, amount: float) -> int:
@@ -94,7 +97,17 @@ def _edges(sample: Sample, start: float, cuts: Floats) -> Floats:
     return np.sort(np.append(distinct, heaps))
 
 
-def _limited_sums(ordered: Floats, limits: Floats) -> Floats:
-    """The sum of min(value, limit), less a constant."""
-    below, sums = np.searchsorted(ordered, limits), np.append(0.0, np.cumsum(ordered - limits[0]))
-    return floats(sums[below] + (ordered.size - below) * (limits - limits[0]))
+def _limited_sums(
+    ordered: Floats, limits: Floats, side: Literal["left", "right"], claims: Floats | None = None
+) -> tuple[Floats, Floats]:
+    """The claims under each limit, and the sum of min(value, limit), less a constant.
+
+    `claims` are how many have each value, if not one.
+    """
+    places, terms = np.searchsorted(ordered, limits, side), np.zeros(ordered.size + 1)
+    np.subtract(ordered, limits[0], out=terms[1:])
+    below, size = floats(places), float(ordered.size)
+    if claims is not None:
+        terms[1:] *= claims
+        below, size = np.append(0.0, np.cumsum(claims))[places], float(claims.sum())
+    return below, floats(np.cumsum(terms, out=terms)[places] + (size - below) * (limits - limits[0]))

@@ -55,7 +55,7 @@ def _lognormal(log_sigma: Floats, x: Floats) -> Floats:
 
 
 def _weibull(log_shape: Floats, x: Floats) -> Floats:
-    return floats(_LOG_2 * x ** np.exp(log_shape))
+    return floats(_LOG_2 * np.exp(np.log(x) * np.exp(log_shape)))
 
 
 def _gamma(log_shape: Floats, x: Floats) -> Floats:
@@ -66,8 +66,10 @@ def _gamma(log_shape: Floats, x: Floats) -> Floats:
     # Much quicker than its complement, for small amounts.
     tail[~is_small] = 1 - special.gammainc(shapes[~is_small], y[~is_small])
     tail[is_small] = special.gammaincc(shapes[is_small], y[is_small])
-    far = y - (shape - 1) * np.log(y) + special.gammaln(shape) + np.log1p((1 - shape) / y)
-    return floats(np.where(tail > 1e-280, -np.log(tail), far))
+    hazards, is_far = -np.log(tail), ~(tail > 1e-280)
+    y, shapes = y[is_far], shapes[is_far]
+    hazards[is_far] = y - (shapes - 1) * np.log(y) + special.gammaln(shapes) + np.log1p((1 - shapes) / y)
+    return floats(hazards)
 
 
 def _generalized_pareto(xi: Floats, x: Floats) -> Floats:
@@ -183,7 +185,8 @@ class Posterior:
 
     def log_evidence(self, edge: int) -> float:
         """Of the claims up to the edge at this place."""
-        return float(np.logaddexp.reduce(self.log_masses[:, edge - self.first]))
+        masses = self.log_masses[:, edge - self.first]
+        return float((top := masses.max()) + np.log(np.exp(masses - top).sum()))
 
     @property
     def weights(self) -> Floats:

@@ -39,7 +39,9 @@ class Cells:
         self, family: EllipticalCopula, quantiles: Callable[[Floats], Floats] | None = None
     ) -> Callable[[float], float]:
         """The log-likelihood as a function of rho. The family's quantiles are slow, and computed once."""
-        points, given, ends = map(quantiles or family.quantiles, self._scores)
+        distinct, places = self._distinct_scores
+        found = (quantiles or family.quantiles)(distinct)
+        points, given, ends = (found[own] for own in places)
 
         def log_likelihood(rho: float) -> float:
             copula = family.pair_with(rho)
@@ -50,8 +52,9 @@ class Cells:
 
     def shared_quantiles(self, family: EllipticalCopula) -> Callable[[Floats], Floats]:
         """For any part of these cells. All lines have much the same ranks, so few scores are distinct."""
-        quantiles = family.quantiles(self._distinct_scores)
-        return lambda scores: quantiles[np.searchsorted(self._distinct_scores, scores)]
+        distinct, _ = self._distinct_scores
+        quantiles = family.quantiles(distinct)
+        return lambda scores: quantiles[np.searchsorted(distinct, scores)]
 
     def _terms(
         self,
@@ -91,8 +94,10 @@ class Cells:
         return normal_scores(self.lower[is_point]), normal_scores(given), normal_scores(ends)
 
     @cached_property
-    def _distinct_scores(self) -> Floats:
-        return np.unique(np.concatenate(self._scores, axis=None))
+    def _distinct_scores(self) -> tuple[Floats, list[Ints]]:
+        """With the place among them of each of `_scores`."""
+        distinct = np.unique(np.concatenate(self._scores, axis=None))
+        return distinct, [np.searchsorted(distinct, own) for own in self._scores]
 
     @cached_property
     def _corners(self) -> tuple[np.ndarray, Ints]:

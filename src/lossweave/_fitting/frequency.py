@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
 from lossweave._arrays import Floats
 from lossweave._fitting.fit import Fit, Selection
@@ -183,7 +183,8 @@ def _fit_binomial(sample: CountSample, given: Mapping[str, float]) -> Fit[Count]
         sizes = [int(given["n"])]
     else:
         sizes = sorted({least - 1 + round(extra) for extra in np.geomspace(1, 50 * least, 24)})
-    n = max(sizes, key=log_likelihood)
+    trials = np.array(sizes)[:, None]
+    n = sizes[stats.binom.logpmf(sample.counts, trials, mean * sample.weights / trials).sum(axis=1).argmax()]
     if "n" not in given and n == sizes[-1]:
         return Fit(Binomial.family, None, periods, "boundary")
     return Fit(

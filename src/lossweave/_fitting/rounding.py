@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lossweave._arrays import Floats, floats
+from lossweave._arrays import Floats, floats, stable_order
 from lossweave._fitting.sample import Sample, runs_of
 
 
@@ -11,15 +11,15 @@ def unrounded(recorded: Sample) -> Floats:
 
     Their mean stays, and so does a heap among amounts that are not rounded.
     """
-    settled, amounts = np.flatnonzero(~recorded.censored), recorded.amounts.copy()
-    order = settled[np.argsort(amounts[settled], kind="stable")]
     firsts, repeats = runs_of(recorded.settled)
-    values = recorded.settled[firsts]
-    if not 1 < values.size < order.size:
+    values, amounts = recorded.settled[firsts], recorded.amounts.copy()
+    if not 1 < values.size < recorded.settled.size:
         return amounts
+    order = stable_order(amounts)
+    order = order[~recorded.censored[order]] if recorded.censored.any() else order
     gaps = np.diff(values, prepend=0.0, append=np.inf)
     reach = np.repeat(np.minimum(gaps[:-1], gaps[1:]) / 2, repeats)
-    places = (np.arange(order.size) - np.repeat(firsts, repeats) + 0.5) / np.repeat(repeats, repeats)
-    room = recorded.settled - recorded.thresholds[order]
+    places = (np.arange(order.size) - np.repeat(firsts - 0.5, repeats)) / np.repeat(repeats, repeats)
+    room = recorded.settled - (recorded.thresholds[order] if recorded.thresholds.any() else 0.0)
     amounts[order] = recorded.settled + (2 * places - 1) * np.minimum(reach, room)
     return floats(amounts)

@@ -62,7 +62,7 @@ class Sample:
         settled = self.settled
         total = sum(law.log_pdf(settled[i : i + _BATCH]).sum() for i in range(0, settled.size, _BATCH))
         total += law.log_sf(self.amounts[self.censored]).sum()
-        thresholds, claims = self._distinct_thresholds
+        thresholds, claims = self.distinct_thresholds
         return float(total - claims @ law.log_sf(thresholds))
 
     def quick_log_likelihood(self, law: Amount) -> float:
@@ -85,18 +85,18 @@ class Sample:
         return float(logs.mean()), float(logs.std())
 
     @cached_property
-    def _distinct_thresholds(self) -> tuple[Floats, Floats]:
+    def distinct_thresholds(self) -> tuple[Floats, Floats]:
         thresholds, claims = np.unique(self.thresholds[self.thresholds > 0], return_counts=True)
         return thresholds, floats(claims)
 
     @cached_property
     def summary(self) -> Summary:
-        limits, at_limits = _condensed(self.amounts[self.censored])
-        thresholds, at_thresholds = self._distinct_thresholds
+        limits, at_limits = _condensed(np.sort(self.amounts[self.censored]))
+        thresholds, at_thresholds = self.distinct_thresholds
         if thresholds.size > 2 * _BINS:
-            thresholds, at_thresholds = _condensed(self.thresholds[self.thresholds > 0])
+            thresholds, at_thresholds = _condensed(np.sort(self.thresholds[self.thresholds > 0]))
         tails = np.append(limits, thresholds), np.append(at_limits, -at_thresholds)
-        return Summary(*_condensed(self.amounts[~self.censored]), *tails)
+        return Summary(*_condensed(self.settled), *tails)
 
 
 def runs_of(ordered: Floats) -> tuple[Ints, Ints]:
@@ -106,23 +106,23 @@ def runs_of(ordered: Floats) -> tuple[Ints, Ints]:
 
 
 def _condensed(values: Floats) -> tuple[Floats, Floats]:
-    """Weighted points over which a smooth function has the same sum as over the values.
+    """Weighted points over which a smooth function has the same sum as over these rising values.
 
     Each narrow bin of logarithms becomes two points with the bin's mean and variance.
     """
     if values.size <= 2 * _BINS:
         return values, np.ones(values.size)
-    smallest, largest = values.min(), values.max()
+    smallest, largest = values[0], values[-1]
     width = max(np.log(largest / smallest), 1e-9) / _BINS
     places = np.log(values / smallest) / width
-    bins = places.astype(np.int64)
-    within = places - bins
-    counts = np.bincount(bins)
-    used = np.flatnonzero(counts)
-    mean = np.bincount(bins, within)[used] / counts[used]
-    spread = np.sqrt(np.maximum(np.bincount(bins, within**2)[used] / counts[used] - mean**2, 0.0))
+    edges = np.searchsorted(places, np.arange(_BINS + 2))
+    used = np.flatnonzero(np.diff(edges))
+    starts, counts = edges[used], np.diff(edges)[used]
+    places -= np.floor(places)
+    mean = np.add.reduceat(places, starts) / counts
+    spread = np.sqrt(np.maximum(np.add.reduceat(places**2, starts) / counts - mean**2, 0.0))
     points = smallest * np.exp(width * np.append(used + mean - spread, used + mean + spread))
-    return floats(points.clip(smallest, largest)), floats(np.tile(counts[used] / 2, 2))
+    return floats(points.clip(smallest, largest)), floats(np.tile(counts / 2, 2))
 
 
 def product_limit(sample: Sample) -> tuple[Floats, Floats]:

@@ -9,6 +9,7 @@ import numpy as np
 from lossweave._intake.claims import RunOff, Window
 from lossweave._intake.labels import counted
 from lossweave._intake.payments import Book
+from lossweave._intake.pieces import among
 from lossweave._intake.status import Status
 from lossweave._intake.window import Calendar, Odds, first_day
 from lossweave._model.source import ClaimsSource
@@ -39,7 +40,7 @@ def coverage_warnings(
     if window.start is None or window.end is None or book.claims.dates is None or book.observed is None:
         return
     seen = book.observed.within(window.start, window.end)
-    used = Calendar.of(book.claims.dates[book.claims.in_use])
+    used = Calendar.of(among(book.claims.dates, book.claims.in_use))
     edges = (
         _Edge("start", "first", window.start, source.start is not None),
         _Edge("end", "last", window.end, source.end is not None),

@@ -18,9 +18,9 @@ _SAMPLE, _MOST = 200, 60
 
 def currency_columns(table: Table, rows: Bools) -> Iterator[tuple[Column, list[str]]]:
     """Each with its currencies, the commonest first. It is known by its name, or by its codes."""
-    sample = np.flatnonzero(rows)[:_SAMPLE]
+    sample = np.flatnonzero(rows[:_SAMPLE] if rows[:_SAMPLE].all() else rows)[:_SAMPLE]
     for column in (own for own in table.columns if is_text(own.cells)):
-        seen = {currency_of(own) for own in column.cells.take(sample).to_pylist() if not is_missing(own)}
+        seen = {currency_of(own) for own in column.cells_at(sample).to_pylist() if not is_missing(own)}
         is_named = re.search(_NAMED, words_of(column.name)) and not any(re.search(r"\d", own) for own in seen)
         if is_named or (seen and seen <= CURRENCY_CODES):
             found = _present(column, rows)

@@ -16,6 +16,7 @@ from lossweave._intake.flags import read_ids
 from lossweave._intake.labels import CLAIM_ID, counted, fold, words_of
 from lossweave._intake.number_styles import CURRENCY_CODES
 from lossweave._intake.payments import Book
+from lossweave._intake.pieces import absolute_sum, among, in_pieces, zero_outside
 from lossweave._intake.status import Status
 from lossweave._intake.table import Column, Table, first, is_text
 from lossweave._model.source import ClaimsSource
@@ -62,8 +63,12 @@ def _cell(book: Book, source: ClaimsSource, payments: Bools) -> tuple[Column, in
 
 
 def _refuse_absurd_amounts(book: Book, source: ClaimsSource) -> None:
-    sizes = np.abs(book.payments.amounts)
-    absurd = (book.payment_statuses() == Status.USED) & ((sizes > _LARGEST) | (sizes > 0) & (sizes < 1e-18))
+    def is_absurd(span: slice) -> Bools:
+        sizes = np.abs(book.payments.amounts[span])
+        return (sizes > _LARGEST) | (sizes > 0) & (sizes < 1e-18)
+
+    absurd = np.concatenate(list(in_pieces(is_absurd, book.payments.amounts.size)))
+    absurd &= book.payment_statuses() == Status.USED
     if absurd.any():
         complaint = "is no amount: they run from 1e-18 to 1e18. Correct the cell, or use another unit."
         raise book.table.error(*_cell(book, source, absurd), complaint)
@@ -93,7 +98,7 @@ def _refuse_one_day(book: Book, source: ClaimsSource) -> None:
     dates, used = book.claims.dates, book.claims.in_use
     if dates is None or book.precision != "day" or source.period_totals or (source.start and source.end):
         return
-    days = dates[used]
+    days = among(dates, used)
     if days.size >= _FEWEST_FOR_ONE_DAY and (days == days[0]).all() and str(days[0])[5:] != "01-01":
         raise InputError(
             f"{book.table.name}: every claim has the date {days[0]} in column {source.date!r}, which may be "
@@ -118,7 +123,7 @@ def _refuse_other_signs(book: Book, source: ClaimsSource, rows: Bools) -> None:
     amounts = book.row_amounts()
     # Negative claims have been set aside by now.
     counted_rows = rows | (book.row_statuses() == Status.NEGATIVE)
-    if amounts[counted_rows].sum() < 0 and np.count_nonzero(amounts[counted_rows] < 0) >= 10:
+    if among(amounts, counted_rows).sum() < 0 and np.count_nonzero(amounts[counted_rows] < 0) >= 10:
         raise InputError(
             f"{table.name}: its amounts add up to {amounts[counted_rows].sum():,.0f}. If costs are written "
             f"as negative amounts, set reverse_sign = true. {_if_right('signs')}"
@@ -152,7 +157,7 @@ def sum_column(columns: Floats) -> int | None:
 
 
 def _used_amounts(book: Book) -> Floats:
-    return np.where(book.payment_statuses() == Status.USED, book.payments.amounts, 0.0)
+    return zero_outside(book.payments.amounts, book.payment_statuses() == Status.USED)
 
 
 def _sentinels(book: Book, source: ClaimsSource) -> Iterator[str]:
@@ -165,6 +170,8 @@ def _sentinels(book: Book, source: ClaimsSource) -> Iterator[str]:
     is_nines &= np.isin(np.round(amounts[large] - whole, 4), (0, 0.9, 0.99, 0.999, 0.9999))
     marked = np.zeros(amounts.size, np.bool_)
     marked[large[is_nines | np.isin(whole, _FILLERS)]] = True
+    if not marked.any():
+        return
     rest = np.where(marked, 0, amounts)
     apart = marked & (amounts > _APART * rest.max()) & rest.any()
     column, row = _cell(book, source, apart if apart.any() else marked)
@@ -186,7 +193,7 @@ def _sentinels(book: Book, source: ClaimsSource) -> Iterator[str]:
 
 def _refuse_lone_amount(book: Book, source: ClaimsSource) -> None:
     amounts = _used_amounts(book)
-    if np.count_nonzero(amounts) > 30 and amounts.max() > 100 * (np.abs(amounts).sum() - amounts.max()):
+    if np.count_nonzero(amounts) > 30 and amounts.max() > 100 * (absolute_sum(amounts) - amounts.max()):
         column, row = _cell(book, source, amounts == amounts.max())
         raise book.table.error(
             column,

@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 from lossweave._arrays import Bools, Floats, Ints
 from lossweave._findings import Staked
 from lossweave._intake.labels import counted
+from lossweave._intake.pieces import among, in_pieces
 from lossweave._intake.table import Distinct, Table, bools
 
 
@@ -16,14 +17,17 @@ def warn_of_duplicates(table: Table, rows: Bools, fingerprints: Floats) -> float
 
     Gives the share of the rows that are copies.
     """
-    ordered = np.sort(fingerprints[rows])
-    repeated = np.unique(ordered[1:][ordered[1:] == ordered[:-1]])
-    suspects = np.flatnonzero(rows & bools(pc.is_in(pa.array(fingerprints), pa.array(repeated))))
+    ordered = np.sort(among(fingerprints, rows))
+    repeated = pa.array(np.unique(ordered[1:][ordered[1:] == ordered[:-1]]))
+    found = in_pieces(
+        lambda span: bools(pc.is_in(pa.array(fingerprints[span]), repeated)), rows.size, 8 * len(repeated)
+    )
+    suspects = np.flatnonzero(rows & np.concatenate(list(found)))
     groups: Ints = np.zeros(len(suspects), dtype=np.int64)
     for column in table.columns:
         if not len(suspects):
             return 0.0
-        cells = Distinct.of(column.cells.take(suspects).cast(pa.string()).fill_null(""))
+        cells = Distinct.of(column.cells_at(suspects).cast(pa.string()).fill_null(""))
         groups, _ = pd.factorize(groups * len(cells.values) + cells.codes)
         shared = np.bincount(groups)[groups] > 1
         suspects, groups = suspects[shared], groups[shared]

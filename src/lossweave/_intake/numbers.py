@@ -82,12 +82,13 @@ def read_both_ways(column: Column, rows: Bools, percent: bool = False) -> Readin
     """Judges nothing. Currencies are noted in `rows` only."""
     if column.stored is not None and not is_text(column.cells):
         return Readings(column, {".": column.stored, ",": column.stored}, np.isnan(column.stored))
-    stored = np.full(len(rows), np.nan) if column.stored is None else column.stored.copy()
-    readings = Readings(column, {".": stored, ",": stored.copy()}, np.zeros(len(rows), dtype=bool))
+    readings = Readings(column, {".": np.empty(len(rows)), ",": np.empty(len(rows))}, np.zeros_like(rows))
 
     def read(start: int) -> list[tuple[Ints, NumberStyle]]:
         """Fills in the rows of one piece."""
-        styles = []
+        styles, span = [], slice(start, start + column.piece_starts.step)
+        for values in readings.under.values():
+            values[span] = np.nan if column.stored is None else column.stored[span]
         for places, cells in _shapes(column, start):
             style = number_style(example := cells[0].as_py())
             if style is None or (style.percent and not percent):
@@ -95,7 +96,8 @@ def read_both_ways(column: Column, rows: Bools, percent: bool = False) -> Readin
                 continue
             for mark in style.grouping:
                 readings.under[mark][places] = _convert(cells, style, mark)
-            styles.append((places, style))
+            if style.multiple or style.currency:
+                styles.append((places, style))
         return styles
 
     for places, style in chain.from_iterable(side_by_side(read, column.piece_starts, len(rows))):

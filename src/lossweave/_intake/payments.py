@@ -17,7 +17,8 @@ from lossweave._intake.labels import CLAIM_ID, counted, fold, words_of
 from lossweave._intake.ledger import Ledger, sum_by_claim
 from lossweave._intake.lines import NO_LINE, assign_lines
 from lossweave._intake.number_styles import number_style
-from lossweave._intake.screening import rows_with, screen
+from lossweave._intake.pieces import among
+from lossweave._intake.screening import rows_with, screen, summed
 from lossweave._intake.snapshots import superseded
 from lossweave._intake.status import Status, Statuses, set_aside
 from lossweave._intake.table import Column, Table, first, is_text
@@ -57,8 +58,8 @@ class Book:
         return np.asarray(cells.max(axis=0) * (cells.min(axis=0) != Status.USED))
 
     def row_amounts(self) -> Floats:
-        """The sum of each row's amounts that are not missing."""
-        return floats(np.nansum(self.payments.amounts.reshape(-1, len(self.table)), axis=0))
+        """The sum of each row's amounts that are not missing, for reading only."""
+        return summed(list(self.payments.amounts.reshape(-1, len(self.table))))
 
     def first_row(self, claims: Bools) -> str:
         payments = claims if self.owners is None else claims[self.owners]
@@ -111,7 +112,7 @@ def read_book(
         late = _later_rows(table, source, rows, cutoff)
         late |= dates.days > np.datetime64(cutoff) if dates else False
         set_aside(payments.statuses, np.tile(late, width), Status.AFTER_VALUATION)
-    precision, observed = (dates.precision, Calendar.of(dates.days[rows])) if dates else (None, None)
+    precision, observed = (dates.precision, Calendar.of(among(dates.days, rows))) if dates else (None, None)
     book = Book(table, lines.names, payments, payments, None, precision, observed)
     ids = _claim_ids(table, source, rows, dates.days if dates else None)
     if ids is None:

@@ -20,6 +20,7 @@ from lossweave._intake.labels import counted, fold
 from lossweave._intake.ledger import ROUNDING, Ledger, highest
 from lossweave._intake.long_events import check_event_lengths
 from lossweave._intake.payments import Book, read_book
+from lossweave._intake.pieces import among, in_pieces
 from lossweave._intake.run_off import run_offs
 from lossweave._intake.sources import Files, fetched
 from lossweave._intake.sql import queried
@@ -145,7 +146,7 @@ def _apply_window(book: Book, source: ClaimsSource, as_of: datetime.date | None)
             f"{summary(tally(book))}. Check the columns named{', and `as_of`' * bool(as_of)}."
         )
     window = choose_window(
-        source, Calendar.of(claims.dates[claims.in_use]), book.observed, book.precision, as_of
+        source, Calendar.of(among(claims.dates, claims.in_use)), book.observed, book.precision, as_of
     )
     outside = (claims.dates < np.datetime64(window.start)) | (claims.dates > np.datetime64(window.end))
     set_aside(claims.statuses, outside, Status.OUTSIDE_WINDOW)
@@ -191,7 +192,8 @@ def _apply_threshold(claims: Ledger, source: ClaimsSource) -> Floats:
     """Set aside what is under the threshold. Returns the point at which each claim is truncated."""
     sizes, thresholds = claims.amounts, claims.thresholds
     if source.threshold is None or not source.threshold_is_on_events or claims.events is None:
-        set_aside(claims.statuses, sizes < thresholds * (1 - ROUNDING), Status.UNDER_THRESHOLD)
+        under = in_pieces(lambda span: sizes[span] < thresholds[span] * (1 - ROUNDING), sizes.size)
+        set_aside(claims.statuses, np.concatenate(list(under)), Status.UNDER_THRESHOLD)
         return thresholds
     # An event that straddles an end of the window is as large as all its claims.
     counts = (claims.in_use | (claims.statuses == Status.OUTSIDE_WINDOW)) & (sizes > 0)
@@ -216,22 +218,27 @@ def _check_repetition(book: Book, source: ClaimsSource) -> None:
     if len(table.columns) > payments.amounts.size // len(table):  # amounts alone repeat by nature
         rows, sums = book.row_statuses() == Status.USED, book.row_amounts()
         if payments.dates is not None:
-            sums += np.pi * payments.dates[: len(table)].view(np.int64)
+            sums = np.pi * payments.dates[: len(table)].view(np.int64) + sums
         warn_of_duplicates(table, rows, sums)
 
 
 def _split_by_line(book: Book, thresholds: Floats, window: Window) -> Iterator[LineClaims]:
     claims = book.claims
-    lines = np.where(claims.in_use, claims.lines, len(book.line_names)).astype(np.uint16)
-    ends = np.cumsum(np.bincount(lines, minlength=len(book.line_names)))
+    lines = claims.lines.astype(np.uint16)
+    lines[~claims.in_use] = len(book.line_names)
 
-    def of_line(named: tuple[str, Ints]) -> LineClaims | None:
-        name, used = named
-        amounts = np.maximum(claims.amounts[used], thresholds[used])  # a sum may fall short by rounding
+    def rows_by_line(span: slice) -> list[Ints]:
+        ends = np.cumsum(np.bincount(lines[span], minlength=len(book.line_names)))
+        return np.split(np.argsort(lines[span], kind="stable") + span.start, ends)
+
+    def of_line(named: tuple[str, tuple[Ints, ...]]) -> LineClaims | None:
+        name, used = named[0], np.concatenate(named[1])
+        least = thresholds[used]
+        amounts = np.maximum(claims.amounts[used], least)  # a sum may fall short by rounding
         if not amounts.any():
             return None
         dates, events = (None if own is None else own[used] for own in (claims.dates, claims.events))
-        line = LineClaims(name, amounts, thresholds[used], claims.censored[used], dates, events)  # type: ignore[arg-type]
+        line = LineClaims(name, amounts, least, claims.censored[used], dates, events)  # type: ignore[arg-type]
         if claims.deductibles is not None or claims.limits is not None:
             deductibles, limits = (
                 np.zeros(used.size) if own is None else own[used]
@@ -241,5 +248,5 @@ def _split_by_line(book: Book, thresholds: Floats, window: Window) -> Iterator[L
             claims.statuses[used[~kept]] = Status.UNDER_DEDUCTIBLE
         return line
 
-    rows = zip(book.line_names, np.split(np.argsort(lines, kind="stable"), ends), strict=False)
-    return filter(None, side_by_side(of_line, rows, lines.size / ends.size))
+    rows = zip(book.line_names, zip(*in_pieces(rows_by_line, lines.size), strict=False), strict=False)
+    return filter(None, side_by_side(of_line, rows, lines.size / max(len(book.line_names), 1)))

@@ -2,7 +2,10 @@
 
 import csv
 import io
+import re
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import chain, pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -11,9 +14,14 @@ import pyarrow.csv
 
 from lossweave._intake.labels import PADDING
 from lossweave._intake.table import bools, first, trimmed
+from lossweave._intake.threads import side_by_side
 from lossweave.errors import InputError
 
-_BLOCK_BYTES = 1 << 24
+_BLOCK_BYTES, _PIECE_BYTES = 1 << 24, 1 << 22
+_LINE_END = re.compile(b"\n")
+
+_Rows = tuple[list[pa.ChunkedArray], dict[int, str]]
+"""The columns of the rows that have the right width, and the text of the others."""
 
 
 @dataclass(frozen=True)
@@ -38,9 +46,7 @@ def read_records(body: memoryview, layout: Layout) -> tuple[list[pa.ChunkedArray
     """The trimmed text of each named column, and the rows that had too few cells."""
     if not body:
         return [], ()
-    columns, misfits = _parse(body, layout)
-    if _has_line_breaks(columns) or any("\n" in text or "\r" in text for text in misfits.values()):
-        _check_quotes(body, layout)
+    columns, misfits = _in_pieces(body, layout) or _whole(body, layout)
     split = {row: _split_misfit(text, row, layout) for row, text in misfits.items()}
     for index in range(layout.width):  # in place, to hold only one column twice
         columns[index] = trimmed(_with_misfits(columns[index], split, index))
@@ -51,8 +57,44 @@ def read_records(body: memoryview, layout: Layout) -> tuple[list[pa.ChunkedArray
     return columns[: layout.named], tuple(row for row, cells in split.items() if cells)
 
 
-def _parse(body: memoryview, layout: Layout) -> tuple[list[pa.ChunkedArray], dict[int, str]]:
-    """The columns of the rows that have the right width, and the text of the others."""
+def _in_pieces(body: memoryview, layout: Layout) -> _Rows | None:
+    """Cut at line ends, and parsed side by side. None if a cell holds one, as the cut may be within it."""
+    cuts = [0]
+    while cuts[-1] < len(body):
+        end = _LINE_END.search(body, cuts[-1] + _PIECE_BYTES)
+        cuts.append(end.end() if end else len(body))
+
+    def of_piece(ends: tuple[int, int]) -> _Rows | None:
+        with suppress(pa.ArrowInvalid):
+            rows = _parse(body[slice(*ends)], layout)
+            return None if _has_line_breaks(*rows) else rows
+        return None
+
+    chunks: list[list[pa.Array]] = [[] for _ in range(layout.width)]
+    misfits, before = dict[int, str](), 0
+    for piece in side_by_side(of_piece, pairwise(cuts), len(body) * (len(cuts) > 2)):
+        if piece is None:
+            return None
+        columns, own = piece
+        for gathered, column in zip(chunks, columns, strict=True):
+            gathered += column.chunks
+        misfits |= {before + row: text for row, text in own.items()}
+        before += len(columns[0]) + len(own)
+    return [pa.chunked_array(own, pa.string()) for own in chunks], misfits
+
+
+def _whole(body: memoryview, layout: Layout) -> _Rows:
+    try:
+        rows = _parse(body, layout)
+    except pa.ArrowInvalid as error:
+        _check_quotes(body, layout)
+        raise InputError(f"{layout.name} cannot be split into rows ({error}). Save it again.") from None
+    if _has_line_breaks(*rows):
+        _check_quotes(body, layout)
+    return rows
+
+
+def _parse(body: memoryview, layout: Layout) -> _Rows:
     misfits: dict[int, str] = {}
 
     def set_aside(row: pyarrow.csv.InvalidRow) -> str:
@@ -60,28 +102,24 @@ def _parse(body: memoryview, layout: Layout) -> tuple[list[pa.ChunkedArray], dic
         return "skip"
 
     names = [str(index) for index in range(layout.width)]
-    try:
-        table = pyarrow.csv.read_csv(
-            pa.py_buffer(body),
-            # Arrow numbers the rows only when it reads on one thread.
-            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=_BLOCK_BYTES),
-            pyarrow.csv.ParseOptions(
-                delimiter=layout.separator,
-                newlines_in_values=True,
-                ignore_empty_lines=False,
-                invalid_row_handler=set_aside,
-            ),
-            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
-        )
-    except pa.ArrowInvalid as error:
-        _check_quotes(body, layout)
-        raise InputError(f"{layout.name} cannot be split into rows ({error}). Save it again.") from None
+    table = pyarrow.csv.read_csv(
+        pa.py_buffer(body),
+        # Arrow numbers the rows only when it reads on one thread.
+        pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=_BLOCK_BYTES),
+        pyarrow.csv.ParseOptions(
+            delimiter=layout.separator,
+            newlines_in_values=True,
+            ignore_empty_lines=False,
+            invalid_row_handler=set_aside,
+        ),
+        pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
+    )
     return list(table.columns), misfits
 
 
-def _has_line_breaks(columns: list[pa.ChunkedArray]) -> bool:
+def _has_line_breaks(columns: list[pa.ChunkedArray], misfits: dict[int, str]) -> bool:
     buffers = (chunk.buffers()[2] for column in columns for chunk in column.chunks)
-    texts = (buffer.to_pybytes() for buffer in buffers if buffer)
+    texts = chain((buffer.to_pybytes() for buffer in buffers if buffer), map(str.encode, misfits.values()))
     return any(b"\n" in text or b"\r" in text for text in texts)
 
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 from itertools import takewhile
 
 import numpy as np
@@ -14,6 +14,7 @@ from lossweave._intake.frames import cell_text
 from lossweave._intake.labels import counted, fold
 from lossweave._intake.number_styles import is_missing, number_style
 from lossweave._intake.numbers import read_numbers
+from lossweave._intake.pieces import zero_outside
 from lossweave._intake.status import Status, Statuses, set_aside
 from lossweave._intake.table import Column, Table, bools, is_text
 from lossweave._intake.totals import dateless_totals, find_totals, total_labels
@@ -50,9 +51,7 @@ def screen(
         set_aside(statuses, dateless_totals(labels, date), Status.TOTAL_ROW)
     set_aside(statuses, _left_out(table, source), Status.FILTERED_OUT)
     numbers = read_numbers(table, [*amounts, *others], statuses == Status.USED, source.decimal)
-    sums = np.zeros(len(table))
-    for values in numbers[: len(amounts)]:
-        np.add(sums, values, out=sums, where=~np.isnan(values))
+    sums = summed(numbers[: len(amounts)])
     for span, file in table.files or [(slice(0, None), table)]:
         if file is not table:  # Each has its own totals.
             labels = total_labels(file, [file.column(own.name) for own in amounts])
@@ -72,6 +71,11 @@ def screen(
         raise InputError(" ".join([f"{table.name} has no row left to read. {cure}", *table.warnings]))
     _warn_of_short_rows(table, statuses)
     return Screened(statuses, numbers)
+
+
+def summed(columns: Sequence[Floats]) -> Floats:
+    """Each row's amounts that are not missing. A lone column with no gap is not copied."""
+    return reduce(np.add, (zero_outside(own, ~np.isnan(own)) for own in columns))
 
 
 def claim_rows(table: Table) -> Bools:
@@ -118,7 +122,9 @@ def _notes(table: Table, statuses: Statuses) -> Bools:
     if len(table.columns) == 1:
         return notes
     for span, _ in table.files or [(slice(0, None), table)]:
-        last = span.start + np.flatnonzero(statuses[span] == Status.USED)[::-1][:_MAX_NOTES]
+        used = statuses[span] == Status.USED
+        start = max(used.size - _MAX_NOTES, 0) if used[-_MAX_NOTES:].all() else 0
+        last = span.start + start + np.flatnonzero(used[start:])[::-1][:_MAX_NOTES]
         notes[list(takewhile(partial(_is_note, table), last.tolist()))] = True
     return notes
 

@@ -13,6 +13,7 @@ import pandas as pd
 
 from lossweave._arrays import Bools, Floats, Ints, floats
 from lossweave._intake.dates import without_times
+from lossweave._intake.pieces import among, by_code
 from lossweave._intake.table import Codes, Column
 
 _COVERED, _BY_CHANCE = 0.8, 2e-4
@@ -40,7 +41,7 @@ def sum_rows(amounts: Floats, labels: Sequence[Column], date: Column | None) -> 
         rows = (amounts != 0) & ~totals
         if np.count_nonzero(rows) <= _ROWS_AGAINST_CHANCE:
             break
-        found = _of_one_level(amounts[rows], _groupings(labels, date, rows), unit)
+        found = _of_one_level(among(amounts, rows), _groupings(labels, date, rows), unit)
         if found is None:
             break
         totals[np.flatnonzero(rows)[found]] = True
@@ -67,11 +68,11 @@ def _groupings(labels: Sequence[Column], date: Column | None, rows: Bools) -> It
     if date is not None:
         days = without_times(date)
         years = [own[0] if (own := re.search(r"(?:19|20)\d\d", text)) else "" for text in days.texts]
-        periods.append(days.codes[rows])
+        periods.append(among(days.codes, rows))
         if len(set(years)) < len(years):
             periods.append(np.unique(years, return_inverse=True)[1].astype(np.int32)[periods[0]])
     for column in labels:
-        codes, width = column.distinct.codes[rows], len(column.distinct.values)
+        codes, width = among(column.distinct.codes, rows), len(column.distinct.values)
         for period in periods[-1:]:
             is_few = (int(period.max()) + 1) * width < 4 * codes.size
             yield (
@@ -81,7 +82,7 @@ def _groupings(labels: Sequence[Column], date: Column | None, rows: Bools) -> It
             )
         yield codes
     yield from periods
-    yield np.zeros(np.count_nonzero(rows), np.int32)
+    yield np.broadcast_to(np.int32(0), np.count_nonzero(rows))
 
 
 def _of_one_level(amounts: Floats, groupings: Iterable[Codes], unit: float) -> Ints | None:
@@ -132,7 +133,7 @@ def _slack(sums: Floats, terms: Ints | int, unit: float) -> Floats:
 
 def _of_groups(amounts: Floats, groups: Codes, unit: float) -> Iterator[_Matches]:
     """The rows that sum a group: from within it, and from under another label."""
-    sums, sizes = floats(np.bincount(groups, amounts)), np.bincount(groups)
+    sums, sizes = floats(by_code(groups, amounts)), by_code(groups)
     slack, largest = _slack(sums, sizes, unit), amounts.max()
     rows = np.flatnonzero((amounts >= min(np.abs(sums[sizes > 0]).min() * 0.49, largest)) | (amounts < 0))
     own = groups[rows]

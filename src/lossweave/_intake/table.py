@@ -12,8 +12,9 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from lossweave import _limits
-from lossweave._arrays import Bools, Floats
+from lossweave._arrays import Bools, Floats, Ints
 from lossweave._intake.labels import PADDING, fold
+from lossweave._intake.pieces import among, by_code
 from lossweave.errors import InputError, suggestion
 
 Codes = NDArray[np.int32]
@@ -39,10 +40,14 @@ class Distinct:
 
     def counts(self, rows: Bools) -> NDArray[np.intp]:
         """How many of these rows hold each text."""
-        return np.bincount(self.codes[rows], minlength=len(self.values))
+        return by_code(among(self.codes, rows), size=len(self.values))
 
     def rows_where(self, test: Callable[[str], object]) -> Bools:
-        return np.array([bool(test(text)) for text in self.texts])[self.codes]
+        return self.rows_of(np.array([bool(test(text)) for text in self.texts]))
+
+    def rows_of(self, flags: Bools) -> Bools:
+        """From a flag for each text. Most tests give the same for all."""
+        return flags[self.codes] if flags.any() != flags.all() else np.full(self.codes.size, flags.any())
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +77,12 @@ class Column:
     def __getitem__(self, row: int) -> str:
         return str(self.cells[row].cast(pa.string()).as_py() or "")
 
+    def cells_at(self, rows: Ints) -> pa.ChunkedArray:
+        """The rows are in rising order. Arrow's `take` would first join all the column's chunks."""
+        is_wanted = np.zeros(len(self.cells), np.bool_)
+        is_wanted[rows] = True
+        return self.cells.filter(pa.array(is_wanted))
+
     @property
     def piece_starts(self) -> range:
         return range(0, len(self.cells), _PIECE_ROWS)
@@ -89,7 +100,7 @@ class Column:
     def matches(self, pattern: str) -> Bools:
         """Where the text holds a match of an RE2 pattern."""
         if self.repeats:
-            return bools(pc.match_substring_regex(self.distinct.values, pattern))[self.distinct.codes]
+            return self.distinct.rows_of(bools(pc.match_substring_regex(self.distinct.values, pattern)))
         encoded = (pc.dictionary_encode(piece) for piece in self.pieces())
         return np.concatenate(
             [bools(pc.match_substring_regex(part.dictionary, pattern).take(part.indices)) for part in encoded]

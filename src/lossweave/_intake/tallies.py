@@ -6,20 +6,21 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lossweave._arrays import Floats, Ints, floats
+from lossweave._arrays import Floats, floats
 from lossweave._findings import Staked
 from lossweave._intake.claims import Tally
 from lossweave._intake.labels import counted
 from lossweave._intake.lines import NO_LINE
 from lossweave._intake.payments import Book
+from lossweave._intake.pieces import absolute_sum, among, by_code, in_pieces
 from lossweave._intake.status import Status
+from lossweave._intake.table import Codes
 from lossweave._model.source import ClaimsSource
 
 ALL_LINES = "(all lines)"
 """The `line` of rows that belong to no single one."""
 
 _MATERIAL = 0.01
-_BLOCK = 1 << 16
 _CURES = {
     Status.MISSING_DATE: "Fill in the dates, or the frequency is too low.",
     Status.MISSING_LINE: 'Fill in the labels, or give them a line: groups = { other = ["", "-"] }.',
@@ -32,7 +33,7 @@ def tally(book: Book) -> tuple[Tally, ...]:
     shape = (len(names), len(Status))
     size = len(names) * len(Status)
     cells = _cells(book)
-    claims = np.bincount(cells, minlength=size).reshape(shape)
+    claims = by_code(cells, size=size).reshape(shape)
     rows = claims.copy()
     amounts = _sums(cells, book.claims.amounts, size).reshape(shape)
     claims[:, Status.TOTAL_ROW :] = amounts[:, Status.TOTAL_ROW :] = 0
@@ -40,7 +41,7 @@ def tally(book: Book) -> tuple[Tally, ...]:
         rows = np.zeros(shape, dtype=np.int64)
         rows[-1] = np.bincount(book.row_statuses(), minlength=len(Status))
     elif book.owners is not None:
-        rows = np.bincount(cells[book.owners], minlength=size).reshape(shape)
+        rows = by_code(cells[book.owners], size=size).reshape(shape)
     return tuple(
         Tally(name, status.label, int(rows[at]), float(amounts[at]), int(claims[at]))
         for line, name in enumerate(names)
@@ -71,7 +72,7 @@ def omission_warnings(
             "if they are open claims, the frequency is too low.",
             float(missing / np.maximum(np.count_nonzero(rows < Status.FILTERED_OUT) - missing, 1)),
         )
-    used = np.abs(claims.amounts[claims.in_use]).sum()
+    used = absolute_sum(among(claims.amounts, claims.in_use))
     for status, cure in _CURES.items():
         if (lost := (claims.statuses == status) & (claims.amounts > 0)).any():
             yield Staked(
@@ -98,22 +99,25 @@ def _negative_amounts(tallies: tuple[Tally, ...], are_netted: bool) -> Iterator[
             )
 
 
-def _sums(cells: Ints, amounts: Floats, size: int) -> Floats:
+def _sums(cells: Codes, amounts: Floats, size: int) -> Floats:
     """The same in any order: each of two slices of the amounts' digits adds up exactly."""
     largest = max(np.fmax.reduce(amounts, initial=0.0), -np.fmin.reduce(amounts, initial=0.0))
     top, spare = math.frexp(min(largest, sys.float_info.max))[1], 52 - amounts.size.bit_length()
-    units, sums = [2.0 ** (top - spare) or 5e-324, 2.0 ** (top - 2 * spare) or 5e-324], np.zeros((2, size))
-    for start in range(0, amounts.size, _BLOCK):
-        left = np.nan_to_num(amounts[start : start + _BLOCK])
+    units = [2.0 ** (top - spare) or 5e-324, 2.0 ** (top - 2 * spare) or 5e-324]
+
+    def of_piece(span: slice) -> Floats:
+        left, sums = np.nan_to_num(amounts[span]), np.zeros((2, size))
         for unit, own in zip(units, sums, strict=True):
             digits = np.round(left / unit) * unit
-            own += np.bincount(cells[start : start + _BLOCK], digits, size)
+            own += np.bincount(cells[span], digits, size)
             left -= digits
-    return floats(sums.sum(axis=0))
+        return sums
+
+    return floats(np.sum(sum(in_pieces(of_piece, amounts.size)), axis=0))
 
 
-def _cells(book: Book) -> Ints:
+def _cells(book: Book) -> Codes:
     """Each claim's place in the flattened table of lines by statuses."""
     lines, statuses = book.claims.lines, book.claims.statuses
     lineless = (lines == NO_LINE) | (statuses >= Status.FILTERED_OUT)
-    return np.where(lineless, len(book.line_names), lines).astype(np.int64) * len(Status) + statuses
+    return np.where(lineless, len(book.line_names), lines) * len(Status) + statuses

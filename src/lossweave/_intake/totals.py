@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 from lossweave._arrays import Bools, Floats, Ints, floats
 from lossweave._intake.dates import without_times
 from lossweave._intake.labels import counted
+from lossweave._intake.pieces import among, zero_outside
 from lossweave._intake.status import Status, Statuses
 from lossweave._intake.sums import sum_rows, sums_rows_above
 from lossweave._intake.table import Column, Distinct, Table, bools, first, is_text
@@ -66,7 +67,7 @@ def find_totals(
     stated = (totals | (statuses == Status.TOTAL_ROW)) & (amounts != 0)
     if summed_by is not None:
         totals |= _unlabelled_totals(table, data & ~totals, in_use, amounts, date, summed_by, ids)
-    _check_stated_total(table, stated, float(amounts[data & ~totals].sum()), amounts)
+    _check_stated_total(table, stated, float(among(amounts, data & ~totals).sum()), amounts)
     return totals
 
 
@@ -116,12 +117,12 @@ def _unlabelled_totals(
     by: Sequence[Column],
     ids: Sequence[Column],
 ) -> Bools:
-    plain, totals = np.where(data, amounts, 0.0), np.zeros(len(table), dtype=bool)
+    plain, totals = zero_outside(amounts, data), np.zeros(len(table), dtype=bool)
     if date is not None:  # A row with no date is no claim in any case, so little is at stake.
         undated = data & ~without_times(date).rows_where(re.compile(r"\d").search)
         if 0 < undated.sum() <= _MOST_UNDATED:
             totals = sums_rows_above(plain, undated)
-    totals |= sum_rows(np.where(totals, 0.0, plain), by, date)
+    totals |= sum_rows(zero_outside(plain, ~totals), by, date)
     # A claim is often paid in shares, of which one is a half.
     for column in ids if totals.any() else ():
         codes = column.distinct.codes

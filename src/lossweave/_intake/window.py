@@ -12,6 +12,7 @@ import numpy as np
 from lossweave._arrays import Dates, Ints
 from lossweave._intake.claims import Window
 from lossweave._intake.labels import counted
+from lossweave._intake.pieces import among, in_pieces
 from lossweave._model.source import ClaimsSource
 from lossweave.errors import InputError
 
@@ -41,9 +42,11 @@ class Calendar:
     @classmethod
     def of(cls, dates: Dates) -> "Calendar":
         """Missing dates are passed over."""
-        days = dates.view(np.int64)[~np.isnat(dates)]  # integers are far quicker than dates
-        earliest = days.min() if len(days) else 0
-        counts = np.bincount(days - earliest)
+        days = among(dates.view(np.int64), ~np.isnat(dates))  # integers are far quicker than dates
+        earliest, latest = (days.min(), days.max()) if len(days) else (0, 0)
+        size = int(latest - earliest) + 1
+        pieces = in_pieces(lambda span: np.bincount(days[span] - earliest, minlength=size), days.size, size)
+        counts = np.asarray(sum(pieces))
         return cls((earliest + np.flatnonzero(counts)).astype("datetime64[D]"), counts[counts > 0])
 
     def within(self, start: datetime.date | None, end: datetime.date | None) -> "Calendar":

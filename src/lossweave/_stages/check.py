@@ -1,5 +1,6 @@
 """Check: whether any joint distribution of each group's members has the dependence asked for."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -14,6 +15,7 @@ from lossweave._delivery import Delivered, delivered
 from lossweave._dependence import TITLES, Margin, Pairs, index_pairs
 from lossweave._dependence.measures import Measure, uses_ranks
 from lossweave._findings import Findings
+from lossweave._intake.threads import side_by_side
 from lossweave._portfolio import Leaf
 from lossweave._portfolio.group import JoinedGroup
 from lossweave._progress import announce
@@ -88,8 +90,10 @@ def _request(
     if plan.target is not None and plan.on == "counts":
         target, warnings = _between_lines_with_counts(plan.target, group.leaves, plan.place)
     counts = [_joined_count(leaf, plan) for leaf in group.leaves] if plan.on == "counts" else []
-    pairs = Pairs([_margin(group, place, plan, measure) for place in range(len(plan.members))], measure)
-    return Request(plan, counts, pairs, target, evidence), warnings
+    # The law of a total takes transforms of long arrays.
+    rows = math.inf if plan.on == "totals" else 0
+    margins = side_by_side(lambda place: _margin(group, place, plan, measure), range(len(plan.members)), rows)
+    return Request(plan, counts, Pairs(list(margins), measure), target, evidence), warnings
 
 
 def _between_lines_with_counts(

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import combinations
 from typing import NamedTuple
 
@@ -19,6 +19,7 @@ from lossweave._experience.fits import ObservedEvents
 from lossweave._experience.periods import Observed, automatic_period, cut_into_periods, exposed_periods
 from lossweave._findings import Findings
 from lossweave._fitting.copula_sample import RankSample
+from lossweave._intake.threads import side_by_side
 from lossweave._portfolio import Risk
 from lossweave._portfolio.group import Independent, On
 from lossweave._progress import announce
@@ -60,13 +61,14 @@ def measure(inputs: Inputs, fitted: Fitted) -> Measured:
     fitted = fitted.central
     evidence, tables, warnings = dict[str, Evidence](), list[PairEstimates](), list[str]()
     notes: list[str] = []
+    claims = sum(line.claims.amounts.size for line in inputs.lines if line.claims)
     for plan in (group.plan for group in inputs.groups if group.plan.on != "waiting"):
         # A section for all the lines also shows how they move together in the other places.
         places: list[On] = (
             [plan.on] if plan.name else ["counts", "totals", *[plan.on] * (plan.on == "events")]
         )
-        for on in places:
-            found = _of(plan, on, inputs, fitted)
+        each = side_by_side(partial(_of, plan, inputs=inputs, fitted=fitted), places, claims)
+        for on, found in zip(places, each, strict=True):
             tables += found.tables
             if on == plan.on and found.evidence:
                 evidence[plan.name] = found.evidence

@@ -136,7 +136,8 @@ class Preparation:
         groups = [group.plan for group in self.inputs.groups if group.plan.on == "counts"]
         joined = {name for plan in groups if plan.model != "independence" for name in plan.members}
         check_widths(self.inputs.lines, [own for own in self.fitted.risks if own.name in joined])
-        return reuse.reusing(measure, reuse.of_measure)(self.inputs, self.fitted)
+        fitted = replace(self.fitted, findings=Findings())  # Their many rows would be slow to fingerprint.
+        return reuse.reusing(measure, reuse.of_measure)(self.inputs, fitted)
 
     @cached_property
     def checked(self) -> Checked:

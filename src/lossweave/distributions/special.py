@@ -74,9 +74,12 @@ def log_binomial(successes: ArrayLike, failures: ArrayLike, p: Floats | float, q
 
 def log_gamma_sf(shape: float, x: Floats) -> Floats:
     """The logarithm of the regularised upper incomplete gamma function."""
-    tail = special.gammaincc(shape, x)
+    # The lower function is several times quicker for small amounts, and holds more digits of a tail near 1.
+    is_low = np.asarray(x < special.gammainccinv(shape, 0.1))
+    tail, result = np.ones(is_low.shape), np.empty(is_low.shape)
+    tail[~is_low] = special.gammaincc(shape, x[~is_low])
     with np.errstate(divide="ignore"):
-        result = np.array(np.log(tail))
+        result[is_low], result[~is_low] = np.log1p(-special.gammainc(shape, x[is_low])), np.log(tail[~is_low])
     far = (tail < _UNDERFLOWING) & (x > shape + 1) & np.isfinite(x)
     if far.any():
         y = x[far]
