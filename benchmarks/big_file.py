@@ -47,5 +47,7 @@ def main() -> None:
         command = [sys.executable, "-m", "lossweave", "check", "model.toml", "--no-cache"]
         ours, peak = best_of(1, lambda: peak_gigabytes(command, folder))
         theirs, _ = best_of(2, lambda: len(pd.read_csv(claims)))
-        compare("reading and fitting 10^7 rows", ours, "pandas.read_csv", theirs)
+        compare("reading and fitting 10^7 rows", ours, "pandas.read_csv (default C engine)", theirs)
+        by_arrow, _ = best_of(2, lambda: len(pd.read_csv(claims, engine="pyarrow")))
+        compare("the same", ours, "its pyarrow engine", by_arrow)
         print(f"  budget of three times pandas plus 30 s: {3 * theirs + 30:.3g} s; peak memory {peak:.2g} GB")

@@ -1,8 +1,9 @@
 """Kendall's matrix against SciPy's pairs; calibrating 100 count lines; checking 300 lines of claims."""
 
 import os
+import subprocess
+import sys
 import tempfile
-import time
 from itertools import combinations
 from pathlib import Path
 
@@ -11,17 +12,23 @@ import pandas as pd
 from scipy import stats
 from timing import best_of, compare
 
-from lossweave._blas import one_blas_thread
 from lossweave._dependence import kendall_matrix
 from lossweave._stages.opening import open_model
-from lossweave._stages.preparation import Preparation, prepare
+from lossweave._stages.preparation import prepare
+
+MODEL = '[data]\npath = "claims.csv"\ndate = "date"\nline = "line"\namount = "amount"\n'
 
 
 def main() -> None:
     rng = np.random.default_rng(1)
     kendall(rng)
     count_lines(rng)
-    many_lines(rng)
+    compare(
+        "checking 300 lines of 1,000 months",
+        seconds_to_check(rng, 300),
+        "30 lines",
+        seconds_to_check(rng, 30),
+    )
 
 
 def kendall(rng: np.random.Generator) -> None:
@@ -55,8 +62,8 @@ def count_lines(rng: np.random.Generator) -> None:
         compare(f"The same with a t copula, to {measure}", ours, "the normal copula", theirs)
 
 
-def many_lines(rng: np.random.Generator, lines: int = 300, months: int = 1000) -> None:
-    """The stages of a check. Each line has 1 to 5 claims a month, whose numbers share a normal factor."""
+def seconds_to_check(rng: np.random.Generator, lines: int, months: int = 1000) -> float:
+    """With an empty cache. Each line has 1 to 5 claims a month, whose numbers share a normal factor."""
     scores = 0.5 * rng.normal(size=(months, 1)) + 0.75**0.5 * rng.normal(size=(months, lines))
     counts = stats.poisson.ppf(stats.norm.cdf(scores), np.geomspace(1, 5, lines)).astype(int).ravel()
     month, line = np.divmod(np.repeat(np.arange(counts.size), counts), lines)
@@ -66,12 +73,11 @@ def many_lines(rng: np.random.Generator, lines: int = 300, months: int = 1000) -
         "line": np.char.add("line ", line.astype(str)),
         "amount": rng.lognormal(8, 1, month.size).round(2),
     }
-    with tempfile.TemporaryDirectory() as folder, one_blas_thread():
-        pd.DataFrame(claims).to_csv(path := Path(folder) / "claims.csv", index=False)
-        model = open_model({"data": {"path": str(path)} | {column: column for column in claims}})
-        print(f"  Checking {lines} lines of {months:,} months, in processor time:")
-        start, preparation = time.process_time(), Preparation.of(model)
-        for stage in ("inputs", "fitted", "measured", "checked", "prepared"):
-            getattr(preparation, stage)
-            print(f"    {stage}: {time.process_time() - start:.3g} s")
-            start = time.process_time()
+    with tempfile.TemporaryDirectory() as folder:
+        pd.DataFrame(claims).to_csv(Path(folder, "claims.csv"), index=False)
+        Path(folder, "model.toml").write_text(MODEL)
+        command = [sys.executable, "-m", "lossweave", "check", "model.toml"]
+        variables = os.environ | {"LOSSWEAVE_CACHE_DIR": str(Path(folder, "cache"))}
+        return best_of(
+            1, lambda: subprocess.run(command, cwd=folder, env=variables, check=True, capture_output=True)
+        )[0]

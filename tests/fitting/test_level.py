@@ -60,3 +60,13 @@ def test_counts_give_the_slope_of_a_poisson_regression():
     information = counts.sum() * np.cov(TIMES, aweights=counts, ddof=0)
     assert found.slope.means[0] == pytest.approx(0.08, abs=1e-3)
     assert found.slope.variances[0] == pytest.approx(1 / information, rel=0.02)
+
+
+def test_the_levels_are_those_of_generalized_least_squares():
+    rng = np.random.default_rng(1)
+    times, values, variances = -np.cumsum(rng.uniform(0.5, 2, 9))[::-1], *rng.uniform(0.01, 0.2, (2, 9))
+    found, walked = Levels.of(times, values, variances), np.append(times, 0) - times[0]
+    walk = 0.2**2 * np.minimum.outer(walked, walked)  # The last row has the most drift and noise.
+    inverse = np.linalg.inv(walk[:-1, :-1] + np.diag(variances + found.noises[-1]))
+    start = inverse.sum(axis=0) @ values / inverse.sum()
+    assert found.smoothed[0, -1] == pytest.approx(start + walk[:, :-1] @ inverse @ (values - start))

@@ -32,6 +32,7 @@ class Encoder:
     def __init__(self) -> None:
         self.arrays: list[Any] = []
         self._numbers: dict[int, int] = {}
+        self._met: dict[int, tuple[Any, Any]] = {}
 
     def tree(self, value: Any) -> Any:
         kind = type(value)
@@ -39,7 +40,7 @@ class Encoder:
             return value
         if isinstance(value, np.ndarray | np.generic) and not value.dtype.hasobject:
             is_number = isinstance(value, np.number | np.bool_)
-            return ["scalar", value.dtype.str, value.item()] if is_number else self._array(value)
+            return ["scalar", value.dtype.str, value.item()] if is_number else self._once(value)
         if kind in (list, tuple) and len(value) > _LONG and set(map(type, value)) == {float}:
             return ["floats", kind.__name__, self._array(np.array(value))]
         if kind in (list, tuple) and len(value) > _LONG and set(map(type, value)) == {dict}:
@@ -58,6 +59,12 @@ class Encoder:
         """Rows with the same keys go by column, whose numbers make an array."""
         rows = list(run)
         return self.tree((keys, len(rows), [[row[key] for row in rows] for key in keys]))
+
+    def _once(self, array: Any) -> Any:
+        """Many records share a line's claims. The array is held, so that no other gets its id."""
+        if id(array) not in self._met:
+            self._met[id(array)] = array, self._array(array)
+        return self._met[id(array)][1]
 
     def _array(self, value: Any) -> Any:
         self.arrays.append(value)

@@ -8,6 +8,8 @@ import numpy as np
 
 from lossweave._arrays import Dates, Floats, Ints, floats
 
+_MANY_CLAIMS = 100_000
+
 
 @dataclass(frozen=True)
 class Calendar:
@@ -66,11 +68,18 @@ class Calendar:
         days = np.arange(first, np.datetime64(self.end) + 1)
         places = (days.astype("datetime64[M]") - self.months[0]).astype(np.int64)
         # A bare year is dated 1 January, which may precede a window that starts later in that year.
-        return np.asarray(places[np.maximum((dates - first).astype(np.int64), 0)], dtype=np.int64)
+        since = dates.astype(first.dtype, copy=False).view(np.int64) - first.astype(np.int64)
+        return np.asarray(places[np.maximum(since, 0, out=since)], dtype=np.int64)
 
     def by_month(self, month: Ints, values: Floats | None = None) -> Floats:
         """The number of claims in each month, or the sum of their values."""
-        return floats(np.bincount(month, values, minlength=self.months.size))
+        if month.size < _MANY_CLAIMS or (month[1:] < month[:-1]).any():
+            return floats(np.bincount(month, values, minlength=self.months.size))
+        # Claims come in order of date, where `bincount` has to wait for each sum before the next.
+        edges = np.searchsorted(month, np.arange(self.months.size + 1))
+        return floats(
+            np.diff(edges) if values is None else [own.sum() for own in np.split(values, edges[1:-1])]
+        )
 
 
 def calendar_years(months: Dates) -> Ints:

@@ -44,7 +44,8 @@ class Sample:
         return self.amounts.size
 
     def scaled(self, factors: Floats) -> "Sample":
-        return Sample(self.amounts * factors, self.thresholds * factors, self.censored)
+        thresholds = self.thresholds * factors if self.thresholds.any() else self.thresholds
+        return Sample(self.amounts * factors, thresholds, self.censored)
 
     def above(self, threshold: float) -> "Sample":
         kept = self.amounts > threshold

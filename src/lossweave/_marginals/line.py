@@ -18,6 +18,7 @@ from lossweave._fitting.fit import Fit
 from lossweave._fitting.rounding import unrounded
 from lossweave._fitting.sample import JUST_UNDER, Sample
 from lossweave._intake.claims import Claims, LineClaims
+from lossweave._intake.pieces import among
 from lossweave._marginals.claims import Restated, fit_dated, fit_undated
 from lossweave._marginals.development import developed
 from lossweave._marginals.events import summed_by_event
@@ -145,9 +146,10 @@ def _from_claims(
         fit = fit_totals(section.total, settings, own.amounts, calendar, month, written, restated, notes)
         return replace(fit, recorded=recorded)
     restatement = past.restate(Sample(own.amounts, own.thresholds, own.censored), month, peers, notes)
-    whole = Sample(own.amounts, own.thresholds, own.censored).scaled(restatement.amounts[month])
     if section.severity is None and not line.split and np.ptp(restatement.amounts):
         restatement, whole = _without_heaps(own, restatement, month, notes)
+    else:
+        whole = Sample(own.amounts, own.thresholds, own.censored).scaled(restatement.amounts[month])
     restatement = past.with_development_error(restatement, bool(as_totals))
     kept, at_prices = _selected(line, own, whole)
     if line.split and line.split.is_large:  # Its threshold is in the coming year's prices.
@@ -171,13 +173,14 @@ def _from_claims(
             _severity(line, data, at_prices),
             trend_prior(settings, peers),
             past,
-            month[kept],
+            among(month, kept),
             restatement,
             notes,
         )
     else:
         return replace(_given(section), threshold=at_prices.start)
-    return replace(fit, recorded=recorded[kept], events=None if own.events is None else own.events[kept])
+    events = None if own.events is None else own.events[kept]
+    return replace(fit, recorded=among(recorded, kept), events=events)
 
 
 def _prices(line: LineInput, data: DataSection, own: LineClaims, notes: Notes) -> Adjustments:
@@ -234,11 +237,11 @@ def _selected(line: LineInput, own: LineClaims, whole: Sample) -> tuple[Bools, R
     split = line.split
     kept = (whole.amounts >= split.large_loss) == split.is_large if split else np.ones(whole.size, np.bool_)
     sample, start = (
-        Sample(whole.amounts[kept], whole.thresholds[kept], whole.censored[kept]),
+        Sample(among(whole.amounts, kept), among(whole.thresholds, kept), among(whole.censored, kept)),
         float(own.thresholds.min()),
     )
     recorded, events = (
-        own.thresholds[kept],
+        among(own.thresholds, kept),
         own.events[kept] if line.is_clustered and own.events is not None else None,
     )
     if split is None:
