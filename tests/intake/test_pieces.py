@@ -32,6 +32,11 @@ def test_each_claim_is_in_its_line_and_a_quoted_line_end_makes_none(read, note, 
     assert second.amounts.tolist() == AMOUNTS[1::2].tolist()
 
 
+def test_a_cut_within_a_quoted_label_makes_no_short_row(read):
+    claims = read(text({70: f'2020-01-14,"a\n",{AMOUNTS[70]},x'}), line="line")
+    assert claims.lines[0].amounts.tolist() == AMOUNTS[::2].tolist()
+
+
 def test_short_rows_keep_their_places(read):
     claims = read(text({row: ROWS[row][:-2] for row in (50, 51, 119)}))
     assert claims.lines[0].amounts.tolist() == AMOUNTS.tolist()

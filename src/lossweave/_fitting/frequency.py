@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special, stats
 
-from lossweave._arrays import Floats
+from lossweave._arrays import Floats, floats
 from lossweave._fitting.fit import Fit, Selection
 from lossweave._fitting.optimum import maximize
 from lossweave.distributions import COUNTS, Count
@@ -184,7 +184,8 @@ def _fit_binomial(sample: CountSample, given: Mapping[str, float]) -> Fit[Count]
     else:
         sizes = sorted({least - 1 + round(extra) for extra in np.geomspace(1, 50 * least, 24)})
     trials = np.array(sizes)[:, None]
-    n = sizes[stats.binom.logpmf(sample.counts, trials, mean * sample.weights / trials).sum(axis=1).argmax()]
+    terms = floats(stats.binom.logpmf(sample.counts, trials, mean * sample.weights / trials))
+    n = sizes[terms.sum(axis=1).argmax()]
     if "n" not in given and n == sizes[-1]:
         return Fit(Binomial.family, None, periods, "boundary")
     return Fit(

@@ -132,7 +132,7 @@ class Levels:
     slope: Rates
     """The evidence on it, with the prior of the variances."""
     smoothed: Floats
-    """The level of each year and of the coming one if there is no slope, from the values and from the times."""
+    """The level of each year and of the coming one with no slope: of the values, then of the times."""
     errors: Floats
     """The variance that drift adds to the last of these."""
     noises: Floats

@@ -34,6 +34,11 @@ class Readings:
     """Each currency that is written, and a row with it."""
     multiples: dict[str, int] = field(default_factory=dict)
 
+    def begin(self, rows: slice) -> None:
+        """With the numbers that the file stores as such."""
+        for values in self.under.values():
+            values[rows] = np.nan if self.column.stored is None else self.column.stored[rows]
+
     def only(self, mark: DecimalMark) -> Bools:
         """The cells that are numbers under this mark and not under the other."""
         return ~np.isnan(self.under[mark]) & np.isnan(self.under["," if mark == "." else "."])
@@ -86,9 +91,8 @@ def read_both_ways(column: Column, rows: Bools, percent: bool = False) -> Readin
 
     def read(start: int) -> list[tuple[Ints, NumberStyle]]:
         """Fills in the rows of one piece."""
-        styles, span = [], slice(start, start + column.piece_starts.step)
-        for values in readings.under.values():
-            values[span] = np.nan if column.stored is None else column.stored[span]
+        styles = []
+        readings.begin(slice(start, start + column.piece_starts.step))
         for places, cells in _shapes(column, start):
             style = number_style(example := cells[0].as_py())
             if style is None or (style.percent and not percent):

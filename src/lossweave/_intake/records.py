@@ -65,8 +65,11 @@ def _in_pieces(body: memoryview, layout: Layout) -> _Rows | None:
         cuts.append(end.end() if end else len(body))
 
     def of_piece(ends: tuple[int, int]) -> _Rows | None:
-        with suppress(pa.ArrowInvalid):
-            rows = _parse(body[slice(*ends)], layout)
+        with suppress(pa.ArrowInvalid, csv.Error):
+            piece = body[slice(*ends)]
+            if ends[1] < len(body):
+                _check_last_line(piece.tobytes(), layout)
+            rows = _parse(piece, layout)
             return None if _has_line_breaks(*rows) else rows
         return None
 
@@ -81,6 +84,12 @@ def _in_pieces(body: memoryview, layout: Layout) -> _Rows | None:
         misfits |= {before + row: text for row, text in own.items()}
         before += len(columns[0]) + len(own)
     return [pa.chunked_array(own, pa.string()) for own in chunks], misfits
+
+
+def _check_last_line(piece: bytes, layout: Layout) -> None:
+    """Raises `csv.Error` if it leaves a quote open, which Arrow would close without a word."""
+    line = piece[piece.rfind(b"\n", 0, -1) + 1 :].decode()
+    list(csv.reader([line], delimiter=layout.separator, strict=True))
 
 
 def _whole(body: memoryview, layout: Layout) -> _Rows:

@@ -82,7 +82,7 @@ def _groupings(labels: Sequence[Column], date: Column | None, rows: Bools) -> It
             )
         yield codes
     yield from periods
-    yield np.broadcast_to(np.int32(0), np.count_nonzero(rows))
+    yield np.broadcast_to(np.int32(0), int(np.count_nonzero(rows)))
 
 
 def _of_one_level(amounts: Floats, groupings: Iterable[Codes], unit: float) -> Ints | None:

@@ -120,4 +120,4 @@ def _cells(book: Book) -> Codes:
     """Each claim's place in the flattened table of lines by statuses."""
     lines, statuses = book.claims.lines, book.claims.statuses
     lineless = (lines == NO_LINE) | (statuses >= Status.FILTERED_OUT)
-    return np.where(lineless, len(book.line_names), lines) * len(Status) + statuses
+    return np.asarray(np.where(lineless, len(book.line_names), lines) * len(Status) + statuses)
