@@ -34,6 +34,11 @@ class Readings:
     """Each currency that is written, and a row with it."""
     multiples: dict[str, int] = field(default_factory=dict)
 
+    def begin(self, rows: slice) -> None:
+        """With the numbers that the file stores as such."""
+        for values in self.under.values():
+            values[rows] = np.nan if self.column.stored is None else self.column.stored[rows]
+
     def only(self, mark: DecimalMark) -> Bools:
         """The cells that are numbers under this mark and not under the other."""
         return ~np.isnan(self.under[mark]) & np.isnan(self.under["," if mark == "." else "."])
@@ -82,12 +87,12 @@ def read_both_ways(column: Column, rows: Bools, percent: bool = False) -> Readin
     """Judges nothing. Currencies are noted in `rows` only."""
     if column.stored is not None and not is_text(column.cells):
         return Readings(column, {".": column.stored, ",": column.stored}, np.isnan(column.stored))
-    stored = np.full(len(rows), np.nan) if column.stored is None else column.stored.copy()
-    readings = Readings(column, {".": stored, ",": stored.copy()}, np.zeros(len(rows), dtype=bool))
+    readings = Readings(column, {".": np.empty(len(rows)), ",": np.empty(len(rows))}, np.zeros_like(rows))
 
     def read(start: int) -> list[tuple[Ints, NumberStyle]]:
         """Fills in the rows of one piece."""
         styles = []
+        readings.begin(slice(start, start + column.piece_starts.step))
         for places, cells in _shapes(column, start):
             style = number_style(example := cells[0].as_py())
             if style is None or (style.percent and not percent):
@@ -95,7 +100,8 @@ def read_both_ways(column: Column, rows: Bools, percent: bool = False) -> Readin
                 continue
             for mark in style.grouping:
                 readings.under[mark][places] = _convert(cells, style, mark)
-            styles.append((places, style))
+            if style.multiple or style.currency:
+                styles.append((places, style))
         return styles
 
     for places, style in chain.from_iterable(side_by_side(read, column.piece_starts, len(rows))):
