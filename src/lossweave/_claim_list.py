@@ -87,7 +87,7 @@ class ClaimList(NamedTuple):
         _add_up(
             self.starts, self.line, self.event, amounts, np.ascontiguousarray(peaks.T), totals, largest, room
         )
-        return np.ascontiguousarray(totals.T.reshape(-1, lines, self.years).sum(axis=0)), largest
+        return np.ascontiguousarray(totals.T).reshape(-1, lines, self.years).sum(axis=0), largest
 
 
 @compiled
