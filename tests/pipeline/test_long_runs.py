@@ -125,3 +125,10 @@ def test_sifted_years_are_resumed(run, monkeypatch, tmp_path):
 def test_full_years_need_years(run):
     with pytest.raises(lossweave.InputError, match="`full_years` are the first of `years`"):
         run(joined() | {"aggregation": {"full_years": BLOCK}})
+
+
+@pytest.mark.parametrize("keys", [{"risk": {"levels": [0.9999]}}, {"sampling": "sobol"}])
+def test_too_few_full_years_are_refused(run, keys):
+    aggregation = {"years": 10**6, "full_years": BLOCK, "sampling": keys.get("sampling", "random")}
+    with pytest.raises(lossweave.InputError, match=r"aggregation.full_years: 16,384 are too few .* Give 1"):
+        run(joined() | {"aggregation": aggregation, "risk": keys.get("risk", {})})

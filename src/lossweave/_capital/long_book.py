@@ -103,11 +103,8 @@ class LongBook(SimulatedBook):
     sums: BlockSums | None
 
     def years_at(self, level: float) -> float:
-        return (
-            self.tail.size
-            if self.tail and self.tail.ranked(self.tail.size * level) > self.tail.cut
-            else self.size
-        )
+        tail = self.tail
+        return max(tail.size, self.size) if tail and tail.ranked(tail.size * level) > tail.cut else self.size
 
     def mean(self) -> Figure:
         if self.sums is None or not self.has_mean or not math.isnan(self.known.mean):

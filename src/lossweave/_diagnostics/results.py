@@ -32,7 +32,7 @@ def check_results(run: Evaluated, achieved: Iterable[Floats]) -> Iterator[Check]
     if results.simulation is None:
         return
     if results.relies_on_simulation:
-        yield _tail_years(results.all_years, max(run.levels))
+        yield _tail_years(_years_beyond(results, max(run.levels)), max(run.levels))
         yield from _sifting(results, run.levels)
         if effort.precision:
             yield _precision(relative_error(results.simulated, run.levels), effort.precision)
@@ -117,8 +117,14 @@ def _relative_error(measures: TailMeasures, subject: float) -> float:
     return measures._replace(var=max(measures.var, least), tvar=max(measures.tvar, least)).relative_error
 
 
-def _tail_years(years: int, level: float) -> Check:
-    beyond = round(years * (1 - level))
+def _years_beyond(results: Results, level: float) -> int:
+    if (tail := results.simulated.tail) is None or tail.weights is None:
+        return round(results.all_years * (1 - level))
+    near = results.simulated.around(results.position.bases[-1], level).book
+    return max(int(np.count_nonzero(near.totals > near.var(level).value)), round(near.size * (1 - level)))
+
+
+def _tail_years(beyond: int, level: float) -> Check:
     detail = f"{beyond:,} simulated {'year lies' if beyond == 1 else 'years lie'} beyond the level {level:g}."
     if beyond >= 100:
         return Check("years in the tail", "pass", detail)
@@ -133,7 +139,8 @@ def _sifting(results: Results, levels: Sequence[float]) -> Iterator[Check]:
         return
     book = results.simulated.book(results.position.bases[-1])
     detail = f"Of {tail.years:,} years, {tail.kept.years:,} in the tail were kept. They give the totals' tail"
-    if unserved := [f"{level:g}" for level in levels if book.years_at(level) == book.size]:
+    gross = results.simulated.book("gross")
+    if unserved := [f"{own:g}" for own in levels if results.simulated.around("gross", own).book is gross]:
         detail += f", but not at {', '.join(unserved)}"
     yield Check("tail years", "pass", f"{detail}. Other figures come from the first {results.years:,} years.")
     if tail.weights is None:

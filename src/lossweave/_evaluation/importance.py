@@ -33,8 +33,8 @@ def refuse_untiltable(position: Position) -> None:
         reason = 'dependence on totals draws no claims, or ranks them. Use "sobol"'
     elif not _tiltable(position):
         reason = (
-            "no line has claims that are drawn apart from events, drivers, waiting times and `draw_claims`. "
-            'Use "random"'
+            "no line has claims that are drawn apart from events, drivers, waiting times, `draw_claims` and "
+            '`keep_events`. Use "random"'
         )
     else:
         return

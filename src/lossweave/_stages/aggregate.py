@@ -6,6 +6,7 @@ from pathlib import Path
 
 from lossweave import _limits
 from lossweave._evaluation import Effort, Results
+from lossweave._evaluation.errors import FEWEST_REPLICATES
 from lossweave._evaluation.evaluate import evaluate
 from lossweave._evaluation.lattices import GivenStep
 from lossweave._evaluation.tail_years import TailEffort
@@ -15,6 +16,7 @@ from lossweave._stages.calibrate import Calibrated
 from lossweave._streams import BLOCK_YEARS, Streams
 from lossweave._tables.years import YearRecorder, store_events
 from lossweave._workers import Workers
+from lossweave.errors import InputError
 
 _USUALLY_FULL, _MOST_UNSTORED, _TILTED_TO_FULL = 2**22, 10_000_000, 8
 
@@ -52,7 +54,16 @@ def _full_years(model: Model) -> int | None:
     if full is None:
         return None
     full = BLOCK_YEARS * math.ceil(full / BLOCK_YEARS)
-    return full if full < years or settings.sampling == "tail" else None
+    if full >= years and settings.sampling != "tail":
+        return None
+    fewest = max(
+        math.ceil(10 / (1 - level)), FEWEST_REPLICATES * BLOCK_YEARS * (settings.sampling == "sobol")
+    )
+    if full < fewest:
+        raise InputError(
+            f"aggregation.full_years: {full:,} are too few to find the tail. Give {fewest:,} or more."
+        )
+    return full
 
 
 def aggregate(model: Model, calibrated: Calibrated, folder: Path, workers: Workers) -> Results:
