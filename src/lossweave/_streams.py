@@ -10,10 +10,10 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 from scipy import special
-from scipy.stats import qmc
 
 from lossweave import _kernels
 from lossweave._arrays import Floats, Ints
+from lossweave._scipy import qmc
 
 BLOCK_YEARS = 2**14
 """Ranks are drawn a whole block at a time, so that a longer run begins with a shorter one."""

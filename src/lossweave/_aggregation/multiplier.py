@@ -9,13 +9,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from lossweave._aggregation.grid import TOLERANCE, TailMeasures
 from lossweave._aggregation.tabulated import SurvivalCurve, Tabulated
 from lossweave._aggregation.totals import Law, Total
 from lossweave._arrays import Floats, floats
 from lossweave._dependence import Margin
+from lossweave._scipy import optimize
 from lossweave._streams import BLOCK_YEARS, Streams, place_in_block
 from lossweave.distributions import Amount
 from lossweave.distributions.base import Moments

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
-from scipy import optimize
 
 from lossweave._arrays import floats
 from lossweave._assembly.lines import distinct
@@ -14,6 +13,7 @@ from lossweave._model.company import AssetSection
 from lossweave._model.families import as_toml
 from lossweave._model.load import Model
 from lossweave._model.messages import dotted
+from lossweave._scipy import optimize
 from lossweave.drivers.yield_curve import YieldCurve
 from lossweave.errors import InputError
 

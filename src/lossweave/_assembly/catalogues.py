@@ -5,12 +5,12 @@ from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
-from scipy import stats
 
 from lossweave._aggregation.loss_tables import Losses, united
 from lossweave._assembly.lines import LineInput
 from lossweave._intake import LossTable
 from lossweave._model.source import LossTableSource
+from lossweave._scipy import stats
 from lossweave._wording import listed
 from lossweave.errors import InputError
 

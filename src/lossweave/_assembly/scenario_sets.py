@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from lossweave._assembly.kept_scenarios import kept_scenarios, kept_source
 from lossweave._dependence.estimation import Z95
@@ -16,6 +16,7 @@ from lossweave._intake.scenario_file import ScenarioFile, read_scenarios
 from lossweave._model.drivers import DriverSection
 from lossweave._model.messages import dotted
 from lossweave._model.schema import ModelFile
+from lossweave._scipy import stats
 from lossweave._wording import listed
 from lossweave.drivers.economy import Driver
 from lossweave.drivers.scenario_set import ScenarioSet

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import optimize
 
 from lossweave._arrays import Floats
 from lossweave._calibration.copula_tables import copula_from
@@ -14,6 +13,7 @@ from lossweave._calibration.request import TOLERANCE, Request
 from lossweave._dependence import conflicting_rows, is_positive_semidefinite, nearest_correlation
 from lossweave._dependence.measures import uses_ranks
 from lossweave._progress import announce
+from lossweave._scipy import optimize
 from lossweave._wording import listed
 from lossweave.copulas import COPULAS, Copula, Gaussian, Student
 from lossweave.copulas.base import Reflected

@@ -10,10 +10,10 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
 
 from lossweave._arrays import Bools, Floats, Ints, floats
 from lossweave._dependence.measures import TAIL, TAIL_SHARE, sample_measures
+from lossweave._scipy import stats
 
 FEWEST_OBSERVATIONS = 5
 MOST_GROUPS = 20

@@ -10,9 +10,9 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
 from lossweave._arrays import Floats, floats
+from lossweave._scipy import stats
 
 _DENSE = 3.0
 _MANY_CLAIMS = 100.0

@@ -3,10 +3,10 @@
 from typing import Literal
 
 import numpy as np
-from scipy import stats
 
 from lossweave._arrays import Floats, floats
 from lossweave._dependence.kendall import kendall_matrix
+from lossweave._scipy import stats
 
 Measure = Literal["pearson", "kendall", "spearman", "covariance_coefficient"]
 """`kendall` is tau-b, `spearman` uses mid-ranks, and Wang's `covariance_coefficient` is Cov / (EX × EY)."""

@@ -10,11 +10,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from lossweave._arrays import Bools, Floats, floats
 from lossweave._dependence.margin import CoarseMargin, Margin, cell_probabilities
 from lossweave._dependence.measures import Measure, uses_ranks
+from lossweave._scipy import optimize
 from lossweave.copulas import Copula
 from lossweave.copulas.elliptical import EllipticalCopula
 

@@ -9,10 +9,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import special
-from scipy.optimize import elementwise
 
 from lossweave._arrays import Bools, Floats, Ints, floats
 from lossweave._dependence.margin import Margin
+from lossweave._scipy import elementwise
 
 _TERMS = 160
 _ACCURACY = 1e-7

@@ -1,10 +1,10 @@
 """What lasts for a whole year, and so is lost where single periods are resampled."""
 
 import numpy as np
-from scipy import stats
 
 from lossweave._arrays import Floats, Ints, floats
 from lossweave._dependence.matrices import symmetric_root
+from lossweave._scipy import stats
 
 _EVIDENCE, _SOME_SIGN = 0.05, 0.3
 

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
 
 from lossweave._aggregation import Years
 from lossweave._arrays import Floats, floats
@@ -16,6 +15,7 @@ from lossweave._dependence.kendall import kendall_by_row
 from lossweave._evaluation import Results
 from lossweave._findings import FALSE_ALARM, Check, Row
 from lossweave._portfolio.group import JoinedGroup
+from lossweave._scipy import stats
 
 _NAME = "simulated dependence"
 _BATCHES, _BATCH_YEARS, _FEWEST_BATCH_YEARS, _MOST_PAIRS = 30, 1250, 250, 10

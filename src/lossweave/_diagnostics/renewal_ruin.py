@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy import stats
 
 from lossweave._findings import FALSE_ALARM, Check
+from lossweave._scipy import stats
 from lossweave._streams import Streams
 from lossweave.ruin import SparreAndersen
 

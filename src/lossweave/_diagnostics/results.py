@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Iterator
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from lossweave._aggregation import BLOCK_YEARS, TailMeasures
 from lossweave._aggregation.moment_gaps import moment_gaps
@@ -184,8 +184,8 @@ def _against_quantiles(results: Results) -> Check:
                 int((losses >= found.var - slack).sum()),
             )
             tails = (
-                stats.binom.sf(beyond - 1, losses.size, 1 - level),
-                stats.binom.cdf(reaching, losses.size, 1 - level),
+                special.bdtrc(beyond - 1, losses.size, 1 - level),
+                special.bdtr(reaching, losses.size, 1 - level),
             )
             tests.append((float(min(tails)), name, level, beyond / losses.size))
     p, name, level, share = min(tests)
@@ -207,8 +207,8 @@ def _against_recoveries(results: Results) -> Iterator[Check]:
             attached, mean = int(np.count_nonzero(book.totals)), book.mean()
             chances = np.clip([exact.attached.upper, exact.attached.lower], 0, 1)
             tails = (
-                stats.binom.sf(attached - 1, book.totals.size, chances[0]),
-                stats.binom.cdf(attached, book.totals.size, chances[1]),
+                special.bdtrc(attached - 1, book.totals.size, chances[0]),
+                special.bdtr(attached, book.totals.size, chances[1]),
             )
             # A mean of few or wild recoveries is far from normal, and proves nothing.
             is_off = (

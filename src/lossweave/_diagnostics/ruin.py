@@ -4,11 +4,11 @@ import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy import stats
 
 from lossweave._evaluation import Evaluated
 from lossweave._findings import FALSE_ALARM, Check, Rows
 from lossweave._portfolio import Portfolio
+from lossweave._scipy import stats
 from lossweave._streams import Streams
 from lossweave._surplus.classical import RuinBook
 from lossweave._wording import listed, rounded

@@ -3,10 +3,11 @@
 import math
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from lossweave._aggregation.clusters import Cluster
 from lossweave._arrays import Floats, Ints
+from lossweave._scipy import stats
 
 _EVIDENCE = 2.33
 """Standard errors, for a one-sided test at 1%."""

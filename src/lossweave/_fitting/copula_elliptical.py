@@ -5,12 +5,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import optimize
 
 from lossweave._dependence.matrices import is_positive_semidefinite, nearest_correlation
 from lossweave._fitting.copula_fit import CopulaFit
 from lossweave._fitting.copula_pairs import Pairs
 from lossweave._fitting.copula_sandwich import Sandwich
+from lossweave._scipy import optimize
 from lossweave.copulas import Gaussian, Student
 from lossweave.copulas.elliptical import EllipticalCopula
 

@@ -11,11 +11,11 @@ from functools import cached_property
 from itertools import combinations
 
 import numpy as np
-from scipy import linalg
 
 from lossweave._arrays import Floats, Ints
 from lossweave._fitting.copula_pairs import FEWEST_ROWS, Pairs
 from lossweave._fitting.copula_sample import RankSample
+from lossweave._scipy import linalg
 from lossweave.copulas import Copula, Student
 from lossweave.copulas.elliptical import EllipticalCopula
 from lossweave.copulas.numerics import normal_scores, table_excess

@@ -3,12 +3,11 @@
 from dataclasses import replace
 from functools import partial
 
-from scipy import optimize
-
 from lossweave._fitting.copula_cells import IMPOSSIBLE
 from lossweave._fitting.copula_fit import CopulaFit
 from lossweave._fitting.copula_pairs import Pairs
 from lossweave._fitting.copula_sandwich import Sandwich
+from lossweave._scipy import optimize
 from lossweave.copulas.one_parameter import OneParameterCopula
 
 _STRONGEST = 0.995

@@ -7,10 +7,10 @@ one such share. What an origin had before the records began is filled in from th
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
 
 from lossweave._arrays import Floats, Ints, floats
 from lossweave._fitting.sample import Sample
+from lossweave._scipy import optimize
 
 _REPLICATES, _ROUNDS, _SETTLED = 200, 500, 1e-5
 _BAND = 8

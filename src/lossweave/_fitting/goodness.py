@@ -8,10 +8,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
 
 from lossweave._arrays import Floats, floats
 from lossweave._fitting.sample import JUST_UNDER, Sample, product_limit
+from lossweave._scipy import stats
 from lossweave.distributions import Amount
 
 MOST_CLAIMS = 100_000

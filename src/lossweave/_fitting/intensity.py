@@ -8,11 +8,12 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from lossweave._arrays import Floats, floats
 from lossweave._fitting.calendar import Calendar, months_of_year
 from lossweave._fitting.level import DAMPING, TREND, Forecast, Rates, levels_of_counts
+from lossweave._scipy import stats
 
 _EVIDENCE = 0.01
 _LEAST_SHARE = 1e-9

@@ -3,11 +3,11 @@
 import math
 
 import numpy as np
-from scipy import stats
 
 from lossweave._arrays import Floats
 from lossweave._fitting.calendar import Calendar, months_of_year
 from lossweave._fitting.intensity import dispersion, fit_intensity
+from lossweave._scipy import stats
 
 _EVIDENCE = 0.005
 _NOTICEABLE = 0.85

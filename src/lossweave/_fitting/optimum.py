@@ -8,9 +8,9 @@ from itertools import combinations
 from typing import Any, Literal
 
 import numpy as np
-from scipy import optimize
 
 from lossweave._arrays import Floats, floats
+from lossweave._scipy import optimize
 
 Status = Literal["converged", "boundary", "not converged", "too few claims"]
 

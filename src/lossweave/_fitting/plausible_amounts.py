@@ -13,11 +13,12 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import interpolate, optimize, special
+from scipy import special
 
 from lossweave._arrays import Floats, floats
 from lossweave._fitting.likelihood import Axis, fitted_parameters
 from lossweave._fitting.optimum import derivatives_at
+from lossweave._scipy import interpolate, optimize
 from lossweave.distributions.amount import AmountFamily
 from lossweave.errors import InputError
 

@@ -10,11 +10,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from lossweave._arrays import Floats, floats
 from lossweave._fitting.frequency import CountSample
 from lossweave._fitting.level import noise_prior
+from lossweave._scipy import stats
 from lossweave.distributions import Count
 from lossweave.distributions.counts.binomial import Binomial
 from lossweave.distributions.counts.negative_binomial import NegativeBinomial

@@ -9,11 +9,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy import stats
 
 from lossweave._arrays import Bools, Floats, Ints, floats
 from lossweave._intake.claims import LineClaims, Window
 from lossweave._intake.ledger import ROUNDING
+from lossweave._scipy import stats
 
 _FEWEST_LATEST, _LEVEL, _RAREST, _MOST_CUTS = 10, 0.01, 1e-3, 12
 

@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterable
 
 import numpy as np
-from scipy import stats
 
 from lossweave._arrays import Floats, Ints
 from lossweave._findings import Check, Findings
@@ -12,6 +11,7 @@ from lossweave._fitting import Calendar, Intensity, maturity
 from lossweave._fitting.calendar import calendar_years
 from lossweave._marginals.restatement import Notes, Past
 from lossweave._marginals.written import written_shares
+from lossweave._scipy import stats
 from lossweave._wording import rounded
 
 _NOTICEABLY_MISPLACED, _NOTICEABLE_CHANGE, _NOTICEABLE_DRIFT = 0.05, 0.1, 0.005

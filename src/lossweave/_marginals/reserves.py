@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from scipy import special
-from scipy.interpolate import PchipInterpolator
 
 from lossweave._arrays import Floats, floats
 from lossweave._assembly.economy import series_named
@@ -18,6 +17,7 @@ from lossweave._model.families import total_choice
 from lossweave._model.load import Model
 from lossweave._model.reserves import DEVIATION_SCORES, ReserveSection
 from lossweave._portfolio import TOTAL, Reserve
+from lossweave._scipy import interpolate
 from lossweave.distributions.piecewise_uniform import by_scores, constant
 from lossweave.distributions.signed import Shifted, Signed
 from lossweave.errors import InputError
@@ -95,7 +95,7 @@ def _law(section: ReserveSection, widening: float) -> Signed:
     best = (section.best_estimate or 0.0) * section.scale
     if section.deviations:
         deviations = section.scale * widening * floats(section.deviations)
-        return by_scores(PchipInterpolator(DEVIATION_SCORES, best + deviations), best)
+        return by_scores(interpolate.PchipInterpolator(DEVIATION_SCORES, best + deviations), best)
     if not section.cv:
         return constant(best)
     law = total_choice({"family": section.family, "mean": best, "cv": section.cv * widening}).law

@@ -10,9 +10,9 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-from scipy.stats import qmc
 
 from lossweave._arrays import Floats
+from lossweave._scipy import qmc
 
 Settings = Mapping[str, Any]
 Rank = tuple[float, ...] | None

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
 
 from lossweave._arrays import Floats
 from lossweave._capital import Figure
+from lossweave._scipy import stats
 
 _FEWEST_FOR_BOUNDS = 30
 """The mean of fewer skewed values is too far from normal for an interval."""

@@ -7,7 +7,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import optimize
 
 from lossweave._arrays import Floats, floats
 from lossweave._dependence import Margin, Pair, index_pairs, kendall_matrix, nearest_correlation
@@ -15,6 +14,7 @@ from lossweave._dependence.matrices import is_positive_semidefinite
 from lossweave._evaluation import Position
 from lossweave._portfolio import JoinedGroup
 from lossweave._progress import announce
+from lossweave._scipy import optimize
 from lossweave._sensitivity.scenarios import Scenario, of_group, rejoined, tied_groups
 from lossweave._streams import BLOCK_YEARS, Streams
 from lossweave._wording import listed

@@ -6,7 +6,6 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
-from scipy import optimize
 
 from lossweave._assembly.assets import assets_of
 from lossweave._assembly.company import insurer_of
@@ -18,6 +17,7 @@ from lossweave._findings import Findings, Row
 from lossweave._model.load import blaming
 from lossweave._model.sensitivity import ReverseStress
 from lossweave._progress import announce
+from lossweave._scipy import optimize
 from lossweave._sensitivity.company import CompanyComparison
 from lossweave._sensitivity.revaluation import inflated, revalued
 from lossweave._stages.baseline import Baseline

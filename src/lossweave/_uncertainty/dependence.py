@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from numpy.random import Generator
-from scipy import optimize, special
+from scipy import special
 
 from lossweave._arrays import Bools, Floats, floats
 from lossweave._calibration.request import Request
@@ -18,6 +18,7 @@ from lossweave._dependence.events import matching_rates
 from lossweave._experience.fits import FittedEvents
 from lossweave._fitting.plausible_counts import PlausibleCounts
 from lossweave._portfolio import CountGroup, EventGroup, JoinedGroup
+from lossweave._scipy import optimize
 from lossweave.copulas import Copula
 from lossweave.copulas.base import Reflected
 from lossweave.copulas.elliptical import EllipticalCopula

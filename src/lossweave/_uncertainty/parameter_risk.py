@@ -6,11 +6,11 @@ from functools import cache
 
 import numpy as np
 from scipy import special
-from scipy.stats import qmc
 
 from lossweave._arrays import Floats, floats
 from lossweave._portfolio import CompoundRisk
 from lossweave._portfolio.parameter_risk import ParameterRisk
+from lossweave._scipy import qmc
 from lossweave._uncertainty.lines import LineResampler
 from lossweave._uncertainty.severity import Scores
 from lossweave.distributions import Amount

@@ -9,6 +9,7 @@ from scipy import special
 
 from lossweave import _kernels
 from lossweave._arrays import Floats, floats
+from lossweave._scipy import stats
 from lossweave.copulas.base import Streams
 from lossweave.copulas.elliptical import EllipticalCopula, panel_rule
 
@@ -58,8 +59,6 @@ class Gaussian(EllipticalCopula):
         return -(squared_radius + dimension * math.log(2 * math.pi)) / 2
 
     def _joint_cdf(self, point: Floats) -> float:
-        from scipy import stats  # Slow to import, and needed for nothing else.
-
         return float(stats.multivariate_normal(cov=self.rho, allow_singular=True, seed=0).cdf(point))
 
 

@@ -6,8 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
-from scipy import optimize
-
+from lossweave._scipy import optimize
 from lossweave.copulas.base import Copula
 from lossweave.copulas.checks import check_dimension, number
 from lossweave.errors import InputError

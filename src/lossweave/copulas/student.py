@@ -14,6 +14,7 @@ from scipy import special
 from lossweave import _kernels
 from lossweave._arrays import Floats, floats
 from lossweave._pieces import Pieces, Side
+from lossweave._scipy import stats
 from lossweave.copulas.base import Streams
 from lossweave.copulas.checks import number
 from lossweave.copulas.elliptical import EllipticalCopula
@@ -91,8 +92,6 @@ class Student(EllipticalCopula):
         return constant - power * np.log1p(squared_radius / self.df)
 
     def _joint_cdf(self, point: Floats) -> float:
-        from scipy import stats  # Slow to import, and needed for nothing else.
-
         df: Any = self.df  # The stubs wrongly ask for a whole number.
         law = stats.multivariate_t(shape=self.rho, df=df, allow_singular=True)
         return float(law.cdf(point, maxpts=20_000, random_state=0))

@@ -14,6 +14,7 @@ import numpy as np
 from scipy import special
 
 from lossweave._arrays import Floats, floats
+from lossweave._scipy import qmc
 from lossweave.copulas.base import Copula, Streams
 from lossweave.copulas.checkerboard import Checkerboard
 from lossweave.copulas.clayton import Clayton
@@ -113,8 +114,6 @@ class Vine(PairDelegate):
     @cached_property
     def _points_of_law(self) -> Floats:
         """A fixed, evenly spread sample."""
-        from scipy.stats import qmc  # Slow to import, and needed for nothing else.
-
         levels = qmc.Sobol(self.dimension, rng=0).random_base2(_SOBOL_POWER)
         return floats(self._engine.inverse_rosenblatt(levels))
 

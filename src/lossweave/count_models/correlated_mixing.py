@@ -11,10 +11,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.polynomial import polynomial
 from numpy.random import Generator
-from scipy import optimize, special
+from scipy import special
 
 from lossweave._arrays import Floats, Ints, floats
 from lossweave._dependence import conflicting_rows, is_positive_semidefinite, nearest_correlation
+from lossweave._scipy import optimize
 from lossweave.copulas import Gaussian
 from lossweave.count_models.base import CountModel
 from lossweave.count_models.given import Given

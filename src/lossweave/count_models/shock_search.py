@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import optimize
 
 from lossweave._arrays import Floats, floats
+from lossweave._scipy import optimize
 from lossweave.count_models.lines import Lines
 from lossweave.count_models.shock import Shock, pair_shocks
 
@@ -58,7 +58,7 @@ class _Search:
     def _ends(self) -> list[int]:
         return [_BROAD_SHOCKS, _BROAD_SHOCKS * (1 + len(self.lines))]
 
-    def start(self) -> tuple[Floats, optimize.Bounds]:
+    def start(self) -> tuple[Floats, "optimize.Bounds"]:
         point, highest = np.zeros_like(self._scales), np.full_like(self._scales, np.inf)
         chances = slice(*self._ends)
         point[:_BROAD_SHOCKS] = len(self.lines) / _BROAD_SHOCKS

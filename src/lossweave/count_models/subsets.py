@@ -3,9 +3,9 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy import optimize
 
 from lossweave._arrays import Bools, Floats, floats
+from lossweave._scipy import optimize
 
 MOST_LINES = 22
 """Every round looks at all 2^lines subsets."""

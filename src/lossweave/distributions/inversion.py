@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
-from scipy.optimize import elementwise
 
 from lossweave._arrays import Bools, Floats, floats
+from lossweave._scipy import elementwise
 from lossweave.distributions.amount import Amount
 from lossweave.distributions.steps import slack
 

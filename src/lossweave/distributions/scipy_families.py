@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from lossweave._scipy import stats
 from lossweave.distributions.amount import Amount
 from lossweave.distributions.count import Count
 from lossweave.distributions.registry import AMOUNTS, COUNTS
@@ -74,9 +75,6 @@ def from_scipy(frozen: Any) -> Amount | Count:
 
 
 def in_scipy(name: str) -> Any:
-    # Importing scipy.stats is slow, and a caller who has one of its distributions has already paid.
-    from scipy import stats
-
     return getattr(stats, name, None)
 
 

@@ -10,10 +10,10 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import linalg
 
 from lossweave._arrays import Floats, floats
 from lossweave._dependence import least_eigenvalue
+from lossweave._scipy import linalg
 from lossweave.errors import InputError
 
 _FEWEST_FOR_EACH_SERIES = 5

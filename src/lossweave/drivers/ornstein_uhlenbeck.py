@@ -10,9 +10,10 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import linalg, special
+from scipy import special
 
 from lossweave._arrays import Floats, floats
+from lossweave._scipy import linalg
 from lossweave.drivers.base import MONTH, MONTHS, RATE_CAP, Draws, GaussianProcess, RateProcess, Year
 from lossweave.drivers.parameters import (
     check_speeds,

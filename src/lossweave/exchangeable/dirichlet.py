@@ -5,9 +5,10 @@ linear in that share, so the rule can be cut exactly where the mean passes a giv
 """
 
 import numpy as np
-from scipy import linalg, special
+from scipy import special
 
 from lossweave._arrays import Floats, floats
+from lossweave._scipy import linalg, qmc
 from lossweave.exchangeable.one_level import normal_rule
 
 _REACH = 7.0
@@ -46,8 +47,6 @@ def _breaks(concentration: Floats, fineness: int) -> tuple[Floats, Floats]:
     """Gauss's rule for each of a few breaks; Sobol's points for many."""
     betas = list(zip(concentration[:-1], np.cumsum(concentration[::-1])[-2::-1], strict=True))
     if len(betas) >= len(_GAUSS_POINTS):
-        from scipy.stats import qmc  # Slow to import, and seldom needed.
-
         bits = 7 + 2 * (fineness - 1).bit_length()
         points = qmc.Sobol(len(betas), scramble=False).random_base2(bits) + 2.0 ** -(bits + 1)
         firsts, seconds = floats(betas).T

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy import interpolate, optimize, special
+from scipy import special
 
 from lossweave._arrays import Floats, floats
+from lossweave._scipy import interpolate, optimize
 
 SCORES = floats(np.linspace(-8, 8, 1601))
 _WEIGHTS = floats(np.exp(-(SCORES**2) / 2) / np.exp(-(SCORES**2) / 2).sum())

@@ -5,9 +5,9 @@ inversion is Abate and Whitt's: the trapezoidal rule on Bromwich's integral, wit
 """
 
 import numpy as np
-from scipy import stats
 
 from lossweave._arrays import Complexes, Floats, floats
+from lossweave._scipy import stats
 from lossweave.distributions import Amount
 from lossweave.ruin.pool import Pool
 

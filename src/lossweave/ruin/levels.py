@@ -10,9 +10,10 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from lossweave._arrays import Floats, floats
+from lossweave._scipy import optimize
 from lossweave.distributions import Amount
 from lossweave.exchangeable import Exchangeable, Normal, PhaseTypeDirichlet
 from lossweave.exchangeable.dirichlet import dirichlet_rule

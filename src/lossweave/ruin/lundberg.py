@@ -6,9 +6,9 @@ Source: Coen, On Some Applications of Exchangeable and Stationary Dependence Str
 import math
 
 import numpy as np
-from scipy import optimize
 
 from lossweave._arrays import Floats, floats
+from lossweave._scipy import optimize
 from lossweave.distributions import Amount
 from lossweave.ruin.laplace import nodes_between
 from lossweave.ruin.pool import Pool

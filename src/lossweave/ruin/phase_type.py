@@ -10,10 +10,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from lossweave._arrays import Floats, floats
 from lossweave._reinsurance.mapped_amount import MappedAmount
+from lossweave._scipy import linalg
 from lossweave.distributions import Amount, Layer
 from lossweave.distributions.amounts.exponential import Exponential
 from lossweave.distributions.amounts.gamma import Gamma

@@ -13,9 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import linalg, optimize, special
+from scipy import special
 
 from lossweave._arrays import Floats, floats
+from lossweave._scipy import linalg, optimize
 from lossweave.distributions import Amount
 from lossweave.errors import InputError, LossweaveError
 from lossweave.ruin.classical import Bounded, checked_capitals, covers

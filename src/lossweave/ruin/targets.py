@@ -5,9 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cache
 
-from scipy import optimize
-
 from lossweave._capital import Figure
+from lossweave._scipy import optimize
 from lossweave.errors import InputError
 from lossweave.ruin.classical import Bounded, CramerLundberg, checked_capitals
 from lossweave.ruin.mixed import ExchangeableRuin, UpToCapital
