@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import stats
 
 from lossweave._arrays import Floats, Ints, floats
 from lossweave._capital.controls import Excess
 from lossweave._capital.figure import Figure
 from lossweave._capital.simulated import ROUNDING, SimulatedBook
 from lossweave._dependence.estimation import Z95
+from lossweave._scipy import stats
 
 Line = Callable[[Ints], Floats]
 """Gives a line's losses in some of the simulated years."""

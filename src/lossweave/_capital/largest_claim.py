@@ -3,10 +3,10 @@
 import math
 
 import numpy as np
-from scipy import optimize
 
 from lossweave._aggregation import Book
 from lossweave._arrays import Bools, Floats
+from lossweave._scipy import optimize
 from lossweave.distributions import Count
 
 _ROUNDS, _CUTS = 9, 32

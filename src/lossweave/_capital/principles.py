@@ -4,13 +4,13 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
 
 from lossweave._arrays import Floats, floats
 from lossweave._capital.distortion import Distortion
 from lossweave._capital.figure import Figure
 from lossweave._capital.simulated import SimulatedBook
 from lossweave._reinsurance import Principle
+from lossweave._scipy import stats
 
 _CAPITAL_LEVEL = 0.995
 _SECTIONS, _YEARS_FOR_A_TAIL = 20, 500

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import stats
 
 from lossweave._aggregation import BLOCK_YEARS, Total
 from lossweave._arrays import Floats, Ints, floats
@@ -20,6 +19,7 @@ from lossweave._capital.distortion import Distortion, distorted_sample
 from lossweave._capital.figure import Figure
 from lossweave._capital.measures import CURVE_LEVELS
 from lossweave._dependence.estimation import Z95
+from lossweave._scipy import stats
 from lossweave.distributions.base import Moments
 
 UNKNOWN = Moments(math.nan, math.nan, math.nan)

@@ -4,10 +4,10 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import stats
 
 from lossweave._arrays import Floats, floats
 from lossweave._capital.figure import Figure
+from lossweave._scipy import stats
 
 _BATCHES = 8
 
