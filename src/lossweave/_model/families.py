@@ -139,7 +139,8 @@ def _choice(value: object, families: Mapping[str, type[Family]], kind: type) -> 
 def _from_table(table: Mapping[str, Any], family: type[Family]) -> Choice[Any]:
     name, declared, given = family.family, family.declared(), {}
     others = [key for key in KEYS if key not in declared and not issubclass(family, Count)]
-    for key in table.keys() - {"family", *others}:
+    # Not in a set's order, which would give each process other keys in the cache.
+    for key in (key for key in table if key not in ("family", *others)):
         if key not in declared:
             can_match = others and all(own.kind == "number" for own in declared.values())
             raise InputError(
