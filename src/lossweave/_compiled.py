@@ -4,6 +4,7 @@ import functools
 import pickle
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, ParamSpec, TypeVar
 
 P = ParamSpec("P")
@@ -25,7 +26,7 @@ def compiled(function: Callable[P, R]) -> Callable[P, R]:
             # Inlined by LLVM, which takes a fraction of the time that Numba's own inlining does.
             numba.extending.register_jitable(forceinline=True)(_unregistered.pop())
         try:
-            return numba.njit(cache=True, nogil=True)(function)
+            return _loading_lightly(numba.njit(cache=True, nogil=True)(function))
         except RuntimeError:  # Neither the install folder nor the user's cache can be written.
             return numba.njit(nogil=True)(function)
 
@@ -42,6 +43,26 @@ def compiled(function: Callable[P, R]) -> Callable[P, R]:
         return result
 
     return call
+
+
+def _loading_lightly(dispatcher: Any) -> Any:
+    """Numba sets up its whole compiler before it looks on the disk, though kept code needs only its runtime.
+
+    Compiling sets the compiler up again. This rests on internals, and a Numba without them loads as it would.
+    """
+    with suppress(ImportError, AttributeError):
+        from numba.core.runtime import rtsys
+
+        cache, start_runtime = dispatcher._cache, rtsys.initialize
+        load, guard = cache._load_overload, cache._guard_against_spurious_io_errors
+
+        def load_overload(signature: Any, context: Any) -> Any:
+            start_runtime(context)
+            with guard():
+                return load(signature, context)
+
+        cache.load_overload = load_overload
+    return dispatcher
 
 
 def inlined(function: Callable[P, R]) -> Callable[P, R]:
