@@ -26,6 +26,7 @@ from lossweave.errors import LossweaveError
 
 _LOOPBACK = "127.0.0.1"
 _PREFIX, _DATABASE = "lossweave-api-", "prefect.db"
+_ROUTERS_USED = ("/flows", "/flow_runs", "/artifacts", "/admin", "/v2/concurrency_limits")
 _TEMPORARY: dict[Any, Any] = {
     "PREFECT_SERVER_EPHEMERAL_ENABLED": True,
     "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": 180,
@@ -35,6 +36,8 @@ _TEMPORARY: dict[Any, Any] = {
 def quieten_prefect() -> None:
     """Call before Prefect is imported. Its log still reaches a configured server."""
     os.environ.setdefault("DO_NOT_TRACK", "1")
+    # A library of Prefect's server would otherwise wrap each of its functions in type checks when imported.
+    os.environ.setdefault("PY_KEY_VALUE_DISABLE_BEARTYPE", "true")
     if "PREFECT_LOGGING_LEVEL" not in os.environ:
         os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
         # Prefect takes over the root logger, which would silence this package's own warnings too.
@@ -54,7 +57,7 @@ def prefect_api() -> Iterator[None]:
         with temporary_settings(set_defaults={PREFECT_CLIENT_MAX_RETRIES: 2}), _delivering_events():
             yield
     else:
-        with _private_api(), _delivering_events():
+        with _private_api():
             yield
 
 
@@ -107,8 +110,11 @@ def _private_api() -> Iterator[None]:
     with _throwaway_database() as database, ExitStack() as stack:
         try:
             listener = stack.enter_context(socket.create_server((_LOOPBACK, 0)))
+            # Or the body of each answer would wait 40 ms for its header to be acknowledged.
+            listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             stack.enter_context(temporary_settings(_private_settings(database) | _address(listener)))
             stack.enter_context(_serving(listener))
+            stack.enter_context(_one_client_and_no_events())
             fault = fault_of_server()
         except Exception as error:  # Changed internals can fail in any way.
             fault = f"{type(error).__name__}: {error}"
@@ -120,7 +126,24 @@ def _private_api() -> Iterator[None]:
             stack.enter_context(
                 temporary_settings(_private_settings(database.with_stem("temporary")) | _TEMPORARY)
             )
+            stack.enter_context(_delivering_events())
         yield
+
+
+@contextmanager
+def _one_client_and_no_events() -> Iterator[None]:
+    """Each new client reads all the certificates, and the private API runs nothing that would read events."""
+    from prefect.context import SyncClientContext
+    from prefect.events.clients import NullEventsClient
+    from prefect.events.worker import EventsWorker
+
+    EventsWorker.set_client_override(NullEventsClient)
+    try:
+        with SyncClientContext.get_or_create():
+            yield
+    finally:
+        EventsWorker.drain_all(timeout=1)
+        EventsWorker.set_client_override(None)
 
 
 @contextmanager
@@ -149,6 +172,7 @@ def _private_settings(database: Path) -> dict[Any, Any]:
         # What the user has set for a server of their own does not concern this one.
         "PREFECT_SERVER_API_BASE_PATH": "/api",
         "PREFECT_SERVER_CSRF_PROTECTION_ENABLED": False,
+        "PREFECT_CLIENT_CSRF_SUPPORT_ENABLED": False,
         "PREFECT_SERVER_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{database}",
         # Prefect pickles a failed flow's exception, whether or not results are to be kept.
         "PREFECT_LOCAL_STORAGE_PATH": database.with_name("results"),
@@ -161,12 +185,15 @@ def _private_settings(database: Path) -> dict[Any, Any]:
 @contextmanager
 def _serving(listener: socket.socket) -> Iterator[None]:
     import uvicorn
-    from prefect.server.api.server import create_app
+    from prefect.server.api import server as api
     from prefect.server.database import provide_database_interface
     from sqlalchemy.schema import CreateIndex, CreateTable
 
-    app = create_app(ephemeral=True, final=True)
-    server = uvicorn.Server(uvicorn.Config(app, lifespan="off", log_config=None, timeout_graceful_shutdown=2))
+    # FastAPI builds each router's routes when a request first gets as far as that one.
+    routers: Any = tuple(sorted(api.API_ROUTERS, key=lambda router: router.prefix not in _ROUTERS_USED))
+    api.API_ROUTERS = routers
+    app = api.create_app(ephemeral=True)
+    server = uvicorn.Server(uvicorn.Config(app, lifespan="off", log_config=None))
 
     async def serve() -> None:
         database = provide_database_interface()
@@ -177,7 +204,14 @@ def _serving(listener: socket.socket) -> Iterator[None]:
                 await connection.execute(CreateTable(table))
                 for index in (index for index in table.indexes if index.unique):
                     await connection.execute(CreateIndex(index, if_not_exists=True))
-        await server.serve([listener])
+        serving = asyncio.create_task(server.serve([listener]))
+        while not (serving.done() or finished.is_set()):
+            await asyncio.wait([serving], timeout=0.02)
+        if serving.done():
+            serving.result()
+        # Nobody waits for an answer now, and uvicorn would take a fifth of a second to find that out.
+        with suppress(TimeoutError):
+            await asyncio.wait_for(server.shutdown([listener]), 0.01)
         await engine.dispose()
 
     def work() -> None:
@@ -186,7 +220,7 @@ def _serving(listener: socket.socket) -> Iterator[None]:
         except Exception as error:
             errors.append(error)
 
-    errors: list[Exception] = []
+    errors, finished = list[Exception](), threading.Event()
     thread = threading.Thread(target=contextvars.copy_context().run, args=(work,), daemon=True)
     thread.start()
     while not server.started:
@@ -196,5 +230,5 @@ def _serving(listener: socket.socket) -> Iterator[None]:
     try:
         yield
     finally:
-        server.should_exit = True
+        finished.set()
         thread.join(timeout=10)
