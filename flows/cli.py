@@ -5,7 +5,7 @@ import gc
 import json
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -74,8 +74,9 @@ def run(
     overrides: Overrides = None,
 ) -> None:
     """Fit, calibrate and aggregate a model; store its tables and report."""
-    from lossweave._stages.opening import open_model
-    from lossweave.flows import terminal
+    with _lasting():
+        from lossweave._stages.opening import open_model
+        from lossweave.flows import terminal
 
     show, changes = terminal.show_json if as_json else terminal.show_run, _changes(overrides, runs, as_of)
     open_model(model, changes)  # A mistake in the file need not wait for Prefect.
@@ -122,7 +123,8 @@ def _changes(overrides: list[str] | None, runs: str | None, as_of: datetime | No
 @contextmanager
 def _starter(direct: bool) -> Iterator[Callable[..., "Run"]]:
     if direct:
-        from lossweave.flows.direct import run as run_directly
+        with _lasting():
+            from lossweave.flows.direct import run as run_directly
 
         yield run_directly
         return
@@ -131,10 +133,23 @@ def _starter(direct: bool) -> Iterator[Callable[..., "Run"]]:
 
     announce("Starting Prefect")
     quieten_prefect()
-    from lossweave.flows.flow import run_to_the_end
+    with ExitStack() as stack:
+        with _lasting():
+            from lossweave.flows.flow import run_to_the_end
 
-    with prefect_api():
+            stack.enter_context(prefect_api())
         yield run_to_the_end
+
+
+@contextmanager
+def _lasting() -> Iterator[None]:
+    """For imports, whose objects the collector would otherwise scan again and again, and never free."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 @app.command()
@@ -267,16 +282,22 @@ for command in (verify, compare, history, export, schema):
     app.command()(command)
 
 
+def _freeze_at_exit() -> None:
+    """Spares the collector's last scan, unless nanobind, which vines use, would then report leaks."""
+    if not any(metaclass.__module__ == "nanobind" for metaclass in type.__subclasses__(type)):
+        gc.freeze()
+
+
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         # A line's name in another script must not crash a console that cannot show it.
         getattr(stream, "reconfigure", lambda **_: None)(errors="backslashreplace")
-    # Importing SciPy and Prefect makes millions of lasting objects, which the collector would scan again and
-    # again.
     gc.set_threshold(200_000, 20, 100)
-    atexit.register(gc.freeze)  # Nor need it scan them as the process ends.
+    atexit.register(_freeze_at_exit)
     try:
         app()
     except (LossweaveError, OSError, MemoryError) as error:
         typer.echo(f"Error: {str(error) or 'out of memory. Simulate fewer years.'}", err=True)
         sys.exit(getattr(error, "exit_status", 1))
+    finally:
+        gc.unfreeze()  # The process may go on.
