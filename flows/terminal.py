@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from types import SimpleNamespace
+from typing import TYPE_CHECKING
 
 from rich import box
 from rich.console import Console
@@ -25,7 +26,6 @@ from lossweave._findings import Rows
 from lossweave._locations import shortened
 from lossweave._portfolio import Leaf, Portfolio
 from lossweave._progress import announce, watched_by
-from lossweave._stages.forecasts import Backtest
 from lossweave._stages.prepared import Prepared
 from lossweave._stages.ranking import ranked
 from lossweave._store.run import Run
@@ -35,6 +35,9 @@ from lossweave.reports.reserves import reserve_grid
 from lossweave.reports.stored import Stored
 from lossweave.reports.stored import Table as StoredRows
 from lossweave.reports.summary import grids, outcome, sentences
+
+if TYPE_CHECKING:
+    from lossweave._stages.forecasts import Backtest
 
 _SECONDS_BETWEEN_LINES = 10
 _MOST_ROWS = 25
@@ -105,7 +108,7 @@ def show_check(prepared: Prepared) -> None:
     say("\n" + printable(" ".join(["The model can be run.", *_dependence_models(portfolio)])))
 
 
-def show_backtest(found: Backtest) -> None:
+def show_backtest(found: "Backtest") -> None:
     header = ["Year to", "Actual", "Mean", "5%", "95%", f"VaR {percent(found.level)}", "Percentile"]
     rows = [
         [

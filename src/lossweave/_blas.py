@@ -3,11 +3,20 @@
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import cache
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 _lock, _limit = threading.Lock(), ExitStack()
 _holders = 0
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    """Finding them takes longer than a small step. SciPy's is loaded now, whichever part uses it later."""
+    import scipy.special  # noqa: F401 - it links to that BLAS, and imports NumPy
+
+    return ThreadpoolController()
 
 
 @contextmanager
@@ -16,7 +25,7 @@ def one_blas_thread() -> Iterator[None]:
     global _holders
     with _lock:
         if not _holders:
-            _limit.enter_context(threadpool_limits(1, user_api="blas"))
+            _limit.enter_context(_libraries().limit(limits=1, user_api="blas"))
         _holders += 1
     try:
         yield

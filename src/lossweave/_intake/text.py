@@ -6,8 +6,6 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-import chardet
-
 from lossweave._intake.labels import fold
 from lossweave._retries import is_passing
 from lossweave.errors import InputError, suggestion
@@ -88,6 +86,8 @@ def guess_code_page(content: bytes, expected: Sequence[str]) -> tuple[str, str]:
     pages = [page for page in _CODE_PAGES if _decodes(sample, page)]
     words = [fold(word) for word in expected if not word.isascii()]
     pages = [page for page in pages if all(word in fold(sample.decode(page)) for word in words)] or pages
+    import chardet  # Slow to import, and most files are UTF-8.
+
     guesses = chardet.detect_all(sample, ignore_threshold=True, include_encodings=pages)
     names = {codecs.lookup(page).name: page for page in pages}
     ranked = [page for own in guesses if (page := names.get(codecs.lookup(own["encoding"] or "ascii").name))]
