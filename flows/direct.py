@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pkgutil import resolve_name
 
 from lossweave._chain import aggregate, calibrate, fit_marginals, read_claims, store
-from lossweave._chain.storing import scratch_for
+from lossweave._chain.storing import begin_run, recalled
 from lossweave._intake.threads import using_threads
 from lossweave._locations import Location
 from lossweave._stages.opening import ModelSource
@@ -45,7 +45,9 @@ def run(
     """
     with hired(workers, scheduler) as hands:
         read = read_claims(claims, model=model, overrides=overrides, as_of=as_of, cache=cache)
-        scratch = scratch_for(read, out)
+        scratch = begin_run(read, out)
+        if kept := recalled(read):
+            return store(kept, out)
         with aggregate(calibrate(fit_marginals(read)), workers=hands, scratch=scratch) as results:
             return store(results, out)
 

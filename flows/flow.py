@@ -18,7 +18,7 @@ from prefect.logging import get_run_logger
 from prefect.runtime import flow_run
 
 from lossweave._chain.reading import as_override
-from lossweave._chain.storing import scratch_for
+from lossweave._chain.storing import begin_run
 from lossweave._stages.opening import ModelSource, open_model
 from lossweave._store.run import Run
 from lossweave._workers import Workers
@@ -38,7 +38,7 @@ _outcomes: ContextVar[list[Run | LossweaveError] | None] = ContextVar("outcomes"
 
 def _pipeline(model: Any, claims: object, out: str | Path | None, workers: Workers, cache: bool) -> Run:
     read = tasks.read_claims(claims, model=model, cache=cache)
-    scratch = scratch_for(read, out)
+    scratch = begin_run(read, out)
     reserves: dict[str, Any] = {"reserves": tasks.estimate_reserves(read)} if model.file.reserves else {}
     lines = tasks.fit_line.map(unmapped(read), read.lines).result() if read.lines else []
     marginals = tasks.fit_marginals(read, lines)

@@ -22,6 +22,7 @@ from books import COLUMNS, monthly_claims, poisson_line, poisson_model
 from lossweave import _retries
 from lossweave._cache.codec import fingerprint
 from lossweave._cache.entries import MISSING, Entries
+from lossweave._chain import recalling
 from lossweave._evaluation import resuming
 from lossweave.distributions import AMOUNTS
 
@@ -165,6 +166,7 @@ def test_an_object_from_python_is_never_taken_for_another(run):
 
 def test_parts_of_years_are_reused_by_a_longer_run_and_a_damaged_one_is_drawn_again(run, cache, monkeypatch):
     monkeypatch.setattr(resuming, "WORTH_KEEPING", 0)
+    monkeypatch.setattr(recalling, "_MOST_BYTES", 0)  # So that the largest entry is a part.
     model = poisson_model([1, 2, 3], 40_000, matrix=0.2) | {
         "drivers": {"rates": {"process": "wiener", "drift": 0, "volatility": 0.1}}
     }

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from importlib.metadata import version
+from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -16,7 +16,17 @@ from lossweave._cache.entries import MISSING, Entries
 
 Value = TypeVar("Value")
 
-_LIBRARIES = ("numpy", "scipy", "numba", "pandas", "pyarrow", "python-calamine", "chardet")
+_LIBRARIES = (
+    "numpy",
+    "scipy",
+    "numba",
+    "pandas",
+    "pyarrow",
+    "python-calamine",
+    "chardet",
+    "tomli-w",
+    "pyvinecopulib",
+)
 _ABOVE_THE_LIBRARY = ("flows", "tasks", "reports", "data")
 _current: ContextVar["Cache | None"] = ContextVar("cache", default=None)
 
@@ -39,12 +49,18 @@ class Cache:
 @functools.cache
 def code_version() -> str:
     """Changes with any edit of the library, released or not, and with the versions that it computes with."""
-    versions = [platform.machine(), *platform.python_version_tuple()[:2], *map(version, _LIBRARIES)]
+    versions = [platform.machine(), *platform.python_version_tuple()[:2], *map(_version, _LIBRARIES)]
     digest, package = hashlib.sha256(repr(versions).encode()), Path(__file__).parents[1]
-    for path in sorted(package.rglob("*.py")):
+    for path in sorted([*package.rglob("*.py"), *package.rglob("*.toml")]):
         if path.relative_to(package).parts[0] not in _ABOVE_THE_LIBRARY:
             digest.update(path.read_bytes())
     return digest.hexdigest()
+
+
+def _version(library: str) -> str | None:
+    with suppress(PackageNotFoundError):  # An extra.
+        return version(library)
+    return None
 
 
 def current_cache() -> Cache | None:

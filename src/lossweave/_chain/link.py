@@ -22,6 +22,9 @@ class Link:
 
     def __init__(self, preparation: Preparation, cache: Cache | None, source: "Link | None" = None) -> None:
         self.preparation, self.cache, self._source = preparation, cache, source
+        # Of a whole run that starts here: its key in the cache, and the `KeptRun` found under it.
+        self.run_key: str | None = None
+        self.kept: Any = None
 
     @classmethod
     def of(cls, document: Mapping[str, Any]) -> "Link":

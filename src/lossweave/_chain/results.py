@@ -7,6 +7,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from functools import cache, cached_property, partial
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any, Self
 
 import pandas as pd
@@ -14,28 +15,23 @@ import pyarrow as pa
 
 from lossweave._chain.dependence import Portfolio
 from lossweave._chain.link import Link, expected, given
+from lossweave._chain.recalling import keep, restore
 from lossweave._chain.treaties import tables_of
 from lossweave._evaluation.company import evaluate_company
 from lossweave._findings import Findings
 from lossweave._gates.earlier import Earlier, capital_in
 from lossweave._model.schema import RiskSection, headline_level
 from lossweave._model.uncertainty import UncertaintySection
+from lossweave._progress import announce
 from lossweave._retries import retrying
 from lossweave._stages import reuse
 from lossweave._stages.aggregate import aggregate as evaluated
 from lossweave._stages.aggregate import effort_of
 from lossweave._stages.assess import assess
-from lossweave._stages.backtest import backtest
 from lossweave._stages.baseline import Baseline
-from lossweave._stages.bootstrap import bootstrap
-from lossweave._stages.company import company
-from lossweave._stages.optimise import optimise
 from lossweave._stages.plots import plots
-from lossweave._stages.project import project
 from lossweave._stages.ranking import with_amounts
-from lossweave._stages.ruin import ruin
 from lossweave._stages.store import distribution_parts, store
-from lossweave._stages.stress import stress
 from lossweave._stages.tables import Tables
 from lossweave._store.run import Run, load_run
 from lossweave._store.scratch import Scratch
@@ -44,14 +40,22 @@ from lossweave._store.tables import SCHEMAS
 from lossweave._workers import Workers, thread_count
 from lossweave.errors import InputError, LossweaveError, suggestion
 
+
+def _analysis(stage: str, section: str) -> Callable[[Baseline], Findings]:
+    """The stage is imported only by a run that has it."""
+    return lambda baseline: reuse.analysis(resolve_name(f"lossweave._stages.{stage}:{stage}"), section)(
+        baseline
+    )
+
+
 ANALYSES: dict[str, Callable[[Baseline], Findings]] = {
-    "company": reuse.analysis(company, "company"),
-    "optimisation": retrying(reuse.analysis(optimise, "optimisation")),
-    "sensitivity": retrying(reuse.analysis(stress, "sensitivity")),
-    "uncertainty": reuse.analysis(bootstrap, "uncertainty"),
-    "backtest": reuse.analysis(backtest, "backtest"),
-    "ruin": reuse.analysis(ruin, "ruin"),
-    "projection": reuse.analysis(project, "projection"),
+    "company": _analysis("company", "company"),
+    "optimisation": retrying(_analysis("optimise", "optimisation")),
+    "sensitivity": retrying(_analysis("stress", "sensitivity")),
+    "uncertainty": _analysis("bootstrap", "uncertainty"),
+    "backtest": _analysis("backtest", "backtest"),
+    "ruin": _analysis("ruin", "ruin"),
+    "projection": _analysis("project", "projection"),
     "plots": plots,
 }
 """In the order of their findings."""
@@ -121,12 +125,34 @@ class Results(Shown, Tables):
             for path in (own for own in self._years.path.rglob("*.parquet") if own.is_file()):
                 _link_or_copy(path, folder / path.relative_to(self._years.path))
         with self._link.working():
-            retrying(store)(folder, self._baseline, self._findings, earlier)
+            facts = retrying(store)(folder, self._baseline, self._findings, earlier)
+            if with_years:
+                keep(self._link.source, folder, facts, self._findings)
 
     def _with(self, names: Iterable[str]) -> "Results":
         with self._link.working():
             found = {name: ANALYSES[name](self._baseline) for name in names}
         return Results(self._link, self._baseline, self._years, {**self._analyses, **found})
+
+
+class Recalled(Results):
+    """Of a run that the cache has whole. They can only be stored, and so never reach a user."""
+
+    def __init__(self, link: Link, done: Iterable[str] = ()) -> None:
+        self._link, self._analyses = link, dict.fromkeys(done, Findings())
+
+    def __exit__(self, *_: object) -> None:
+        pass
+
+    def __repr__(self) -> str:
+        return "Results(from the cache)"
+
+    def _write(self, folder: Path, earlier: Earlier | None, with_years: bool = True) -> None:
+        announce("Storing")
+        retrying(restore)(self._link.source, folder, earlier)
+
+    def _with(self, names: Iterable[str]) -> Results:
+        return Recalled(self._link, [*self._analyses, *names])
 
 
 def aggregate(
@@ -147,6 +173,8 @@ def aggregate(
         keys: Those of [aggregation] and [risk], such as `years`, `seed` and `levels`.
     """
     link = expected(portfolio, Portfolio, "portfolio", "calibrate")._link
+    if link.source.kept:
+        return Recalled(link)
     sections = {} if treaties is None else {"treaties": tables_of(treaties)}
     for key, value in given(**keys).items():
         section = "risk" if key in RiskSection.model_fields else "aggregation"

@@ -4,7 +4,8 @@ from pathlib import Path
 
 from lossweave._chain.link import expected
 from lossweave._chain.reading import Claims
-from lossweave._chain.results import Results
+from lossweave._chain.recalling import recall
+from lossweave._chain.results import Recalled, Results
 from lossweave._gates.earlier import Earlier, earlier_run
 from lossweave._locations import Location
 from lossweave._retries import retrying
@@ -41,11 +42,20 @@ def store(results: Results, out: Location | None = None, *, report: bool = True)
     return run
 
 
-def scratch_for(claims: Claims, out: Location | None) -> Path | None:
-    """A folder on the disk that the run goes to. Whatever would stop its storing is found now."""
+def begin_run(claims: Claims, out: Location | None) -> Path | None:
+    """For a caller that goes on to `store` and changes nothing, so that the cache can have the whole run.
+
+    Gives a folder on the disk that the run goes to. Whatever would stop its storing is found now.
+    """
     preparation = claims._link.preparation
     _earlier(preparation, destination := Destination.of(preparation.model, out))
+    recall(claims._link)
     return destination.beside
+
+
+def recalled(claims: Claims) -> Results | None:
+    """What `begin_run` found. With it, the steps between can be left out."""
+    return Recalled(claims._link) if claims._link.kept else None
 
 
 def _earlier(preparation: Preparation, destination: Destination) -> Earlier | None:

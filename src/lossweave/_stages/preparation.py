@@ -119,7 +119,7 @@ class Preparation:
 
     @cached_property
     def shown(self) -> Mapping[str, Shown]:
-        return shown_by_lines(self.model, self.inputs)
+        return reuse.reusing(shown_by_lines, reuse.of_shown, "fit")(self.model, self.inputs)
 
     @cached_property
     def fitted(self) -> Fitted:

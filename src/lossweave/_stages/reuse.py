@@ -29,10 +29,12 @@ _ANALYSES = ("optimisation", "sensitivity", "uncertainty", "ruin", "projection",
 _OTHER_CLAIMS = re.compile(r"\b(path|query|connection)\b")
 
 
-def reusing(stage: Callable[P, R], depends_on: Callable[P, Any]) -> Callable[P, R]:
+def reusing(stage: Callable[P, R], depends_on: Callable[P, Any], name: str = "") -> Callable[P, R]:
     @functools.wraps(stage)
     def call(*args: P.args, **kwargs: P.kwargs) -> R:
-        return remembered(stage.__name__, lambda: depends_on(*args, **kwargs), lambda: stage(*args, **kwargs))
+        return remembered(
+            name or stage.__name__, lambda: depends_on(*args, **kwargs), lambda: stage(*args, **kwargs)
+        )
 
     return call
 
@@ -54,6 +56,10 @@ def of_fit(model: Model, inputs: Inputs, known: Mapping[str, OwnFit]) -> Any:
         model.risks,
         model.file.includes_parameter_risk,
     )
+
+
+def of_shown(model: Model, inputs: Inputs) -> Any:
+    return "shown", model.file.data, inputs.lines, inputs.claims
 
 
 def of_measure(inputs: Inputs, fitted: Fitted) -> Any:
@@ -96,8 +102,11 @@ def analysis(stage: Callable[[Baseline], Findings], section: str) -> Callable[[B
 
 
 def _of_analysis(baseline: Baseline) -> Any:
+    return of_whole_model(baseline.model, baseline.prepared.inputs), baseline.prepared.fitted.is_predictive
+
+
+def of_whole_model(model: Model, inputs: Inputs) -> Any:
     """A stress can name any file, so every text in the model that is a file's name counts as one."""
-    model = baseline.model
     if (section := model.file.sensitivity) and _OTHER_CLAIMS.search(str(section.stresses)):
         raise UnencodableError("What a pattern, a URL or a query gives is not known until it is read.")
     files = {text: digest for text in _texts(model.document) if (digest := file_digest(model.folder / text))}
@@ -106,9 +115,8 @@ def _of_analysis(baseline: Baseline) -> Any:
         model.left_out,
         model.replaced,
         model.risks,
-        dict(baseline.prepared.inputs.digests),
+        dict(inputs.digests),
         files,
-        baseline.prepared.fitted.is_predictive,
     )
 
 

@@ -17,6 +17,7 @@ from lossweave._findings import Findings
 from lossweave._gates.conditions import gate_warnings, gates_of
 from lossweave._gates.earlier import Earlier
 from lossweave._locations import redacted
+from lossweave._model.load import Model
 from lossweave._progress import announce
 from lossweave._stages.baseline import Baseline
 from lossweave._stages.prepared import Prepared
@@ -28,8 +29,8 @@ from lossweave._store.writer import write_run, write_whole
 _HEADING = "# The model as it was run, with every fitted parameter filled in. It needs only this folder.\n\n"
 
 
-def store(folder: Path, baseline: Baseline, findings: Findings, earlier: Earlier | None) -> None:
-    """`earlier` is the run that the gates compare with."""
+def store(folder: Path, baseline: Baseline, findings: Findings, earlier: Earlier | None) -> dict[str, Any]:
+    """`earlier` is the run that the gates compare with. Gives the facts that do not depend on it."""
     announce("Storing")
     prepared = baseline.prepared
     tables: dict[str, Any] = {name: [from_rows(name, rows)] for name, rows in findings.tables.items()}
@@ -42,14 +43,21 @@ def store(folder: Path, baseline: Baseline, findings: Findings, earlier: Earlier
     if sets := scenarios_in(document, folder):
         tables[SCENARIOS] = (pa.table(own).cast(SCHEMAS[SCENARIOS]) for own in scenario_columns(sets))
     facts = _facts(prepared, baseline.results) | {
-        "warnings": with_amounts(findings, baseline) + gate_warnings(prepared.model, earlier),
+        "warnings": with_amounts(findings, baseline),
         "notes": list(findings.notes),
-        "gates": [gate._asdict() for gate in gates_of(prepared.model, findings, earlier)],
-        "reused": _reused(),
     }
     for row in (row for row in findings.tables.get("programmes", ()) if row["best"]):
         write_whole(folder / BEST_PROGRAMME, row["treaties"] or "treaties = []\n")
-    write_run(folder, tables, _HEADING + tomli_w.dumps(document), facts)
+    now = gated(facts, prepared.model, findings, earlier) | {"reused": _reused()}
+    write_run(folder, tables, _HEADING + tomli_w.dumps(document), now)
+    return facts
+
+
+def gated(facts: dict[str, Any], model: Model, findings: Findings, earlier: Earlier | None) -> dict[str, Any]:
+    return facts | {
+        "warnings": facts["warnings"] + gate_warnings(model, earlier),
+        "gates": [gate._asdict() for gate in gates_of(model, findings, earlier)],
+    }
 
 
 def distribution_parts(baseline: Baseline) -> list[Any]:
