@@ -80,7 +80,9 @@ def using_cache(wanted: "bool | Cache | None") -> Iterator[None]:
             cache.entries.trim()
 
 
-def remembered(stage: str, depends_on: Callable[[], Any], compute: Callable[[], Value]) -> Value:
+def remembered(
+    stage: str, depends_on: Callable[[], Any], compute: Callable[[], Value], is_listed: bool = True
+) -> Value:
     """`depends_on` must give everything that can change what `compute` gives."""
     cache = current_cache()
     try:
@@ -90,7 +92,8 @@ def remembered(stage: str, depends_on: Callable[[], Any], compute: Callable[[], 
     if cache is None or key is None:
         return compute()
     value: Value = cache.entries.get(key)
-    cache.stages.setdefault(stage, value is not MISSING)
+    if is_listed:  # In the manifest's `reused`.
+        cache.stages.setdefault(stage, value is not MISSING)
     if value is MISSING:
         value = compute()
         with suppress(UnencodableError):

@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from lossweave._assembly.alternatives import check_variations
 from lossweave._assembly.inputs import Inputs
 from lossweave._blas import one_blas_thread
+from lossweave._cache import remembered
 from lossweave._delivery import Delivered
 from lossweave._diagnostics.magnitudes import blaming_extremes, check_factors, check_widths
 from lossweave._evaluation.evaluate import planned
@@ -119,7 +120,8 @@ class Preparation:
 
     @cached_property
     def shown(self) -> Mapping[str, Shown]:
-        return reuse.reusing(shown_by_lines, reuse.of_shown, "fit")(self.model, self.inputs)
+        compute = partial(shown_by_lines, self.model, self.inputs)
+        return remembered("shown", partial(reuse.of_shown, self.model, self.inputs), compute, is_listed=False)
 
     @cached_property
     def fitted(self) -> Fitted:

@@ -29,12 +29,10 @@ _ANALYSES = ("optimisation", "sensitivity", "uncertainty", "ruin", "projection",
 _OTHER_CLAIMS = re.compile(r"\b(path|query|connection)\b")
 
 
-def reusing(stage: Callable[P, R], depends_on: Callable[P, Any], name: str = "") -> Callable[P, R]:
+def reusing(stage: Callable[P, R], depends_on: Callable[P, Any]) -> Callable[P, R]:
     @functools.wraps(stage)
     def call(*args: P.args, **kwargs: P.kwargs) -> R:
-        return remembered(
-            name or stage.__name__, lambda: depends_on(*args, **kwargs), lambda: stage(*args, **kwargs)
-        )
+        return remembered(stage.__name__, lambda: depends_on(*args, **kwargs), lambda: stage(*args, **kwargs))
 
     return call
 
@@ -59,7 +57,7 @@ def of_fit(model: Model, inputs: Inputs, known: Mapping[str, OwnFit]) -> Any:
 
 
 def of_shown(model: Model, inputs: Inputs) -> Any:
-    return "shown", model.file.data, inputs.lines, inputs.claims
+    return model.file.data, inputs.lines, inputs.claims
 
 
 def of_measure(inputs: Inputs, fitted: Fitted) -> Any:
