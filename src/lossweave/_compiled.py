@@ -51,7 +51,7 @@ def _loading_lightly(dispatcher: Any) -> Any:
     Compiling sets the compiler up again. This rests on internals, and a Numba without them loads as it would.
     """
     with suppress(ImportError, AttributeError):
-        from numba.core.runtime import rtsys
+        from numba.core.runtime.nrt import rtsys
 
         cache, start_runtime = dispatcher._cache, rtsys.initialize
         load, guard = cache._load_overload, cache._guard_against_spurious_io_errors
