@@ -56,6 +56,10 @@ def of_fit(model: Model, inputs: Inputs, known: Mapping[str, OwnFit]) -> Any:
     )
 
 
+def of_shown(model: Model, inputs: Inputs) -> Any:
+    return model.file.data, inputs.lines, inputs.claims
+
+
 def of_measure(inputs: Inputs, fitted: Fitted) -> Any:
     period_totals = inputs.claims and inputs.claims.period_totals
     return _groups(inputs), period_totals, replace(fitted.central, own={}), inputs.sheet.reserves
@@ -96,8 +100,11 @@ def analysis(stage: Callable[[Baseline], Findings], section: str) -> Callable[[B
 
 
 def _of_analysis(baseline: Baseline) -> Any:
+    return of_whole_model(baseline.model, baseline.prepared.inputs), baseline.prepared.fitted.is_predictive
+
+
+def of_whole_model(model: Model, inputs: Inputs) -> Any:
     """A stress can name any file, so every text in the model that is a file's name counts as one."""
-    model = baseline.model
     if (section := model.file.sensitivity) and _OTHER_CLAIMS.search(str(section.stresses)):
         raise UnencodableError("What a pattern, a URL or a query gives is not known until it is read.")
     files = {text: digest for text in _texts(model.document) if (digest := file_digest(model.folder / text))}
@@ -106,9 +113,8 @@ def _of_analysis(baseline: Baseline) -> Any:
         model.left_out,
         model.replaced,
         model.risks,
-        dict(baseline.prepared.inputs.digests),
+        dict(inputs.digests),
         files,
-        baseline.prepared.fitted.is_predictive,
     )
 
 
