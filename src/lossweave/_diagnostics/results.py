@@ -148,7 +148,7 @@ def _sifting(results: Results, levels: Sequence[float]) -> Iterator[Check]:
     var = book.var(level := min(levels)).value
     weighted, beyond = book.exceedance(var), int(np.count_nonzero(book.totals > var))
     low, high = Figure.within(weighted.value, 2 * weighted.error).clipped(1.0)[1:]
-    p = min(stats.binom.sf(beyond - 1, book.size, high), stats.binom.cdf(beyond, book.size, low))
+    p = min(special.bdtrc(beyond - 1, book.size, high), special.bdtr(beyond, book.size, low))
     detail = (
         f"{beyond / book.size:.3%} of the first years exceed VaR at {level:g}, and {weighted.value:.3%} of "
         "the weighted ones."

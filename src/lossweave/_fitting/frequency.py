@@ -9,11 +9,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from lossweave._arrays import Floats, floats
 from lossweave._fitting.fit import Fit, Selection
 from lossweave._fitting.optimum import maximize
+from lossweave._scipy import stats
 from lossweave.distributions import COUNTS, Count
 from lossweave.distributions.counts.binomial import Binomial
 from lossweave.distributions.counts.overdispersed import Overdispersed
