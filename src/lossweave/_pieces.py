@@ -15,7 +15,8 @@ from lossweave._arrays import Floats, Ints, floats
 Function = Callable[[Floats], Floats]
 
 _NODES = (1 - np.cos(np.pi * (np.arange(4) + 0.5) / 4)) / 2
-_CHECKS = np.array([1e-3, 0.5, 1 - 1e-3])
+_CHECKS = np.array([[1e-3], [0.5], [1 - 1e-3]])
+_POINTS = np.vstack([_NODES[:, None], _CHECKS])
 _FROM_VALUES = np.linalg.inv(np.vander(_NODES, increasing=True))
 _MOST_HALVINGS = 30
 _SLOTS_A_PIECE = 6
@@ -47,9 +48,14 @@ class Pieces(NamedTuple):
 
     @classmethod
     def of(cls, first: Side, second: Side, tolerance: float) -> "Pieces":
-        tables = [np.vstack([_rows(side, tolerance), _END]) for side in (first, second)]
-        cells = np.concatenate([_whole_cells(rows) for rows in tables])
-        return cls(cells.ravel(), _guide(tables), np.concatenate(tables))
+        tables = [_rows(side, tolerance) for side in (first, second)]
+        in_cells = [_pieces_in_cells(rows) for rows in tables]
+        firsts, numbers = (np.concatenate(own) for own in zip(*in_cells, strict=True))
+        firsts[_kernels.CELLS :] += len(tables[0])
+        rows = np.concatenate(tables)
+        cells = rows.take(firsts, axis=0)
+        cells[(numbers > 1) | (cells[:, 0] != _CELL_STARTS)] = np.nan
+        return cls(cells[:, 1:].ravel(), _guide(tables, firsts, numbers), rows)
 
     def at(self, tails: Floats) -> Floats:
         if np.isnan(tails.min(initial=0.0)):  # The compiled loop would read outside its table.
@@ -62,59 +68,63 @@ def _edges(bits: int) -> Floats:
     return np.append(np.outer(octaves, 1 + np.arange(2**bits) / 2**bits), 0.5)
 
 
+_CELL_EDGES = _edges(_kernels.LEADING_BITS)
+_CELL_STARTS = np.tile(_CELL_EDGES[:-1], 2)
+_FIRST_EDGES = np.union1d(_edges(1), _CELL_EDGES[_CELL_EDGES >= _RARE])
+
+
 def _pieces_in_cells(rows: Floats) -> tuple[Ints, Ints]:
     """Each cell's first piece, and how many it has."""
-    edges = _edges(_kernels.LEADING_BITS)
-    first = np.searchsorted(rows[:, 0], edges[:-1], side="right") - 1
-    return first, np.searchsorted(rows[:, 0], edges[1:]) - first
+    starts = np.ascontiguousarray(rows[:, 0])
+    before = np.searchsorted(starts, _CELL_EDGES)
+    first = before[:-1] - (starts[before[:-1]] > _CELL_EDGES[:-1])
+    return first, before[1:] - first
 
 
-def _whole_cells(rows: Floats) -> Floats:
-    first, number = _pieces_in_cells(rows)
-    is_one_piece = (number == 1) & (rows[first, 0] == _edges(_kernels.LEADING_BITS)[:-1])
-    return np.where(is_one_piece[:, None], rows[first, 1:], np.nan)
-
-
-def _guide(tables: list[Floats]) -> _kernels.Guide:
-    edges, bits, firsts = _edges(_kernels.LEADING_BITS), [], []
-    for before, rows in zip((0, len(tables[0])), tables, strict=True):
-        number = _pieces_in_cells(rows)[1]
-        bits.append(np.ceil(np.log2(np.where(number > 1, _SLOTS_A_PIECE * number, 1))).astype(np.int64))
-        slots = 2 ** bits[-1]
-        cell = np.repeat(np.arange(slots.size), slots)
-        share = (np.arange(cell.size) - (np.cumsum(slots) - slots)[cell]) / slots[cell]
-        starts = edges[cell] + share * np.diff(edges)[cell]
-        firsts.append(before + np.searchsorted(rows[:, 0], starts, side="right") - 1)
-    slots = 2 ** np.concatenate(bits)
-    heads = [2 * slots.size + np.cumsum(slots) - slots, _kernels.TRAILING_BITS - np.concatenate(bits)]
-    return np.concatenate([np.column_stack(heads).ravel(), *firsts]).astype(np.int32)
+def _guide(tables: list[Floats], firsts: Ints, numbers: Ints) -> _kernels.Guide:
+    """A cell within one piece has one slot."""
+    bits, cut = np.zeros(numbers.size, np.int64), np.flatnonzero(numbers > 1)
+    bits[cut] = np.ceil(np.log2(_SLOTS_A_PIECE * numbers[cut]))
+    slots = 1 << bits
+    places, pieces = np.cumsum(slots) - slots, np.repeat(firsts, slots)
+    for side, (before, rows) in enumerate(zip((0, len(tables[0])), tables, strict=True)):
+        own = cut[cut // _kernels.CELLS == side]
+        cell, slot = np.repeat(own, slots[own]), np.arange(slots[own].sum())
+        slot -= np.repeat(np.cumsum(slots[own]) - slots[own], slots[own])
+        start, end = (_CELL_EDGES[cell - side * _kernels.CELLS + step] for step in (0, 1))
+        starts = start + slot / slots[cell] * (end - start)
+        pieces[places[cell] + slot] = before + np.searchsorted(rows[:, 0], starts, side="right") - 1
+    heads = np.column_stack([2 * slots.size + places, _kernels.TRAILING_BITS - bits])
+    return np.concatenate([heads.ravel(), pieces], dtype=np.int32)
 
 
 def _rows(side: Side, tolerance: float) -> Floats:
-    fine, breaks = _edges(_kernels.LEADING_BITS), side.breaks
-    edges = np.unique(
-        np.concatenate([_edges(1), fine[fine >= _RARE], breaks[(breaks > fine[0]) & (breaks < 0.5)]])
-    )
-    left, width, done = edges[:-1], np.diff(edges), []
+    """With `_END`. Until then pieces run along the last axis, where NumPy is quick."""
+    breaks = side.breaks
+    edges = np.union1d(_FIRST_EDGES, breaks[(breaks > _CELL_EDGES[0]) & (breaks < 0.5)])
+    left, width, done = edges[:-1], np.diff(edges), [_END[:, None]]
     for halvings in range(_MOST_HALVINGS + 1):
-        points = left[:, None] + width[:, None] * np.append(_NODES, _CHECKS)
+        points = left + width * _POINTS
         with np.errstate(over="ignore"):
             values = np.minimum(side.function(points.ravel()), _LARGEST).reshape(points.shape)
         # From differences, so that a constant piece is exactly constant.
-        coefficients = ((values[:, None, :4] - values[:, None, :1]) * _FROM_VALUES).sum(axis=2)
-        coefficients[:, 0] += values[:, 0]
-        errors = np.abs(np.polynomial.polynomial.polyval(_CHECKS, coefficients.T) - values[:, 4:]).max(axis=1)
+        coefficients = ((values[1:4] - values[0]) * _FROM_VALUES[:, 1:, None]).sum(axis=1)
+        coefficients[0] += values[0]
+        a, b, c, d = coefficients
+        errors = np.abs(a + (b + (c + d * _CHECKS) * _CHECKS) * _CHECKS - values[4:]).max(axis=0)
         allowed = (
-            tolerance * np.where(left < _RARE, side.slack, 1) * np.maximum(values.min(axis=1), side.floor)
+            tolerance * np.where(left < _RARE, side.slack, 1) * np.maximum(values.min(axis=0), side.floor)
         )
-        good = errors <= allowed
+        kept = errors <= allowed
         # What is left holds a jump that was not announced, and is far too narrow to matter.
-        hopeless = ~good & ((width < 1e-9 * left) | (halvings == _MOST_HALVINGS))
-        coefficients[hopeless] = np.outer(values[hopeless, 0], [1, 0, 0, 0])
-        kept = good | hopeless
-        done.append(np.column_stack([left, coefficients / width[:, None] ** np.arange(4)])[kept])
+        if (hopeless := ~kept & ((width < 1e-9 * left) | (halvings == _MOST_HALVINGS))).any():
+            coefficients[:, hopeless] = np.outer([1, 0, 0, 0], values[0, hopeless])
+            kept |= hopeless
+        square = width * width
+        done.append(np.array([left, a, b / width, c / square, d / (square * width)])[:, kept])
         if kept.all():
             break
-        left, width = np.append(left[~kept], left[~kept] + width[~kept] / 2), np.tile(width[~kept] / 2, 2)
-    rows = np.concatenate(done)
-    return floats(rows[np.argsort(rows[:, 0])])
+        left, width = left[~kept], width[~kept] / 2
+        left, width = np.concatenate([left, left + width]), np.concatenate([width, width])
+    rows = np.concatenate(done, axis=1).T
+    return floats(rows.take(np.argsort(rows[:, 0]), axis=0))
