@@ -74,14 +74,21 @@ class Programme:
 
     def with_sums(self, lines: int) -> "Programme":
         """For a list with sums of small claims, which no layer reaches; see `ClaimList.peaks`."""
-        return Programme(
-            [
-                own
-                if own.terms.is_excess_of_loss
-                else replace(own, lines=(*own.lines, *(row + lines for row in own.lines)))
-                for own in self.treaties
-            ]
-        )
+        if lines not in self._with_sums:
+            self._with_sums[lines] = Programme(
+                [
+                    own
+                    if own.terms.is_excess_of_loss
+                    else replace(own, lines=(*own.lines, *(row + lines for row in own.lines)))
+                    for own in self.treaties
+                ]
+            )
+        return self._with_sums[lines]
+
+    @cached_property
+    def _with_sums(self) -> dict[int, "Programme"]:
+        """Every slice of years asks again."""
+        return {}
 
     def priced(
         self, expected_recoveries: Iterable[float], expected_reinstated: Iterable[float]
@@ -125,7 +132,8 @@ class Programme:
         for group in self.groups:
             losses, taken = (net.copy(), np.zeros(net.size)) if len(group) > 1 else (net, ceded)
             for treaty, row in zip(group, rows, strict=False):
-                terms, covers = treaty.terms, np.isin(np.arange(treaty.lines[-1] + 2), treaty.lines)
+                terms, covers = treaty.terms, np.zeros(treaty.lines[-1] + 2, np.bool_)
+                covers[list(treaty.lines)] = True
                 subject = (starts, line, losses, covers, not terms.is_excess_of_loss)
                 charged = (costs, multiples[row]) if row in multiples else (costs[:0], costs[:0])
                 prices = (floats(terms.paid_bands).reshape(-1, 3), premiums[row], *charged)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -54,10 +55,11 @@ def _shifted(own: Floats, rough: Floats, fine: Floats) -> Floats:
 def outcomes(position: Position, effort: Effort) -> dict[str, Outcome]:
     """On the effort's bases."""
     results, levels = evaluate(position, effort, Workers()), floats(effort.levels)
+    years = _FewYears(results)
     return {
         basis: _of_total(book.total, levels)
         if (book := results.computed.get((basis, TOTAL)))
-        else _of_years(results, basis, levels)
+        else years.outcome(basis, levels)
         for basis in effort.bases or position.retained_bases
     }
 
@@ -69,35 +71,45 @@ def _of_total(total: Total, levels: Floats) -> Outcome:
     return Outcome(mean, var, floats(excess), law.isf(1 - CURVE))
 
 
-def _of_years(results: Results, basis: str, levels: Floats) -> Outcome:
-    """So few years miss the largest claims, whose part in the mean and in TVaR is therefore computed."""
-    portfolio, simulated, rows = results.portfolio, results.simulated, results.portfolio.parts[TOTAL]
-    ordered = np.sort(simulated.losses(basis, rows))
+@dataclass(frozen=True, eq=False)
+class _FewYears:
+    """They miss the largest claims, whose part in the mean and in TVaR is therefore computed."""
 
-    def quantiles(at: Floats) -> Floats:
-        return floats(ordered[np.maximum(np.ceil(at * ordered.size - 1e-9).astype(np.int64) - 1, 0)])
+    results: Results
 
-    shares = np.ones(len(rows)) if basis == "gross" else _kept_of_huge_claims(results.position)
-    factor = portfolio.multiplier.law.moment(1) if portfolio.multiplier else 1.0
-    var, far = quantiles(levels), quantiles(1 - (1 - levels) / 4)
-    within = floats([(ordered.clip(low, high) - low).mean() for low, high in zip(var, far, strict=True)])
-    usual = float(np.median(ordered))
-    rest, mean, beyond = simulated.losses(basis, rows), 0.0, np.zeros(levels.size)
-    for row, (leaf, share) in enumerate(zip(portfolio.leaves, shares.tolist(), strict=True)):
-        known, scale = math.inf if leaf.tail_index <= 1 else leaf.mean, share * factor
-        if share == 0 or math.isnan(known):
-            continue
-        rest, mean = rest - share * simulated.losses("gross", [row]), mean + scale * known
-        if isinstance(leaf, CompoundRisk):  # A year that far out is a usual one with one very large claim.
-            beyond += scale * leaf.expected_claims * leaf.payment.stop_loss((far - usual).clip(0) / scale)
-    mean = max(mean + float(rest.mean()), portfolio.least_loss(TOTAL))
-    excess = (within + beyond) / (1 - levels) if math.isfinite(mean) else np.full(levels.size, np.inf)
-    return Outcome(mean, var, floats(excess), quantiles(CURVE))
+    def outcome(self, basis: str, levels: Floats) -> Outcome:
+        portfolio, simulated = self.results.portfolio, self.results.simulated
+        rest = simulated.losses(basis, portfolio.parts[TOTAL])
+        ordered = np.sort(rest)
 
+        def quantiles(at: Floats) -> Floats:
+            return floats(ordered[np.maximum(np.ceil(at * ordered.size - 1e-9).astype(np.int64) - 1, 0)])
 
-def _kept_of_huge_claims(position: Position) -> Floats:
-    """For each leaf, the share of its far tail that the treaties leave. Its limit may leave no such tail."""
-    assert position.programme is not None
-    limits = floats([leaf.largest_claim for leaf in position.portfolio.leaves])
-    shares = 1 - position.programme.shares_of_largest(limits).sum(axis=0)
-    return floats(np.where(shares > 1e-9, shares, 0.0))
+        shares = np.ones(len(portfolio.leaves)) if basis == "gross" else self._kept_of_huge_claims
+        factor = portfolio.multiplier.law.moment(1) if portfolio.multiplier else 1.0
+        var, far = quantiles(levels), quantiles(1 - (1 - levels) / 4)
+        within = floats([(ordered.clip(low, high) - low).mean() for low, high in zip(var, far, strict=True)])
+        usual, mean, beyond = float(np.median(ordered)), 0.0, np.zeros(levels.size)
+        for row, (leaf, share) in enumerate(zip(portfolio.leaves, shares.tolist(), strict=True)):
+            known, scale = self._means[row], share * factor
+            if share == 0 or math.isnan(known):
+                continue
+            rest, mean = rest - share * simulated.losses("gross", [row]), mean + scale * known
+            if isinstance(leaf, CompoundRisk):  # A year that far out is a usual one with one huge claim.
+                beyond += scale * leaf.expected_claims * leaf.payment.stop_loss((far - usual).clip(0) / scale)
+        mean = max(mean + float(rest.mean()), portfolio.least_loss(TOTAL))
+        excess = (within + beyond) / (1 - levels) if math.isfinite(mean) else np.full(levels.size, np.inf)
+        return Outcome(mean, var, floats(excess), quantiles(CURVE))
+
+    @cached_property
+    def _means(self) -> list[float]:
+        return [math.inf if leaf.tail_index <= 1 else leaf.mean for leaf in self.results.portfolio.leaves]
+
+    @cached_property
+    def _kept_of_huge_claims(self) -> Floats:
+        """For each leaf, the share of its far tail that the treaties leave. Its limit may leave it none."""
+        programme = self.results.position.programme
+        assert programme is not None
+        limits = floats([leaf.largest_claim for leaf in self.results.portfolio.leaves])
+        shares = 1 - programme.shares_of_largest(limits).sum(axis=0)
+        return floats(np.where(shares > 1e-9, shares, 0.0))
