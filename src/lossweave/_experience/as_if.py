@@ -51,10 +51,9 @@ def as_if_years(leaves: Sequence[Leaf], fits: Mapping[str, LineFit], rows: Seque
     counts, parts = np.zeros((len(leaves), years.size * copies), np.int64), list[_Entries]()
     for row, past in sorted(lines.items()):
         own = past.copied(years, copies, labels)
-        counts[row], order = (
-            np.bincount(own.year, minlength=counts.shape[1]),
-            np.lexsort((own.time, own.year)),
-        )
+        counts[row] = np.bincount(own.year, minlength=counts.shape[1])
+        # Short integers sort in one pass. The list puts each year's claims in the order of time.
+        order = np.argsort(own.year.astype(np.min_scalar_type(counts.shape[1])), kind="stable")
         parts.append(_Entries._make(column[order] for column in own))
     _, time, label, amount = (np.concatenate(column) for column in zip(*parts, strict=True))
     weights = np.repeat(shares[:, years].mean(axis=0), copies)
