@@ -75,7 +75,7 @@ class CompoundRisk(Leaf):
 
     @property
     def mean(self) -> float:
-        return self.expected_claims * self.payment.moments().mean
+        return self.expected_claims * self.payment.moment(1)
 
     @property
     def tail_index(self) -> float:
