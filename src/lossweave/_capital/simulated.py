@@ -119,11 +119,15 @@ class SimulatedBook:
 
     def distorted(self, distortion: Distortion) -> Figure:
         def error_of(losses: Floats, values: Floats) -> float:
-            return self.half_width(
-                floats(np.interp(self.totals if self.by_blocks else self.ordered, losses, values))
-            )
+            # In order, which saves a search for each year.
+            in_order = floats(np.interp(self.ordered, losses, values))
+            return self.half_width(in_order, self._years_in_order if self.by_blocks else None)
 
         return distorted_sample(distortion, self.ordered, self.tail_index, error_of)
+
+    @cached_property
+    def _years_in_order(self) -> Ints:
+        return np.argsort(self.totals)
 
     def curve(self, levels: Sequence[float]) -> tuple[Floats, Floats]:
         ordered = self.ordered
