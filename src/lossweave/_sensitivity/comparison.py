@@ -1,14 +1,14 @@
 """The scenarios' figures: over how many years they are simulated, and what sharpens them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
-from lossweave._capital import SimulatedBook
+from lossweave._capital import Figure, SimulatedBook
 from lossweave._capital.computed import ComputedBook
-from lossweave._evaluation import NET_COST, Effort, Evaluated, Position, evaluate, needs_simulation
+from lossweave._evaluation import NET_COST, Effort, Evaluated, Position, Results, evaluate, needs_simulation
 from lossweave._evaluation.paired import Result, Statistic, coherent, compared, sampled, statistics
 from lossweave._evaluation.simulation import FEWEST_REPLICATES, most_years
 from lossweave._progress import announce
@@ -20,6 +20,8 @@ from lossweave.errors import InputError
 
 Books = dict[str, SimulatedBook]
 """The whole portfolio in the same years, by basis."""
+Costing = Callable[[Results], Figure | None]
+"""What a position's treaties cost."""
 
 _USUAL_YEARS, _ROUND_YEARS = 1_000_000, 2048
 _WITH_CLAIMS, _WITHOUT_CLAIMS = 500_000_000, 150_000_000
@@ -44,25 +46,34 @@ class _Trial(NamedTuple):
 class Comparison:
     run: Evaluated
     scenarios: Sequence[Scenario]
-    years: int | None = None
+    years: int | None
     """For each simulated scenario; by default as many as a budget allows."""
+    costing: Costing
 
-    def figures(self) -> list[Figures]:
-        """For each scenario."""
+    def figures(self) -> tuple[list[Figures], dict[Position, Figure | None]]:
+        """For each scenario; and the cost of the treaties of each stress that simulates them."""
         base, trials = self.run.position, self._trials
         found = {position: self._computed(position) for position in self._to_simulate} | {base: self.of_base}
         twins: dict[bool, Books] = {False: {}, True: {}}
-        tasks = [(trial.drawn, self._years[trial.draws_claims]) for trial in trials]
+        stresses = {own.position for own in self.scenarios if own.kind == "stress"}
+        costed = [own for own in trials if own.position in stresses and own.drawn.programme]
+        costs: dict[Position, Figure | None] = {}
+        tasks = [
+            (own.drawn, self._years[own.draws_claims], self.costing if own in costed else None)
+            for own in trials
+        ]
         simulated = self.run.workers.map(partial(_simulated, self._effort), tasks)
-        for done, (trial, books) in enumerate(zip(trials, simulated, strict=True)):
+        for done, (trial, (books, cost)) in enumerate(zip(trials, simulated, strict=True)):
             announce("Simulating scenarios", done, len(trials))
+            if trial in costed:
+                costs[trial.position] = cost
             if trial.position is base:
                 twins[trial.draws_claims] |= books
                 continue
             known = dict(found[trial.position])
             for basis in trial.bases:
                 found[trial.position] |= self._sharpened(basis, books, twins[trial.draws_claims], known)
-        return [self._completed(scenario, found[scenario.position]) for scenario in self.scenarios]
+        return [self._completed(scenario, found[scenario.position]) for scenario in self.scenarios], costs
 
     @cached_property
     def of_base(self) -> Figures:
@@ -170,17 +181,18 @@ def _exact(book: ComputedBook, key: Statistic) -> Result:
     return Result(book.var(level) if measure == "VaR" else book.tvar(level), book.method)
 
 
-def _simulated(effort: Effort, task: tuple[Position, int]) -> Books:
-    position, years = task
+def _simulated(effort: Effort, task: tuple[Position, int, Costing | None]) -> tuple[Books, Figure | None]:
+    position, years, costing = task
     effort = replace(effort, method="simulation", years=years, bases=position.retained_bases)
     results = evaluate(position, effort, Workers())
     # The error of independent years is on the safe side, and steadier than one from a few blocks. Two
     # trials' errors must be steady, because their difference enters that of the change.
     by_blocks = effort.streams.sobol and years >= FEWEST_REPLICATES * BLOCK_YEARS
-    return {
+    books = {
         basis: replace(results.simulated.book(basis), by_blocks=by_blocks)
         for basis in position.retained_bases
     }
+    return books, costing(results) if costing else None
 
 
 def _trials_of(position: Position, bases: Sequence[str]) -> list[_Trial]:

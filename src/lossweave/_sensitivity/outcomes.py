@@ -54,14 +54,12 @@ def other_dependence(
     return [*between_lines, *copulas, *ends], warnings + [_WITHOUT_CLUSTERS] * bool(is_gross_only)
 
 
-def outcomes_of(
-    run: Evaluated, scenarios: Sequence[Scenario], years: int | None
-) -> tuple[list[Outcome], list[str]]:
-    """Of the base, which comes first, of these scenarios and of the lines' totals alone; and warnings."""
-    comparison = Comparison(run, scenarios, years)
+def outcomes_of(comparison: Comparison, of_scenarios: Sequence[Figures]) -> list[Outcome]:
+    """Of the base, which comes first, of the scenarios and of the lines' totals alone."""
+    run, scenarios = comparison.run, comparison.scenarios
     found = {
         own.name: Outcome(own.name, own.kind, own.detail, figures, own.keeps_lines)
-        for own, figures in zip(scenarios, comparison.figures(), strict=True)
+        for own, figures in zip(scenarios, of_scenarios, strict=True)
     }
     for own in _from_marginals(run) if len(run.portfolio.lines) > 1 else ():
         # Its figures are those of the lines as they are, and do not go with those of changed ones.
@@ -73,7 +71,7 @@ def outcomes_of(
         for name, own in found.items()
     ]
     base = Outcome("base", "base", "The model as it is.", comparison.of_base)
-    return sorted([base, *outcomes], key=lambda own: _KINDS.index(own.kind)), comparison.warnings
+    return sorted([base, *outcomes], key=lambda own: _KINDS.index(own.kind))
 
 
 def sensitivity_rows(outcomes: Sequence[Outcome]) -> Iterator[Row]:
