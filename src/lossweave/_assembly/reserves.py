@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from lossweave._assembly.lines import distinct
-from lossweave._cache import remembered
+from lossweave._cache import held, remembered
 from lossweave._intake.claim_triangles import triangles_of_claims
 from lossweave._intake.claims import Claims
 from lossweave._intake.labels import fold
@@ -54,7 +54,8 @@ class ReserveInput:
         own = self.triangles
         assert own is not None
         given, keys = (own.paid, own.incurred, own.premium), {**self.keys, **changes}
-        return remembered("reserve", lambda: (given, keys), lambda: forecast(*given, **keys))
+        kept = partial(remembered, "reserve", lambda: (given, keys), lambda: forecast(*given, **keys))
+        return held(lambda: (given, keys), kept)
 
     def line_among(self, lines: Mapping[str, object]) -> str | None:
         known, wanted = {fold(name): name for name in lines}, self.section.line

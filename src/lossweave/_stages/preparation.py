@@ -8,6 +8,7 @@ from typing import Any
 from lossweave._assembly.alternatives import check_variations
 from lossweave._assembly.inputs import Inputs
 from lossweave._blas import one_blas_thread
+from lossweave._cache import Held, holding
 from lossweave._delivery import Delivered
 from lossweave._diagnostics.magnitudes import blaming_extremes, check_factors, check_widths
 from lossweave._evaluation.evaluate import planned
@@ -60,6 +61,8 @@ class Preparation:
     claims: Claims | None
     lines: Mapping[str, Mapping[str, OwnFit]] = field(default_factory=dict)
     """Those that are fitted already, each with its leaves."""
+    forecasts: Held = field(default_factory=Held)
+    """Of triangles. Few stresses change them."""
 
     @classmethod
     def of(cls, model: Model, claims: object = None) -> "Preparation":
@@ -69,7 +72,8 @@ class Preparation:
     def of_model(self, model: Model, lines: Mapping[str, Mapping[str, OwnFit]]) -> "Preparation":
         """The same claims under other keys of the lines, or another dependence."""
         is_same = reading_terms(model) == reading_terms(self.model)
-        return Preparation(model, self.frame, self.claims if is_same else claims_of(model, self.frame), lines)
+        claims = self.claims if is_same else claims_of(model, self.frame)
+        return Preparation(model, self.frame, claims, lines, self.forecasts)
 
     def with_sections(self, sections: Mapping[str, Any]) -> "Preparation":
         """It keeps the stages that these do not reach."""
@@ -86,7 +90,7 @@ class Preparation:
         return other
 
     def with_fits(self, lines: Mapping[str, Mapping[str, OwnFit]]) -> "Preparation":
-        other = Preparation(self.model, self.frame, self.claims, lines)
+        other = replace(self, lines=lines)
         vars(other).update(inputs=self.inputs, others=self.others)
         return other
 
@@ -94,7 +98,8 @@ class Preparation:
         """Of a stress, which is read and fitted afresh."""
         data, own = model.file.data, self.model.file.data
         has_same_rows = data and own and (data.connection, data.query) == (own.connection, own.query)
-        return Preparation.of(model, self.frame if has_same_rows else None).prepared
+        stressed = Preparation.of(model, self.frame if has_same_rows else None)
+        return replace(stressed, forecasts=self.forecasts).prepared
 
     @property
     def _own_fits(self) -> Mapping[str, Mapping[str, OwnFit]]:
@@ -111,11 +116,13 @@ class Preparation:
     @cached_property
     def inputs(self) -> Inputs:
         check_factors(self.model)
-        return assembled(self.model, self.claims)
+        with holding(self.forecasts):
+            return assembled(self.model, self.claims)
 
     @cached_property
     def others(self) -> OtherRisks:
-        return other_risks(self.model, self.inputs)
+        with holding(self.forecasts):
+            return other_risks(self.model, self.inputs)
 
     @cached_property
     def shown(self) -> Mapping[str, Shown]:
