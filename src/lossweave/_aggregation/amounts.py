@@ -9,6 +9,7 @@ import numpy as np
 
 from lossweave import _kernels
 from lossweave._arrays import Floats, Ints, floats
+from lossweave._cache import held
 from lossweave._pieces import Pieces
 from lossweave._streams import BLOCK_YEARS, Streams, place_in_block, years_in_part
 from lossweave._workers import stop_if_abandoned
@@ -121,6 +122,11 @@ class LineAmounts:
         return drawn if self.is_plain else self.layer.payment(drawn * (self.price * index))
 
     def sums(self, streams: Streams, years: Ints, counts: Ints, levels: Floats | None) -> Floats:
+        """Scenarios that differ only in their treaties, or in the order of the years, share these."""
+        given = streams, years, counts, levels
+        return held(lambda: (self, given), lambda: self._sums(*given))
+
+    def _sums(self, streams: Streams, years: Ints, counts: Ints, levels: Floats | None) -> Floats:
         found = np.zeros((2, years.size))
         claims = float(counts.mean()) * self.claims_an_arrival
         step = years_in_part(claims, _CLAIMS_AT_ONCE * (128 if self.is_plain else 1))

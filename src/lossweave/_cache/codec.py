@@ -123,10 +123,8 @@ def _is_record(kind: Any) -> bool:
 def _fields(value: Any) -> list[str]:
     if isinstance(value, tuple):
         return list(getattr(value, "_fields"))  # noqa: B009
-    kind = type(value)
-    return [
-        name for name in vars(value) if not isinstance(getattr(kind, name, None), functools.cached_property)
-    ]
+    kind, names = type(value), list(vars(value))  # Another thread may be adding a cached property.
+    return [name for name in names if not isinstance(getattr(kind, name, None), functools.cached_property)]
 
 
 def _built(module: str, name: str, fields: dict[str, Any], given: list[str]) -> Any:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
+from lossweave._cache import Held, holding
 from lossweave._capital import Figure, SimulatedBook
 from lossweave._capital.computed import ComputedBook
 from lossweave._evaluation import NET_COST, Effort, Evaluated, Position, Results, evaluate, needs_simulation
@@ -62,7 +63,7 @@ class Comparison:
             (own.drawn, self._years[own.draws_claims], self.costing if own in costed else None)
             for own in trials
         ]
-        simulated = self.run.workers.map(partial(_simulated, self._effort), tasks)
+        simulated = self.run.workers.map(partial(_simulated, self._effort, Held()), tasks)
         for done, (trial, (books, cost)) in enumerate(zip(trials, simulated, strict=True)):
             announce("Simulating scenarios", done, len(trials))
             if trial in costed:
@@ -181,10 +182,13 @@ def _exact(book: ComputedBook, key: Statistic) -> Result:
     return Result(book.var(level) if measure == "VaR" else book.tvar(level), book.method)
 
 
-def _simulated(effort: Effort, task: tuple[Position, int, Costing | None]) -> tuple[Books, Figure | None]:
+def _simulated(
+    effort: Effort, known: Held, task: tuple[Position, int, Costing | None]
+) -> tuple[Books, Figure | None]:
     position, years, costing = task
     effort = replace(effort, method="simulation", years=years, bases=position.retained_bases)
-    results = evaluate(position, effort, Workers())
+    with holding(known):
+        results = evaluate(position, effort, Workers())
     # The error of independent years is on the safe side, and steadier than one from a few blocks. Two
     # trials' errors must be steady, because their difference enters that of the change.
     by_blocks = effort.streams.sobol and years >= FEWEST_REPLICATES * BLOCK_YEARS
