@@ -10,13 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from lossweave import _kernels
-from lossweave._arrays import Floats, Ints, floats
+from lossweave._arrays import Bools, Floats, floats
+from lossweave._compiled import compiled
 
 Function = Callable[[Floats], Floats]
 
 _NODES = (1 - np.cos(np.pi * (np.arange(4) + 0.5) / 4)) / 2
-_CHECKS = np.array([[1e-3], [0.5], [1 - 1e-3]])
-_POINTS = np.vstack([_NODES[:, None], _CHECKS])
+_POINTS = np.append(_NODES, [1e-3, 0.5, 1 - 1e-3])
+"""A piece goes through the nodes, and is checked at the others."""
 _FROM_VALUES = np.linalg.inv(np.vander(_NODES, increasing=True))
 _MOST_HALVINGS = 30
 _SLOTS_A_PIECE = 6
@@ -49,13 +50,11 @@ class Pieces(NamedTuple):
     @classmethod
     def of(cls, first: Side, second: Side, tolerance: float) -> "Pieces":
         tables = [_rows(side, tolerance) for side in (first, second)]
-        in_cells = [_pieces_in_cells(rows) for rows in tables]
-        firsts, numbers = (np.concatenate(own) for own in zip(*in_cells, strict=True))
-        firsts[_kernels.CELLS :] += len(tables[0])
-        rows = np.concatenate(tables)
-        cells = rows.take(firsts, axis=0)
-        cells[(numbers > 1) | (cells[:, 0] != _CELL_STARTS)] = np.nan
-        return cls(cells[:, 1:].ravel(), _guide(tables, firsts, numbers), rows)
+        rows, cells = np.concatenate(tables), np.full(8 * _kernels.CELLS, np.nan)
+        # Each piece that starts within a cell adds at most two to its count, and rounding doubles the slots.
+        guide = np.empty(6 * _kernels.CELLS + 4 * _SLOTS_A_PIECE * len(rows), np.int32)
+        size = _index(rows, len(tables[0]), _CELL_EDGES, _kernels.TRAILING_BITS, cells, guide)
+        return cls(cells, guide[:size].copy(), rows)
 
     def at(self, tails: Floats) -> Floats:
         if np.isnan(tails.min(initial=0.0)):  # The compiled loop would read outside its table.
@@ -69,62 +68,87 @@ def _edges(bits: int) -> Floats:
 
 
 _CELL_EDGES = _edges(_kernels.LEADING_BITS)
-_CELL_STARTS = np.tile(_CELL_EDGES[:-1], 2)
 _FIRST_EDGES = np.union1d(_edges(1), _CELL_EDGES[_CELL_EDGES >= _RARE])
 
 
-def _pieces_in_cells(rows: Floats) -> tuple[Ints, Ints]:
-    """Each cell's first piece, and how many it has."""
-    starts = np.ascontiguousarray(rows[:, 0])
-    before = np.searchsorted(starts, _CELL_EDGES)
-    first = before[:-1] - (starts[before[:-1]] > _CELL_EDGES[:-1])
-    return first, before[1:] - first
-
-
-def _guide(tables: list[Floats], firsts: Ints, numbers: Ints) -> _kernels.Guide:
-    """A cell within one piece has one slot."""
-    bits, cut = np.zeros(numbers.size, np.int64), np.flatnonzero(numbers > 1)
-    bits[cut] = np.ceil(np.log2(_SLOTS_A_PIECE * numbers[cut]))
-    slots = 1 << bits
-    places, pieces = np.cumsum(slots) - slots, np.repeat(firsts, slots)
-    for side, (before, rows) in enumerate(zip((0, len(tables[0])), tables, strict=True)):
-        own = cut[cut // _kernels.CELLS == side]
-        cell, slot = np.repeat(own, slots[own]), np.arange(slots[own].sum())
-        slot -= np.repeat(np.cumsum(slots[own]) - slots[own], slots[own])
-        start, end = (_CELL_EDGES[cell - side * _kernels.CELLS + step] for step in (0, 1))
-        starts = start + slot / slots[cell] * (end - start)
-        pieces[places[cell] + slot] = before + np.searchsorted(rows[:, 0], starts, side="right") - 1
-    heads = np.column_stack([2 * slots.size + places, _kernels.TRAILING_BITS - bits])
-    return np.concatenate([heads.ravel(), pieces], dtype=np.int32)
-
-
 def _rows(side: Side, tolerance: float) -> Floats:
-    """With `_END`. Until then pieces run along the last axis, where NumPy is quick."""
+    """With `_END`."""
     breaks = side.breaks
     edges = np.union1d(_FIRST_EDGES, breaks[(breaks > _CELL_EDGES[0]) & (breaks < 0.5)])
-    left, width, done = edges[:-1], np.diff(edges), [_END[:, None]]
+    left, width, done = edges[:-1], np.diff(edges), [_END[None]]
+    terms = float(tolerance), float(side.slack), float(side.floor)
     for halvings in range(_MOST_HALVINGS + 1):
-        points = left + width * _POINTS
+        points = left + width * _POINTS[:, None]
         with np.errstate(over="ignore"):
             values = np.minimum(side.function(points.ravel()), _LARGEST).reshape(points.shape)
-        # From differences, so that a constant piece is exactly constant.
-        coefficients = ((values[1:4] - values[0]) * _FROM_VALUES[:, 1:, None]).sum(axis=1)
-        coefficients[0] += values[0]
-        a, b, c, d = coefficients
-        errors = np.abs(a + (b + (c + d * _CHECKS) * _CHECKS) * _CHECKS - values[4:]).max(axis=0)
-        allowed = (
-            tolerance * np.where(left < _RARE, side.slack, 1) * np.maximum(values.min(axis=0), side.floor)
-        )
-        kept = errors <= allowed
-        # What is left holds a jump that was not announced, and is far too narrow to matter.
-        if (hopeless := ~kept & ((width < 1e-9 * left) | (halvings == _MOST_HALVINGS))).any():
-            coefficients[:, hopeless] = np.outer([1, 0, 0, 0], values[0, hopeless])
-            kept |= hopeless
-        square = width * width
-        done.append(np.array([left, a, b / width, c / square, d / (square * width)])[:, kept])
-        if kept.all():
+        rows, kept = np.empty((left.size, 5)), np.empty(left.size, np.bool_)
+        _fit(left, width, values, terms, halvings == _MOST_HALVINGS, rows, kept)
+        done.append(rows.compress(kept, axis=0))
+        if len(done[-1]) == left.size:
             break
         left, width = left[~kept], width[~kept] / 2
         left, width = np.concatenate([left, left + width]), np.concatenate([width, width])
-    rows = np.concatenate(done, axis=1).T
+    rows = np.concatenate(done)
     return floats(rows.take(np.argsort(rows[:, 0]), axis=0))
+
+
+@compiled
+def _fit(
+    left: Floats,
+    width: Floats,
+    values: Floats,
+    terms: tuple[float, float, float],
+    is_last: bool,
+    rows: Floats,
+    kept: Bools,
+) -> None:
+    """Fills in each piece's row, and whether it will do. `values` has a row for each of `_POINTS`."""
+    tolerance, slack, floor = terms
+    for k in range(left.size):
+        own, row, least, scale = values[:, k], rows[k], np.inf, 1.0
+        row[0], row[1] = left[k], own[0]
+        for power in range(4):
+            rise = 0.0
+            for node in range(1, 4):  # From differences, so that a constant piece is exactly constant.
+                rise += (own[node] - own[0]) * _FROM_VALUES[power, node]
+            row[1 + power] = rise if power else rise + own[0]
+        for value in own:
+            least = min(least, value)
+        allowed = tolerance * (slack if left[k] < _RARE else 1.0) * max(least, floor)
+        kept[k] = True
+        for check in range(4, _POINTS.size):
+            x = _POINTS[check]
+            kept[k] &= abs(row[1] + (row[2] + (row[3] + row[4] * x) * x) * x - own[check]) <= allowed
+        # What is left holds a jump that was not announced, and is far too narrow to matter.
+        if not kept[k] and (is_last or width[k] < 1e-9 * left[k]):
+            kept[k], row[1], row[2], row[3], row[4] = True, own[0], 0.0, 0.0, 0.0
+        for power in range(1, 4):
+            scale *= width[k]
+            row[1 + power] /= scale
+
+
+@compiled
+def _index(rows: Floats, second: int, edges: Floats, bits: int, cells: Floats, guide: _kernels.Guide) -> int:
+    """Fills in `cells` and `guide`, and gives the latter's size. The second side starts at row `second`."""
+    count = edges.size - 1
+    size, piece = 4 * count, 0
+    for cell in range(2 * count):
+        start, end = edges[cell % count], edges[cell % count + 1]
+        piece = second if cell == count else piece
+        while rows[piece + 1, 0] <= start:
+            piece += 1
+        number, slots, spanned = 1, 1, bits
+        while rows[piece + number, 0] < end:
+            number += 1
+        while number > 1 and slots < _SLOTS_A_PIECE * number:
+            slots, spanned = 2 * slots, spanned - 1
+        if number == 1 and rows[piece, 0] == start:
+            for power in range(4):
+                cells[4 * cell + power] = rows[piece, 1 + power]
+        guide[2 * cell], guide[2 * cell + 1] = size, spanned
+        for slot in range(slots):
+            while rows[piece + 1, 0] <= start + slot / slots * (end - start):
+                piece += 1
+            guide[size + slot] = piece
+        size += slots
+    return size
