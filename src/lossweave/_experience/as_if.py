@@ -86,20 +86,18 @@ class _Past:
         events, period = self.events[kept], period[kept]
         # The claims of one event are repeated together, in whichever lines they are.
         shared = np.random.default_rng(0).random(labels)[events]
-        offsets = (
-            np.where(events < 0, self._rng.random(kept.size), shared)[:, None] + np.arange(copies) / copies
-        ) % 1
+        firsts = np.where(events < 0, self._rng.random(kept.size), shared)
+        offsets = firsts[:, None] + np.arange(copies) / copies
+        offsets -= offsets >= 1
         numbers = np.floor(offsets + 1 / self.volumes[period, None]).astype(np.int64).ravel()
         cell = np.repeat(np.arange(numbers.size), numbers)
-        (claim, copy), repeat = (
-            np.divmod(cell, copies),
-            np.arange(cell.size) - (numbers.cumsum() - numbers)[cell],
-        )
+        claim, repeat = cell // copies, np.arange(cell.size) - (numbers.cumsum() - numbers)[cell]
+        event, copy = events[claim], cell - claim * copies
         # Only months are known, so an event comes at one time, which no hours clause cuts.
-        time = np.where(events[claim] < 0, self._rng.random(cell.size), shared[claim])
-        label = np.where(events[claim] < 0, -1, events[claim] + labels * repeat)
+        time = np.where(event < 0, self._rng.random(cell.size), shared[claim])
+        label = np.where(event < 0, -1, event + labels * repeat)
         return _Entries(
-            np.searchsorted(years, period[claim]) * copies + copy, time, label, past.payments[kept][claim]
+            np.searchsorted(years, period)[claim] * copies + copy, time, label, past.payments[kept][claim]
         )
 
     def _unseen(self, past: Experience, years: Ints, copies: int) -> _Entries:
