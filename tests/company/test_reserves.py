@@ -11,6 +11,7 @@ from scipy import stats
 import lossweave
 from books import mentions, poisson_line, risk
 from lossweave import InputError, tasks
+from lossweave._assembly import reserves as assembly
 from lossweave.data.triangles import triangles_csv
 
 
@@ -232,3 +233,20 @@ def test_the_steps_give_what_the_model_file_does(run, invented):
 def test_a_mistake_is_refused_with_its_place_and_cure(changes, message):
     with pytest.raises(InputError, match=message):
         lossweave.check({"lines": {"a": line()}, "reserves": {"a": reserve()}} | changes)
+
+
+def test_a_stress_forecasts_a_triangle_again_only_if_it_changes_the_method(run, invented, monkeypatch):
+    calls, forecast = [], assembly.forecast
+    monkeypatch.setattr(
+        assembly, "forecast", lambda *given, **keys: calls.append(keys) or forecast(*given, **keys)
+    )
+    model = {
+        "reserves": {"a": invented("motor")},
+        "company": {"own_funds": 1e8},
+        "aggregation": {"years": 2000},
+    }
+    stresses = {"more": {"reserves.a.scale": 1.1}, "longer": {"reserves.a.tail": 1.2}}
+    result = run(model | {"sensitivity": {"stresses": stresses, "years": 2000}})
+    assert [own["tail"] for own in calls if own["method"] == "auto"] == [1.0, 1.2]
+    losses = result.table("company_stresses").query("item == 'immediate_loss'").set_index("scenario")["value"]
+    assert losses["longer"] > losses["more"] > 0

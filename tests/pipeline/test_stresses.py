@@ -411,3 +411,21 @@ def test_a_stress_of_an_automatic_count_s_mean_keeps_its_contagion_and_its_param
     stress = {"copulas": [], "stresses": {"Tenfold": {"lines.a.frequency.mean": 10 * np.mean(counts).item()}}}
     done = run({"data": DATA, "sensitivity": stress} | SETTINGS, claims=claims)
     assert found(done, "Tenfold").value == pytest.approx(10 * risk(done, "mean").value, rel=1e-5)
+
+
+def test_stresses_that_share_their_claims_each_cost_their_own_layer(run, monkeypatch):
+    monkeypatch.delattr("lossweave._stages.stress.evaluate")  # No years are simulated for the costs alone.
+    line = {"frequency": {"family": "poisson", "mean": 5}, "severity": {"family": "exponential", "mean": 10}}
+    layer = {"name": "xl", "type": "excess_of_loss", "attachment": 20, "loading": 0.5}
+    stresses = {"higher": {"treaties.xl.attachment": 30}, "dearer": {"lines.b.severity.mean": 20}}
+    model = {"lines": {"a": line, "b": line}, "treaties": [layer], "aggregation": {"years": 20_000}}
+    model["dependence"] = {"totals": {"model": "gaussian", "parameters": {"rho": 0.5}}}
+    table = run(model | {"sensitivity": {"stresses": stresses, "copulas": []}}).table("sensitivity")
+    for name, (attachment, means) in {"higher": (30, (10, 10)), "dearer": (20, (10, 20))}.items():
+        row, recovery = (
+            table[table["scenario"] == name].iloc[0],
+            sum(5 * m * math.exp(-attachment / m) for m in means),
+        )
+        assert row["reinsurance_cost"] == pytest.approx(
+            0.5 * recovery, abs=2 * row["reinsurance_cost_error"] + 1e-6
+        )
