@@ -5,14 +5,15 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
-from contextlib import suppress
-from contextvars import ContextVar
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar, copy_context
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from threading import Event
 from typing import TypeVar
 
+from lossweave._progress import watched_after
 from lossweave.errors import InputError
 
 Item = TypeVar("Item")
@@ -39,9 +40,10 @@ class Workers:
                 yield function(item)
             return
         abandoned, pending = Event(), deque[Future[Result]]()
-        pool = ThreadPoolExecutor(self.threads, initializer=abandon_when, initargs=(abandoned.is_set,))
+        pool = ThreadPoolExecutor(self.threads, initializer=abandon_when, initargs=(_or_outer(abandoned),))
         try:
             for item in items:
+                stop_if_abandoned()
                 pending.append(pool.submit(function, item))
                 if len(pending) > self.threads + 1:
                     yield pending.popleft().result()
@@ -50,6 +52,40 @@ class Workers:
         finally:
             abandoned.set()
             pool.shutdown(cancel_futures=True)
+
+    @contextmanager
+    def meanwhile(self, work: Callable[[], Result]) -> Iterator[Callable[[], Result]]:
+        """Gives a call that waits for the result, and only then shows its progress or raises its error.
+
+        One piece of work can so use the cores that another leaves idle while it runs Python. With one
+        thread, or on a cluster, that call does the work.
+        """
+        if self.threads == 1 or self != self.local:
+            yield work
+            return
+        abandoned, awaited, context = Event(), Event(), copy_context()
+        context.run(abandon_when, _or_outer(abandoned))
+
+        def watched() -> Result:
+            with watched_after(awaited):
+                return work()
+
+        def result() -> Result:
+            awaited.set()
+            return future.result()
+
+        with ThreadPoolExecutor(1) as pool:
+            try:
+                future = pool.submit(context.run, watched)
+                yield result
+            finally:
+                abandoned.set()
+
+
+def _or_outer(abandoned: Event) -> Callable[[], bool]:
+    """Work is also abandoned with that of which it is a part."""
+    outer = _abandoned.get()
+    return lambda: abandoned.is_set() or (outer is not None and outer())
 
 
 def thread_count(workers: int | None) -> int:

@@ -35,6 +35,11 @@ class Cache:
             return fingerprint((code_version(), parts))
         return None
 
+    def list_last(self, stage: str) -> None:
+        """For one that ran beside others, so that the order of `stages` does not depend on their speed."""
+        if stage in self.stages:
+            self.stages[stage] = self.stages.pop(stage)
+
 
 @functools.cache
 def code_version() -> str:

@@ -2,7 +2,7 @@
 
 import os
 import shutil
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import cache, cached_property, partial
@@ -123,9 +123,16 @@ class Results(Shown, Tables):
         with self._link.working():
             retrying(store)(folder, self._baseline, self._findings, earlier)
 
-    def _with(self, names: Iterable[str]) -> "Results":
-        with self._link.working():
-            found = {name: ANALYSES[name](self._baseline) for name in names}
+    def _with(self, names: Sequence[str]) -> "Results":
+        calls: dict[str, Callable[[], Findings]] = {n: partial(ANALYSES[n], self._baseline) for n in names}
+        found, meanwhile = {}, self._baseline.workers.meanwhile
+        with self._link.working(), ExitStack() as stack:
+            if "uncertainty" in calls and len(calls) > 1:  # Its many small replicates cannot fill the cores.
+                calls["uncertainty"] = stack.enter_context(meanwhile(calls["uncertainty"]))
+            for name, call in calls.items():
+                found[name] = call()
+                if name == "uncertainty" and self._link.cache:
+                    self._link.cache.list_last(bootstrap.__name__)
         return Results(self._link, self._baseline, self._years, {**self._analyses, **found})
 
 

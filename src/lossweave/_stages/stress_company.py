@@ -1,9 +1,9 @@
 """The company under the user's stresses, and the reverse stresses that reach a solvency ratio."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from scipy import optimize
@@ -36,26 +36,38 @@ def company_stresses(baseline: Baseline, stresses: Sequence[NamedStress]) -> Fin
     section = baseline.model.file.sensitivity
     if not (section and baseline.model.file.has_balance_sheet and (stresses or section.reverse)):
         return Findings()
-    comparison, warnings = CompanyComparison(base := baseline.company(), baseline.workers, section.years), []
+    comparison = CompanyComparison(base := baseline.company(), baseline.workers, section.years)
     own = _items(base, Result(base.mean(), "", None, 0.0), Result(base.scr, "", None, 0.0), 0.0)
-    rows = list(
-        _rows("base", "base", "The model as it is.", own | _of_plan(baseline, baseline.prepared, base), own)
-    )
-    for done, stress in enumerate(stresses):
-        announce("Stressing the company", done, len(stresses))
-        with blaming("sensitivity", "stresses", stress.scenario.name):
-            items, found, prepared = _stressed(baseline, comparison, stress.prepared)
-            items |= _of_plan(baseline, prepared, found)
-        rows += _rows(stress.scenario.name, "stress", stress.scenario.detail, items, own)
-    for name, reverse in section.reverse.items():
+    # A projection's few paths, and the preparation of each value that is tried, take one thread each.
+    with baseline.workers.meanwhile(
+        partial(_reversed, baseline, comparison, section.reverse, own)
+    ) as reverse:
+        planned = own | _of_plan(baseline, baseline.prepared, base)
+        rows = list(_rows("base", "base", "The model as it is.", planned, own))
+        for done, stress in enumerate(stresses):
+            announce("Stressing the company", done, len(stresses))
+            with blaming("sensitivity", "stresses", stress.scenario.name):
+                items, found, prepared = _stressed(baseline, comparison, stress.prepared)
+                items |= _of_plan(baseline, prepared, found)
+            rows += _rows(stress.scenario.name, "stress", stress.scenario.detail, items, own)
+        return Findings.merged([Findings({"company_stresses": rows}), reverse()])
+
+
+def _reversed(
+    baseline: Baseline,
+    comparison: CompanyComparison,
+    asked: Mapping[str, ReverseStress],
+    base: dict[str, Result],
+) -> Findings:
+    rows, warnings = list[Row](), []
+    for name, reverse in asked.items():
         with blaming("sensitivity", "reverse", name):
             solved = _solved(baseline, comparison, reverse)
         if isinstance(solved, str):
             warnings.append(f"Reverse stress {name!r}: {solved}")
         else:
-            rows += _rows(
-                name, "reverse", f"{reverse.key} = {solved['solution'].figure.value:.4g}", solved, own
-            )
+            detail = f"{reverse.key} = {solved['solution'].figure.value:.4g}"
+            rows += _rows(name, "reverse", detail, solved, base)
     return Findings({"company_stresses": rows}, tuple(warnings))
 
 
