@@ -81,18 +81,16 @@ class Count(Family, Tabulated):
 
     def _span_around(self, moments: Moments) -> tuple[int, int]:
         distances = np.ceil((1 + moments.std) * 1.1 ** np.arange(300))
-        values = round(moments.mean) + np.concatenate([-distances, distances])
-        # What lies beyond a value this far out is less than its probability times its distance.
-        negligible = self.log_pmf(values).reshape(2, -1) + np.log(distances) < _LOG_NEGLIGIBLE
-        sides = zip(values.reshape(2, -1), negligible, strict=True)
-        ends = [int(side[is_far.argmax() if is_far.any() else -1]) for side, is_far in sides]
+        ends = []
+        for direction in (-1, 1):
+            values = round(moments.mean) + direction * distances
+            # What lies beyond a value this far out is less than its probability times its distance.
+            negligible = self.log_pmf(values) + np.log(distances) < _LOG_NEGLIGIBLE
+            ends.append(int(values[negligible.argmax() if negligible.any() else -1]))
         return max(ends[0], 0), ends[1]
 
     def check_width(self) -> None:
         """Raise an `InputError` if its table of probabilities would be too long."""
-        self._checked_span()
-
-    def _checked_span(self) -> tuple[int, int]:
         least, greatest = self._span()
         width, most = greatest - least, _limits.MAX_SPARSE_COUNT_VALUES
         if width > most and width <= 100 * self.moments().mean:
@@ -102,10 +100,10 @@ class Count(Family, Tabulated):
                 f"the {self.family} count is spread over more than {most:,} values. "
                 "Lower its variance, or give the line by its annual total."
             )
-        return least, greatest
 
     def _weighted_values(self) -> tuple[Floats, Floats]:
-        least, greatest = self._checked_span()
+        self.check_width()
+        least, greatest = self._span()
         values = floats(np.arange(least, greatest + 1))
         blocks = np.split(values, range(_BLOCK, values.size, _BLOCK))
         return values, np.concatenate([self.pmf(block) for block in blocks])
