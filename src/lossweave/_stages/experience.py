@@ -28,7 +28,7 @@ def experience(baseline: Baseline) -> Findings:
     for name, own in of_leaves.items():
         years = [row["on_level"] or 0.0 for row in tables.get("history", ()) if row["line"] == name]
         warnings += [*_above_model(name, own), *_far_beyond(baseline, name, own[0], max(years, default=0.0))]
-    burning = list(burning_cost_rows(baseline.position, baseline.prepared.fitted.fits))
+    burning = list(burning_cost_rows(baseline.position, baseline.prepared.fitted.fits, baseline.workers))
     return Findings({"experience": rows, "treaties": burning}, tuple(warnings))
 
 
