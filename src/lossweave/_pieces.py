@@ -10,12 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from lossweave import _kernels
-from lossweave._arrays import Floats, Ints, floats
+from lossweave._arrays import Bools, Floats, floats
+from lossweave._compiled import compiled
 
 Function = Callable[[Floats], Floats]
 
 _NODES = (1 - np.cos(np.pi * (np.arange(4) + 0.5) / 4)) / 2
-_CHECKS = np.array([1e-3, 0.5, 1 - 1e-3])
+_POINTS = np.append(_NODES, [1e-3, 0.5, 1 - 1e-3])
+"""A piece goes through the nodes, and is checked at the others."""
 _FROM_VALUES = np.linalg.inv(np.vander(_NODES, increasing=True))
 _MOST_HALVINGS = 30
 _SLOTS_A_PIECE = 6
@@ -47,9 +49,12 @@ class Pieces(NamedTuple):
 
     @classmethod
     def of(cls, first: Side, second: Side, tolerance: float) -> "Pieces":
-        tables = [np.vstack([_rows(side, tolerance), _END]) for side in (first, second)]
-        cells = np.concatenate([_whole_cells(rows) for rows in tables])
-        return cls(cells.ravel(), _guide(tables), np.concatenate(tables))
+        tables = [_rows(side, tolerance) for side in (first, second)]
+        rows, cells = np.concatenate(tables), np.full(8 * _kernels.CELLS, np.nan)
+        # Each piece that starts within a cell adds at most two to its count, and rounding doubles the slots.
+        guide = np.empty(6 * _kernels.CELLS + 4 * _SLOTS_A_PIECE * len(rows), np.int32)
+        size = _index(rows, len(tables[0]), _CELL_EDGES, _kernels.TRAILING_BITS, cells, guide)
+        return cls(cells, guide[:size].copy(), rows)
 
     def at(self, tails: Floats) -> Floats:
         if np.isnan(tails.min(initial=0.0)):  # The compiled loop would read outside its table.
@@ -62,59 +67,88 @@ def _edges(bits: int) -> Floats:
     return np.append(np.outer(octaves, 1 + np.arange(2**bits) / 2**bits), 0.5)
 
 
-def _pieces_in_cells(rows: Floats) -> tuple[Ints, Ints]:
-    """Each cell's first piece, and how many it has."""
-    edges = _edges(_kernels.LEADING_BITS)
-    first = np.searchsorted(rows[:, 0], edges[:-1], side="right") - 1
-    return first, np.searchsorted(rows[:, 0], edges[1:]) - first
-
-
-def _whole_cells(rows: Floats) -> Floats:
-    first, number = _pieces_in_cells(rows)
-    is_one_piece = (number == 1) & (rows[first, 0] == _edges(_kernels.LEADING_BITS)[:-1])
-    return np.where(is_one_piece[:, None], rows[first, 1:], np.nan)
-
-
-def _guide(tables: list[Floats]) -> _kernels.Guide:
-    edges, bits, firsts = _edges(_kernels.LEADING_BITS), [], []
-    for before, rows in zip((0, len(tables[0])), tables, strict=True):
-        number = _pieces_in_cells(rows)[1]
-        bits.append(np.ceil(np.log2(np.where(number > 1, _SLOTS_A_PIECE * number, 1))).astype(np.int64))
-        slots = 2 ** bits[-1]
-        cell = np.repeat(np.arange(slots.size), slots)
-        share = (np.arange(cell.size) - (np.cumsum(slots) - slots)[cell]) / slots[cell]
-        starts = edges[cell] + share * np.diff(edges)[cell]
-        firsts.append(before + np.searchsorted(rows[:, 0], starts, side="right") - 1)
-    slots = 2 ** np.concatenate(bits)
-    heads = [2 * slots.size + np.cumsum(slots) - slots, _kernels.TRAILING_BITS - np.concatenate(bits)]
-    return np.concatenate([np.column_stack(heads).ravel(), *firsts]).astype(np.int32)
+_CELL_EDGES = _edges(_kernels.LEADING_BITS)
+_FIRST_EDGES = np.union1d(_edges(1), _CELL_EDGES[_CELL_EDGES >= _RARE])
 
 
 def _rows(side: Side, tolerance: float) -> Floats:
-    fine, breaks = _edges(_kernels.LEADING_BITS), side.breaks
-    edges = np.unique(
-        np.concatenate([_edges(1), fine[fine >= _RARE], breaks[(breaks > fine[0]) & (breaks < 0.5)]])
-    )
-    left, width, done = edges[:-1], np.diff(edges), []
+    """With `_END`."""
+    breaks = side.breaks
+    edges = np.union1d(_FIRST_EDGES, breaks[(breaks > _CELL_EDGES[0]) & (breaks < 0.5)])
+    left, width, done = edges[:-1], np.diff(edges), [_END[None]]
+    terms = float(tolerance), float(side.slack), float(side.floor)
     for halvings in range(_MOST_HALVINGS + 1):
-        points = left[:, None] + width[:, None] * np.append(_NODES, _CHECKS)
+        points = left + width * _POINTS[:, None]
         with np.errstate(over="ignore"):
             values = np.minimum(side.function(points.ravel()), _LARGEST).reshape(points.shape)
-        # From differences, so that a constant piece is exactly constant.
-        coefficients = ((values[:, None, :4] - values[:, None, :1]) * _FROM_VALUES).sum(axis=2)
-        coefficients[:, 0] += values[:, 0]
-        errors = np.abs(np.polynomial.polynomial.polyval(_CHECKS, coefficients.T) - values[:, 4:]).max(axis=1)
-        allowed = (
-            tolerance * np.where(left < _RARE, side.slack, 1) * np.maximum(values.min(axis=1), side.floor)
-        )
-        good = errors <= allowed
-        # What is left holds a jump that was not announced, and is far too narrow to matter.
-        hopeless = ~good & ((width < 1e-9 * left) | (halvings == _MOST_HALVINGS))
-        coefficients[hopeless] = np.outer(values[hopeless, 0], [1, 0, 0, 0])
-        kept = good | hopeless
-        done.append(np.column_stack([left, coefficients / width[:, None] ** np.arange(4)])[kept])
-        if kept.all():
+        rows, kept = np.empty((left.size, 5)), np.empty(left.size, np.bool_)
+        _fit(left, width, values, terms, halvings == _MOST_HALVINGS, rows, kept)
+        done.append(rows.compress(kept, axis=0))
+        if len(done[-1]) == left.size:
             break
-        left, width = np.append(left[~kept], left[~kept] + width[~kept] / 2), np.tile(width[~kept] / 2, 2)
+        left, width = left[~kept], width[~kept] / 2
+        left, width = np.concatenate([left, left + width]), np.concatenate([width, width])
     rows = np.concatenate(done)
-    return floats(rows[np.argsort(rows[:, 0])])
+    return floats(rows.take(np.argsort(rows[:, 0]), axis=0))
+
+
+@compiled
+def _fit(
+    left: Floats,
+    width: Floats,
+    values: Floats,
+    terms: tuple[float, float, float],
+    is_last: bool,
+    rows: Floats,
+    kept: Bools,
+) -> None:
+    """Fills in each piece's row, and whether it will do. `values` has a row for each of `_POINTS`."""
+    tolerance, slack, floor = terms
+    for k in range(left.size):
+        own, row, least, scale = values[:, k], rows[k], np.inf, 1.0
+        row[0], row[1] = left[k], own[0]
+        for power in range(4):
+            rise = 0.0
+            for node in range(1, 4):  # From differences, so that a constant piece is exactly constant.
+                rise += (own[node] - own[0]) * _FROM_VALUES[power, node]
+            row[1 + power] = rise if power else rise + own[0]
+        for value in own:
+            least = min(least, value)
+        allowed = tolerance * (slack if left[k] < _RARE else 1.0) * max(least, floor)
+        kept[k] = True
+        for check in range(4, _POINTS.size):
+            x = _POINTS[check]
+            kept[k] &= abs(row[1] + (row[2] + (row[3] + row[4] * x) * x) * x - own[check]) <= allowed
+        # What is left holds a jump that was not announced, and is far too narrow to matter.
+        if not kept[k] and (is_last or width[k] < 1e-9 * left[k]):
+            kept[k], row[1], row[2], row[3], row[4] = True, own[0], 0.0, 0.0, 0.0
+        for power in range(1, 4):
+            scale *= width[k]
+            row[1 + power] /= scale
+
+
+@compiled
+def _index(rows: Floats, second: int, edges: Floats, bits: int, cells: Floats, guide: _kernels.Guide) -> int:
+    """Fills in `cells` and `guide`, and gives the latter's size. The second side starts at row `second`."""
+    count = edges.size - 1
+    size, piece = 4 * count, 0
+    for cell in range(2 * count):
+        start, end = edges[cell % count], edges[cell % count + 1]
+        piece = second if cell == count else piece
+        while rows[piece + 1, 0] <= start:
+            piece += 1
+        number, slots, spanned = 1, 1, bits
+        while rows[piece + number, 0] < end:
+            number += 1
+        while number > 1 and slots < _SLOTS_A_PIECE * number:
+            slots, spanned = 2 * slots, spanned - 1
+        if number == 1 and rows[piece, 0] == start:
+            for power in range(4):
+                cells[4 * cell + power] = rows[piece, 1 + power]
+        guide[2 * cell], guide[2 * cell + 1] = size, spanned
+        for slot in range(slots):
+            while rows[piece + 1, 0] <= start + slot / slots * (end - start):
+                piece += 1
+            guide[size + slot] = piece
+        size += slots
+    return size

@@ -51,10 +51,9 @@ def as_if_years(leaves: Sequence[Leaf], fits: Mapping[str, LineFit], rows: Seque
     counts, parts = np.zeros((len(leaves), years.size * copies), np.int64), list[_Entries]()
     for row, past in sorted(lines.items()):
         own = past.copied(years, copies, labels)
-        counts[row], order = (
-            np.bincount(own.year, minlength=counts.shape[1]),
-            np.lexsort((own.time, own.year)),
-        )
+        counts[row] = np.bincount(own.year, minlength=counts.shape[1])
+        # Short integers sort in one pass. The list puts each year's claims in the order of time.
+        order = np.argsort(own.year.astype(np.min_scalar_type(counts.shape[1])), kind="stable")
         parts.append(_Entries._make(column[order] for column in own))
     _, time, label, amount = (np.concatenate(column) for column in zip(*parts, strict=True))
     weights = np.repeat(shares[:, years].mean(axis=0), copies)
@@ -87,20 +86,18 @@ class _Past:
         events, period = self.events[kept], period[kept]
         # The claims of one event are repeated together, in whichever lines they are.
         shared = np.random.default_rng(0).random(labels)[events]
-        offsets = (
-            np.where(events < 0, self._rng.random(kept.size), shared)[:, None] + np.arange(copies) / copies
-        ) % 1
+        firsts = np.where(events < 0, self._rng.random(kept.size), shared)
+        offsets = firsts[:, None] + np.arange(copies) / copies
+        offsets -= offsets >= 1
         numbers = np.floor(offsets + 1 / self.volumes[period, None]).astype(np.int64).ravel()
         cell = np.repeat(np.arange(numbers.size), numbers)
-        (claim, copy), repeat = (
-            np.divmod(cell, copies),
-            np.arange(cell.size) - (numbers.cumsum() - numbers)[cell],
-        )
+        claim, repeat = cell // copies, np.arange(cell.size) - (numbers.cumsum() - numbers)[cell]
+        event, copy = events[claim], cell - claim * copies
         # Only months are known, so an event comes at one time, which no hours clause cuts.
-        time = np.where(events[claim] < 0, self._rng.random(cell.size), shared[claim])
-        label = np.where(events[claim] < 0, -1, events[claim] + labels * repeat)
+        time = np.where(event < 0, self._rng.random(cell.size), shared[claim])
+        label = np.where(event < 0, -1, event + labels * repeat)
         return _Entries(
-            np.searchsorted(years, period[claim]) * copies + copy, time, label, past.payments[kept][claim]
+            np.searchsorted(years, period)[claim] * copies + copy, time, label, past.payments[kept][claim]
         )
 
     def _unseen(self, past: Experience, years: Ints, copies: int) -> _Entries:
