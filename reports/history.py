@@ -3,12 +3,12 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from lossweave._lazy import cached_property
 from lossweave._locations import Location, located, reaching
 from lossweave._portfolio import TOTAL
 from lossweave._store.integrity import require_intact

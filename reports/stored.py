@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from functools import cached_property
 from types import SimpleNamespace
 from typing import Any
 
@@ -14,6 +13,7 @@ from lossweave._audit.resolved import GroupSection, Section, group_sections, lea
 from lossweave._audit.stored import omits_reinstatement_premiums
 from lossweave._evaluation import NET_COST
 from lossweave._evaluation.company import SCR_LEVEL
+from lossweave._lazy import cached_property
 from lossweave._model.schema import headline_level
 from lossweave._model.treaties import CLAUSES
 from lossweave._portfolio import TOTAL

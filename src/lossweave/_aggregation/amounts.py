@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -10,6 +9,7 @@ import numpy as np
 from lossweave import _kernels
 from lossweave._arrays import Floats, Ints, floats
 from lossweave._cache import held
+from lossweave._lazy import cached_property
 from lossweave._pieces import Pieces
 from lossweave._streams import BLOCK_YEARS, Streams, place_in_block, years_in_part
 from lossweave._workers import stop_if_abandoned

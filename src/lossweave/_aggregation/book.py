@@ -3,12 +3,13 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import reduce
 
 import numpy as np
 
 from lossweave._aggregation.compound import Compound
 from lossweave._arrays import Complexes, Floats, floats
+from lossweave._lazy import cached_property
 from lossweave.distributions import Amount
 from lossweave.distributions.base import Atoms, Moments
 from lossweave.processes.blocks import JointCounts

@@ -9,7 +9,6 @@ a bundle of those has a law that FFT gives, on a lattice that keeps each claim's
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +18,7 @@ from lossweave import _kernels
 from lossweave._aggregation.amounts import LineAmounts, by_year
 from lossweave._aggregation.discretization import common_unit, on_lattice
 from lossweave._arrays import Floats, Ints, floats
+from lossweave._lazy import cached_property
 from lossweave._streams import Streams, years_in_part
 from lossweave._workers import stop_if_abandoned
 

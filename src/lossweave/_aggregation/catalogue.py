@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from lossweave._aggregation.amounts import Drawn, LineAmounts, by_year
 from lossweave._aggregation.event_laws import at_levels
 from lossweave._aggregation.loss_tables import Losses, united
 from lossweave._arrays import Floats, Ints, floats
+from lossweave._lazy import cached_property
 from lossweave._streams import Streams, years_in_part
 from lossweave.distributions.counts.poisson import Poisson
 from lossweave.processes.base import Arrivals

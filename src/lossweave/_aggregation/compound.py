@@ -2,10 +2,10 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Protocol
 
 from lossweave._arrays import Complexes
+from lossweave._lazy import cached_property
 from lossweave.distributions import Amount
 from lossweave.distributions.base import Moments
 

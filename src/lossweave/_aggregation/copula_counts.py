@@ -3,13 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import special
 
 from lossweave._arrays import Complexes, Floats, floats
 from lossweave._dependence.margin import normal_scores_at
+from lossweave._lazy import cached_property
 from lossweave.copulas import Copula
 from lossweave.distributions import Count
 

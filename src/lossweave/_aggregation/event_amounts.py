@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from lossweave._aggregation.amounts import Drawn, LineAmounts, by_year
 from lossweave._arrays import Floats, Ints, floats
+from lossweave._lazy import cached_property
 from lossweave._streams import Streams
 from lossweave._workers import stop_if_abandoned
 from lossweave.copulas import Copula

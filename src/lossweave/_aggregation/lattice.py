@@ -1,7 +1,6 @@
 """The distribution of a book's total on a window of a lattice."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import cast
 
 import numpy as np
@@ -12,6 +11,7 @@ from lossweave._aggregation.fft import Transform, first_point, surplus_variance
 from lossweave._aggregation.panjer import compound_probabilities, sum_probabilities
 from lossweave._aggregation.tabulated import ROUNDING, SurvivalCurve, never_rising
 from lossweave._arrays import Floats, floats
+from lossweave._lazy import cached_property
 from lossweave.distributions import Count
 from lossweave.distributions.base import Atoms
 

@@ -1,12 +1,12 @@
 """What a policy pays on a claim, at each of many levels."""
 
 from collections.abc import Callable, Hashable
-from functools import cached_property
 from typing import Any, TypeVar
 
 from numpy.typing import ArrayLike
 
 from lossweave._arrays import Floats, floats
+from lossweave._lazy import cached_property
 from lossweave.distributions import Amount, Layer
 from lossweave.distributions.amounts.mixture import Mixture
 from lossweave.distributions.base import Atoms

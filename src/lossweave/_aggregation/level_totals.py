@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -15,6 +14,7 @@ from lossweave._aggregation.lattice import Lattice, smooth_window
 from lossweave._aggregation.multiplier import straightened
 from lossweave._aggregation.tabulated import SurvivalCurve
 from lossweave._arrays import Floats, floats
+from lossweave._lazy import cached_property
 
 _SMALLEST_TAIL = 1e-10
 """Under this, the transform's rounding error would show."""

@@ -3,12 +3,12 @@
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from lossweave._arrays import Floats, Ints, floats
+from lossweave._lazy import cached_property
 
 ROWS = ("years", "events", "losses", "chances", "times", "stds", "exposures")
 """The fields that have an entry for each row."""

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from lossweave._aggregation.multiplier import MultipliedTotal, Multiplier
 from lossweave._aggregation.tabulated import Tabulated
 from lossweave._aggregation.totals import BookTotal
 from lossweave._arrays import Floats, floats
+from lossweave._lazy import cached_property
 from lossweave.distributions import Amount, Count
 from lossweave.distributions.base import Moments
 from lossweave.exchangeable import Exchangeable, Scaled

@@ -6,7 +6,6 @@ Source: Wang, Aggregation of Correlated Risk Portfolios, appendix D.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -16,6 +15,7 @@ from lossweave._aggregation.tabulated import SurvivalCurve, Tabulated
 from lossweave._aggregation.totals import Law, Total
 from lossweave._arrays import Floats, floats
 from lossweave._dependence import Margin
+from lossweave._lazy import cached_property
 from lossweave._scipy import optimize
 from lossweave._streams import BLOCK_YEARS, Streams, place_in_block
 from lossweave.distributions import Amount

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 from lossweave._aggregation.annual import BODY_TOLERANCE
 from lossweave._aggregation.grid import TOLERANCE, TailMeasures, tightened, var_and_excess
 from lossweave._aggregation.tabulated import SurvivalCurve, Tabulated
 from lossweave._aggregation.totals import Law, Total
+from lossweave._lazy import cached_property
 from lossweave.distributions.base import Moments
 from lossweave.distributions.signed import Shifted, Signed
 

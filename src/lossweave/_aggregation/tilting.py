@@ -6,7 +6,6 @@ share of the years is left as it is, which bounds the weights (Hesterberg's defe
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from lossweave._aggregation.amounts import by_year
 from lossweave._aggregation.bundles import Bundles, SplitClaims
 from lossweave._aggregation.simulation import Sampler, Years
 from lossweave._arrays import Floats, Ints, floats
+from lossweave._lazy import cached_property
 from lossweave._pieces import Pieces
 from lossweave._streams import UNTILTED, Draw, Streams, place_in_block
 from lossweave.distributions.quantiles import quantile_pieces

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +17,7 @@ from lossweave._aggregation.reordering import Reordering, reordered
 from lossweave._aggregation.simulation import CLAIMS_IN_PART
 from lossweave._arrays import Floats, Ints, floats
 from lossweave._claim_list import ClaimList
+from lossweave._lazy import cached_property
 from lossweave._streams import Streams, years_in_part
 from lossweave._workers import stop_if_abandoned
 from lossweave.drivers.economy import DriverYear, Economy

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -14,6 +13,7 @@ from lossweave._aggregation.book import Book
 from lossweave._aggregation.grid import TOLERANCE, TailMeasures, tail_measures, tightened
 from lossweave._aggregation.tabulated import SurvivalCurve, Tabulated
 from lossweave._arrays import Floats, floats
+from lossweave._lazy import cached_property
 from lossweave.distributions import Amount
 from lossweave.distributions.base import Moments
 from lossweave.distributions.signed import Signed

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -10,6 +9,7 @@ import numpy as np
 from lossweave._arrays import Floats, floats
 from lossweave._findings import Findings
 from lossweave._intake.labels import fold
+from lossweave._lazy import cached_property
 from lossweave._model.drivers import DriverSection
 from lossweave._portfolio import Portfolio
 from lossweave._wording import listed

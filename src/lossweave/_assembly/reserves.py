@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 from lossweave._assembly.lines import distinct
@@ -12,6 +12,7 @@ from lossweave._intake.claims import Claims
 from lossweave._intake.labels import fold
 from lossweave._intake.triangle_reader import read_triangles
 from lossweave._intake.triangles import Triangles
+from lossweave._lazy import cached_property
 from lossweave._model.load import Model
 from lossweave._model.messages import dotted
 from lossweave._model.reserves import OF_THE_METHOD, ReserveSection

@@ -5,7 +5,6 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -16,6 +15,7 @@ from lossweave._audit.sides import Side
 from lossweave._audit.stored import is_same
 from lossweave._fitting import Calendar
 from lossweave._fitting.calendar import calendar_years
+from lossweave._lazy import cached_property
 from lossweave._model.families import amount_choice, count_choice, describe
 from lossweave._portfolio.growth import grown_count
 from lossweave.errors import InputError

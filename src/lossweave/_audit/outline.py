@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -10,6 +9,7 @@ import numpy as np
 from lossweave._audit.balance_sheet import PRICES, members_in, parts_of, sections_of, without_prices
 from lossweave._audit.resolved import Place, leaf_sections, members_of, name_of
 from lossweave._audit.stored import Document
+from lossweave._lazy import cached_property
 from lossweave._portfolio import TOTAL
 from lossweave.errors import InputError
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, cast
 
 import pandas as pd
@@ -13,6 +12,7 @@ from lossweave._audit.resolved import group_sections, leaf_sections, name_of
 from lossweave._audit.stored import Document, omits_reinstatement_premiums
 from lossweave._evaluation import NET_COST
 from lossweave._intake.labels import fold
+from lossweave._lazy import cached_property
 from lossweave._model.source import LossTableSource
 from lossweave._portfolio import TOTAL
 from lossweave._store.run import Run, resolved_model

@@ -4,7 +4,6 @@ import math
 import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,6 +15,7 @@ from lossweave._audit.differences import Difference
 from lossweave._audit.first_release import as_first_released
 from lossweave._chain import aggregate, calibrate, fit_marginals, read_claims, store
 from lossweave._evaluation import NET_COST
+from lossweave._lazy import cached_property
 from lossweave._model.load import Model
 from lossweave._model.messages import dotted
 from lossweave._progress import announce

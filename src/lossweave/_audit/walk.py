@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -17,6 +16,7 @@ from lossweave._audit.valuation import NO_MEAN, Capital, Case, Estimate, Valuati
 from lossweave._capital import Figure
 from lossweave._evaluation import NET_COST
 from lossweave._evaluation.company import SCR_LEVEL
+from lossweave._lazy import cached_property
 from lossweave._model.families import FROM_PYTHON
 from lossweave._model.schema import headline_level
 from lossweave._store.run import full_years

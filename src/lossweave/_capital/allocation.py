@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from lossweave._capital.controls import Excess
 from lossweave._capital.figure import Figure
 from lossweave._capital.simulated import ROUNDING, SimulatedBook, error_between
 from lossweave._dependence.estimation import Z95
+from lossweave._lazy import cached_property
 
 Line = Callable[[Ints], Floats]
 """Gives a line's losses in some of the simulated years."""

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from lossweave._arrays import Floats, Ints, floats
 from lossweave._capital.figure import Figure
 from lossweave._capital.measures import CURVE_LEVELS
 from lossweave._capital.simulated import ROUNDING, SimulatedBook, error_between
+from lossweave._lazy import cached_property
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

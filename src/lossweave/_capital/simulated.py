@@ -8,7 +8,6 @@ import bisect
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -21,6 +20,7 @@ from lossweave._capital.distortion import Distortion, distorted_sample
 from lossweave._capital.figure import Figure
 from lossweave._capital.measures import CURVE_LEVELS
 from lossweave._dependence.estimation import Z95
+from lossweave._lazy import cached_property
 from lossweave.distributions.base import Moments
 
 UNKNOWN = Moments(math.nan, math.nan, math.nan)

@@ -5,7 +5,7 @@ import shutil
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
-from functools import cache, cached_property, partial
+from functools import cache, partial
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any, Self
@@ -20,6 +20,7 @@ from lossweave._chain.treaties import tables_of
 from lossweave._evaluation.company import evaluate_company
 from lossweave._findings import Findings
 from lossweave._gates.earlier import Earlier, capital_in
+from lossweave._lazy import cached_property
 from lossweave._model.schema import RiskSection, headline_level
 from lossweave._model.uncertainty import UncertaintySection
 from lossweave._progress import announce

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from lossweave._arrays import Bools, Complexes, Floats, floats
+from lossweave._lazy import cached_property
 from lossweave.distributions import Count
 from lossweave.distributions.counts.binomial import Binomial
 

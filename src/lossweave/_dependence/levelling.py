@@ -6,12 +6,12 @@ is placed within its own distribution.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from lossweave._arrays import Floats, floats
+from lossweave._lazy import cached_property
 from lossweave._scipy import stats
 
 _DENSE = 3.0

@@ -5,12 +5,12 @@ exactly, into its values; a continuous stretch is cut finely.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import special
 
 from lossweave._arrays import Bools, Floats, floats
+from lossweave._lazy import cached_property
 from lossweave.distributions.base import Distribution, Moments
 
 _LOWEST, _HIGHEST, _FINE_WIDTH = -7.0, 12.0, 0.01

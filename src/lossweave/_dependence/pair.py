@@ -7,7 +7,6 @@ Sources: Kreinin, Correlated Poisson Processes and Their Applications in Financi
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -15,6 +14,7 @@ from scipy import special
 from lossweave._arrays import Bools, Floats, floats
 from lossweave._dependence.margin import CoarseMargin, Margin, cell_probabilities
 from lossweave._dependence.measures import Measure, uses_ranks
+from lossweave._lazy import cached_property
 from lossweave._scipy import optimize
 from lossweave.copulas import Copula
 from lossweave.copulas.elliptical import EllipticalCopula

@@ -7,7 +7,6 @@ one, and last a grid of its own.
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -19,6 +18,7 @@ from lossweave._dependence.measures import Measure, uses_ranks
 from lossweave._dependence.pair import Pair, free_of_marginals
 from lossweave._dependence.series import NormalSeries, Scores, extreme_taus
 from lossweave._dependence.shared_grid import SharedGrid
+from lossweave._lazy import cached_property
 from lossweave.copulas import Copula, Gaussian
 from lossweave.copulas.elliptical import EllipticalCopula
 from lossweave.copulas.one_parameter import OneParameterCopula

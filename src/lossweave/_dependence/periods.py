@@ -5,7 +5,6 @@ So the levelled periods are resampled, the same period for all lines at once, in
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -22,6 +21,7 @@ from lossweave._dependence.measures import (
     tail_concentration,
 )
 from lossweave._dependence.year_effects import lines_with_busy_years, year_effect_p_values, yearly_factors
+from lossweave._lazy import cached_property
 
 _SYNTHETIC_YEARS = 20_000
 _YEARS_FOR_GROUPS, _YEARS_FOR_STRATA = 8, 4

@@ -8,13 +8,13 @@ the same years, is then the better estimate.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from lossweave._arrays import Floats
 from lossweave._capital import Figure, Measures, SimulatedBook
 from lossweave._capital.distortion import Distortion
+from lossweave._lazy import cached_property
 
 
 @dataclass(frozen=True, eq=False)

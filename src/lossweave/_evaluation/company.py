@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import get_args
 
 import numpy as np
@@ -25,6 +25,7 @@ from lossweave._evaluation.position import Position
 from lossweave._evaluation.results import Results
 from lossweave._evaluation.simulation import most_years
 from lossweave._evaluation.tail_years import TailEffort, TailSimulation, TailYears, around, sieve_for
+from lossweave._lazy import cached_property
 from lossweave._portfolio import TOTAL
 from lossweave._projection.sheet import Category, Sheet
 from lossweave._workers import Workers

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 from lossweave._aggregation import Total
 from lossweave._capital import Figure
 from lossweave._evaluation.position import NET_COST, Position
+from lossweave._lazy import cached_property
 from lossweave._portfolio import TOTAL
 from lossweave._reinsurance import Computed, Estimate, computed_cessions
 from lossweave._reinsurance.clauses import Payment

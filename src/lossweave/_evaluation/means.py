@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 
 from lossweave._arrays import floats
 from lossweave._capital import Figure, SimulatedBook
@@ -13,6 +13,7 @@ from lossweave._capital.simulated import UNKNOWN
 from lossweave._evaluation.exact import ExactResults, Key
 from lossweave._evaluation.position import NET_COST
 from lossweave._evaluation.simulated import Simulated
+from lossweave._lazy import cached_property
 from lossweave._portfolio import TOTAL, Portfolio
 from lossweave._reinsurance.clauses import Band, Payment
 from lossweave._reinsurance.treaties import Treaty

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from lossweave._aggregation import Sampler
 from lossweave._aggregation.tilting import Tilt, TiltedSampler
 from lossweave._arrays import Floats
+from lossweave._lazy import cached_property
 from lossweave._portfolio import Portfolio
 from lossweave._portfolio.scenarios import Scenarios
 from lossweave._reinsurance import Programme

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 from lossweave._capital import Measures, SimulatedBook
 from lossweave._capital.computed import ComputedBook
@@ -13,6 +12,7 @@ from lossweave._evaluation.exact import ExactResults, Key
 from lossweave._evaluation.means import Means
 from lossweave._evaluation.position import NET_COST, Position
 from lossweave._evaluation.simulated import Simulated
+from lossweave._lazy import cached_property
 from lossweave._portfolio import TOTAL, Portfolio
 
 

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from lossweave._evaluation.kept_years import KeptYears, Term, Terms, summed_in
 from lossweave._evaluation.position import NET_COST, Position
 from lossweave._evaluation.sieve import ATTACHED
 from lossweave._evaluation.tail_years import Around, TailYears, around
+from lossweave._lazy import cached_property
 from lossweave._portfolio import TOTAL
 from lossweave._reinsurance.sampler import payers
 

@@ -1,13 +1,13 @@
 """How many claims a catastrophe brings. The few that were seen are not the largest that can come."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from lossweave._aggregation.clusters import Cluster
 from lossweave._fitting.average import Average
 from lossweave._fitting.sample import JUST_UNDER
+from lossweave._lazy import cached_property
 from lossweave.distributions import Amount
 
 _EDGES = 48

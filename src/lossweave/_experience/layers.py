@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from lossweave._experience.censored import completions, cut_short
 from lossweave._experience.fits import LineFit
 from lossweave._experience.seen import undated_share_seen
 from lossweave._fitting.sample import JUST_UNDER
+from lossweave._lazy import cached_property
 from lossweave._portfolio import CompoundRisk
 
 _FEWEST_IN_TOP_LAYER, _MOST_LAYERS = 3, 5

@@ -8,7 +8,6 @@ on the claims above its threshold alone. Under that threshold the claims speak f
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +18,7 @@ from lossweave._fitting import candidates
 from lossweave._fitting.bands import Bands, between_claims
 from lossweave._fitting.candidates import Candidate, Posterior, TailPrior
 from lossweave._fitting.sample import Sample
+from lossweave._lazy import cached_property
 from lossweave.distributions.amounts.piecewise_pareto import PiecewisePareto, tabulated
 
 _LARGE = 0.3

@@ -2,11 +2,11 @@
 
 import datetime
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from lossweave._arrays import Dates, Floats, Ints, floats
+from lossweave._lazy import cached_property
 
 _MANY_CLAIMS = 100_000
 

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from lossweave._arrays import Bools, Floats, Ints
+from lossweave._lazy import cached_property
 from lossweave.copulas import Copula
 from lossweave.copulas.elliptical import EllipticalCopula
 from lossweave.copulas.numerics import normal_scores

@@ -7,7 +7,6 @@ has the sample's own ties and absent lines.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import combinations
 
 import numpy as np
@@ -15,6 +14,7 @@ import numpy as np
 from lossweave._arrays import Floats, Ints
 from lossweave._fitting.copula_pairs import FEWEST_ROWS, Pairs
 from lossweave._fitting.copula_sample import RankSample
+from lossweave._lazy import cached_property
 from lossweave._scipy import linalg
 from lossweave.copulas import Copula, Student
 from lossweave.copulas.elliptical import EllipticalCopula

@@ -1,7 +1,6 @@
 """The pairs of lines on which a copula is fitted. Their number and rows are capped, to bound the work."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -10,6 +9,7 @@ from lossweave._arrays import Floats, Ints
 from lossweave._fitting.copula_cells import Cells, distinct_cells
 from lossweave._fitting.copula_moments import latent_correlations
 from lossweave._fitting.copula_sample import RankSample
+from lossweave._lazy import cached_property
 
 FEWEST_ROWS = 5
 _ROWS_IN_OVERVIEW = 20_000

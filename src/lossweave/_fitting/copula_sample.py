@@ -1,13 +1,13 @@
 """Observations as a copula sees them: where each lies in its own line's distribution."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lossweave._arrays import Bools, Floats, Ints, floats
+from lossweave._lazy import cached_property
 from lossweave.errors import InputError
 
 _HEAVY_TIE = 0.01

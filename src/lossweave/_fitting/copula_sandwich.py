@@ -7,13 +7,13 @@ are estimates too, which adds a term to each row's score.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from lossweave._arrays import Floats
 from lossweave._fitting.copula_cells import Cells
 from lossweave._fitting.copula_pairs import Pairs
+from lossweave._lazy import cached_property
 from lossweave.copulas import Copula
 
 _SHIFT = 1e-4

@@ -6,7 +6,6 @@ uncertain as that dispersion makes it, which gives it the long tails of Student'
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from scipy import special
 from lossweave._arrays import Floats, floats
 from lossweave._fitting.frequency import CountSample
 from lossweave._fitting.level import noise_prior
+from lossweave._lazy import cached_property
 from lossweave._scipy import stats
 from lossweave.distributions import Count
 from lossweave.distributions.counts.binomial import Binomial

@@ -1,12 +1,12 @@
 """Claim amounts, each possibly truncated on the left and censored on the right."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from lossweave._arrays import Bools, Floats, Ints, floats
+from lossweave._lazy import cached_property
 from lossweave.distributions import Amount
 
 JUST_UNDER = 1 - 1e-12

@@ -3,13 +3,13 @@
 import datetime
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Literal, Self
 
 import numpy as np
 
 from lossweave._arrays import Bools, Dates, Floats, Ints
 from lossweave._findings import Staked
+from lossweave._lazy import cached_property
 
 POWERS = (0.0, 0.1, 1.0)
 """Sums of these powers of the claims give their number, nearly their geometric mean, and their amount."""

@@ -11,13 +11,13 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path, PurePosixPath
 from typing import IO, NamedTuple
 from urllib.parse import unquote, urlsplit
 
 from lossweave._intake.credentials import filled
 from lossweave._intake.text import read_bytes
+from lossweave._lazy import cached_property
 from lossweave._locations import is_url, located, reaching, redacted
 from lossweave._wording import listed
 from lossweave.errors import InputError

@@ -3,7 +3,6 @@
 from bisect import bisect_right
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +14,7 @@ from lossweave import _limits
 from lossweave._arrays import Bools, Floats, Ints
 from lossweave._intake.labels import PADDING, fold
 from lossweave._intake.pieces import among, by_code
+from lossweave._lazy import cached_property
 from lossweave.errors import InputError, suggestion
 
 Codes = NDArray[np.int32]

@@ -4,7 +4,6 @@ import calendar
 import datetime
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -13,6 +12,7 @@ from lossweave._arrays import Dates, Ints
 from lossweave._intake.claims import Window
 from lossweave._intake.labels import counted
 from lossweave._intake.pieces import among, in_pieces
+from lossweave._lazy import cached_property
 from lossweave._model.source import ClaimsSource
 from lossweave.errors import InputError
 

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from lossweave._fitting import Calendar, Sample
 from lossweave._fitting.calendar import calendar_years
 from lossweave._fitting.inflation import Prices, prices_of
 from lossweave._fitting.level import ANY_RATE, INFLATION, TREND, Rates, known, levels_of_counts
+from lossweave._lazy import cached_property
 from lossweave._model.adjustments import Adjustments
 
 

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ from lossweave._aggregation import BLOCK_YEARS, ListedSampler, Sampler, Years
 from lossweave._arrays import Floats
 from lossweave._claim_list import ClaimList
 from lossweave._evaluation.company import Insurer
+from lossweave._lazy import cached_property
 from lossweave._optimisation.accounts import Accounts
 from lossweave._optimisation.controls import Controls, Weights
 from lossweave._reinsurance import Programme, Treaty

@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from lossweave._aggregation import AnnualAmounts, Total
 from lossweave._aggregation.compound import Compound
 from lossweave._aggregation.shifted import SignedTotal
 from lossweave._arrays import Floats
+from lossweave._lazy import cached_property
 from lossweave._portfolio.lines import CompoundRisk
 from lossweave._portfolio.risk import Leaf
 from lossweave.distributions import Count

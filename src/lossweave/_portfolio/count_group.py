@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -11,6 +10,7 @@ from lossweave._aggregation import Source
 from lossweave._aggregation.copula_counts import MOST_VALUES, CopulaCounts, likely_values
 from lossweave._aggregation.grouped_counts import JoinedArrivals
 from lossweave._arrays import Floats, floats
+from lossweave._lazy import cached_property
 from lossweave._portfolio.group import JoinedGroup, Layout
 from lossweave._portfolio.growth import grown_model
 from lossweave._portfolio.lines import Line

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Self, cast
 
 from lossweave._aggregation import Source
@@ -11,6 +10,7 @@ from lossweave._aggregation.event_amounts import EventCopula
 from lossweave._aggregation.grouped_counts import JoinedArrivals
 from lossweave._arrays import floats
 from lossweave._dependence import EventCounts, Events
+from lossweave._lazy import cached_property
 from lossweave._portfolio.group import JoinedGroup, Layout
 from lossweave._portfolio.growth import grown_events
 from lossweave._portfolio.lines import Line

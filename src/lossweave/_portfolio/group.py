@@ -4,7 +4,6 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import ClassVar, Literal, NamedTuple, Self
 
 from lossweave._aggregation import Amounts, BookTotal, Source
@@ -14,6 +13,7 @@ from lossweave._aggregation.grouped_counts import joint_counts
 from lossweave._aggregation.reordering import Reordering
 from lossweave._aggregation.shifted import ShiftedTotal
 from lossweave._arrays import Floats
+from lossweave._lazy import cached_property
 from lossweave._portfolio.risk import Exact, Growth, Leaf, Risk, Transform
 from lossweave.copulas import Copula, Gaussian
 from lossweave.copulas.independence import Independence

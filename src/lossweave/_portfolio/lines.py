@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -16,6 +15,7 @@ from lossweave._aggregation.compound import Compound
 from lossweave._aggregation.mixed import MixedTotal
 from lossweave._aggregation.sampled_law import sampled_law
 from lossweave._arrays import Floats, Ints
+from lossweave._lazy import cached_property
 from lossweave._portfolio.growth import cannot_follow_a_trend, grown_count
 from lossweave._portfolio.parameter_risk import ParameterRisk
 from lossweave._portfolio.risk import Growth, Leaf, Renewal

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -13,6 +12,7 @@ from lossweave._aggregation.compound import Compound
 from lossweave._aggregation.lasting import PathFactors
 from lossweave._aggregation.multiplier import MultipliedTotal, Multiplier
 from lossweave._arrays import Floats, floats
+from lossweave._lazy import cached_property
 from lossweave._portfolio.group import Group, Independent, JoinedGroup
 from lossweave._portfolio.risk import Exact, Growth, Leaf, Risk
 from lossweave._portfolio.scenarios import Scenarios

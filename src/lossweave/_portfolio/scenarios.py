@@ -8,7 +8,6 @@ import math
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -31,6 +30,7 @@ from lossweave._aggregation.annual import ROUGH
 from lossweave._aggregation.bundles import SplitClaims
 from lossweave._aggregation.lasting import PathFactors
 from lossweave._arrays import Floats, Ints, floats
+from lossweave._lazy import cached_property
 from lossweave._portfolio.count_group import CountGroup
 from lossweave._portfolio.group import JoinedGroup, Layout
 from lossweave._portfolio.risk import Leaf, Risk

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Self, cast
 
 import numpy as np
@@ -16,6 +15,7 @@ from lossweave._aggregation.compound import Compound
 from lossweave._aggregation.event_laws import event_law, gathered
 from lossweave._aggregation.loss_tables import Losses, united
 from lossweave._arrays import Floats, floats
+from lossweave._lazy import cached_property
 from lossweave._portfolio.group import JoinedGroup, Layout
 from lossweave._portfolio.risk import Exact, Leaf, Transform
 from lossweave.copulas import Copula

@@ -5,7 +5,6 @@ The one-year result and each year of a projection both come from here.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from scipy import special
 
 from lossweave._arrays import Floats, floats
 from lossweave._claim_list import ClaimList
+from lossweave._lazy import cached_property
 from lossweave._portfolio.reserve import still_to_pay
 from lossweave._projection.sheet import Category, Holding, Reinsurer, Sheet
 

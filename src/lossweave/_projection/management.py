@@ -2,12 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from lossweave._arrays import Floats, floats
+from lossweave._lazy import cached_property
 from lossweave._projection.sheet import Tax
 
 

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from lossweave._arrays import Floats, floats
 from lossweave._claim_list import ClaimList
+from lossweave._lazy import cached_property
 from lossweave._projection.market import Market
 from lossweave._reinsurance import Programme
 

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import NamedTuple
 
 from lossweave._aggregation import Book, BookTotal, Compound, Total
+from lossweave._lazy import cached_property
 from lossweave._reinsurance.clauses import Payment
 from lossweave._reinsurance.ledger import (
     ClaimSum,

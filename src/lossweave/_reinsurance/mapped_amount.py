@@ -2,12 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lossweave._arrays import Floats, floats
+from lossweave._lazy import cached_property
 from lossweave._reinsurance.ramp import WHOLE, Ramp
 from lossweave.distributions import Amount, Layer
 from lossweave.distributions.base import Atoms

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from lossweave._aggregation import TOLERANCE, Lattice, TailMeasures
 from lossweave._aggregation.tabulated import SurvivalCurve, Tabulated
 from lossweave._aggregation.totals import Law
 from lossweave._arrays import Floats, Ints
+from lossweave._lazy import cached_property
 from lossweave._reinsurance.mapped_amount import mapped
 from lossweave._reinsurance.ramp import Ramp
 from lossweave._reinsurance.thresholds import TABLE_ERROR, Estimate, Thresholds

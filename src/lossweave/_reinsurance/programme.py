@@ -4,7 +4,6 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ from numpy.typing import NDArray
 
 from lossweave._arrays import Bools, Floats, floats
 from lossweave._claim_list import ClaimList
+from lossweave._lazy import cached_property
 from lossweave._reinsurance.ceding import LARGEST, Prices, Results, Subject, cede_each, cede_pro_rata
 from lossweave._reinsurance.claim_terms import losses_to_layer
 from lossweave._reinsurance.treaties import REACHED, Terms, Treaty

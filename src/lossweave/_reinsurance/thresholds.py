@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -15,6 +14,7 @@ from lossweave._aggregation.lattice import smooth_window
 from lossweave._aggregation.tabulated import Tabulated
 from lossweave._aggregation.totals import Law
 from lossweave._arrays import Floats, floats
+from lossweave._lazy import cached_property
 from lossweave._reinsurance.ramp import Ramp
 from lossweave.distributions import Amount
 

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +17,7 @@ from lossweave._capital.simulated import UNKNOWN
 from lossweave._dependence.estimation import Z95
 from lossweave._evaluation import Evaluated
 from lossweave._evaluation.paired import Result, sampled, statistics
+from lossweave._lazy import cached_property
 from lossweave._portfolio import TOTAL
 from lossweave._progress import announce
 from lossweave._sensitivity.figures import MEAN, Figures, reaches

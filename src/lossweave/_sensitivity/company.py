@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from lossweave._capital import ComputedBook, Figure
 from lossweave._evaluation import Effort, Position
 from lossweave._evaluation.company import SCR_LEVEL, CompanyResults, Insurer, evaluate_company
 from lossweave._evaluation.paired import Result, compared, sampled
+from lossweave._lazy import cached_property
 from lossweave._streams import BLOCK_YEARS
 from lossweave._workers import Workers
 

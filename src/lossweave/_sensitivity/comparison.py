@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import NamedTuple
 
 from lossweave._cache import Held, holding
@@ -13,6 +13,7 @@ from lossweave._evaluation import NET_COST, Effort, Evaluated, Position, Results
 from lossweave._evaluation.errors import FEWEST_REPLICATES
 from lossweave._evaluation.paired import Result, Statistic, coherent, compared, sampled, statistics
 from lossweave._evaluation.simulation import most_years
+from lossweave._lazy import cached_property
 from lossweave._progress import announce
 from lossweave._sensitivity.figures import MEAN, Figures, reaches
 from lossweave._sensitivity.scenarios import Scenario

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from lossweave._arrays import Floats, floats
 from lossweave._dependence import Margin, Pair, index_pairs, kendall_matrix, nearest_correlation
 from lossweave._dependence.matrices import is_positive_semidefinite
 from lossweave._evaluation import Position
+from lossweave._lazy import cached_property
 from lossweave._portfolio import JoinedGroup
 from lossweave._progress import announce
 from lossweave._scipy import optimize

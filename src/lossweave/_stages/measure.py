@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from itertools import combinations
 from typing import NamedTuple
 
@@ -20,6 +20,7 @@ from lossweave._experience.periods import Observed, automatic_period, cut_into_p
 from lossweave._findings import Findings
 from lossweave._fitting.copula_sample import RankSample
 from lossweave._intake.threads import side_by_side
+from lossweave._lazy import cached_property
 from lossweave._portfolio import Risk
 from lossweave._portfolio.group import Independent, On
 from lossweave._progress import announce

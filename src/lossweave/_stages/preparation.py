@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 from lossweave._assembly.alternatives import check_variations
@@ -17,6 +17,7 @@ from lossweave._findings import Findings
 from lossweave._intake.claims import Claims
 from lossweave._intake.frames import Frame
 from lossweave._intake.threads import using_threads
+from lossweave._lazy import cached_property
 from lossweave._marginals.balance_sheet import OtherRisks, other_risks
 from lossweave._marginals.diagnostics import immaturity
 from lossweave._marginals.growth import Shown

@@ -1,10 +1,10 @@
 """A model that is ready to aggregate."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 from lossweave._assembly.inputs import Inputs
 from lossweave._findings import Findings
+from lossweave._lazy import cached_property
 from lossweave._model.load import Model
 from lossweave._stages.calibrate import Calibrated, calibrate, solved
 from lossweave._stages.check import check

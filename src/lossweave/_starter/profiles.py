@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
@@ -15,6 +14,7 @@ from lossweave._intake.labels import CLAIM_ID, fold, words_of
 from lossweave._intake.number_styles import CURRENCY_CODES, is_missing, number_style
 from lossweave._intake.numbers import read_both_ways
 from lossweave._intake.table import Column, Table
+from lossweave._lazy import cached_property
 from lossweave._starter import names
 
 _SAMPLE = 2000

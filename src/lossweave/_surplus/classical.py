@@ -3,11 +3,12 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
 from lossweave._evaluation import Position
+from lossweave._lazy import cached_property
 from lossweave._portfolio import Leaf, Portfolio
 from lossweave._reinsurance.ledger import posted
 from lossweave._reinsurance.mapped_amount import mapped

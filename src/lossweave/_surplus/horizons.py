@@ -3,13 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from lossweave._arrays import Floats, floats
 from lossweave._capital import Figure
 from lossweave._evaluation import Evaluated
+from lossweave._lazy import cached_property
 from lossweave._portfolio import Growth, Leaf, Portfolio, Risk
 from lossweave._projection import Budget, Company
 from lossweave._reinsurance import Programme

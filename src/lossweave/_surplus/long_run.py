@@ -9,7 +9,7 @@ remain so widen the interval.
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ from lossweave._arrays import Floats, Ints, floats
 from lossweave._capital import Figure
 from lossweave._dependence.estimation import Z95
 from lossweave._evaluation import Position
+from lossweave._lazy import cached_property
 from lossweave._progress import announce
 from lossweave._streams import Streams
 from lossweave._surplus.classical import RuinBook

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from lossweave._capital import Figure
 from lossweave._claim_list import ClaimList
 from lossweave._evaluation import Evaluated
 from lossweave._evaluation.closing import uniforms_of
+from lossweave._lazy import cached_property
 from lossweave._portfolio import Portfolio
 from lossweave._progress import announce
 from lossweave._projection import Accounts, Budget, Company, Experience, Outcome

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from lossweave._aggregation import TimedSampler
 from lossweave._arrays import Floats, floats
+from lossweave._lazy import cached_property
 from lossweave._portfolio import Growth, Portfolio
 from lossweave.errors import LossweaveError
 

@@ -6,7 +6,6 @@ Expected claims grow leaf by leaf. Premiums are set line by line, on the sum of 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ import numpy as np
 from lossweave._arrays import Floats, floats
 from lossweave._capital import Figure
 from lossweave._evaluation import Evaluated
+from lossweave._lazy import cached_property
 from lossweave._projection import Budget
 from lossweave._reinsurance import Programme, Treaty
 from lossweave._surplus.outlook import Outlook, index_outlook, mean_growth

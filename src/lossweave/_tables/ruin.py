@@ -3,13 +3,14 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
 from lossweave._arrays import Floats
 from lossweave._capital import Figure
 from lossweave._findings import Findings, Row
+from lossweave._lazy import cached_property
 from lossweave._model.ruin import RuinSection
 from lossweave._wording import rounded
 from lossweave._workers import Workers

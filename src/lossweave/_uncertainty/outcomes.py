@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -12,6 +11,7 @@ from lossweave._aggregation import Total
 from lossweave._aggregation.annual import ROUGH
 from lossweave._arrays import Floats, floats
 from lossweave._evaluation import Effort, Position, Results, evaluate
+from lossweave._lazy import cached_property
 from lossweave._portfolio import TOTAL, CompoundRisk
 from lossweave._workers import Workers
 

@@ -7,7 +7,7 @@ logarithms, because t overflows or underflows long before dependence is perfect.
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import ClassVar
 
 import numpy as np
@@ -15,6 +15,7 @@ from scipy import special
 
 from lossweave import _kernels
 from lossweave._arrays import Floats, floats
+from lossweave._lazy import cached_property
 from lossweave._pieces import Pieces, Side
 from lossweave.copulas.base import Copula, Reflected, Streams
 from lossweave.copulas.delegate import Delegate

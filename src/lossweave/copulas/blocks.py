@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import special
 
 from lossweave._arrays import Floats, floats
+from lossweave._lazy import cached_property
 from lossweave.copulas.base import Copula, Streams
 from lossweave.copulas.delegate import PairDelegate
 from lossweave.copulas.independence import Independence

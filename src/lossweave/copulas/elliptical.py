@@ -4,7 +4,6 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import pairwise
 from typing import Any, Self
 
@@ -12,6 +11,7 @@ import numpy as np
 
 from lossweave import _kernels
 from lossweave._arrays import Floats, floats
+from lossweave._lazy import cached_property
 from lossweave.copulas.base import Copula, Streams
 from lossweave.copulas.checks import check_semi_definite, correlation_matrix
 from lossweave.copulas.normals import standard_normals

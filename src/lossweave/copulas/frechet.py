@@ -6,8 +6,8 @@ example 2.8. Mardia's weight θ²(1 + θ)/2 belongs to the comonotone copula.
 
 from abc import abstractmethod
 from dataclasses import dataclass, field
-from functools import cached_property
 
+from lossweave._lazy import cached_property
 from lossweave.copulas.base import Copula
 from lossweave.copulas.bounds import Comonotone, Countermonotone
 from lossweave.copulas.checks import number

@@ -5,7 +5,7 @@ The shared divisor makes extremes coincide, even between lines whose latent corr
 
 import math
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from scipy import special
 
 from lossweave import _kernels
 from lossweave._arrays import Floats, floats
+from lossweave._lazy import cached_property
 from lossweave._pieces import Pieces, Side
 from lossweave._scipy import stats
 from lossweave.copulas.base import Streams

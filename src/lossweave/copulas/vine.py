@@ -6,7 +6,6 @@ that this package also has, which makes the pairs of the first tree exact.
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from importlib import import_module
 from typing import Any, Self
 
@@ -14,6 +13,7 @@ import numpy as np
 from scipy import special
 
 from lossweave._arrays import Floats, floats
+from lossweave._lazy import cached_property
 from lossweave._scipy import qmc
 from lossweave.copulas.base import Copula, Streams
 from lossweave.copulas.checkerboard import Checkerboard

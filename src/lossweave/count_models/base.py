@@ -4,13 +4,13 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.random import Generator
 
 from lossweave._arrays import Complexes, Floats, Ints, floats
+from lossweave._lazy import cached_property
 from lossweave.count_models.given import Given
 from lossweave.count_models.lines import Lines
 from lossweave.distributions import Count

@@ -8,13 +8,13 @@ lines', so that the line keeps its law. A line has -log P(N = 0) events a year, 
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 from numpy.random import Generator
 
 from lossweave._arrays import Complexes, Floats, Ints, floats
+from lossweave._lazy import cached_property
 from lossweave.count_models.base import ROUNDING, CountModel
 from lossweave.count_models.clusters import Clusters, cluster_rate
 from lossweave.count_models.given import Given

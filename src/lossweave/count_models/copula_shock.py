@@ -7,7 +7,6 @@ can be uncorrelated and yet dependent. The copula is normal, or t where `df` is 
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -15,6 +14,7 @@ from numpy.random import Generator
 
 from lossweave._arrays import Floats
 from lossweave._dependence import Margin, Pair
+from lossweave._lazy import cached_property
 from lossweave.copulas import Gaussian, Student
 from lossweave.count_models.base import ROUNDING, CountModel
 from lossweave.count_models.given import Given

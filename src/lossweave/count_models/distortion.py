@@ -8,7 +8,6 @@ the power not to be negative at 0; the theorem asks it of the power itself, whic
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import ClassVar, Self
 
 import numpy as np
@@ -16,6 +15,7 @@ from numpy.random import Generator
 from scipy import special
 
 from lossweave._arrays import Complexes, Ints
+from lossweave._lazy import cached_property
 from lossweave.count_models.base import ROUNDING, dominant, finite_log
 from lossweave.count_models.factor import FactorModel
 from lossweave.count_models.intensity import GAMMA, Intensity, is_divisible

@@ -11,13 +11,14 @@ import math
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.random import Generator
 
 from lossweave._arrays import Complexes, Floats, Ints, floats
+from lossweave._lazy import cached_property
 from lossweave.count_models.base import ROUNDING, CountModel
 from lossweave.count_models.clusters import Clusters
 from lossweave.count_models.given import Given

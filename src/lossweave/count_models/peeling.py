@@ -7,13 +7,13 @@ layer from the lines that have shape left, and so on; here it peels `share` of e
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 from numpy.random import Generator
 
 from lossweave._arrays import Complexes, Floats, Ints, floats
+from lossweave._lazy import cached_property
 from lossweave.count_models.base import CountModel
 from lossweave.count_models.given import Given
 from lossweave.count_models.intensity import MIXED_FAMILIES, Intensity, is_mixed

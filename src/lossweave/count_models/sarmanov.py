@@ -7,7 +7,6 @@ constant where claims are many, so the decay here is 1 / mean for a mean above 1
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -15,6 +14,7 @@ from numpy.random import Generator
 from scipy import special
 
 from lossweave._arrays import Complexes, Floats, floats
+from lossweave._lazy import cached_property
 from lossweave.count_models.base import ROUNDING, CountModel, finite_log
 from lossweave.count_models.given import Given
 from lossweave.count_models.sarmanov_kernel import Kernel

@@ -2,11 +2,11 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from lossweave._arrays import Complexes, Floats, floats
+from lossweave._lazy import cached_property
 from lossweave.distributions import Count
 from lossweave.distributions.counts.binomial import Binomial
 

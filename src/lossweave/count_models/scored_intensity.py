@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 from scipy import special
 
 from lossweave._arrays import Floats, floats
+from lossweave._lazy import cached_property
 from lossweave._scipy import interpolate
 from lossweave.count_models.intensity import MIXED_FAMILIES, Intensity, is_divisible, is_mixed
 from lossweave.count_models.lines import Lines

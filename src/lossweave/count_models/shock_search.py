@@ -4,11 +4,11 @@ It moves the rates and chances of a few broad shocks, and the rates of the shock
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from lossweave._arrays import Floats, floats
+from lossweave._lazy import cached_property
 from lossweave._scipy import optimize
 from lossweave.count_models.lines import Lines
 from lossweave.count_models.shock import Shock, pair_shocks

@@ -6,13 +6,13 @@ lines' means and the variance of their total, but not their own variances or fam
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 from numpy.random import Generator
 
 from lossweave._arrays import Complexes, Floats, Ints, floats
+from lossweave._lazy import cached_property
 from lossweave.count_models.base import ROUNDING, CountModel
 from lossweave.count_models.given import Given
 from lossweave.count_models.intensity import GAMMA

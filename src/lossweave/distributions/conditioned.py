@@ -3,13 +3,13 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lossweave._arrays import Bools, Floats, floats
+from lossweave._lazy import cached_property
 from lossweave.distributions import quadrature
 from lossweave.distributions.amount import Amount
 from lossweave.distributions.base import Atoms

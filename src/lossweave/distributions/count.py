@@ -4,7 +4,6 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -13,6 +12,7 @@ from scipy import special
 
 from lossweave import _limits
 from lossweave._arrays import Complexes, Floats, floats
+from lossweave._lazy import cached_property
 from lossweave.distributions.base import Moments
 from lossweave.distributions.parameters import Family
 from lossweave.distributions.recursions import Ratios, Recursion

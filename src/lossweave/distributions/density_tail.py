@@ -6,12 +6,12 @@ as a number. Their densities are reliable.
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lossweave._arrays import Floats, floats
+from lossweave._lazy import cached_property
 from lossweave.distributions import quadrature
 from lossweave.distributions.inversion import Inverted
 from lossweave.errors import InputError

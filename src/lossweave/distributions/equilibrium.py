@@ -5,13 +5,13 @@ It is the law of the wait still to come at an arbitrary moment, and of a ladder 
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lossweave._arrays import Floats, floats
+from lossweave._lazy import cached_property
 from lossweave.distributions.amount import Amount
 from lossweave.distributions.amounts.exponential import Exponential
 from lossweave.distributions.amounts.lomax import Lomax

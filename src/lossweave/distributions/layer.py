@@ -2,13 +2,13 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lossweave._arrays import Floats, floats
+from lossweave._lazy import cached_property
 from lossweave.distributions.amount import Amount
 from lossweave.distributions.base import Atoms
 from lossweave.distributions.parameters import NON_NEGATIVE

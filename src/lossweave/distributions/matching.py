@@ -6,7 +6,6 @@ A family needs no code for this: its declared ranges give the coordinates, and i
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import islice
 from typing import Any
 
@@ -14,6 +13,7 @@ import numpy as np
 from scipy import special
 
 from lossweave._arrays import Floats, floats
+from lossweave._lazy import cached_property
 from lossweave.distributions.amount import AmountFamily
 from lossweave.distributions.parameters import NON_NEGATIVE, Family, Parameter
 from lossweave.distributions.registry import AMOUNTS

@@ -3,12 +3,12 @@
 import math
 from abc import abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import special
 
 from lossweave._arrays import Complexes, Floats
+from lossweave._lazy import cached_property
 from lossweave.distributions.base import Moments
 from lossweave.distributions.count import Count
 from lossweave.distributions.recursions import Recursion

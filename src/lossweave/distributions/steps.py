@@ -1,13 +1,13 @@
 """A law on finitely many values, as the tables that answer every question about it."""
 
 from abc import abstractmethod
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lossweave._arrays import Floats, floats
 from lossweave._extended import running_sum
+from lossweave._lazy import cached_property
 from lossweave.distributions.base import Atoms, Distribution
 
 ROUNDING = 1e-10

@@ -3,13 +3,13 @@
 import math
 from abc import abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
 from lossweave._arrays import Complexes, Floats, floats
+from lossweave._lazy import cached_property
 from lossweave.distributions.base import Atoms, Moments
 from lossweave.distributions.count import Count, on_whole_numbers
 from lossweave.distributions.special import log_near_one

@@ -6,13 +6,14 @@ Dependence Structures, §1.4.
 """
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
 from lossweave._arrays import Floats, floats
+from lossweave._lazy import cached_property
 from lossweave._scipy import linalg
 from lossweave.drivers.base import MONTH, MONTHS, RATE_CAP, Draws, GaussianProcess, RateProcess, Year
 from lossweave.drivers.parameters import (

@@ -3,12 +3,12 @@
 import hashlib
 import json
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
 from lossweave._arrays import Bools, Floats, floats
+from lossweave._lazy import cached_property
 from lossweave.drivers.base import MONTHS, Draws, Process, Year
 from lossweave.errors import InputError
 

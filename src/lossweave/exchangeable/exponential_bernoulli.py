@@ -2,11 +2,11 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from lossweave._arrays import Floats, Ints, floats
+from lossweave._lazy import cached_property
 from lossweave.distributions import Amount
 from lossweave.distributions.amounts.exponential import Exponential
 from lossweave.distributions.parameters import POSITIVE, PROBABILITY, parameter

@@ -5,11 +5,11 @@ One amount is Lomax, with scale `rate`.
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from lossweave._arrays import Floats
+from lossweave._lazy import cached_property
 from lossweave.distributions import Amount
 from lossweave.distributions.amounts.exponential import Exponential
 from lossweave.distributions.amounts.gamma import Gamma

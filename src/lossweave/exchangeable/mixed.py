@@ -3,12 +3,12 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from lossweave._arrays import Floats, Ints, floats
+from lossweave._lazy import cached_property
 from lossweave.distributions import AMOUNTS, Amount
 from lossweave.distributions.amount import AmountFamily
 from lossweave.distributions.amounts.lognormal import Lognormal

@@ -5,13 +5,13 @@ They have a Dirichlet law with the parameters `concentration`. `generator` is as
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import product
 
 import numpy as np
 from scipy import special
 
 from lossweave._arrays import Floats, Ints, floats
+from lossweave._lazy import cached_property
 from lossweave.distributions import Amount
 from lossweave.distributions.amounts.phase_type import PhaseType
 from lossweave.distributions.parameters import POSITIVE, REAL, parameter

@@ -7,7 +7,6 @@ section 9.4.2. A Poisson count gives a Poisson process, and a mixed Poisson coun
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +17,7 @@ from lossweave import _kernels
 from lossweave._arrays import Floats, Ints, floats
 from lossweave._dependence import Margin, Pair
 from lossweave._dependence.margin import normal_scores_at
+from lossweave._lazy import cached_property
 from lossweave._pieces import Pieces
 from lossweave._streams import BLOCK_YEARS, Streams, years_in_part
 from lossweave.copulas import Copula, Gaussian

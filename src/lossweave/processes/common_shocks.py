@@ -7,7 +7,6 @@ given those counts, and only if times are asked for.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +14,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from lossweave._arrays import Floats, Ints
+from lossweave._lazy import cached_property
 from lossweave._streams import BLOCK_YEARS, Streams, place_in_block, years_in_part
 from lossweave.count_models.common_shock import CommonShock
 from lossweave.processes.base import Arrivals

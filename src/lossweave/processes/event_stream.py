@@ -6,12 +6,12 @@ of section 4. Kinds of event that miss a line thin it, and kinds that hit it are
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lossweave._arrays import Bools, Floats, Ints, floats
+from lossweave._lazy import cached_property
 from lossweave._streams import Streams, years_in_part
 from lossweave.copulas import Copula
 from lossweave.distributions import Amount, Count

@@ -8,12 +8,12 @@ Every line is a renewal process, and a Poisson process where its waits are expon
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from lossweave._arrays import Bools, Floats, Ints, floats
+from lossweave._lazy import cached_property
 from lossweave._streams import BLOCK_YEARS, Streams
 from lossweave.copulas import Copula
 from lossweave.distributions import Amount

@@ -6,13 +6,13 @@ constant rate, and the season turns it into the share of the calendar year.
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lossweave._arrays import Floats, Ints, floats
 from lossweave._compiled import compiled
+from lossweave._lazy import cached_property
 from lossweave.errors import InputError
 
 LAST_MOMENT = float(np.nextafter(1.0, 0.0))

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from lossweave._arrays import Floats, Ints
+from lossweave._lazy import cached_property
 from lossweave._streams import Streams
 from lossweave.errors import InputError
 from lossweave.processes.backward import Backward

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from scipy import special
 
 from lossweave._arrays import Complexes, Floats, floats
 from lossweave._compiled import compiled
+from lossweave._lazy import cached_property
 from lossweave.distributions import Amount, Count
 from lossweave.distributions.amounts.exponential import Exponential
 from lossweave.distributions.base import Moments

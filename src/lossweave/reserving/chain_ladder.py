@@ -1,12 +1,12 @@
 """The chain ladder, with Mack's error of its ultimates and Merz and Wüthrich's of each year's result."""
 
 from collections.abc import Collection, Mapping
-from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from lossweave._arrays import Bools, Floats, floats
+from lossweave._lazy import cached_property
 from lossweave.errors import InputError
 from lossweave.reserving.tail import tail_factors
 from lossweave.reserving.triangle import Triangle

@@ -1,7 +1,6 @@
 """Cumulative amounts by origin period and age."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -9,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from lossweave._arrays import Bools, Floats, Ints, floats
+from lossweave._lazy import cached_property
 from lossweave.errors import InputError
 
 _ROUNDS = 500

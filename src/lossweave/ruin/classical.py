@@ -6,7 +6,6 @@ Source: Coen, On Some Applications of Exchangeable and Stationary Dependence Str
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from lossweave._arrays import Bools, Complexes, Floats, floats
+from lossweave._lazy import cached_property
 from lossweave.errors import InputError
 from lossweave.ruin import laplace, lundberg, pollaczek_khinchine
 from lossweave.ruin.phase_type import Chain, chain_of_pool

@@ -5,13 +5,13 @@ lattices ask for it and a mixture of hundreds of laws is slow to answer.
 """
 
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Literal
 
 import numpy as np
 from numpy.polynomial import legendre
 
 from lossweave._arrays import Floats, floats
+from lossweave._lazy import cached_property
 from lossweave.distributions import Amount
 from lossweave.distributions.quadrature import SHORT_RULE, Rule
 

@@ -7,12 +7,13 @@ away within a distance that shrinks with the capital, so the rule is cut there a
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 from scipy import special
 
 from lossweave._arrays import Floats, floats
+from lossweave._lazy import cached_property
 from lossweave._scipy import optimize
 from lossweave.distributions import Amount
 from lossweave.exchangeable import Exchangeable, Normal, PhaseTypeDirichlet

@@ -6,7 +6,6 @@ Source: Coen, On Some Applications of Exchangeable and Stationary Dependence Str
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +13,7 @@ from numpy.typing import ArrayLike
 from lossweave._arrays import Complexes, Floats, floats
 from lossweave._capital import Figure
 from lossweave._dependence.estimation import Z95
+from lossweave._lazy import cached_property
 from lossweave._workers import stop_if_abandoned
 from lossweave.ruin.classical import TOLERANCE, Bounded, CramerLundberg, checked_capitals
 from lossweave.ruin.mixing import NEGLIGIBLE, Mixing, Scenarios

@@ -9,12 +9,13 @@ All of this needs a premium above the expected claims.
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
 from lossweave._arrays import Bools, Floats, floats
 from lossweave._extended import running_sum
+from lossweave._lazy import cached_property
 from lossweave.ruin.ladders import Rounding
 from lossweave.ruin.pool import Pool, Series
 

@@ -8,7 +8,6 @@ time that it falls below at all. That fall is a ladder height.
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Self, TypeVar
 
 import numpy as np
@@ -16,6 +15,7 @@ from scipy import fft
 
 from lossweave._aggregation.discretization import lattice_tail
 from lossweave._arrays import Complexes, Floats, floats
+from lossweave._lazy import cached_property
 from lossweave.count_models.shock import Shock
 from lossweave.distributions import Amount
 from lossweave.ruin.ladders import Ladders, Rounding

@@ -8,7 +8,6 @@ Poisson arrivals at the same rate. For exponential claims, ψ(u) = (1 - R E[X]) 
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +15,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from lossweave._arrays import Floats, floats
+from lossweave._lazy import cached_property
 from lossweave._scipy import linalg, optimize
 from lossweave.distributions import Amount
 from lossweave.errors import InputError, LossweaveError

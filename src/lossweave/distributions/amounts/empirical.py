@@ -1,11 +1,11 @@
 """Empirical: each of `values` is equally likely, so a value listed twice is twice as likely."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from lossweave._arrays import Floats, floats
+from lossweave._lazy import cached_property
 from lossweave.distributions.finite import FiniteFamily
 from lossweave.distributions.parameters import NON_NEGATIVE, parameter
 

@@ -7,12 +7,12 @@ and Stationary Dependence Structures, 3.10.
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lossweave._arrays import Bools, Floats, floats
+from lossweave._lazy import cached_property
 from lossweave.distributions.amount import AmountFamily
 from lossweave.distributions.inversion import Inverted
 from lossweave.distributions.matrix_exponential import MatrixExponential

@@ -5,7 +5,6 @@ Beyond the last amount it falls as x^(-shape). An amount that is listed twice is
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from lossweave._arrays import Floats, Ints, floats
+from lossweave._lazy import cached_property
 from lossweave.distributions.base import Atoms
 from lossweave.distributions.hazard import HazardFamily
 from lossweave.distributions.parameters import POSITIVE, PROBABILITY, parameter

@@ -1,13 +1,13 @@
 """The `discrete` and `empirical` families where some values are negative."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lossweave._arrays import Floats, floats
+from lossweave._lazy import cached_property
 from lossweave.distributions.amount import Amount
 from lossweave.distributions.amounts.discrete import Discrete, check_probabilities
 from lossweave.distributions.amounts.empirical import Empirical
