@@ -41,5 +41,5 @@ def refreshed(page: str) -> str:
 
 
 if __name__ == "__main__":
-    for path in map(Path, sys.argv[1:]) if sys.argv[1:] else Path(__file__).parent.glob("*.md"):
+    for path in map(Path, sys.argv[1:]) if sys.argv[1:] else Path(__file__).parent.rglob("*.md"):
         path.write_text(refreshed(path.read_text(encoding="utf-8")), encoding="utf-8")

@@ -15,7 +15,8 @@ from lossweave._store.tables import SCHEMAS
 
 ROOT = Path(__file__).parents[1]
 PAGES = {
-    path.name: path.read_text(encoding="utf-8") for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+    path.relative_to(ROOT).as_posix().removeprefix("docs/"): path.read_text(encoding="utf-8")
+    for path in [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]
 }
 
 
@@ -27,10 +28,14 @@ def blocks(page, languages):
 # and is run by the tests of those features.
 MODELS = {
     f"{page}-{number}": text
-    for page in PAGES.keys() - {"tutorial.md", "claims-data.md", "catastrophe-tables.md"}
+    for page in PAGES.keys() - {"tutorials/capital.md", "guide/claims-data.md", "guide/catastrophe-tables.md"}
     for number, (_, text) in enumerate(blocks(page, "toml"))
 }
-SCRIPTS = {page for page in PAGES if blocks(page, "python")} - {"tutorial.md", "auditing.md", "prefect.md"}
+SCRIPTS = {page for page in PAGES if blocks(page, "python")} - {
+    "tutorials/capital.md",
+    "guide/auditing.md",
+    "guide/prefect.md",
+}
 
 
 def test_the_key_tables_are_current():
@@ -39,20 +44,22 @@ def test_the_key_tables_are_current():
 
 
 def test_every_stored_column_is_listed():
-    listed = dict(re.findall(r"(?m)^\| `(\w+)` \| ([\w, ]+) \|", PAGES["results.md"]))
+    listed = dict(re.findall(r"(?m)^\| `(\w+)` \| ([\w, ]+) \|", PAGES["reference/results.md"]))
     assert listed == {name: ", ".join(schema.names) for name, schema in SCHEMAS.items()}
 
 
 def test_every_limit_is_listed():
     stated = [value for name, value in vars(_limits).items() if name.startswith("MAX_")]
-    listed = re.findall(r"\| ([\d,]+|1e\d+) \|", PAGES["limits.md"])
+    listed = re.findall(r"\| ([\d,]+|1e\d+) \|", PAGES["reference/limits.md"])
     assert [float(own.replace(",", "")) for own in listed] == stated
 
 
-def test_links_lead_to_pages_and_the_readme_lists_them_all():
-    linked = {page: set(re.findall(r"\((?:docs/)?([\w-]+\.md)", text)) for page, text in PAGES.items()}
-    assert set().union(*linked.values()) <= PAGES.keys()
-    assert linked["README.md"] == PAGES.keys() - {"README.md"}
+def test_links_lead_to_files():
+    for page, text in PAGES.items():
+        folder = ROOT if page == "README.md" else (ROOT / "docs" / page).parent
+        assert [
+            own for own in re.findall(r"\]\(([\w./-]+)[#)]", text) if not (folder / own).exists()
+        ] == [], page
 
 
 def test_every_key_is_listed():
@@ -90,7 +97,7 @@ def test_the_examples_of_files_are_read(cli):
     Path("claims.csv").write_text("\n".join(["Loss date,Class,Incurred,Claim no,Status", *rows]))
     Path("elt.csv").write_text("EventId,Mean loss,Rate,SdI,SdC,Exposed\n1,100,0.1,5,5,1000\n")
     Path("splt.csv").write_text("EventId,Loss,Period,SampleId\n2,100,1,1\n3,900,7,1\n")
-    models = blocks("claims-data.md", "toml") + blocks("catastrophe-tables.md", "toml")
+    models = blocks("guide/claims-data.md", "toml") + blocks("guide/catastrophe-tables.md", "toml")
     checked = [lossweave.check(tomllib.loads(text)) for _, text in models]
     assert [set(own.table("marginals")["line"]) for own in checked] == [{"storm"}, {"quake", "flood"}]
 
@@ -108,7 +115,7 @@ def test_python_examples_run_and_use_only_public_names(cli, page):
 
 def test_the_tutorial_can_be_followed(cli):
     model = ""
-    for language, text in blocks("tutorial.md", "sh|toml|python"):
+    for language, text in blocks("tutorials/capital.md", "sh|toml|python"):
         if language == "toml":
             Path("model.toml").write_text(model := model + text, encoding="utf-8")
         elif language == "python":

@@ -1,4 +1,4 @@
-"""The sizes beyond which a run is refused at once. docs/limits.md lists them for users."""
+"""The sizes beyond which a run is refused at once. docs/reference/limits.md lists them for users."""
 
 MAX_ROWS = 100_000_000
 MAX_COLUMNS = 5_000

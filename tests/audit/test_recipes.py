@@ -7,7 +7,7 @@ import pytest
 
 from books import risk
 
-PAGE = Path(__file__).parents[2] / "docs" / "auditing.md"
+PAGE = Path(__file__).parents[2] / "docs" / "guide/auditing.md"
 
 
 @pytest.mark.parametrize(("block", "result"), [(1, "by_arrow"), (2, "by_duckdb")])

@@ -108,7 +108,7 @@ def test_draws_far_above_a_threshold_are_exact():
 
 @pytest.mark.parametrize("name", [*COUNTS, *AMOUNTS])
 def test_the_reference_page_lists_every_family_with_its_parameters_and_their_ranges(name):
-    page = (Path(__file__).parents[2] / "docs" / "distributions.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs" / "reference/distributions.md").read_text(encoding="utf-8")
     row = re.search(rf"^\| `{name}` \|([^|]*)\|", page, re.MULTILINE)
     assert row
     declared = (COUNTS | AMOUNTS)[name].declared()

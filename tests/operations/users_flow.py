@@ -68,5 +68,5 @@ if __name__ == "__main__":
     with prefect_api(), get_client(sync_client=True) as client:
         found = monthly() | {"deployed": as_a_work_pool_would(sys.argv[1])}
         found["flow_runs"] = [own.model_dump(mode="json") for own in client.read_flow_runs()]
-        found["manual"] = as_the_manual_shows(Path(sys.argv[1]).parent / "docs" / "prefect.md")
+        found["manual"] = as_the_manual_shows(Path(sys.argv[1]).parent / "docs" / "guide/prefect.md")
     Path("found.json").write_text(json.dumps(found))

@@ -1,4 +1,4 @@
-"""The schema of every stored table. docs/results.md says what the columns mean."""
+"""The schema of every stored table. docs/reference/results.md says what the columns mean."""
 
 from collections.abc import Mapping
 from typing import Any
