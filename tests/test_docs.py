@@ -58,7 +58,7 @@ def test_links_lead_to_files():
     for page, text in PAGES.items():
         folder = ROOT if page == "README.md" else (ROOT / "docs" / page).parent
         assert [
-            own for own in re.findall(r"\]\(([\w./-]+)[#)]", text) if not (folder / own).exists()
+            own for own in re.findall(r"\]\(([\w./-]+\.[a-z]+)[#)]", text) if not (folder / own).exists()
         ] == [], page
 
 

@@ -139,7 +139,7 @@ class Results(Shown, Tables):
             for name, call in calls.items():
                 found[name] = call()
                 if name == "uncertainty" and self._link.cache:
-                    self._link.cache.list_last(bootstrap.__name__)
+                    self._link.cache.list_last("bootstrap")
         return Results(self._link, self._baseline, self._years, {**self._analyses, **found})
 
 
