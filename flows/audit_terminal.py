@@ -20,14 +20,14 @@ from lossweave._evaluation import NET_COST
 from lossweave._portfolio import TOTAL
 from lossweave._store.integrity import INTACT
 from lossweave.flows.terminal import say, show_table, show_warnings
-from lossweave.reports.figures import larger_error, number, percent, printable, side_by_side
+from lossweave.reports.figures import PLUS_MINUS, larger_error, percent, printable, rough, side_by_side
 from lossweave.reports.history import History
 
 _MOST_CHANGES = 20
 """Shown for each area."""
 _LEGEND = (
-    "Capital is VaR less the mean, and an SCR is VaR. A walk's errors are 95% half-widths; the whole book's "
-    "are the wider side of either run's interval."
+    "Capital is VaR less the expected loss, and an SCR is VaR. Errors are numerical, at 95% for a "
+    "simulation. The analysis of change has one digit more than the reports, so that small steps show."
 )
 _NET_COST = "Net cost is net losses plus reinstatement premiums."
 
@@ -106,14 +106,15 @@ def show_comparison(comparison: Comparison) -> None:
     figures = comparison.figures[comparison.figures["line"] == TOTAL]
     figures = figures[figures["level"].isna() | figures["level"].isin(levels)]
     show_table(
-        ["Whole book", "A", "B", "Error", "Change", ""], [_figure_row(row) for row in figures.itertuples()]
+        ["Total", "A", "Error", "B", "Error", "Change", ""],
+        [_figure_row(row) for row in figures.itertuples()],
     )
     for basis, steps in comparison.walk.groupby("basis", sort=False):
         first = steps.iloc[0]
         title = f"{_basis(str(basis))} {first['measure']} at {percent(first['level'])}"
         error = larger_error(*steps["error"].iloc[[0, -1]])
         rows = [_step_row(row, first["value"], error) for row in steps.itertuples()]
-        show_table([title, "Change", "Error", "After", ""], rows)
+        show_table([title, "Change", "Error", "Running total", ""], rows)
     notes = comparison.walk.query("note != ''")[["label", "note"]].drop_duplicates()
     _show(
         _LEGEND,
@@ -143,9 +144,9 @@ def _basis(basis: str) -> str:
 def _figure_row(row: Any) -> list[str]:
     title = f"{_basis(row.basis)} {row.measure} {'' if math.isnan(row.level) else percent(row.level)}"
     error = larger_error(row.error_a, row.error_b)
-    a, b, change = side_by_side(row.a, row.b, error)
+    a, b, change = side_by_side(row.a, row.b, error, extra=0)
     share = f"{row.change / abs(row.a):+z.1%}" if math.isfinite(row.change) and row.a else ""
-    return [title.strip(), a, b, _error(error), change, share]
+    return [title.strip(), a, _error(row.error_a), b, _error(row.error_b), change, share]
 
 
 def _step_row(row: Any, start: float, error_of_runs: float) -> list[str]:
@@ -155,7 +156,7 @@ def _step_row(row: Any, start: float, error_of_runs: float) -> list[str]:
 
 
 def _error(error: float) -> str:
-    return f"± {number(float(f'{error:.2g}'), digits=2)}" if error else ""
+    return PLUS_MINUS + rough(error) if 0 < error < math.inf else "no bound" * math.isinf(error)
 
 
 def show_export(export: Export) -> None:

@@ -91,7 +91,7 @@ def show_check(prepared: Prepared) -> None:
     portfolio = prepared.calibrated.whole.portfolio
     if leaves := portfolio.marginals[: len(prepared.inputs.lines)]:
         lines = [_line_cells(leaf, prepared.fitted.fits.get(leaf.name)) for leaf in leaves]
-        show_table(["Line", "Frequency", "Claims a year", "Severity", "Mean loss"], lines)
+        show_table(["Line", "Frequency", "Expected claims", "Severity", "Expected loss"], lines)
     if reserves := prepared.findings.tables.get("reserves"):
         header, *rows = reserve_grid(StoredRows([SimpleNamespace(**row) for row in reserves]))
         show_table(header, rows)
@@ -156,7 +156,7 @@ def _show_ranges(pairs: Rows, title: str) -> None:
         for row in sorted(pairs, key=lambda row: -abs(row["target"]))[:_MOST_ROWS]
     ]
     if rows:
-        show_table([title, "Target", "Least", "Greatest", "Used"], rows)
+        show_table([title, "Target", "Minimum", "Maximum", "Used"], rows)
 
 
 def show_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:

@@ -14,20 +14,20 @@ _MOST_BARS, _MOST_OPEN_LINES, _YEARS = 7, 15, 10
 
 
 def allocation(stored: Stored) -> Iterator[Block]:
-    if len(stored.leaves) < 2 or not (parts := _parts(stored, stored.basis)):
+    if len(stored.leaves) < 2 or not _parts(stored, stored.basis):
         return
-    largest = max(among := _main(stored, parts), key=_used)
-    if part := share(_used(largest), sum(map(_used, among))):
-        subject = stored.named(stored.basis, _subject(stored, stored.basis))
-        yield f"The largest part of the {subject}, {part}, goes to {largest.line}."
+    if largest := largest_part(stored):
+        line, part, subject = largest
+        yield f"“{line}” takes the largest share of the {stored.named(stored.basis, subject)}, {part}."
     for basis in reversed(stored.bases):
         grid = _grid(stored, basis)
         is_open = basis == stored.basis and len(stored.lines) <= _MOST_OPEN_LINES
         yield (grid if is_open else grid and Folded(opening(stored.named(basis, "allocation")), [grid]))
     yield Small(
-        "Euler's method gives a line what it loses, on average, in the years at VaR or beyond it (TVaR). The "
-        "covariance method goes by ordinary years too. Each method's parts add up to the whole book's, apart "
-        "from rounding." + " Components add up to their line, except on their own." * bool(stored.components)
+        "The Euler allocation follows the years at VaR, or beyond it for TVaR. The covariance allocation "
+        "weighs all years. Each adds up to the total, apart from rounding."
+        + " Components add up to their line, except stand-alone."
+        * bool(stored.components)
     )
     worst = stored["worst_years"].where(basis=stored.basis)
     periods = sorted(worst.distinct("return_period"))
@@ -39,8 +39,17 @@ def allocation(stored: Stored) -> Iterator[Block]:
         near = sorted(sorted(periods, key=lambda own: abs(1 / own - 1 / wanted))[:_YEARS])
         yield beside(
             _years(stored, worst, near, f"Ten simulated years near the {odds(stored.level)} loss"),
-            _years(stored, worst, periods[-_YEARS:], f"The ten worst of {max(periods):,.0f} years"),
+            _years(stored, worst, periods[-_YEARS:], f"The ten worst of {max(periods):,.0f} simulated years"),
         )
+
+
+def largest_part(stored: Stored) -> tuple[str, str, str] | None:
+    """The line or component, its share, and what that is a share of."""
+    if len(among := _main(stored, _parts(stored, stored.basis))) < 2:
+        return None
+    largest = max(among, key=_used)
+    part = share(_used(largest), sum(map(_used, among)))
+    return (largest.line, part, _subject(stored, stored.basis)) if part else None
 
 
 def use_of_capital(stored: Stored) -> Chart | None:
@@ -59,8 +68,8 @@ def use_of_capital(stored: Stored) -> Chart | None:
     alone = [_alone(stored, basis, row.line).value / money.scale for row in shown] + [0.0] * bool(rest)
     zeros = [0.0] * len(groups)
     traces = [
-        charts.spans("on its own", zeros, alone, charts.PALE, 0.75),
-        charts.spans("in the book, with its share", zeros, used, charts.BLUE, 0.4),
+        charts.spans("stand-alone", zeros, alone, charts.PALE, 0.75),
+        charts.spans("allocated, with its share", zeros, used, charts.BLUE, 0.4),
         charts.texts(map(max, alone, used, zeros), [share(own * money.scale, whole) for own in used]),
     ]
     x_axis = charts.axis("", nticks=5, range=charts.padded([*used, *alone], 0.14))
@@ -127,13 +136,13 @@ def _grid(stored: Stored, basis: str) -> Grid | None:
     by_tvar = stored["capital"].one(basis=basis, kind="model", measure="TVaR", level=stored.level)
     alone = money.figure(stored.capital(basis, "stand_alone"))
     rows.append(
-        ["Whole book", alone, total, "", "", total * bool(others[0]), money.figure(by_tvar) * bool(others[1])]
+        ["Total", alone, total, "", "", total * bool(others[0]), money.figure(by_tvar) * bool(others[1])]
     )
     header = [
         "Line",
-        "On its own",
+        "Stand-alone",
         f"Euler, VaR {level}",
-        "Its error",
+        "Numerical error",
         "Share",
         f"Covariance, VaR {level}",
         f"Euler, TVaR {level}",

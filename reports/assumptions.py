@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from lossweave._audit.balance_sheet import PRICES, parts_of
 from lossweave._dependence import TITLES
 from lossweave._model import treaties
+from lossweave._model.messages import dotted
 from lossweave.reports.blocks import Badge, Block, Cell, Detailed, Folded, Grid
 from lossweave.reports.dependence import is_moved
 from lossweave.reports.figures import PLUS_MINUS, chance, counted, number
@@ -26,7 +27,7 @@ _PARTS = {
     "events": "Frequency of events",
     "driver": "Driver",
 }
-_RATES = {"trend": "Growth of claim numbers", "inflation": "Inflation of amounts"}
+_RATES = {"trend": "Frequency trend", "inflation": "Severity trend"}
 _MOST_OPEN_LINES, _MOST_SIZES = 10, 8
 
 
@@ -62,7 +63,7 @@ def _grid(listed: list[Assumption]) -> Grid:
         subject = "" if before and before.subject == own.subject else own.subject
         value = Detailed(own.value, own.note and f"Note: {own.note}")
         rows.append([subject, own.what, Badge(own.source), value])
-    return Grid(["Of", "Assumption", "Source", "Value"], rows, 4)
+    return Grid(["Subject", "Assumption", "Source", "Value"], rows, 4)
 
 
 def _of_lines(stored: Stored) -> Iterator[Assumption]:
@@ -101,7 +102,17 @@ def _laws(stored: Stored, subject: str, parameters: Table) -> Iterator[Assumptio
         if part == "claims_per_event":
             value = _cluster(rows, stored.leaves[line]["claims_per_event"])
         value += f". Chosen from {tried} families" * (tried > 1 and source == FITTED)
-        yield Assumption(subject, "Wait between claims" if is_wait else _PARTS[part], source, value)
+        if part == "total" and source == GIVEN and (estimate := _estimated_loss_ratio(stored, line)):
+            source, value = FITTED, f"{value}. {estimate}"
+        yield Assumption(subject, "Waiting time" if is_wait else _PARTS[part], source, value)
+
+
+def _estimated_loss_ratio(stored: Stored, name: str) -> str:
+    """The resolved model has only the mean that it gave, and a note says where that came from."""
+    line = stored.components.get(name, name)
+    place = dotted(["lines", line, *["components", name[len(line) + 1 :]] * (line != name), "total"])
+    said = (note.removeprefix(f"{place}: ") for note in stored.run.notes if note.startswith(f"{place}: "))
+    return opening(next((own for own in said if "gives a loss ratio" in own), ""))
 
 
 def _cluster(rows: Table, chances: Mapping[str, float]) -> str:
@@ -152,13 +163,14 @@ def _of_book(stored: Stored) -> Iterator[Assumption]:
         for series in section.get("series") or [name]:
             own += _laws(stored, series, stored["marginals"].where(line=series, part="driver"))
         own += [
-            Assumption(name, "Correlation with claim numbers", GIVEN, described(section.get("counts")))
+            Assumption(name, "Correlation with claim counts", GIVEN, described(section.get("counts")))
         ] * ("counts" in section)
         yield from _noted(own, section)
     for treaty in model.get("treaties", ()):
         keys = (*treaties.PRICES, "commission", *treaties.CLAUSES, "index_clause", "same_subject", "inuring")
         price = (
-            described({key: treaty[key] for key in keys if key in treaty}) or "priced at its mean recovery"
+            described({key: treaty[key] for key in keys if key in treaty})
+            or "priced at its expected recovery"
         )
         yield Assumption(treaty["name"], "Treaty", GIVEN, f"{terms(treaty)}; {price}", treaty.get("note", ""))
     plan = dict(model.get("projection", {}))
@@ -167,8 +179,8 @@ def _of_book(stored: Stored) -> Iterator[Assumption]:
         carried = {row.kind: row.value for row in fitted if own_terms.get(row.kind) == row.value}
         given = {key: value for key, value in own_terms.items() if key not in carried}
         for source, part in ((GIVEN, given), (FITTED, carried)):
-            yield from [Assumption("Projection", line, source, described(part))] * bool(part)
-    for subject, section in (("Projection", plan), ("Ruin", model.get("ruin"))):
+            yield from [Assumption("Business plan", line, source, described(part))] * bool(part)
+    for subject, section in (("Business plan", plan), ("Ruin", model.get("ruin"))):
         yield from [Assumption(subject, "Terms", GIVEN, described(section))] * bool(section)
 
 
@@ -225,7 +237,12 @@ def _model(stored: Stored, subject: str, group: Group) -> Iterator[Assumption]:
     for key, value in section.get("parameters", {}).items():
         source = DERIVED if group.is_fitted and key != "df" else FITTED if tried else GIVEN
         if key != "rho" or on == "waiting":
-            yield Assumption(subject, f"Its {key.replace('_', ' ')}", source, described(value))
+            yield Assumption(
+                subject,
+                "Degrees of freedom" if key == "df" else opening(spelled(key)),
+                source,
+                described(value),
+            )
 
 
 def _targets(pairs: Table, subject: str, source: str) -> Iterator[Assumption]:

@@ -22,17 +22,15 @@ def backtest(stored: Stored) -> Iterator[Block]:
     if whole := years.where(line=TOTAL):
         outside = sum(not 0.05 <= row.percentile <= 0.95 for row in whole)
         sentence += (
-            f" Of the whole book's {counted(len(whole), 'year')}, {outside} fell outside the model's central "
+            f" Of {counted(len(whole), 'annual total')}, {outside} fell outside the model's central "
             f"90%, where {len(whole) / 10:.1f} would be expected."
         )
     yield sentence
     yield whole and _whole_book(stored, whole)
     yield _percentiles(stored, years) if len(set(years.distinct("line")) - {TOTAL}) > 1 else None
     yield Small(
-        "The years are gross, and restated on the coming year's terms. They are also the years that any fit "
-        "was made to, so they can show that the model is too narrow, but cannot prove its "
-        f"{odds(stored.level)} "
-        "loss."
+        "Losses are gross and on-levelled. The test is in-sample, so it can show that the model understates "
+        f"volatility, but cannot confirm its {odds(stored.level)} loss."
     )
 
 
@@ -45,14 +43,14 @@ def _whole_book(stored: Stored, whole: Table) -> Chart:
         return [float(losses[min(int(np.searchsorted(cdf, level)), cdf.size - 1)]) / money.scale] * 2
 
     traces = [
-        charts.band("90% of modelled years", across, at(0.05), at(0.95), "rgba(0,114,178,0.13)"),
-        charts.band("half of them", across, at(0.25), at(0.75), "rgba(0,114,178,0.25)"),
+        charts.band("central 90%", across, at(0.05), at(0.95), "rgba(0,114,178,0.13)"),
+        charts.band("central 50%", across, at(0.25), at(0.75), "rgba(0,114,178,0.25)"),
         charts.curve(f"{odds(stored.level)} loss", across, at(stored.level), charts.RED, 1.5, "dash"),
-        charts.dots("observed", years, (row.loss / money.scale for row in whole), charts.INK, 8),
+        charts.dots("observed, on-levelled", years, (row.loss / money.scale for row in whole), charts.INK, 8),
     ]
     y_axis = charts.axis(money.titled("Gross loss"), rangemode="tozero")
     return Chart(
-        "The whole book's years, against the model",
+        "Observed annual losses against the model",
         charts.plot(traces, year_axis(whole.column("end")), y_axis),
     )
 
@@ -67,4 +65,4 @@ def _percentiles(stored: Stored, rows: Table) -> Chart:
     spec = charts.plot([trace], year_axis(years), charts.rows(shown, 24), 60 + 26 * max(len(shown), 3))
     remark = "Under a sound model the colours are scattered, with no run along a row."
     some = f" The {len(shown)} largest of {len(lines)} lines are shown." * (len(shown) < len(lines))
-    return Chart("The percentile of each line's years in its own model", spec, remark + some)
+    return Chart("Percentile of each observed year, by line", spec, remark + some)

@@ -1,4 +1,4 @@
-"""The section on the run's checks of itself, its warnings, and whether it simulated enough years."""
+"""The section on the run's checks of itself, and whether it simulated enough years."""
 
 import math
 from collections.abc import Iterator
@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from lossweave.reports import charts
 from lossweave.reports.blocks import Badge, Block, Bullets, Cell, Chart, Grid, beside
 from lossweave.reports.figures import counted, percent
-from lossweave.reports.headline import warnings_by_weight
 from lossweave.reports.stored import Stored
 from lossweave.reports.words import joined, opening
 
@@ -20,7 +19,7 @@ def checks(stored: Stored) -> Iterator[Block]:
         outcome = joined(
             f"{'all' if count == len(table) > 1 else count} {word}" for word, count in found.items() if count
         )
-        yield f"The run checked its own results. Of {counted(len(table), 'check')}, {outcome}."
+        yield f"Of {counted(len(table), 'automatic check')}, {outcome}."
         rows: list[list[Cell]] = [
             [opening(r.check), Badge(r.status), r.detail]
             for own in _OUTCOMES
@@ -33,8 +32,6 @@ def checks(stored: Stored) -> Iterator[Block]:
     ]
     yield Grid(["Gate", "Outcome", "Detail"], gates, 3) if gates else None
     yield beside(*(_convergence(stored, measure) for measure in ("VaR", "TVaR")))
-    if stored.run.warnings:
-        yield Bullets(warnings_by_weight(stored), "All warnings", "caution")
     if stored.run.notes:
         yield Bullets(stored.run.notes, "Notes")
 
@@ -56,14 +53,14 @@ def _convergence(stored: Stored, measure: str) -> Chart | None:
     ]
     spec = charts.plot(
         traces,
-        charts.log_axis("Years simulated", years),
-        charts.axis(money.unit),
+        charts.log_axis("Simulated years", years),
+        charts.axis(money.titled(measure)),
         260,
         shapes=[charts.rule("y", value[-1])],
     )
-    title = opening(f"{stored.named(stored.basis, f'{measure} {percent(stored.level)}')}, as the years grow")
+    title = f"Convergence of {stored.named(stored.basis, f'{measure} {percent(stored.level)}')}"
     remark = (
-        "The earlier points are plain averages, which this tail makes unsteady. The run's own figure uses "
-        "what is known of the tail, where it can."
+        "The earlier points are sample averages, which converge slowly in so heavy a tail. The reported "
+        "figure uses the known tail where it can."
     )
     return Chart(title, spec, remark * math.isnan(lower[0]))

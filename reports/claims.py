@@ -22,10 +22,8 @@ def claims(stored: Stored) -> Iterator[Block]:
         span = f"are undated, and cover {counted(window['years'], 'year')}"
     elif window:
         span = f"were observed from {window['start']} to {window['end']}"
-    rest = (
-        "The table accounts for the rest of the input." if len(used) < len(intake) else "No row was left out."
-    )
-    yield f"The model rests on {sum(used.column('claims')):,} amounts, which {span}. {rest}"
+    rest = "The table reconciles them to the input." if len(used) < len(intake) else "No row was left out."
+    yield f"The model rests on {sum(used.column('claims')):,} losses, which {span}. {rest}"
     if _is_wide(intake):
         yield Small(
             "Each row of the input has an entry for every line, so rows and entries are counted apart."
@@ -37,12 +35,12 @@ def claims(stored: Stored) -> Iterator[Block]:
         yield _reconciliation(
             stored, {("", status): rows for (status,), rows in intake.groups("status").items()}
         )
-        yield Folded("The same for each line", [by_line])
+        yield Folded("Reconciliation by line", [by_line])
     if history := stored["history"]:
         is_restated = any(abs(row.on_level - row.amount) > 0.02 * abs(row.amount) for row in history)
         yield beside(
             _years(stored, "amount", "Losses as recorded"),
-            is_restated and _years(stored, "on_level", "At the coming year's prices, volume and limits"),
+            is_restated and _years(stored, "on_level", "Losses on-levelled to the coming year"),
         )
 
 
@@ -69,7 +67,7 @@ def _reconciliation(stored: Stored, groups: dict[tuple[str, str], Table]) -> Gri
         return [*(f"{count:,}" * bool(count) for count in counts), f"{amount:,.{decimals}f}" * bool(amount)]
 
     rows = [[line or "", opening(status), *sums(own)] for (line, status), own in groups.items()]
-    whole = ["All of the input", ""] if any(row[0] for row in rows) else ["", "All of the input"]
+    whole = ["Total input", ""] if any(row[0] for row in rows) else ["", "Total input"]
     header = ["Line", "Status", "Rows", "Entries", f"Amount ({currency})" if currency else "Amount"]
     return Grid(header, rows + [[*whole, *sums(intake)]] * (len(rows) > 1), 2, [len(rows)])
 

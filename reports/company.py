@@ -62,15 +62,21 @@ def company(stored: Stored) -> Iterator[Block]:
     if not stored["company"]:
         return
     yield (
-        "The year's result is the fall in own funds, so a gain is negative. A part's capital is what it "
-        f"loses, on average, in the {odds(stored.company_level)} years, less its mean. By Euler's method "
-        "the parts add up."
+        "Losses are the one-year fall in own funds, so a gain is negative. Capital here is the "
+        f"{odds(stored.company_level)} loss less the expected loss, allocated by Euler's method."
+        + " The SCR is the 1-in-200 loss itself, so the two differ by the expected result."
+        * bool(stored["solvency"])
     )
     yield _by_category(stored)
     yield beside(_distribution(stored), _rare_years(stored))
     yield _by_line(stored)
     yield stored["company_stresses"] and _stresses(stored)
-    yield stored["balance_sheet"] and Folded("The opening balance sheet", [_balance_sheet(stored)])
+    if stored["company_stresses"].where(item="ruin"):
+        yield Small(
+            "Each stress reruns the plan on the same paths as the base row. They may be fewer than the "
+            "business plan's own, so their probability of ruin can differ within the simulation error."
+        )
+    yield stored["balance_sheet"] and Folded("Opening balance sheet", [_balance_sheet(stored)])
 
 
 def by_category_chart(stored: Stored) -> Chart | None:
@@ -81,8 +87,8 @@ def by_category_chart(stored: Stored) -> Chart | None:
     used = [stored.company("capital", own).value / money.scale for own in names]
     own, zeros = [alone(stored, name).value / money.scale for name in names], [0.0] * len(names)
     traces = [
-        charts.spans("on its own", zeros, own, charts.PALE, 0.75),
-        charts.spans("in the company, with its share", zeros, used, charts.BLUE, 0.4),
+        charts.spans("stand-alone", zeros, own, charts.PALE, 0.75),
+        charts.spans("allocated, with its share", zeros, used, charts.BLUE, 0.4),
         charts.texts(map(max, own, used, zeros), [share(each, sum(used)) for each in used]),
     ]
     x_axis = charts.axis("", nticks=5, range=charts.padded([*used, *own], 0.14))
@@ -109,15 +115,15 @@ def _by_category(stored: Stored) -> Grid:
         for line in lines if len(lines) > 1 else ():
             indented.append(len(rows))
             rows.append([line, *cells(category, line)])
-    rows.append(["Whole company", *cells(TOTAL, TOTAL)])
+    rows.append(["Total", *cells(TOTAL, TOTAL)])
     level = percent(stored.company_level)
     header = [
         "Risk",
-        "Mean loss",
-        "Capital on its own",
-        "Capital allocated",
-        "Its error",
-        f"Part of VaR {level}",
+        "Expected loss",
+        "Stand-alone capital",
+        "Allocated capital",
+        "Numerical error",
+        f"Allocated VaR {level}",
     ]
     return Grid(
         header, rows, strong=[len(rows) - 1], caption=money.titled("Capital by risk"), indented=indented
@@ -133,7 +139,7 @@ def _by_line(stored: Stored) -> Grid | None:
     lines = sorted(table.where(measure="premium").column("line"), key=TOTAL.__eq__)
     rows = [
         [
-            "Whole company" if line == TOTAL else line,
+            "Total" if line == TOTAL else line,
             money.figure(table.one(line=line, measure="premium")),
             rate("loss_ratio", line),
             rate("combined_ratio", line),
@@ -146,7 +152,7 @@ def _by_line(stored: Stored) -> Grid | None:
     ]
     header = ["Line", "Premium", "Gross loss ratio", "Combined ratio", "Expected profit", "Capital"]
     header += ["Return on capital", "Economic profit"]
-    caption = money.titled("Each line, with its reserves")
+    caption = money.titled("Profitability by line, including its reserves")
     return Grid(header, rows, strong=[len(rows) - 1], caption=caption) if rows else None
 
 
@@ -166,7 +172,7 @@ def _distribution(stored: Stored) -> Chart:
             )
         )
     axes = charts.log_axis("Return period (years)", periods), charts.axis(money.titled("Loss"))
-    return Chart("The fall in own funds over one year", charts.plot(traces, *axes, 320))
+    return Chart("One-year fall in own funds, by return period", charts.plot(traces, *axes, 320))
 
 
 def _rare_years(stored: Stored) -> Chart | None:
@@ -197,13 +203,13 @@ def _stresses(stored: Stored) -> Grid:
         own, ruin = base if kind == "base" else own, own.one(item="ruin")
         cells = [moved(own, item) for item in ("own_funds", "mean", "scr", "ratio", "capital", "final_ratio")]
         at_once = money.figure(own.one(item="immediate_loss")) * (stored.solvency("own_funds") is None)
-        title = Detailed("As it is", "") if kind == "base" else Detailed(name, own[0].detail)
+        title = Detailed("Base", "") if kind == "base" else Detailed(name, own[0].detail)
         rows.append(
             [title, at_once, *cells, bounded_chance(ruin.value, ruin.lower, ruin.upper) if ruin else ""]
         )
-    header = ["Stress", "Loss at once", "Own funds", "Mean loss", "SCR", "Solvency ratio", "Capital"]
-    header += ["Median ratio at the plan's end", "Ruin by then"]
-    return Grid(header, rows, caption=money.titled("Stresses"))
+    header = ["Stress", "Immediate loss", "Own funds", "Expected loss", "SCR", "Solvency ratio", "Capital"]
+    header += ["Median ratio at end of plan", "Probability of ruin in plan"]
+    return Grid(header, rows, caption=money.titled("Stress tests"))
 
 
 def _balance_sheet(stored: Stored) -> Grid:
@@ -219,9 +225,8 @@ def standard_formula(stored: Stored) -> Iterator[Block]:
     yield (
         f"Under the {'current rules' if rules == 'current' else f'rules of {rules}'}, Solvency II's "
         f"standard formula gives an SCR of {money.said(money.amount(theirs.value))} and a ratio of "
-        f"{ratio(table.one(item='ratio'))}, against the model's {money.said(money.figure(ours))} and "
-        f"{ratio(stored.solvency('ratio'))}. The formula takes no credit for expected profit, and the model "
-        "does."
+        f"{ratio(table.one(item='ratio'))}, against the internal model's {money.said(money.figure(ours))} "
+        f"and {ratio(stored.solvency('ratio'))}. Only the internal model takes credit for expected profit."
     )
 
     def of_model(item: str) -> str:
@@ -242,6 +247,6 @@ def standard_formula(stored: Stored) -> Iterator[Block]:
         for row in shown
     ]
     strong = [place for place, row in enumerate(shown) if row.item in _WHOLES]
-    header = ["Module", "Standard formula", "The model, on its own"]
-    yield Grid(header, rows, strong=strong, caption=money.titled("Charges"))
+    header = ["Module", "Standard formula", "Internal model, stand-alone"]
+    yield Grid(header, rows, strong=strong, caption=money.titled("Capital charges"))
     yield from (Small(note) for note in stored.run.notes if note.startswith("The standard formula"))

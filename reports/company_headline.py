@@ -7,7 +7,6 @@ from lossweave._portfolio import TOTAL
 from lossweave.reports.blocks import Tile
 from lossweave.reports.company import alone, categories, ratio
 from lossweave.reports.figures import (
-    PLUS_MINUS,
     bounded_chance,
     error_of,
     figure,
@@ -19,12 +18,7 @@ from lossweave.reports.figures import (
 from lossweave.reports.stored import Row, Stored
 from lossweave.reports.words import joined, opening
 
-_NAMES = {"premium": "the coming year's business", "reserve": "reserves", "market": "assets"}
-_NAMES |= {
-    "catastrophe": "catastrophes",
-    "credit": "reinsurers' default",
-    "operational": "operational losses",
-}
+_RISKS = ("premium", "catastrophe", "reserve", "market", "credit", "operational")
 
 
 def needed(stored: Stored) -> Row:
@@ -37,7 +31,7 @@ def lead(stored: Stored) -> str:
     size = money.said(money.figure(row).removeprefix("-"))
     if (funds := stored.solvency("own_funds")) is None:
         outcome = f"needs capital of {size}" if row.measure == "capital" else f"loses {size}"
-        return f"For a {odds(stored.level)} year, the book {outcome}, with {_risks(stored)}."
+        return f"For a {odds(stored.level)} year, the book {outcome}, from {_risks(stored)}."
     held = money.said(money.given(funds.value))
     if row.value <= 0:
         return (
@@ -50,7 +44,7 @@ def lead(stored: Stored) -> str:
 
 
 def _risks(stored: Stored) -> str:
-    return joined([_NAMES[own] for own in categories(stored) if own in _NAMES], len(_NAMES))
+    return joined(own for own in categories(stored) if own in _RISKS) + " risk"
 
 
 def meaning(stored: Stored) -> str:
@@ -60,13 +54,13 @@ def meaning(stored: Stored) -> str:
     )
     if stored.solvency("scr"):
         return (
-            "The solvency capital requirement (SCR) is the fall in own funds that only one year in 200 "
-            f"exceeds, from {_risks(stored)}. It allows for the expected {expected}."
+            "The solvency capital requirement (SCR) is VaR 99.5% of the one-year fall in own funds, from "
+            f"{_risks(stored)}. It allows for the expected {expected}."
         )
     var = money.said(money.figure(stored.company("VaR")))
     return (
         f"The one-year loss at VaR {percent(stored.level)} is {var}, against an expected {expected}. "
-        "Capital is the difference. Reserves count by how far their cost moves within the year."
+        "Capital is the difference. Reserve risk is on the one-year view."
     )
 
 
@@ -81,8 +75,8 @@ def tiles(stored: Stored) -> Iterator[Tile]:
             f"Standard formula: {ratio(formula)}" if formula else "Own funds over the SCR",
         )
     if row:
-        error = money.error(row).replace("under", "within")
-        yield Tile("SCR" if own else "Capital", money.figure(row), money.unit, f"Calculation: {error}")
+        error = money.error(row)
+        yield Tile("SCR" if own else "Capital", money.figure(row), money.unit, f"Numerical: {error}")
     title = "Expected profit" if mean.value < 0 else "Expected loss"
     yield Tile(
         title,
@@ -91,9 +85,12 @@ def tiles(stored: Stored) -> Iterator[Tile]:
         "In the coming year",
     )
     if below := stored.solvency("below_target"):
-        target = f"Under {ratio(stored.solvency('target_ratio'))}"
+        target = f"Ratio under {ratio(stored.solvency('target_ratio'))}"
         yield Tile(
-            target, bounded_chance(below.value, below.lower, below.upper), "chance", "At the year's end"
+            target,
+            bounded_chance(below.value, below.lower, below.upper),
+            "probability",
+            "In a year, on today's SCR",
         )
     if saved := diversification(stored):
         part = share(saved, saved + stored.company("capital").value)
@@ -101,7 +98,7 @@ def tiles(stored: Stored) -> Iterator[Tile]:
             "Diversification benefit",
             money.amount(saved, half_width(row)),
             money.unit,
-            f"{part} less than the risks need alone",
+            f"{part} less than stand-alone capital",
         )
     if reserves := stored["reserves"].where(origin=TOTAL, measure="best_estimate"):
         total = math.fsum(reserves.column("value"))
@@ -120,41 +117,39 @@ def diversification(stored: Stored) -> float | None:
 
 def certainty(stored: Stored) -> Iterator[str]:
     money, row = stored.money, needed(stored) or stored.company("VaR")
-    error = money.error(row).removeprefix(PLUS_MINUS).removeprefix("under ")
-    said = {"exact": "nil", "no bound": "not bounded"}.get(error) or f"at most {money.said(error)}"
-    yield f"Calculation: the numerical error is {said}."
+    yield f"Numerical error: {money.said_error(row).replace('exact', 'none')}."
     included = ["the triangles"] * bool(stored["triangles"]) + ["the claims"] * stored.has_parameter_risk
-    given = "What was given is taken as exact."
+    given = "Given parameters are taken as exact."
     yield (
-        f"Parameters: the error of fitting to {joined(included)} is included. {given}"
+        f"Parameter uncertainty: included for {joined(included)}. {given}"
         if included
-        else f"Parameters: {given.lower()}"
+        else f"Parameter uncertainty: not included. {given}"
     )
     worst = min(
         stored["company_stresses"].where(kind="stress", item="ratio"), key=lambda own: own.value, default=None
     )
     if worst:
-        yield f"Stresses: the worst, “{worst.scenario}”, takes the ratio to {ratio(worst)}."
+        yield f"Stress tests: the worst, “{worst.scenario}”, takes the solvency ratio to {ratio(worst)}."
     if last := stored["solvency"].where(method="internal_model", item="ratio")[1:]:
         ends = " to ".join(
             f"{end:.0%}" if math.isfinite(end) else "no SCR" for end in (last[-1].lower, last[-1].upper)
         )
-        yield f"Plan: after year {last[-1].year}, the ratio is {ends} on nine paths in ten."
+        yield f"Business plan: after year {last[-1].year}, the solvency ratio's 90% range is {ends}."
 
 
 def company_grid(stored: Stored) -> list[list[str]]:
     """A header, each category, and the whole."""
     level = percent(stored.company_level)
-    columns = {"Mean loss": "mean", f"VaR {level} alone": "VaR", "Its part of the whole": "allocated_VaR"}
+    columns = {"Expected loss": "mean", f"Stand-alone VaR {level}": "VaR", "Allocated VaR": "allocated_VaR"}
     rows = [
         [own, *(figure(row) if (row := stored.company(measure, own)) else "" for measure in columns.values())]
         for own in [*categories(stored), TOTAL]
     ]
-    corner = ", ".join(filter(None, ["One-year result", stored.facts["currency"]]))
+    corner = ", ".join(filter(None, ["Fall in own funds", stored.facts["currency"]]))
     return [
         [corner, *columns],
         *rows,
-        ["its error", *(error_of(stored.company(own)) for own in ("mean", "VaR")), ""],
+        ["numerical error", *(error_of(stored.company(own)) for own in ("mean", "VaR")), ""],
     ]
 
 
@@ -162,9 +157,10 @@ def sentences(stored: Stored) -> Iterator[str]:
     yield lead(stored)
     if formula := stored["solvency"].one(method="standard_formula", item="scr"):
         its = ratio(stored["solvency"].one(method="standard_formula", item="ratio"))
-        yield f"The standard formula's SCR is {figure(formula)}, and its ratio {its}."
+        scr = stored.money.said(stored.money.amount(formula.value))
+        yield f"The standard formula's SCR is {scr}, and its solvency ratio {its}."
     for row in stored["company_stresses"].where(item="ratio")[1:]:
         yield (
-            f"{opening(row.scenario)}: the ratio is "
+            f"{opening(row.scenario)}: the solvency ratio is "
             f"{ratio(row)}{f', at {row.detail}' * (row.kind == 'reverse')}."
         )

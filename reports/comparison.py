@@ -37,7 +37,7 @@ from lossweave.reports.words import on_basis, opening
 if TYPE_CHECKING:
     from lossweave._audit import Comparison
 
-_MEASURES = {"mean": "mean loss", "std": "standard deviation"}
+_MEASURES = {"mean": "expected loss", "std": "standard deviation"}
 _MOST_OPEN_ROWS = 30
 
 
@@ -71,11 +71,11 @@ def write_comparison(comparison: "Comparison", out: str | os.PathLike[str]) -> P
         "Analysis of change": [
             block for walk in walks for block in walk.details(with_chart=walk is not walks[0])
         ],
-        "Figures": list(
+        "Risk measures": list(
             _figures(Table([row for row in figures if row.level in levels or math.isnan(row.level)]), money)
         ),
-        "What changed": list(_changes(_table(comparison.changes))),
-        "The runs": [_runs(comparison)],
+        "Changes in inputs": list(_changes(_table(comparison.changes))),
+        "Runs": [_runs(comparison)],
     }
     warnings = comparison.warnings and Bullets(comparison.warnings, "Warnings", "caution")
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -105,12 +105,14 @@ class _Walk:
         if not self.change:
             return f"{self.subject} is unchanged, at {after}."
         if all(step.noise for step in self.steps):
-            return f"{self.subject} moves from {before} to {after}, which may be numerical noise alone."
+            return f"{self.subject} moves from {before} to {after}, which is within the numerical error."
         return f"{self.subject} {'rises' if self.change > 0 else 'falls'} from {before} to {after}."
 
     def cause(self) -> str:
         levels = " and ".join(dict.fromkeys(percent(own.level) for own in (self.start, self.end)))
-        sentence = f"The measure is VaR {levels}{' less the mean loss' * (self.start.measure == 'capital')}."
+        sentence = (
+            f"The measure is VaR {levels}{' less the expected loss' * (self.start.measure == 'capital')}."
+        )
         if real := [step for step in self.steps if not step.noise]:
             largest = max(real, key=lambda step: abs(step.change))
             size = self.money.said(self.money.amount(abs(largest.change), largest.error))
@@ -162,12 +164,12 @@ class _Walk:
                 Badge("noise") if row.noise else "",
                 "" if math.isnan(row.change) else money.change(row.change, row.error),
                 self._error(row.value if math.isnan(row.change) else row.change, row),
-                money.side_by_side(self.start.value, row.value, self.start.error, self.end.error)[1],
+                money.side_by_side(self.start.value, row.value, self.start.error, self.end.error, extra=1)[1],
             ]
             for row in (self.start, *self.steps, self.end)
         ]
         yield Grid(
-            ["Step", "", "Change", "Its error", "Then"],
+            ["Step", "", "Change", "Numerical error", "Running total"],
             rows,
             2,
             [0, len(rows) - 1],
@@ -175,7 +177,8 @@ class _Walk:
         )
         if len(self.steps) > 1:
             yield Small(
-                "Each change is made on top of those before it, so its size depends a little on the order."
+                "Each step is applied on top of those before it, so its size depends a little on the order. "
+                "The running total has one digit more than the reports, so that small steps show."
             )
 
     def _error(self, value: float, row: Row) -> str:
@@ -193,13 +196,11 @@ def _figures(figures: Table, money: Money) -> Iterator[Block]:
             share(row.change, abs(row.a), signed=True),
         ]
 
-    header = ["Figure", "Run A", "Run B", "Change", "Relative"]
-    yield Grid(
-        header, [cells(row) for row in figures.where(line=TOTAL)], caption=money.titled("The whole book")
-    )
+    header = ["Measure", "Run A", "Run B", "Change", "Relative"]
+    yield Grid(header, [cells(row) for row in figures.where(line=TOTAL)], caption=money.titled("Total"))
     kept = [row for row in figures if row.line != TOTAL and row.measure in ("mean", "VaR")]
     if len(figures.distinct("line")) > 2:
-        yield Folded("Each line", [Grid(["Line", *header], [[row.line, *cells(row)] for row in kept], 2)])
+        yield Folded("By line", [Grid(["Line", *header], [[row.line, *cells(row)] for row in kept], 2)])
 
 
 def _changes(changes: Table) -> Iterator[Block]:
@@ -216,7 +217,7 @@ def _changes(changes: Table) -> Iterator[Block]:
             ]
             for row in own
         ]
-        header = ["Of", "Key", "Run A", "Run B", "Change"]
+        header = ["Subject", "Key", "Run A", "Run B", "Change"]
         yield Grid(header, rows[:_MOST_OPEN_ROWS], 4, caption=opening(area))
         if rest := rows[_MOST_OPEN_ROWS:]:
             yield Folded(f"{len(rest):,} more", [Grid(header, rest, 4)])

@@ -30,8 +30,8 @@ def dependence(stored: Stored) -> Iterator[Block]:
     if multiplier:
         power = multiplier.get("frequency_power")
         yield (
-            f"One factor, {described(multiplier['distribution'])}, multiplies all of a year's payments."
-            + f" Claim numbers follow it to the power {power:g}." * bool(power)
+            f"A common factor, {described(multiplier['distribution'])}, multiplies all of a year's payments."
+            + f" Claim counts follow it to the power {power:g}." * bool(power)
         )
     yield from _drivers(stored)
 
@@ -52,8 +52,8 @@ def _overview(stored: Stored, groups: Sequence[Group]) -> Iterator[Block]:
                 _span(pairs.column("achieved")),
             ]
         )
-    header = ["Group", "On", "Members", "Model", "Strength", "Measure", "Target", "Achieved"]
-    yield Grid(header, rows, 6, caption="The groups, inner ones first")
+    header = ["Group", "On", "Members", "Model", "Source", "Measure", "Target", "Achieved"]
+    yield Grid(header, rows, 6, caption="Dependence groups, inner ones first")
     held = {name for group in groups for name in group.written.members}
     held |= {name for members in stored.catalogues.values() for name in members}
     free = [name for name in stored.leaves if not held & {name, stored.components.get(name)}]
@@ -82,18 +82,18 @@ def _group(stored: Stored, group: Group) -> Iterator[Block]:
     _, on, members, section = group.written
     if on == "events":
         yield f"The number of events in a year is {described(section['frequency'])}. Each hits some lines."
-        yield from _hits(section["hits"])
+        yield from _hits(section["hits"], bool(stored["fits"].where(line=group.key, part="events")))
     if len(members) > 1:
         yield _what_joins(stored, group)
     yield section.get("note") and Note(section["note"])
     yield from _pairs(stored, group)
     if ranks := group.rows(stored["ranks"]):
         yield Small(
-            "Below, the strongest pair is shown by its ranks, from smallest (0) to largest (1), with ties "
-            "spread at random. Points that gather at the top right are bad outcomes that come together."
+            "The rank plots show the most dependent pair, with ties broken at random. Clustering at the top "
+            "right is upper tail dependence."
         )
         strongest, *others = pair_charts.rank_plots(ranks)
-        yield from (strongest, others and Folded("The next strongest pairs", others))
+        yield from (strongest, others and Folded("Further pairs", others))
     yield rivals(stored["fits"].where(line=group.key))
 
 
@@ -101,23 +101,23 @@ def _what_joins(stored: Stored, group: Group) -> str:
     name, on, _, section = group.written
     if section.get("model", "independence") == "independence":
         if on == "events":
-            return "The amounts of one event are independent."
+            return "Severities within an event are independent."
         who = (
             "Its members" if name else "The lines and their components" if stored.components else "The lines"
         )
         if apart := _shared_factors(stored):
             return f"{who} are modelled as independent, apart from {joined(apart)}."
-        return f"{who} are modelled as independent. If they move together, more capital is needed."
+        return f"{who} are modelled as independent. Positive dependence would raise capital."
     df = section.get("parameters", {}).get("df")
     sentence = f"The {spelled(section['model'])} model" + (f" with {df:.3g} degrees of freedom" if df else "")
     sentence += f" joins {group.subject}."
     if not name and on == "totals" and stored.components and len(stored.groups) == 1:
         sentence += " The components of a line are independent."
     if not group.is_fitted:
-        return f"{sentence} Its strength is given, and is not fitted to claims."
+        return f"{sentence} Its parameters are given."
     if stored["reserves"]:
-        return f"{sentence} Its strength is estimated where claims and triangles allow, and else a default."
-    return f"{sentence} Its strength is fitted to the claims."
+        return f"{sentence} It is estimated where claims and triangles allow, and else a default."
+    return f"{sentence} It is calibrated to the claims."
 
 
 def _shared_factors(stored: Stored) -> list[str]:
@@ -127,14 +127,18 @@ def _shared_factors(stored: Stored) -> list[str]:
     return shared + ["the events that their tables share"] * bool(stored.catalogues)
 
 
-def _hits(hits: list[Mapping[str, Any]]) -> Iterator[Block]:
+def _hits(hits: list[Mapping[str, Any]], is_fitted: bool) -> Iterator[Block]:
     likeliest = sorted(hits, key=lambda hit: -hit["probability"])
     rows = [[joined(hit["lines"]), chance(hit["probability"], 1e-3)] for hit in likeliest[:_MOST_HITS]]
     if rest := likeliest[_MOST_HITS:]:
         rows.append(
             [counted(len(rest), "other combination"), chance(sum(h["probability"] for h in rest), 1e-3)]
         )
-    yield Grid(["Lines hit", "Share of events"], rows)
+    yield Grid(["Lines hit", "Share of events" + ", restated" * is_fitted], rows)
+    yield is_fitted and Small(
+        "The shares are for the coming year. Unless they were given, they are restated to match each line's "
+        "on-levelled frequency, and so differ from the shares in the data."
+    )
 
 
 def _pairs(stored: Stored, group: Group) -> Iterator[Block]:
@@ -142,7 +146,7 @@ def _pairs(stored: Stored, group: Group) -> Iterator[Block]:
         return
     members = group.written.members
     on, measure = pairs[0].on, pairs[0].measure
-    title = TITLES[measure] + (" of the annual numbers of claims" if on == "waiting" else "")
+    title = TITLES[measure] + (" of the annual claim counts" if on == "waiting" else "")
     measured = [
         r
         for r in group.rows(stored["dependence"]).where(on=on, measure=measure)
@@ -163,12 +167,10 @@ def _pairs(stored: Stored, group: Group) -> Iterator[Block]:
     if len(pairs) == 1 and not math.isnan(pairs[0].achieved):
         yield f"{opening(title)} is {pairs[0].achieved:z.2f} in the model."
     if on in ("totals", "events") and (factors := _shared_factors(stored)):
-        yield f"That is without {joined(factors)}. With that effect, the lines move together differently."
+        yield f"That is without {joined(factors)}. The overall dependence is therefore different."
     if made := [row.source for row in measured if row.source != "observed"]:
         which = "the" if len(made) == len(measured) else "some"
-        yield Small(
-            f"Whole years are few, so {which} measured values are those of years made from {made[0]}."
-        )
+        yield Small(f"There are few whole years, so {which} estimates use years built from {made[0]}.")
 
 
 def _drivers(stored: Stored) -> Iterator[Block]:
@@ -186,7 +188,7 @@ def _drivers(stored: Stored) -> Iterator[Block]:
             if row.line_b in series and not math.isnan(row.achieved)
         ]
         rows.append([name, spelled(section["process"]), joined(indexed) if indexed else "", ", ".join(ties)])
-    yield Grid(["Driver", "Process", "Inflates the claims of", "Correlation with claim numbers"], rows, 4)
+    yield Grid(["Driver", "Process", "Inflates the claims of", "Correlation with claim counts"], rows, 4)
 
 
 def admissibility(stored: Stored) -> Iterator[Block]:
@@ -205,16 +207,14 @@ def admissibility(stored: Stored) -> Iterator[Block]:
         )
     elif all(map(math.isnan, every.column("target"))):
         verdict = "There is no target here: the model's own parameters settle each pair."
-    yield f"Two lines cannot have just any dependence: their own distributions limit it. {verdict}"
+    yield f"The marginal distributions limit each pair's correlation (the Fréchet bounds). {verdict}"
     tables = {
-        f"{group.title}: each pair's attainable range"
-        if group.title
-        else "Each pair's attainable range": group.rows(every)
+        f"{group.title}: attainable range by pair" if group.title else "Attainable range by pair": group.rows(
+            every
+        )
         for group in groups_of(stored)
     }
-    for title, pairs in (
-        tables | {"A line's claim numbers with a driver": every.where(on="drivers")}
-    ).items():
+    for title, pairs in (tables | {"Claim counts with economic drivers": every.where(on="drivers")}).items():
         if not pairs:
             continue
         ordered = sorted(
@@ -229,12 +229,12 @@ def admissibility(stored: Stored) -> Iterator[Block]:
                 f"{len(shown)} of {len(pairs):,} pairs: those that were moved most, then the strongest."
             )
         grid = Grid(
-            ["Pair", "", "Least", "Greatest", "Target", "Used", "Achieved", "Model's parameter"],
+            ["Pair", "", "Minimum", "Maximum", "Target", "Used", "Achieved", "Model parameter"],
             [_cells(stored, row) for row in ordered[:_MOST_IN_TABLE]],
             2,
         )
         yield Folded(
-            "The same in numbers", [grid, left_out(len(pairs) - len(grid.rows), "pairs", "admissibility")]
+            "Table of the pairs", [grid, left_out(len(pairs) - len(grid.rows), "pairs", "admissibility")]
         )
 
 

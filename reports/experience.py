@@ -15,7 +15,7 @@ _MOST_LINES, _MOST_CHARTS = 15, 5
 def experience(stored: Stored) -> Iterator[Block]:
     if not (rows := stored["experience"]):
         return
-    yield "What the claims cost in an average year, on the coming year's terms, beside the model's mean."
+    yield "Actual against expected: the on-levelled burning cost beside the model's expected loss."
     names = [name for name in stored.with_components(stored.by_importance) if rows.where(line=name)]
     wholes = [rows.where(line=name)[0] for name in names[:_MOST_LINES]]
     layered = [name for name in names if len(rows.where(line=name)) > 1]
@@ -26,10 +26,10 @@ def experience(stored: Stored) -> Iterator[Block]:
         layers = list(rows.where(line=name))[1:]
         drawn.append(_chart(stored, f"{name}, by layer", layers, list(map(_layer, layers))))
     yield from (beside(*drawn[first : first + 2]) for first in range(0, len(drawn), 2))
-    yield Folded("The figures", [_grid(stored, rows, [*names, TOTAL])])
+    yield Folded("Actual against expected, by layer", [_grid(stored, rows, [*names, TOTAL])])
     yield Small(
-        "A layer is of one claim's payment, in the data's own unit. The largest claims are rare, so a sound "
-        "model usually lies above experience in the top layer. Far below it, the model needs a reason."
+        "Layers apply per claim, in the unit of the data. Large claims are rare, so a sound model usually "
+        "exceeds the burning cost in the top layer. A model far below it needs an explanation."
     )
     if events := stored["catastrophes"]:
         cells: list[list[Cell]] = [
@@ -43,7 +43,7 @@ def experience(stored: Stored) -> Iterator[Block]:
             for own in sorted(events, key=lambda own: own.event)
         ]
         header = ["Event", "Line", "First claim", "Claims", stored.money.titled("As recorded")]
-        yield Folded("The catastrophes among the claims", [Grid(header, cells, 3)])
+        yield Folded("Catastrophe events in the data", [Grid(header, cells, 3)])
 
 
 def _layer(row: Row) -> str:
@@ -57,15 +57,18 @@ def _chart(stored: Stored, title: str, rows: list[Row], names: list[str]) -> Cha
     traces = [
         charts.trace(
             name,
-            (getattr(row, name) / scale for row in rows),
+            (getattr(row, column) / scale for row in rows),
             range(len(rows)),
             type="bar",
             orientation="h",
             marker={"color": colour},
         )
-        for name, colour in (("observed", charts.INK), ("modelled", charts.BLUE))
+        for name, column, colour in (
+            ("burning cost", "observed", charts.INK),
+            ("modelled", "modelled", charts.BLUE),
+        )
     ]
-    x_axis = charts.axis(stored.money.titled("Mean annual loss"))
+    x_axis = charts.axis(stored.money.titled("Average annual loss"))
     return Chart(
         title, charts.plot(traces, x_axis, charts.rows(names), 110 + 34 * len(rows), barmode="group")
     )
@@ -84,5 +87,8 @@ def _grid(stored: Stored, rows: Table, names: list[str]) -> Grid:
         for row in rows.where(line=name)
     ]
     return Grid(
-        ["Line", "Layer", "Observed", "Modelled", "Ratio"], cells, 2, caption=money.titled("Mean annual loss")
+        ["Line", "Layer", "Burning cost", "Modelled", "Actual / expected"],
+        cells,
+        2,
+        caption=money.titled("Average annual loss"),
     )

@@ -1,10 +1,10 @@
-"""The section on the lines: what each is, and how well it fits its claims."""
+"""The section on the lines: their frequency and severity, and how well those fit the claims."""
 
 import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from lossweave._tables.fits import OBSERVED
+from lossweave._tables.fits import OBSERVED, UNCAPPED
 from lossweave.reports import charts
 from lossweave.reports.blocks import (
     Badge,
@@ -27,6 +27,7 @@ from lossweave.reports.words import opening, spelled
 
 _MOST_ROWS, _MOST_OPEN, _MOST_DRAWN = 15, 7, 60
 _HEIGHT = 270
+_AVERAGE = "model average"
 
 
 def fits(stored: Stored) -> Iterator[Block]:
@@ -37,10 +38,8 @@ def fits(stored: Stored) -> Iterator[Block]:
     if fitted:
         yield Small(
             "In a good fit, the claims follow the solid curve of the tail plot and the diagonal of the QQ "
-            "plot. "
-            "The few largest always stray. Where the dotted rivals part from the curve, the data cannot tell "
-            "which tail is right. The lower the tail index, the heavier the tail: at 2 or less there is "
-            "no variance."
+            "plot, apart from the few largest. Where the dotted alternatives part from the curve beyond the "
+            "claims, the data do not settle the tail."
         )
     blocks = [_evidence(stored, line, drawn=place < _MOST_DRAWN) for place, line in enumerate(fitted)]
     yield from blocks[:_MOST_OPEN]
@@ -67,17 +66,49 @@ def rivals(tried: Table) -> Folded | None:
                 [opening(spelled(part)), family, outcome, weight, *texts, _tail_index(fit.tail_index)]
             )
     header = [
-        "Part",
-        "Family",
+        "Model of",
+        "Distribution",
         "Outcome",
         "Weight",
-        "AIC over the best",
+        "ΔAIC",
         "KS",
         "Anderson–Darling",
         "Tail p-value",
         "Tail index",
     ]
-    return Folded("The families that were tried", [Grid(header, rows, 3)])
+    reasons = (Small(said) for own in tried.groups("part").values() if (said := _why_selected(own)))
+    return Folded("Model selection", [*reasons, Grid(header, rows, 3)])
+
+
+def _why_selected(tried: Table) -> str:
+    """Empty where the selected model simply has the best AIC."""
+    scored = [fit for fit in tried if math.isfinite(fit.aic)]
+    if not (chosen := tried.one(selected=True)) or not scored:
+        return ""
+    best, name = min(scored, key=lambda fit: fit.aic), _family(chosen.family, True)
+    if name == _AVERAGE:
+        return (
+            "The severity is a Bayesian average of the distributions and tails with a weight, since a single "
+            "best AIC reflects the many small claims and hides the uncertainty of the tail."
+        )
+    if not chosen.aic > best.aic + 0.05:
+        return ""
+    if best.status != "converged":
+        why = f"that fit's status is “{best.status}”"
+    elif chosen.part == "copula":
+        why = (
+            "the Gaussian copula is the default, and another must gain clearly in likelihood, or pass a "
+            "goodness-of-fit test that the default fails. A one-parameter copula is ruled out where pairs "
+            "differ"
+        )
+    elif chosen.part in ("severity", "total"):
+        why = "the choice uses AICc, which penalises parameters more in a small sample"
+    else:
+        why = (
+            "the choice weighs AICc, the small-sample AIC, with a prior that favours Poisson, and keeps "
+            "Poisson while it has half the weight"
+        )
+    return f"{opening(name)} is selected although {spelled(best.family)} has a lower AIC: {why}."
 
 
 def _weight(fit: Row) -> float:
@@ -87,7 +118,7 @@ def _weight(fit: Row) -> float:
 
 
 def _family(name: str, is_fitted: bool) -> str:
-    return "model average" if is_fitted and name == "piecewise_pareto" else spelled(name)
+    return _AVERAGE if is_fitted and name == "piecewise_pareto" else spelled(name)
 
 
 def _tail_index(index: float) -> str:
@@ -104,12 +135,12 @@ def _overview(stored: Stored, lines: list[str]) -> Grid:
         ]
         for name in names
     ]
-    header = ["Line", "Frequency", "Severity", "Claims a year", "Amounts fitted", "Tail index"]
+    header = ["Line", "Frequency", "Severity", "Expected claim count", "Claims fitted", "Tail index"]
     return Grid(
-        [*header, "Mean loss", f"{odds(stored.level)} loss"],
+        [*header, "Expected loss", f"{odds(stored.level)} loss"],
         rows,
         3,
-        caption=money.titled(f"Each line{' and component' * bool(stored.components)} on its own, gross"),
+        caption=money.titled(f"Gross stand-alone losses by line{' and component' * bool(stored.components)}"),
         indented=[place for place, name in enumerate(names) if name in stored.components],
     )
 
@@ -124,7 +155,7 @@ def _distributions(stored: Stored, name: str) -> list[Cell]:
     chosen = {fit.part: fit for fit in stored["fits"].where(line=name, selected=True)}
     amounts = chosen.get("severity") or chosen.get("total")
     arrivals, per_event = _mean_count(parameters), parameters.one(part="claims_per_event", parameter="mean")
-    frequency: Cell = families.get("frequency", "") + " waits" * ("waiting" in section)
+    frequency: Cell = families.get("frequency", "") + " waiting times" * ("waiting" in section)
     if per_event:
         remark = (
             f"{number(arrivals, digits=3)} a year, of {number(per_event.value, digits=3)} claims on average"
@@ -181,8 +212,8 @@ def _numbers(stored: Stored, line: str) -> Chart | None:
         charts.trace(OBSERVED, years, history.column("claims"), type="bar", marker={"color": charts.PALE}),
         charts.curve("expected", years, history.column("expected_claims"), charts.BLUE),
     ]
-    y_axis = charts.axis("Claims") | ({"dtick": 1} if max(history.column("claims")) < 5 else {})
-    return Chart("Claims a year", charts.plot(traces, year_axis(history.column("end")), y_axis, _HEIGHT))
+    y_axis = charts.axis("Claim count") | ({"dtick": 1} if max(history.column("claims")) < 5 else {})
+    return Chart("Claim counts", charts.plot(traces, year_axis(history.column("end")), y_axis, _HEIGHT))
 
 
 def _tail(stored: Stored, line: str) -> Chart | None:
@@ -194,11 +225,14 @@ def _tail(stored: Stored, line: str) -> Chart | None:
     for place, ((family,), own) in enumerate(curves.items()):
         style = (1.3, "dot") if place else (2.2, "solid")
         points = own.column("amount")[::2], own.column("exceedance")[::2]
-        traces.append(charts.curve(_family(family, True), *points, charts.COLOURS[place], *style))
+        if family == UNCAPPED:
+            traces.append(charts.curve("generalized Pareto of the warning", *points, charts.RED, 2, "dash"))
+        else:
+            traces.append(charts.curve(_family(family, True), *points, charts.COLOURS[place], *style))
     lowest = math.log10(min(filter(None, chances), default=1.0)) - 0.8
-    y_axis = charts.log_axis("Chance of a larger one", [10**lowest, 1]) | {"range": [lowest, 0.1]}
+    y_axis = charts.log_axis("Exceedance probability", [10**lowest, 1]) | {"range": [lowest, 0.1]}
     x_axis = charts.log_axis(
-        _titled(stored, "Amount"), stored["severity_tails"].where(line=line).column("amount")
+        _titled(stored, "Claim size"), stored["severity_tails"].where(line=line).column("amount")
     )
     legend = {
         "x": 0.01,

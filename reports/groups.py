@@ -8,10 +8,10 @@ from lossweave._intake import ALL_LINES
 from lossweave.reports.stored import Stored, Table
 
 _SUBJECTS = {
-    "counts": "{} annual numbers of claims",
+    "counts": "{} annual claim counts",
     "totals": "{} annual totals",
-    "events": "the amounts of one event",
-    "waiting": "the waits between {} claims",
+    "events": "the severities within an event",
+    "waiting": "the waiting times between {} claims",
 }
 
 

@@ -1,17 +1,16 @@
 """The first screen: what a director needs to know."""
 
 import math
-import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from lossweave._evaluation import NET_COST
-from lossweave._findings import FAILED
-from lossweave._store.run import failed_gates
-from lossweave.reports import company_headline
+from lossweave.reports import company_headline, titles
 from lossweave.reports.allocation import use_of_capital
 from lossweave.reports.blocks import Beside, Block, Bullets, Small, Tile, beside
+from lossweave.reports.caveats import Caveat, linked
 from lossweave.reports.company import by_category_chart
-from lossweave.reports.figures import counted, half_width, number, odds, percent, rough, share
+from lossweave.reports.concern import main_concern
+from lossweave.reports.figures import PLUS_MINUS, counted, half_width, odds, percent, share
 from lossweave.reports.programmes import recommendation
 from lossweave.reports.ranges import (
     ANY_DEPENDENCE,
@@ -21,17 +20,17 @@ from lossweave.reports.ranges import (
     parameter_risk,
 )
 from lossweave.reports.stored import Row, Stored
-from lossweave.reports.summary import OMITTED_PREMIUMS, ruin_cases
-from lossweave.reports.words import REINSTATEMENTS, opening
+from lossweave.reports.summary import OMITTED_PREMIUMS, UNKNOWN_UNIT, ruin_cases
+from lossweave.reports.words import opening
 
-_MOST_WARNINGS = 4
-_GRAVE = (FAILED, "NOT ADMISSIBLE")
-_TECHNICAL = ("largest grid", "Lundberg", "infinite horizon", "has no effect", "[ruin] has")
-_CURE = re.compile(r"(?<=\.) (?:(?!\. ).)*`.*?(?= (?:Capital|VaR) could be about |$)", re.DOTALL)
-"""From the first later sentence that names a key of the model file, up to what is at stake."""
+_MOST_WARNINGS = 3
 
 
 def lead(stored: Stored) -> str:
+    return _result(stored) + " The unit is not stated." * (not stored.facts["currency"])
+
+
+def _result(stored: Stored) -> str:
     if stored["company"]:
         return company_headline.lead(stored)
     money, basis, year = stored.money, stored.basis, f"{odds(stored.level)} year"
@@ -57,16 +56,21 @@ def _needed(stored: Stored, basis: str) -> Row:
     return capital if capital is not None and capital.value > 0 else None
 
 
-def first_screen(stored: Stored) -> Iterator[Block]:
-    if failed := failed_gates(stored.run):
+def first_screen(stored: Stored, caveats: Sequence[Caveat], sections: Sequence[str]) -> Iterator[Block]:
+    if failed := [gate["detail"] for gate in stored.facts["gates"] if not gate["passed"]]:
         yield Bullets(failed, "This run did not pass its gates", "alarm")
     yield stored.omits_reinstatement_premiums and Bullets([OMITTED_PREMIUMS], "Out of date", "alarm")
-    yield meaning(stored)
-    yield Beside(list(company_headline.tiles(stored) if stored["company"] else _tiles(stored)))
-    chart = by_category_chart(stored) or use_of_capital(stored)
-    yield beside(Bullets(list(certainty(stored)), "How sure is this?"), chart)
+    if grave := [linked(own.plain, own.section, sections) for own in caveats if own.is_grave]:
+        yield Bullets(grave, "Do not rely on these figures until this is explained", "alarm")
+    yield meaning(stored) + f" {UNKNOWN_UNIT}" * (not stored.facts["currency"])
     yield " ".join(recommendation(stored))
-    yield _warnings(stored)
+    yield Beside(list(company_headline.tiles(stored) if stored["company"] else _tiles(stored)))
+    if concern := main_concern(stored, caveats):
+        yield Bullets([linked(concern.text, concern.section, sections)], "Main concern", "caution")
+    chart = by_category_chart(stored) or use_of_capital(stored)
+    yield beside(Bullets(list(certainty(stored)), "Uncertainty"), chart)
+    others = [own for own in caveats if not own.is_grave and not (concern and concern.text == own.plain)]
+    yield _warnings(others, sections)
 
 
 def meaning(stored: Stored) -> str:
@@ -75,26 +79,24 @@ def meaning(stored: Stored) -> str:
     money, level = stored.money, stored.level
     var, mean = (money.said(money.figure(stored.risk(stored.basis, own))) for own in ("VaR", "mean"))
     subject = stored.named(stored.basis, "loss")
-    loss = f"the {subject} that only one year in {number(1 / (1 - level), digits=3)} exceeds"
-    scope = "It is for the coming year's claims only: see What is left out."
+    measure = f"VaR {percent(level)} of the {subject}"
+    scope = "It covers the coming year's claims only."
     if stored.basis == NET_COST and (before := _needed(stored, "net")):
         without = money.said(money.figure(before))
-        later = stored.later_premiums.replace(REINSTATEMENTS, "premiums that reinstate cover after a loss")
-        scope = f"Without the {later}, capital would be {without}. {scope}"
-    if (expected := stored.risk(stored.basis, "mean")).value < 0:
+        scope = f"Before {stored.later_premiums}, capital would be {without}. {scope}"
+    if stored.risk(stored.basis, "mean").value < 0:
         scope = f"A negative loss is a gain. {scope}"
     if (capital := stored.capital(stored.basis)) is None:
         return (
-            f"That is {loss} (VaR {percent(level)}). The tail is so heavy that the mean loss is infinite, so "
-            f"no capital can be stated as an excess over it. {scope}"
+            f"That is {measure}. The tail is so heavy that the expected loss is infinite, so no capital can "
+            f"be stated as an excess over it. {scope}"
         )
     if capital.value <= 0:
         return (
-            f"That is {loss} (VaR {percent(level)}). It is no more than the mean loss, {mean}, so this "
-            f"measure asks for no capital and misses any rarer loss: look at TVaR. {scope}"
+            f"That is {measure}. It does not exceed the expected loss of {mean}, so VaR asks for no capital "
+            f"and misses any rarer loss: see TVaR. {scope}"
         )
-    less = f"less the mean loss of {mean}" + ", which premiums should pay for" * (expected.value >= 0)
-    return f"That is {loss}, {var} (VaR {percent(level)}), {less}. {scope}"
+    return f"That is {measure}, {var}, less the expected loss of {mean}. {scope}"
 
 
 def certainty(stored: Stored) -> Iterator[str]:
@@ -111,35 +113,34 @@ def certainty(stored: Stored) -> Iterator[str]:
     )
     if copulas:
         yield (
-            f"Dependence: joining the lines as strongly in other ways puts {subject} at "
+            f"Dependence: other copulas with the same rank correlation put {subject} at "
             f"{money.said(money.between(*copulas))}."
             + (
-                f" The worst possible gives {money.said(money.amount(bounds.upper, bounds.upper / 100))}."
+                f" The worst case is {money.said(money.amount(bounds.upper, bounds.upper / 100))}."
                 if bounds
                 else ""
             )
         )
     elif bounds:
         yield (
-            f"Dependence: if nothing were known of it, {subject} could be "
+            f"Dependence: between the best and the worst case, {subject} could be "
             f"{money.said(money.between(*bounds))}."
         )
     elif len(stored.leaves) > 1:
-        yield "Dependence: the effect of joining the lines in other ways was not measured."
+        yield "Dependence: sensitivity to the copula was not measured."
 
 
 def _numerical(stored: Stored, row: Row, subject: str) -> str:
     error, money = half_width(row), stored.money
     if not math.isfinite(error):
         why = "Simulate more years." if math.isinf(error) else "A simulated line has no finite variance."
-        return f"Calculation: the simulation gives no bound on the error of {subject}. {why}"
+        return f"Numerical error: the simulation gives no bound for {subject}. {why}"
     if error <= 5e-4 * abs(row.value):
-        return f"Calculation: the numerical error of {subject} is under 0.1%."
-    size = money.said(rough(round(error / money.scale, money.decimals) or error / money.scale))
+        return f"Numerical error: under 0.1% of {subject}."
     if stored.risk(stored.basis, "VaR").method != "simulation":
-        return f"Calculation: the numerical error of {subject} is at most {size}."
+        return f"Numerical error: at most {money.said_error(row).removeprefix(PLUS_MINUS)} on {subject}."
     years = f"{stored.facts['years']:,} simulated years"
-    return f"Calculation: {years} fix {subject} to within {size}, with 95% confidence."
+    return f"Numerical error: {money.said_error(row)} on {subject}, at 95% confidence, from {years}."
 
 
 def _parameters(stored: Stored) -> str:
@@ -148,21 +149,19 @@ def _parameters(stored: Stored) -> str:
     if (part := parameter_risk(stored, stored.basis)) is not None:
         central, added = (money.said(money.amount(own, abs(own) / 200)) for own in (part.central, part.added))
         included = (
-            f"Parameters: parameter and model risk are included, and make up {added} of capital "
-            f"({part.share:z.0%}). The central model alone needs {central}."
+            f"Parameter uncertainty: parameter and model risk add {added} ({part.share:z.0%} of capital) to "
+            f"the central model's {central}."
         )
     for measure, subject in (("capital", "capital"), ("VaR", f"the {odds(stored.level)} loss")):
         if row := over_parameters(stored, stored.basis, measure):
             interval = money.said(money.between(row.lower, row.upper))
-            interval += f", with {percent(row.confidence)} confidence"
-            if included:
-                return f"{included} If the parameters were known, {subject} could be {interval}."
-            return f"Parameters: the model is fitted to limited data, so {subject} could be {interval}."
+            said = f"The {percent(row.confidence)} interval of {subject} is {interval}."
+            return f"{included or 'Parameter uncertainty: not included.'} {said}"
     if included:
         return included
     if stored.is_fitted:
-        return "Parameters: the error of fitting to limited data was not measured. It is usually far larger."
-    return "Parameters: all were given, and are taken as exact. The result is only as good as they are."
+        return "Parameter uncertainty: not measured. It is usually far larger than the numerical error."
+    return "Parameter uncertainty: not included. All parameters were given, and are taken as exact."
 
 
 def _tiles(stored: Stored) -> Iterator[Tile]:
@@ -184,48 +183,33 @@ def _tiles(stored: Stored) -> Iterator[Tile]:
     if _needed(stored, basis) and (saved := stored.capital(basis, "diversification")):
         part = share(abs(saved.value), stored.capital(basis, "stand_alone").value)
         way = "less" if saved.value >= 0 else "more"
-        than = f"{part} {way} {stored.side(basis)}capital than the lines need alone"
-        yield tile("Diversification benefit", saved, than if part else "Against the lines on their own")
-    yield tile("mean loss", stored.risk(basis, "mean"), "Expected in the coming year", basis)
+        than = f"{part} {way} than stand-alone {stored.side(basis)}capital"
+        yield tile("Diversification benefit", saved, than if part else "Against stand-alone capital")
+    yield tile("expected loss", stored.risk(basis, "mean"), "In the coming year", basis)
     if _needed(stored, basis) and (risk := parameter_risk(stored, basis)):
         size = money.amount(risk.added, abs(risk.added) / 200)
         yield Tile("Parameter risk", size, money.unit, f"{risk.share:z.0%} of capital")
     if ruin := next(ruin_cases(stored), None):
-        yield Tile(f"Ruin {ruin.within}", ruin.chance, "chance", f"From capital of {ruin.capital}")
+        yield Tile(f"Ruin {ruin.within}", ruin.chance, "probability", f"In {ruin.model}, from {ruin.capital}")
     else:
-        worse = f"The mean of the worst {percent(round(1 - stored.level, 12))} of years"
+        worse = f"Mean of the worst {percent(round(1 - stored.level, 12))} of years"
         yield tile(f"TVaR {percent(stored.level)}", stored.risk(basis, "TVaR"), worse, basis)
 
 
 def _errors(stored: Stored, row: Row, parameters: Row) -> str:
-    numerical = f"Calculation: {stored.money.error(row).replace('under', 'within')}"
+    numerical = f"Numerical: {stored.money.error(row)}"
     if parameters is not None:
         return f"{numerical}\nParameters: {stored.money.between(parameters.lower, parameters.upper)}"
     unknown = "no bound" if stored["uncertainty"] else "not measured"
     return numerical + f"\nParameters: {unknown}" * stored.is_fitted
 
 
-def warnings_by_weight(stored: Stored) -> list[str]:
-    """The run has ranked them by what they could do to capital."""
-    return sorted(stored.run.warnings, key=lambda warning: (not _is_grave(warning), _is_technical(warning)))
-
-
-def _is_grave(warning: str) -> bool:
-    return any(word in warning for word in _GRAVE)
-
-
-def _is_technical(warning: str) -> bool:
-    return not _is_grave(warning) and any(word in warning for word in _TECHNICAL)
-
-
-def _warnings(stored: Stored) -> Block:
-    """Without the cures, which are for the modeller. A failed check is never left for later."""
-    every = warnings_by_weight(stored)
-    grave = sum(map(_is_grave, every))
-    shown = [_CURE.sub("", own) for own in every if not _is_technical(own)][: max(_MOST_WARNINGS, grave)]
+def _warnings(every: Sequence[Caveat], sections: Sequence[str]) -> Block:
+    """Their cures are for the modeller, who finds them in the sections."""
+    shown = [own for own in every if not own.is_technical][:_MOST_WARNINGS]
     if not shown:
-        return every and Small(f"See Checks for {counted(len(every), 'technical warning')}.")
-    title = "Do not rely on these figures until this is explained" if grave else "Warnings"
-    if len(shown) < len(every):
-        title += f" ({len(shown)} of {len(every)}; all are listed under Checks)"
-    return Bullets(shown, title, "alarm" if grave else "caution")
+        technical = f"The run has {counted(len(every), 'technical warning')}."
+        return every and Small(linked(technical, titles.VALIDATION, sections))
+    items = [linked(own.plain, own.section, sections) for own in shown]
+    rest = f" ({len(every) - len(shown)} more are under {titles.VALIDATION})" * (len(shown) < len(every))
+    return Bullets(items, f"Warnings{rest}", "caution")

@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from lossweave._capital import Figure
 from lossweave._locations import Location, located, reaching
 from lossweave._portfolio import TOTAL
 from lossweave._store.integrity import require_intact
@@ -91,10 +92,13 @@ class History:
     def grid(self) -> Grid:
         def cells(row: Any, before: float) -> list[Any]:
             change = f"{row.capital / before - 1:+.1%}" if before > 0 and row.capital > 0 else ""
-            figures = (row.capital, row.mean, row.parameter_risk, row.diversification)
-            capital, *others = (
-                "" if math.isnan(own) else self._money.amount(own, abs(own) / 2000) for own in figures
+            capital = (
+                ""
+                if math.isnan(row.capital)
+                else self._money.figure(Figure(row.capital, row.lower, row.upper))
             )
+            figures = (row.mean, row.parameter_risk, row.diversification)
+            others = ("" if math.isnan(own) else self._money.amount(own, abs(own) / 200) for own in figures)
             gates = Badge("pass" if row.passed else "fail")
             return [row.date, row.run + " (latest)" * row.latest, gates, capital, change, *others]
 
@@ -106,7 +110,7 @@ class History:
             "Gates",
             titled("Capital"),
             "Change",
-            "Mean loss",
+            "Expected loss",
             "Parameter risk",
             "Diversification",
         ]
@@ -134,7 +138,7 @@ class History:
             present([self.warnings and Bullets(self.warnings, "Warnings", "caution"), *self._charts()]),
             [
                 Section(
-                    "The runs",
+                    "Runs",
                     present([self.grid(), change, failures and Bullets(failures, "Failed gates", "alarm")]),
                 )
             ],
@@ -177,7 +181,7 @@ class History:
             if ": " in str(name)
         }
         parts = {
-            "mean loss": "mean",
+            "expected loss": "mean",
             "VaR": "var",
             "parameter risk": "parameter_risk",
             "diversification": "diversification",
@@ -187,7 +191,8 @@ class History:
         yield beside(
             lines and chart("Capital by line", charts.stacked(x, lines, order), barmode="relative"),
             chart(
-                "Its parts", [line(*own, colour) for own, colour in zip(known, charts.COLOURS, strict=False)]
+                "Components of capital",
+                [line(*own, colour) for own, colour in zip(known, charts.COLOURS, strict=False)],
             ),
         )
 

@@ -10,16 +10,16 @@ from lossweave._evaluation import NET_COST
 from lossweave._portfolio import TOTAL
 from lossweave.reports import charts
 from lossweave.reports.blocks import Block, Cell, Chart, Folded, Grid, Small, beside
-from lossweave.reports.figures import number, odds, percent
+from lossweave.reports.figures import error_or_rough, number, odds, percent
 from lossweave.reports.stored import Stored
 from lossweave.reports.summary import method_sentence, risk_grid
 from lossweave.reports.words import opening
 
 _POINTS, _MOST_OPEN_LINES = 160, 15
 _KINDS = {
-    "stand_alone": "The lines on their own, added up",
-    "diversification": "Less the diversification benefit",
-    "model": "Capital",
+    "stand_alone": "Sum of stand-alone capital",
+    "diversification": "Less diversification benefit",
+    "model": "Diversified capital",
     "variance_covariance": "By the variance-covariance formula",
 }
 _PREMIUMS = {
@@ -32,15 +32,14 @@ _PREMIUMS = {
 def losses(stored: Stored) -> Iterator[Block]:
     yield method_sentence(stored)
     yield beside(_whole_book(stored), len(stored.lines) > 1 and _by_line(stored))
+    yield _capital(stored)
+    yield _loss_ratios(stored)
     yield _return_periods(stored)
     yield _catastrophe_tables(stored)
     for basis in reversed(stored.bases):
         yield from _measures(stored, basis)
-    yield _capital(stored)
     yield _premiums(stored)
     yield Small(
-        "VaR is the loss that the given share of years stay within, and TVaR the mean of the years beyond "
-        "it. "
         "Errors in this section are numerical only." + " A negative loss is a gain." * _has_gains(stored)
     )
 
@@ -87,12 +86,12 @@ def _whole_book(stored: Stored) -> Chart:
     predictive = stored["predictive"].where(basis=basis)
     for own in stored.bases:
         legend = f"net + {stored.later_premiums}" if own == NET_COST else own
-        name = legend if len(stored.bases) > 1 else "as fitted" * bool(predictive)
+        name = legend if len(stored.bases) > 1 else "central" * bool(predictive)
         colour = charts.INK if own == basis else charts.GREY if own == "gross" else charts.SKY
         traces.append(charts.curve(name, *_points(stored, *stored.curve(own, TOTAL)), colour, 2.5))
     if predictive:
         points = _points(stored, *(floats(predictive.column(name)) for name in ("loss", "cdf")))
-        name = f"{stored.side(basis)}with parameter error"
+        name = f"{stored.side(basis)}predictive"
         traces.append(charts.curve(name, *points, charts.RED, 1.5, "dash"))
     var = stored.risk(basis, "VaR")
     point = charts.dots("", [1 / (1 - stored.level)], [var.value / money.scale], charts.INK, 8)
@@ -102,7 +101,7 @@ def _whole_book(stored: Stored) -> Chart:
         "textposition": "top left" if is_low else "bottom right",
     }
     traces.append(point | words | {"mode": "markers+text", "cliponaxis": False})
-    return _exceedance(stored, "How often the whole book's loss is exceeded", traces)
+    return _exceedance(stored, "Aggregate exceedance probability (AEP)", traces)
 
 
 def _by_line(stored: Stored) -> Chart:
@@ -110,8 +109,29 @@ def _by_line(stored: Stored) -> Chart:
         charts.curve(line, *_points(stored, *stored.curve("gross", line)), colour, 1.8)
         for line, colour in zip(stored.by_importance, charts.COLOURS, strict=False)
     ]
-    lines = "each line" if len(traces) == len(stored.lines) else f"the {len(traces)} largest lines"
-    return _exceedance(stored, f"The same for {lines}" + ", gross" * (len(stored.bases) > 1), traces)
+    lines = "line" if len(traces) == len(stored.lines) else f"line, the {len(traces)} largest"
+    return _exceedance(stored, f"AEP by {lines}" + ", gross" * (len(stored.bases) > 1), traces)
+
+
+def _loss_ratios(stored: Stored) -> Grid | None:
+    """The total needs a premium for every line."""
+    money, lines = stored.money, stored.model.get("lines", {})
+    premiums = {name: own["premium"] for name, own in lines.items() if own.get("premium")}
+    if len(premiums) == len(lines) > 1:
+        premiums[TOTAL] = math.fsum(premiums.values())
+
+    def ratio(line: str, measure: str) -> str:
+        row = stored.risk("gross", measure, line)
+        decimals = int(error_or_rough(row) < 0.01 * premiums[line])
+        return f"{row.value / premiums[line]:z,.{decimals}%}" if math.isfinite(row.value) else "infinite"
+
+    rows = [
+        ["Total" if line == TOTAL else line, money.amount(premium), ratio(line, "mean"), ratio(line, "VaR")]
+        for line, premium in premiums.items()
+    ]
+    header = ["Line", money.titled("Premium"), "Expected loss ratio", f"{odds(stored.level)} loss ratio"]
+    strong = [len(rows) - 1] * (TOTAL in premiums)
+    return Grid(header, rows, strong=strong, caption="Gross loss ratios") if rows else None
 
 
 def _return_periods(stored: Stored) -> Grid | None:
@@ -143,22 +163,20 @@ def _catastrophe_tables(stored: Stored) -> Grid | None:
             aal, *cells = (money.amount(each, each / 2000) for each in figures)
             rows.append([line, curve.upper(), aal * (curve == "aep"), *cells])
     header = ["Table", "Curve", "AAL", *(f"1 in {number(own)}" for own in periods)]
-    caption = money.titled(
-        "Catastrophe tables, gross: mean annual loss, and a year's loss and its largest event"
-    )
+    caption = money.titled("Catastrophe tables, gross: average annual loss (AAL), AEP and OEP")
     return Grid(header, rows, 2, caption=caption) if rows else None
 
 
 def _measures(stored: Stored, basis: str) -> Iterator[Block]:
     money = stored.money
     header, *lines, total, error = risk_grid(stored, basis, 3, money.figure, money.error)
-    header, whole = ["Line", *header[1:]], [["Whole book", *total[1:]], ["Its numerical error", *error[1:]]]
+    header, whole = ["Line", *header[1:]], [["Total", *total[1:]], ["Numerical error", *error[1:]]]
     caption = money.titled(opening(stored.named(basis, "risk measures")))
     parts = [place for place, row in enumerate(lines) if row[0] in stored.components]
     shown = lines if 1 < len(lines) <= _MOST_OPEN_LINES and basis == stored.basis else []
     yield Grid(header, shown + whole, strong=[len(shown)], caption=caption, indented=parts if shown else ())
     if len(lines) > max(len(shown), 1):
-        title = "The same for each line" + " and component" * bool(parts)
+        title = "By line" + " and component" * bool(parts)
         yield Folded(title, [Grid(header, lines, indented=parts)])
 
 
@@ -174,7 +192,7 @@ def _capital(stored: Stored) -> Grid | None:
         "",
         *(opening(f"{stored.side(basis)}by {measure} {percent(stored.level)}") for basis, measure in columns),
     ]
-    caption = money.titled("Capital: the risk measure less the mean loss")
+    caption = money.titled("Capital: the risk measure less the expected loss")
     caption += f". Net is with {stored.later_premiums}." * (stored.basis == NET_COST)
     return Grid(header, rows, strong=[kinds.index("model")], caption=caption) if rows else None
 
@@ -191,5 +209,5 @@ def _premiums(stored: Stored) -> Grid | None:
         for (measure, parameter), own in table.groups("measure", "parameter").items()
         if not math.isnan(parameter)
     ]
-    header = ["Principle", *(opening(f"{stored.side(basis)}premium") for basis in bases)]
-    return Grid(header, rows, caption=money.titled("Premiums for the whole book")) if rows else None
+    header = ["Premium principle", *(opening(f"{stored.side(basis)}premium") for basis in bases)]
+    return Grid(header, rows, caption=money.titled("Technical premiums")) if rows else None

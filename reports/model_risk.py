@@ -20,14 +20,14 @@ from lossweave.reports.words import opening, spelled
 
 _NAMES = {
     "t": "t copula",
-    "base": "The model as it is",
+    "base": "Base",
     "independence": "Independent lines",
     "shared_factors": "Shared factors only",
     "dependence_lower": "Weaker dependence",
     "dependence_upper": "Stronger dependence",
-    "comonotone": "Lines in lockstep",
-    "best_case": "Best possible dependence",
-    "worst_case": "Worst possible dependence",
+    "comonotone": "Comonotonic lines",
+    "best_case": "Best-case dependence",
+    "worst_case": "Worst-case dependence",
 }
 
 
@@ -35,26 +35,25 @@ def model_risk(stored: Stored) -> Iterator[Block]:
     if not (stored["sensitivity"] or stored["uncertainty"]):
         return
     yield (
-        f"The {odds(stored.level)} loss rests on choices that the data cannot settle. Each range below "
-        "varies "
-        "one of them and holds the others, so together they can reach further."
+        f"The {odds(stored.level)} loss rests on assumptions that the data cannot settle. Each range varies "
+        "one and holds the others fixed, so their combined effect can be larger."
     )
     yield _ranges(stored)
     if rows := stored["uncertainty"]:
-        yield Heading("Parameters")
-        mixed = "The predictive figure is that of all these models mixed, and so carries that uncertainty."
+        yield Heading("Parameter uncertainty")
+        mixed = "The predictive figure averages over them, and so includes parameter uncertainty."
         if stored.has_parameter_risk:
             mixed = (
-                "The rest of this report has the predictive figures, which carry parameter and model risk."
+                "The rest of this report has the predictive figures, which include parameter and model risk."
             )
-        measured = f"The intervals are from {rows[0].replicates:,} sets of parameters that the claims allow. "
+        measured = f"The intervals are from {rows[0].replicates:,} replicates of the fitted parameters. "
         yield measured * bool(rows[0].replicates) + mixed
         yield _parameters(stored)
     if stored["sensitivity"]:
-        yield Heading("Other dependence, and stresses")
+        yield Heading("Sensitivity to dependence, and stress tests")
         yield _scenarios(stored, stored.basis)
         for basis in reversed(stored.bases[:-1]):
-            yield Folded(opening(stored.named(basis, "figures")), [_scenarios(stored, basis)])
+            yield Folded(opening(stored.named(basis, "results")), [_scenarios(stored, basis)])
         yield Small("A change in brackets is within its numerical error, and may be noise.")
 
 
@@ -63,11 +62,11 @@ def _ranges(stored: Stored) -> Chart | None:
     parameters = over_parameters(stored, stored.basis, "VaR")
     ranges = {
         "Numerical error": Range(var.lower, var.upper),
-        "Parameter error": parameters and Range(parameters.lower, parameters.upper),
-        "Other copulas, same strength": over_scenarios(stored, OTHER_COPULAS, False),
+        "Parameter uncertainty": parameters and Range(parameters.lower, parameters.upper),
+        "Other copulas, same Kendall's tau": over_scenarios(stored, OTHER_COPULAS, False),
         "Weaker or stronger dependence": over_scenarios(stored, ("interval",), False),
-        "Any dependence at all": over_scenarios(stored, ANY_DEPENDENCE, False),
-        "The named stresses": over_scenarios(stored, ("base", "stress"), False),
+        "Best to worst-case dependence": over_scenarios(stored, ANY_DEPENDENCE, False),
+        "Stress tests": over_scenarios(stored, ("base", "stress"), False),
     }
     known = {name: own for name, own in ranges.items() if own and math.isfinite(own.upper - own.lower)}
     if len(known) < 2:
@@ -82,9 +81,7 @@ def _ranges(stored: Stored) -> Chart | None:
     x_axis = charts.axis(money.titled(title), range=[least - 0.05 * width, least + 1.2 * width])
     marker = charts.rule("x", var.value / money.scale)
     spec = charts.plot(traces, x_axis, charts.rows(list(known)), 60 + 34 * len(known), shapes=[marker])
-    return Chart(
-        f"How far the {odds(stored.level)} loss could move from {money.said(money.figure(var))}", spec
-    )
+    return Chart(f"Sensitivity of the {odds(stored.level)} loss of {money.said(money.figure(var))}", spec)
 
 
 def _parameters(stored: Stored) -> Grid:
@@ -92,7 +89,7 @@ def _parameters(stored: Stored) -> Grid:
     for basis in reversed(stored.bases):
         for row in stored["uncertainty"].where(basis=basis):
             if (row.level == stored.level or row.measure == "mean") and not math.isnan(row.value):
-                name = {"mean": "mean loss", "capital": "capital"}.get(
+                name = {"mean": "expected loss", "capital": "capital"}.get(
                     row.measure, f"{row.measure} {percent(stored.level)}"
                 )
                 fitted = (
@@ -110,7 +107,7 @@ def _parameters(stored: Stored) -> Grid:
                 rows.append([opening(stored.named(basis, name)), *figures])
     header = [
         money.unit,
-        "Central model" if stored.has_parameter_risk else "As fitted",
+        "Central model",
         f"{percent(stored['uncertainty'][0].confidence)} interval",
         "Predictive",
     ]
@@ -134,7 +131,7 @@ def _scenarios(stored: Stored, basis: str) -> Grid:
         header,
         rows,
         strong=[0],
-        caption=money.titled(opening(f"{stored.named(basis, 'figures')}, in each scenario")),
+        caption=money.titled(opening(f"{stored.named(basis, 'results')}, by scenario")),
     )
 
 

@@ -9,10 +9,9 @@ import plotly.graph_objects as go
 
 from lossweave._store.run import Run, failed_gates
 from lossweave._store.shown import html_of
-from lossweave.reports import headline
-from lossweave.reports.blocks import Block, Chart, Heading, Section, present
+from lossweave.reports.blocks import Block, Chart, Heading, Section
 from lossweave.reports.charts import label
-from lossweave.reports.report import sections_of, write_report
+from lossweave.reports.report import contents_of, write_report
 from lossweave.reports.stored import Stored
 from lossweave.reports.summary import risk_grid, sentences
 
@@ -30,7 +29,8 @@ def summary(run: Run) -> str:
 
 def figures(run: Run) -> Iterator[tuple[str, Any]]:
     stored, names = Stored(run), set[str]()
-    for section in (Section("Summary", present(headline.first_screen(stored))), *sections_of(stored)):
+    first_screen, sections = contents_of(stored)
+    for section in (Section("Summary", first_screen), *sections):
         heading = ""
         for block in _flattened(section.blocks):
             heading = block.text if isinstance(block, Heading) else heading

@@ -29,9 +29,10 @@ def programmes(stored: Stored) -> Iterator[Block]:
     yield _grid(stored, shown)
     yield left_out(len(table) - len(shown), "programmes", "programmes")
     yield Small(
-        f"All {len(table):,} are on the same {section['years']:,} years. Cost is the expected premiums less "
-        f"commissions and recoveries. Total cost adds {percent(section['cost_of_capital'])} of the capital. "
-        "Errors are 95% intervals of the simulation, and leave out any error of the model."
+        f"All {len(table):,} are compared on the same {section['years']:,} simulated years. The headline and "
+        "the out-of-sample check above use other years, so their figures for one programme differ from this "
+        "table's within the simulation error, a 95% interval. Net cost is expected premiums less commissions "
+        f"and recoveries. Total cost adds a cost of capital of {percent(section['cost_of_capital'])}."
     )
     if best := table.one(best=True):
         yield best.treaties and Folded(f"The best programme, as in {BEST_PROGRAMME}", [_treaties(best)])
@@ -45,16 +46,20 @@ def recommendation(stored: Stored) -> Iterator[str]:
     current, aim = table.one(current=True), _AIMS[stored.model["optimisation"].get("minimise", "total_cost")]
     cost = money.said(money.amount(best.fresh_cost, best.cost_error))
     capital = money.said(money.amount(best.fresh_capital, best.upper - best.capital))
-    yield f"Of {counted(len(table), 'programme')} of reinsurance, the best is {_described(best)}."
-    yield f"On fresh years it costs {cost} a year, and leaves {_capital(stored, 'an SCR')} of {capital}."
+    yield f"Of {counted(len(table), 'reinsurance programme')}, the best is {_described(best)}."
+    yield f"Out of sample it costs {cost} a year, and leaves {_capital(stored, 'an SCR')} of {capital}."
     if not best.current:
         gap, error = current.fresh_behind, current.fresh_behind_error
         size = f"{money.said(money.amount(abs(gap), error))} ({PLUS_MINUS}{money.amount(error, error)})"
-        said = f"{size} {'less' if gap > 0 else 'more'} than" if abs(gap) > error else "within noise of"
-        breaks = ", which breaks the limits" * (not current.feasible)
+        said = (
+            f"{size} {'less' if gap > 0 else 'more'} than"
+            if abs(gap) > error
+            else "within simulation error of"
+        )
+        breaks = ", which breaches a constraint" * (not current.feasible)
         yield f"Its {aim} is {said} that of the current programme{breaks}."
     if rivals := [own for own in table.where(feasible=True, within_noise=True) if not own.best]:
-        yield f"Only noise sets it apart from {counted(len(rivals), 'other')}{_span([best, *rivals])}."
+        yield f"It is within simulation error of {counted(len(rivals), 'other')}{_span([best, *rivals])}."
 
 
 def _capital(stored: Stored, scr: str = "SCR") -> str:
@@ -115,7 +120,7 @@ def _span(rows: list[Row]) -> str:
 
 
 def _name(key: str) -> str:
-    return key.removeprefix("treaties.").replace('"', "").replace(".", " ")
+    return key.removeprefix("treaties.").replace('"', "").replace(".", " ").replace("_", " ")
 
 
 def _grid(stored: Stored, shown: list[Row]) -> Grid:
@@ -123,9 +128,9 @@ def _grid(stored: Stored, shown: list[Row]) -> Grid:
     for own in shown:
         error, behind = own.upper - own.capital, "best" if own.best else ""
         if not own.feasible:
-            behind = "breaks a limit"
+            behind = "infeasible"
         elif not own.best and not math.isnan(own.behind):
-            behind = "within noise" if own.within_noise else money.change(own.behind, own.behind_error)
+            behind = "not significant" if own.within_noise else money.change(own.behind, own.behind_error)
         ratio = "" if math.isnan(own.solvency_ratio) else f"{own.solvency_ratio:,.0%}"
         rows.append(
             [
@@ -141,9 +146,17 @@ def _grid(stored: Stored, shown: list[Row]) -> Grid:
             ]
         )
     capital = _capital(stored).replace("capital", "Capital")
-    header = ["Programme", "Premium", "Cost", capital, "Its error", "Solvency ratio", "1-in-10 loss"]
-    header += ["Total cost", "Behind the best"]
-    return Grid(header, rows, strong=[0] * shown[0].best, caption=money.titled("The leading programmes"))
+    header = [
+        "Programme",
+        "Premium",
+        "Net cost",
+        capital,
+        "Numerical error",
+        "Solvency ratio",
+        "1-in-10 loss",
+    ]
+    header += ["Total cost", "Gap to best"]
+    return Grid(header, rows, strong=[0] * shown[0].best, caption=money.titled("Leading programmes"))
 
 
 def _frontier(stored: Stored) -> Chart:
@@ -158,10 +171,10 @@ def _frontier(stored: Stored) -> Chart:
     x, y = ([getattr(own, key) / money.scale for own in front] for key in ("cost", "capital"))
     traces = [
         charts.curve("efficient frontier", x, y, charts.SKY, 1.5) | {"hoverinfo": "skip"},
-        dots("break a limit", table.where(feasible=False), charts.PALE, 7, symbol="x"),
+        dots("infeasible", table.where(feasible=False), charts.PALE, 7, symbol="x"),
         dots("others", [own for own in table if own.feasible and not own.within_noise], charts.GREY, 6),
         dots(
-            "within noise of the best",
+            "within error of the best",
             table.where(feasible=True, within_noise=True, best=False),
             charts.BLUE,
             7,
@@ -169,10 +182,12 @@ def _frontier(stored: Stored) -> Chart:
         dots("current", table.where(current=True), charts.ORANGE, 13, symbol="diamond"),
         dots("best", table.where(best=True), charts.GREEN, 15, symbol="star"),
     ]
-    x_axis = charts.axis(money.titled("Expected cost of the programme"))
+    x_axis = charts.axis(money.titled("Net cost of reinsurance"))
     y_axis = charts.axis(money.titled(_capital(stored).replace("capital", "Capital")))
     spec = charts.plot(list(filter(None, traces)), x_axis, y_axis, 380)
-    return Chart("Cost against capital", spec, "No programme is better in both than one on the frontier.")
+    return Chart(
+        "Efficient frontier", spec, "No programme has both a lower cost and less capital than one on it."
+    )
 
 
 def _treaties(best: Row) -> Grid:

@@ -1,11 +1,13 @@
 """The section on the surplus over several years."""
 
+import math
 from collections.abc import Iterator
 
 from lossweave.reports import charts
 from lossweave.reports.blocks import Block, Chart, Grid, Small, beside
 from lossweave.reports.figures import bounded_chance, counted, percent
 from lossweave.reports.stored import Stored, Table
+from lossweave.reports.summary import why_ruin_differs
 
 _ITEMS = {
     "premium": "Premium",
@@ -14,9 +16,9 @@ _ITEMS = {
     "claims": "Gross claims",
     "recoveries": "Recoveries",
     "reinstatement_premium": "Reinstatement premium",
-    "reserve_development": "Development of reserves",
-    "reserve_cover": "Cover of reserves",
-    "reinsurer_default": "Reinsurers' default",
+    "reserve_development": "Prior-year development",
+    "reserve_cover": "Adverse development cover",
+    "reinsurer_default": "Reinsurer default",
     "operational_losses": "Operational losses",
     "discounting": "Discounting",
     "risk_margin": "Change in risk margin",
@@ -25,9 +27,9 @@ _ITEMS = {
     "profit": "Profit",
     "dividends": "Dividends",
     "capital_raised": "Capital raised",
-    "surplus": "Surplus at the year's end",
+    "surplus": "Closing surplus",
     "assets": "Assets",
-    "unpaid_claims": "Unpaid claims",
+    "unpaid_claims": "Claims reserves",
 }
 _TOTALS = ("profit", "surplus")
 _MOST_YEARS = 10
@@ -41,12 +43,13 @@ def projection(stored: Stored) -> Iterator[Block]:
     median = table.one(year=last.year, item="surplus", level=0.5)
     sentence = (
         f"From an opening surplus of {money.said(money.given(start.value))}, the median after "
-        f"{counted(last.year, 'year')} is {money.said(money.figure(median))}. The chance that the surplus "
-        f"falls below zero at some moment by then is {bounded_chance(last.value, last.lower, last.upper)}."
+        f"{counted(last.year, 'year')} is {money.said(money.figure(median))}. The probability of ruin "
+        f"by then, at any time in a year, is {bounded_chance(last.value, last.lower, last.upper)}."
     )
     if deficit := table.one(year=last.year, item="deficit", level=0.5):
-        sentence += f" When it does, the median shortfall is {money.said(money.figure(deficit))}."
+        sentence += f" The median deficit at ruin is {money.said(money.figure(deficit))}."
     yield sentence
+    yield (why := why_ruin_differs(stored)) and Small(why)
     yield beside(_fan(stored, table, start.value), last.value > 0 and len(ruin) > 1 and _ruin_by_year(ruin))
     yield from _solvency(stored)
     yield _statement(stored, table, ruin)
@@ -65,13 +68,13 @@ def _fan(stored: Stored, table: Table, start: float) -> Chart:
         return [value / money.scale for value in (start, *later)]
 
     traces = [
-        charts.band("90% of paths", years, at(0.05), at(0.95), "rgba(0,114,178,0.15)"),
-        charts.band("half", years, at(0.25), at(0.75), "rgba(0,114,178,0.3)"),
+        charts.band("central 90%", years, at(0.05), at(0.95), "rgba(0,114,178,0.15)"),
+        charts.band("central 50%", years, at(0.25), at(0.75), "rgba(0,114,178,0.3)"),
         charts.curve("median", years, at(0.5), charts.INK, 2.5),
-        charts.curve(f"{percent(rare)} are below", years, at(rare), charts.RED, 1.5, "dash"),
+        charts.curve(f"{percent(rare)} quantile", years, at(rare), charts.RED, 1.5, "dash"),
     ]
     y_axis = charts.axis(money.titled("Surplus"), rangemode="tozero", zerolinecolor=charts.INK)
-    return Chart("Surplus at each year's end", charts.plot(traces, _year_axis(years), y_axis, 320))
+    return Chart("Year-end surplus", charts.plot(traces, _year_axis(years), y_axis, 320))
 
 
 def _solvency(stored: Stored) -> Iterator[Block]:
@@ -81,11 +84,11 @@ def _solvency(stored: Stored) -> Iterator[Block]:
     years, target = ratios.column("year"), stored.solvency("target_ratio").value
     lower, upper = ([ratios[0].value, *ratios.column(end)[1:]] for end in ("lower", "upper"))
     traces = [
-        charts.band("90% of paths", years, lower, upper, "rgba(0,114,178,0.15)"),
+        charts.band("central 90%", years, lower, upper, "rgba(0,114,178,0.15)"),
         charts.curve("median", years, ratios.column("value"), charts.INK, 2.5),
         charts.curve("target", years, [target] * len(years), charts.RED, 1.5, "dash"),
     ]
-    y_axis = charts.axis("", tickformat=".0%", rangemode="tozero")
+    y_axis = charts.axis("Solvency ratio", tickformat=".0%", rangemode="tozero")
     rows = [
         [
             str(year),
@@ -98,13 +101,18 @@ def _solvency(stored: Stored) -> Iterator[Block]:
         for year in years[1:][:: -(1 + (len(years) - 2) // _MOST_YEARS)][::-1]
     ]
     yield beside(
-        Chart("Solvency ratio at each year's end", charts.plot(traces, _year_axis(years), y_axis, 320)),
-        Grid(["Year", "Own funds", "SCR", "Chance under target"], rows, caption=money.titled("Medians")),
+        Chart("Year-end solvency ratio", charts.plot(traces, _year_axis(years), y_axis, 320)),
+        Grid(
+            ["Year", "Own funds", "SCR", "Probability under target"],
+            rows,
+            caption=money.titled("Median own funds and SCR"),
+        ),
     )
     yield Small(
-        "Later SCRs are approximated. Each part of today's Euler allocation grows with its volume on that "
-        "path: the expected claims, the unpaid claims or the assets. The next year's expected margin is "
-        "taken off."
+        "Later SCRs are approximated: each part of today's Euler allocation scales with its risk driver "
+        "(expected claims, reserves or assets), less the next year's expected profit. The probability of a "
+        "ratio under target uses that year's SCR and is after dividends, so in year 1 it differs from the "
+        "first screen's, which uses today's SCR."
     )
 
 
@@ -114,8 +122,8 @@ def _ruin_by_year(ruin: Table) -> Chart:
         charts.band("95% interval", years, ruin.column("lower"), ruin.column("upper"), "rgba(213,94,0,0.15)"),
         charts.curve("", years, ruin.column("value"), charts.RED, 2.5) | {"mode": "lines+markers"},
     ]
-    y_axis = charts.axis("", tickformat=".3~%", rangemode="tozero")
-    return Chart("Chance of ruin by each year's end", charts.plot(traces, _year_axis(years), y_axis, 320))
+    y_axis = charts.axis("Probability of ruin", tickformat=".3~%", rangemode="tozero")
+    return Chart("Cumulative probability of ruin", charts.plot(traces, _year_axis(years), y_axis, 320))
 
 
 def _year_axis(years: list[int]) -> charts.Spec:
@@ -131,8 +139,15 @@ def _statement(stored: Stored, table: Table, ruin: Table) -> Grid:
         [_ITEMS[item], *(money.figure(means.one(item=item, year=own.year)) for own in shown)]
         for item in items
     ]
+    premiums = [means.one(item="premium", year=own.year).value for own in shown]
+    claims = [means.one(item="claims", year=own.year).value for own in shown]
+    if min(premiums) > 0 and all(map(math.isfinite, claims)):
+        rows.append(["Gross loss ratio", *(f"{-c / p:z.1%}" for c, p in zip(claims, premiums, strict=True))])
     rows.append(
-        ["Chance of ruin so far", *(bounded_chance(own.value, own.lower, own.upper) for own in shown)]
+        [
+            "Cumulative probability of ruin",
+            *(bounded_chance(own.value, own.lower, own.upper) for own in shown),
+        ]
     )
     header = ["", *(f"Year {own.year}" for own in shown)]
     return Grid(

@@ -1,21 +1,23 @@
-"""The report of a stored run: its sections, in the pipeline's order."""
+"""The report of a stored run: the results first, and then the evidence for them."""
 
 from pathlib import Path
 
 from lossweave._progress import announce
 from lossweave._store.integrity import BY_YEAR, require_intact
 from lossweave._store.run import RunSource, opened
-from lossweave.reports import headline
+from lossweave.reports import headline, titles
 from lossweave.reports.allocation import allocation
 from lossweave.reports.assumptions import assumptions
 from lossweave.reports.backtest import backtest
-from lossweave.reports.blocks import Section, Small, present
+from lossweave.reports.blocks import Block, Section, Small, present
+from lossweave.reports.caveats import caveats, repeated
 from lossweave.reports.checks import checks
 from lossweave.reports.claims import claims
 from lossweave.reports.company import company, standard_formula
 from lossweave.reports.dependence import admissibility, dependence
 from lossweave.reports.experience import experience
 from lossweave.reports.fits import fits
+from lossweave.reports.glossary import glossary
 from lossweave.reports.losses import losses
 from lossweave.reports.model_risk import model_risk
 from lossweave.reports.page import Page
@@ -29,39 +31,44 @@ from lossweave.reports.treaties import treaties
 from lossweave.reports.workbook import write_workbook
 
 _SECTIONS = {
-    "The company": company,
-    "Choice of reinsurance": programmes,
-    "Standard formula": standard_formula,
-    "Reserves": reserves,
-    "Data": claims,
-    "Lines": fits,
-    "Experience": experience,
-    "Dependence": dependence,
-    "Admissibility": admissibility,
-    "Losses and capital": losses,
-    "Reinsurance": treaties,
-    "Allocation": allocation,
-    "Model risk": model_risk,
-    "Back-test": backtest,
-    "Projection": projection,
-    "Ruin": ruin,
-    "Checks": checks,
-    "Assumptions": assumptions,
-    "What is left out": omissions,
-    "Provenance": provenance,
+    titles.COMPANY: company,
+    titles.STANDARD_FORMULA: standard_formula,
+    titles.LOSSES: losses,
+    titles.ALLOCATION: allocation,
+    titles.RESERVES: reserves,
+    titles.MODEL_RISK: model_risk,
+    titles.REINSURANCE: treaties,
+    titles.OPTIMISATION: programmes,
+    titles.PROJECTION: projection,
+    titles.RUIN: ruin,
+    titles.DATA: claims,
+    titles.FITS: fits,
+    titles.EXPERIENCE: experience,
+    titles.DEPENDENCE: dependence,
+    titles.ADMISSIBILITY: admissibility,
+    titles.BACKTEST: backtest,
+    titles.VALIDATION: checks,
+    titles.ASSUMPTIONS: assumptions,
+    titles.LIMITATIONS: omissions,
+    titles.GLOSSARY: glossary,
+    titles.AUDIT_TRAIL: provenance,
 }
-_OF_CLAIMS = ("Losses and capital", "Reinsurance", "Allocation", "Model risk", "Ruin")
+_OF_CLAIMS = (titles.LOSSES, titles.REINSURANCE, titles.ALLOCATION, titles.MODEL_RISK, titles.RUIN)
 
 
-def sections_of(stored: Stored) -> list[Section]:
-    sections = [Section(title, present(blocks(stored))) for title, blocks in _SECTIONS.items()]
-    if stored["company"] and stored.model.get("lines"):
-        scope = Small("This section is about the coming year's claims alone.")
-        sections = [
-            own._replace(blocks=[scope, *own.blocks]) if own.blocks and own.title in _OF_CLAIMS else own
-            for own in sections
-        ]
-    return [section for section in sections if section.blocks]
+def contents_of(stored: Stored) -> tuple[list[Block], list[Section]]:
+    """The first screen and the sections, each of which opens with its warnings."""
+    found = {title: present(blocks(stored)) for title, blocks in _SECTIONS.items()}
+    shown = [
+        title for title, own in found.items() if own or (title == titles.VALIDATION and stored.run.warnings)
+    ]
+    every, scope = caveats(stored, shown), Small("This section covers the coming year's claims only.")
+    scoped = _OF_CLAIMS if stored["company"] and stored.model.get("lines") else ()
+    sections = [
+        Section(title, [*[scope] * (title in scoped), *repeated(every, title), *found[title]])
+        for title in shown
+    ]
+    return present(headline.first_screen(stored, every, shown)), sections
 
 
 def write_report(run: RunSource) -> Path:
@@ -74,8 +81,7 @@ def write_report(run: RunSource) -> Path:
         "Capital report",
         stored.facts["created"][:10],
         headline.lead(stored),
-        present(headline.first_screen(stored)),
-        sections_of(stored),
+        *contents_of(stored),
     )
     page.write(stored.run.report)
     write_workbook(stored)

@@ -27,9 +27,8 @@ def reserves(stored: Stored) -> Iterator[Block]:
         return
     yield _summary(stored, names)
     yield Small(
-        "Amounts are undiscounted. The ultimate error is that of all future payments, and the one-year "
-        "error that of next year's payments plus the best estimate at its end. Both are standard "
-        "deviations, before any inflation driver or treaty."
+        "Amounts are undiscounted. The ultimate standard error (s.e.) is of all future payments, and the "
+        "one-year s.e. of the claims development result. Both are before any inflation driver or treaty."
     )
     yield _run_off(stored, names)
     detailed = stored["triangles"].distinct("name")
@@ -52,8 +51,8 @@ def reserve_grid(table: Table) -> list[list[str]]:
     """For the terminal."""
     columns = {
         "Best estimate": "best_estimate",
-        "Error, ultimate": "std_ultimate",
-        "Error, one year": "std_one_year",
+        "Ultimate s.e.": "std_ultimate",
+        "One-year s.e.": "std_one_year",
     }
     totals = table.where(origin=TOTAL).groups("name", "method")
     rows = [[*key, *(number(_value(own, each)) for each in columns.values())] for key, own in totals.items()]
@@ -78,9 +77,9 @@ def _summary(stored: Stored, names: list[str]) -> Grid:
                 f"{percent(section.get('confidence', 0.75))}",
             ]
         )
-    header = ["Reserve", "Method", "Best estimate", "Booked", "Ultimate error", "One-year error"]
+    header = ["Reserve", "Method", "Best estimate", "Booked", "Ultimate s.e.", "One-year s.e."]
     return Grid(
-        [*header, "1-in-200 rise in a year", "Risk adjustment"],
+        [*header, "1-in-200 one-year deterioration", "Risk adjustment"],
         rows,
         2,
         caption=stored.money.titled("Reserves"),
@@ -101,7 +100,7 @@ def _run_off(stored: Stored, names: list[str]) -> Chart:
         charts.axis(money.titled("Payments")),
     )
     return Chart(
-        "The run-off", charts.plot(charts.stacked(years, amounts, names), *axes, 260, barmode="relative")
+        "Expected run-off", charts.plot(charts.stacked(years, amounts, names), *axes, 260, barmode="relative")
     )
 
 
@@ -127,7 +126,7 @@ def _development(stored: Stored, basis: str, cells: Table) -> Chart:
             x, y = [row.age for row in rows], [row.amount / money.scale for row in rows]
             traces.append(charts.curve(origin, x, y, colour, 1.5, dash) | {"showlegend": False})
     axes = charts.axis("Months of development"), charts.axis(money.titled("Cumulative"), rangemode="tozero")
-    remark = "A line for each origin, the newest darkest. The dotted part is the chain ladder's."
+    remark = "A line for each origin, the newest darkest. The dotted part is the chain ladder projection."
     return Chart(f"Development of {basis} claims", charts.plot(traces, *axes), remark)
 
 
@@ -140,7 +139,7 @@ def _by_origin(stored: Stored, name: str) -> Grid:
         amounts = _amounts(stored, own, "latest", "best_estimate", "ultimate", "std_ultimate", "std_one_year")
         loss_ratio = f"{_value(own, 'ultimate') / premium:.1%}" if premium > 0 else ""
         rows.append(["Total" if origin == TOTAL else origin, *amounts, loss_ratio])
-    header = ["Origin", "To date", "Reserve", "Ultimate", "Ultimate error", "One-year error", "Loss ratio"]
+    header = ["Origin", "Latest", "Reserve", "Ultimate", "Ultimate s.e.", "One-year s.e.", "Loss ratio"]
     return Grid(header, rows, strong=[len(rows) - 1], caption=stored.money.titled("Ultimates by origin"))
 
 
@@ -152,8 +151,8 @@ def _methods(stored: Stored, name: str) -> Grid:
         .groups("method", "basis")
         .items()
     ]
-    header = ["Method", "On", "Reserve", "Ultimate error", "One-year error"]
-    return Grid(header, rows, 2, caption=stored.money.titled("The methods side by side"))
+    header = ["Method", "Basis", "Reserve", "Ultimate s.e.", "One-year s.e."]
+    return Grid(header, rows, 2, caption=stored.money.titled("Comparison of methods"))
 
 
 def _factors(stored: Stored, name: str) -> Grid | None:
@@ -169,7 +168,7 @@ def _factors(stored: Stored, name: str) -> Grid | None:
             rows.append(
                 [basis + f", {column}" * is_selected, *("" if math.isnan(f) else f"{f:.3f}" for f in factors)]
             )
-    return Grid(["From month", *map(str, shown[:-1]), "Tail"], rows, caption="Development factors")
+    return Grid(["Age (months)", *map(str, shown[:-1]), "Tail"], rows, caption="Development factors")
 
 
 def _residuals(basis: str, cells: Table) -> Chart | None:

@@ -7,10 +7,11 @@ from lossweave.reports import charts
 from lossweave.reports.blocks import Block, Chart, Grid, Small
 from lossweave.reports.figures import bounded_chance, counted, number
 from lossweave.reports.stored import Row, Stored, Table
+from lossweave.reports.summary import why_ruin_differs
 
 _ASSUMPTIONS = {
     "independent": "independent claims",
-    "exchangeable": "a shared level",
+    "exchangeable": "exchangeable claims",
     "as_fitted": "severities as fitted",
 }
 _TWIN = "simulated_independent"
@@ -25,24 +26,24 @@ def ruin(stored: Stored) -> Iterator[Block]:
         money.said(money.figure(measures.one(measure=own))) for own in ("premium", "expected_claims")
     )
     yield (
-        f"The surplus is capital, plus a premium of {premium} a year, less "
+        f"The surplus process is initial capital, plus a premium of {premium} a year, less "
         f"{stored.side(stored.basis)}claims with a mean of {expected} a year. There are no expenses, "
         "interest or growth. Ruin is its first fall below zero."
     )
+    yield (why := why_ruin_differs(stored)) and Small(why)
     floor = measures.one(assumption="exchangeable", measure="floor")
     if floor and floor.value > 0:
         yield (
-            f"No capital takes the chance of eventual ruin under {_chance(floor)}. That floor is the "
-            "chance that the claims' true level makes the premium too low for ever."
+            f"No capital takes the probability of ultimate ruin under {_chance(floor)}. That floor is the "
+            "probability that the claims' latent parameter makes the premium inadequate."
         )
     yield _curves(stored, measures)
     yield _probabilities(stored, measures)
     yield _for_ever(stored, measures)
     if measures.where(assumption="exchangeable") or measures.where(assumption=_TWIN):
         yield Small(
-            "With a shared level, claims are exchangeable: one unknown level, drawn once, holds for all "
-            "years. Independent claims have the same distribution one by one, and so understate lasting bad "
-            "luck."
+            "Exchangeable claims share a latent parameter, drawn once for all years. The independent "
+            "benchmark has the same severity but no such persistence, and so understates ruin."
         )
 
 
@@ -51,7 +52,7 @@ def _chance(row: Row) -> str:
 
 
 def _horizon(assumption: str, horizon: float) -> str:
-    span = "ever" if math.isinf(horizon) else f"within {counted(horizon, 'year')}"
+    span = "ultimate" if math.isinf(horizon) else f"within {counted(horizon, 'year')}"
     return f"{span}, with {_ASSUMPTIONS[assumption]}" if assumption in _ASSUMPTIONS else span
 
 
@@ -63,7 +64,7 @@ def _curves(stored: Stored, measures: Table) -> Chart | None:
             charts.curve(_horizon(assumption, math.inf), capitals, curve.column("value"), colour, 2.5)
         )
         if 0 < (floor := measures.one(assumption=assumption, measure="floor").value) < 1:
-            traces.append(charts.curve("its floor", [0, capitals[-1]], [floor] * 2, colour, 1.2, "dash"))
+            traces.append(charts.curve("floor", [0, capitals[-1]], [floor] * 2, colour, 1.2, "dash"))
     simulated = stored["ruin"].where(assumption="simulated")
     # Beside true curves, straight lines between a few points would mislead.
     joining = {} if traces else {"mode": "lines+markers", "line": {"color": charts.GREY, "width": 1}}
@@ -81,9 +82,9 @@ def _curves(stored: Stored, measures: Table) -> Chart | None:
             traces.append(dots | joining)
     if not any(len(set(own["y"])) > 1 for own in traces):
         return None
-    y_axis = charts.axis("Chance of ruin", tickformat=".3~%", rangemode="tozero")
-    x_axis = charts.axis(stored.money.titled("Opening capital"), zeroline=False)
-    return Chart("The chance of ruin against capital", charts.plot(traces, x_axis, y_axis, 360))
+    y_axis = charts.axis("Probability of ruin", tickformat=".3~%", rangemode="tozero")
+    x_axis = charts.axis(stored.money.titled("Initial capital"), zeroline=False)
+    return Chart("Probability of ruin by initial capital", charts.plot(traces, x_axis, y_axis, 360))
 
 
 def _probabilities(stored: Stored, measures: Table) -> Grid | None:
@@ -99,8 +100,8 @@ def _probabilities(stored: Stored, measures: Table) -> Grid | None:
         [money.given(capital), *(cells.get((*case, capital), "") for case in cases)]
         for capital in sorted(table.distinct("capital"))
     ]
-    header = [money.titled("Capital"), *(_horizon(*case).capitalize() for case in cases)]
-    return Grid(header, rows, caption="The chance of ruin") if rows else None
+    header = [money.titled("Initial capital"), *(_horizon(*case).capitalize() for case in cases)]
+    return Grid(header, rows, caption="Probability of ruin") if rows else None
 
 
 def _for_ever(stored: Stored, measures: Table) -> Grid | None:
@@ -117,10 +118,10 @@ def _for_ever(stored: Stored, measures: Table) -> Grid | None:
         return "none is enough" if math.isinf(row.value) and "required" in row.measure else money.figure(row)
 
     titles = {
-        "floor": "Floor under the chance of ruin",
+        "floor": "Floor under the probability of ruin",
         "required_capital": f"Capital {goal}",
         "required_premium": f"Premium {goal}",
-        "mean_deficit": "Mean shortfall at ruin",
+        "mean_deficit": "Expected deficit at ruin",
         "adjustment_coefficient": "Adjustment coefficient, per unit of amount",
         "lundberg_bound": "Lundberg's bound",
     }
@@ -133,4 +134,4 @@ def _for_ever(stored: Stored, measures: Table) -> Grid | None:
             cases.setdefault(title + start, {})[row.assumption] = row
         rows += [[name, *(text(own.get(each)) for each in assumptions)] for name, own in cases.items()]
     header = ["", *(f"With {_ASSUMPTIONS[own]}" for own in assumptions)]
-    return Grid(header, rows, caption=money.titled("Over an endless horizon")) if len(rows) > 1 else None
+    return Grid(header, rows, caption=money.titled("Infinite horizon")) if len(rows) > 1 else None

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from lossweave.reports import titles
 from lossweave.reports.blocks import Block, Bullets, Grid
 from lossweave.reports.figures import number
 from lossweave.reports.stored import Stored
@@ -9,9 +10,7 @@ from lossweave.reports.words import joined, opening
 
 
 def omissions(stored: Stored) -> Iterator[Block]:
-    subject = (
-        "The capital figure is for the claims of the coming year. It is not a full solvency requirement. It"
-    )
+    subject = "Capital is for the coming year's claims, and is not a full solvency capital requirement. It"
     yield f"{'The model' if stored['company'] else subject} leaves out:"
     yield Bullets(list(_omitted(stored)))
 
@@ -23,30 +22,26 @@ def _of_company(stored: Stored) -> Iterator[str]:
         "reserve risk": model.get("reserves"),
         "market risk": model.get("assets"),
         "interest rate risk": company.get("interest"),
-        "reinsurers' default": model.get("reinsurers") or not model.get("treaties"),
+        "reinsurer default": model.get("reinsurers") or not model.get("treaties"),
         "operational risk": company.get("operational"),
         "discounting": "discount" in company,
         "tax": company.get("tax_rate"),
     }
     if absent := [name for name, own in has.items() if not own]:
         yield f"{opening(joined(absent, len(absent)))}, which the model file does not give."
-    yield "Liquidity, currency and lapse risk, and cover that is written this year and earned later."
+    yield "Liquidity, currency and lapse risk, and premium risk on cover that is earned after the year."
 
 
 def _omitted(stored: Stored) -> Iterator[str]:
     if stored["company"]:
         yield from _of_company(stored)
     else:
-        yield "Reserve risk, that the claims of earlier years cost more than is held for them."
-        projected = " The projection has premiums, expenses and investment returns." * bool(
+        yield "Reserve risk: adverse development of earlier years' claims."
+        projected = " The business plan has premiums, expenses and investment returns." * bool(
             stored["projection"]
         )
         yield f"Market, credit, liquidity and operational risk, expenses, tax and discounting.{projected}"
-        yield (
-            "A reinsurer's failure to pay."
-            if len(stored.bases) > 1
-            else "Reinsurance: no treaty is modelled."
-        )
+        yield ("Reinsurer default." if len(stored.bases) > 1 else "Reinsurance: no treaty is modelled.")
     # Claims under one component's threshold may be another component's.
     starts = {
         line: min(stored.leaves[name].get("threshold", 0) for name in stored.components_of(line) or [line])
@@ -61,21 +56,18 @@ def _omitted(stored: Stored) -> Iterator[str]:
             + f", in {lines}."
         )
     elif stored["intake"]:
-        yield "Losses that were too small to be in the data, if it was recorded from a threshold."
+        yield "Losses under any reporting threshold of the data."
     if stored["intake"]:
-        yield (
-            "Kinds of loss that the data does not show, and changes in the business that no assumption "
-            "states."
-        )
+        yield ("Events not in the data (ENID), and changes in the business that no assumption states.")
         if not any("development" in kind for kind in stored["adjustments"].distinct("kind")):
-            yield "Claims that are not yet reported, and the growth of open ones: the data is taken as final."
-    if stored.is_fitted and not stored.has_parameter_risk:
+            yield "IBNR and IBNER: the claims are taken to be at their ultimate."
+    if stored.is_fitted and not (stored.has_parameter_risk or (stored["triangles"] and not stored["intake"])):
         shown = (
-            "It is shown beside the figure, under Model risk."
+            f"It is shown beside the result, under {titles.MODEL_RISK}."
             if stored["uncertainty"]
             else "`include = true` in [uncertainty] puts it in."
         )
-        yield f"The error of the fitted parameters. {shown}"
+        yield f"Parameter uncertainty. {shown}"
 
 
 def provenance(stored: Stored) -> Iterator[Block]:
@@ -84,7 +76,7 @@ def provenance(stored: Stored) -> Iterator[Block]:
         "them (report.xlsx), and the model with all its parameters (model.toml), which runs again without "
         "the claims."
     )
-    yield Grid(["Fact", "Value"], facts(stored), 2)
+    yield Grid(["Item", "Value"], facts(stored), 2)
 
 
 def facts(stored: Stored) -> list[list[str]]:

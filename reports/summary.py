@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from lossweave._portfolio import TOTAL
-from lossweave._store.run import Run, failed_gates
+from lossweave._store.run import Run, failed_gates, full_years
 from lossweave.reports import company_headline
-from lossweave.reports.figures import bounded_chance, counted, error_of, figure, number, percent, printable
+from lossweave.reports.figures import bounded_chance, counted, error_of, figure, percent, printable
 from lossweave.reports.programmes import recommendation
 from lossweave.reports.ranges import over_parameters, parameter_risk
 from lossweave.reports.reserves import reserve_grid
@@ -20,6 +20,9 @@ Format = Callable[[Row], str]
 OMITTED_PREMIUMS = (
     "This run was stored by a release that left reinstatement premiums out of net capital, which is "
     "therefore too low. Run the model again."
+)
+UNKNOWN_UNIT = (
+    "The model names no currency: amounts are in the unit of its inputs, which may be thousands or millions."
 )
 
 
@@ -45,38 +48,51 @@ def risk_grid(
         filter(None, [opening(" ".join(stored.named(basis, "").split())), stored.facts["currency"]])
     )
     rows = [[line, *cells(line, shown)] for line in [*stored.with_components(stored.lines), TOTAL]]
-    return [[corner or "Line", *columns], *rows, ["its error", *cells(TOTAL, error)]]
+    return [[corner or "Line", *columns], *rows, ["numerical error", *cells(TOTAL, error)]]
 
 
 def method_sentence(stored: Stored) -> str:
     facts, total = stored.facts, f"The {stored.named('gross', 'total')}"
-    sentence = f"{total} is simulated over {facts['years']:,} years, because {facts['method_reason']}."
+    simulated = f"is simulated over {facts['years']:,} years"
+    sentence = f"{total} {simulated}, because {facts['method_reason']}."
     if method := {"fft": "FFT", "panjer": "Panjer's recursion"}.get(facts["method"]):
         sentence = f"{total} is computed by {method}, because {facts['method_reason']}."
     if stored.risk(stored.basis, "VaR").method != "simulation":
         return sentence
-    net = f" The {stored.named(stored.basis, 'total')} is simulated over {facts['years']:,} years." * bool(
-        method
+    net = f" The {stored.named(stored.basis, 'total')} {simulated}." * bool(method)
+    return f"{sentence}{net}{_later_years(stored)} Simulation errors are 95% intervals."
+
+
+def _later_years(stored: Stored) -> str:
+    if (full := full_years(stored.run)) >= stored.facts["years"]:
+        return ""
+    how = "only the tail is kept"
+    if stored["checks"].one(check="importance sampling"):
+        how = "importance sampling draws more tail years and weights them back"
+    return (
+        f" After the first {full:,} years, {how}. So the tail of the total rests on all the years, and other "
+        f"simulated figures on the first {full:,}."
     )
-    return f"{sentence}{net} Errors of simulation are 95% intervals."
 
 
 def _capital_sentences(stored: Stored) -> Iterator[str]:
+    """To the same digits as the report's first screen."""
+    money = stored.money
     for basis in stored.main_bases:
         if (capital := stored.capital(basis)) is None:
             continue
-        error = error_of(capital)
-        sentence = f"{stored.named(basis, 'capital')}, VaR {percent(stored.level)} less the mean, is "
-        sentence += f"{figure(capital)} ({error})"
+        sentence = (
+            f"{stored.named(basis, 'capital')}, VaR {percent(stored.level)} less the expected loss, is "
+        )
+        sentence += f"{money.said(money.figure(capital))} ({money.said_error(capital)})"
         if (saved := stored.capital(basis, "diversification")) is not None:
-            sentence += f", after a diversification benefit of {figure(saved)}"
+            sentence += f", after a diversification benefit of {money.said(money.figure(saved))}"
         if risk := parameter_risk(stored, basis):
-            added = number(risk.added, abs(risk.added) / 200)
+            added = money.said(money.amount(risk.added, abs(risk.added) / 200))
             sentence += f". Parameter and model risk are {added} of it ({risk.share:z.0%})"
         if row := over_parameters(stored, basis, "capital"):
-            ends = " to ".join(number(end, abs(end) / 50) for end in (row.lower, row.upper))
-            lead = "With known parameters it could be" if risk else "With parameter error it is"
-            sentence += f". {lead} {ends} ({percent(row.confidence)})"
+            ends = money.said(money.between(row.lower, row.upper))
+            sentence += f". Its {percent(row.confidence)} interval for parameter uncertainty is {ends}"
         yield opening(sentence) + "."
     if stored.omits_reinstatement_premiums:
         yield OMITTED_PREMIUMS
@@ -92,7 +108,7 @@ def ruin_cases(stored: Stored) -> Iterator[RuinCase]:
 
     if projected := stored["projection"].where(item="ruin"):
         last, start = projected[-1], stored["projection"].one(year=0, item="surplus")
-        yield case("the projection", start.value, last.year, last, last.value)
+        yield case("the business plan", start.value, last.year, last, last.value)
     if stored["ruin"]:
         # Where the model's claims are exchangeable, `independent` is only there to compare with.
         # Only the simulated horizons have the parameter risk.
@@ -104,14 +120,28 @@ def ruin_cases(stored: Stored) -> Iterator[RuinCase]:
         yield case("the surplus process", row.capital, row.horizon, row, row.probability)
 
 
+def why_ruin_differs(stored: Stored) -> str:
+    """Empty unless the run has both."""
+    return (
+        "The two probabilities of ruin come from different models. The surplus process has only a constant "
+        "premium and net claims. The business plan has its own premium and opening capital, and any "
+        "expenses, growth, investment income, reinstatement premiums and dividends."
+    ) * bool(stored["projection"] and stored["ruin"])
+
+
 def sentences(stored: Stored) -> list[str]:
     """What follows the tables of risk."""
-    ruin = (
-        f"In {own.model}, from capital of {own.capital}, the chance of ruin {own.within} is {own.chance}."
+    ruin = [
+        f"In {own.model}, from capital of {own.capital}, the probability of ruin {own.within} is "
+        f"{own.chance}."
         for own in ruin_cases(stored)
-    )
+    ]
+    ruin += filter(None, [why_ruin_differs(stored)])
     of_claims = [method_sentence(stored), *_capital_sentences(stored)]
-    advice = [said] if (said := " ".join(recommendation(stored))) else []
+    advice = [
+        *filter(None, [" ".join(recommendation(stored))]),
+        *[UNKNOWN_UNIT] * (not stored.facts["currency"]),
+    ]
     if not stored["company"]:
         return [*of_claims, *ruin, *advice]
     of_claims = [f"For the coming year's claims alone: {' '.join(of_claims)}"] * bool(

@@ -15,15 +15,15 @@ from lossweave.reports.words import joined
 
 _AMOUNTS = {
     "premium": "Premium",
-    "reinstatement_premium": "Mean reinstatement premium",
-    "expected_recovery": "Mean recovery",
+    "reinstatement_premium": "Expected reinstatement premium",
+    "expected_recovery": "Expected recovery",
     "burning_cost": "Burning cost",
 }
 _COSTS = {
-    "expected_premium": "Mean premiums",
-    "commission": "Mean commission",
-    "loss_corridor": "Mean loss corridor",
-    "cost": "Cost",
+    "expected_premium": "Expected total premium",
+    "commission": "Expected commission",
+    "loss_corridor": "Expected loss corridor",
+    "cost": "Net cost",
 }
 _RATIOS = {
     "rate_on_line": "Rate on line",
@@ -55,25 +55,29 @@ def treaties(stored: Stored) -> Iterator[Block]:
     later = stored.later_premiums
     money, gross, net = stored.money, stored.capital("gross"), stored.capital(stored.basis)
     ceded, is_cost = money.said(money.figure(stored.risk("ceded", "mean"))), stored.basis == NET_COST
-    yield f"The mean of a year's recoveries is {ceded}." + (
-        f" The treaties take capital from {money.said(money.figure(gross))} to "
+    yield f"Expected recoveries are {ceded} a year." + (
+        f" The programme takes capital from {money.said(money.figure(gross))} to "
         f"{money.said(money.figure(net))}{f', which includes {later}' * is_cost}."
         if gross and net
         else ""
     )
     columns = _shown(stored, _AMOUNTS | _CHANCES | {"capital_saved": "Capital saved"})
     cells = [[_named(stored, own), *_cells(stored, own, columns)] for own in sections]
-    yield Grid(["Treaty, in inuring order", *columns.values()], cells, caption=money.titled("The treaties"))
+    yield Grid(
+        ["Treaty, in inuring order", *columns.values()],
+        cells,
+        caption=money.titled("Recoveries and capital saved"),
+    )
     yield Small(
-        "A treaty's saving is on the capital that the earlier ones leave. "
+        "Capital saved is incremental, in inuring order. Its numerical error adds those of the capital "
+        "before and after the treaty, and so is conservative. "
         + (
             f"Savings and net capital allow for {later}, which fall due in the years of large losses. "
             "They are before upfront premiums and commission."
             if is_cost
             else "Net losses are after recoveries, and before the treaties' premiums and commission."
         )
-        + " Burning cost is the mean recovery on the observed years, restated to the coming one."
-        * ("burning_cost" in columns)
+        + " Burning cost is the average recovery on the on-levelled claims." * ("burning_cost" in columns)
         + " A total loss is one claim or event that takes the whole limit."
         * ("total_loss_probability" in columns)
         + f" {OMITTED_PREMIUMS}" * stored.omits_reinstatement_premiums
@@ -81,10 +85,10 @@ def treaties(stored: Stored) -> Iterator[Block]:
     if columns := _shown(stored, _COSTS | _RATIOS):
         bought = (own for own in sections if own.get("share", 1))
         cells = [[own["name"], *_cells(stored, own, columns)] for own in bought]
-        yield Grid(["Treaty", *columns.values()], cells, caption=money.titled("What the treaties cost"))
+        yield Grid(["Treaty", *columns.values()], cells, caption=money.titled("Pricing"))
         yield Small(
-            "Cost is a year's mean premiums less recoveries and commission, with any loss corridor paid "
-            "back. The implied cost of capital is that cost over the capital saved."
+            "Net cost is expected premiums less recoveries and commission, with any loss corridor paid back. "
+            "The implied cost of capital is net cost over capital saved."
         )
     saved = stored["treaties"].where(measure="capital_saved", level=stored.level)
     if gross and net and len(saved) > 1:
@@ -96,7 +100,7 @@ def treaties(stored: Stored) -> Iterator[Block]:
             money.figure(net),
         ]
         spec = charts.waterfall(steps, [own / money.scale for own in amounts], words, money.titled("Capital"))
-        yield Chart("From gross capital to net", spec)
+        yield Chart("Gross to net capital", spec)
 
 
 def terms(section: Mapping[str, Any]) -> str:
@@ -142,6 +146,10 @@ def _cells(stored: Stored, section: Mapping[str, Any], measures: Iterable[str]) 
         level = {"level": stored.level} if measure in ("capital_saved", "implied_cost_of_capital") else {}
         if (row := rows.one(measure=measure, **level)) is None:
             yield ""
+        elif measure == "capital_saved":
+            yield Detailed(stored.money.figure(row), stored.money.error(row))
+        elif measure == "implied_cost_of_capital" and math.isnan(half_width(row)):
+            yield "no significant saving"
         elif measure in _RATIOS:
             is_rough = math.isnan(error := half_width(row))
             yield "about " * is_rough + f"{number(100 * row.value, 100 * error, 1 if is_rough else 3)}%"
@@ -163,4 +171,4 @@ def _unit_of_terms(stored: Stored, section: Mapping[str, Any]) -> str:
     """The table's other amounts may be in thousands or millions of it."""
     if (section["type"] == "quota_share" and "event_limit" not in section) or stored.money.scale == 1:
         return ""
-    return f"; in {stored.facts['currency'] or 'the unit of the claims'}"
+    return f"; in {stored.facts['currency'] or 'the unit of the inputs'}"

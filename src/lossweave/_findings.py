@@ -1,5 +1,6 @@
 """What a stage has to tell the stored run."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
@@ -10,6 +11,7 @@ Rows = Sequence[Mapping[str, Any]]
 FAILED = "CHECK FAILED: "
 FALSE_ALARM = 1e-6
 """The chance that a statistical check fails on a right result."""
+_STAKE = re.compile(r" (Capital|VaR) could be about (\d[\d,.e+-]*) (higher|lower) \((\S+%)\)\.$")
 
 
 class Staked(str):
@@ -29,6 +31,30 @@ class Staked(str):
 
     def __radd__(self, subject: str) -> "Staked":
         return Staked(subject + str(self), self.share, self.lines, self.leads)
+
+
+class Stake(NamedTuple):
+    """A warning's effect on the headline, which is stored as its last sentence."""
+
+    subject: str
+    amount: float
+    share: str
+
+    def __str__(self) -> str:
+        rough = float(f"{abs(self.amount):.2g}")
+        size, way = f"{rough:,.0f}" if rough >= 10 else f"{rough:g}", "higher" if self.amount > 0 else "lower"
+        return f"{self.subject} could be about {size} {way} ({self.share})."
+
+
+def without_stake(warning: str) -> tuple[str, Stake | None]:
+    if not (found := _STAKE.search(warning)):
+        return warning, None
+    amount = float(found[2].replace(",", "")) * (1 if found[3] == "higher" else -1)
+    return warning[: found.start()], Stake(found[1], amount, found[4])
+
+
+def is_grave(warning: str) -> bool:
+    return FAILED in warning or "NOT ADMISSIBLE" in warning
 
 
 class Check(NamedTuple):

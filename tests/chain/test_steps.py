@@ -232,7 +232,7 @@ def test_names_stay_text_in_a_notebook(frame):
     plots = results.plots()
     assert {name.partition(" / ")[0] for name in plots} >= {
         "Data",
-        "Lines",
+        "Frequency and severity",
         "Dependence",
         "Losses and capital",
     }

@@ -58,7 +58,7 @@ def test_reserves_alone_are_a_complete_model(run, textbook):
     page = result.report.read_text(encoding="utf-8")
     assert all(
         own in page
-        for own in ("Ultimates by origin", "The methods side by side", "Residuals of", "The run-off")
+        for own in ("Ultimates by origin", "Comparison of methods", "Residuals of", "Expected run-off")
     )
     assert lossweave.verify(result)
 

@@ -56,20 +56,20 @@ def test_inflation_is_estimated_and_shown(fit, threshold):
     run = fit(claims[claims["amount"] >= threshold], threshold=threshold)
     (rate,) = run.table("adjustments").query("kind == 'inflation'").itertuples()
     assert rate.value == pytest.approx(0.05, abs=4 * rate.std_error)
-    assert mentions(run, "amounts change by")
+    assert mentions(run, "severity trend is estimated")
 
 
 def test_exposure_explains_growth_and_sets_the_coming_year(fit):
     exposure = {str(2005 + k): 100.0 + 20 * k for k in range(20)} | {"2025": 250.0}
     run = fit(claims_with((100 + 20 * YEAR) / 10), exposure=exposure)
     assert_recovers(run, "frequency", "mean", 300)
-    assert not mentions(run, "claim numbers change")
+    assert not mentions(run, "frequency trend")
 
 
 def test_a_trend_is_shown_and_can_be_switched_off(fit):
     claims = claims_with(10 * 1.05**YEAR)
     assert_recovers(run := fit(claims), "frequency", "mean", 120 * 1.05**20)
-    assert mentions(run, "claim numbers change by")
+    assert mentions(run, "frequency trend is")
     assert marginal(fit(claims, trend="none"), "frequency", "mean").value == pytest.approx(len(claims) / 20)
 
 
@@ -221,7 +221,7 @@ def test_restatements_that_would_mislead_are_refused(run, data, lines, message):
 
 def test_falling_amounts_are_not_projected_unasked(fit):
     claims = claims_with(factor=lambda year: 0.95**year)
-    assert mentions(run := fit(claims), "amounts fall by")
+    assert mentions(run := fit(claims), "severity trend is -")
     assert marginal(run, "severity", "mu").value == pytest.approx(np.log(claims["amount"]).mean())
 
 
@@ -267,7 +267,7 @@ def test_a_change_of_threshold_or_limit_is_no_inflation(fit, column):
         claims = claims.assign(censored=claims["amount"] > limits, amount=claims["amount"].clip(upper=limits))
     run = fit(claims, **{column: column})
     assert not mentions(run, "still grow")
-    assert not mentions(run, "amounts change by")
+    assert not mentions(run, "severity trend is estimated")
     assert_recovers(run, "severity", "mu", 8)
 
 

@@ -49,7 +49,7 @@ def test_a_model_far_under_experience_leads_the_warnings(run, wisconsin):
     observed, modelled = above_a_million(found)
     assert observed == pytest.approx(4.9e6, abs=0.05e6)  # As the file's description has it.
     assert modelled < observed / 3
-    assert "its experience above" in found.warnings[0]
+    assert "its burning cost above" in found.warnings[0]
 
 
 def test_the_default_has_no_such_gap(run, wisconsin):

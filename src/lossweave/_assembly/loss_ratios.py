@@ -28,8 +28,8 @@ def with_loss_ratios(model: Model, reserves: Sequence[ReserveInput]) -> tuple[Mo
                     k: v for k, v in total.items() if k != "loss_ratio"
                 }
                 notes.append(
-                    f"{place}: its triangle gives a loss ratio of {total['loss_ratio']:.1%}, with a CV of "
-                    f"{total['cv']:.1%}."
+                    f"{place}: its triangle gives a loss ratio of {total['loss_ratio']:.1%}, with a "
+                    f"{'given ' * ('cv' in own.total.given)}CV of {total['cv']:.1%}."
                 )
             total["mean"] = total.pop("loss_ratio") * line.premium
             lines[name] = _with_total(lines[name], part, total)

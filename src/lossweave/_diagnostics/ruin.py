@@ -47,9 +47,9 @@ def of_horizons(rows: Rows, assumption: str) -> Iterator[Check]:
         )
         for row in simulated
     )
-    detail = "No simulated probability of ruin is significantly above the one for ever."
+    detail = "No simulated probability of ruin is significantly above the ultimate one."
     if excess > 0:
-        detail = f"With capital {capital:g}, ruin in {horizon:g} simulated years is likelier than for ever."
+        detail = f"With capital {capital:g}, ruin in {horizon:g} simulated years exceeds ultimate ruin."
     yield Check("ruin within a horizon", "fail" if excess > 0 else "pass", detail)
 
 
@@ -57,7 +57,7 @@ def about_unknown_floor(book: RuinBook, has_uncertain_severities: bool) -> Itera
     reasons = f"because {'; '.join(book.obstacles_to_floor)}"
     if book.has_levels:
         yield (
-            "Claims share an unknown level, so ruin may have a floor that no capital removes. It is not "
+            "Claims share a latent parameter, so ruin may have a floor that no capital removes. It is not "
             f"computed, {reasons}. A long horizon with much capital shows it."
         )
     if has_uncertain_severities:
@@ -67,8 +67,8 @@ def about_unknown_floor(book: RuinBook, has_uncertain_severities: bool) -> Itera
 def about_indices(portfolio: Portfolio, years: int) -> Iterator[str]:
     if years > 1 and (indexed := [leaf.name for leaf in portfolio.leaves if leaf.indexed_by]):
         yield (
-            f"[ruin] has a constant premium, so it takes the expected inflation out of {listed(indexed)} and "
-            "keeps the surprises. [projection] has both."
+            "The surplus process has a constant premium, so it takes the expected inflation out of "
+            f"{listed(indexed)} and keeps the surprises. [projection] has both."
         )
 
 
@@ -77,7 +77,8 @@ def about_reinstatements(run: Evaluated) -> Iterator[str]:
     if cost := sum(run.results.means.reinstatement_premium(place).value for place in places):
         clauses = " or loss-sensitive payments" * any(own.clauses for own in run.position.treaties)
         yield (
-            f"[ruin] charges no reinstatement premiums{clauses}, which average {rounded(cost)} a year. Even "
+            f"The surplus process charges no reinstatement premiums{clauses}, which average {rounded(cost)} "
+            "a year. Even "
             "if they are taken off its premium, it understates ruin, since they fall due with the large "
             "claims. [projection] charges them then."
         )
@@ -104,7 +105,7 @@ def _drawn_floor(assumption: str, model: ExchangeableRuin, streams: Streams) -> 
     least, most = stats.binom.interval(1 - FALSE_ALARM, _DRAWN_LEVELS, model.floor)
     detail = (
         f"The premium is inadequate at {inadequate / _DRAWN_LEVELS:.4f} of {_DRAWN_LEVELS:,} simulated "
-        f"levels, for a computed floor of {model.floor:.4f}."
+        f"latent parameters, for a computed floor of {model.floor:.4f}."
     )
     return Check(
         f"{assumption} floor by simulation", "pass" if least <= inadequate <= most else "fail", detail

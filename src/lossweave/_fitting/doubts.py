@@ -36,15 +36,14 @@ def mean_ratio(law: Amount, sample: Sample) -> float:
 def doubts(law: AmountFamily, fit: Fit[AmountFamily], sample: Sample, name: str) -> Iterator[str]:
     if fit.n < _FEW_CLAIMS:
         yield Staked(
-            f"only {fit.n} {'amount supports' if fit.n == 1 else 'amounts support'} the {name} "
-            "model, whose "
-            "tail is a guess. Pool the line with a similar one through `groups`, or give its parameters.",
+            f"the {name} severity rests on only {fit.n} {'claim' if fit.n == 1 else 'claims'}, so the data "
+            "do not settle its tail. Pool the line with a similar one through `groups`, or give its "
+            "parameters.",
             1 / math.sqrt(fit.n),
         )
     if law.tail_index <= 2 and name == fit.family:  # An average seldom has a variance, and the run says so.
         yield (
-            f"the fitted {name} tail has no finite {'mean' if law.tail_index <= 1 else 'variance'} (tail "
-            "index "
+            f"the {name} severity has no finite {'mean' if law.tail_index <= 1 else 'variance'} (tail index "
             f"{law.tail_index:.2f}). If a claim cannot exceed some amount, give that as the line's `limit`."
         )
     # The `experience` table holds an average against the claims.
@@ -53,13 +52,13 @@ def doubts(law: AmountFamily, fit: Fit[AmountFamily], sample: Sample, name: str)
         and math.isfinite(ratio := mean_ratio(law, sample))
         and not 1 / _NOTICEABLE < ratio < _NOTICEABLE
     ):
-        yield Staked(f"the fitted {name} mean claim is {ratio:.2f} times the observed one.", 1 / ratio - 1)
+        yield Staked(f"the {name} severity has {ratio:.2f} times the observed mean claim.", 1 / ratio - 1)
     if (largest := float(law.isf(0.0))) < math.inf:
-        yield f"the fitted {name} tail allows no claim above {largest:,.6g}."
+        yield f"the {name} severity is bounded: it allows no claim above {largest:,.6g}."
     if fit.goodness and fit.goodness.misses_body:
-        yield f"the {name} fit is up to {fit.goodness.ks:.0%} off the claims' distribution."
+        yield f"the {name} severity is up to {fit.goodness.ks:.0%} off the claims' distribution (KS)."
     if fit.goodness and fit.goodness.misses_tail:
-        text = f"the largest claims do not agree with the fitted {name} tail. See the tail plot."
+        text = f"the tail of the {name} severity does not fit the largest claims, as its tail plot shows."
         yield Staked(
             text, sample.amounts.max() / float(law.isf(law.sf(sample.thresholds.min()) / (2 * fit.n))) - 1
         )
@@ -77,9 +76,10 @@ def doubts_of_average(average: Average, sample: Sample) -> Iterator[str]:
     held = fit_family(GeneralizedPareto, large, floor=start, given={"xi": prior.xi_max})
     if free.log_likelihood - held.log_likelihood > 1:
         yield Staked(
-            f"its {large.size} largest claims alone give the tail a xi of {free.law.xi:.2f}, and the prior "
-            f"allows {prior.xi_max:g} at most, so that the mean is finite. Capital may be far too low. If a "
-            "claim cannot exceed some amount, give that as `limit` and name a `severity`.",
+            f"the tail may be heavier than modelled. A generalized Pareto fit to the {large.size} largest "
+            f"claims has a shape (xi) of {free.law.xi:.2f}, and the model caps it at {prior.xi_max:g} to "
+            "keep the mean finite. Capital may be far too low. If a claim cannot exceed some amount, give "
+            "that as `limit` and name a `severity`.",
             10 ** min(free.law.xi - prior.xi_max, 1.0) - 1,  # On a claim ten times rarer than any seen.
         )
 
@@ -88,4 +88,4 @@ def contradiction(law: Amount, sample: Sample) -> Iterator[str]:
     """For a severity that was given although there are claims."""
     goodness = goodness_of_fit(law, sample.thinned(MOST_CLAIMS))
     if goodness.misses_body and goodness.ks > 0.1:
-        yield f"the given severity is up to {goodness.ks:.0%} off the claims' distribution."
+        yield f"the given severity is up to {goodness.ks:.0%} off the claims' distribution (KS)."

@@ -85,8 +85,8 @@ def select_frequency(sample: CountSample) -> Selection[Count]:
         trials = max(round(-(mean**2) / excess), law.n)
         law = Binomial(trials, mean / trials)
         warnings.append(
-            f"claim numbers vary less than Poisson ones, so the binomial model allows {trials:,} a year "
-            "at most."
+            f"claim counts are underdispersed, so the frequency is binomial, with at most {trials:,} claims "
+            "a year."
         )
     return Selection(law, chosen, tuple(tried), tuple(warnings))
 

@@ -46,8 +46,8 @@ def fit_undated(
     frequency, counts = frequency_of(choice, [CountSample(floats([arrivals]), floats([exposure]))])
     if choice is None:
         notes.warnings.append(
-            "undated claims cannot show how much their number varies from year to year. It is taken as "
-            "Poisson, which is usually too steady."
+            "undated claims cannot show the variance of the frequency. It is taken as Poisson, which usually "
+            "understates it."
         )
     return LineFit(frequency, severity, sample, claims.start, counts=counts)
 

@@ -51,15 +51,16 @@ def note_trend(intensity: Intensity, past: Past, counts: Floats, notes: Notes) -
     ):
         notes.warn(
             change,
-            f"claim numbers change by {math.expm1(intensity.growth):+.1%} a year, so "
-            f"{rounded(intensity.mean)} "
-            f"are expected in the coming year against a past average of {rounded(average)}.",
+            f"the frequency trend is {math.expm1(intensity.growth):+.1%} a year, and the model expects "
+            f"{rounded(intensity.mean)} claims in the coming year against a historical average of "
+            f"{rounded(average)}.",
         )
     if years < _FEW_YEARS - 1:
         notes.warn(
             _YEARS_DIFFER / max(years, 1),
-            f"{years:.3g} year(s) of claims say little of a trend or of how much years differ, so the model "
-            "is likely to be too narrow. `exposure`, `trend` and a given `frequency` can add what you know.",
+            f"{years:.3g} year(s) of claims are too few to estimate a trend or the year-to-year variance, so "
+            "volatility is likely understated. `exposure`, `trend` and a given `frequency` can add what you "
+            "know.",
         )
     if maturity.began_late(calendar, counts, intensity.expected):
         notes.warn(
@@ -82,9 +83,9 @@ def note_drift(calendar: Calendar, amounts: Floats, weights: Floats, notes: Note
     if drift.pvalue < 0.1 and shortfall > 0.2:
         notes.warn(
             shortfall,
-            f"restated annual losses still grow by {math.expm1(drift.slope):.1%} a year. If that goes on, "
-            "the coming "
-            f"year is {shortfall:.0%} above the model. Give `inflation` or `trend` if you know the cause.",
+            f"on-levelled annual losses still grow by {math.expm1(drift.slope):.1%} a year. If that residual "
+            f"trend continues, the coming year is {shortfall:.0%} above the model. Give `inflation` or "
+            "`trend` if you know the cause.",
         )
 
 
@@ -109,8 +110,8 @@ def note_immaturity(
         notes.warn(
             (1 / max(few[1], 0.01) - 1) * max(counts[-few[0] :].sum(), 1) / counts.sum(),
             f"the last {few[0]} months hold {few[1]:.0%} of the claims expected, and may not be fully "
-            "reported. They are left out of the trend, but lower the level. Name the `report_date`, or give "
-            "`development` factors or an earlier `end`.",
+            "reported. They are left out of the trend, but lower the frequency. Name the `report_date`, or "
+            "give `development` factors or an earlier `end`.",
         )
     if not shrinking and (small := maturity.immature_amounts(calendar, counts, sums, float(logs.std()))):
         notes.warn(

@@ -187,16 +187,18 @@ def _estimated_prices(growth: Growth, peers: Peers, notes: Notes) -> _Estimated:
     if rate == 0 and found.rate < -_CLEAR * found.rate_error:
         notes.warn(
             float(_inflated(growth.calendar, found.rate, found.rate)[growth.month].mean()) - 1,
-            f"amounts fall by {-math.expm1(found.rate):.1%} a year. That is more often a change in what is "
-            'recorded than in prices, so they are not restated; inflation = "estimate" would.',
+            f"the severity trend is {math.expm1(found.rate):+.1%} a year. A fall more often reflects a "
+            "change in recording than in prices, so claims are not on-levelled for it. Set "
+            '`inflation = "estimate"` to apply it.',
         )
     notes.rate("inflation", rate, found.rate_error)
     factors = _inflated(growth.calendar, rate, rate if wanted == "estimate" else DAMPING * rate)
     if wanted == "auto" and (rise := float(factors[growth.month].mean()) - 1) > _NOTICEABLE:
         notes.warn(
             1 / (1 + rise) - 1,
-            f"amounts change by {math.expm1(rate):+.1%} a year, and are restated for the coming year, by "
-            f'{rise:+.0%} on average. Set `inflation` to a rate, an index or "none" to decide this yourself.',
+            f"the severity trend is estimated at {math.expm1(rate):+.1%} a year, and on-levelling for it "
+            f"raises past claims by {rise:.0%} on average. Set `inflation` to a rate, an index or "
+            '"none" to decide this yourself.',
         )
     return _Estimated(factors, error, growth.prices.lift * found.rate_error)
 

@@ -130,7 +130,7 @@ def _infinite_measures(run: Evaluated) -> list[str]:
             name for name in run.portfolio.names if math.isinf(run.risk["gross", name, measure].value)
         ]:
             return [
-                f"The {'gross ' * bool(run.position.programme)}{subject} infinite, through {listed(names)}. "
-                f"{rest}."
+                f"The tail of {listed(names)} is so heavy that the {'gross ' * bool(run.position.programme)}"
+                f"{subject} infinite. {rest}."
             ]
     return []

@@ -104,9 +104,9 @@ def _without_mean(replicates: list[Outcomes], is_included: bool) -> Findings:
     after_treaties = f" ({net} net of treaties)" * ("net" in replicates[0] and net != gross)
     rest = ", and so has the predictive distribution"
     if is_included:
-        rest = ". The run's own are finite only because its farthest tail keeps the fitted shape"
+        rest = ". The reported ones are finite only because the extreme tail keeps its fitted shape"
     warning = (
-        f"The claims do not rule out a tail with no mean: {gross} of {len(replicates)} replicates"
+        f"The data do not rule out an infinite mean: {gross} of {len(replicates)} parameter replicates"
         f"{after_treaties} have an infinite mean and TVaR{rest}. "
         "A `limit` or a given tail would bound them."
     )

@@ -71,9 +71,9 @@ def _above_model(name: str, rows: list[Row]) -> Iterator[str]:
     layer += f" up to {rounded(worst['attachment'] + worst['limit'])}" * math.isfinite(worst["limit"])
     claims = f", from {worst['claims']:,} claim(s)" if worst.get("claims") else ""
     yield Staked(
-        f"Line {name!r}: its experience{layer} is {rounded(worst['observed'])} a year{claims}, and the model "
-        f"expects only {rounded(worst['modelled'])}. See the `experience` table. Unless that was bad luck, "
-        "give the line a heavier `severity` or `tail_prior`.",
+        f"Line {name!r}: its burning cost{layer} is {rounded(worst['observed'])} a year{claims}, and the "
+        f"model expects only {rounded(worst['modelled'])}. Unless that was bad luck, give the line a heavier "
+        "`severity` or `tail_prior`.",
         gap / max(rows[0]["modelled"], 1e-300),
         (name,),
         leads=True,
@@ -85,16 +85,16 @@ def _far_beyond(baseline: Baseline, name: str, whole: Row, worst_year: float) ->
     var, subject = baseline.figure("gross", "VaR", level, name).value, f"Line {name!r}: "
     if worst_year and level <= 0.995 and var > _FAR_BEYOND * worst_year:
         yield Staked(
-            f"{subject}its VaR at {level:g}, {rounded(var)}, is {rounded(var / worst_year)} times its worst "
-            f"observed year, {rounded(worst_year)}. That rests on the tail's extrapolation. If a claim "
-            "cannot exceed some amount, give that as the line's `limit`.",
+            f"{subject}the data do not settle the tail. Its VaR {100 * level:g}%, {rounded(var)}, is "
+            f"{rounded(var / worst_year)} times its worst observed year, {rounded(worst_year)} on-levelled. "
+            "If a claim cannot exceed some amount, give that as the line's `limit`.",
             _FAR_BEYOND * worst_year / var - 1,
             (name,),
         )
     elif _WIDE_GAP * whole["observed"] < whole["modelled"] < math.inf:
         yield Staked(
-            f"{subject}the model expects {rounded(whole['modelled'])} a year, and its experience is only "
-            f"{rounded(whole['observed'])}. See the `experience` table.",
+            f"{subject}the model expects {rounded(whole['modelled'])} a year, and its burning cost is only "
+            f"{rounded(whole['observed'])}. The `experience` table has it by layer.",
             whole["observed"] / whole["modelled"] - 1,
             (name,),
         )

@@ -3,24 +3,28 @@
 import math
 from collections.abc import Callable, Iterable
 
-from lossweave._findings import FAILED, Findings, Staked
+from lossweave._findings import Findings, Stake, Staked, is_grave
 from lossweave._model.schema import headline_level
 from lossweave._portfolio import TOTAL
 from lossweave._stages.baseline import Baseline
 
-_GRAVE = (FAILED, "NOT ADMISSIBLE")
-_NEGLIGIBLE = 1e-3
+_NEGLIGIBLE, _MATERIAL = 1e-3, 0.01
+"""As shares of capital."""
 
 
 def ranked(warnings: Iterable[str], effect: Callable[[Staked], float] = lambda own: own.share) -> list[str]:
-    """Failed checks, a model under experience, what could raise capital, then lower it, and the rest."""
+    """Failed checks, a model under experience, material effects by size, unmeasured ones, and the rest.
+
+    `effect` is a share of capital.
+    """
 
     def rank(warning: str) -> tuple[int, float]:
-        if any(word in warning for word in _GRAVE):
+        if is_grave(warning):
             return 0, 0.0
         if not isinstance(warning, Staked):
-            return 4, 0.0
-        return 1 if warning.leads else 2 if warning.share > 0 else 3, -abs(effect(warning))
+            return 3, 0.0
+        size = abs(effect(warning))
+        return 1 if warning.leads else 2 if size >= _MATERIAL else 4, -size
 
     return sorted(warnings, key=rank)
 
@@ -29,25 +33,18 @@ def with_amounts(findings: Findings, baseline: Baseline) -> list[str]:
     """To first order: a line's losses that are larger by some share add that share of the capital it uses."""
     basis, level = baseline.position.bases[-1], headline_level(baseline.levels)
     portfolio, used = baseline.portfolio, _capital_used(baseline, basis, level)
+    capital, subject = sum(used), "Capital" if baseline.risk.has_mean(basis) else "VaR"
 
     def effect(warning: Staked) -> float:
         names = [name for name in warning.lines if name in portfolio.parts] or [TOTAL]
-        return warning.share * sum(
-            used[row] for row in {row for name in names for row in portfolio.parts[name]}
-        )
+        rows = {row for name in names for row in portfolio.parts[name]}
+        return warning.share * (sum(used[row] for row in rows) / capital if capital else 1.0)
 
     def stated(warning: str) -> str:
-        if (
-            not isinstance(warning, Staked)
-            or not _NEGLIGIBLE * sum(used) < abs(amount := effect(warning)) < math.inf
-        ):
+        share = effect(warning) if isinstance(warning, Staked) and capital else 0.0
+        if not _NEGLIGIBLE < abs(share) < math.inf:
             return str(warning)
-        rough = float(f"{abs(amount):.2g}")
-        subject = "Capital" if baseline.risk.has_mean(basis) else "VaR"
-        size = f"{rough:,.0f}" if rough >= 10 else f"{rough:g}"
-        way = "higher" if amount > 0 else "lower"
-        share = amount / sum(used)
-        return f"{warning} {subject} could be about {size} {way} ({share:+.{int(abs(share) < 0.1)}%})."
+        return f"{warning} {Stake(subject, share * capital, f'{share:+.{int(abs(share) < 0.1)}%}')}"
 
     return list(map(stated, ranked(findings.warnings, effect)))
 

@@ -30,8 +30,8 @@ from lossweave.ruin.targets import Ruin
 
 _USUAL_HORIZONS = [1.0, 5.0, 10.0]
 _FOR_KNOWN_PARAMETERS = (
-    "Ruin over an infinite horizon is that of the central model, and is too low if its parameters are wrong. "
-    "The simulated horizons have the parameter risk. ruin.severity_uncertainty adds the severities' for ever."
+    "Ruin over an infinite horizon is that of the central model, without parameter uncertainty, and so may "
+    "be too low. The simulated horizons include it. `ruin.severity_uncertainty` adds that of the severities."
 )
 
 

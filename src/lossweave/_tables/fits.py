@@ -15,6 +15,7 @@ from lossweave._experience.history import History
 from lossweave._experience.layers import Experience
 from lossweave._findings import Row, Rows
 from lossweave._fitting import Sample, Selection
+from lossweave._fitting.likelihood import fit_family
 from lossweave._fitting.sample import JUST_UNDER, product_limit
 from lossweave._intake import ALL_LINES
 from lossweave._model.families import describe
@@ -22,8 +23,9 @@ from lossweave._model.lines import ComponentSection
 from lossweave._portfolio import Leaf
 from lossweave._portfolio.lines import CompoundRisk
 from lossweave.distributions import Amount
+from lossweave.distributions.amounts.generalized_pareto import GeneralizedPareto
 
-OBSERVED = "observed"
+OBSERVED, UNCAPPED = "observed", "uncapped_generalized_pareto"
 _LONGEST_LIST = 20
 _CURVE_POINTS = 150
 _RIVALS = 3
@@ -186,5 +188,22 @@ def _tails(severity: Selection[Amount], sample: Sample) -> Iterator[Row]:
         if fit.law is not None:
             seen = max(float(fit.law.sf(sample.thresholds.min() * JUST_UNDER)), 1e-300)
             curves[fit.family] = amounts, fit.law.sf(amounts) / seen
+    if uncapped := _uncapped_tail(severity, sample):
+        start, law = uncapped
+        above = amounts[amounts >= start]
+        curves[UNCAPPED] = (
+            above,
+            law.sf(above) * np.append(1.0, after)[np.searchsorted(values, start, "right")],
+        )
     for family, (x, y) in curves.items():
         yield from ({"family": family, "amount": a, "exceedance": p} for a, p in zip(x, y, strict=True))
+
+
+def _uncapped_tail(severity: Selection[Amount], sample: Sample) -> tuple[float, Amount] | None:
+    """The threshold and the fit that `doubts_of_average` has warned of, if it has."""
+    if not severity.average or not any("generalized Pareto fit" in own for own in severity.warnings):
+        return None
+    likeliest = max(severity.average.members, key=lambda own: own.weight)
+    start = max(likeliest.threshold, float(np.quantile(sample.ordered, 0.7)))
+    law = fit_family(GeneralizedPareto, sample.above(start), floor=start).law
+    return (start, law) if law else None

@@ -46,7 +46,7 @@ def ruin_row(
 
 def floor_findings(floor: Figure, is_sampled: bool, has_fits: bool) -> Findings:
     interval = f" (95% interval {percent(floor.lower)} to {percent(floor.upper)})" if is_sampled else ""
-    cause = "the fitted severities are uncertain" if has_fits else "claims share an unknown level"
+    cause = "the fitted severities are uncertain" if has_fits else "claims share a latent parameter"
     warning = (
         f"Because {cause}, there is a chance of {percent(floor.value)}{interval} that the premium is "
         "inadequate for ever. That is a floor under the probability of ruin, which no capital removes."
@@ -105,7 +105,7 @@ class ForEver:
             return self._measures([self._row("floor", model.bounded_floor())])
         certain = why_certain(model.premium, model.expected)
         if self.section.severity_uncertainty and self.assumption == "independent":
-            certain += " These claims blend all the plausible fits; the rows `as_fitted` have the best one."
+            certain += " That is with parameter uncertainty; the rows `as_fitted` have the best fit."
         return self._measures(
             [self._row("floor", Figure.within(model.floor))], *[certain] * bool(model.floor)
         )
