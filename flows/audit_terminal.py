@@ -1,7 +1,7 @@
 """What `verify`, `compare` and `export` show."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import pandas as pd
@@ -20,8 +20,19 @@ from lossweave._evaluation import NET_COST
 from lossweave._portfolio import TOTAL
 from lossweave._store.integrity import INTACT
 from lossweave.flows.terminal import say, show_table, show_warnings
-from lossweave.reports.figures import PLUS_MINUS, larger_error, percent, printable, rough, side_by_side
+from lossweave.reports.comparison import as_reported
+from lossweave.reports.figures import (
+    PLUS_MINUS,
+    error_of,
+    figure,
+    larger_error,
+    percent,
+    printable,
+    rough,
+    side_by_side,
+)
 from lossweave.reports.history import History
+from lossweave.reports.stored import Stored
 
 _MOST_CHANGES = 20
 """Shown for each area."""
@@ -105,9 +116,10 @@ def show_comparison(comparison: Comparison) -> None:
     levels = comparison.walk["level"]
     figures = comparison.figures[comparison.figures["line"] == TOTAL]
     figures = figures[figures["level"].isna() | figures["level"].isin(levels)]
+    runs = Stored(comparison.a), Stored(comparison.b)
     show_table(
         ["Total", "A", "Error", "B", "Error", "Change", ""],
-        [_figure_row(row) for row in figures.itertuples()],
+        [_figure_row(row, runs) for row in figures.itertuples()],
     )
     for basis, steps in comparison.walk.groupby("basis", sort=False):
         first = steps.iloc[0]
@@ -141,12 +153,13 @@ def _basis(basis: str) -> str:
     return basis.replace("_", " ").capitalize()
 
 
-def _figure_row(row: Any) -> list[str]:
+def _figure_row(row: Any, runs: Sequence[Stored]) -> list[str]:
     title = f"{_basis(row.basis)} {row.measure} {'' if math.isnan(row.level) else percent(row.level)}"
     error = larger_error(row.error_a, row.error_b)
-    a, b, change = side_by_side(row.a, row.b, error, extra=0)
+    change = side_by_side(row.a, row.b, error, extra=0)[2]
+    cells = (text(own) for own in as_reported(row, runs) for text in (figure, error_of))
     share = f"{row.change / abs(row.a):+z.1%}" if math.isfinite(row.change) and row.a else ""
-    return [title.strip(), a, _error(row.error_a), b, _error(row.error_b), change, share]
+    return [title.strip(), *cells, change, share]
 
 
 def _step_row(row: Any, start: float, error_of_runs: float) -> list[str]:

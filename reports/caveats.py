@@ -16,14 +16,7 @@ from lossweave.reports.blocks import Block, Bullets
 from lossweave.reports.figures import printable
 from lossweave.reports.stored import Stored
 
-_TECHNICAL = (
-    "largest grid",
-    "Lundberg",
-    "infinite horizon",
-    "has no effect",
-    "constant premium",
-    "model.toml",
-)
+_TECHNICAL = ("largest grid", "Lundberg", "infinite horizon", "no effect", "constant premium", "model.toml")
 _TOPICS = (
     (titles.VALIDATION, r"^CHECK FAILED|^The gate|largest grid|beyond the level|`precision`"),
     (titles.MODEL_RISK, r"^Stress|replicate|\[uncertainty\]|sensitivity"),

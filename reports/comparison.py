@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -31,7 +31,7 @@ from lossweave.reports.blocks import (
 )
 from lossweave.reports.figures import Money, number, percent, share
 from lossweave.reports.page import Page
-from lossweave.reports.stored import Row, Table
+from lossweave.reports.stored import Row, Stored, Table
 from lossweave.reports.words import on_basis, opening
 
 if TYPE_CHECKING:
@@ -62,8 +62,9 @@ def write_comparison(comparison: "Comparison", out: str | os.PathLike[str]) -> P
         if not math.isnan(own)
     )
     money = Money.suiting(size, a["currency"] if a["currency"] == b["currency"] else "in each run's unit")
+    runs = Stored(comparison.a), Stored(comparison.b)
     walks = [
-        _Walk(steps, money, figures.distinct("basis"))
+        _Walk(steps, money, figures.distinct("basis"), runs)
         for steps in _table(comparison.walk).groups("basis").values()
     ]
     levels = set(comparison.walk["level"])
@@ -72,7 +73,9 @@ def write_comparison(comparison: "Comparison", out: str | os.PathLike[str]) -> P
             block for walk in walks for block in walk.details(with_chart=walk is not walks[0])
         ],
         "Risk measures": list(
-            _figures(Table([row for row in figures if row.level in levels or math.isnan(row.level)]), money)
+            _figures(
+                Table([row for row in figures if row.level in levels or math.isnan(row.level)]), money, runs
+            )
         ),
         "Changes in inputs": list(_changes(_table(comparison.changes))),
         "Runs": [_runs(comparison)],
@@ -91,14 +94,17 @@ def write_comparison(comparison: "Comparison", out: str | os.PathLike[str]) -> P
 
 
 class _Walk:
-    def __init__(self, rows: Table, money: Money, bases: list[str]) -> None:
+    def __init__(self, rows: Table, money: Money, bases: list[str], runs: Sequence[Stored]) -> None:
         self.money = money
         self.start, *self.steps, self.end = rows
         self.subject = opening(on_basis(self.start.measure, self.start.basis, bases))
         self.change = self.end.value - self.start.value
-        self.before, self.after, self.moved = money.side_by_side(
-            self.start.value, self.end.value, self.start.error, self.end.error
-        )
+        self.ends = [
+            run.reported(own.basis, own.measure, own.level, own.value, own.error)
+            for run, own in zip(runs, (self.start, self.end), strict=True)
+        ]
+        self.before, self.after = map(money.figure, self.ends)
+        self.moved = money.side_by_side(self.start.value, self.end.value, self.start.error, self.end.error)[2]
 
     def lead(self) -> str:
         before, after = map(self.money.said, (self.before, self.after))
@@ -129,13 +135,8 @@ class _Walk:
             [
                 Tile("Change", self.moved, money.unit, part and f"{part} from A to B"),
                 *(
-                    Tile(
-                        own.label,
-                        value,
-                        money.unit,
-                        f"Numerical error: {self._error(own.value, own)}",
-                    )
-                    for own, value in ((self.start, self.before), (self.end, self.after))
+                    Tile(own.label, money.figure(row), money.unit, f"Numerical error: {money.error(row)}")
+                    for own, row in zip((self.start, self.end), self.ends, strict=True)
                 ),
             ]
         )
@@ -158,15 +159,16 @@ class _Walk:
     def details(self, with_chart: bool) -> Iterator[Block]:
         money = self.money
         yield with_chart and self.chart()
+        figures = [self.ends[0], *(Figure.within(own.change, own.error) for own in self.steps), self.ends[1]]
         rows: list[list[Cell]] = [
             [
                 Detailed(row.label, row.note),
                 Badge("noise") if row.noise else "",
                 "" if math.isnan(row.change) else money.change(row.change, row.error),
-                self._error(row.value if math.isnan(row.change) else row.change, row),
+                money.error(figure),
                 money.side_by_side(self.start.value, row.value, self.start.error, self.end.error, extra=1)[1],
             ]
-            for row in (self.start, *self.steps, self.end)
+            for row, figure in zip((self.start, *self.steps, self.end), figures, strict=True)
         ]
         yield Grid(
             ["Step", "", "Change", "Numerical error", "Running total"],
@@ -181,18 +183,25 @@ class _Walk:
                 "The running total has one digit more than the reports, so that small steps show."
             )
 
-    def _error(self, value: float, row: Row) -> str:
-        return self.money.error(Figure.within(value, row.error))
+
+def as_reported(row: Row, runs: Sequence[Stored]) -> list[Row]:
+    """The two runs' figures in a row of `Comparison.figures`."""
+    sides = zip(runs, (row.a, row.b), (row.error_a, row.error_b), strict=True)
+    return [
+        run.reported(row.basis, row.measure, row.level, *own) if row.line == TOTAL else Figure.within(*own)
+        for run, *own in sides
+    ]
 
 
-def _figures(figures: Table, money: Money) -> Iterator[Block]:
+def _figures(figures: Table, money: Money, runs: Sequence[Stored]) -> Iterator[Block]:
     bases = figures.distinct("basis")
 
     def cells(row: Row) -> list[str]:
         name = _MEASURES.get(row.measure) or f"{row.measure} {percent(row.level)}"
         return [
             opening(on_basis(name, row.basis, bases)),
-            *money.side_by_side(row.a, row.b, row.error_a, row.error_b),
+            *("" if math.isnan(own.value) else money.figure(own) for own in as_reported(row, runs)),
+            money.side_by_side(row.a, row.b, row.error_a, row.error_b)[2],
             share(row.change, abs(row.a), signed=True),
         ]
 

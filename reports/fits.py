@@ -93,7 +93,12 @@ def _why_selected(tried: Table) -> str:
         )
     if not chosen.aic > best.aic + 0.05:
         return ""
-    if best.status != "converged":
+    if chosen.family == "vine":
+        why = (
+            "the two are not comparable, as a vine's likelihood is joint, on complete rows only, and the "
+            "others' is pairwise. A vine is taken where no single copula suits all pairs"
+        )
+    elif best.status != "converged":
         why = f"that fit's status is “{best.status}”"
     elif chosen.part == "copula":
         why = (

@@ -12,6 +12,7 @@ import pyarrow.parquet as pq
 from lossweave._arrays import Floats
 from lossweave._audit.resolved import GroupSection, Section, group_sections, leaf_sections, name_of
 from lossweave._audit.stored import omits_reinstatement_premiums
+from lossweave._capital import Figure
 from lossweave._evaluation import NET_COST
 from lossweave._evaluation.company import SCR_LEVEL
 from lossweave._model.schema import headline_level
@@ -190,6 +191,18 @@ class Stored:
     def solvency(self, item: str) -> Row:
         """The model's, today; None without a company."""
         return self["solvency"].one(method="internal_model", year=0, item=item)
+
+    def reported(self, basis: str, measure: str, level: float, value: float, error: float) -> Row:
+        """A comparison's figure of the total, with the interval from which the report takes its digits."""
+        at = {} if math.isnan(level) else {"level": level}
+        if basis == "company":
+            row = self["company"].one(category=TOTAL, line=TOTAL, measure=measure.replace("SCR", "VaR"), **at)
+        elif measure == "capital":
+            row = self["capital"].one(basis=basis, line=TOTAL, kind="model", measure="VaR", **at)
+        else:
+            row = self["risk"].one(basis=basis, line=TOTAL, measure=measure, **at)
+        # A run without treaties lends its gross figures to the other's net ones.
+        return row if row is not None and math.isclose(row.value, value) else Figure.within(value, error)
 
     def named(self, basis: str, subject: str) -> str:
         return on_basis(subject, basis, self.bases, self.later_premiums)

@@ -51,7 +51,7 @@ def test_every_group_and_component_is_shown_and_names_stay_text(nested, read_pag
         "company": ["totals", "<b>busy (group), cyber and assets", "0.200", "0.200"],
     }
     assert "independent of the rest: property/attritional." in page.sections["Dependence"]
-    assert "property/large" in page.sections["Allocation"]
+    assert "property/large" in page.sections["Capital allocation"]
     assert "b" not in page.tags
 
 

@@ -23,9 +23,10 @@ from lossweave.reports.summary import markdown_summary
 
 MOST_BYTES = 8e6
 SECTIONS = [
-    *["first screen", "Data", "Lines", "Experience", "Dependence", "Admissibility", "Losses and capital"],
-    *["Reinsurance", "Allocation", "Model risk", "Back-test", "Projection", "Ruin", "Checks", "Assumptions"],
-    *["What is left out", "Provenance"],
+    *["first screen", "Losses and capital", "Capital allocation", "Parameter and model risk", "Reinsurance"],
+    *["Business plan", "Ruin", "Data", "Frequency and severity", "Experience", "Dependence"],
+    *["Attainable dependence", "Back-test", "Validation", "Assumptions", "Limitations", "Glossary"],
+    "Audit trail",
 ]
 
 
@@ -56,7 +57,7 @@ def test_the_first_screen_has_gross_and_net_capital(halved, read_page):
     first = page.sections["first screen"]
     assert f"needs capital of EUR {gross / 2:.2f} million, net of reinsurance." in first
     assert f"Gross capital {gross:.2f} EUR million" in first
-    assert "all were given" in first
+    assert "All parameters were given" in first
     assert ["Gross annual loss (AEP)", *(f"{10 * math.log(years):.2f}" for years in (2, 5, 10))] in [
         row[:4] for row in page.rows
     ]
@@ -64,7 +65,7 @@ def test_the_first_screen_has_gross_and_net_capital(halved, read_page):
 
 def test_one_line_has_no_section_or_chart_about_several(halved, read_page):
     page = read_page(halved.report)
-    assert list(page.sections) == [SECTIONS[place] for place in (0, 2, 6, 7, 13, 14, 15, 16)]
+    assert list(page.sections) == [SECTIONS[place] for place in (0, 1, 4, 8, 13, 14, 15, 16, 17)]
     (chart,) = page.charts.values()
     gross = chart["data"][0]
     assert gross["y"] == pytest.approx([10 * math.log(years) for years in gross["x"]], rel=2e-3, abs=0.01)
@@ -74,8 +75,8 @@ def test_one_line_has_no_section_or_chart_about_several(halved, read_page):
 def test_the_terminal_shows_gross_and_net(halved, capsys):
     show_run(halved)
     shown = capsys.readouterr().out
-    capitals = [float(own.replace(",", "")) for own in re.findall(r"less the mean, is ([\d,]+)", shown)]
-    assert capitals == pytest.approx([1e7 * (math.log(200) - 1), 5e6 * (math.log(200) - 1)], rel=1e-4)
+    gross = 10 * (math.log(200) - 1)
+    assert re.findall(r"expected loss, is EUR (\S+) million", shown) == [f"{gross:.2f}", f"{gross / 2:.2f}"]
     assert shown.index("Gross, EUR") < shown.index("Net, EUR")
 
 
@@ -111,25 +112,28 @@ def test_a_loss_rarer_than_the_level_is_not_called_negative_capital(run, read_pa
 def test_the_models_own_copula_is_not_passed_off_as_a_range(run, read_page):
     model = poisson_model([1, 2, 3], 4000, matrix=0.2) | {"sensitivity": {"copulas": ["gaussian"]}}
     page = read_page(run(model).report)
-    assert "Dependence: if nothing were known" in page.sections["first screen"]
-    assert "Gaussian copula" not in page.sections["Model risk"]
+    assert "Dependence: between the best and the worst case" in page.sections["first screen"]
+    assert "Gaussian copula" not in page.sections["Parameter and model risk"]
 
 
 def test_a_repair_is_marked(run, read_page):
     page = read_page(run(poisson_model([0.1, 0.1], 1000, matrix=-0.9, if_inadmissible="repair")).report)
     # Counts this rare can avoid each other wholly, which leaves a covariance of -0.01 over a variance of 0.1.
     assert ["", "a – b", "repaired", "Pearson correlation -0.100, moved from -0.900"] in page.rows
-    target, achieved = (own["x"] for own in page.charts["Each pair's attainable range"]["data"][1:])
+    target, achieved = (own["x"] for own in page.charts["Attainable range by pair"]["data"][1:])
     assert (target, achieved) == ([-0.9], [pytest.approx(-0.1, abs=2e-3)])
 
 
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({"dependence": {"waiting": {"model": "clayton", "parameters": {"theta": 2}}}}, "joins the waits"),
+        (
+            {"dependence": {"waiting": {"model": "clayton", "parameters": {"theta": 2}}}},
+            "joins the waiting times",
+        ),
         (
             {"dependence": {"multiplier": {"distribution": {"family": "gamma", "shape": 2, "scale": 0.5}}}},
-            "One factor, gamma (shape 2, scale 0.5)",
+            "A common factor, gamma (shape 2, scale 0.5)",
         ),
         (
             {
@@ -176,24 +180,24 @@ def test_ruin_has_its_floor(run, read_page):
     }
     # The premium is inadequate where the claims' rate is under 2/3.
     page, floor = read_page(run(model).report), stats.gamma.cdf(2 / 3, 4, scale=1 / 3)
-    assert f"eventual ruin under {floor:.1%}" in page.sections["Ruin"]
+    assert f"ultimate ruin under {floor:.1%}" in page.sections["Ruin"]
     (drawn,) = (
-        own for own in page.charts["The chance of ruin against capital"]["data"] if own["name"] == "its floor"
+        own for own in page.charts["Probability of ruin by initial capital"]["data"] if own["name"] == "floor"
     )
     assert drawn["y"] == pytest.approx([floor, floor], rel=1e-4)
 
 
-def test_every_section_is_there_in_the_pipelines_order(awkward, read_page):
+def test_every_section_is_there_with_results_before_evidence(awkward, read_page):
     page, claims = read_page(awkward.run.report), awkward.claims
     assert list(page.sections) == SECTIONS
     assert [
-        "All of the input",
+        "Total input",
         "",
         f"{len(claims):,}",
         f"{claims['amount'].sum():,.2f}",
     ] in page.rows
     assert re.search(r"Parameters: [\d.]+ to [\d.]+", page.sections["first screen"])
-    assert "Reserve risk" in page.sections["What is left out"]
+    assert "Reserve risk" in page.sections["Limitations"]
     assert {"fitted", "given"} <= {row[2] for row in page.rows if len(row) == 4}
 
 
@@ -213,7 +217,7 @@ def test_failed_checks_come_first_and_cures_are_left_for_later(halved, tmp_path,
     failures = [f"CHECK FAILED: Number {number}." for number in range(6)]
     warnings = ["The largest grid is coarse.", "It is a guess. Give `limit`.", *failures]
     for listed, shown, hidden in (
-        (warnings, failures, "guess"),
+        (warnings, failures, "grid"),
         (warnings[:2], ["It is a guess."], "`limit`"),
     ):
         (folder / "manifest.json").write_text(json.dumps(sealed(halved.manifest | {"warnings": listed})))
@@ -222,7 +226,7 @@ def test_failed_checks_come_first_and_cures_are_left_for_later(halved, tmp_path,
         assert all(warning in first for warning in shown)
         assert hidden not in first
         assert ("Do not rely" in first) == (shown is failures)
-        assert all(warning in page.sections["Checks"] for warning in listed)
+        assert all(warning in page.sections["Validation"] for warning in listed)
 
 
 def test_the_report_is_made_again_without_the_simulated_years(awkward, tmp_path):
@@ -252,7 +256,7 @@ def test_a_failed_gate_is_the_first_thing_said(run, halved, read_page, tmp_path)
     failed = raised.value.run
     said = "The gate capital_above failed. Capital at 0.995 is 430, for a limit of 400."
     page = read_page(failed.report)
-    assert said in page.sections["first screen"].partition("That is")[0]
+    assert said.partition("failed. ")[2] in page.sections["first screen"].partition("That is")[0]
     assert ["failed_check", "pass", "No check failed."] in page.rows
     assert sheets(failed)["Summary"][2] == ["GATE FAILED", said]
     assert "above failed" in markdown_summary(failed)
@@ -263,7 +267,8 @@ def test_a_failed_gate_is_the_first_thing_said(run, halved, read_page, tmp_path)
 
 def test_names_and_notes_stay_text_in_the_page(awkward, read_page):
     page = read_page(awkward.run.report)
-    assert not page.tags & {"b", "img", "a"}
+    assert not page.tags & {"b", "img"}
+    assert "<a href=x>" not in awkward.run.report.read_text(encoding="utf-8")
     assert set(awkward.names) <= {row[0] for row in page.rows}
     assert all(
         note in page.sections["Assumptions"] for note in (awkward.note, "=treaty note", "=dependence note")
@@ -287,7 +292,7 @@ def test_names_stay_text_in_the_terminal_and_in_markdown(awkward, capsys, tmp_pa
     show_run(awkward.run)
     shown = capsys.readouterr().out
     assert all(name in shown for name in awkward.names)
-    assert "the chance of ruin within 2 years" in shown
+    assert "the probability of ruin within 2 years" in shown
     rendered = tmp_path / "artifact.html"
     rendered.write_text(
         MarkdownIt("commonmark").enable("table").render(markdown_summary(awkward.run)), encoding="utf-8"
