@@ -23,6 +23,7 @@ from lossweave.flows.terminal import say, show_table, show_warnings
 from lossweave.reports.comparison import as_reported
 from lossweave.reports.figures import (
     PLUS_MINUS,
+    difference,
     error_of,
     figure,
     larger_error,
@@ -65,9 +66,9 @@ def _about_tables(verification: Verification) -> Iterator[str]:
     is_same = (tables["status"] == IDENTICAL) & tables["detail"].isin(["", NO_NET_COST])
     if names := list(tables[is_same]["table"]):
         yield f"Identical when computed again: {', '.join(names)}."
-    for table, status, difference, detail in tables[~is_same].itertuples(index=False):
+    for table, status, gap, detail in tables[~is_same].itertuples(index=False):
         if detail not in ("", NEEDS_ORIGINAL):
-            size = f", by up to {difference:.2g} in proportion" if 0 < difference < math.inf else ""
+            size = f", by up to {gap:.2g} in proportion" if 0 < gap < math.inf else ""
             yield f"{status.capitalize()}: {table}{size} ({detail})."
     if names := list(tables[tables["detail"] == NEEDS_ORIGINAL]["table"]):
         yield f"Not checked without the original model file and its data (--model): {', '.join(names)}."
@@ -155,11 +156,10 @@ def _basis(basis: str) -> str:
 
 def _figure_row(row: Any, runs: Sequence[Stored]) -> list[str]:
     title = f"{_basis(row.basis)} {row.measure} {'' if math.isnan(row.level) else percent(row.level)}"
-    error = larger_error(row.error_a, row.error_b)
-    change = side_by_side(row.a, row.b, error, extra=0)[2]
-    cells = (text(own) for own in as_reported(row, runs) for text in (figure, error_of))
+    a, b = as_reported(row, runs)
+    change = difference(figure(a), figure(b))
     share = f"{row.change / abs(row.a):+z.1%}" if math.isfinite(row.change) and row.a else ""
-    return [title.strip(), *cells, change, share]
+    return [title.strip(), figure(a), error_of(a), figure(b), error_of(b), change, share]
 
 
 def _step_row(row: Any, start: float, error_of_runs: float) -> list[str]:

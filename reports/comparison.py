@@ -29,7 +29,7 @@ from lossweave.reports.blocks import (
     Tile,
     present,
 )
-from lossweave.reports.figures import Money, number, percent, share
+from lossweave.reports.figures import Money, difference, number, percent, share
 from lossweave.reports.page import Page
 from lossweave.reports.stored import Row, Stored, Table
 from lossweave.reports.words import on_basis, opening
@@ -103,8 +103,9 @@ class _Walk:
             run.reported(own.basis, own.measure, own.level, own.value, own.error)
             for run, own in zip(runs, (self.start, self.end), strict=True)
         ]
-        self.before, self.after = map(money.figure, self.ends)
-        self.moved = money.side_by_side(self.start.value, self.end.value, self.start.error, self.end.error)[2]
+        self.units = [run.money.in_unit_of(money) for run in runs]
+        self.before, self.after = map(Money.figure, self.units, self.ends)
+        self.moved = difference(self.before, self.after)
 
     def lead(self) -> str:
         before, after = map(self.money.said, (self.before, self.after))
@@ -135,8 +136,8 @@ class _Walk:
             [
                 Tile("Change", self.moved, money.unit, part and f"{part} from A to B"),
                 *(
-                    Tile(own.label, money.figure(row), money.unit, f"Numerical error: {money.error(row)}")
-                    for own, row in zip((self.start, self.end), self.ends, strict=True)
+                    Tile(own.label, unit.figure(row), money.unit, f"Numerical error: {unit.error(row)}")
+                    for own, unit, row in zip((self.start, self.end), self.units, self.ends, strict=True)
                 ),
             ]
         )
@@ -166,7 +167,7 @@ class _Walk:
                 Badge("noise") if row.noise else "",
                 "" if math.isnan(row.change) else money.change(row.change, row.error),
                 money.error(figure),
-                money.side_by_side(self.start.value, row.value, self.start.error, self.end.error, extra=1)[1],
+                money.side_by_side(self.start.value, row.value, self.start.error, self.end.error)[1],
             ]
             for row, figure in zip((self.start, *self.steps, self.end), figures, strict=True)
         ]
@@ -198,10 +199,15 @@ def _figures(figures: Table, money: Money, runs: Sequence[Stored]) -> Iterator[B
 
     def cells(row: Row) -> list[str]:
         name = _MEASURES.get(row.measure) or f"{row.measure} {percent(row.level)}"
+        sides = zip(runs, as_reported(row, runs), strict=True)
+        a, b = (
+            "" if math.isnan(own.value) else run.money.in_unit_of(money).figure(own) for run, own in sides
+        )
         return [
             opening(on_basis(name, row.basis, bases)),
-            *("" if math.isnan(own.value) else money.figure(own) for own in as_reported(row, runs)),
-            money.side_by_side(row.a, row.b, row.error_a, row.error_b)[2],
+            a,
+            b,
+            difference(a, b),
             share(row.change, abs(row.a), signed=True),
         ]
 

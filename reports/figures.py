@@ -3,7 +3,8 @@
 import math
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from decimal import Decimal
 from typing import Any
 
 _MOST_DIGITS = 5
@@ -57,25 +58,29 @@ def rough(error: float) -> str:
     return number(float(f"{error:.{1 if f'{error:e}'[:3] < '2.5' else 0}e}"), digits=2)
 
 
-def side_by_side(
-    a: float, b: float, error: float, digits: int = _MOST_DIGITS, extra: int = 1
-) -> tuple[str, str, str]:
-    """Two figures and their change, which add up as they are shown. They stop `extra` digits after
-    the error's first.
-    """
+def side_by_side(a: float, b: float, error: float, digits: int = _MOST_DIGITS) -> tuple[str, str, str]:
+    """Two figures and their change, which add up as they are shown. All stop at the error's second digit."""
     sizes = [abs(own) for own in (a, b) if math.isfinite(own)]
     if len(sizes) < 2 or not 1e-5 <= max(sizes) < 1e15:
         change = "+" * bool(b > a) + number(b - a, error, digits) if len(sizes) == 2 else ""
         return number(a, error, digits), number(b, error, digits), change
     decimals = max(digits - 1 - _magnitude(max(sizes)), 0)
     if 0 < error < math.inf:
-        decimals = min(decimals, max(extra - _magnitude(error), 1 - _magnitude(min(filter(None, sizes)))))
+        decimals = min(decimals, 1 - _magnitude(min(error, *filter(None, sizes))))
     a, b = round(a, decimals), round(b, decimals)
     return (
         _with_decimals(a, decimals),
         _with_decimals(b, decimals),
         "+" * bool(b > a) + _with_decimals(b - a, decimals),
     )
+
+
+def difference(a: str, b: str) -> str:
+    """Of two figures as they are shown, so that the three add up."""
+    if not all(own[-1:].isdigit() for own in (a, b)):
+        return ""
+    change = Decimal(b.replace(",", "")) - Decimal(a.replace(",", ""))
+    return f"{change:{'+' * bool(change)},f}"
 
 
 def percent(level: float) -> str:
@@ -168,8 +173,8 @@ class Money:
         text = self.amount(value, error)
         return f"+{text}" if value > 0 and text.strip("0.") else text
 
-    def side_by_side(self, a: float, b: float, *errors: float, extra: int = 0) -> tuple[str, str, str]:
-        return side_by_side(a / self.scale, b / self.scale, larger_error(*errors) / self.scale, 4, extra)
+    def side_by_side(self, a: float, b: float, *errors: float) -> tuple[str, str, str]:
+        return side_by_side(a / self.scale, b / self.scale, larger_error(*errors) / self.scale, digits=4)
 
     def error(self, row: Any) -> str:
         if row is None or math.isinf(row.value):
@@ -184,6 +189,10 @@ class Money:
     def said_error(self, row: Any) -> str:
         """With its unit, for a sentence."""
         return re.sub(r"\d.*", lambda found: self.said(found[0]), self.error(row))
+
+    def in_unit_of(self, other: "Money") -> "Money":
+        """With the same significant digits."""
+        return replace(other, decimals=self.decimals + round(math.log10(other.scale / self.scale)))
 
     def given(self, value: float) -> str:
         """As the user wrote it."""

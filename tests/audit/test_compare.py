@@ -224,10 +224,10 @@ def test_another_order_of_the_lines_is_called_that(stored):
 
 def test_the_terminals_figures_add_up_and_stop_at_their_errors(stored, simulated, cli):
     shown = cli("compare", simulated.folder, stored(joined(gammas(a=20, b=30), 0.35)).folder).stdout
-    figures = re.findall(r"Gross \D+(?:99.5% +)?([\d.]+) +([\d.]+) +± \S+ +([-+]?[\d.]+) ", shown)
+    figures = re.findall(r"Gross \D+(?:99.5% +)?([\d.]+) +±\s\S+ +([\d.]+) +±\s\S+ +([-+]?[\d.]+) ", shown)
     assert len(figures) >= 3
     assert all(float(a) + float(change) == pytest.approx(float(b)) for a, b, change in figures)
-    change, error = re.search(r"Dependence +[-+]\d\.(\d+) +± (\S+)", shown).groups()
+    change, error = re.search(r"Dependence +[-+]\d\.(\d+) +±\s(\S+)", shown).groups()
     assert len(change) == 1 - math.floor(math.log10(float(error)))
 
 
