@@ -47,7 +47,12 @@ def recommendation(stored: Stored) -> Iterator[str]:
     cost = money.said(money.amount(best.fresh_cost, best.cost_error))
     capital = money.said(money.amount(best.fresh_capital, best.upper - best.capital))
     yield f"Of {counted(len(table), 'reinsurance programme')}, the best is {_described(best)}."
-    yield f"Out of sample it costs {cost} a year, and leaves {_capital(stored, 'an SCR')} of {capital}."
+    yield (
+        f"In a separate, out-of-sample simulation it costs {cost} a year, and leaves "
+        f"{_capital(stored, 'an SCR')} of {capital}."
+    )
+    if best.current:
+        yield "That simulation has its own error, so its figure can differ from the headline."
     if not best.current:
         gap, error = current.fresh_behind, current.fresh_behind_error
         size = f"{money.said(money.amount(abs(gap), error))} ({PLUS_MINUS}{money.amount(error, error)})"

@@ -97,7 +97,7 @@ def test_the_winner_is_written_as_treaties(grid, run):
 
 def test_it_is_verified_and_reported(grid):
     assert lossweave.verify(grid)
-    assert "Cost against capital" in write_report(grid).read_text(encoding="utf-8")
+    assert "Efficient frontier" in write_report(grid).read_text(encoding="utf-8")
 
 
 def test_the_threads_change_nothing(grid, run):
