@@ -1,7 +1,7 @@
 """What `verify`, `compare` and `export` show."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import pandas as pd
@@ -20,14 +20,26 @@ from lossweave._evaluation import NET_COST
 from lossweave._portfolio import TOTAL
 from lossweave._store.integrity import INTACT
 from lossweave.flows.terminal import say, show_table, show_warnings
-from lossweave.reports.figures import larger_error, number, percent, printable, side_by_side
+from lossweave.reports.comparison import as_reported
+from lossweave.reports.figures import (
+    PLUS_MINUS,
+    difference,
+    error_of,
+    figure,
+    larger_error,
+    percent,
+    printable,
+    rough,
+    side_by_side,
+)
 from lossweave.reports.history import History
+from lossweave.reports.stored import Stored
 
 _MOST_CHANGES = 20
 """Shown for each area."""
 _LEGEND = (
-    "Capital is VaR less the mean, and an SCR is VaR. A walk's errors are 95% half-widths; the whole book's "
-    "are the wider side of either run's interval."
+    "Capital is VaR less the expected loss, and an SCR is VaR. Errors are numerical, at 95% for a "
+    "simulation. The analysis of change has one digit more than the reports, so that small steps show."
 )
 _NET_COST = "Net cost is net losses plus reinstatement premiums."
 
@@ -54,9 +66,9 @@ def _about_tables(verification: Verification) -> Iterator[str]:
     is_same = (tables["status"] == IDENTICAL) & tables["detail"].isin(["", NO_NET_COST])
     if names := list(tables[is_same]["table"]):
         yield f"Identical when computed again: {', '.join(names)}."
-    for table, status, difference, detail in tables[~is_same].itertuples(index=False):
+    for table, status, gap, detail in tables[~is_same].itertuples(index=False):
         if detail not in ("", NEEDS_ORIGINAL):
-            size = f", by up to {difference:.2g} in proportion" if 0 < difference < math.inf else ""
+            size = f", by up to {gap:.2g} in proportion" if 0 < gap < math.inf else ""
             yield f"{status.capitalize()}: {table}{size} ({detail})."
     if names := list(tables[tables["detail"] == NEEDS_ORIGINAL]["table"]):
         yield f"Not checked without the original model file and its data (--model): {', '.join(names)}."
@@ -105,15 +117,17 @@ def show_comparison(comparison: Comparison) -> None:
     levels = comparison.walk["level"]
     figures = comparison.figures[comparison.figures["line"] == TOTAL]
     figures = figures[figures["level"].isna() | figures["level"].isin(levels)]
+    runs = Stored(comparison.a), Stored(comparison.b)
     show_table(
-        ["Whole book", "A", "B", "Error", "Change", ""], [_figure_row(row) for row in figures.itertuples()]
+        ["Total", "A", "Error", "B", "Error", "Change", ""],
+        [_figure_row(row, runs) for row in figures.itertuples()],
     )
     for basis, steps in comparison.walk.groupby("basis", sort=False):
         first = steps.iloc[0]
         title = f"{_basis(str(basis))} {first['measure']} at {percent(first['level'])}"
         error = larger_error(*steps["error"].iloc[[0, -1]])
         rows = [_step_row(row, first["value"], error) for row in steps.itertuples()]
-        show_table([title, "Change", "Error", "After", ""], rows)
+        show_table([title, "Change", "Error", "Running total", ""], rows)
     notes = comparison.walk.query("note != ''")[["label", "note"]].drop_duplicates()
     _show(
         _LEGEND,
@@ -140,12 +154,12 @@ def _basis(basis: str) -> str:
     return basis.replace("_", " ").capitalize()
 
 
-def _figure_row(row: Any) -> list[str]:
+def _figure_row(row: Any, runs: Sequence[Stored]) -> list[str]:
     title = f"{_basis(row.basis)} {row.measure} {'' if math.isnan(row.level) else percent(row.level)}"
-    error = larger_error(row.error_a, row.error_b)
-    a, b, change = side_by_side(row.a, row.b, error)
+    a, b = as_reported(row, runs)
+    change = difference(figure(a), figure(b))
     share = f"{row.change / abs(row.a):+z.1%}" if math.isfinite(row.change) and row.a else ""
-    return [title.strip(), a, b, _error(error), change, share]
+    return [title.strip(), figure(a), error_of(a), figure(b), error_of(b), change, share]
 
 
 def _step_row(row: Any, start: float, error_of_runs: float) -> list[str]:
@@ -155,7 +169,7 @@ def _step_row(row: Any, start: float, error_of_runs: float) -> list[str]:
 
 
 def _error(error: float) -> str:
-    return f"± {number(float(f'{error:.2g}'), digits=2)}" if error else ""
+    return PLUS_MINUS + rough(error) if 0 < error < math.inf else "no bound" * math.isinf(error)
 
 
 def show_export(export: Export) -> None:

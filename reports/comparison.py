@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -29,15 +29,15 @@ from lossweave.reports.blocks import (
     Tile,
     present,
 )
-from lossweave.reports.figures import Money, number, percent, share
+from lossweave.reports.figures import Money, difference, number, percent, share
 from lossweave.reports.page import Page
-from lossweave.reports.stored import Row, Table
+from lossweave.reports.stored import Row, Stored, Table
 from lossweave.reports.words import on_basis, opening
 
 if TYPE_CHECKING:
     from lossweave._audit import Comparison
 
-_MEASURES = {"mean": "mean loss", "std": "standard deviation"}
+_MEASURES = {"mean": "expected loss", "std": "standard deviation"}
 _MOST_OPEN_ROWS = 30
 
 
@@ -62,8 +62,9 @@ def write_comparison(comparison: "Comparison", out: str | os.PathLike[str]) -> P
         if not math.isnan(own)
     )
     money = Money.suiting(size, a["currency"] if a["currency"] == b["currency"] else "in each run's unit")
+    runs = Stored(comparison.a), Stored(comparison.b)
     walks = [
-        _Walk(steps, money, figures.distinct("basis"))
+        _Walk(steps, money, figures.distinct("basis"), runs)
         for steps in _table(comparison.walk).groups("basis").values()
     ]
     levels = set(comparison.walk["level"])
@@ -71,11 +72,13 @@ def write_comparison(comparison: "Comparison", out: str | os.PathLike[str]) -> P
         "Analysis of change": [
             block for walk in walks for block in walk.details(with_chart=walk is not walks[0])
         ],
-        "Figures": list(
-            _figures(Table([row for row in figures if row.level in levels or math.isnan(row.level)]), money)
+        "Risk measures": list(
+            _figures(
+                Table([row for row in figures if row.level in levels or math.isnan(row.level)]), money, runs
+            )
         ),
-        "What changed": list(_changes(_table(comparison.changes))),
-        "The runs": [_runs(comparison)],
+        "Changes in inputs": list(_changes(_table(comparison.changes))),
+        "Runs": [_runs(comparison)],
     }
     warnings = comparison.warnings and Bullets(comparison.warnings, "Warnings", "caution")
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -91,26 +94,32 @@ def write_comparison(comparison: "Comparison", out: str | os.PathLike[str]) -> P
 
 
 class _Walk:
-    def __init__(self, rows: Table, money: Money, bases: list[str]) -> None:
+    def __init__(self, rows: Table, money: Money, bases: list[str], runs: Sequence[Stored]) -> None:
         self.money = money
         self.start, *self.steps, self.end = rows
         self.subject = opening(on_basis(self.start.measure, self.start.basis, bases))
         self.change = self.end.value - self.start.value
-        self.before, self.after, self.moved = money.side_by_side(
-            self.start.value, self.end.value, self.start.error, self.end.error
-        )
+        self.ends = [
+            run.reported(own.basis, own.measure, own.level, own.value, own.error)
+            for run, own in zip(runs, (self.start, self.end), strict=True)
+        ]
+        self.units = [run.money.in_unit_of(money) for run in runs]
+        self.before, self.after = map(Money.figure, self.units, self.ends)
+        self.moved = difference(self.before, self.after)
 
     def lead(self) -> str:
         before, after = map(self.money.said, (self.before, self.after))
         if not self.change:
             return f"{self.subject} is unchanged, at {after}."
         if all(step.noise for step in self.steps):
-            return f"{self.subject} moves from {before} to {after}, which may be numerical noise alone."
+            return f"{self.subject} moves from {before} to {after}, which is within the numerical error."
         return f"{self.subject} {'rises' if self.change > 0 else 'falls'} from {before} to {after}."
 
     def cause(self) -> str:
         levels = " and ".join(dict.fromkeys(percent(own.level) for own in (self.start, self.end)))
-        sentence = f"The measure is VaR {levels}{' less the mean loss' * (self.start.measure == 'capital')}."
+        sentence = (
+            f"The measure is VaR {levels}{' less the expected loss' * (self.start.measure == 'capital')}."
+        )
         if real := [step for step in self.steps if not step.noise]:
             largest = max(real, key=lambda step: abs(step.change))
             size = self.money.said(self.money.amount(abs(largest.change), largest.error))
@@ -127,13 +136,8 @@ class _Walk:
             [
                 Tile("Change", self.moved, money.unit, part and f"{part} from A to B"),
                 *(
-                    Tile(
-                        own.label,
-                        value,
-                        money.unit,
-                        f"Numerical error: {self._error(own.value, own)}",
-                    )
-                    for own, value in ((self.start, self.before), (self.end, self.after))
+                    Tile(own.label, unit.figure(row), money.unit, f"Numerical error: {unit.error(row)}")
+                    for own, unit, row in zip((self.start, self.end), self.units, self.ends, strict=True)
                 ),
             ]
         )
@@ -156,18 +160,19 @@ class _Walk:
     def details(self, with_chart: bool) -> Iterator[Block]:
         money = self.money
         yield with_chart and self.chart()
+        figures = [self.ends[0], *(Figure.within(own.change, own.error) for own in self.steps), self.ends[1]]
         rows: list[list[Cell]] = [
             [
                 Detailed(row.label, row.note),
                 Badge("noise") if row.noise else "",
                 "" if math.isnan(row.change) else money.change(row.change, row.error),
-                self._error(row.value if math.isnan(row.change) else row.change, row),
+                money.error(figure),
                 money.side_by_side(self.start.value, row.value, self.start.error, self.end.error)[1],
             ]
-            for row in (self.start, *self.steps, self.end)
+            for row, figure in zip((self.start, *self.steps, self.end), figures, strict=True)
         ]
         yield Grid(
-            ["Step", "", "Change", "Its error", "Then"],
+            ["Step", "", "Change", "Numerical error", "Running total"],
             rows,
             2,
             [0, len(rows) - 1],
@@ -175,31 +180,42 @@ class _Walk:
         )
         if len(self.steps) > 1:
             yield Small(
-                "Each change is made on top of those before it, so its size depends a little on the order."
+                "Each step is applied on top of those before it, so its size depends a little on the order. "
+                "The running total has one digit more than the reports, so that small steps show."
             )
 
-    def _error(self, value: float, row: Row) -> str:
-        return self.money.error(Figure.within(value, row.error))
+
+def as_reported(row: Row, runs: Sequence[Stored]) -> list[Row]:
+    """The two runs' figures in a row of `Comparison.figures`."""
+    sides = zip(runs, (row.a, row.b), (row.error_a, row.error_b), strict=True)
+    return [
+        run.reported(row.basis, row.measure, row.level, *own) if row.line == TOTAL else Figure.within(*own)
+        for run, *own in sides
+    ]
 
 
-def _figures(figures: Table, money: Money) -> Iterator[Block]:
+def _figures(figures: Table, money: Money, runs: Sequence[Stored]) -> Iterator[Block]:
     bases = figures.distinct("basis")
 
     def cells(row: Row) -> list[str]:
         name = _MEASURES.get(row.measure) or f"{row.measure} {percent(row.level)}"
+        sides = zip(runs, as_reported(row, runs), strict=True)
+        a, b = (
+            "" if math.isnan(own.value) else run.money.in_unit_of(money).figure(own) for run, own in sides
+        )
         return [
             opening(on_basis(name, row.basis, bases)),
-            *money.side_by_side(row.a, row.b, row.error_a, row.error_b),
+            a,
+            b,
+            difference(a, b),
             share(row.change, abs(row.a), signed=True),
         ]
 
-    header = ["Figure", "Run A", "Run B", "Change", "Relative"]
-    yield Grid(
-        header, [cells(row) for row in figures.where(line=TOTAL)], caption=money.titled("The whole book")
-    )
+    header = ["Measure", "Run A", "Run B", "Change", "Relative"]
+    yield Grid(header, [cells(row) for row in figures.where(line=TOTAL)], caption=money.titled("Total"))
     kept = [row for row in figures if row.line != TOTAL and row.measure in ("mean", "VaR")]
     if len(figures.distinct("line")) > 2:
-        yield Folded("Each line", [Grid(["Line", *header], [[row.line, *cells(row)] for row in kept], 2)])
+        yield Folded("By line", [Grid(["Line", *header], [[row.line, *cells(row)] for row in kept], 2)])
 
 
 def _changes(changes: Table) -> Iterator[Block]:
@@ -216,7 +232,7 @@ def _changes(changes: Table) -> Iterator[Block]:
             ]
             for row in own
         ]
-        header = ["Of", "Key", "Run A", "Run B", "Change"]
+        header = ["Subject", "Key", "Run A", "Run B", "Change"]
         yield Grid(header, rows[:_MOST_OPEN_ROWS], 4, caption=opening(area))
         if rest := rows[_MOST_OPEN_ROWS:]:
             yield Folded(f"{len(rest):,} more", [Grid(header, rest, 4)])

@@ -3,7 +3,8 @@
 import math
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from decimal import Decimal
 from typing import Any
 
 _MOST_DIGITS = 5
@@ -72,6 +73,14 @@ def side_by_side(a: float, b: float, error: float, digits: int = _MOST_DIGITS) -
         _with_decimals(b, decimals),
         "+" * bool(b > a) + _with_decimals(b - a, decimals),
     )
+
+
+def difference(a: str, b: str) -> str:
+    """Of two figures as they are shown, so that the three add up."""
+    if not all(own[-1:].isdigit() for own in (a, b)):
+        return ""
+    change = Decimal(b.replace(",", "")) - Decimal(a.replace(",", ""))
+    return f"{change:{'+' * bool(change)},f}"
 
 
 def percent(level: float) -> str:
@@ -175,7 +184,15 @@ class Money:
             return error_of(row)
         if error < last_digit:
             return f"under {number(last_digit)}"
-        return PLUS_MINUS + rough(round(error, self.decimals))
+        return PLUS_MINUS + rough(error)
+
+    def said_error(self, row: Any) -> str:
+        """With its unit, for a sentence."""
+        return re.sub(r"\d.*", lambda found: self.said(found[0]), self.error(row))
+
+    def in_unit_of(self, other: "Money") -> "Money":
+        """With the same significant digits."""
+        return replace(other, decimals=self.decimals + round(math.log10(other.scale / self.scale)))
 
     def given(self, value: float) -> str:
         """As the user wrote it."""
