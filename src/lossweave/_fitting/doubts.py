@@ -64,10 +64,14 @@ def doubts(law: AmountFamily, fit: Fit[AmountFamily], sample: Sample, name: str)
         )
 
 
+def start_of_tail(average: Average, sample: Sample) -> float:
+    likeliest = max(average.members, key=lambda own: own.weight)
+    return max(likeliest.threshold, float(np.quantile(sample.ordered, 0.7)))
+
+
 def doubts_of_average(average: Average, sample: Sample) -> Iterator[str]:
     """Whether the largest claims ask for a heavier tail than the prior allows."""
-    prior, largest = average.prior, max(average.members, key=lambda own: own.weight)
-    start = max(largest.threshold, float(np.quantile(sample.ordered, 0.7)))
+    prior, start = average.prior, start_of_tail(average, sample)
     if (large := sample.above(start)).size < _FEW_CLAIMS / 2:
         return
     free = fit_family(GeneralizedPareto, large, floor=start)

@@ -15,6 +15,7 @@ from lossweave._experience.history import History
 from lossweave._experience.layers import Experience
 from lossweave._findings import Row, Rows
 from lossweave._fitting import Sample, Selection
+from lossweave._fitting.doubts import start_of_tail
 from lossweave._fitting.likelihood import fit_family
 from lossweave._fitting.sample import JUST_UNDER, product_limit
 from lossweave._intake import ALL_LINES
@@ -203,7 +204,6 @@ def _uncapped_tail(severity: Selection[Amount], sample: Sample) -> tuple[float, 
     """The threshold and the fit that `doubts_of_average` has warned of, if it has."""
     if not severity.average or not any("generalized Pareto fit" in own for own in severity.warnings):
         return None
-    likeliest = max(severity.average.members, key=lambda own: own.weight)
-    start = max(likeliest.threshold, float(np.quantile(sample.ordered, 0.7)))
+    start = start_of_tail(severity.average, sample)
     law = fit_family(GeneralizedPareto, sample.above(start), floor=start).law
     return (start, law) if law else None
