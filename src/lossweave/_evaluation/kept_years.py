@@ -98,10 +98,14 @@ class KeptYears:
         """The same for a few years."""
         if field != "losses" or self._level is None:
             return self.row(field, row)[years]
-        bad = np.concatenate([own for own, _ in self._bad])
+        with self._reading:
+            if len(self._bad) > 1:
+                numbers, losses = zip(*self._bad, strict=True)
+                self._bad = [(np.concatenate(numbers), np.hstack(losses))]
+        bad, found = self._bad[0]
         places = np.searchsorted(bad, years)
         assert np.array_equal(bad[places], years)
-        return np.concatenate([losses[row] for _, losses in self._bad])[places]
+        return floats(found[row, places])
 
     def _add_bad_years(self, losses: Floats, totals: Floats) -> None:
         """The first part sets a cut that the years in question miss by seven standard deviations or more."""
