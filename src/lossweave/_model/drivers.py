@@ -84,18 +84,18 @@ class DriverSection(Section):
         "`gaussian_wishart`, among the rates in the long run. Left out, it is 0.",
     )
     reversion: BySeries | list[list[float]] | None = Field(
-        None, description="A rate's speed of return to its mean: 0.693 divided by the half-life in years."
+        None, description="A rate's speed of mean reversion: 0.693 divided by the half-life in years."
     )
     df: float | None = Field(
-        None, description="The degrees of freedom of the t law or the Wishart law; fewer give heavier tails."
+        None, description="The degrees of freedom of the t or Wishart distribution; fewer give heavier tails."
     )
     volatility_reversion: float | None = Field(
-        None, description="The speed at which a calm or a turbulent spell fades, a year."
+        None, description="The annual speed of mean reversion of the volatility."
     )
     start: BySeries | Literal["last"] | None = Field(
         None,
         description="Today's rate, or `last` for the end of `history`; for `wishart_wishart`, today's "
-        "volatility. Left out, it is drawn from the stationary law.",
+        "volatility. Left out, it is drawn from the stationary distribution.",
     )
     counts: dict[str, float] | dict[str, dict[str, float]] | None = Field(
         None,
@@ -106,7 +106,7 @@ class DriverSection(Section):
         None, description="A file of past rates, or a table with its `path`, to fit the keys left out."
     )
     file: ScenarioSource | None = Field(
-        None, description="A file of [scenarios](#your-own-scenarios), or a table with its `path`."
+        None, description="A file of economic scenarios, or a table with its `path`."
     )
     kind: Kind | list[Kind] | None = Field(
         None, description="What each series of `file` is: a yearly `return`, an `index` level or a `rate`."

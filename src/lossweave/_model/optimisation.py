@@ -19,13 +19,13 @@ class Between(Section):
 
 
 class LimitsSection(Section):
-    cost: NonNegativeFloat | None = Field(None, description="The most that the programme may cost.")
-    capital: PositiveFloat | None = Field(None, description="The most capital that it may leave.")
+    cost: NonNegativeFloat | None = Field(None, description="The maximum expected cost.")
+    capital: PositiveFloat | None = Field(None, description="The maximum capital.")
     solvency_ratio: float | None = Field(
-        None, gt=0, le=10, description="With `[company]`: the least ratio, such as 1.5."
+        None, gt=0, le=10, description="With `[company]`: the minimum ratio, such as 1.5."
     )
     loss_1_in_10: float | None = Field(
-        None, description="The most that the year's loss may be at 90%, with all reinsurance premiums."
+        None, description="The maximum 1-in-10 loss, including all reinsurance premiums."
     )
 
 
@@ -36,15 +36,15 @@ class OptimisationSection(Section):
         '"treaties.risk", a list of tables whose keys move together.',
     )
     programmes: dict[str, list[TreatySection]] = Field(
-        {}, description="By name, other lists of treaties, each in place of `[[treaties]]`."
+        {}, description="Named lists of treaties to try in place of `[[treaties]]`."
     )
     cost_of_capital: float | None = Field(
-        None, ge=0, lt=1, description="What a unit of capital costs a year; by default the company's, or 0.1."
+        None, ge=0, lt=1, description="The annual cost-of-capital rate; by default the company's, or 0.1."
     )
     minimise: Literal["total_cost", "cost", "capital"] = Field(
-        "total_cost", description="`total_cost` is the programme's cost and that of the capital together."
+        "total_cost", description="The objective: `total_cost`, `cost` or `capital`."
     )
-    measure: Literal["VaR", "TVaR"] = Field("VaR", description="The measure of the capital.")
+    measure: Literal["VaR", "TVaR"] = Field("VaR", description="`VaR` or `TVaR`, for the capital.")
     limits: LimitsSection = LimitsSection()
     years: Many | None = Field(
         None, ge=1, le=_limits.MAX_YEARS, description="The years to simulate; by default as the run does."

@@ -124,12 +124,14 @@ class RiskSection(Section):
     )
     return_periods: Annotated[list[Annotated[float, Field(gt=1, le=1e6)]], Field(max_length=100)] = Field(
         [2, 5, 10, 25, 50, 100, 200, 250, 500, 1000],
-        description="The years at which exceedance curves are given.",
+        description="The return periods of the AEP and OEP curves, in years.",
     )
-    retentions: list[NonNegativeFloat] = Field([], description="Where the book's stop-loss premiums start.")
+    retentions: list[NonNegativeFloat] = Field(
+        [], description="Retentions for the portfolio's stop-loss premiums."
+    )
     wang: list[Annotated[float, Field(gt=0, le=4)]] = Field([], description="Shifts of Wang's transform.")
     proportional_hazard: list[Annotated[float, Field(ge=0.1, lt=1)]] = Field(
-        [], description="Powers to which the proportional-hazard transform raises tail probabilities."
+        [], description="Powers of the proportional-hazard transform."
     )
     correlation: float | list[list[float]] | None = Field(
         None,

@@ -40,14 +40,14 @@ _HIGHEST_RATE = 10
 
 class TreatySection(Section):
     name: str | None = Field(
-        None, min_length=1, description='Its name in the results; by default its place, as in "treaty 2".'
+        None, min_length=1, description='The name in the results; by default its position, as "treaty 2".'
     )
     type: Literal["excess_of_loss", "quota_share", "stop_loss", "surplus", "adverse_development"] = Field(
         description="`excess_of_loss`, `quota_share`, `stop_loss`, `surplus` or `adverse_development`."
     )
     lines: Annotated[list[str], Field(min_length=1)] | None = Field(
         None,
-        description="The lines, or components as `line/component`, that it covers; by default all. Or else "
+        description="The lines, or components as `line/component`, to cover; by default all. Or "
         "reserves, as `reserves/NAME`.",
     )
     attachment: NonNegativeFloat | None = Field(
@@ -55,43 +55,45 @@ class TreatySection(Section):
         description="Where the layer starts: an amount of one claim or event, of a stop loss's year, or "
         "of all future payments on reserves.",
     )
-    limit: PositiveFloat | None = Field(None, description="The layer's width; by default it has no end.")
+    limit: PositiveFloat | None = Field(None, description="The layer's width; by default unlimited.")
     per: Literal["claim", "event"] = Field(
         "claim", description="Whether an excess of loss applies to each `claim` or to each `event`'s sum."
     )
-    annual_deductible: NonNegativeFloat = Field(
-        0.0, description="The part of a year's losses to the layer that is not recovered."
-    )
+    annual_deductible: NonNegativeFloat = Field(0.0, description="The layer's annual aggregate deductible.")
     annual_limit: PositiveFloat | None = Field(
-        None, description="The most that an excess of loss pays in a year, before `share`."
+        None, description="The layer's annual aggregate limit, before `share`."
     )
     reinstatements: NonNegativeInt | None = Field(
-        None, description="How often a year the limit is restored; by default without end."
+        None, description="The number of reinstatements a year; by default unlimited."
     )
     reinstatement_rate: NonNegativeFloat | Annotated[list[NonNegativeFloat], Field(min_length=1)] | None = (
         Field(
             None,
-            description="What restoring the whole limit costs, as a multiple of the premium: one rate, or "
+            description="The cost of a full reinstatement, as a multiple of the premium: one rate, or "
             "one for each reinstatement. By default they are free.",
         )
     )
     franchise: PositiveFloat | None = Field(
         None,
-        description="A claim or event of no more than this recovers nothing. `attachment` may then be 0.",
+        description="The amount that a claim or event must exceed to recover anything.",
     )
     event_limit: PositiveFloat | None = Field(
         None,
-        description="The most that one event brings to a layer per claim or a quota share, before `share`.",
+        description="The limit for one event in a per-claim layer or quota share, before `share`.",
     )
     hours: float | None = Field(
-        None, ge=1, description="The longest that an event lasts. Its later claims make further events."
+        None, ge=1, description="The hours clause: the longest duration of one event."
     )
     index_clause: IndexClauseSection | None = Field(
-        None, description="It raises a layer's amounts with inflation, as the lines' `payments` are made."
+        None, description="Raises a layer's amounts with inflation, as the lines' `payments` are made."
     )
-    retention: PositiveFloat | None = Field(None, description="The sum insured that a surplus treaty leaves.")
-    surplus_lines: PositiveFloat | None = Field(None, description="Its capacity, in retentions.")
-    profile: ProfileSection | None = Field(None, description="The sums insured on which its claims fall.")
+    retention: PositiveFloat | None = Field(
+        None, description="The sum insured retained under a surplus treaty."
+    )
+    surplus_lines: PositiveFloat | None = Field(
+        None, description="A surplus treaty's capacity, in retentions."
+    )
+    profile: ProfileSection | None = Field(None, description="A surplus treaty's risk profile.")
     share: Part = Field(
         1.0,
         description="The part of the layer that is placed; 0 if it is not bought. A quota share needs it: "
@@ -100,54 +102,50 @@ class TreatySection(Section):
     premium: NonNegativeFloat | None = Field(
         None, description="The upfront premium for the placed share; by default priced with `loading`."
     )
-    loading: float = Field(
-        0.0, gt=-1, description="By how much expected premiums exceed the expected recovery, as a part of it."
+    loading: float = Field(0.0, gt=-1, description="Price: a proportional loading on the expected recovery.")
+    rate_on_line: NonNegativeFloat | None = Field(
+        None, description="Price: the premium divided by the placed `limit`."
     )
-    rate_on_line: NonNegativeFloat | None = Field(None, description="The premium over the placed `limit`.")
     rate: Part | None = Field(
         None,
-        description="The premium at 100% over that of the covered lines; 1 for original terms.",
+        description="Price: a rate at 100% on the covered lines' premium; 1 for original terms.",
     )
     quotes: Annotated[list[QuoteSection], Field(min_length=2)] | None = Field(
-        None, description="Prices of other layers, between which its rate on line is interpolated."
+        None, description="Price: quoted layers, from which the rate on line is interpolated."
     )
     std_loading: float | None = Field(
         None,
         ge=0,
         le=5,
-        description="Expected premiums exceed the mean recovery by so many standard deviations.",
+        description="Price: a loading in standard deviations of the recovery.",
     )
     cost_of_capital: Part | None = Field(
-        None, description="They exceed it by this part of the recovery's VaR at 0.995 less its mean."
+        None, description="Price: a charge on the recovery's 99.5% VaR less its mean."
     )
-    wang: float | None = Field(
-        None, ge=0, le=4, description="They are the mean recovery under Wang's transform with this shift."
-    )
+    wang: float | None = Field(None, ge=0, le=4, description="Price: the shift of Wang's transform.")
     proportional_hazard: float | None = Field(
         None,
         ge=0.1,
         le=1,
-        description="They are the mean recovery with tail probabilities raised to this power.",
+        description="Price: the power of the proportional-hazard transform.",
     )
     commission: Part = Field(
         0.0,
-        description="The part of a quota share's or surplus treaty's premium that the reinsurer hands back.",
+        description="The ceding commission, as a fraction of the premium.",
     )
     sliding_scale: SlidingScaleSection | None = Field(
-        None, description="In its place, a commission that falls as the treaty's loss ratio rises."
+        None, description="A commission that falls as the loss ratio rises, instead of `commission`."
     )
     profit_commission: ProfitCommissionSection | None = Field(
         None, description="A share of the reinsurer's profit on the year."
     )
     swing: SwingSection | None = Field(None, description="A final premium that follows the year's recovery.")
     loss_corridor: CorridorSection | None = Field(
-        None, description="A range of the treaty's loss ratio in which the insurer pays recoveries back."
+        None, description="A range of loss ratios in which the insurer repays recoveries."
     )
-    inuring: int | None = Field(
-        None, description="Its place in the inuring order, lowest first. Equal numbers share a subject."
-    )
+    inuring: int | None = Field(None, description="The place in the inuring order, lowest first.")
     same_subject: bool = Field(
-        False, description="Whether it sees the same loss as the treaty before it, as a tower's layers do."
+        False, description="Whether it has the previous treaty's subject loss, as in a tower."
     )
     reinsurer: str | None = Field(None, description="The `[reinsurers.NAME]` whose default it is exposed to.")
     note: str | None = Field(None, description="A remark, kept in the resolved model.")

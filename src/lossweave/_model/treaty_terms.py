@@ -27,10 +27,10 @@ Ratio = Annotated[NonNegativeFloat, AfterValidator(_not_a_percentage_of_premium)
 
 
 class QuoteSection(Section):
-    attachment: PositiveFloat = Field(description="Where the quoted layer starts.")
+    attachment: PositiveFloat = Field(description="The quoted layer's attachment.")
     limit: PositiveFloat = Field(description="Its width.")
     premium: PositiveFloat | None = Field(None, description="Its premium at 100%.")
-    rate_on_line: PositiveFloat | None = Field(None, description="Or else that premium over its `limit`.")
+    rate_on_line: PositiveFloat | None = Field(None, description="Its rate on line, instead of `premium`.")
 
     @model_validator(mode="after")
     def _has_one_price(self) -> Self:
@@ -40,9 +40,9 @@ class QuoteSection(Section):
 
 
 class SlidingScaleSection(Section):
-    loss_ratios: list[Ratio] = Field(min_length=2, description="Rising loss ratios of the treaty.")
+    loss_ratios: list[Ratio] = Field(min_length=2, description="The treaty's loss ratios, in rising order.")
     commissions: list[Part] = Field(
-        description="The commission at each. It is linear between, and flat beyond."
+        description="The commission at each; linear between them, and flat beyond."
     )
 
     @property
@@ -59,15 +59,15 @@ class SlidingScaleSection(Section):
 
 
 class ProfitCommissionSection(Section):
-    share: Part = Field(description="The part of the reinsurer's profit on the year that it hands back.")
-    expenses: Part = Field(0.0, description="What it first deducts for itself, as a part of the premium.")
+    share: Part = Field(description="The share of the reinsurer's profit that is returned.")
+    expenses: Part = Field(0.0, description="The reinsurer's expenses, as a fraction of the premium.")
 
 
 class SwingSection(Section):
-    minimum: Ratio = Field(description="The least final premium, as a multiple of the upfront one.")
-    maximum: Ratio = Field(description="The greatest.")
+    minimum: Ratio = Field(description="The minimum premium, as a multiple of the upfront premium.")
+    maximum: Ratio = Field(description="The maximum premium, as the same multiple.")
     factor: PositiveFloat = Field(
-        1.0, le=5, description="Between them the final premium is the year's recovery times this, as 1.25."
+        1.0, le=5, description="The loading factor on the year's recovery, such as 1.25."
     )
 
     @model_validator(mode="after")
@@ -82,10 +82,8 @@ class SwingSection(Section):
 
 class CorridorSection(Section):
     lower: Ratio = Field(description="The treaty's loss ratio at which the corridor starts.")
-    upper: Ratio = Field(description="The one at which it ends.")
-    share: Part = Field(
-        1.0, description="The part of the recoveries between them that the insurer pays back."
-    )
+    upper: Ratio = Field(description="The loss ratio at which it ends.")
+    share: Part = Field(1.0, description="The insurer's share of the corridor.")
 
     @model_validator(mode="after")
     def _has_a_width(self) -> Self:
@@ -104,11 +102,10 @@ class IndexClauseSection(Section):
 
 
 class ProfileSection(Section):
-    sums_insured: list[PositiveFloat] = Field(min_length=1, description="That of each band's risks, rising.")
-    weights: list[PositiveFloat] = Field(
-        description="Each band's number of claims, or of risks, in any unit. A claim falls on the bands that "
-        "can hold it in these proportions."
+    sums_insured: list[PositiveFloat] = Field(
+        min_length=1, description="Each band's sum insured, in rising order."
     )
+    weights: list[PositiveFloat] = Field(description="Each band's relative number of claims or risks.")
 
     @model_validator(mode="after")
     def _is_in_order(self) -> Self:
