@@ -76,8 +76,8 @@ class AssetKeys(Section):
     )
     kind: Literal["cash", "bond", "equity", "property"] | None = Field(
         None,
-        description="`cash`, `bond`, `equity` or `property`, for the standard formula and the plan's rules; "
-        "by default as its keys and name show.",
+        description="`cash`, `bond`, `equity` or `property`, for the standard formula and management rules;"
+        " by default inferred from its keys and name.",
     )
     driver: str | None = Field(None, description="In place of `return`: a series whose index it follows.")
     cash_flows: (
@@ -85,19 +85,19 @@ class AssetKeys(Section):
         | Annotated[dict[str, NonNegativeFloat], Field(min_length=1), AfterValidator(_by_time)]
         | None
     ) = Field(
-        None, description="Of bonds: a list by year, each due at mid-year as claims are, or a table by time."
+        None, description="A bond's payments: a list by year, each due at mid-year, or a table by time."
     )
     duration: float | None = Field(
         None,
         gt=0,
         le=_LONGEST,
-        description="Of bonds, in place of `cash_flows`: one payment, so many years on.",
+        description="In place of `cash_flows`: the term in years of a zero-coupon bond.",
     )
     credit_quality: int | None = Field(
         None,
         ge=0,
         le=6,
-        description="Of bonds: the step for the standard formula. Without it they are risk-free.",
+        description="A bond's credit quality step, for the standard formula; by default it is risk-free.",
     )
     note: str | None = Field(None, description="The reason for a judgement, shown in the report.")
 
@@ -153,16 +153,16 @@ else:  # A class statement cannot have a field of that name.
 
 
 class ReinsurerSection(Section):
-    default_probability: float = Field(ge=0, le=1, description="The chance that it fails within a year.")
+    default_probability: float = Field(ge=0, le=1, description="The probability of default within a year.")
     recovery_rate: float = Field(
-        0.5, ge=0, le=1, description="The share of its debt that it then still pays."
+        0.5, ge=0, le=1, description="The share of its debt that it still pays after a default."
     )
     recoverables: NonNegativeFloat = Field(0.0, description="What it owes today on earlier years' claims.")
     correlation: float = Field(
         0.0,
         ge=0,
         lt=1,
-        description="Of the Gaussian copula between its weakness and the year's gross claims.",
+        description="The Gaussian copula's correlation between its default and the year's gross claims.",
     )
     note: str | None = Field(None, description="The reason for a judgement, shown in the report.")
 
@@ -178,9 +178,11 @@ class CompanySection(Section):
         description="The driver's series that moves the curve as its short rate, or one for each maturity.",
     )
     risk_margin: NonNegativeFloat = Field(
-        0.0, description="Today's. It moves in proportion to the unpaid claims."
+        0.0, description="Today's risk margin. It moves in proportion to the unpaid claims."
     )
-    tax_rate: float = Field(0.0, ge=0, lt=1, description="On profits, after losses carried forward.")
+    tax_rate: float = Field(
+        0.0, ge=0, lt=1, description="The tax rate on profits, after losses carried forward."
+    )
     tax_relief: NonNegativeFloat = Field(
         0.0, description="The most that a loss can save in tax, as a deferred tax asset."
     )

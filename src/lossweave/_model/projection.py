@@ -31,11 +31,11 @@ class ProjectedLine(Section):
     )
     expense_ratio: float = Field(0.0, ge=0, le=1, description="Expenses as a share of gross premium.")
     trend: Rate | None = Field(
-        None, description="The yearly growth of claim numbers; by default the line's own rate, or 0."
+        None, description="The yearly growth of frequency; by default the line's own rate, or 0."
     )
     inflation: Rate | None = Field(
         None,
-        description="The yearly growth of amounts; by default the line's own rate, or 0. A line that is "
+        description="The yearly growth of severity; by default the line's own rate, or 0. A line that is "
         "`indexed_by` a driver takes it only from its own table, on top of the index.",
     )
     payments: Shares = Field(
@@ -118,12 +118,12 @@ class ProjectionSection(ProjectedLine):
     )
     investment_return: Rate = Field(0.0, description="The yearly return on assets outside `investments`.")
     investments: dict[str, Annotated[float, Field(ge=0, le=1)]] = Field(
-        {}, description="The share of the assets that follows each driver's series, restored every month."
+        {}, description="The share of the assets that follows each driver's series, rebalanced monthly."
     )
     dividend: DividendSection | None = Field(None, description="What is paid out at each year's end.")
     cycle: CycleSection | None = Field(None, description="An underwriting cycle in the premium rates.")
     rules: RulesSection | None = Field(
-        None, description="With `[company]`: what is done at a solvency ratio."
+        None, description="With `[company]`: management actions, triggered by the solvency ratio."
     )
     lines: dict[str, ProjectedLine] = Field(
         {}, description="A line's own terms. A `line/component` takes `trend`, `inflation` and `payments`."

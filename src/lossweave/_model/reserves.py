@@ -31,39 +31,46 @@ class Ratio(Section):
 
 class ReserveSection(Section):
     triangle: TriangleSource | Literal["claims"] | None = Field(
-        None, description='Its file, or "claims" to build it from the claims of its line in `[data]`.'
+        None, description="The triangle's file, or \"claims\" to build it from the line's claims in `[data]`."
     )
-    period: Literal["year", "quarter"] = Field("year", description="Of a triangle that is built from claims.")
-    line: str | None = Field(None, description="The line that it belongs to; by default the one of its name.")
+    period: Literal["year", "quarter"] = Field(
+        "year", description="The period of a triangle that is built from claims."
+    )
+    line: str | None = Field(None, description="The reserve's line; by default the line of the same name.")
     method: Method = Field("auto", description="`auto`, `mack`, `odp`, `bornhuetter_ferguson` or `cape_cod`.")
     basis: Basis | None = Field(
         None,
-        description="The triangle, `paid` or `incurred`, that is developed and that the next four are of.",
+        description="The triangle to develop: `paid` (the default, if given) or `incurred`. `tail`, "
+        "`selected`, `excluded` and `last` apply to it.",
     )
     tail: PositiveFloat | Literal["auto"] = Field(
-        1.0, description='The factor beyond the last age; "auto" continues the decay of the factors.'
+        1.0, description='The tail factor; "auto" extrapolates the decay of the development factors.'
     )
     selected: Annotated[dict[int, PositiveFloat], BeforeValidator(_age_keys)] = Field(
-        {}, description="Development factors in place of the estimates, by the age from 1 that they start at."
+        {}, description="Selected development factors by starting age, counted from 1, as `{ 1 = 2.5 }`."
     )
     excluded: list[Ratio] = Field(
         [], description="Link ratios to leave out, as `{ origin = 2019, age = 1 }`."
     )
-    last: PositiveInt | None = Field(None, description="Only so many of each age's latest ratios are used.")
+    last: PositiveInt | None = Field(
+        None, description="The number of latest link ratios to average at each age."
+    )
     loss_ratio: NonNegativeFloat | list[NonNegativeFloat] | None = Field(
-        None, description="Bornhuetter-Ferguson's expected one, for all origins or for each."
+        None, description="Bornhuetter-Ferguson's expected loss ratio, for all origins or for each."
     )
     best_estimate: float | None = Field(
-        None, description="Undiscounted. With a triangle it replaces the method's, whose CV is kept."
+        None,
+        description="The undiscounted best estimate. With a triangle it replaces the method's, whose CV is "
+        "kept.",
     )
     cv: NonNegativeFloat | None = Field(
-        None, description="Without a triangle: of next year's payments plus the closing best estimate."
+        None, description="Without a triangle: the coefficient of variation of the one-year view."
     )
-    family: str = Field("lognormal", description="The family that has that `cv`.")
+    family: str = Field("lognormal", description="The distribution to use with `cv`.")
     deviations: Annotated[list[float], Field(min_length=41, max_length=41)] | None = Field(
         None,
-        description="In place of `cv`, as a resolved model has them: that amount less the best estimate, at "
-        "the normal scores -5, -4.75 and so on to 5.",
+        description="In place of `cv`: the one-year view's quantiles less the best estimate, at the normal "
+        "scores -5, -4.75 and so on to 5.",
     )
     payments: Shares | None = Field(
         None,
@@ -71,8 +78,8 @@ class ReserveSection(Section):
     )
     emergence: Shares | None = Field(
         None,
-        description="Without a triangle: each year's share of the variance; by default as the square of what "
-        "is unpaid at its start.",
+        description="Without a triangle: each year's share of the variance; by default proportional to the "
+        "square of its opening unpaid amount.",
     )
     booked: float | None = Field(
         None, description="The undiscounted amount held; by default the best estimate."
@@ -80,12 +87,14 @@ class ReserveSection(Section):
     scale: PositiveFloat = Field(
         1.0, description="For a stress: a factor on all future payments and on `booked`."
     )
-    confidence: float = Field(0.75, gt=0, le=0.9995, description="That of the risk adjustment.")
+    confidence: float = Field(
+        0.75, gt=0, le=0.9995, description="The confidence level of the risk adjustment."
+    )
     indexed_by: str | None = Field(
-        None, description="A driver's series, whose surprises inflate the payments."
+        None, description="A driver's series whose unexpected changes inflate the payments."
     )
     segment: int | None = Field(
-        None, ge=1, le=16, description="Of the standard formula; by default its line's."
+        None, ge=1, le=16, description="The standard formula's segment; by default that of its line."
     )
     note: str | None = Field(None, description="The reason for a judgement, shown in the report.")
 

@@ -11,7 +11,7 @@ from lossweave._model.section import Many, Section
 
 class RuinSection(Section):
     capital: Annotated[list[NonNegativeFloat], Field(min_length=1, max_length=200)] = Field(
-        [0.0], description="The opening capital: a number, or a list of them."
+        [0.0], description="The initial capital: a number, or a list of them."
     )
     premium: PositiveFloat | None = Field(
         None, description="A year's premium, net of expenses and of the cost of reinsurance."
@@ -38,10 +38,10 @@ class RuinSection(Section):
     )
     severity_uncertainty: bool = Field(
         False,
-        description="Whether the uncertainty of the fitted severities is a level that all claims share.",
+        description="Whether to treat the fitted severities' parameter uncertainty as a latent parameter.",
     )
     replicates: int = Field(
-        200, ge=20, le=2000, description="The plausible severities that `severity_uncertainty` draws."
+        200, ge=20, le=2000, description="The number of severities that `severity_uncertainty` draws."
     )
 
     @field_validator("capital", mode="before")

@@ -32,19 +32,21 @@ class TriangleSource(RowSelection):
     ibnr: Amounts = Field(default=None, description="Likewise for bulk and IBNR, to take off `incurred`.")
     premium: str | None = Field(default=None, description="The column with each origin's premium.")
     incremental: bool | list[Literal["paid", "incurred"]] = Field(
-        default=False, description="Whether a cell holds only its period's movement; or the amounts that do."
+        default=False,
+        description='Whether the amounts are incremental; or a list of those that are, as ["paid"].',
     )
     development_unit: Unit | None = Field(
-        default=None, description="What the ages count, where the file does not show it."
+        default=None, description="The unit of the ages, where the file does not show it."
     )
     valuation: Valuation = Field(
         default=None, description="The day or year of the latest diagonal. Later cells are left out."
     )
     first_valuation: Valuation = Field(
-        default=None, description="That of the first diagonal on record. Earlier cells are missing, not zero."
+        default=None,
+        description="The day or year of the first recorded diagonal. Earlier cells are missing, not zero.",
     )
     gaps: Literal["unchanged", "unknown"] | None = Field(
-        default=None, description="What an empty cell within the triangle means."
+        default=None, description='What an empty cell within the triangle means: "unchanged" or "unknown".'
     )
     sum_over: list[str] = Field(
         default=[], description="The columns, such as the company, whose triangles are added up."
@@ -54,7 +56,7 @@ class TriangleSource(RowSelection):
     )
     accept: list[Literal["pattern"]] = Field(  # type: ignore[assignment]
         default=[],
-        description="With `pattern`, amounts are as `incremental` says, though they look the other way.",
+        description='["pattern"] skips the check that amounts look as `incremental` says.',
     )
 
     @property
