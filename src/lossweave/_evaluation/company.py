@@ -165,7 +165,7 @@ class CompanyResults:
 
     @property
     def relative_error(self) -> float:
-        """The SCR's, beside the capital above the mean if that is larger."""
+        """The SCR's, beside the capital above the median if that is larger."""
         sizes = abs(self.scr.value), self.scr.value - float(np.median(self.simulated().totals))
         return (self.scr.upper - self.scr.lower) / 2 / (max(sizes) or math.inf)
 
