@@ -38,12 +38,11 @@ class Development(Section):
 
 class Adjustments(Section):
     trend: Literal["auto", "none"] | Rate = Field(
-        "auto", description="The yearly growth of claim numbers: shrunk by its evidence, none, or a rate."
+        "auto", description="The yearly growth of frequency: a rate, `auto` or `none`."
     )
     season: Literal["auto", "none"] | Months = Field(
         "auto",
-        description="The pattern of claim numbers over the months: kept on good evidence, none, or twelve "
-        "weights from January.",
+        description="The monthly pattern of claims: twelve weights from January, `auto` or `none`.",
     )
     exposure: Volumes | None = Field(
         None, description="The volume of business in each calendar year, the coming one included."
@@ -51,7 +50,7 @@ class Adjustments(Section):
     inflation: Literal["auto", "none", "estimate"] | Rate | Index | None = Field(
         None,
         description='The yearly growth of amounts: a rate, an index by year, "estimate", "none", or "auto", '
-        'which shrinks an estimate by its evidence and is the default unless `trend` is "none".',
+        'which is the default unless `trend` is "none".',
     )
     development: Literal["estimate", "none"] | Development | None = Field(
         None,

@@ -56,14 +56,14 @@ class ComponentSection(Adjustments):
         None,
         gt=0,
         lt=1,
-        description="With a given `total`: the chance that a year has that loss, and not none.",
+        description="With a given `total`: the probability that a year has any loss.",
     )
     table: LossTableSource | None = Field(
         None, description="A catastrophe model's event-loss or year-loss table, in place of the three above."
     )
     waiting: WaitingChoice | None = Field(
         None,
-        description="The law of the years between claims, in place of `frequency`; it may be exchangeable.",
+        description="The years between claims, in place of `frequency`; they may be exchangeable.",
     )
     start: Literal["stationary", "renewal"] | None = Field(
         None,
@@ -73,7 +73,7 @@ class ComponentSection(Adjustments):
         ),
     )
     exchangeable: ExchangeableChoice | None = Field(
-        None, description="Claims that share an unknown level, in place of `severity`."
+        None, description="Claims that share a latent parameter, in place of `severity`."
     )
     since: datetime.date | None = Field(
         None, description="The first day on which the line was written, if that is after the window's start."
@@ -90,7 +90,7 @@ class ComponentSection(Adjustments):
     )
     claims_per_event: Sizes | None = Field(
         None,
-        description="The chance that an event brings so many claims, as `{ 1 = 0.8, 5 = 0.2 }`; by default "
+        description="The distribution of an event's claim count, as `{ 1 = 0.8, 5 = 0.2 }`; by default "
         "as the claims' `event` column shows.",
     )
     event_frequency: CountChoice | None = Field(
@@ -101,11 +101,11 @@ class ComponentSection(Adjustments):
         None,
         ge=0,
         lt=1,
-        description="Of the Gaussian copula between the claims of one event; by default estimated, or 0.",
+        description="The Gaussian copula correlation of one event's claims; by default estimated, or 0.",
     )
     tail_prior: TailPriorSection | None = Field(None, description="As in `[data]`, for this line.")
     parameter_risk: ParameterRiskSection | None = Field(
-        None, description="What the error of its parameters adds; by default as the fit to its claims shows."
+        None, description="Its parameter uncertainty; by default estimated from its claims."
     )
     payments: Shares | None = Field(
         None, description="The shares of a claim that are paid in its own year and each later one."
@@ -196,9 +196,9 @@ class LineSection(ComponentSection):
         None, description='As in `[data]`, for this line; "none" leaves it whole.'
     )
     premium: NonNegativeFloat | None = Field(None, description="The coming year's gross earned premium.")
-    expense_ratio: float = Field(0.0, ge=0, le=1, description="Expenses as a share of it.")
-    commission: float = Field(0.0, ge=0, le=1, description="Commission paid, as a share of it.")
-    segment: int | None = Field(None, ge=1, le=16, description="Of the standard formula.")
+    expense_ratio: float = Field(0.0, ge=0, le=1, description="Expenses as a share of premium.")
+    commission: float = Field(0.0, ge=0, le=1, description="Commission as a share of premium.")
+    segment: int | None = Field(None, ge=1, le=16, description="Its segment in the standard formula.")
 
     @property
     def own_distributions(self) -> list[str]:

@@ -36,7 +36,7 @@ class DataSection(ClaimsSource, Adjustments):
         description="Whether events with very many claims are modelled apart, or from how many claims on.",
     )
     tail_prior: TailPriorSection | None = Field(
-        None, description="What the automatic severity believes of the largest claims before it sees them."
+        None, description="The automatic severity's prior on the tail."
     )
 
     @property

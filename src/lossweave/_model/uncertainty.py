@@ -13,17 +13,15 @@ _USUAL_REPLICATES, _UNASKED_REPLICATES = 200, 39
 
 class UncertaintySection(Section):
     include: bool = Field(
-        True, description="Whether parameter and model risk are in every table; if not, the central model is."
+        True, description="Whether results include parameter uncertainty, or show the central model."
     )
     replicates: int = Field(
         _USUAL_REPLICATES,
         ge=10,
         le=100_000,
-        description=f"For the intervals: how many; {_UNASKED_REPLICATES} if the model has no such section.",
+        description=f"Replicates for the intervals; {_UNASKED_REPLICATES} without this section.",
     )
-    confidence: float = Field(
-        0.95, ge=0.5, lt=1, description="The chance that an interval holds the true figure."
-    )
+    confidence: float = Field(0.95, ge=0.5, lt=1, description="The intervals' confidence level.")
     years: int | None = Field(
         None,
         ge=100,
@@ -52,35 +50,35 @@ UNASKED = UncertaintySection(replicates=_UNASKED_REPLICATES)
 
 
 class TailPriorSection(Section):
-    xi: float = Field(0.5, ge=0, lt=1, description="The mean of the normal prior on a Pareto-like tail's xi.")
+    xi: float = Field(0.5, ge=0, lt=1, description="The mean of the normal prior on xi.")
     xi_std: float = Field(0.22, ge=0.01, le=10, description="Its standard deviation.")
     xi_max: float = Field(
         0.9,
         ge=0.05,
         le=0.99,
-        description="Where it is cut off. Under 1 the mean is finite, and under 0.5 the variance.",
+        description="Its upper bound. Under 1 the mean is finite, and under 0.5 the variance.",
     )
     weight: float = Field(
         0.6,
         ge=0,
         le=0.999,
-        description="The chance that the large claims have a tail of their own, and not a family's.",
+        description="The prior probability that large claims have a separate tail.",
     )
 
 
 class ParameterRiskSection(Section):
-    frequency_factor: float = Field(1.0, gt=0, le=1000, description="On the expected number of claims.")
+    frequency_factor: float = Field(1.0, gt=0, le=1000, description="A factor on the expected claim count.")
     cv: NonNegativeFloat = Field(
-        0.0, le=100, description="Of the expected cost, which lasts from year to year."
+        0.0, le=100, description="The CV of the expected cost, whose error persists across years."
     )
     dispersion: NonNegativeFloat = Field(
-        0.0, le=1000, description="The squared CV of a further level of frequency, new in each year."
+        0.0, le=1000, description="The squared CV of a further frequency factor, redrawn each year."
     )
     exceedance: list[Annotated[float, Field(gt=0, le=1)]] = Field(
-        [], description="Falling chances that a claim is exceeded."
+        [], description="Exceedance probabilities of a claim, in falling order."
     )
     factors: list[PositiveFloat] = Field(
-        [], description="On the claims that have those chances. Rarer ones take the last."
+        [], description="Factors on the claims at those probabilities. Rarer ones take the last."
     )
 
     @model_validator(mode="after")
