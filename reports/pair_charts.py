@@ -36,7 +36,7 @@ def heat_map(pairs: Table, lines: Sequence[str], title: str) -> Chart | None:
     x_axis = charts.rows(names[:-1], longest) | small | {"range": [-0.5, size - 0.5]}
     return Chart(
         title,
-        charts.plot([trace], x_axis, charts.rows(names[1:], longest) | small, min(130 + 40 * size, 760)),
+        charts.plot([trace], x_axis, charts.rows(names[1:], longest) | small, min(130 + 40 * size, 640)),
     )
 
 
@@ -73,14 +73,14 @@ def rank_plots(ranks: Table) -> Iterator[Block]:
             title = {OBSERVED: f"Observed {period}s", MODELLED: f"Modelled {period}s"}.get(source)
             colour, size = charts.BLUE if source == MODELLED else charts.INK, 4 if len(points) > 150 else 6
             x, y = ([round(rank, 3) for rank in points.column(name)] for name in ("rank_a", "rank_b"))
-            dots = charts.dots("", x, y, colour, size, opacity=0.55) | {"hoverinfo": "skip"}
+            dots = charts.dots("", x, y, colour, size, opacity=0.55)
             square = {
                 "range": [-0.02, 1.02],
                 "tickvals": [0, 0.5, 1],
                 "zeroline": False,
                 "constrain": "domain",
             }
-            x_axis, y_axis = (charts.axis(name, 34, **square) for name in (a, b))
+            x_axis, y_axis = (charts.axis(f"Rank of {name}", 38, **square) for name in (a, b))
             spec = charts.plot([dots], x_axis, y_axis | {"scaleanchor": "x"}, 270)
             plots.append(Chart(title or f"Years made from {source}", spec))
         yield Together([Heading(f"Ranks of {pair_name(pair[0])}"), Beside(plots)])

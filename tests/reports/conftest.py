@@ -1,11 +1,7 @@
 import json
-import os
 import re
-import shutil
-import subprocess
 from html.parser import HTMLParser
 from types import SimpleNamespace
-from urllib.parse import unquote
 
 import numpy as np
 import pandas as pd
@@ -13,6 +9,7 @@ import pytest
 
 import lossweave
 from books import COLUMNS, monthly_claims
+from browsers import BROWSERS, DRAWN, launched
 
 FAMILIES = {"frequency": "poisson", "severity": "lognormal"}
 AWKWARD = [
@@ -26,26 +23,30 @@ AWKWARD = [
 ]
 NOTE = "=SUM(A1) </script><img src=x onerror=alert(1)> {{ 7*7 }}"
 
-# Runs before the page's own scripts, and leaves what it saw in the page.
+# Runs before the page's own scripts.
 PROBE = """<script>
-const seen = { requests: [] };
+const seen = { requests: [], console: [] };
 addEventListener("securitypolicyviolation", (event) => seen.requests.push(event.blockedURI));
-addEventListener("load", () => setTimeout(() => {
-  for (const details of document.querySelectorAll("details")) details.open = true;
-  seen.requests.push(...performance.getEntriesByType("resource").map((entry) => entry.name));
-  const all = (selector, root = document) => [...root.querySelectorAll(selector)];
-  seen.charts = all("figure").map((figure) => ({
-    title: figure.firstChild.textContent,
-    marks: all(".point, .js-line, .hm image", figure).length,
-    spare: figure.clientWidth - (figure.querySelector(".main-svg")?.clientWidth ?? 0),
-  }));
-  seen.labels = all(".chart text").map((label) => label.textContent.trim());
-  seen.foreign = all("img, b, .chart a").length;
-  seen.overflowing = all(".grid").filter((grid) => grid.scrollWidth > grid.clientWidth + 1).length;
-  seen.first_screen = document.querySelector("header").getBoundingClientRect().bottom;
-  document.documentElement.textContent = "seen:" + encodeURIComponent(JSON.stringify(seen));
-}, 5000));
+addEventListener("error", (event) => seen.console.push(event.message));
+addEventListener("error", (event) => event.target.src && seen.requests.push(event.target.src), true);
+addEventListener("unhandledrejection", (event) => seen.console.push(String(event.reason)));
+console.error = console.warn = (...words) => seen.console.push(words.join(" "));
 </script>"""
+SURVEY = """
+for (const details of all("details")) details.open = true;
+seen.requests.push(...performance.getEntriesByType("resource").map((entry) => entry.name));
+seen.charts = all("figure").map((figure) => ({
+  title: figure.firstChild.textContent,
+  marks: all(".point, .js-line, .hm image", figure).length,
+  spare: figure.clientWidth - (figure.querySelector(".main-svg")?.clientWidth ?? 0),
+}));
+seen.labels = all(".chart text").map((label) => label.textContent.trim());
+seen.foreign = all("img, b, .chart a").length;
+const boxes = [document.documentElement, ...all(".grid")];
+seen.overflowing = boxes.filter((box) => box.scrollWidth > box.clientWidth + 1).length;
+seen.first_screen = document.querySelector("header").getBoundingClientRect().bottom;
+seen
+"""
 
 
 def claims_of(names, years, a_month):
@@ -146,40 +147,22 @@ def read_page():
     return Page
 
 
-@pytest.fixture
-def browse(tmp_path):
-    """Opens a page in headless Chromium, which is given no way to reach another machine."""
-    program = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
-    if program is None:
-        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("Chromium is not on the PATH")
-    flags = [
-        "--headless",
-        "--disable-gpu",
-        "--disable-quic",
-        "--no-first-run",
-        "--disable-background-networking",
-        "--disable-sync",
-        "--disable-component-update",
-        "--enable-logging=stderr",
-        "--window-size=1200,900",
-        "--virtual-time-budget=20000",
-    ]
-    flags += ["--host-resolver-rules=MAP * ~NOTFOUND", f"--user-data-dir={tmp_path / 'profile'}"]
-    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+@pytest.fixture(scope="module", params=BROWSERS)
+def browser(request):
+    with launched(request.param) as started:
+        yield started
 
-    def visit(html):
+
+@pytest.fixture
+def browse(browser, tmp_path):
+    """Opens a page in each browser, and returns what was seen there once its charts were drawn."""
+
+    def visit(html, width=1200):
         path = tmp_path / "probed.html"
         path.write_text(html.replace("<body>", "<body>" + PROBE, 1), encoding="utf-8")
-        done = subprocess.run(
-            [program, *flags, "--dump-dom", path.as_uri()],
-            capture_output=True,
-            text=True,
-            timeout=300,
-            check=True,
-        )
-        seen = json.loads(unquote(re.search(r"seen:([^<]*)", done.stdout)[1]))
-        return SimpleNamespace(
-            **seen, console=[line for line in done.stderr.splitlines() if ":CONSOLE" in line]
-        )
+        browser.resize(width)
+        browser.open(path)
+        browser.until(f"if (seen.console.length) true; else {DRAWN}")
+        return SimpleNamespace(**browser.value(SURVEY))
 
     return visit
