@@ -11,7 +11,7 @@ from lossweave.reports.figures import bounded_chance, half_width, odds, percent,
 from lossweave.reports.stored import Row, Stored, Table
 from lossweave.reports.words import opening, spelled
 
-_MODULES = {
+MODULES = {
     "premium_reserve": "Premium and reserve",
     "catastrophe": "Catastrophe",
     "lapse": "Lapse",
@@ -32,7 +32,7 @@ _MODULES = {
     "mcr": "MCR",
     "risk_margin": "Risk margin",
 }
-_WHOLES = ("non_life", "market", "bscr", "scr")
+WHOLES = ("non_life", "market", "bscr", "scr")
 _CATEGORIES = {
     "catastrophe": "catastrophe",
     "market": "market",
@@ -241,12 +241,12 @@ def standard_formula(stored: Stored) -> Iterator[Block]:
             else ""
         )
 
-    shown = [row for row in table if row.item in _MODULES and (row.value or row.item == "scr")]
+    shown = [row for row in table if row.item in MODULES and (row.value or row.item == "scr")]
     rows = [
-        [_MODULES.get(row.item) or spelled(row.item), money.amount(row.value), of_model(row.item)]
+        [MODULES.get(row.item) or spelled(row.item), money.amount(row.value), of_model(row.item)]
         for row in shown
     ]
-    strong = [place for place, row in enumerate(shown) if row.item in _WHOLES]
+    strong = [place for place, row in enumerate(shown) if row.item in WHOLES]
     header = ["Module", "Standard formula", "Internal model, stand-alone"]
     yield Grid(header, rows, strong=strong, caption=money.titled("Capital charges"))
     yield from (Small(note) for note in stored.run.notes if note.startswith("The standard formula"))

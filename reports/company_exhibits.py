@@ -3,14 +3,11 @@
 import math
 from collections.abc import Iterator
 
-import numpy as np
-from scipy.special import ndtri
-
 from lossweave._portfolio import TOTAL
-from lossweave.reports.company import _MODULES, _WHOLES, alone, categories
+from lossweave.reports.company import MODULES, WHOLES, alone, categories
 from lossweave.reports.exhibits import ERROR, amount, chance, error, probability, rate, titled, value_of
 from lossweave.reports.figures import half_width, percent
-from lossweave.reports.reserves import _METHODS
+from lossweave.reports.reserves import METHODS, one_year_quantile
 from lossweave.reports.sheets import Cell, Exhibit
 from lossweave.reports.stored import Row, Stored, Table
 from lossweave.reports.words import opening
@@ -28,12 +25,6 @@ _POSITION = {
 }
 
 
-def one_year_quantile(stored: Stored, name: str) -> float:
-    """At 99.5%, which lies between two stored levels. Against normal scores the curve is nearly straight."""
-    curve = stored["reserve_distribution"].where(name=name, view="one_year")
-    return float(np.interp(ndtri(0.995), ndtri(curve.column("cdf")), curve.column("amount")))
-
-
 def reserves(stored: Stored) -> Iterator[Exhibit]:
     if not (totals := stored["reserves"].where(origin=TOTAL).groups("name")):
         return
@@ -47,7 +38,7 @@ def reserves(stored: Stored) -> Iterator[Exhibit]:
         rows.append(
             [
                 name,
-                _METHODS[own[0].method],
+                METHODS[own[0].method],
                 *amounts(own, "best_estimate", "booked", *_ERRORS),
                 amount(stored, one_year_quantile(stored, name) - value_of(own.one(measure="best_estimate"))),
                 *amounts(own, "risk_adjustment"),
@@ -106,10 +97,10 @@ def solvency(stored: Stored) -> Iterator[Exhibit]:
         note = "Each median is of its own figure, so the ratio need not be that of the two above it."
         yield Exhibit(titled(stored, "Projected solvency at each year's end"), header, rows, note=note)
 
-    if modules := [row for row in today.where(method="standard_formula") if row.item in _MODULES]:
+    if modules := [row for row in today.where(method="standard_formula") if row.item in MODULES]:
         shown = [row for row in modules if row.value or row.item == "scr"]
-        rows = [[_MODULES[row.item], amount(stored, row.value)] for row in shown]
-        strong = [place for place, row in enumerate(shown) if row.item in _WHOLES]
+        rows = [[MODULES[row.item], amount(stored, row.value)] for row in shown]
+        strong = [place for place, row in enumerate(shown) if row.item in WHOLES]
         note = "Modules are aggregated with correlations, so they do not add up."
         yield Exhibit(titled(stored, "Standard formula by module"), ["Module", "Amount"], rows, strong, note)
 

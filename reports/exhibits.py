@@ -9,7 +9,7 @@ from lossweave._portfolio import TOTAL
 from lossweave.reports.figures import bounded_chance, half_width, is_missing, number, percent
 from lossweave.reports.sheets import Cell, Exhibit, Number
 from lossweave.reports.stored import Row, Stored, Table
-from lossweave.reports.treaties import _has_chance, terms
+from lossweave.reports.treaties import has_chance, terms
 from lossweave.reports.words import opening
 
 ERROR = "Numerical error (±)"
@@ -148,7 +148,7 @@ def _results(stored: Stored, section: Mapping[str, Any]) -> dict[str, Cell]:
         "Premium": amounts["Premium"],
         "Rate on line": chance(value_of(found.get("rate_on_line"))),
         **{
-            title: probability(found.get(key)) if _has_chance(section, key) else None
+            title: probability(found.get(key)) if has_chance(section, key) else None
             for key, title in _TREATY_CHANCES.items()
         },
         **amounts,

@@ -152,6 +152,7 @@ class History:
         x_axis = {
             "tickvals": ticks,
             "ticktext": frame["date"].iloc[ticks].tolist(),
+            charts.PLACES: frame["date"].tolist(),
             "showgrid": False,
             "zeroline": False,
         }

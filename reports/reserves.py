@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.special import ndtri
 
 from lossweave._portfolio import TOTAL
 from lossweave.reports import charts
@@ -11,7 +12,7 @@ from lossweave.reports.blocks import Block, Chart, Folded, Grid, Heading, Note, 
 from lossweave.reports.figures import number, percent
 from lossweave.reports.stored import Stored, Table
 
-_METHODS = {
+METHODS = {
     "auto": "Calibrated forecast",
     "mack": "Chain ladder (Mack)",
     "odp": "ODP bootstrap",
@@ -59,16 +60,21 @@ def reserve_grid(table: Table) -> list[list[str]]:
     return [["Reserve", "Method", *columns], *rows]
 
 
+def one_year_quantile(stored: Stored, name: str) -> float:
+    """At 99.5%, which lies between two stored levels. Against normal scores the curve is nearly straight."""
+    curve = stored["reserve_distribution"].where(name=name, view="one_year")
+    return float(np.interp(ndtri(0.995), ndtri(curve.column("cdf")), curve.column("amount")))
+
+
 def _summary(stored: Stored, names: list[str]) -> Grid:
     rows = []
     for name in names:
         own, section = stored["reserves"].where(name=name, origin=TOTAL), stored.model["reserves"][name]
-        curve = stored["reserve_distribution"].where(name=name, view="one_year")
-        point = float(np.interp(0.995, curve.column("cdf"), curve.column("amount")))
+        point = one_year_quantile(stored, name)
         rows.append(
             [
                 name,
-                _METHODS[own[0].method],
+                METHODS[own[0].method],
                 *_amounts(stored, own, "best_estimate"),
                 _amounts(stored, own, "booked")[0] * ("booked" in section),
                 *_amounts(stored, own, "std_ultimate", "std_one_year"),
@@ -145,7 +151,7 @@ def _by_origin(stored: Stored, name: str) -> Grid:
 
 def _methods(stored: Stored, name: str) -> Grid:
     rows = [
-        [_METHODS[method], basis, *_amounts(stored, own, "best_estimate", "std_ultimate", "std_one_year")]
+        [METHODS[method], basis, *_amounts(stored, own, "best_estimate", "std_ultimate", "std_one_year")]
         for (method, basis), own in stored["reserve_methods"]
         .where(name=name)
         .groups("method", "basis")

@@ -156,10 +156,10 @@ def _cells(stored: Stored, section: Mapping[str, Any], measures: Iterable[str]) 
         elif measure not in _CHANCES:
             yield stored.money.figure(row)
         else:
-            yield bounded_chance(row.value, row.lower, row.upper) * _has_chance(section, measure)
+            yield bounded_chance(row.value, row.lower, row.upper) * has_chance(section, measure)
 
 
-def _has_chance(section: Mapping[str, Any], measure: str) -> bool:
+def has_chance(section: Mapping[str, Any], measure: str) -> bool:
     """A share of every claim attaches with the first, and cover that is always restored is never used up."""
     if section["type"] in _PRO_RATA:
         return measure == "total_loss_probability"
