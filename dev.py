@@ -3,12 +3,14 @@
 python dev.py example         run the shipped example, in ./example
 python dev.py test [ARGS]     run the tests
 python dev.py quick [ARGS]    run those of the core
-python dev.py lint            ruff, mypy and import-linter
+python dev.py lint            ruff, mypy, import-linter and the manual's links
+python dev.py docs            build the manual as a site, in build/manual
 python dev.py benchmark [NAME]
 """
 
 import hashlib
 import os
+import shutil
 import subprocess
 import sys
 import venv
@@ -18,6 +20,7 @@ ROOT = Path(__file__).resolve().parent
 ENVIRONMENT = ROOT / ".venv"
 SCRIPTS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
 SOURCES = ("src/lossweave", "flows", "tasks", "reports", "data")
+SITE = "build/manual"
 QUICK = ("tests/portfolio", "tests/model", "tests/test_interface.py")
 
 
@@ -72,12 +75,21 @@ def quick(arguments: list[str]) -> None:
     test([*QUICK, "--dist", "worksteal", *arguments])  # One file has half of the work.
 
 
+def docs(arguments: list[str]) -> None:
+    install("[dev]")
+    # From scratch, because Sphinx does not check an unchanged page's links again.
+    shutil.rmtree(ROOT / SITE, ignore_errors=True)
+    call("sphinx-build", "--quiet", "--fail-on-warning", *arguments, "docs", SITE)
+    print(f"Manual: {ROOT / SITE / 'index.html'}")
+
+
 def lint(_: list[str]) -> None:
     install("[dev]")
     call("ruff", "check")
     call("ruff", "format", "--check")
     call("mypy")
     call("lint-imports")
+    docs([])
 
 
 def benchmark(arguments: list[str]) -> None:
@@ -86,7 +98,7 @@ def benchmark(arguments: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    jobs = {job.__name__: job for job in (example, test, quick, lint, benchmark)}
+    jobs = {job.__name__: job for job in (example, test, quick, docs, lint, benchmark)}
     if sys.version_info[:2] < (3, 11):  # noqa: UP036
         sys.exit("lossweave needs Python 3.11 or later.")
     if len(sys.argv) < 2 or sys.argv[1] not in jobs:

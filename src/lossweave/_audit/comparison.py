@@ -21,6 +21,8 @@ _WALK = ["basis", "measure", "level", "step", "kind", "label", "value", "change"
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
+    """What `compare` finds between the runs `a` and `b`. `walk` is the analysis of change in capital."""
+
     a: Run
     b: Run
     changes: pd.DataFrame

@@ -33,6 +33,8 @@ _GAINS = "The run has gains. They are written as negative losses, which not ever
 
 @dataclass(frozen=True)
 class Export:
+    """The files of Open Results Data that `export` wrote."""
+
     files: tuple[Path, ...]
     notes: tuple[str, ...]
     """Any gate that the run failed; what the files lack, and how to get it."""

@@ -68,6 +68,8 @@ class _Table(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Verification:
+    """What `verify` finds: the state of a run's files, and whether its results can be reproduced."""
+
     run: Run
     tolerance: float
     files: pd.DataFrame
@@ -81,6 +83,7 @@ class Verification:
 
     @property
     def is_intact(self) -> bool:
+        """Whether every file matches its digest, and none is missing or extra."""
         return bool((self.files["status"] == INTACT).all())
 
     @property
@@ -91,6 +94,7 @@ class Verification:
 
     @property
     def passed(self) -> bool:
+        """Whether the files are intact and the results were reproduced, within the tolerance."""
         return self.is_intact and self.result in (IDENTICAL, WITHIN)
 
     def __bool__(self) -> bool:

@@ -28,7 +28,7 @@ class Estimate(Linked):
     spearman: pd.DataFrame
     pearson: pd.DataFrame
     on: str
-    """What they are of: `totals`, `counts` or `events`; or `groups`, each of which has its own."""
+    """What they measure: `totals`, `counts` or `events`; or `groups`, each of which has its own."""
 
     _stage = "measure"
 
@@ -45,7 +45,7 @@ class Verdict(Linked):
     lower: pd.DataFrame
     upper: pd.DataFrame
     reasons: tuple[str, ...]
-    """Why it cannot."""
+    """Why the target is not admissible, if it is not."""
 
     _stage = "check"
 

@@ -29,9 +29,9 @@ class Line:
 
     frequency: Count | None
     severity: Amount | None
-    """Of the central model. Only its claims from `threshold` are modelled."""
+    """The central model's severity. Only its claims from `threshold` are modelled."""
     total: Any
-    """The law of the annual total, where that stands for the two above."""
+    """The distribution of the annual total, where that is given in place of frequency and severity."""
     threshold: float
     components: Mapping[str, "Line"]
 

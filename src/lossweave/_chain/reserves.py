@@ -13,7 +13,7 @@ from lossweave.reserving import Forecast
 
 
 class Reserves(Linked):
-    """`table("reserves")` has their figures, and `table("reserve_methods")` those of the other methods."""
+    """Estimated reserves. `table("reserves")` has the figures, and "reserve_methods" the other methods'."""
 
     _stage = "reserve"
 
@@ -22,7 +22,7 @@ class Reserves(Linked):
 
     @property
     def forecasts(self) -> dict[str, Forecast]:
-        """By name, of those that have a triangle."""
+        """The forecast of each reserve that has a triangle, by its name."""
         return {
             own.name: own.forecast for own in self._link.preparation.inputs.sheet.reserves if own.triangles
         }

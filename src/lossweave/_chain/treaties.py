@@ -26,7 +26,7 @@ class Treaty:
 
 
 class ExcessOfLoss(Treaty):
-    """A layer of each claim, or with `per="event"` of each event."""
+    """An excess of loss treaty: a layer of each claim, or with `per="event"` of each event."""
 
     _type = "excess_of_loss"
 
@@ -35,7 +35,7 @@ class ExcessOfLoss(Treaty):
 
 
 class QuotaShare(Treaty):
-    """`share` is the part that is ceded."""
+    """A quota share treaty, in which `share` is the part that is ceded."""
 
     _type = "quota_share"
 
@@ -44,7 +44,7 @@ class QuotaShare(Treaty):
 
 
 class StopLoss(Treaty):
-    """A layer of the year's total."""
+    """A stop loss treaty: a layer of the year's aggregate loss."""
 
     _type = "stop_loss"
 
@@ -53,7 +53,7 @@ class StopLoss(Treaty):
 
 
 class Surplus(Treaty):
-    """A share of each claim, by the sum insured that `profile` gives its risk."""
+    """A surplus treaty: a share of each claim, by the sum insured that `profile` gives its risk."""
 
     _type = "surplus"
 
@@ -64,7 +64,7 @@ class Surplus(Treaty):
 
 
 class AdverseDevelopment(Treaty):
-    """A layer of all future payments on reserves."""
+    """An adverse development cover: a layer of all future payments on reserves."""
 
     _type = "adverse_development"
 

@@ -43,7 +43,7 @@ class Backtest:
 
     forecasts: pd.DataFrame
     level: float
-    """Of `var`."""
+    """The confidence level of the column `var`."""
     warnings: tuple[str, ...]
 
     @property
@@ -53,6 +53,7 @@ class Backtest:
 
     @property
     def summary(self) -> str:
+        """The outcome of the back-test, in words."""
         rows, count = self.forecasts, len(self.forecasts)
         outside, beyond = round(self.outside * count), int((rows["actual"] > rows["var"]).sum())
         p_value = float(special.bdtrc(outside - 1, count, _OUTSIDE))

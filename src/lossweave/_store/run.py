@@ -46,6 +46,7 @@ class Run(Shown):
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """What to check before relying on the results."""
         return tuple(self.manifest["warnings"])
 
     @property
@@ -55,6 +56,7 @@ class Run(Shown):
 
     @property
     def report(self) -> Path:
+        """The path of the HTML report."""
         return self.folder / REPORT
 
     def table(self, name: str) -> pd.DataFrame:
