@@ -12,9 +12,11 @@ from types import ModuleType
 from docutils import nodes
 from docutils.utils.math import MathError
 from docutils.utils.math.latex2mathml import tex2mathml
+from numpy.typing import ArrayLike
 from sphinx.application import Sphinx
 from sphinx.ext.napoleon import GoogleDocstring
 from sphinx.util.logging import getLogger
+from sphinx.util.typing import stringify_annotation
 from sphinx.writers.html5 import HTML5Translator
 
 import lossweave
@@ -34,7 +36,7 @@ default_role = "literal"  # Docstrings quote code as Markdown does.
 add_module_names = False
 autodoc_member_order = "bysource"
 python_use_unqualified_type_names = True
-python_maximum_signature_line_length = 100
+python_maximum_signature_line_length = 130
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
@@ -100,12 +102,24 @@ def skip_internals(app: Sphinx, kind: str, name: str, *_: object) -> bool | None
 def format_docstring(
     _: Sphinx, kind: str, name: str, thing: object, options: object, lines: list[str]
 ) -> None:
-    if kind == "class" and (not thing.__doc__ or thing.__doc__.startswith(f"{thing.__name__}(")):
-        # A family's formula and source are at the top of its file.
-        lines[:] = [*(inspect.getdoc(sys.modules[thing.__module__]) or "").splitlines(), ""]
+    if kind == "class" and name.count(".") > 1:
+        # Outside the top-level package, a class's formula and source are at the top of its file.
+        is_written = thing.__doc__ and not thing.__doc__.startswith(f"{thing.__name__}(")  # Not by dataclass.
+        heading = inspect.getdoc(sys.modules[thing.__module__]) or ""
+        lines[:] = [*heading.splitlines(), "", *(lines if is_written else ())]
     lines[:] = [line.replace("|", r"\|") for line in lines]  # Absolute values, not substitutions.
     if kind in ("function", "method", "class"):  # In an attribute's, napoleon takes a colon for a type's end.
         lines[:] = GoogleDocstring(lines).lines()
+
+
+def shorten_types(*arguments: object) -> tuple[str, ...]:
+    """NumPy's aliases would be spelt out over several lines. The last two arguments are the signature."""
+
+    def short(text: str) -> str:
+        text = text.replace(stringify_annotation(ArrayLike, "smart"), "ArrayLike")
+        return re.sub(r"~?numpy\.ndarray\[tuple\[.*?\], ~?numpy\.dtype\[.*?\]\]", "ndarray", text)
+
+    return tuple(text and short(text) for text in arguments[-2:])
 
 
 def write_mathml(writer: HTML5Translator, node: nodes.Element) -> None:
@@ -124,5 +138,6 @@ def setup(app: Sphinx) -> None:
     app.connect("source-read", add_contents)
     app.connect("source-read", add_api)
     app.connect("autodoc-process-docstring", format_docstring)
+    app.connect("autodoc-process-signature", shorten_types)
     app.connect("autodoc-skip-member", skip_internals)
     app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))

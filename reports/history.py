@@ -34,7 +34,7 @@ def history(runs: Location) -> pd.DataFrame:
 
 
 def write_history(runs: Location, out: Location) -> Path:
-    """Chart them in an HTML page, and return its path."""
+    """Chart a model's runs in an HTML page, and return its path."""
     return History.of(runs).write(out)
 
 

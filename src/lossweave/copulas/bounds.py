@@ -13,8 +13,6 @@ from lossweave.copulas.numerics import comonotone_excess, exponentials, log_comp
 
 @dataclass(frozen=True)
 class Comonotone(Copula):
-    """The upper Fréchet bound, C(u) = min(u): all lines share one rank."""
-
     family = "comonotone"
     dimension: int = 2
 
@@ -42,8 +40,6 @@ class Comonotone(Copula):
 
 @dataclass(frozen=True)
 class Countermonotone(Copula):
-    """The lower Fréchet bound, C(u, v) = max(u + v - 1, 0): two lines have opposite ranks."""
-
     family = "countermonotone"
     dimension: int = 2
 

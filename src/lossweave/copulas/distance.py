@@ -15,7 +15,7 @@ _MOST_BINS = 1000
 
 
 def schweizer_wolff(subject: Copula | ArrayLike) -> float:
-    """The measure of a copula's first two lines, or of a sample with two columns.
+    """Schweizer and Wolff's measure of a copula's first two lines, or of a sample with two columns.
 
     That of n independent rows is not 0 but about 1.5 / √n. Ties lower it.
     """

@@ -15,7 +15,7 @@ _OUT_OF_REACH = 0.01
 
 
 def iman_conover(samples: ArrayLike, dependence: Copula | ArrayLike, seed: int) -> Floats:
-    """The samples, one line to a column, with the ranks of a copula or with a matrix of Spearman's rho.
+    """Reorder samples, one line to a column, to the ranks of a copula or to a matrix of Spearman's rho.
 
     A copula is met up to the sampling error of that many rows; a matrix, as closely as the rows allow.
     Tied values weaken the correlation that results.

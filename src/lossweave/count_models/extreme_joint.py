@@ -17,7 +17,7 @@ _SAME_CUT = 1e-12
 
 
 def extreme_joint(marginals: Sequence[Count], directions: Sequence[int]) -> tuple[Ints, Floats]:
-    """The support, with a row for each count and a column for each point, and the points' probabilities.
+    """An extreme joint distribution's support, a row for each count, and its points' probabilities.
 
     Counts with the same direction, 1 or -1, are comonotone, and the others countermonotone.
 

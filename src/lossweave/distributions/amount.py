@@ -28,6 +28,7 @@ class Amount(Distribution):
         """The log density of the continuous part; -inf where there is none."""
 
     def log_sf(self, x: ArrayLike) -> Floats:
+        """log P(X > x)."""
         with np.errstate(divide="ignore"):
             return floats(np.log(self.sf(x)))
 

@@ -74,11 +74,14 @@ class Distribution(ABC):
         """The least x with sf(x) ≤ q, accurate for small q."""
 
     @abstractmethod
-    def moments(self) -> Moments: ...
+    def moments(self) -> Moments:
+        """The `mean`, `variance`, `std` and `skewness`. A moment that does not exist is infinite."""
 
     def atoms(self) -> Atoms:
+        """The point masses, as `values` and `probabilities`."""
         return Atoms(np.empty(0), np.empty(0))
 
     def sample(self, rng: np.random.Generator, size: int) -> Floats:
+        """Independent random draws."""
         # 1 - U is never 0, so that no draw is infinite.
         return self.isf(1.0 - rng.random(size))

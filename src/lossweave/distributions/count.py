@@ -33,7 +33,8 @@ class Count(Family, Tabulated):
     """
 
     @abstractmethod
-    def log_pmf(self, n: ArrayLike) -> Floats: ...
+    def log_pmf(self, n: ArrayLike) -> Floats:
+        """log P(N = n)."""
 
     @abstractmethod
     def factorial_cgf(self, t: Complexes) -> Complexes:
@@ -54,6 +55,7 @@ class Count(Family, Tabulated):
         return iter(())
 
     def pmf(self, n: ArrayLike) -> Floats:
+        """P(N = n)."""
         return floats(np.exp(self.log_pmf(n)))
 
     def pgf(self, z: ArrayLike) -> Complexes:

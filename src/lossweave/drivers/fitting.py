@@ -36,7 +36,7 @@ class SeriesFit:
 
 
 def fit_gaussian_gaussian(values: ArrayLike, step: float) -> SeriesFit:
-    """`values` has a row for each time, `step` years apart, and a column for each series."""
+    """Fit the process to `values`: a row for each time, `step` years apart, and a column for each series."""
     series = _checked(values, step)
     steps = len(series) - 1
     mean = (series[1:] + series[:-1]).mean(axis=0) / 2

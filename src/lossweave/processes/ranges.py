@@ -27,7 +27,7 @@ class CorrelationRange(NamedTuple):
 def backward_range(
     first_rate: float, second_rate: float, times: ArrayLike, horizon: float = 1.0
 ) -> CorrelationRange:
-    """Of the counts up to each time: the Fréchet bounds at the horizon, times the share of it passed."""
+    """Attainable correlations of the counts so far: the horizon's Fréchet bounds, times the share passed."""
     at = _checked_times(times, first_rate, second_rate, horizon)
     if (at > horizon).any():
         raise InputError(f"backward simulation ends at the horizon, {horizon:g}. Give times up to it.")
@@ -37,7 +37,7 @@ def backward_range(
 
 
 def forward_range(first_rate: float, second_rate: float, times: ArrayLike) -> CorrelationRange:
-    """Of the counts up to each time, where the k-th waits are antithetic, and where they are comonotone.
+    """Correlations of the counts up to each time, with antithetic and with comonotone waiting times.
 
     Comonotone waits make the two one process on two clocks, so the faster holds all the slower's arrivals.
     """

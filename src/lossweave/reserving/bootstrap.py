@@ -25,7 +25,7 @@ class Resamples(NamedTuple):
 
 
 def odp_bootstrap(ladder: ChainLadder, resamples: int = 10_000, seed: int = 0) -> Resamples:
-    """It keeps the ladder's selected factors, exclusions and tail."""
+    """The over-dispersed Poisson bootstrap, with the ladder's selected factors, exclusions and tail."""
     means, rng = _fitted_increments(ladder), np.random.default_rng(seed)
     scale, step = odp_scale(ladder), max(_CELLS_AT_ONCE // ladder.projected.size, 200)
     if resamples < 1:

@@ -23,7 +23,7 @@ _MOST_ROUNDS = 1000
 def sampled_probability(
     model: ExchangeableRuin, capitals: ArrayLike, rng: np.random.Generator, levels: int, paths: int
 ) -> Bounded:
-    """From so many adequate levels, and so many paths for each. The bounds are a 95% interval."""
+    """The ruin probability with a 95% interval, from so many adequate levels and so many paths for each."""
     at, floor = checked_capitals(capitals), model.floor
     if levels < 2 or paths < 1:
         raise InputError("simulating ruin needs at least 2 levels and 1 path for each.")

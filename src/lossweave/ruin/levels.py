@@ -26,8 +26,6 @@ _NARROWEST_PANEL = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class Level:
-    """The latent parameter of one line's exchangeable claims, with rules for integrating over it."""
-
     model: Exchangeable
     paid: Callable[[Amount], Amount] | None = None
     """What the book keeps of a claim, if not all of it."""
