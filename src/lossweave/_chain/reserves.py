@@ -13,7 +13,7 @@ from lossweave.reserving import Forecast
 
 
 class Reserves(Linked):
-    """Estimated reserves. `table("reserves")` has the figures; `table("reserve_methods")` compares methods."""
+    """Estimated reserves. `table("reserves")` has the figures, and `reserve_methods` compares methods."""
 
     _stage = "reserve"
 
