@@ -125,8 +125,10 @@ def shorten_types(*arguments: object) -> tuple[str, ...]:
 def write_mathml(writer: HTML5Translator, node: nodes.Element) -> None:
     """Browsers draw MathML themselves, where MathJax would be fetched from another host."""
     is_block = isinstance(node, nodes.math_block)
+    # Docutils knows neither sizes of brackets, which the browser chooses anyway, nor the plain \dots.
+    latex = re.sub(r"\\[Bb]igg?[lr]?\b", "", node.astext()).replace(r"\dots", r"\ldots")
     try:
-        formula = tex2mathml(node.astext().strip(), as_block=is_block)
+        formula = tex2mathml(latex.strip(), as_block=is_block)
     except MathError as error:
         getLogger(__name__).warning("%s in %s", error, node.astext(), location=node)
     else:
