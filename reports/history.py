@@ -20,6 +20,7 @@ from lossweave.reports import charts
 from lossweave.reports.blocks import Badge, Block, Bullets, Chart, Grid, Section, Small, beside, present
 from lossweave.reports.comparison import page_path
 from lossweave.reports.figures import Money, counted, percent
+from lossweave.reports.hover import PLACES
 from lossweave.reports.page import Page
 from lossweave.reports.stored import Stored
 from lossweave.reports.summary import outcome
@@ -35,7 +36,7 @@ def history(runs: Location) -> pd.DataFrame:
 
 
 def write_history(runs: Location, out: Location) -> Path:
-    """Chart them in an HTML page, and return its path."""
+    """Chart a model's runs in an HTML page, and return its path."""
     return History.of(runs).write(out)
 
 
@@ -152,7 +153,7 @@ class History:
         x_axis = {
             "tickvals": ticks,
             "ticktext": frame["date"].iloc[ticks].tolist(),
-            charts.PLACES: frame["date"].tolist(),
+            PLACES: frame["date"].tolist(),
             "showgrid": False,
             "zeroline": False,
         }
