@@ -122,7 +122,9 @@ def _refined(book: Book, x: float, tolerance: float) -> tuple[Floats, Floats]:
         errors += noise
         if is_settled:
             break
-    return history[-1], errors
+    found = history[-1]
+    found[1:][found[1:] < _NOISE / 100] = 0.0  # Such a chance is the transform's rounding.
+    return found, errors
 
 
 def _smeared(book: Book, lattice: Lattice, x: float) -> Floats:
