@@ -24,18 +24,16 @@ def blocks(page, languages):
     return re.findall(rf"(?s)```({languages})\n(.*?)```", PAGES[page])
 
 
-# The first two pages have tests of their own below. The Python of the others needs a server or earlier runs,
-# and is run by the tests of those features.
+# test_tutorials.py follows the tutorials.
+OTHER_PAGES = {page for page in PAGES if not page.startswith("tutorials/")}
+# These two pages' models have a test of their own below.
 MODELS = {
     f"{page}-{number}": text
-    for page in PAGES.keys() - {"tutorials/capital.md", "guide/claims-data.md", "guide/catastrophe-tables.md"}
+    for page in OTHER_PAGES - {"guide/claims-data.md", "guide/catastrophe-tables.md"}
     for number, (_, text) in enumerate(blocks(page, "toml"))
 }
-SCRIPTS = {page for page in PAGES if blocks(page, "python")} - {
-    "tutorials/capital.md",
-    "guide/auditing.md",
-    "guide/prefect.md",
-}
+# The Python of these two needs a server or earlier runs, and is run by the tests of those features.
+SCRIPTS = {page for page in OTHER_PAGES if blocks(page, "python")} - {"guide/auditing.md", "guide/prefect.md"}
 
 
 def test_the_key_tables_are_current():
@@ -111,17 +109,3 @@ def test_python_examples_run_and_use_only_public_names(cli, page):
         assert "._" not in module
         assert set(names.split(", ")) <= set(import_module(module).__all__)
     exec(script, {})
-
-
-def test_the_tutorial_can_be_followed(cli):
-    model = ""
-    for language, text in blocks("tutorials/capital.md", "sh|toml|python"):
-        if language == "toml":
-            Path("model.toml").write_text(model := model + text, encoding="utf-8")
-        elif language == "python":
-            exec(text, {})
-        for command in text.splitlines() if language == "sh" else ():
-            done = cli(*command.split()[1:])
-            assert done.returncode == 0, done.stderr
-    assert "fit" in lossweave.load_run("net").manifest["reused"]["stages"]
-    assert {"treaties", "sensitivity", "uncertainty"} <= set(lossweave.load_run("final").tables)
