@@ -9,6 +9,7 @@ import runpy
 import shlex
 import sys
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -340,7 +341,13 @@ class Pipeline(Tutorial):
 
     def shell(self, cli, command):
         if command.endswith("python schedule.py"):
-            runpy.run_path("schedule.py")
+            from prefect.runner import Runner
+
+            # The deployment is registered before the runner starts, and its first run may be a month away.
+            with patch.object(Runner, "start") as start:
+                runpy.run_path("schedule.py", run_name="__mp_main__")
+                assert not start.called, "a run's own process would serve the flow, and never run it"
+                runpy.run_path("schedule.py", run_name="__main__")
         elif "prefect server start" not in command:
             finished([sys.executable, "-c", CLI, *shlex.split(command)[1:]]).check_returncode()
 
@@ -350,12 +357,7 @@ def follow_the_pipeline():
 
     # isort: split
     from prefect import get_client
-    from prefect.runner import Runner
 
-    async def return_at_once(runner, **options):
-        """The deployment is registered by now, and its first run may be a month away."""
-
-    Runner.start = return_at_once
     sys.path.insert(0, str(Path.cwd()))
     with prefect_api(), get_client(sync_client=True) as client:
         rejected = Pipeline("pipeline").follow(None).names["rejected"]
