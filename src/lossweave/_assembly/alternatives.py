@@ -81,7 +81,12 @@ def check_variations(model: Model) -> None:
 def single_keys(settings: Mapping[str, Any]) -> Iterator[tuple[list[str], Any]]:
     """A table for a whole treaty sets each of its keys, and leaves the others."""
     for key, value in settings.items():
-        keys = split_override(f"{key} = 0")[0]
+        try:
+            keys = split_override(f"{key} = 0")[0]
+        except InputError:
+            raise InputError(
+                """this is not a key. Quote a name that has spaces, as in 'treaties."My layer".limit'."""
+            ) from None
         if len(keys) > 2:
             yield keys, value
         elif isinstance(value, Mapping):
