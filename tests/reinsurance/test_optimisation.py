@@ -242,6 +242,7 @@ def test_what_makes_a_choice_empty_is_said(run, treaty, section, said):
         ({"vary": {"treaties.risk.limit": [1], "treaties.Risk": [{"limit": 2}]}}, "another key varies"),
         ({"programmes": {"Current": []}}, "the model's own"),
         ({"programmes": {"quote": [STOP | {"lines": ["marine"]}]}}, "optimisation.programmes.quote"),
+        ({"vary": {"treaties.My layer.limit": [1]}}, "Quote a name"),
     ],
 )
 def test_a_mistake_names_its_place(run, section, said):
