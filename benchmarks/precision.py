@@ -1,6 +1,7 @@
 """The time to ±0.5% on 99.5% capital, net of an excess of loss, against blocked NumPy.
 
-Each side is timed on the years that it needs, which a longer run of its own gives. NumPy is told the mean.
+Each side is timed on the years that it needs, which for NumPy are those of our plain simulation. It is
+told the mean.
 """
 
 import math
@@ -10,7 +11,6 @@ from typing import Any
 
 import numpy as np
 import peer_simulation as peer
-from scipy import stats
 from simulation import book, seconds
 from threadpoolctl import threadpool_limits
 from timing import best_of, compare
@@ -21,12 +21,12 @@ from lossweave._stages.opening import open_model
 from lossweave._stages.preparation import prepare
 from lossweave._workers import Workers, usable_cores
 
-PRECISIONS, LEVEL = (0.005, 0.002), 0.995
+PRECISIONS, LEVEL, _SEEDS = (0.005, 0.002), 0.995, 10
 LAYER = {"type": "excess_of_loss", "attachment": peer.ATTACHMENT, "limit": peer.LIMIT}
 
 
-def model(years: float, sampling: str) -> dict[str, Any]:
-    settings = {"years": math.ceil(years), "sampling": sampling, "keep_years": False}
+def model(years: float, sampling: str, seed: int = 1) -> dict[str, Any]:
+    settings = {"years": math.ceil(years), "sampling": sampling, "seed": seed, "keep_years": False}
     return book("counts") | {"treaties": [LAYER], "aggregation": settings}
 
 
@@ -38,18 +38,20 @@ def capital(document: dict[str, Any]) -> Figure:
         return results.book("net").var(LEVEL).less(results.means["net", "total"])
 
 
+def years_for(precision: float, sampling: str, tried: int) -> float:
+    """Over several seeds, because the width of one interval is itself uncertain."""
+    found = [capital(model(tried, sampling, seed)) for seed in range(_SEEDS)]
+    return tried * float(
+        np.mean([((own.upper - own.lower) / 2 / own.value / precision) ** 2 for own in found])
+    )
+
+
 def main() -> None:
-    found = {own: capital(model(years, own)) for own, years in (("random", 2**22), ("tail", 2**20))}
-    ordered = np.sort(peer.numpy_net(4 * peer.YEARS))
-    low, high = (ordered[int(rank)] for rank in stats.binom.interval(0.95, ordered.size, LEVEL))
+    plain = years_for(PRECISIONS[0], "random", 2**20)
     for precision in PRECISIONS:
-        wanted = precision * found["tail"].value
-        needed = ordered.size * ((high - low) / 2 / wanted) ** 2
-        theirs = best_of(2, lambda years=needed: np.quantile(peer.numpy_net(int(years)), LEVEL))[0]
-        for sampling, drawn in (("random", 2**22), ("tail", 2**20)):
-            own = found[sampling]
-            years = drawn * ((own.upper - own.lower) / 2 / wanted) ** 2
-            ours, reached = best_of(3, partial(capital, model(years, sampling)))
-            what = f"±{precision:.1%}, {sampling}, {years:,.0f} years (±{reached.error / reached.value:.2%})"
-            compare(what, ours, f"NumPy on {needed:,.0f}", theirs)
-            compare("  with every figure and check", seconds(model(years, sampling), 3), "the same", theirs)
+        needed = int(plain * (PRECISIONS[0] / precision) ** 2)
+        theirs = best_of(2, lambda years=needed: np.quantile(peer.numpy_net(years), LEVEL))[0]
+        for sampling, years in (("random", needed), ("tail", years_for(precision, "tail", needed // 20))):
+            document, what = model(years, sampling), f"±{precision:.1%}, {sampling}, {years:,.0f} years"
+            compare(what, best_of(3, partial(capital, document))[0], f"NumPy on {needed:,}", theirs)
+            compare("  with every figure and check", seconds(document, 3), "the same", theirs)
