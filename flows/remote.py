@@ -21,7 +21,7 @@ from threadpoolctl import ThreadpoolController
 
 from lossweave._cache.recall import code_version
 from lossweave._version import VERSION
-from lossweave._workers import abandon_when, stop_if_abandoned
+from lossweave._workers import abandon_when, keep_freed_memory, stop_if_abandoned
 from lossweave.errors import LossweaveError
 
 SAME_INSTALL = (
@@ -63,6 +63,7 @@ def work(wanted: str, function: bytes, items: bytes) -> tuple[bytes, float, str,
         )
     # It is never lifted, because another thread of the worker may be in the middle of a sum.
     _libraries().limit(limits=1, user_api="blas")
+    keep_freed_memory()
     task = worker.state.tasks[worker.get_current_task()]
     context = contextvars.Context()
     context.run(abandon_when, lambda: task.state == "cancelled")

@@ -64,15 +64,16 @@ def method_sentence(stored: Stored) -> str:
 
 
 def _later_years(stored: Stored) -> str:
-    if (full := full_years(stored.run)) >= stored.facts["years"]:
-        return ""
-    how = "only the tail is kept"
+    full = full_years(stored.run)
     if stored["checks"].one(check="importance sampling"):
-        how = "importance sampling draws more tail years and weights them back"
+        return (
+            " They are drawn by importance sampling, mostly in the tail, and weighted back. They give the "
+            f"tail of the total, and {full:,} plain years the other simulated figures."
+        )
     return (
-        f" After the first {full:,} years, {how}. So the tail of the total rests on all the years, and other "
-        f"simulated figures on the first {full:,}."
-    )
+        f" After the first {full:,} years, only the tail is kept. So the tail of the total rests on all the "
+        f"years, and other simulated figures on the first {full:,}."
+    ) * (full < stored.facts["years"])
 
 
 def _capital_sentences(stored: Stored) -> Iterator[str]:

@@ -131,7 +131,7 @@ class _Spread(Generator):
 
 
 class _Shifted(_Spread):
-    """Its points are normal scores, which serve gamma draws too."""
+    """Its points are normal scores, which serve gamma and lognormal draws too."""
 
     def standard_gamma(self, shape: Any, size: Any = None, *args: Any, **kwargs: Any) -> Any:
         if not self._serves(size):
@@ -143,6 +143,13 @@ class _Shifted(_Spread):
             scale * self.standard_gamma(shape, size)
             if self._serves(size)
             else super().gamma(shape, scale, size)
+        )
+
+    def lognormal(self, mean: Any = 0.0, sigma: Any = 1.0, size: Any = None) -> Any:
+        return (
+            np.exp(mean + sigma * self._normals())
+            if self._serves(size)
+            else super().lognormal(mean, sigma, size)
         )
 
     def spawn(self, n_children: int) -> list[Generator]:

@@ -1,7 +1,9 @@
 """Pieces of work that are done side by side, and come back in order."""
 
+import ctypes
 import math
 import os
+import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
@@ -19,6 +21,7 @@ from lossweave.errors import InputError
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
 _abandoned: ContextVar[Callable[[], bool] | None] = ContextVar("abandoned", default=None)
 
 
@@ -33,7 +36,7 @@ class Workers:
 
     def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
         """Only a few results are in memory at a time. `function` may run on another machine."""
-        _keep_freed_memory()
+        keep_freed_memory()
         if self.threads == 1:
             for item in items:
                 stop_if_abandoned()
@@ -109,9 +112,14 @@ def usable_cores(root: Path = Path("/")) -> int:
 
 
 @cache
-def _keep_freed_memory() -> None:
-    """glibc hands freed blocks back, to be paged in again for each part, until it has seen a larger one."""
-    bytes(30 * 2**20)
+def keep_freed_memory() -> None:
+    """glibc hands freed blocks back, to be paged in again for each part; in a Dask worker, even small ones.
+
+    These are the thresholds that it comes to by itself in a process that has freed a large block.
+    """
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(_MMAP_THRESHOLD, 2**25)
+        mallopt(_TRIM_THRESHOLD, 2**26)
 
 
 def abandon_when(condition: Callable[[], bool]) -> None:

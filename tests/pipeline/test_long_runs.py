@@ -132,3 +132,40 @@ def test_too_few_full_years_are_refused(run, keys):
     aggregation = {"years": 10**6, "full_years": BLOCK, "sampling": keys.get("sampling", "random")}
     with pytest.raises(lossweave.InputError, match=r"aggregation.full_years: 16,384 are too few .* Give 1"):
         run(joined() | {"aggregation": aggregation, "risk": keys.get("risk", {})})
+
+
+def test_the_years_beyond_a_point_mass_give_its_tvar_allocation_and_the_worst_years(run):
+    line = poisson_line(2, {"family": "lognormal", "mu": 0, "sigma": 1})
+    model = {
+        "lines": {"a": line, "b": line},
+        "treaties": [{"type": "stop_loss", "attachment": 15, "limit": 35}],
+    }
+    model |= {
+        "risk": {"levels": [0.99, 0.9993]},
+        "aggregation": {"method": "simulation", "keep_years": False},
+    }
+    runs = both(run, model, 30 * BLOCK)
+    assert_same(runs, "worst_years", "basis == 'net' and return_period > 49_000", ["year", "loss"])
+    query = "basis == 'net' and method == 'euler' and measure == 'TVaR' and level > 0.999"
+    whole, sifted = (own.table("allocation").query(query) for own in runs)
+    errors = [own["upper"] - own["value"] for own in (whole, sifted)]
+    assert (abs(sifted["value"] - whole["value"]) < errors[0]).all()
+    assert (errors[1] < 1.5 * errors[0]).all()
+
+
+@pytest.mark.parametrize("keys", [{"full_years": BLOCK}, {"sampling": "tail"}])
+def test_a_total_whose_worst_loss_is_common_has_an_empty_tail(run, keys):
+    line = {"frequency": {"family": "binomial", "n": 1, "p": 0.1}, "limit": 10}
+    model = {"lines": {"a": line | {"severity": {"family": "lognormal", "mu": 5, "sigma": 0.1}}}}
+    found = run(model | {"aggregation": {"years": YEARS, "method": "simulation", **keys}})
+    np.testing.assert_allclose(found.table("risk").query("level > 0")["value"], 10, rtol=1e-6)
+
+
+def test_years_that_only_a_control_needs_count_towards_the_limit(run, monkeypatch):
+    line = poisson_line(0.5, {"family": "pareto", "shape": 3, "minimum": 1})
+    lines = {f"line {k}": line for k in range(12)}
+    model = {"lines": lines, "treaties": [{"type": "excess_of_loss", "attachment": 200}]}
+    monkeypatch.setattr(_limits, "MAX_LINE_YEARS", 12 * BLOCK)
+    keys = {"years": 12 * BLOCK, "full_years": BLOCK, "method": "simulation"}
+    with pytest.raises(lossweave.InputError, match="the tail of 196,608 years"):
+        run(model | {"aggregation": keys, "risk": {"levels": [0.995]}})

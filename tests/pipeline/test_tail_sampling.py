@@ -127,3 +127,44 @@ def test_a_precision_takes_far_fewer_years(run):
 def test_models_with_no_claims_to_tilt_are_refused(run, keys, reason):
     with pytest.raises(lossweave.InputError, match=f"aggregation.sampling: .*{reason}"):
         run(joined() | {"aggregation": TAIL} | keys)
+
+
+def test_the_allocation_of_a_remote_var_agrees_with_the_fft(run):
+    lines = {
+        "attritional": poisson_line(20, {"family": "gamma", "shape": 2, "scale": 2}),
+        "large": poisson_line(0.3, LOGNORMAL | {"mu": 1}),
+    }
+    model, query = {"lines": lines, "risk": {"levels": [0.999]}}, "method == 'euler' and measure == 'VaR'"
+    known = run(model | {"aggregation": {"years": 1000}}).table("allocation").query(query)
+    keys = TAIL | {"method": "simulation", "keep_years": False}
+    found = [
+        run(model | {"aggregation": keys | {"seed": k}}).table("allocation").query(query)
+        for k in range(20, 26)
+    ]
+    gap = np.mean([own["value"] for own in found], axis=0) - known["value"]
+    assert (abs(gap) < 4 / 1.96 * np.mean([errors(own) for own in found], axis=0) / np.sqrt(len(found))).all()
+
+
+def test_lines_that_are_joined_on_waiting_times_are_drawn_as_they_are(run):
+    lines = {name: poisson_line(3, LOGNORMAL) for name in "abc"}
+    group = {
+        "name": "waits",
+        "on": "waiting",
+        "members": ["a", "b"],
+        "model": "gaussian",
+        "parameters": {"rho": 0.4},
+    }
+    model = {"lines": lines, "dependence": {"groups": [group]}, "treaties": [LAYER]}
+    runs = [run(model | {"aggregation": keys}) for keys in (TAIL, {"years": 200_000})]
+    assert_agree(*map(tail_figures, runs))
+
+
+def test_a_lognormal_multiplier_is_shifted(run):
+    multiplier = {"distribution": {"family": "lognormal", "mean": 1, "cv": 0.3}}
+    model = poisson_model([40, 40]) | {"dependence": {"multiplier": multiplier}}
+    keys = TAIL | {"method": "simulation"}
+    found, plain = (
+        tail_figures(run(model | {"aggregation": keys | {"sampling": own}})) for own in ("tail", "random")
+    )
+    assert_agree(found, tail_figures(run(model)))
+    assert errors(found).sum() < 0.4 * errors(plain).sum()

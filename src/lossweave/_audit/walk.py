@@ -31,7 +31,7 @@ _OF_CLAIMS = ("draw_claims", "keep_events")
 """These change the draws only under a copula on totals, which can do without claims."""
 _SPELLING = "spelling of lines"
 """A line's random numbers go by its name."""
-_OF_DRAWS = ("seed", "years", "precision", "sampling", "method", *_OF_CLAIMS, _SPELLING)
+_OF_DRAWS = ("seed", "years", "full_years", "precision", "sampling", "method", *_OF_CLAIMS, _SPELLING)
 _OF_GRID = ("step", "points", "discretization", "tolerance")
 _ROUNDING = 1e-9
 _OMITTED = "Run {} was stored by a release that left them out of capital."

@@ -19,6 +19,8 @@ Line = Callable[[Ints], Floats]
 NEIGHBOURS = 0.3
 """The years that smooth VaR reach this share of the tail's years to each side."""
 _FEWEST_NEIGHBOURS = 30
+_MANY_BEYOND = 10_000
+"""From so many years, that share shrinks with their fifth root, so that its bias stays under the noise."""
 _BATCHES = 16
 _NOISE = 1e-6
 """A negative part under this share of all the parts is numerical error, and no gain."""
@@ -46,10 +48,13 @@ class Tail:
             share * self._var.value, math.hypot(error * self._var.value, share * self._var.error)
         )
 
-    def tvar_part(self, line: Line, *rows: int) -> Figure:
-        """With the book's control variates for these rows, so that the parts add up to its TVaR."""
-        (years, weights), size = self._beyond, self.book.size
-        at_var = self.var_part(line).value
+    def tvar_part(self, line: Line, *rows: int, when_tied: Figure | None = None) -> Figure:
+        """With the book's control variates for these rows, so that the parts add up to its TVaR.
+
+        A book that lacks the years on VaR's point mass is told the line's mean `when_tied`.
+        """
+        (years, weights), size = self._beyond if when_tied is None else self._strictly_beyond, self.book.size
+        at_var = (when_tied or self.var_part(line)).value
         draws, known, known_error = weights * (line(years) - at_var), 0.0, 0.0
         for own in filter(None, (self._excesses[row] for row in rows if self._excesses)):
             years, places = np.unique(np.append(years, own.years), return_inverse=True)
@@ -58,6 +63,9 @@ class Tail:
         value = at_var + (float(draws.sum()) / size + known) / (1 - self.level)
         if not self.book.has_bounds:
             return Figure(value)
+        known_error += (
+            when_tied.error * abs(1 - self.level - float(weights.sum()) / size) if when_tied else 0.0
+        )
         return Figure.within(value, (self.book.half_width(draws, years) + known_error) / (1 - self.level))
 
     def _regressed(self, line: Line) -> Figure:
@@ -90,6 +98,11 @@ class Tail:
         return self.book.excesses(self._var.value, 1 - self.level)
 
     @cached_property
+    def _strictly_beyond(self) -> tuple[Ints, Floats]:
+        years = np.flatnonzero(self.book.totals > self._var.value)
+        return years, self.book.weighted(np.ones(years.size), years)
+
+    @cached_property
     def _beyond(self) -> tuple[Ints, Floats]:
         """The years that TVaR averages. Those tied at the VaR count in part."""
         totals, var = self.book.totals, self._var.value
@@ -105,15 +118,19 @@ class Tail:
         book, totals, beyond = self.book, self.book.totals, self._beyond[0]
         if (tied := beyond[totals[beyond] <= self._var.value + self._rounding]).size >= _FEWEST_NEIGHBOURS:
             return tied, book.weighted(np.ones(tied.size), tied)
-        middle = math.ceil(book.size * self.level - 1e-9) - 1
-        room = min(middle, book.size - 1 - middle)
-        reach = min(
-            max(int(NEIGHBOURS * room), _FEWEST_NEIGHBOURS), room, max(middle + 1 - book.lowest_rank, 0)
+        # Ranks count plain years, of which a weighted one stands for a small part.
+        each = float(book.weighted(np.ones(beyond.size), beyond).mean())
+        middle = each * (math.ceil(book.size * self.level / each - 1e-9) - 1)
+        room = max(min(middle, book.size - each - middle), 0.0)
+        share = NEIGHBOURS * min(_MANY_BEYOND * each / max(room, each), 1.0) ** 0.2
+        reach = each * max(int(share * room / each), _FEWEST_NEIGHBOURS)
+        reach = min(reach, room, max(middle + each - book.lowest_rank, 0))
+        least, most = (book.ranked(middle + each + own) for own in (-reach, reach))
+        years = np.flatnonzero(
+            (totals >= min(least, self._var.value)) & (totals <= max(most, self._var.value))
         )
-        least, most = (book.ranked(middle + 1 + own) for own in (-reach, reach))
-        years = np.flatnonzero((totals >= min(least, self._var.value)) & (totals <= most))
-        ranks = book.years_under(totals[years]).clip(middle - reach)
-        return years, book.weighted(floats(1 - ((ranks - middle) / (reach + 1)) ** 2), years)
+        ranks = book.years_under(totals[years]).clip(middle - reach, middle + reach)
+        return years, book.weighted(floats(1 - ((ranks - middle) / (reach + each)) ** 2), years)
 
 
 def products_with_total(losses: Floats) -> Floats:

@@ -26,6 +26,9 @@ class LargeYears(NamedTuple):
     least: float = -np.inf
     """Where they are only the years beyond a higher loss."""
 
+    def beyond(self, loss: float) -> Ints:
+        return self.years[self.losses > loss]
+
 
 class Excess(NamedTuple):
     """A line's losses beyond one of its quantiles: in the years that have any, and on average."""

@@ -31,6 +31,10 @@ class TailBook(SimulatedBook):
         return self.years
 
     @property
+    def least(self) -> float:
+        return -math.inf if self.signed else 0.0
+
+    @property
     def lowest_rank(self) -> float:
         return float(self._ranks[1]) if self.ordered.size else math.inf
 
@@ -131,15 +135,23 @@ class LongBook(SimulatedBook):
 
     def tvar(self, level: float) -> Figure:
         var = self.var(level)
-        tail = self._tail_from(var.value)
+        tail = self.tail_from(var.value)
         return tail.tvar_from(var, level) if tail else self.tvar_from(var, level)
 
     def exceedance(self, loss: float) -> Figure:
-        tail = self._tail_from(loss)
+        tail = self.tail_from(loss)
         return tail.exceedance(loss) if tail else super().exceedance(loss)
 
+    def plain_excess(self, retention: float) -> float:
+        tail = self.tail_from(retention)
+        return tail.plain_excess(retention) if tail else super().plain_excess(retention)
+
+    def plain_tvar(self, level: float) -> float:
+        tail = self.tail_from(self.var(level).value)
+        return tail.plain_tvar(level) if tail else super().plain_tvar(level)
+
     def stop_loss(self, retention: float, commonest: float = 1.0) -> Figure:
-        tail = self._tail_from(retention)
+        tail = self.tail_from(retention)
         return tail.stop_loss(retention, commonest) if tail else super().stop_loss(retention, commonest)
 
     def curve(self, levels: Sequence[float]) -> tuple[Floats, Floats]:
@@ -154,5 +166,6 @@ class LongBook(SimulatedBook):
         """Where it has the years on both sides of VaR."""
         return self.tail if self.tail and self.tail.var(level).lower > self.tail.cut else None
 
-    def _tail_from(self, loss: float) -> TailBook | None:
+    def tail_from(self, loss: float) -> TailBook | None:
+        """Where it has all the years beyond that loss."""
         return self.tail if self.tail and loss + 2 * ROUNDING * abs(loss) >= self.tail.cut else None

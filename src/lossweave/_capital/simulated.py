@@ -133,6 +133,15 @@ class SimulatedBook:
         raised = (var.value - var.lower) * self._error_of_chance(level, var.value) / (1 - level) / 2
         return found._replace(lower=max(found.lower - raised, self.least))
 
+    def plain_excess(self, retention: float) -> float:
+        """The mean excess over it, with no control."""
+        return float(self._beyond(retention).sum()) / self.size
+
+    def plain_tvar(self, level: float) -> float:
+        """The mean of the years from VaR on."""
+        var, count = self.ranked(self.size * level), self.size - math.ceil(self.size * level - 1e-9) + 1
+        return var + self.plain_excess(var) * self.size / count
+
     def exceedance(self, loss: float) -> Figure:
         """The chance of a larger one."""
         return Figure.of_chance(int(np.count_nonzero(self.totals > loss)), self.size)

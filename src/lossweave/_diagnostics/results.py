@@ -120,7 +120,7 @@ def _relative_error(measures: TailMeasures, subject: float) -> float:
 def _years_beyond(results: Results, level: float) -> int:
     if (tail := results.simulated.tail) is None or tail.weights is None:
         return round(results.all_years * (1 - level))
-    near = results.simulated.around(results.position.bases[-1], level).book
+    near = results.simulated.bad_years("gross").euler(level).around.book
     return max(int(np.count_nonzero(near.totals > near.var(level).value)), round(near.size * (1 - level)))
 
 
@@ -139,10 +139,19 @@ def _sifting(results: Results, levels: Sequence[float]) -> Iterator[Check]:
         return
     book = results.simulated.book(results.position.bases[-1])
     detail = f"Of {tail.years:,} years, {tail.kept.years:,} in the tail were kept. They give the totals' tail"
-    gross = results.simulated.book("gross")
-    if unserved := [f"{own:g}" for own in levels if results.simulated.around("gross", own).book is gross]:
+    bad = [results.simulated.bad_years(basis) for basis in results.position.retained_bases]
+    if unserved := [f"{own:g}" for own in levels if not all(each.has_tail_at(own) for each in bad)]:
         detail += f", but not at {', '.join(unserved)}"
     yield Check("tail years", "pass", f"{detail}. Other figures come from the first {results.years:,} years.")
+    parts = ((basis, part) for basis in results.position.bases for part in results.portfolio.lines)
+    if (few := round(results.years * (1 - max(levels)))) < 100 and any(
+        own not in results.computed for own in parts
+    ):
+        detail = (
+            f"Single lines' simulated figures have only {few} years beyond the level {max(levels):g}. TVaR's "
+            "interval needs 100: raise aggregation.full_years."
+        )
+        yield Check("full years in the tail", "warn", detail)
     if tail.weights is None:
         return
     var = book.var(level := min(levels)).value

@@ -48,12 +48,12 @@ class Bounded:
 
     def tvar(self, level: float) -> Figure:
         own, var = self.book.tvar(level), self.var(level)
-        held = self._held(own, self.bound.tvar(level), lambda book: _mean_beyond(book, level))
+        held = self._held(own, self.bound.tvar(level), lambda book: book.plain_tvar(level))
         return Figure(max(held.value, var.value), held.lower, max(held.upper, var.value))
 
     def stop_loss(self, retention: float) -> Figure:
         def plain(book: SimulatedBook) -> float:
-            return float(np.maximum(book.totals - retention, 0.0).mean())
+            return book.plain_excess(retention)
 
         return self._held(self.book.stop_loss(retention), self.bound.stop_loss(retention), plain).clipped()
 
@@ -89,7 +89,3 @@ class Bounded:
     @cached_property
     def _twin(self) -> SimulatedBook:
         return self.twin()
-
-
-def _mean_beyond(book: SimulatedBook, level: float) -> float:
-    return float(book.ordered[math.ceil(book.totals.size * level - 1e-9) - 1 :].mean())

@@ -4,7 +4,6 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import get_args
 
 import numpy as np
@@ -13,8 +12,9 @@ from lossweave._aggregation import Years
 from lossweave._aggregation.shifted import ShiftedTotal
 from lossweave._arrays import Floats, floats
 from lossweave._capital import ComputedBook, Figure, SimulatedBook
-from lossweave._capital.allocation import Tail, adding_up_to
+from lossweave._capital.allocation import adding_up_to
 from lossweave._capital.simulated import UNKNOWN
+from lossweave._evaluation.bad_years import BadYears
 from lossweave._evaluation.closing import Closing, Part
 from lossweave._evaluation.errors import to_precision
 from lossweave._evaluation.evaluate import Effort, begun, tail_years
@@ -24,7 +24,7 @@ from lossweave._evaluation.means import Means
 from lossweave._evaluation.position import Position
 from lossweave._evaluation.results import Results
 from lossweave._evaluation.simulation import most_years
-from lossweave._evaluation.tail_years import TailEffort, TailSimulation, TailYears, around, sieve_for
+from lossweave._evaluation.tail_years import TailEffort, TailSimulation, TailYears, sieve_for
 from lossweave._lazy import cached_property
 from lossweave._portfolio import TOTAL
 from lossweave._projection.sheet import Category, Sheet
@@ -135,6 +135,10 @@ class CompanyResults:
     def mean(self, part: Part = WHOLE) -> Figure:
         return Figure.added(self._means[place] for place in self.parts[part])
 
+    @property
+    def bad_years(self) -> BadYears:
+        return BadYears(self.simulated(), self.kept, self.tail)
+
     def allocated(self, measure: str, level: float) -> dict[Part, Figure]:
         """Euler's parts of VaR or TVaR, which add up to it by category and by line."""
         if (measure, level) not in self._allocated:
@@ -146,12 +150,11 @@ class CompanyResults:
         return {}
 
     def _euler(self, measure: str, level: float) -> dict[Part, Figure]:
-        near, kept = around(self.simulated(), level, self.kept, self.tail)
-        tail, book = Tail(near, level), self.book()
+        tail, book = self.bad_years.euler(level), self.book()
         share, whole = (
             (tail.var_part, book.var(level)) if measure == "VaR" else (tail.tvar_part, book.tvar(level))
         )
-        found = {part: share(partial(kept.summed, self.terms(part))) for part in self.parts if part != WHOLE}
+        found = {part: share(self.terms(part)) for part in self.parts if part != WHOLE}
         entries = adding_up_to(whole.value, [found[own] for own in self._kept[0]], signed=True)
         for part, own in found.items():
             gap = math.fsum(entries[place].value for place in self.parts[part]) - own.value

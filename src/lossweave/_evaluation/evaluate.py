@@ -78,7 +78,10 @@ def planned(
     further = tail_years(position, effort, tail) if tail and relies else 0
     refuse_too_many(years := max(years, 1), position, further)
     if further and tail and tail.is_tilted:
-        refuse_too_many(further, position)  # Most of them are in the tail.
+        if further > (most := most_years(position)):  # Most of them are in the tail, and are kept.
+            raise InputError(
+                f'aggregation.years: sampling = "tail" can draw at most {most:,} of these years.'
+            )
         refuse_untiltable(position)
     return Planned(exact, totals, relies, years, further)
 

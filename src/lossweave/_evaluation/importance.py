@@ -93,7 +93,9 @@ def _shifts(
     slopes = (floats(unmoved.scores(0, draws)) * (ranks - ranks.mean())).mean(axis=1) / (ranks.var() or 1.0)
     # A model need not use each draw.
     is_used = np.abs(slopes) * ranks.std() > 4 / math.sqrt(ranks.size)
-    return {draw: float(own * reach) for draw, own, used in zip(draws, slopes, is_used, strict=True) if used}
+    shifts = dict(zip(draws, (slopes * reach * is_used).tolist(), strict=True))
+    # A generator hands its scores out in turn.
+    return {draw: own for draw, own in shifts.items() if own or shifts.get(draw._replace(turn=draw.turn + 1))}
 
 
 class _Aim(NamedTuple):

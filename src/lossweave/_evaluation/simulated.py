@@ -12,10 +12,11 @@ from lossweave._capital import Digest, Figure, SimulatedBook
 from lossweave._capital.allocation import products_with_total
 from lossweave._capital.controls import HEAVY, Control
 from lossweave._capital.simulated import UNKNOWN
+from lossweave._evaluation.bad_years import BadYears
 from lossweave._evaluation.kept_years import KeptYears, Term, Terms, summed_in
 from lossweave._evaluation.position import NET_COST, Position
 from lossweave._evaluation.sieve import ATTACHED
-from lossweave._evaluation.tail_years import Around, TailYears, around
+from lossweave._evaluation.tail_years import TailYears
 from lossweave._lazy import cached_property
 from lossweave._portfolio import TOTAL
 from lossweave._reinsurance.sampler import payers
@@ -76,8 +77,8 @@ class Simulated:
             self._whole[basis] = self._lengthened(self._whole_book(basis, rows), self.terms(basis, rows))
         return self._whole[basis]
 
-    def around(self, basis: str, level: float) -> Around:
-        return around(self.book(basis), level, self.kept, self.tail)
+    def bad_years(self, basis: str) -> BadYears:
+        return BadYears(self.book(basis), self.kept, self.tail)
 
     def recoveries(self, treaty: int) -> SimulatedBook:
         shares, rows = self.position.ceded_of_huge_claims[treaty], self.position.treaties[treaty].lines

@@ -92,18 +92,6 @@ class TailYears:
         return first.with_years(LargeYears(places, losses[places], least))
 
 
-def around(book: SimulatedBook, level: float, first: KeptYears, further: TailYears | None) -> "Around":
-    """The most years that lie on both sides of VaR."""
-    tail = book.tail_at(level) if isinstance(book, LongBook) else None
-    return Around(tail, further.kept) if tail and further else Around(book, first)
-
-
-class Around(NamedTuple):
-    book: SimulatedBook
-    kept: KeptYears
-    """With a column for each of the book's totals."""
-
-
 def sieve_for(
     books: Mapping[Terms, SimulatedBook],
     levels: Sequence[float],
@@ -119,11 +107,15 @@ def sieve_for(
         beyond = (1 + NEIGHBOURS) * (1 - level) * size
         rank = max(size - beyond - 5 * math.sqrt(beyond) - 30, 1)
         cuts = [Cut(terms, _above_ties(book.ranked(rank))) for terms, book in books.items()]
-        share = np.any(
-            [book.totals > own.loss for own, book in zip(cuts, books.values(), strict=True)], 0
-        ).mean()
-        if share * years <= most:
-            needed, starts = _for_controls(list(books.values()), cuts, lines)
+        needed, starts = _for_controls(list(books.values()), cuts, lines)
+        is_kept = np.zeros(size, np.bool_)
+        for book, cut in zip(books.values(), cuts, strict=True):
+            is_kept |= book.totals > cut.loss
+            for large in (
+                own.large.beyond(least) for own, least in zip(book.controls, needed, strict=False) if own
+            ):
+                is_kept[large] = True
+        if (share := float(is_kept.mean())) * years <= most:
             return Sieve(cuts, needed, starts, view)
     raise InputError(
         f"aggregation.years: the tail of {years:,} years would have about {share * years:,.0f}, and at most "

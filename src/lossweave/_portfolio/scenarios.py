@@ -199,8 +199,12 @@ class Scenarios:
         """For the rows whose claims are independent of each other and of their times, however few."""
         if self.wants_claims or self.path_factors:
             return {}
-        in_blocks = [own for own in self.groups if isinstance(own, CountGroup) and own.blocks > 1]
-        apart = self.in_events | {self._rows[leaf.name] for own in in_blocks for leaf in own.leaves}
+        in_time = [
+            own
+            for own in self.groups
+            if own.on == "waiting" or (isinstance(own, CountGroup) and own.blocks > 1)
+        ]
+        apart = self.in_events | {self._rows[leaf.name] for own in in_time for leaf in own.leaves}
         largest_factor = float(self.multiplier.law.isf(2.0**-53)) if self.multiplier else 1.0
         found = {}
         for row, leaf in enumerate(self.leaves):

@@ -47,10 +47,10 @@ def _full_years(model: Model) -> int | None:
     years, full = settings.years or 0, settings.full_years
     if full is None and settings.sampling == "tail":
         share = 0 if settings.precision else min(years // _TILTED_TO_FULL, _USUALLY_FULL)
-        full = max(share, 2 * BLOCK_YEARS if share else 4 * BLOCK_YEARS, math.ceil(20 / (1 - level)))
+        full = max(share, 2 * BLOCK_YEARS if share else 4 * BLOCK_YEARS, _for_lines(level))
     is_stored = settings.keep_years or settings.keep_events
     if full is None and years > (_limits.MAX_YEARS if is_stored else _MOST_UNSTORED):
-        full = max(_USUALLY_FULL, math.ceil(10 / (1 - level)))
+        full = max(_USUALLY_FULL, _for_lines(level))
     if full is None:
         return None
     full = BLOCK_YEARS * math.ceil(full / BLOCK_YEARS)
@@ -64,6 +64,11 @@ def _full_years(model: Model) -> int | None:
             f"aggregation.full_years: {full:,} are too few to find the tail. Give {fewest:,} or more."
         )
     return full
+
+
+def _for_lines(level: float) -> int:
+    """Enough for their TVaR, unless the level is very remote."""
+    return math.ceil(max(min(100 / (1 - level), _USUALLY_FULL), 20 / (1 - level)))
 
 
 def aggregate(model: Model, calibrated: Calibrated, folder: Path, workers: Workers) -> Results:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from functools import partial
 from itertools import product
 from typing import Any
 
@@ -11,11 +10,9 @@ import numpy as np
 from lossweave._aggregation import ComonotoneTotal
 from lossweave._aggregation.euler import euler_allocation
 from lossweave._arrays import floats
-from lossweave._capital import Figure, SimulatedBook
-from lossweave._capital.allocation import Tail, adding_up_to, variance_shares
+from lossweave._capital import Figure
+from lossweave._capital.allocation import adding_up_to, variance_shares
 from lossweave._evaluation import Evaluated
-from lossweave._evaluation.kept_years import KeptYears, Terms
-from lossweave._evaluation.tail_years import TailYears, around
 from lossweave._findings import Row
 from lossweave._portfolio import TOTAL, Portfolio
 from lossweave._tables.capital import whole_book
@@ -24,7 +21,6 @@ Parts = dict[tuple[str, float], dict[str, Figure]]
 """For a measure and a level, a figure for each line and component."""
 
 _FEWEST_YEARS = 1000
-_YEARS_SHOWN = 10
 
 
 def allocation_rows(run: Evaluated) -> Iterator[Row]:
@@ -124,10 +120,9 @@ def _simulated(run: Evaluated, basis: str) -> tuple[Parts, list[Figure]]:
     simulated, portfolio = run.results.simulated, run.portfolio
     book, parts = simulated.book(basis), Parts()
     for level in (own for own in run.levels if book.years_at(own) * (1 - own) >= 1):
-        near, kept = simulated.around(basis, level)
-        tail = Tail(near, level)
+        tail = simulated.bad_years(basis).euler(level)
         for name, rows in list(portfolio.parts.items())[:-1]:
-            losses = partial(kept.summed, simulated.terms(basis, rows))
+            losses = simulated.terms(basis, rows)
             parts.setdefault(("VaR", level), {})[name] = tail.var_part(losses)
             if book.has_mean:
                 parts.setdefault(("TVaR", level), {})[name] = tail.tvar_part(losses, *rows)
@@ -154,29 +149,6 @@ def worst_years(run: Evaluated) -> Iterator[Row]:
     simulated, parts = run.results.simulated, run.portfolio.parts
     for basis in run.position.retained_bases:
         terms = {line: simulated.terms(basis, parts[line]) for line in run.portfolio.lines}
-        found = years_near(
-            simulated.book(basis), simulated.kept, simulated.tail, [1.0, *run.levels], terms, "line"
-        )
-        yield from ({"basis": basis} | row for row in found)
-
-
-def years_near(
-    book: SimulatedBook,
-    first: KeptYears,
-    further: TailYears | None,
-    levels: Sequence[float],
-    parts: Mapping[str, Terms],
-    column: str,
-) -> Iterator[Row]:
-    """What the years nearest to each level's VaR are made of. They are equally likely ones."""
-    near, kept = around(book, min(levels), first, further if further and further.weights is None else None)
-    size, totals = near.size, near.totals
-    firsts = [int(size * (1 - level)) - _YEARS_SHOWN // 2 * (level < 1) for level in levels]
-    ranks = np.unique(np.add.outer(firsts, np.arange(_YEARS_SHOWN)).clip(0, near.ordered.size - 1))
-    worst = np.flatnonzero(totals >= near.ordered[-1 - ranks[-1]])
-    places = worst[np.argsort(-totals[worst], kind="stable")][ranks]
-    years = further.numbers[places] if further and kept is further.kept else places
-    losses = {name: kept.summed(terms, places) for name, terms in parts.items()}
-    for place, (rank, year) in enumerate(zip(ranks.tolist(), years.tolist(), strict=True)):
-        shared = {"return_period": size / (rank + 1), "year": year + 1}
-        yield from (shared | {column: name, "loss": own[place]} for name, own in losses.items())
+        for period, year, losses in simulated.bad_years(basis).near([1.0, *run.levels], terms):
+            shared = {"basis": basis, "return_period": period, "year": year}
+            yield from (shared | {"line": name, "loss": own} for name, own in losses.items())

@@ -11,7 +11,6 @@ from lossweave._evaluation.company import SCR_LEVEL, WHOLE, CompanyResults
 from lossweave._findings import Row
 from lossweave._portfolio import TOTAL
 from lossweave._projection.sheet import Sheet
-from lossweave._tables.allocation import years_near
 
 
 def company_rows(
@@ -144,4 +143,6 @@ def distribution_rows(found: CompanyResults, levels: Sequence[float]) -> Iterato
 def year_rows(found: CompanyResults) -> Iterator[Row]:
     """What the simulated years nearest to the 1-in-200 are made of."""
     terms = {part[0]: found.terms(part) for part in found.parts if part[1] == TOTAL and part != WHOLE}
-    return years_near(found.simulated(), found.kept, found.tail, [SCR_LEVEL], terms, "category")
+    for period, year, losses in found.bad_years.near([SCR_LEVEL], terms):
+        shared = {"return_period": period, "year": year}
+        yield from (shared | {"category": name, "loss": own} for name, own in losses.items())
