@@ -185,7 +185,7 @@ def test_an_estimated_loss_ratio_is_marked_as_fitted(run, read_page, tmp_path):
 
 @pytest.mark.parametrize(
     ("settings", "words"),
-    [({}, "only the tail is kept"), ({"sampling": "tail"}, "importance sampling draws more tail years")],
+    [({}, "only the tail is kept"), ({"sampling": "tail"}, "drawn by importance sampling")],
 )
 def test_the_method_says_which_years_are_whole(run, read_page, settings, words):
     model = poisson_model([3, 2, 1], matrix=0.3)
