@@ -18,9 +18,9 @@ NAMES = (
     "examples",
     "parameter_risk",
     "cluster",
-    "billion",
     "programmes",
     "resamples",
+    "billion",  # Last, because a child's peak memory starts from its parent's.
 )
 
 if __name__ == "__main__":

@@ -73,7 +73,7 @@ def _later_years(stored: Stored) -> str:
     return (
         f" After the first {full:,} years, only the tail is kept. So the tail of the total rests on all the "
         f"years, and other simulated figures on the first {full:,}."
-    ) * (full < stored.facts["years"])
+    ) * bool(full < stored.facts["years"])
 
 
 def _capital_sentences(stored: Stored) -> Iterator[str]:

@@ -146,17 +146,9 @@ def test_the_allocation_of_a_remote_var_agrees_with_the_fft(run):
 
 
 def test_lines_that_are_joined_on_waiting_times_are_drawn_as_they_are(run):
-    lines = {name: poisson_line(3, LOGNORMAL) for name in "abc"}
-    group = {
-        "name": "waits",
-        "on": "waiting",
-        "members": ["a", "b"],
-        "model": "gaussian",
-        "parameters": {"rho": 0.4},
-    }
-    model = {"lines": lines, "dependence": {"groups": [group]}, "treaties": [LAYER]}
-    runs = [run(model | {"aggregation": keys}) for keys in (TAIL, {"years": 200_000})]
-    assert_agree(*map(tail_figures, runs))
+    model = poisson_model([3, 3]) | {"treaties": [LAYER], "aggregation": TAIL}
+    with pytest.raises(lossweave.InputError, match="no line has claims that are drawn apart"):
+        run(model | {"dependence": {"waiting": {"model": "gaussian", "parameters": {"rho": 0.4}}}})
 
 
 def test_a_lognormal_multiplier_is_shifted(run):

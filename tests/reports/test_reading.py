@@ -185,14 +185,14 @@ def test_an_estimated_loss_ratio_is_marked_as_fitted(run, read_page, tmp_path):
 
 @pytest.mark.parametrize(
     ("settings", "words"),
-    [({}, "only the tail is kept"), ({"sampling": "tail"}, "drawn by importance sampling")],
+    [({}, "After the first 16,384 years, only the tail"), ({"sampling": "tail"}, "and 16,384 plain years")],
 )
 def test_the_method_says_which_years_are_whole(run, read_page, settings, words):
     model = poisson_model([3, 2, 1], matrix=0.3)
     model["aggregation"] = {"years": 65536, "full_years": 16384, "method": "simulation"} | settings
     text = read_page(run(model).report).sections[titles.LOSSES]
     assert "over 65,536 years" in text
-    assert f"After the first 16,384 years, {words}" in text
+    assert words in text
 
 
 def test_the_tail_plot_shows_the_fit_that_the_warning_is_about(run, read_page):
