@@ -4,6 +4,7 @@ import functools
 import pickle
 import threading
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any, ParamSpec, TypeVar
 
@@ -35,12 +36,22 @@ def compiled(function: Callable[P, R]) -> Callable[P, R]:
         with _registering:
             code = machine_code()
         try:
-            result: R = code(*args, **kwargs)
+            result: R = (code if getattr(code, "signatures", True) else _uninterrupted(code))(*args, **kwargs)
         except (EOFError, pickle.UnpicklingError):  # A power cut or a full disk has damaged the cache.
             with _registering:
                 code.recompile()
             result = code(*args, **kwargs)
         return result
+
+    return call
+
+
+def _uninterrupted(code: Callable[P, R]) -> Callable[P, R]:
+    """On a thread of its own. As it compiles, LLVM calls back into Python and would swallow a Ctrl-C."""
+
+    def call(*args: P.args, **kwargs: P.kwargs) -> R:
+        with ThreadPoolExecutor(1) as pool:
+            return pool.submit(code, *args, **kwargs).result()
 
     return call
 

@@ -46,7 +46,9 @@ def test_the_command_prints_a_schema_that_describes_every_section(cli):
 def test_it_accepts_the_examples_the_manual_and_resolved_models(errors, fitted, with_events):
     files = [*ROOT.glob("data/*.toml"), fitted.folder / "model.toml", with_events.folder / "model.toml"]
     texts = {str(path): path.read_text(encoding="utf-8") for path in files}
-    for page in [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]:
+    # A tutorial's blocks are pieces of one model.
+    pages = (own for own in ROOT.glob("docs/**/*.md") if own.parent.name != "tutorials")
+    for page in [ROOT / "README.md", *pages]:
         blocks = re.findall(r"(?s)```toml\n(.*?)```", page.read_text(encoding="utf-8"))
         texts |= {f"{page.name} {number}": text for number, text in enumerate(blocks)}
     assert len(texts) > 15
